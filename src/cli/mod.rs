@@ -1,0 +1,53 @@
+//! The command line: one file a command, which parses, calls the library and prints.
+
+mod console;
+mod text_table;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+use windbid::{Error, Result};
+
+use console::Console;
+
+/// How much wind power to sell at each intraday trading time.
+#[derive(Parser)]
+#[command(version, max_term_width = 100)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+    /// Print one JSON document instead of text
+    #[arg(long, global = true)]
+    json: bool,
+    /// Number of threads [default: all cores]
+    #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    threads: Option<u16>,
+}
+
+#[derive(Subcommand)]
+enum Command {}
+
+fn dispatch(command: Command, console: &Console) -> Result<()> {
+    match command {}
+}
+
+fn start_threads(threads: Option<u16>) -> Result<()> {
+    rayon::ThreadPoolBuilder::new()
+        .num_threads(threads.map_or(0, usize::from))
+        .build_global()
+        .map_err(|cause| Error::Failed(format!("cannot start the threads: {cause}")))
+}
+
+pub fn main() -> ExitCode {
+    let arguments = Arguments::parse();
+    let console = Console::new(arguments.json);
+    match start_threads(arguments.threads).and_then(|()| dispatch(arguments.command, &console)) {
+        Ok(()) => ExitCode::SUCCESS,
+        // The reader has all it wants, as with `| head`.
+        Err(Error::Write { source, .. }) if source.kind() == std::io::ErrorKind::BrokenPipe => ExitCode::SUCCESS,
+        Err(error) => {
+            console.fail(&error);
+            ExitCode::from(if error.is_input() { 2 } else { 1 })
+        }
+    }
+}

@@ -1,0 +1,52 @@
+//! Writing files so that a failure never leaves half of one behind.
+
+use std::io::{BufWriter, Write};
+use std::path::{Path, PathBuf};
+
+use tempfile::NamedTempFile;
+
+use crate::{Error, Result};
+
+/// Writes `bytes` to a temporary name beside `path`, then renames it. Missing folders are created.
+pub fn write_file(path: &Path, bytes: &[u8]) -> Result<()> {
+    let mut files = StagedFiles::default();
+    files.add(path, |out| out.write_all(bytes))?;
+    files.commit()
+}
+
+/// Files that replace their older versions only once all of them are written.
+#[derive(Default)]
+pub(crate) struct StagedFiles(Vec<(NamedTempFile, PathBuf)>);
+
+impl StagedFiles {
+    /// Streams one file to a temporary name.
+    pub fn add(&mut self, path: &Path, fill: impl FnOnce(&mut (dyn Write + Send)) -> std::io::Result<()>) -> Result<()> {
+        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        std::fs::create_dir_all(folder).map_err(|cause| Error::write(folder, cause))?;
+        let stage = || {
+            if path.is_dir() {
+                return Err(std::io::ErrorKind::IsADirectory.into());
+            }
+            let mut builder = tempfile::Builder::new();
+            // Temporary files are private by default; results should follow the user's umask.
+            #[cfg(unix)]
+            builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o666));
+            let file = builder.prefix(".windbid-").tempfile_in(folder)?;
+            let mut out = BufWriter::with_capacity(1 << 16, file.as_file());
+            fill(&mut out)?;
+            out.flush()?;
+            drop(out);
+            Ok(file)
+        };
+        self.0.push((stage().map_err(|cause| Error::write(path, cause))?, path.to_owned()));
+        Ok(())
+    }
+
+    /// Gives every file its final name.
+    pub fn commit(self) -> Result<()> {
+        for (file, path) in self.0 {
+            file.persist(&path).map_err(|failure| Error::write(&path, failure.error))?;
+        }
+        Ok(())
+    }
+}

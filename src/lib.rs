@@ -1,0 +1,13 @@
+//! Intraday bidding strategies for wind power.
+
+pub mod data;
+mod error;
+mod monitor;
+mod numerics;
+
+pub use error::{Error, Result};
+pub use monitor::Monitor;
+pub use numerics::estimate::Estimate;
+
+/// The version of this crate, as written into summaries and stored files.
+pub const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -1,0 +1,7 @@
+//! The `windbid` command.
+
+mod cli;
+
+fn main() -> std::process::ExitCode {
+    cli::main()
+}

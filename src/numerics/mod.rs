@@ -1,0 +1,6 @@
+//! Random streams, vector kernels, special functions and linear algebra.
+
+pub mod estimate;
+pub mod normal;
+pub mod random;
+pub mod vector;

@@ -1,0 +1,5 @@
+//! Tests through the public interface and the command, in one binary to keep linking quick.
+//!
+//! Tests on real data are `#[ignore]`d and have `real_data` in their path.
+
+mod support;
