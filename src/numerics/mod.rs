@@ -1,6 +1,7 @@
 //! Random streams, vector kernels, special functions and linear algebra.
 
 pub mod estimate;
+pub mod linalg;
 pub mod normal;
 pub mod random;
 pub mod vector;
