@@ -4,9 +4,11 @@ pub mod data;
 mod error;
 mod monitor;
 mod numerics;
+pub mod report;
 
 pub use error::{Error, Result};
 pub use monitor::Monitor;
+pub use numerics::bootstrap::Interval;
 pub use numerics::estimate::Estimate;
 
 /// The version of this crate, as written into summaries and stored files.

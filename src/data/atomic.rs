@@ -20,7 +20,11 @@ pub(crate) struct StagedFiles(Vec<(NamedTempFile, PathBuf)>);
 
 impl StagedFiles {
     /// Streams one file to a temporary name.
-    pub fn add(&mut self, path: &Path, fill: impl FnOnce(&mut (dyn Write + Send)) -> std::io::Result<()>) -> Result<()> {
+    pub fn add(
+        &mut self,
+        path: &Path,
+        fill: impl FnOnce(&mut (dyn Write + Send)) -> std::io::Result<()>,
+    ) -> Result<()> {
         let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
         std::fs::create_dir_all(folder).map_err(|cause| Error::write(folder, cause))?;
         let stage = || {

@@ -2,4 +2,5 @@
 
 mod atomic;
 
+pub(crate) use atomic::StagedFiles;
 pub use atomic::write_file;

@@ -1,0 +1,201 @@
+//! Declarative charts, rendered to SVG.
+//!
+//! ```text
+//! Chart::new("Output", Axis::time("Time (UTC)"), Axis::linear("Output (MW)").including(0.0))
+//!     .band("90% band", band).colour(Colour::Blue)
+//!     .line("Forecast", forecast).colour(Colour::Blue).dashed()
+//!     .line("Observed", observed).colour(Colour::Black)
+//! ```
+//!
+//! Series are drawn in the order they are added. An empty label keeps a series out of the legend.
+//! A point that its axes cannot show, such as NaN, is left out, and breaks a line or a band.
+
+mod axis;
+mod canvas;
+mod frame;
+mod marks;
+#[cfg(test)]
+mod tests;
+mod ticks;
+
+pub use axis::Axis;
+
+/// The palette of Okabe and Ito, which readers with any common colour blindness can tell apart.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Colour {
+    Blue,
+    Vermilion,
+    Green,
+    Orange,
+    Purple,
+    Sky,
+    Black,
+    Grey,
+}
+
+impl Colour {
+    const CYCLE: [Self; 8] =
+        [Self::Blue, Self::Vermilion, Self::Green, Self::Orange, Self::Purple, Self::Sky, Self::Black, Self::Grey];
+
+    /// The colour of item number `index`, so that an item looks the same in every chart.
+    pub fn nth(index: usize) -> Self {
+        Self::CYCLE[index % Self::CYCLE.len()]
+    }
+}
+
+type Point = (f64, f64);
+
+/// A stretch of the vertical axis at one `x`.
+#[derive(Clone, Copy, Debug)]
+pub struct Span {
+    pub x: f64,
+    pub low: f64,
+    pub high: f64,
+}
+
+#[derive(Clone, Debug)]
+enum Mark {
+    Line(Vec<Point>),
+    Paths(Vec<Vec<Point>>),
+    Points { centres: Vec<Point>, intervals: Vec<Span> },
+    Band(Vec<Span>),
+    Bars(Vec<Point>),
+    Bins { edges: Vec<f64>, heights: Vec<f64> },
+    Horizontal(f64),
+    Vertical(f64),
+}
+
+#[derive(Clone, Debug)]
+struct Series {
+    label: String,
+    mark: Mark,
+    colour: Colour,
+    dashed: bool,
+}
+
+/// A title, two axes and any number of series.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Chart {
+    title: String,
+    x: Axis,
+    y: Axis,
+    series: Vec<Series>,
+    wide: bool,
+}
+
+impl Chart {
+    pub fn new(title: impl Into<String>, x: Axis, y: Axis) -> Self {
+        Self { title: title.into(), x, y, series: Vec::new(), wide: false }
+    }
+
+    /// Takes a whole row of a page instead of half of one.
+    pub fn wide(mut self) -> Self {
+        self.wide = true;
+        self
+    }
+
+    pub fn line(self, label: &str, points: impl IntoIterator<Item = Point>) -> Self {
+        self.with(label, Mark::Line(points.into_iter().collect()))
+    }
+
+    /// A line on which each value holds until the next point.
+    pub fn steps(self, label: &str, points: impl IntoIterator<Item = Point>) -> Self {
+        let mut corners: Vec<Point> = Vec::new();
+        for (x, y) in points {
+            corners.extend(corners.last().map(|&(_, held)| (x, held)));
+            corners.push((x, y));
+        }
+        self.line(label, corners)
+    }
+
+    /// Many thin lines under one label.
+    pub fn paths(self, label: &str, paths: impl IntoIterator<Item = impl IntoIterator<Item = Point>>) -> Self {
+        self.with(label, Mark::Paths(paths.into_iter().map(|path| path.into_iter().collect()).collect()))
+    }
+
+    /// Dots. On a category axis those of several series stand side by side.
+    pub fn points(self, label: &str, points: impl IntoIterator<Item = Point>) -> Self {
+        self.with(label, Mark::Points { centres: points.into_iter().collect(), intervals: Vec::new() })
+    }
+
+    /// Dots with interval bars, from pairs of a value and its interval.
+    pub fn intervals(self, label: &str, points: impl IntoIterator<Item = (f64, Span)>) -> Self {
+        let (centres, intervals) = points.into_iter().map(|(y, span)| ((span.x, y), span)).unzip();
+        self.with(label, Mark::Points { centres, intervals })
+    }
+
+    /// A translucent band. Nested bands of one colour make a fan: add the widest first.
+    pub fn band(self, label: &str, spans: impl IntoIterator<Item = Span>) -> Self {
+        self.with(label, Mark::Band(spans.into_iter().collect()))
+    }
+
+    /// Bars from zero, centred on each `x`. Those of several series stand side by side.
+    pub fn bars(self, label: &str, points: impl IntoIterator<Item = Point>) -> Self {
+        self.with(label, Mark::Bars(points.into_iter().collect()))
+    }
+
+    /// A histogram from the heights of equal bins between `low` and `high`.
+    pub fn bins(self, label: &str, low: f64, high: f64, heights: impl IntoIterator<Item = f64>) -> Self {
+        let heights: Vec<f64> = heights.into_iter().collect();
+        let edges = (0..=heights.len()).map(|edge| low + (high - low) * edge as f64 / heights.len() as f64).collect();
+        self.with(label, Mark::Bins { edges, heights })
+    }
+
+    /// A histogram of `samples` as a density, in `count` bins. It spans the limits of the x axis, or else the samples.
+    pub fn histogram(self, label: &str, samples: &[f64], count: usize) -> Self {
+        let finite = || samples.iter().copied().filter(|sample| sample.is_finite());
+        let extent = || (finite().fold(f64::INFINITY, f64::min), finite().fold(f64::NEG_INFINITY, f64::max));
+        let (low, high) = self.x.limits.unwrap_or_else(extent);
+        let (low, high) = if low < high { (low, high) } else { (low - 0.5, high + 0.5) };
+        let mut heights = vec![0.0; count.max(1)];
+        let (last, width) = (heights.len() - 1, (high - low) / heights.len() as f64);
+        let weight = 1.0 / (finite().count() as f64 * width);
+        for sample in finite().filter(|sample| (low..=high).contains(sample)) {
+            heights[(((sample - low) / width) as usize).min(last)] += weight;
+        }
+        self.bins(label, low, high, heights)
+    }
+
+    /// A dashed reference line across the chart.
+    pub fn horizontal(self, label: &str, y: f64) -> Self {
+        self.with(label, Mark::Horizontal(y)).colour(Colour::Grey).dashed()
+    }
+
+    /// A dashed reference line up the chart.
+    pub fn vertical(self, label: &str, x: f64) -> Self {
+        self.with(label, Mark::Vertical(x)).colour(Colour::Grey).dashed()
+    }
+
+    /// Sets the colour of the series added last. By default it is the first one not yet in use.
+    pub fn colour(mut self, colour: Colour) -> Self {
+        if let Some(series) = self.series.last_mut() {
+            series.colour = colour;
+        }
+        self
+    }
+
+    /// Dashes the line added last.
+    pub fn dashed(mut self) -> Self {
+        if let Some(series) = self.series.last_mut() {
+            series.dashed = true;
+        }
+        self
+    }
+
+    pub fn is_wide(&self) -> bool {
+        self.wide
+    }
+
+    /// The chart as an SVG document, which can also stand inside HTML.
+    pub fn to_svg(&self) -> String {
+        frame::render(self)
+    }
+
+    fn with(mut self, label: &str, mark: Mark) -> Self {
+        let unused = Colour::CYCLE.into_iter().find(|&colour| self.series.iter().all(|series| series.colour != colour));
+        let colour = unused.unwrap_or(Colour::nth(self.series.len()));
+        self.series.push(Series { label: label.to_owned(), mark, colour, dashed: false });
+        self
+    }
+}

@@ -1,0 +1,5 @@
+//! Results as people read them: numbers, charts and HTML pages.
+
+pub(crate) mod chart;
+pub mod format;
+pub(crate) mod page;
