@@ -10,6 +10,7 @@ pub use error::{Error, Result};
 pub use monitor::Monitor;
 pub use numerics::bootstrap::Interval;
 pub use numerics::estimate::Estimate;
+pub use numerics::minimize::Convergence;
 
 /// The version of this crate, as written into summaries and stored files.
 pub const VERSION: &str = env!("CARGO_PKG_VERSION");

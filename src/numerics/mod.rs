@@ -3,6 +3,7 @@
 pub mod bootstrap;
 pub mod estimate;
 pub mod linalg;
+pub mod minimize;
 pub mod normal;
 pub mod random;
 pub mod vector;
