@@ -5,6 +5,7 @@ mod error;
 mod monitor;
 mod numerics;
 pub mod report;
+pub mod verify;
 
 pub use error::{Error, Result};
 pub use monitor::Monitor;
