@@ -1,0 +1,90 @@
+//! The options of every command that reads tables.
+
+use std::path::Path;
+
+use clap::Args;
+use windbid::data::{Table, TableOptions};
+use windbid::{Error, Result};
+
+/// Add to a command with `#[command(flatten)]`, after its own options.
+#[derive(Args)]
+#[command(next_help_heading = "Reading tables")]
+pub struct TableArguments {
+    /// Take a role from the column with this name, part of a name, or position
+    #[arg(long = "column", value_name = "ROLE=NAME")]
+    columns: Vec<String>,
+    /// Keep the rows with this value; repeat it to allow more values or to test more columns
+    #[arg(long = "where", value_name = "COLUMN=VALUE")]
+    filters: Vec<String>,
+    /// Zone of times that state none: UTC, Europe/Berlin, +01:00
+    #[arg(long, value_name = "[FILE=]ZONE", allow_hyphen_values = true)]
+    zone: Vec<String>,
+    /// Decimal mark, where the file does not show it: point or comma
+    #[arg(long, value_name = "[FILE=]MARK")]
+    decimal: Vec<String>,
+    /// Order of dates like 03/04/2023, where the file does not show it: dmy, mdy or ymd
+    #[arg(long, value_name = "[FILE=]ORDER")]
+    date_order: Vec<String>,
+    /// Whether times mark the start or the end of their period [default: start]
+    #[arg(long, value_name = "[FILE=]EDGE")]
+    stamps: Vec<String>,
+    /// Encoding of text that is neither Unicode nor Windows-1252
+    #[arg(long, value_name = "[FILE=]NAME")]
+    encoding: Vec<String>,
+    /// Sheet of a workbook, by name or position [default: the first with a table]
+    #[arg(long, value_name = "[FILE=]SHEET")]
+    sheet: Vec<String>,
+}
+
+impl TableArguments {
+    /// The files as one table: stacked where they have the same columns, and otherwise joined by time.
+    pub fn read(&self, paths: &[impl AsRef<Path>]) -> Result<Table> {
+        Table::read_all(paths, &self.options()?)
+    }
+
+    pub fn options(&self) -> Result<TableOptions> {
+        let mut options = TableOptions::default();
+        for entry in &self.columns {
+            let (role, name) = split(entry, "--column", "ROLE=NAME")?;
+            if options.columns.insert(role.to_owned(), name.to_owned()).is_some_and(|earlier| earlier != name) {
+                return Err(Error::input(format!("--column gives two columns for {role:?}")));
+            }
+        }
+        for entry in &self.filters {
+            let (column, value) = split(entry, "--where", "COLUMN=VALUE")?;
+            options.filters.entry(column.to_owned()).or_default().push(value.to_owned());
+        }
+        assign(&mut options, "--zone", &self.zone, |options| &mut options.zone)?;
+        assign(&mut options, "--decimal", &self.decimal, |options| &mut options.decimal)?;
+        assign(&mut options, "--date-order", &self.date_order, |options| &mut options.date_order)?;
+        assign(&mut options, "--stamps", &self.stamps, |options| &mut options.stamps)?;
+        assign(&mut options, "--encoding", &self.encoding, |options| &mut options.encoding)?;
+        assign(&mut options, "--sheet", &self.sheet, |options| &mut options.sheet)?;
+        Ok(options)
+    }
+}
+
+fn split<'a>(entry: &'a str, option: &str, form: &str) -> Result<(&'a str, &'a str)> {
+    let parts = entry.split_once('=').filter(|(name, _)| !name.trim().is_empty());
+    parts.ok_or_else(|| Error::input(format!("{option} {entry:?} must have the form {form}")))
+}
+
+/// Sets an option for all files, or for one where the entry begins with `FILE=`.
+fn assign<T: std::str::FromStr<Err: std::fmt::Display>>(
+    options: &mut TableOptions,
+    option: &str,
+    entries: &[String],
+    field: fn(&mut TableOptions) -> &mut Option<T>,
+) -> Result<()> {
+    for entry in entries {
+        let (target, text) = match entry.rsplit_once('=') {
+            Some((file, text)) => (options.files.entry(file.to_owned()).or_default(), text),
+            None => (&mut *options, entry.as_str()),
+        };
+        let value = text.parse().map_err(|cause| Error::input(format!("{option}: {cause}")))?;
+        if field(target).replace(value).is_some() {
+            return Err(Error::input(format!("{option} is given twice; for one file, write {option} FILE={text}")));
+        }
+    }
+    Ok(())
+}

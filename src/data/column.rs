@@ -1,0 +1,153 @@
+//! Typed access to one column of a table.
+
+use std::borrow::Cow;
+use std::fmt::Display;
+
+use jiff::Timestamp;
+use serde::Serialize;
+
+use super::names::{self, quoted};
+use super::sheet::Sheet;
+use super::table::{Body, Placement};
+use super::{Table, number, time};
+use crate::{Error, Result};
+
+/// What a column holds, judged from its first values.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum ColumnKind {
+    /// Numbers.
+    Number,
+    /// Dates, with or without a time of day.
+    Time,
+    /// Anything else.
+    Text,
+    /// Only missing values.
+    Empty,
+}
+
+/// A column of a [`Table`]. Methods that take a row panic if the table has no such row.
+#[derive(Clone, Copy, Debug)]
+pub struct Column<'a> {
+    pub(super) table: &'a Table,
+    pub(super) index: usize,
+}
+
+/// A cell in the file that it came from.
+struct Origin<'a> {
+    sheet: &'a Sheet,
+    column: usize,
+    row: usize,
+}
+
+impl<'a> Column<'a> {
+    /// The name as the file spells it.
+    pub fn name(&self) -> &'a str {
+        &self.table.names[self.index]
+    }
+
+    /// The position in the table, from 0.
+    pub fn index(&self) -> usize {
+        self.index
+    }
+
+    /// The unit that the name states, in lower case: `kw` for `Power [kW]` and for `power_kW`.
+    pub fn unit(&self) -> Option<String> {
+        names::split_unit(self.name()).unit
+    }
+
+    /// What the column holds.
+    pub fn kind(&self) -> ColumnKind {
+        match &self.table.body {
+            Body::Sheet(sheet) => sheet.kind(self.index),
+            Body::Combined { parts, links_by_column } => (links_by_column[self.index].iter())
+                .map(|link| Column { table: &parts[link.part].table, index: link.column }.kind())
+                .find(|&kind| kind != ColumnKind::Empty)
+                .unwrap_or(ColumnKind::Empty),
+        }
+    }
+
+    /// One finite number a row, or NaN where it is missing. Any other cell is an error.
+    pub fn numbers(&self) -> Result<Vec<f64>> {
+        self.gather(&Sheet::numbers, f64::NAN, |value| value.is_nan())
+    }
+
+    /// The numbers of a column that the user did not ask for, and needs no warnings about.
+    pub(super) fn numbers_unreported(&self) -> Result<Vec<f64>> {
+        self.gather(&Sheet::numbers_unreported, f64::NAN, |value| value.is_nan())
+    }
+
+    /// One finite number a row. A missing value is an error.
+    pub fn complete_numbers(&self) -> Result<Vec<f64>> {
+        let values = self.numbers()?;
+        match values.iter().position(|value| value.is_nan()) {
+            Some(row) => Err(self.error(row, "is a missing value, but every row needs a number here")),
+            None => Ok(values),
+        }
+    }
+
+    /// One time in UTC a row, or `None` where it is missing. An interval gives its start.
+    ///
+    /// A column of dates is combined with the column that holds their time of day.
+    pub fn times(&self) -> Result<Vec<Option<Timestamp>>> {
+        self.gather(&time::read_column, None, Option::is_none)
+    }
+
+    /// The text of a cell, without surrounding spaces.
+    pub fn text(&self, row: usize) -> Cow<'a, str> {
+        self.origin(row).map_or("".into(), |origin| origin.sheet.cells(origin.column).text(origin.row))
+    }
+
+    /// Whether a cell is empty or says `NA`, `-` or the like.
+    pub fn is_missing(&self, row: usize) -> bool {
+        number::is_missing(&self.text(row))
+    }
+
+    /// An input error such as `a.csv, line 7, column "sd": "-1" problem`, where `problem` might be "is negative".
+    pub fn error(&self, row: usize, problem: impl Display) -> Error {
+        match self.origin(row) {
+            Some(origin) => origin.sheet.cell_error(origin.column, origin.row, problem),
+            None => Error::input(format!("{}, column {}: \"\" {problem}", self.table.place(row), quoted(self.name()))),
+        }
+    }
+
+    fn origin(&self, row: usize) -> Option<Origin<'a>> {
+        match &self.table.body {
+            Body::Sheet(sheet) => Some(Origin { sheet, column: self.index, row }),
+            Body::Combined { parts, links_by_column } => (links_by_column[self.index].iter())
+                .filter_map(|link| {
+                    let part = &parts[link.part];
+                    Column { table: &part.table, index: link.column }.origin(part.own_row(row)?)
+                })
+                .min_by_key(|origin| number::is_missing(&origin.sheet.cells(origin.column).text(origin.row))),
+        }
+    }
+
+    /// Reads the column in each file that has it, and puts the values in their rows.
+    fn gather<T: Copy>(
+        &self,
+        read: &dyn Fn(&Sheet, usize) -> Result<Vec<T>>,
+        missing: T,
+        is_missing: fn(&T) -> bool,
+    ) -> Result<Vec<T>> {
+        let (parts, links) = match &self.table.body {
+            Body::Sheet(sheet) => return read(sheet, self.index),
+            Body::Combined { parts, links_by_column } => (parts, &links_by_column[self.index]),
+        };
+        let mut values = vec![missing; self.table.len];
+        for link in links {
+            let part = &parts[link.part];
+            let own = Column { table: &part.table, index: link.column }.gather(read, missing, is_missing)?;
+            match &part.placement {
+                Placement::From(start) => values[*start..][..own.len()].copy_from_slice(&own),
+                Placement::Picked(rows) => {
+                    for (value, row) in values.iter_mut().zip(rows).filter(|(value, _)| is_missing(value)) {
+                        *value = row.map_or(missing, |row| own[row]);
+                    }
+                }
+            }
+        }
+        Ok(values)
+    }
+}

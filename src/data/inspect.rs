@@ -1,0 +1,139 @@
+//! A summary of how a table is read.
+
+use jiff::Timestamp;
+use rayon::prelude::*;
+use serde::Serialize;
+
+use super::cells::Cells;
+use super::table::Body;
+use super::time::spacing;
+use super::{Column, ColumnKind, Storage, Table};
+
+/// What [`inspect`] found.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Inspection {
+    /// The files behind the table.
+    pub files: Vec<FileSummary>,
+    /// The number of rows.
+    pub rows: usize,
+    /// The times of the rows, if the table has them.
+    pub time: Option<TimeSummary>,
+    /// The columns, from left to right.
+    pub columns: Vec<ColumnSummary>,
+    /// Assumptions, skipped rows and missing values.
+    pub warnings: Vec<String>,
+}
+
+/// One file of a table.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct FileSummary {
+    /// Its name.
+    pub source: String,
+    /// The rows that were kept.
+    pub rows: usize,
+    /// Its format.
+    #[serde(flatten)]
+    pub storage: Storage,
+}
+
+/// The times of a table's rows.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct TimeSummary {
+    /// The column that they come from.
+    pub column: String,
+    /// The earliest.
+    pub first: Timestamp,
+    /// The latest.
+    pub last: Timestamp,
+    /// The number of different times.
+    pub distinct: usize,
+    /// The most common distance between them, such as `15 min`.
+    pub step: Option<String>,
+    /// The number of places where times are absent.
+    pub gaps: usize,
+}
+
+/// One column of a table.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct ColumnSummary {
+    /// Its name.
+    pub name: String,
+    /// What it holds.
+    pub kind: ColumnKind,
+    /// The number of rows without a value.
+    pub missing: usize,
+    /// The least value, as it would be written. Text is in alphabetical order.
+    pub least: Option<String>,
+    /// The greatest value.
+    pub greatest: Option<String>,
+    /// Why a command that needs this column would refuse it.
+    pub problem: Option<String>,
+}
+
+/// Reads every column of a table and says what it holds.
+pub fn inspect(table: &Table) -> Inspection {
+    let columns = table.columns().collect::<Vec<_>>().into_par_iter().map(summarise).collect();
+    Inspection { files: files(table), rows: table.len, time: times(table), columns, warnings: table.warnings() }
+}
+
+fn files(table: &Table) -> Vec<FileSummary> {
+    match &table.body {
+        Body::Sheet(sheet) => {
+            vec![FileSummary { source: sheet.source.clone(), rows: sheet.len(), storage: sheet.contents.storage.clone() }]
+        }
+        // The last part holds the columns that the combination added.
+        Body::Combined { parts, .. } => parts[..parts.len() - 1].iter().flat_map(|part| files(&part.table)).collect(),
+    }
+}
+
+fn times(table: &Table) -> Option<TimeSummary> {
+    let column = Column { table, index: table.time_column? };
+    let grid = spacing::distinct(column.times().ok()?.into_iter().flatten());
+    Some(TimeSummary {
+        column: column.name().to_owned(),
+        first: *grid.first()?,
+        last: *grid.last()?,
+        distinct: grid.len(),
+        step: spacing::usual_step(&grid).map(spacing::describe),
+        gaps: spacing::gaps(&grid).iter().zip(spacing::periods(&grid)).filter(|(gap, period)| *gap > period).count(),
+    })
+}
+
+fn summarise(column: Column<'_>) -> ColumnSummary {
+    let rows = 0..column.table.len;
+    let mut summary = ColumnSummary {
+        name: column.name().to_owned(),
+        kind: column.kind(),
+        missing: 0,
+        least: None,
+        greatest: None,
+        problem: None,
+    };
+    let cells = match column.typed() {
+        Ok(cells) => cells,
+        Err(problem) => {
+            let missing = rows.filter(|&row| column.is_missing(row)).count();
+            return ColumnSummary { missing, problem: Some(problem.to_string()), ..summary };
+        }
+    };
+    let present: Vec<usize> = rows
+        .filter(|&row| match &cells {
+            Cells::Numbers(values) => !values[row].is_nan(),
+            Cells::Times(times) => times[row].is_some(),
+            _ => !column.is_missing(row),
+        })
+        .collect();
+    let order = |&&a: &&usize, &&b: &&usize| match &cells {
+        Cells::Numbers(values) => values[a].total_cmp(&values[b]),
+        Cells::Times(times) => times[a].cmp(&times[b]),
+        _ => cells.text(a).cmp(&cells.text(b)),
+    };
+    summary.missing = cells.len() - present.len();
+    summary.least = present.iter().min_by(order).map(|&row| cells.text(row).into_owned());
+    summary.greatest = present.iter().max_by(order).map(|&row| cells.text(row).into_owned());
+    summary
+}

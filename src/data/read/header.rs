@@ -1,0 +1,131 @@
+//! Finding the names of the columns among titles, export details, group names and units.
+
+use crate::data::names::is_unit;
+use crate::data::number;
+use crate::data::time::stamp;
+
+/// A row near the top of a file.
+pub struct Record {
+    pub line: usize,
+    pub cells: Vec<String>,
+}
+
+pub struct Header {
+    pub names: Vec<String>,
+    /// The record with the names, unless the file has none.
+    pub record: Option<usize>,
+    /// The number of records above the header.
+    pub titles: usize,
+    pub first_data: usize,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Content {
+    Missing,
+    Number,
+    Time,
+    Word,
+}
+
+fn content(cell: &str) -> Content {
+    if number::is_missing(cell) {
+        Content::Missing
+    } else if number::parse_either(cell).is_some() {
+        Content::Number
+    } else if stamp::parse(cell).is_some() || stamp::parse_clock(cell).is_some() {
+        Content::Time
+    } else {
+        Content::Word
+    }
+}
+
+/// Whether a cell is a number or a time.
+pub fn is_value(cell: &str) -> bool {
+    matches!(content(cell), Content::Number | Content::Time)
+}
+
+fn filled(record: &Record) -> usize {
+    record.cells.iter().filter(|cell| !cell.is_empty()).count()
+}
+
+/// What each column mostly holds in these rows.
+fn usual_contents(rows: &[Vec<Content>]) -> Vec<Content> {
+    let usual = |column: usize| {
+        let count = |kind: &Content| rows.iter().filter(|row| row.get(column) == Some(kind)).count();
+        let most = [Content::Word, Content::Number, Content::Time].into_iter().max_by_key(count);
+        most.filter(|kind| count(kind) > 0).unwrap_or(Content::Missing)
+    };
+    (0..rows.iter().map(Vec::len).max().unwrap_or(0)).map(usual).collect()
+}
+
+/// The header is the last wide row with words where the rows below have values. `records` is not empty.
+pub fn find(records: &[Record]) -> Header {
+    let rows: Vec<Vec<Content>> = records.iter().map(|record| record.cells.iter().map(|cell| content(cell)).collect()).collect();
+    let body = records.len() / 2;
+    let usual = usual_contents(&rows[body..]);
+    let mut widths: Vec<usize> = records[body..].iter().map(filled).collect();
+    widths.sort_unstable();
+    let is_wide = |index: usize| 2 * filled(&records[index]) > widths[widths.len() / 2];
+
+    let count = |index: usize, found: &[Content], expected: &[Content]| {
+        rows[index].iter().zip(&usual).filter(|(cell, usual)| found.contains(cell) && expected.contains(usual)).count()
+    };
+    const VALUES: &[Content] = &[Content::Number, Content::Time];
+    let misplaced_words = |index: usize| count(index, &[Content::Word], VALUES);
+    let is_data = |index: usize| {
+        let has_time = count(index, &[Content::Time], &[Content::Time]) > 0;
+        has_time && is_wide(index) && rows[index][0] == usual[0]
+            || is_wide(index) && count(index, VALUES, VALUES) > 0 && misplaced_words(index) == 0
+    };
+    let Some(first_data) = (0..records.len()).find(|&index| is_data(index)) else {
+        return named_by(records, (0..records.len()).find(|&index| is_wide(index)).unwrap_or(0));
+    };
+    // A row with a bad cell has words too, but fewer than the header.
+    let candidates = (0..first_data).filter(|&index| misplaced_words(index) > 0 && !is_unit_row(records, index));
+    let best = candidates.filter(|&index| is_wide(index) || records[index].cells[0].is_empty()).max_by_key(|&index| misplaced_words(index));
+    match best {
+        Some(index) => named_by(records, index),
+        // Names can be numbers, as the wind speeds of a power curve are.
+        None if rows[first_data].contains(&Content::Word) && !rows[first_data].contains(&Content::Time) => named_by(records, first_data),
+        None if first_data > 0 && filled(&records[first_data - 1]) > 1 => named_by(records, first_data - 1),
+        None => Header {
+            names: (1..=usual.len()).map(|position| format!("column {position}")).collect(),
+            record: None,
+            titles: first_data,
+            first_data,
+        },
+    }
+}
+
+/// Whether a record holds the units of the names above it.
+fn is_unit_row(records: &[Record], index: usize) -> bool {
+    let (Some(above), Some(record)) = (index.checked_sub(1).map(|above| &records[above]), records.get(index)) else {
+        return false;
+    };
+    let present = || record.cells.iter().filter(|cell| !number::is_missing(cell));
+    filled(above) >= filled(record)
+        && !present().any(|cell| is_value(cell))
+        && 2 * present().filter(|cell| is_unit(cell)).count() > present().count()
+}
+
+fn named_by(records: &[Record], index: usize) -> Header {
+    let mut names = records[index].cells.clone();
+    let mut titles = index;
+    let has_twins = names.iter().filter(|name| !name.is_empty()).collect::<std::collections::HashSet<_>>().len() < filled(&records[index]);
+    if index > 0 && has_twins && filled(&records[index - 1]) > 1 {
+        // A merged cell above several columns leaves its text in the first of them.
+        titles -= 1;
+        let mut group = "";
+        for (column, name) in names.iter_mut().enumerate() {
+            group = records[titles].cells.get(column).map(String::as_str).filter(|cell| !cell.is_empty()).unwrap_or(group);
+            *name = format!("{group} {name}").trim().to_owned();
+        }
+    }
+    let has_units = index + 2 < records.len() && is_unit_row(records, index + 1);
+    if has_units {
+        for (name, unit) in names.iter_mut().zip(&records[index + 1].cells).filter(|(_, unit)| !number::is_missing(unit)) {
+            *name = format!("{name} [{}]", unit.trim_matches(['[', ']', '(', ')']));
+        }
+    }
+    Header { names, record: Some(index), titles, first_data: index + 1 + usize::from(has_units) }
+}

@@ -1,0 +1,159 @@
+//! From paths and bytes to tables. The format is told by the content, never by the name.
+
+mod archive;
+mod delimited;
+mod encoding;
+mod grid;
+mod header;
+mod parquet;
+mod workbook;
+
+use std::io::Read;
+use std::path::Path;
+
+use super::names::{listed, quoted};
+use super::sheet::{Contents, Sheet, Storage};
+use super::{Frame, Table, TableOptions, combine, size};
+use crate::{Error, Result};
+
+impl Table {
+    /// Reads delimited text, an xlsx workbook or Parquet, compressed or not. The path `-` is standard input.
+    pub fn read(path: impl AsRef<Path>, options: &TableOptions) -> Result<Self> {
+        Self::read_all(&[path], options)
+    }
+
+    /// Reads several files as one table: those with the same columns are [stacked](Self::stack),
+    /// and the rest is [joined](Self::join) by time.
+    pub fn read_all(paths: &[impl AsRef<Path>], options: &TableOptions) -> Result<Self> {
+        combine::all(Self::read_each(paths, options)?)
+    }
+
+    /// Reads several files as separate tables. A filter applies to those that have its column,
+    /// and a file that it leaves without rows is left out.
+    pub fn read_each(paths: &[impl AsRef<Path>], options: &TableOptions) -> Result<Vec<Self>> {
+        let mut cells = 0.0;
+        let mut sheets = Vec::new();
+        for path in paths.iter().map(AsRef::as_ref) {
+            let source = if path == Path::new("-") { "standard input".into() } else { path.display().to_string() };
+            let sheet = open(&source, load(path, &source)?, options)?;
+            cells += (sheet.len() * sheet.names().len()) as f64;
+            size::check(&format!("{source} and the files before it"), 4.0 * cells, cells)?;
+            sheets.push(sheet);
+        }
+        filtered(sheets)
+    }
+
+    /// Reads the bytes of a file. Messages call it `source`.
+    pub fn from_bytes(source: &str, bytes: Vec<u8>, options: &TableOptions) -> Result<Self> {
+        combine::all(filtered(vec![open(source, bytes, options)?])?)
+    }
+
+    /// Takes columns from memory. Text is read as it would be in a file. Messages call the table `source`.
+    pub fn from_frame(source: &str, frame: Frame, options: &TableOptions) -> Result<Self> {
+        combine::all(filtered(vec![with_rows(source, frame.into_contents()?, options)?])?)
+    }
+}
+
+impl Frame {
+    pub(super) fn into_contents(self) -> Result<Contents> {
+        Ok(Contents {
+            lines: (1..=self.checked_row_count()?).collect(),
+            storage: Storage { format: "memory", ..Storage::default() },
+            names: self.names,
+            columns: self.columns,
+            notes: Vec::new(),
+        })
+    }
+}
+
+fn load(path: &Path, source: &str) -> Result<Vec<u8>> {
+    let unreadable = |cause| Error::unreadable(Path::new(source), cause);
+    let mut bytes = Vec::new();
+    let mut input: Box<dyn Read> = if path == Path::new("-") {
+        Box::new(std::io::stdin().lock())
+    } else {
+        let file = std::fs::File::open(path).map_err(unreadable)?;
+        let length = file.metadata().map_err(unreadable)?.len();
+        size::check(source, length as f64, 0.0)?;
+        bytes.reserve_exact(length as usize + 1);
+        Box::new(file)
+    };
+    // A pipe does not tell its length.
+    while input.by_ref().take(archive::STEP_BYTES).read_to_end(&mut bytes).map_err(unreadable)? > 0 {
+        size::check(source, bytes.len() as f64, 0.0)?;
+    }
+    Ok(bytes)
+}
+
+fn open(source: &str, bytes: Vec<u8>, options: &TableOptions) -> Result<Sheet> {
+    const OTHER_FORMATS: [(&[u8], &str); 8] = [
+        (b"\xD0\xCF\x11\xE0", "an old or password-protected Excel workbook"),
+        (b"%PDF", "a PDF document"),
+        (b"\x89HDF", "an HDF5 or NetCDF file"),
+        (b"CDF\x01", "a NetCDF file"),
+        (b"\x28\xB5\x2F\xFD", "compressed with zstd"),
+        (b"\xFD7zXZ", "compressed with xz"),
+        (b"ARROW1", "an Arrow file"),
+        (b"version https://git-lfs", "a Git LFS pointer, not the data"),
+    ];
+    let own = options.for_file(source);
+    let archive::Unpacked { bytes, compression } = archive::unpack(source, bytes)?;
+    if let Some((_, what)) = OTHER_FORMATS.iter().find(|(magic, _)| bytes.starts_with(magic)) {
+        return Err(Error::input(format!("{source} is {what}; windbid reads CSV, xlsx and Parquet")));
+    }
+    let mut contents = if bytes.starts_with(archive::ZIP_MAGIC) {
+        guarded(source, || workbook::read(source, &bytes, own.sheet.as_deref()))?
+    } else if bytes.starts_with(b"PAR1") {
+        guarded(source, || parquet::read(source, bytes))?
+    } else {
+        delimited::read(source, encoding::decode(source, bytes, own.encoding.as_deref())?)?
+    };
+    contents.storage.compression = compression;
+    with_rows(source, contents, options)
+}
+
+/// The decoders of binary formats panic on some damaged files.
+fn guarded(source: &str, read: impl FnOnce() -> Result<Contents> + std::panic::UnwindSafe) -> Result<Contents> {
+    std::panic::catch_unwind(read).unwrap_or_else(|_| Err(damaged(source, "it cannot be decoded")))
+}
+
+fn damaged(source: &str, cause: impl std::fmt::Display) -> Error {
+    Error::input(format!("{source} is damaged or cut short: {cause}"))
+}
+
+fn with_rows(source: &str, contents: Contents, options: &TableOptions) -> Result<Sheet> {
+    if contents.names.is_empty() {
+        return Err(Error::input(format!("{source} is empty")));
+    }
+    if contents.lines.is_empty() {
+        return Err(Error::input(format!("{source} has no rows below its header {}", listed(&contents.names))));
+    }
+    Sheet::new(source, contents, options)
+}
+
+/// Applies each filter to the sheets that have its column.
+fn filtered(mut sheets: Vec<Sheet>) -> Result<Vec<Table>> {
+    let filters: std::collections::BTreeSet<String> =
+        sheets.iter().flat_map(|sheet| sheet.options.filters.keys().cloned()).collect();
+    for name in &filters {
+        let mut refusal = None;
+        let mut has_rows = false;
+        for sheet in &mut sheets {
+            let Some(wanted) = sheet.options.filters.get(name).cloned() else { continue };
+            let Some(column) = sheet.column_meant_by(name)? else { continue };
+            let values = sheet.some_values(column);
+            sheet.filter(column, &wanted);
+            has_rows |= sheet.len() > 0;
+            let (source, name, wanted) = (&sheet.source, quoted(&sheet.names()[column]), listed(&wanted));
+            refusal = Some(format!("{source}: --where leaves no rows, since {name} is never {wanted}; it has {values}"));
+        }
+        if !has_rows {
+            return Err(Error::input(refusal.unwrap_or_else(|| {
+                let columns = listed(sheets.iter().flat_map(Sheet::names));
+                format!("--where: no column {}; the columns are {columns}", quoted(name))
+            })));
+        }
+        sheets.retain(|sheet| sheet.len() > 0);
+    }
+    Ok(sheets.into_iter().map(Table::of_sheet).collect())
+}

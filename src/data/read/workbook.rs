@@ -1,0 +1,134 @@
+//! Excel workbooks.
+
+use std::io::Cursor;
+
+use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
+
+use super::damaged;
+use super::delimited::clean;
+use super::grid::Grid;
+use crate::data::cells::Cells;
+use crate::data::names::{self, listed, quoted};
+use crate::data::number::{self, Shortest};
+use crate::data::sheet::Contents;
+use crate::data::{DecimalMark, size};
+use crate::{Error, Result};
+
+type Workbook<'a> = Xlsx<Cursor<&'a [u8]>>;
+
+/// Marks the text of a cell that holds a number, which no decimal mark can then change.
+const NUMBER_SUFFIX: &str = "e0";
+
+/// Reads the wanted sheet, or else the first visible one that holds a table.
+pub fn read(source: &str, bytes: &[u8], wanted: Option<&str>) -> Result<Contents> {
+    let mut workbook: Workbook = Xlsx::new(Cursor::new(bytes)).map_err(|cause| damaged(source, cause))?;
+    let sheets: Vec<String> = (workbook.sheets_metadata().iter())
+        .filter(|sheet| sheet.typ == SheetType::WorkSheet && (wanted.is_some() || sheet.visible == SheetVisible::Visible))
+        .map(|sheet| sheet.name.clone())
+        .collect();
+    if let Some(wanted) = wanted {
+        let [index] = names::meant_by(&sheets, wanted)[..] else {
+            return Err(Error::input(format!("{source}: no sheet {}; the sheets are {}", quoted(wanted), listed(&sheets))));
+        };
+        return read_sheet(source, &mut workbook, &sheets[index]);
+    }
+    let mut cover = None;
+    for name in &sheets {
+        let mut contents = read_sheet(source, &mut workbook, name)?;
+        if sheets.len() > 1 {
+            contents.notes.push(format!("read the sheet {} of {}; --sheet chooses another", quoted(name), listed(&sheets)));
+        }
+        let has_values = |cells: &Cells| cells.present().take(10).any(|text| super::header::is_value(&text));
+        if contents.columns.iter().any(has_values) {
+            return Ok(contents);
+        }
+        cover = cover.or(Some(contents));
+    }
+    Ok(cover.unwrap_or_default())
+}
+
+fn read_sheet(source: &str, workbook: &mut Workbook, name: &str) -> Result<Contents> {
+    // Cell by cell, since one far cell would make a dense range enormous.
+    let mut reader = workbook.worksheet_cells_reader(name).map_err(|cause| damaged(source, cause))?;
+    let mut grid = Grid::new(source);
+    let mut row: Vec<String> = Vec::new();
+    let (mut line, mut width, mut row_bytes) = (0, 0, 0);
+    loop {
+        let cell = reader.next_cell().map_err(|cause| damaged(source, cause))?;
+        let cell_line = cell.as_ref().map(|cell| cell.get_position().0 as usize + 1);
+        if cell_line != Some(line) {
+            width = width.max(row.len());
+            row.resize(width, String::new());
+            grid.push(line, row.iter().map(|text| clean(text)))?;
+            row.clear();
+            row_bytes = 0;
+        }
+        let Some(cell) = cell else { break };
+        line = cell_line.unwrap_or(line);
+        let (column, text) = (cell.get_position().1 as usize, text_of(cell.get_value()));
+        if column >= 16_384 {
+            return Err(damaged(source, "a cell lies beyond the last column of a worksheet"));
+        }
+        row_bytes += text.len();
+        size::check(source, row_bytes as f64, 0.0)?;
+        if !text.is_empty() {
+            row.resize(row.len().max(column + 1), String::new());
+            row[column] = text;
+        }
+    }
+    let mut contents = grid.finish()?;
+    contents.columns.iter_mut().for_each(restore_numbers);
+    for name in &mut contents.names {
+        *name = native_number(name).map_or(name.clone(), |value| Shortest(value).to_string());
+    }
+    contents.storage.format = "xlsx";
+    contents.storage.sheet = Some(name.to_owned());
+    Ok(contents)
+}
+
+fn text_of(value: &DataRef<'_>) -> String {
+    match value {
+        DataRef::Int(value) => value.to_string(),
+        DataRef::Float(value) if value.fract() == 0.0 || value.abs() < 1e-5 => Shortest(*value).to_string(),
+        DataRef::Float(value) => format!("{value}{NUMBER_SUFFIX}"),
+        DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => text.clone(),
+        DataRef::SharedString(text) => (*text).to_owned(),
+        DataRef::Bool(value) => value.to_string(),
+        DataRef::DateTime(time) if !(0.0..3e6).contains(&time.as_f64()) => time.as_f64().to_string(),
+        DataRef::DateTime(time) => {
+            // Times that were filled down by adding 1/24 drift by fractions of a second.
+            let seconds = (time.as_f64() * 86_400.0).round() as i64;
+            let clock = |seconds: i64| format!("{:02}:{:02}:{:02}", seconds / 3600, seconds / 60 % 60, seconds % 60);
+            if time.is_duration() || seconds <= 86_400 {
+                return clock(seconds);
+            }
+            let (year, month, day, hour, ..) = time.to_ymd_hms_milli();
+            match seconds % 86_400 {
+                0 if hour == 23 => format!("{year}-{month:02}-{day:02} 24:00:00"),
+                0 => format!("{year}-{month:02}-{day:02}"),
+                rest => format!("{year}-{month:02}-{day:02} {}", clock(rest)),
+            }
+        }
+        DataRef::Error(_) => "#N/A".to_owned(),
+        DataRef::Empty => String::new(),
+    }
+}
+
+fn native_number(text: &str) -> Option<f64> {
+    number::parse(text.strip_suffix(NUMBER_SUFFIX)?, DecimalMark::Point)
+}
+
+/// Stores a column of the workbook's own numbers as numbers.
+fn restore_numbers(cells: &mut Cells) {
+    let Cells::Text(texts) = cells else { return };
+    let value = |text: &str| match text {
+        _ if number::is_missing(text) => Some(f64::NAN),
+        _ if text.contains('e') => number::parse(text, DecimalMark::Point),
+        _ => text.parse::<i64>().ok().map(|whole| whole as f64),
+    };
+    if texts.iter().any(|text| native_number(text).is_some())
+        && let Some(values) = texts.iter().map(value).collect()
+    {
+        *cells = Cells::Numbers(values);
+    }
+}

@@ -1,0 +1,248 @@
+//! The contents of one file, with what is needed to read values from it and to point at its lines.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fmt::Display;
+use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
+
+use jiff::tz::TimeZone;
+use serde::Serialize;
+
+use super::cells::Cells;
+use super::decimal::{self, Custom, Verdict};
+use super::names::{self, counted, listed, quoted};
+use super::time::{self, stamp};
+use super::{ColumnKind, DecimalMark, TableOptions, number};
+use crate::{Error, Result};
+
+/// How a file is stored.
+#[derive(Clone, Debug, Default, Serialize)]
+#[non_exhaustive]
+pub struct Storage {
+    /// `text`, `xlsx`, `parquet` or `memory`.
+    pub format: &'static str,
+    /// `gzip` or `zip`.
+    pub compression: Option<&'static str>,
+    /// The encoding of a text file.
+    pub encoding: Option<&'static str>,
+    /// What separates the fields of a text file of several columns.
+    pub delimiter: Option<char>,
+    /// The sheet that was read from a workbook.
+    pub sheet: Option<String>,
+    /// The line that holds the names of the columns.
+    pub header_line: Option<usize>,
+}
+
+/// What the reader of a format delivers.
+#[derive(Default)]
+pub(super) struct Contents {
+    pub storage: Storage,
+    pub names: Vec<String>,
+    pub columns: Vec<Cells>,
+    /// The line, or row number, of each row in the file.
+    pub lines: Vec<usize>,
+    pub notes: Vec<String>,
+}
+
+/// What came up while columns were read. Sorted, so that threads cannot change the order.
+#[derive(Default)]
+struct Findings {
+    notes: BTreeSet<String>,
+    missing_by_column: BTreeMap<usize, usize>,
+}
+
+pub(super) struct Sheet {
+    pub source: String,
+    pub contents: Contents,
+    pub options: TableOptions,
+    pub zone: Option<TimeZone>,
+    /// Whether the zone was given for this very file, so that it outranks a header.
+    pub zone_is_own: bool,
+    /// The column that says which time a row is about.
+    pub time_column: Option<usize>,
+    decimals: Vec<Verdict>,
+    kinds: Vec<OnceLock<ColumnKind>>,
+    findings: Mutex<Findings>,
+}
+
+impl Sheet {
+    pub fn new(source: &str, contents: Contents, all_options: &TableOptions) -> Result<Self> {
+        let options = all_options.for_file(source);
+        let custom = match (contents.storage.format, contents.storage.delimiter) {
+            ("xlsx", _) | (_, Some(';' | '\t' | '|')) => Custom::Either,
+            _ => Custom::Points,
+        };
+        let decimals = match options.decimal {
+            Some(mark) => vec![Verdict::Certain(mark); contents.columns.len()],
+            None => decimal::settle(&contents.columns, custom),
+        };
+        let mut sheet = Self {
+            source: source.to_owned(),
+            zone: options.zone.as_deref().map(time::zone::named).transpose()?,
+            zone_is_own: all_options.only_for(source).is_some_and(|own| own.zone.is_some()),
+            time_column: None,
+            kinds: vec![OnceLock::new(); contents.columns.len()],
+            findings: Mutex::default(),
+            contents,
+            options,
+            decimals,
+        };
+        sheet.time_column = time::main_column(&sheet);
+        Ok(sheet)
+    }
+
+    pub fn len(&self) -> usize {
+        self.contents.lines.len()
+    }
+
+    pub fn names(&self) -> &[String] {
+        &self.contents.names
+    }
+
+    pub fn cells(&self, column: usize) -> &Cells {
+        &self.contents.columns[column]
+    }
+
+    /// `line 7` of a text file, or `row 7` of anything else.
+    pub fn line(&self, row: usize) -> String {
+        let unit = if self.contents.storage.format == "text" { "line" } else { "row" };
+        format!("{unit} {}", self.contents.lines[row])
+    }
+
+    /// An error that shows a cell, followed by `problem`.
+    pub fn cell_error(&self, column: usize, row: usize, problem: impl Display) -> Error {
+        let (name, text) = (quoted(&self.names()[column]), quoted(&self.cells(column).text(row)));
+        Error::input(format!("{}, {}, column {name}: {text} {problem}", self.source, self.line(row)))
+    }
+
+    fn findings(&self) -> MutexGuard<'_, Findings> {
+        self.findings.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn note(&self, note: String) {
+        self.findings().notes.insert(note);
+    }
+
+    pub fn warnings(&self) -> Vec<String> {
+        let findings = self.findings();
+        let mut notes: Vec<String> = self.contents.notes.iter().chain(&findings.notes).cloned().collect();
+        let missing = &findings.missing_by_column;
+        if !missing.is_empty() {
+            let describe = |(&column, count)| format!("{count} in {}", quoted(&self.names()[column]));
+            let mut places: Vec<String> = missing.iter().take(4).map(describe).collect();
+            if missing.len() > 4 {
+                places.push(format!("the rest in {}", counted(missing.len() - 4, "more column")));
+            }
+            notes.push(format!("{}: {}", counted(missing.values().sum(), "missing value"), places.join(", ")));
+        }
+        notes.iter().map(|note| format!("{}: {note}", self.source)).collect()
+    }
+
+    /// What most of the first values of a column are.
+    pub fn kind(&self, column: usize) -> ColumnKind {
+        *self.kinds[column].get_or_init(|| {
+            let sample: Vec<_> = self.cells(column).present().take(25).collect();
+            let mostly = |test: &dyn Fn(&str) -> bool| 2 * sample.iter().filter(|text| test(text)).count() > sample.len();
+            if sample.is_empty() {
+                ColumnKind::Empty
+            } else if mostly(&|text| number::parse_either(text).is_some()) {
+                let is_time = time::is_time_name(&self.names()[column]) && mostly(&|text| stamp::parse(text).is_some());
+                if is_time { ColumnKind::Time } else { ColumnKind::Number }
+            } else if mostly(&|text| stamp::parse(text).is_some()) {
+                ColumnKind::Time
+            } else {
+                ColumnKind::Text
+            }
+        })
+    }
+
+    /// The values of a column, with NaN where one is missing.
+    pub fn numbers_unreported(&self, column: usize) -> Result<Vec<f64>> {
+        Ok(match self.cells(column) {
+            Cells::Numbers(values) => match values.iter().position(|value| value.is_infinite()) {
+                Some(row) => return Err(self.cell_error(column, row, "is not a finite number")),
+                None => values.clone(),
+            },
+            Cells::Integers(values) => values.iter().map(|&value| value as f64).collect(),
+            cells => {
+                let mut values = Vec::with_capacity(self.len());
+                for row in 0..self.len() {
+                    values.push(self.number(column, row, &cells.text(row))?);
+                }
+                values
+            }
+        })
+    }
+
+    /// The same, with a warning for missing values and for an inferred decimal mark.
+    pub fn numbers(&self, column: usize) -> Result<Vec<f64>> {
+        let values = self.numbers_unreported(column)?;
+        if let Verdict::Inferred(mark) = self.decimals[column] {
+            let (example, other) = if mark == DecimalMark::Comma { ("1.234", "point") } else { ("1,234", "comma") };
+            self.note(format!(
+                "numbers such as {example} are read as thousands, since those below 1000 have no mark; \
+                 if they are decimals, pass --decimal {other}"
+            ));
+        }
+        let missing = values.iter().filter(|value| value.is_nan()).count();
+        if missing > 0 {
+            self.findings().missing_by_column.insert(column, missing);
+        }
+        Ok(values)
+    }
+
+    fn number(&self, column: usize, row: usize, text: &str) -> Result<f64> {
+        let value = match self.decimals[column] {
+            Verdict::Certain(mark) | Verdict::Inferred(mark) => number::parse(text, mark),
+            Verdict::Ambiguous => {
+                number::parse(text, DecimalMark::Point).filter(|&value| Some(value) == number::parse(text, DecimalMark::Comma))
+            }
+        };
+        value.or_else(|| number::is_missing(text).then_some(f64::NAN)).ok_or_else(|| {
+            let problem = match self.decimals[column] {
+                _ if number::parse_either(text).is_none() => "is not a finite number; leave the cell empty if it is missing",
+                Verdict::Ambiguous => {
+                    "may have a decimal mark or a thousands mark, and the file does not show which; \
+                     pass --decimal point or --decimal comma"
+                }
+                _ if self.options.decimal.is_some() => "does not have the decimal mark that --decimal gives",
+                _ => "has another decimal mark than the cells above it; a column must keep to one (see --decimal)",
+            };
+            self.cell_error(column, row, problem)
+        })
+    }
+
+    /// Keeps the rows whose cell in `column` is one of `wanted`, as text in any case or as a number.
+    pub fn filter(&mut self, column: usize, wanted: &[String]) {
+        let wanted_texts: Vec<String> = wanted.iter().map(|text| text.trim().to_lowercase()).collect();
+        let wanted_numbers: Vec<f64> = wanted_texts.iter().filter_map(|text| number::parse_either(text)).collect();
+        let is_wanted = |&row: &usize| {
+            let text = self.cells(column).text(row);
+            wanted_texts.contains(&text.to_lowercase())
+                || (!wanted_numbers.is_empty()
+                    && number::parse_either(&text).is_some()
+                    && self.number(column, row, &text).is_ok_and(|value| wanted_numbers.contains(&value)))
+        };
+        let rows: Vec<usize> = (0..self.len()).filter(is_wanted).collect();
+        self.contents.columns.iter_mut().for_each(|cells| *cells = cells.select(&rows));
+        self.contents.lines = rows.iter().map(|&row| self.contents.lines[row]).collect();
+    }
+
+    /// The first distinct values of a column, for a message.
+    pub fn some_values(&self, column: usize) -> String {
+        listed(self.cells(column).present().take(100_000).collect::<BTreeSet<_>>())
+    }
+
+    /// The column that the user's text means, if there is one.
+    pub fn column_meant_by(&self, wanted: &str) -> Result<Option<usize>> {
+        match names::meant_by(self.names(), wanted)[..] {
+            [] => Ok(None),
+            [column] => Ok(Some(column)),
+            ref several => Err(Error::input(format!(
+                "{}: {} may mean any of the columns {}; give more of the name, or the position",
+                self.source,
+                quoted(wanted),
+                listed(several.iter().map(|&column| &self.names()[column]))
+            ))),
+        }
+    }
+}

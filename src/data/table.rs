@@ -1,0 +1,241 @@
+//! A table that was read from one file or from several.
+
+use std::collections::BTreeMap;
+use std::fmt::{self, Display};
+use std::sync::{Mutex, PoisonError};
+
+use jiff::Timestamp;
+use rayon::prelude::*;
+
+use super::names::{self, counted, listed, quoted};
+use super::sheet::Sheet;
+use super::{Column, Role};
+use crate::{Error, Result};
+
+/// Rows and named columns. Cells are turned into values only when a column is asked for.
+///
+/// ```
+/// use windbid::data::{Role, Table, TableOptions};
+///
+/// let file = "Time (CET/CEST);Price [€/MWh]\n30.10.2022 02:00;1.100,25\n30.10.2022 02:00;-0,15\n";
+/// let table = Table::from_bytes("prices.csv", file.into(), &TableOptions::default())?;
+/// assert_eq!(table.require(Role::new("price", &[]))?.numbers()?, [1100.25, -0.15]);
+/// assert_eq!(table.times()?[1], "2022-10-30T01:00Z".parse().ok());
+/// # Ok::<(), windbid::Error>(())
+/// ```
+pub struct Table {
+    pub(super) source: String,
+    pub(super) names: Vec<String>,
+    pub(super) len: usize,
+    pub(super) time_column: Option<usize>,
+    /// The user's column for each role.
+    pub(super) mapping: BTreeMap<String, String>,
+    pub(super) body: Body,
+    pub(super) notes: Mutex<Vec<String>>,
+}
+
+pub(super) enum Body {
+    Sheet(Box<Sheet>),
+    /// A view of other tables, so that each cell keeps the conventions and the line of its own file.
+    Combined { parts: Vec<Part>, links_by_column: Vec<Vec<Link>> },
+}
+
+pub(super) struct Part {
+    pub table: Table,
+    pub placement: Placement,
+}
+
+/// Where the rows of a part appear in the combined table.
+pub(super) enum Placement {
+    /// All in order, from this row on.
+    From(usize),
+    /// The row of the part, if any, for each combined row.
+    Picked(Vec<Option<usize>>),
+}
+
+/// A column of a part.
+#[derive(Clone, Copy)]
+pub(super) struct Link {
+    pub part: usize,
+    pub column: usize,
+}
+
+impl Part {
+    pub fn own_row(&self, row: usize) -> Option<usize> {
+        match &self.placement {
+            Placement::From(start) => row.checked_sub(*start).filter(|&own| own < self.table.len),
+            Placement::Picked(rows) => rows[row],
+        }
+    }
+}
+
+impl Table {
+    pub(super) fn of_sheet(sheet: Sheet) -> Self {
+        Self {
+            source: sheet.source.clone(),
+            names: sheet.names().to_vec(),
+            len: sheet.len(),
+            time_column: sheet.time_column,
+            mapping: sheet.options.columns.clone(),
+            body: Body::Sheet(Box::new(sheet)),
+            notes: Mutex::default(),
+        }
+    }
+
+    /// The file or files, as messages name them.
+    pub fn source(&self) -> &str {
+        &self.source
+    }
+
+    /// The number of rows, which is at least 1.
+    pub fn row_count(&self) -> usize {
+        self.len
+    }
+
+    /// All columns, from left to right.
+    pub fn columns(&self) -> impl ExactSizeIterator<Item = Column<'_>> {
+        (0..self.names.len()).map(|index| Column { table: self, index })
+    }
+
+    /// The column that a user means by a name, an unambiguous part of a name, or a position from 1.
+    pub fn column(&self, wanted: &str) -> Result<Column<'_>> {
+        match names::meant_by(&self.names, wanted)[..] {
+            [index] => Ok(Column { table: self, index }),
+            [] => {
+                let nearest = names::nearest(self.names.iter().map(String::as_str), wanted);
+                let hint = nearest.map(|name| format!(" (did you mean {}?)", quoted(name))).unwrap_or_default();
+                Err(self.error(format!("no column {}{hint}; the columns are {}", quoted(wanted), listed(&self.names))))
+            }
+            ref several => Err(self.error(format!(
+                "{} may mean any of the columns {}; give more of the name, or the position",
+                quoted(wanted),
+                listed(several.iter().map(|&index| &self.names[index]))
+            ))),
+        }
+    }
+
+    /// What the user gave for this role with `--column`.
+    pub fn mapped(&self, role: Role<'_>) -> Option<&str> {
+        self.mapping.iter().find(|(name, _)| names::key(name) == names::key(role.name)).map(|(_, name)| name.as_str())
+    }
+
+    /// The column of a role, if there is one. Fails if several fit equally, or if the mapped one is absent.
+    pub fn find(&self, role: Role<'_>) -> Result<Option<Column<'_>>> {
+        let is_time = role.name == Role::TIME.name;
+        match self.mapped(role) {
+            // The files of a join have each settled their own time column.
+            Some(_) if is_time && matches!(self.body, Body::Combined { .. }) && self.time_column.is_some() => {}
+            Some(wanted) => return self.column(wanted).map(Some),
+            None => {}
+        }
+        if let Some(index) = self.time_column.filter(|_| is_time) {
+            return Ok(Some(Column { table: self, index }));
+        }
+        let mut free = self.names.clone();
+        for wanted in self.mapping.values() {
+            if let [taken] = names::meant_by(&self.names, wanted)[..] {
+                free[taken].clear();
+            }
+        }
+        match role.spellings().find_map(|spelling| names::called(&free, spelling)).as_deref() {
+            None => Ok(None),
+            Some(&[index]) => Ok(Some(Column { table: self, index })),
+            Some(several) => Err(self.error(format!(
+                "the columns {} could each be the {role}; choose one with --column {role}=NAME or {role}=POSITION",
+                listed(several.iter().map(|&index| &self.names[index])),
+                role = role.name
+            ))),
+        }
+    }
+
+    /// The column of a role. The error lists the columns and says how to map one.
+    pub fn require(&self, role: Role<'_>) -> Result<Column<'_>> {
+        self.find(role)?.ok_or_else(|| {
+            let nearest = role.spellings().find_map(|name| names::nearest(self.names.iter().map(String::as_str), name));
+            self.error(format!(
+                "no {role} column among {}; name it with --column {role}={}",
+                listed(&self.names),
+                nearest.map_or("NAME".to_owned(), |name| format!("NAME (perhaps {})", quoted(name))),
+                role = role.name
+            ))
+        })
+    }
+
+    /// Refuses a `--column` for anything but these roles and the time, which would otherwise be ignored.
+    pub fn check_roles(&self, roles: &[Role<'_>]) -> Result<()> {
+        let mut known: Vec<&str> = roles.iter().map(|role| role.name).collect();
+        if !known.contains(&Role::TIME.name) {
+            known.push(Role::TIME.name);
+        }
+        let is_known = |given: &str| known.iter().any(|name| names::key(name) == names::key(given));
+        let Some(unknown) = self.mapping.keys().find(|given| !is_known(given)) else { return Ok(()) };
+        let nearest = names::nearest(known.iter().copied(), unknown);
+        let hint = nearest.map(|name| format!(" (did you mean {name}?)")).unwrap_or_default();
+        Err(Error::input(format!("--column: no role {}{hint}; the roles are {}", quoted(unknown), known.join(", "))))
+    }
+
+    /// The time of each row in UTC, from the column of [`Role::TIME`].
+    pub fn times(&self) -> Result<Vec<Option<Timestamp>>> {
+        self.require(Role::TIME)?.times()
+    }
+
+    /// [`Column::numbers`] for many columns, in parallel.
+    pub fn numbers(&self, columns: &[Column<'_>]) -> Result<Vec<Vec<f64>>> {
+        // Collected in two steps, so that the error is that of the first bad column at any thread count.
+        columns.par_iter().map(Column::numbers).collect::<Vec<_>>().into_iter().collect()
+    }
+
+    /// The rows that pass `keep`. The others are reported as "dropped 3 rows `reason`, the first at line 7".
+    pub fn keep_rows(&self, reason: &str, mut keep: impl FnMut(usize) -> bool) -> Vec<usize> {
+        let (kept, dropped): (Vec<usize>, Vec<usize>) = (0..self.len).partition(|&row| keep(row));
+        if let Some(&first) = dropped.first() {
+            let place = match &self.body {
+                Body::Sheet(sheet) => sheet.line(first),
+                Body::Combined { .. } => self.place(first),
+            };
+            self.note(format!("dropped {} {reason}, the first at {place}", counted(dropped.len(), "row")));
+        }
+        kept
+    }
+
+    /// The file and line of a row, such as `prices.csv, line 7`.
+    pub fn place(&self, row: usize) -> String {
+        match &self.body {
+            Body::Sheet(sheet) => format!("{}, {}", sheet.source, sheet.line(row)),
+            Body::Combined { parts, .. } => (parts.iter())
+                .find_map(|part| Some(part.table.place(part.own_row(row)?)))
+                .unwrap_or_else(|| self.source.clone()),
+        }
+    }
+
+    /// An input error that begins with the name of the file.
+    pub fn error(&self, problem: impl Display) -> Error {
+        Error::input(format!("{}: {problem}", self.source))
+    }
+
+    pub(super) fn note(&self, note: String) {
+        let note = format!("{}: {note}", self.source);
+        let mut notes = self.notes.lock().unwrap_or_else(PoisonError::into_inner);
+        if !notes.contains(&note) {
+            notes.push(note);
+        }
+    }
+
+    /// All that the user should know: assumptions, dropped rows and missing values.
+    ///
+    /// Only the columns read so far are covered, so call this last.
+    pub fn warnings(&self) -> Vec<String> {
+        let mut warnings = match &self.body {
+            Body::Sheet(sheet) => sheet.warnings(),
+            Body::Combined { parts, .. } => parts.iter().flat_map(|part| part.table.warnings()).collect(),
+        };
+        warnings.extend_from_slice(&self.notes.lock().unwrap_or_else(PoisonError::into_inner));
+        warnings
+    }
+}
+
+impl fmt::Debug for Table {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "Table({}, {} of {})", self.source, counted(self.len, "row"), listed(&self.names))
+    }
+}

@@ -1,0 +1,75 @@
+//! Settling whether `03/04/2023` is in March or in April.
+
+use jiff::SignedDuration;
+
+use super::stamp::{self, Day, Stamp};
+use super::{as_if_utc, spacing};
+use crate::Result;
+use crate::data::DateOrder::{self, DayFirst, MonthFirst, YearFirst};
+use crate::data::names::quoted;
+use crate::data::sheet::Sheet;
+use crate::data::ColumnKind;
+
+/// The orders in use with this separator. Nobody puts the month first with points.
+pub fn customary(stamp: &Stamp) -> &'static [DateOrder] {
+    match stamp.day {
+        Day::Known(_) | Day::Unordered { separator: b'.', .. } => &[DayFirst],
+        Day::Unordered { separator: b'-', .. } => &[DayFirst, MonthFirst, YearFirst],
+        Day::Unordered { .. } => &[DayFirst, MonthFirst],
+    }
+}
+
+fn is_unordered(stamp: &Stamp) -> bool {
+    matches!(stamp.day, Day::Unordered { .. })
+}
+
+/// The one order in which all dates of the column exist, or that the rest of the file shows.
+pub fn settle(sheet: &Sheet, column: usize, stamps: &[Option<Stamp>]) -> Result<DateOrder> {
+    if let Some(order) = sheet.options.date_order {
+        return Ok(order);
+    }
+    let open = || stamps.iter().enumerate().filter_map(|(row, stamp)| Some((row, stamp.filter(is_unordered)?)));
+    let Some((_, first)) = open().next() else { return Ok(DayFirst) };
+    let mut orders = customary(&first).to_vec();
+    for (row, stamp) in open() {
+        orders.retain(|&order| stamp.civil(order).is_some());
+        if orders.is_empty() {
+            return Err(sheet.cell_error(column, row, "is not a date in the order of the rest of its column (see --date-order)"));
+        }
+    }
+    let differs = |stamp: &Stamp| orders.iter().any(|&order| stamp.civil(order) != stamp.civil(orders[0]));
+    let Some((doubtful_row, _)) = open().find(|(_, stamp)| differs(stamp)) else { return Ok(orders[0]) };
+
+    let other_columns = (0..sheet.names().len()).filter(|&other| other != column && sheet.kind(other) == ColumnKind::Time);
+    let others: Vec<Stamp> = other_columns
+        .flat_map(|other| sheet.cells(other).present().filter_map(|text| stamp::parse(&text).filter(is_unordered)))
+        .collect();
+    if let Some(order) = only(&orders, |order| others.iter().all(|stamp| stamp.civil(order).is_some())) {
+        return Ok(order);
+    }
+    // Hours that run on through midnight would jump by a month in the wrong order.
+    let runs_on = |order| {
+        let times = spacing::distinct(stamps.iter().flatten().filter_map(|stamp| stamp.civil(order)).map(as_if_utc));
+        spacing::gaps(&times).iter().all(|&gap| gap < SignedDuration::from_hours(24))
+    };
+    if let Some(order) = only(&orders, runs_on) {
+        let first_part = match order {
+            DayFirst => "day",
+            MonthFirst => "month",
+            YearFirst => "year",
+        };
+        sheet.note(format!(
+            "the dates in {} are read with the {first_part} first, since only then do they run on without a jump \
+             (see --date-order)",
+            quoted(&sheet.names()[column])
+        ));
+        return Ok(order);
+    }
+    let problem = "can be read as more than one date, and the column does not show which; pass --date-order dmy, mdy or ymd";
+    Err(sheet.cell_error(column, doubtful_row, problem))
+}
+
+fn only(orders: &[DateOrder], passes: impl Fn(DateOrder) -> bool) -> Option<DateOrder> {
+    let mut passing = orders.iter().copied().filter(|&order| passes(order));
+    passing.next().filter(|_| passing.next().is_none())
+}

@@ -1,0 +1,91 @@
+//! Time zones by name, in headers, and as a column betrays them.
+
+use jiff::tz::TimeZone;
+use jiff::{SignedDuration, Timestamp};
+
+use super::{spacing, stamp};
+use crate::data::names::{self, quoted};
+use crate::{Error, Result};
+
+/// Abbreviations as publishers use them: for the local time of a region, summer time included.
+const REGIONS: [(&str, &[&str]); 5] = [
+    ("Europe/Brussels", &["cet", "cest", "mez", "mesz"]),
+    ("Europe/Helsinki", &["eet", "eest"]),
+    ("Europe/Lisbon", &["wet"]),
+    ("Europe/London", &["bst"]),
+    ("Europe/Copenhagen", &["dk"]),
+];
+
+fn region(words: &[String]) -> Option<TimeZone> {
+    let (name, _) = REGIONS.iter().find(|(_, short)| words.iter().any(|word| short.contains(&word.as_str())))?;
+    TimeZone::get(name).ok()
+}
+
+/// The zone that a user names.
+pub fn named(name: &str) -> Result<TimeZone> {
+    let upper = name.trim().to_uppercase();
+    let shift = upper.strip_prefix("UTC").or(upper.strip_prefix("GMT")).unwrap_or(&upper);
+    match stamp::leading_offset(shift) {
+        Some((offset, "")) => return Ok(TimeZone::fixed(offset)),
+        _ if ["UTC", "GMT", "Z"].contains(&upper.as_str()) => return Ok(TimeZone::UTC),
+        _ => {}
+    }
+    TimeZone::get(name.trim()).ok().or_else(|| region(&names::words(name))).ok_or_else(|| {
+        let known: Vec<String> = jiff::tz::db().available().map(|zone| zone.to_string()).collect();
+        let nearest = names::nearest(known.iter().map(String::as_str), name);
+        let hint = nearest.map(|zone| format!(" (did you mean {zone}?)")).unwrap_or_default();
+        Error::input(format!("--zone: no time zone {}{hint}; use UTC, a name like Europe/Berlin, or +01:00", quoted(name)))
+    })
+}
+
+/// The zone that a column's name states, as in `HourUTC`, `MTU (CET/CEST)` or `Time (UTC+1)`.
+pub fn in_header(header: &str) -> Option<TimeZone> {
+    let mut pieces = header.split(|letter: char| letter.is_whitespace() || "()[],".contains(letter));
+    let words = names::words(header);
+    let spelled_out = pieces.find_map(|piece| piece.contains('/').then(|| TimeZone::get(piece).ok())?);
+    spelled_out.or_else(|| region(&words)).or_else(|| {
+        let upper = header.to_uppercase().replace(' ', "");
+        let (_, after) = upper.split_once("UTC").or(upper.split_once("GMT"))?;
+        words.iter().find(|word| ["utc", "gmt"].iter().any(|name| word.ends_with(name) || word.starts_with(name)))?;
+        Some(stamp::leading_offset(after).map_or(TimeZone::UTC, |(offset, _)| TimeZone::fixed(offset)))
+    })
+}
+
+/// A trace of a clock change in times that state no zone.
+pub struct ClockChange {
+    /// The hour that is skipped or repeated, as if it were UTC.
+    pub hour: Timestamp,
+    pub is_repeated: bool,
+    /// A zone whose clocks change then.
+    pub example: &'static str,
+}
+
+/// Looks for an hour that is absent or doubled just when the clocks of a large market change.
+pub fn clock_change(mut as_if_utc: Vec<Timestamp>) -> Option<ClockChange> {
+    const HOUR: SignedDuration = SignedDuration::from_hours(1);
+    const ZONES: [&str; 5] = ["Europe/Berlin", "Europe/London", "Europe/Helsinki", "America/Chicago", "Australia/Sydney"];
+    as_if_utc.sort();
+    let step = spacing::usual_step(&spacing::distinct(as_if_utc.iter().copied())).filter(|&step| step <= HOUR)?;
+    let (first, last) = (*as_if_utc.first()?, *as_if_utc.last()?);
+    let before = |time: Timestamp| as_if_utc.partition_point(|&other| other < time);
+    let rows_in = |start: Timestamp, length: SignedDuration| before(start + length) - before(start);
+    ZONES.into_iter().find_map(|example| {
+        let zone = TimeZone::get(example).ok()?;
+        let changes = zone.following(first - 24 * HOUR).take_while(|change| change.timestamp() < last + 24 * HOUR);
+        changes.into_iter().find_map(|change| {
+            let (old, new) = (zone.to_offset(change.timestamp() - HOUR), change.offset());
+            let hour = change.timestamp() + SignedDuration::from_secs(old.min(new).seconds().into());
+            // Stamps that mark the end of their period show the change one step later.
+            let shows_from = |start: Timestamp| {
+                let (earlier, later) = (rows_in(start - step, step), rows_in(start + HOUR, step));
+                if new < old {
+                    let usual = earlier.max(later);
+                    usual > 0 && rows_in(start, step).min(rows_in(start + HOUR - step, step)) >= 2 * usual
+                } else {
+                    earlier > 0 && later > 0 && rows_in(start, HOUR) == 0
+                }
+            };
+            (shows_from(hour) || shows_from(hour + step)).then_some(ClockChange { hour, is_repeated: new < old, example })
+        })
+    })
+}
