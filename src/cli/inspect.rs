@@ -12,7 +12,9 @@ use super::text_table::TextTable;
 
 /// Show how files are read, and write them as one clean table
 #[derive(Args)]
-#[command(after_help = "Example:\n  windbid inspect wind.csv prices.csv --zone prices.csv=Europe/Berlin --out both.parquet")]
+#[command(
+    after_help = "Example:\n  windbid inspect wind.csv prices.csv --zone prices.csv=Europe/Berlin --out both.parquet"
+)]
 pub struct Arguments {
     /// CSV, xlsx or Parquet files, or - for standard input; several are stacked or joined by time
     #[arg(required = true, value_name = "FILE")]
@@ -29,16 +31,28 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
     let table = arguments.tables.read(&arguments.files)?;
     table.check_roles(&[])?;
     // Other columns may never be needed, but no command can do without the times.
-    table.find(data::Role::TIME)?.filter(|column| column.kind() == ColumnKind::Time).map(|column| column.times()).transpose()?;
+    table
+        .find(data::Role::TIME)?
+        .filter(|column| column.kind() == ColumnKind::Time)
+        .map(|column| column.times())
+        .transpose()?;
     let inspection = data::inspect(&table);
     inspection.warnings.iter().for_each(|warning| console.warn(warning));
     match arguments.out {
         Some(path) if path.as_os_str() == "-" => {
             let frame = table.to_frame()?;
-            return if console.wants_json() { console.result(&frame, String::new) } else { console.stream(|out| frame.write_csv(out)) };
+            return if console.wants_json() {
+                console.result(&frame, String::new)
+            } else {
+                console.stream(|out| frame.write_csv(out))
+            };
         }
         Some(path) => table.to_frame()?.write(&path)?,
-        None => inspection.columns.iter().filter_map(|column| column.problem.as_ref()).for_each(|problem| console.warn(problem)),
+        None => inspection
+            .columns
+            .iter()
+            .filter_map(|column| column.problem.as_ref())
+            .for_each(|problem| console.warn(problem)),
     }
     console.result(&inspection, || describe(&inspection))
 }
@@ -57,7 +71,14 @@ fn describe(inspection: &Inspection) -> String {
             None => if column.problem.is_some() { "unreadable" } else { "" }.to_owned(),
         };
         let (position, kind) = ((index + 1).to_string(), format!("{:?}", column.kind).to_lowercase());
-        table.row([column.name.clone(), position, kind, column.missing.to_string(), shown(&column.least), shown(&column.greatest)]);
+        table.row([
+            column.name.clone(),
+            position,
+            kind,
+            column.missing.to_string(),
+            shown(&column.least),
+            shown(&column.greatest),
+        ]);
     }
     format!("{}\n\n{table}", lines.join("\n"))
 }

@@ -1,6 +1,8 @@
 //! The command line: one file a command, which parses, calls the library and prints.
 
 mod console;
+mod inspect;
+mod table_options;
 mod text_table;
 
 use std::process::ExitCode;
@@ -25,10 +27,14 @@ struct Arguments {
 }
 
 #[derive(Subcommand)]
-enum Command {}
+enum Command {
+    Inspect(inspect::Arguments),
+}
 
 fn dispatch(command: Command, console: &Console) -> Result<()> {
-    match command {}
+    match command {
+        Command::Inspect(arguments) => inspect::run(arguments, console),
+    }
 }
 
 fn start_threads(threads: Option<u16>) -> Result<()> {

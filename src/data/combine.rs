@@ -66,12 +66,19 @@ impl Table {
         let mut links_by_column = vec![Vec::new(); first.names.len()];
         for (part, table) in tables.iter().enumerate() {
             let columns = matching_columns(first, table).ok_or_else(|| {
-                table.error(format!("the columns {} are not those of {}: {}", listed(&table.names), first.source, listed(&first.names)))
+                table.error(format!(
+                    "the columns {} are not those of {}: {}",
+                    listed(&table.names),
+                    first.source,
+                    listed(&first.names)
+                ))
             })?;
             links_by_column.iter_mut().zip(columns).for_each(|(links, column)| links.push(Link { part, column }));
         }
         let stems_differ = tables.iter().map(stem).collect::<std::collections::HashSet<_>>().len() == tables.len();
-        let labels = tables.iter().flat_map(|table| std::iter::repeat_n(if stems_differ { stem(table) } else { &table.source }, table.len));
+        let labels = tables
+            .iter()
+            .flat_map(|table| std::iter::repeat_n(if stems_differ { stem(table) } else { &table.source }, table.len));
         let files = added_part(&source, Frame::new().text(FILE_COLUMN, labels))?;
 
         let (mut names, time_column, mapping) = (first.names.clone(), first.time_column, first.mapping.clone());

@@ -52,7 +52,11 @@ impl Frame {
     }
 
     /// Adds a column of times, given as `Timestamp` or `Option<Timestamp>`.
-    pub fn times(self, name: impl Into<String>, values: impl IntoIterator<Item = impl Into<Option<Timestamp>>>) -> Self {
+    pub fn times(
+        self,
+        name: impl Into<String>,
+        values: impl IntoIterator<Item = impl Into<Option<Timestamp>>>,
+    ) -> Self {
         self.with(name, Cells::Times(values.into_iter().map(Into::into).collect()))
     }
 
@@ -115,7 +119,8 @@ impl Column<'_> {
 
     /// Whether the numbers are labels such as `02014`, which would lose their zeros.
     fn is_padded(&self) -> bool {
-        let is_padded = |text: &str| text.len() > 1 && text.starts_with('0') && text.bytes().all(|byte| byte.is_ascii_digit());
+        let is_padded =
+            |text: &str| text.len() > 1 && text.starts_with('0') && text.bytes().all(|byte| byte.is_ascii_digit());
         (0..self.table.row_count().min(1000)).any(|row| is_padded(&self.text(row)))
     }
 
@@ -147,7 +152,8 @@ impl Table {
                 number::is_missing(&text) || text.parse() == Ok(value)
             };
             let values = (column.kind() == ColumnKind::Number).then(|| column.numbers_unreported().ok()).flatten();
-            let rewritten = values.filter(|values| !values.iter().enumerate().all(|(row, &value)| is_plain(row, value)));
+            let rewritten =
+                values.filter(|values| !values.iter().enumerate().all(|(row, &value)| is_plain(row, value)));
             frame.with(column.name(), rewritten.map_or_else(|| column.texts(), Cells::Numbers))
         })
     }

@@ -83,7 +83,11 @@ pub fn inspect(table: &Table) -> Inspection {
 fn files(table: &Table) -> Vec<FileSummary> {
     match &table.body {
         Body::Sheet(sheet) => {
-            vec![FileSummary { source: sheet.source.clone(), rows: sheet.len(), storage: sheet.contents.storage.clone() }]
+            vec![FileSummary {
+                source: sheet.source.clone(),
+                rows: sheet.len(),
+                storage: sheet.contents.storage.clone(),
+            }]
         }
         // The last part holds the columns that the combination added.
         Body::Combined { parts, .. } => parts[..parts.len() - 1].iter().flat_map(|part| files(&part.table)).collect(),

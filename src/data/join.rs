@@ -44,7 +44,8 @@ struct Side<'a> {
 impl<'a> Side<'a> {
     fn new(table: &'a Table) -> Result<Self> {
         // With several files, `--column time=` may be meant for another one.
-        let column = table.time_column.map_or_else(|| table.require(Role::TIME), |index| Ok(Column { table, index }))?;
+        let column =
+            table.time_column.map_or_else(|| table.require(Role::TIME), |index| Ok(Column { table, index }))?;
         let times = column.times()?;
         let rows = table.keep_rows("without a time", |row| times[row].is_some());
         let grid = spacing::distinct(times.iter().flatten().copied());
@@ -107,7 +108,10 @@ fn match_rows(sides: &[Side<'_>; 2], keys: &[[Column<'_>; 2]], notes: &mut Vec<S
         let (start, period) = (sides[coarse].grid[index], periods[coarse][index]);
         (holds && period <= LONGEST_HELD && time.duration_since(start) < period).then_some(start)
     };
-    let pair = |time, fine_row, coarse_row| Match { time, rows: if fine == 0 { [fine_row, coarse_row] } else { [coarse_row, fine_row] } };
+    let pair = |time, fine_row, coarse_row| Match {
+        time,
+        rows: if fine == 0 { [fine_row, coarse_row] } else { [coarse_row, fine_row] },
+    };
 
     let coarse_groups = groups(coarse);
     let mut used = vec![false; sides[coarse].table.len];
@@ -129,7 +133,11 @@ fn match_rows(sides: &[Side<'_>; 2], keys: &[[Column<'_>; 2]], notes: &mut Vec<S
             used[partner] = true;
             matches.extend(rows.iter().map(|&row| pair(time, Some(row), Some(partner))));
         }
-        size::check(&sides[fine].table.source, 0.0, matches.len() as f64 * (sides[0].table.names.len() + sides[1].table.names.len() + 8) as f64)?;
+        size::check(
+            &sides[fine].table.source,
+            0.0,
+            matches.len() as f64 * (sides[0].table.names.len() + sides[1].table.names.len() + 8) as f64,
+        )?;
     }
     for ((time, _), rows) in &coarse_groups {
         matches.extend(rows.iter().filter(|&&row| !used[row]).map(|&row| pair(*time, None, Some(row))));
@@ -156,7 +164,8 @@ fn agree(pair: [Column<'_>; 2], matches: &[Match]) -> bool {
 fn join_pair(left: Table, right: Table) -> Result<Table> {
     let source = format!("{} + {}", left.source, right.source);
     let sides = [Side::new(&left)?, Side::new(&right)?];
-    let right_by_name: HashMap<String, usize> = sides[1].other_columns().map(|column| (names::key(column.name()), column.index)).collect();
+    let right_by_name: HashMap<String, usize> =
+        sides[1].other_columns().map(|column| (names::key(column.name()), column.index)).collect();
     let twin = |column: Column<'_>| right_by_name.get(&names::key(column.name())).map(|&index| sides[1].column(index));
     let shared = sides[0].other_columns().filter_map(|column| Some([column, twin(column)?]));
     let keys: Vec<[Column<'_>; 2]> = shared.filter(|&pair| is_key(&sides, pair)).collect();
@@ -165,12 +174,18 @@ fn join_pair(left: Table, right: Table) -> Result<Table> {
     let matches = match_rows(&sides, &keys, &mut notes)?;
     let alone = |side: usize| matches.iter().filter(|found| found.rows[1 - side].is_none()).count();
     if alone(0) + alone(1) == matches.len() {
-        let span = |side: &Side<'_>| side.grid.first().zip(side.grid.last()).map_or("no times".into(), |(first, last)| format!("{first} to {last}"));
+        let span = |side: &Side<'_>| {
+            side.grid
+                .first()
+                .zip(side.grid.last())
+                .map_or("no times".into(), |(first, last)| format!("{first} to {last}"))
+        };
         let (left_span, right_span) = (span(&sides[0]), span(&sides[1]));
         return Err(left.error(format!("no time ({left_span}) matches one of {} ({right_span})", right.source)));
     }
     for side in [0, 1].into_iter().filter(|&side| alone(side) > 0) {
-        let (rows, own, other) = (counted(alone(side), "row"), &sides[side].table.source, &sides[1 - side].table.source);
+        let (rows, own, other) =
+            (counted(alone(side), "row"), &sides[side].table.source, &sides[1 - side].table.source);
         notes.push(format!("no partner in {other} for {rows} of {own}"));
     }
     if !keys.is_empty() {
@@ -180,7 +195,9 @@ fn join_pair(left: Table, right: Table) -> Result<Table> {
     let mut names = vec![Role::TIME.name.to_owned()];
     let mut links_by_column = vec![vec![Link { part: 2, column: 0 }]];
     let mut right_names: Vec<Option<String>> = right.names.iter().cloned().map(Some).collect();
-    let tag = |name: &str, table: &Table| format!("{name} ({})", if stem(&left) == stem(&right) { &table.source } else { stem(table) });
+    let tag = |name: &str, table: &Table| {
+        format!("{name} ({})", if stem(&left) == stem(&right) { &table.source } else { stem(table) })
+    };
     for column in sides[0].other_columns() {
         let mut links = vec![Link { part: 0, column: column.index }];
         let mut name = column.name().to_owned();
@@ -208,7 +225,10 @@ fn join_pair(left: Table, right: Table) -> Result<Table> {
 
     let times = added_part(&source, Frame::new().times(Role::TIME.name, matches.iter().map(|found| found.time)))?;
     let mapping = right.mapping.clone().into_iter().chain(left.mapping.clone()).collect();
-    let part = |table, side: usize| Part { table, placement: Placement::Picked(matches.iter().map(|found| found.rows[side]).collect()) };
+    let part = |table, side: usize| Part {
+        table,
+        placement: Placement::Picked(matches.iter().map(|found| found.rows[side]).collect()),
+    };
     let body = Body::Combined { parts: vec![part(left, 0), part(right, 1), times], links_by_column };
     Ok(Table { source, names, len: matches.len(), time_column: Some(0), mapping, body, notes: Mutex::new(notes) })
 }

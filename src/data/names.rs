@@ -14,8 +14,22 @@ impl<'a> Role<'a> {
     pub const TIME: Role<'static> = Role::new(
         "time",
         &[
-            "valid time", "delivery time", "delivery start", "delivery", "target time", "valid", "datetime",
-            "timestamp", "start time", "start date", "start", "period start", "mtu", "hour utc", "date", "datum",
+            "valid time",
+            "delivery time",
+            "delivery start",
+            "delivery",
+            "target time",
+            "valid",
+            "datetime",
+            "timestamp",
+            "start time",
+            "start date",
+            "start",
+            "period start",
+            "mtu",
+            "hour utc",
+            "date",
+            "datum",
         ],
     );
 

@@ -127,7 +127,7 @@ impl Sheet {
         let mut notes: Vec<String> = self.contents.notes.iter().chain(&findings.notes).cloned().collect();
         let missing = &findings.missing_by_column;
         if !missing.is_empty() {
-            let describe = |(&column, count)| format!("{count} in {}", quoted(&self.names()[column]));
+            let describe = |(&column, count): (&usize, &usize)| format!("{count} in {}", quoted(&self.names()[column]));
             let mut places: Vec<String> = missing.iter().take(4).map(describe).collect();
             if missing.len() > 4 {
                 places.push(format!("the rest in {}", counted(missing.len() - 4, "more column")));
@@ -141,7 +141,8 @@ impl Sheet {
     pub fn kind(&self, column: usize) -> ColumnKind {
         *self.kinds[column].get_or_init(|| {
             let sample: Vec<_> = self.cells(column).present().take(25).collect();
-            let mostly = |test: &dyn Fn(&str) -> bool| 2 * sample.iter().filter(|text| test(text)).count() > sample.len();
+            let mostly =
+                |test: &dyn Fn(&str) -> bool| 2 * sample.iter().filter(|text| test(text)).count() > sample.len();
             if sample.is_empty() {
                 ColumnKind::Empty
             } else if mostly(&|text| number::parse_either(text).is_some()) {
@@ -193,13 +194,14 @@ impl Sheet {
     fn number(&self, column: usize, row: usize, text: &str) -> Result<f64> {
         let value = match self.decimals[column] {
             Verdict::Certain(mark) | Verdict::Inferred(mark) => number::parse(text, mark),
-            Verdict::Ambiguous => {
-                number::parse(text, DecimalMark::Point).filter(|&value| Some(value) == number::parse(text, DecimalMark::Comma))
-            }
+            Verdict::Ambiguous => number::parse(text, DecimalMark::Point)
+                .filter(|&value| Some(value) == number::parse(text, DecimalMark::Comma)),
         };
         value.or_else(|| number::is_missing(text).then_some(f64::NAN)).ok_or_else(|| {
             let problem = match self.decimals[column] {
-                _ if number::parse_either(text).is_none() => "is not a finite number; leave the cell empty if it is missing",
+                _ if number::parse_either(text).is_none() => {
+                    "is not a finite number; leave the cell empty if it is missing"
+                }
                 Verdict::Ambiguous => {
                     "may have a decimal mark or a thousands mark, and the file does not show which; \
                      pass --decimal point or --decimal comma"

@@ -37,7 +37,10 @@ pub struct Table {
 pub(super) enum Body {
     Sheet(Box<Sheet>),
     /// A view of other tables, so that each cell keeps the conventions and the line of its own file.
-    Combined { parts: Vec<Part>, links_by_column: Vec<Vec<Link>> },
+    Combined {
+        parts: Vec<Part>,
+        links_by_column: Vec<Vec<Link>>,
+    },
 }
 
 pub(super) struct Part {

@@ -47,7 +47,8 @@ fn gunzip(source: &str, packed: &[u8]) -> Result<Vec<u8>> {
 /// Opens an archive once its members are known to fit in memory and to be no longer than they claim.
 fn checked_zip<'a>(source: &str, bytes: &'a [u8]) -> Result<ZipArchive<Cursor<&'a [u8]>>> {
     let mut archive = ZipArchive::new(Cursor::new(bytes)).map_err(|cause| damaged(source, cause))?;
-    let claimed: f64 = (0..archive.len()).filter_map(|index| Some(archive.by_index_raw(index).ok()?.size() as f64)).sum();
+    let claimed: f64 =
+        (0..archive.len()).filter_map(|index| Some(archive.by_index_raw(index).ok()?.size() as f64)).sum();
     size::check(source, claimed, 0.0)?;
     for index in 0..archive.len() {
         let member = archive.by_index(index).map_err(|cause| damaged(source, cause))?;
@@ -63,8 +64,9 @@ fn checked_zip<'a>(source: &str, bytes: &'a [u8]) -> Result<ZipArchive<Cursor<&'
 /// The one file of an archive, or `None` for a workbook.
 fn only_member(source: &str, bytes: &[u8]) -> Result<Option<Vec<u8>>> {
     let mut archive = checked_zip(source, bytes)?;
-    let mut names: Vec<String> =
-        (0..archive.len()).filter_map(|index| Some(archive.by_index_raw(index).ok()?.name().ok()?.to_string())).collect();
+    let mut names: Vec<String> = (0..archive.len())
+        .filter_map(|index| Some(archive.by_index_raw(index).ok()?.name().ok()?.to_string()))
+        .collect();
     names.retain(|name| !name.ends_with('/') && !name.starts_with("__MACOSX"));
     match &names[..] {
         _ if names.iter().any(|name| name == "[Content_Types].xml" || name.starts_with("xl/")) => Ok(None),

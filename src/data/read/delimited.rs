@@ -55,7 +55,10 @@ fn reader(text: &str, delimiter: u8) -> csv::Reader<&[u8]> {
 
 fn count(bytes: &[u8], wanted: u8) -> usize {
     // Sums of single bytes vectorise well.
-    bytes.chunks(255).map(|chunk| usize::from(chunk.iter().fold(0u8, |sum, &byte| sum.wrapping_add(u8::from(byte == wanted))))).sum()
+    bytes
+        .chunks(255)
+        .map(|chunk| usize::from(chunk.iter().fold(0u8, |sum, &byte| sum.wrapping_add(u8::from(byte == wanted)))))
+        .sum()
 }
 
 /// Whether the last field has swallowed the rest of the file.
@@ -68,7 +71,8 @@ pub fn clean(field: &str) -> &str {
     match field.as_bytes() {
         [b'!'..=b'~', .., b'!'..=b'~'] => field,
         _ => {
-            let trimmed = field.trim_matches(|letter: char| letter.is_whitespace() || "\0\u{feff}\u{200b}".contains(letter));
+            let trimmed =
+                field.trim_matches(|letter: char| letter.is_whitespace() || "\0\u{feff}\u{200b}".contains(letter));
             let unquoted = trimmed.strip_prefix('"').and_then(|inner| inner.strip_suffix('"'));
             unquoted.filter(|_| field.starts_with(' ')).unwrap_or(trimmed)
         }
@@ -82,8 +86,10 @@ fn sniff(text: &str) -> Option<u8> {
         let mut rows_by_width = BTreeMap::new();
         let (mut rows, mut splits_names, mut has_lone_name) = (0, false, false);
         for record in reader(start, delimiter).records().take(SAMPLE_ROWS).flatten() {
-            let fields: Vec<&str> = record.iter().map(clean).filter(|field| delimiter != b' ' || !field.is_empty()).collect();
-            let has_name = fields.iter().any(|field| !number::is_missing(field) && number::parse_either(field).is_none());
+            let fields: Vec<&str> =
+                record.iter().map(clean).filter(|field| delimiter != b' ' || !field.is_empty()).collect();
+            let has_name =
+                fields.iter().any(|field| !number::is_missing(field) && number::parse_either(field).is_none());
             rows += usize::from(fields.iter().any(|field| !field.is_empty()));
             if fields.len() > 1 {
                 *rows_by_width.entry(fields.len()).or_insert(0) += 1;
@@ -101,7 +107,8 @@ fn sniff(text: &str) -> Option<u8> {
     let by_spaces = || {
         let mut widths = text.lines().map(|line| line.split_whitespace().count()).filter(|&width| width > 0);
         let last = widths.clone().take(SAMPLE_ROWS).last()?;
-        let is_one_value = text.lines().take(SAMPLE_ROWS).any(|line| line.contains(' ') && super::header::is_value(line.trim()));
+        let is_one_value =
+            text.lines().take(SAMPLE_ROWS).any(|line| line.contains(' ') && super::header::is_value(line.trim()));
         score(b' ').filter(|_| !is_one_value && last > 1 && widths.any(|width| width == last))
     };
     best.or_else(by_spaces).map(|(_, delimiter)| delimiter)

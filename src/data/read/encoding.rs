@@ -14,9 +14,13 @@ pub struct Decoded {
 /// Trusts a byte-order mark, then the user, then UTF-8, and falls back on Windows-1252.
 pub fn decode(source: &str, mut bytes: Vec<u8>, label: Option<&str>) -> Result<Decoded> {
     let given = label.map(|label| {
-        Encoding::for_label_no_replacement(label.replace("cp932", "sjis").replace("cp949", "euc-kr").as_bytes()).ok_or_else(|| {
-            Error::input(format!("--encoding: no encoding {}; use a name like utf-8 or windows-1251", quoted(label)))
-        })
+        Encoding::for_label_no_replacement(label.replace("cp932", "sjis").replace("cp949", "euc-kr").as_bytes())
+            .ok_or_else(|| {
+                Error::input(format!(
+                    "--encoding: no encoding {}; use a name like utf-8 or windows-1251",
+                    quoted(label)
+                ))
+            })
     });
     let marked = Encoding::for_bom(&bytes).map(|(encoding, length)| {
         bytes.drain(..length);
@@ -30,7 +34,10 @@ pub fn decode(source: &str, mut bytes: Vec<u8>, label: Option<&str>) -> Result<D
         }
     } else {
         let text = encoding.decode_without_bom_handling_and_without_replacement(&bytes).ok_or_else(|| {
-            Error::input(format!("{source} is not valid {}: it is damaged, or needs another --encoding", encoding.name()))
+            Error::input(format!(
+                "{source} is not valid {}: it is damaged, or needs another --encoding",
+                encoding.name()
+            ))
         })?;
         Decoded { text: text.into_owned(), encoding: encoding.name(), note: None }
     };
@@ -44,7 +51,8 @@ pub fn decode(source: &str, mut bytes: Vec<u8>, label: Option<&str>) -> Result<D
 /// Digits and separators have a zero as their high byte.
 fn unmarked_utf16(bytes: &[u8]) -> Option<&'static Encoding> {
     let start = &bytes[..bytes.len().min(512)];
-    let mostly_zero = |parity: usize| 4 * start.iter().skip(parity).step_by(2).filter(|&&byte| byte == 0).count() > start.len();
+    let mostly_zero =
+        |parity: usize| 4 * start.iter().skip(parity).step_by(2).filter(|&&byte| byte == 0).count() > start.len();
     match (mostly_zero(0), mostly_zero(1)) {
         (true, false) => Some(UTF_16BE),
         (false, true) => Some(UTF_16LE),

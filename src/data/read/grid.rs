@@ -6,8 +6,8 @@ use super::header::{self, Record};
 use crate::data::cells::{Cells, Texts};
 use crate::data::names::{self, counted, quoted};
 use crate::data::sheet::Contents;
-use crate::data::time::stamp;
 use crate::data::size;
+use crate::data::time::stamp;
 use crate::{Error, Result};
 
 /// The rows from which the delimiter and the header are told.
@@ -85,7 +85,8 @@ impl<'a> Grid<'a> {
             None => self.contents.notes.push("there is no header; name the columns with --column ROLE=POSITION".into()),
         }
         sample[..header.titles].iter().for_each(|record| self.report(Oddity::Title, record.line));
-        (sample[header.first_data..].iter()).try_for_each(|record| self.push_data(record.line, record.cells.iter().map(String::as_str)))
+        (sample[header.first_data..].iter())
+            .try_for_each(|record| self.push_data(record.line, record.cells.iter().map(String::as_str)))
     }
 
     fn push_data<'c>(&mut self, line: usize, mut cells: impl Iterator<Item = &'c str> + Clone) -> Result<()> {
@@ -121,7 +122,8 @@ impl<'a> Grid<'a> {
 
     /// Whether the last row is a total or a remark.
     fn ends_in_footer(&self) -> bool {
-        const TOTALS: &[&str] = &["total", "totals", "grandtotal", "sum", "summe", "gesamt", "totaal", "average", "mean"];
+        const TOTALS: &[&str] =
+            &["total", "totals", "grandtotal", "sum", "summe", "gesamt", "totaal", "average", "mean"];
         let Some(last) = self.widths.len().checked_sub(1).filter(|&last| last > 0) else { return false };
         let mut present = self.columns.iter().filter(|column| !column.get(last).is_empty());
         let Some(labels) = present.next() else { return false };
@@ -130,8 +132,13 @@ impl<'a> Grid<'a> {
         let is_misplaced = header::is_value(labels.get(0));
         let is_remark = self.columns.len() > 1 && present.next().is_none() && (is_misplaced || self.widths[last] == 1);
         let is_total = || {
-            let has_time = self.columns.iter().any(|column| !crate::data::number::parse_either(column.get(last)).is_some() && stamp::parse(column.get(last)).is_some());
-            TOTALS.contains(&names::key(label).as_str()) && !has_time && !labels.iter().take(last).any(|other| other == label)
+            let has_time = self.columns.iter().any(|column| {
+                !crate::data::number::parse_either(column.get(last)).is_some()
+                    && stamp::parse(column.get(last)).is_some()
+            });
+            TOTALS.contains(&names::key(label).as_str())
+                && !has_time
+                && !labels.iter().take(last).any(|other| other == label)
         };
         is_word && (is_remark || is_total())
     }

@@ -60,7 +60,8 @@ fn usual_contents(rows: &[Vec<Content>]) -> Vec<Content> {
 
 /// The header is the last wide row with words where the rows below have values. `records` is not empty.
 pub fn find(records: &[Record]) -> Header {
-    let rows: Vec<Vec<Content>> = records.iter().map(|record| record.cells.iter().map(|cell| content(cell)).collect()).collect();
+    let rows: Vec<Vec<Content>> =
+        records.iter().map(|record| record.cells.iter().map(|cell| content(cell)).collect()).collect();
     let body = records.len() / 2;
     let usual = usual_contents(&rows[body..]);
     let mut widths: Vec<usize> = records[body..].iter().map(filled).collect();
@@ -82,11 +83,15 @@ pub fn find(records: &[Record]) -> Header {
     };
     // A row with a bad cell has words too, but fewer than the header.
     let candidates = (0..first_data).filter(|&index| misplaced_words(index) > 0 && !is_unit_row(records, index));
-    let best = candidates.filter(|&index| is_wide(index) || records[index].cells[0].is_empty()).max_by_key(|&index| misplaced_words(index));
+    let best = candidates
+        .filter(|&index| is_wide(index) || records[index].cells[0].is_empty())
+        .max_by_key(|&index| misplaced_words(index));
     match best {
         Some(index) => named_by(records, index),
         // Names can be numbers, as the wind speeds of a power curve are.
-        None if rows[first_data].contains(&Content::Word) && !rows[first_data].contains(&Content::Time) => named_by(records, first_data),
+        None if rows[first_data].contains(&Content::Word) && !rows[first_data].contains(&Content::Time) => {
+            named_by(records, first_data)
+        }
         None if first_data > 0 && filled(&records[first_data - 1]) > 1 => named_by(records, first_data - 1),
         None => Header {
             names: (1..=usual.len()).map(|position| format!("column {position}")).collect(),
@@ -111,19 +116,23 @@ fn is_unit_row(records: &[Record], index: usize) -> bool {
 fn named_by(records: &[Record], index: usize) -> Header {
     let mut names = records[index].cells.clone();
     let mut titles = index;
-    let has_twins = names.iter().filter(|name| !name.is_empty()).collect::<std::collections::HashSet<_>>().len() < filled(&records[index]);
+    let has_twins = names.iter().filter(|name| !name.is_empty()).collect::<std::collections::HashSet<_>>().len()
+        < filled(&records[index]);
     if index > 0 && has_twins && filled(&records[index - 1]) > 1 {
         // A merged cell above several columns leaves its text in the first of them.
         titles -= 1;
         let mut group = "";
         for (column, name) in names.iter_mut().enumerate() {
-            group = records[titles].cells.get(column).map(String::as_str).filter(|cell| !cell.is_empty()).unwrap_or(group);
+            group =
+                records[titles].cells.get(column).map(String::as_str).filter(|cell| !cell.is_empty()).unwrap_or(group);
             *name = format!("{group} {name}").trim().to_owned();
         }
     }
     let has_units = index + 2 < records.len() && is_unit_row(records, index + 1);
     if has_units {
-        for (name, unit) in names.iter_mut().zip(&records[index + 1].cells).filter(|(_, unit)| !number::is_missing(unit)) {
+        for (name, unit) in
+            names.iter_mut().zip(&records[index + 1].cells).filter(|(_, unit)| !number::is_missing(unit))
+        {
             *name = format!("{name} [{}]", unit.trim_matches(['[', ']', '(', ')']));
         }
     }

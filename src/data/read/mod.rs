@@ -145,7 +145,8 @@ fn filtered(mut sheets: Vec<Sheet>) -> Result<Vec<Table>> {
             sheet.filter(column, &wanted);
             has_rows |= sheet.len() > 0;
             let (source, name, wanted) = (&sheet.source, quoted(&sheet.names()[column]), listed(&wanted));
-            refusal = Some(format!("{source}: --where leaves no rows, since {name} is never {wanted}; it has {values}"));
+            refusal =
+                Some(format!("{source}: --where leaves no rows, since {name} is never {wanted}; it has {values}"));
         }
         if !has_rows {
             return Err(Error::input(refusal.unwrap_or_else(|| {

@@ -28,7 +28,9 @@ pub fn read(source: &str, bytes: Vec<u8>) -> Result<Contents> {
     let schema = file.metadata().file_metadata().schema_descr();
     let chunks = || groups.iter().flat_map(|group| group.columns());
     if groups.iter().any(|group| group.num_rows() < 0)
-        || chunks().any(|chunk| chunk.dictionary_page_offset().unwrap_or(0).min(chunk.data_page_offset()).min(chunk.compressed_size()) < 0)
+        || chunks().any(|chunk| {
+            chunk.dictionary_page_offset().unwrap_or(0).min(chunk.data_page_offset()).min(chunk.compressed_size()) < 0
+        })
     {
         return Err(damaged(source, "a length or an offset is negative"));
     }
@@ -36,7 +38,10 @@ pub fn read(source: &str, bytes: Vec<u8>) -> Result<Contents> {
     let unpacked: f64 = chunks().map(|chunk| chunk.uncompressed_size().max(0) as f64).sum();
     size::check(source, unpacked / 2.0, rows * (schema.num_columns() + 1) as f64)?;
 
-    let is_flat = |&index: &usize| schema.column(index).max_rep_level() == 0 && schema.column(index).logical_type_ref() != Some(&LogicalType::Float16);
+    let is_flat = |&index: &usize| {
+        schema.column(index).max_rep_level() == 0
+            && schema.column(index).logical_type_ref() != Some(&LogicalType::Float16)
+    };
     let (flat, nested): (Vec<usize>, Vec<usize>) = (0..schema.num_columns()).partition(is_flat);
     let name = |&index: &usize| schema.column(index).path().string();
     let read_column = |&index: &usize| {
@@ -50,7 +55,10 @@ pub fn read(source: &str, bytes: Vec<u8>) -> Result<Contents> {
         ..Contents::default()
     };
     if !nested.is_empty() {
-        contents.notes.push(format!("skipped the columns of lists or half-precision numbers {}", listed(nested.iter().map(name))));
+        contents.notes.push(format!(
+            "skipped the columns of lists or half-precision numbers {}",
+            listed(nested.iter().map(name))
+        ));
     }
     contents.storage.format = "parquet";
     Ok(contents)
@@ -103,7 +111,9 @@ impl Leaf<'_> {
             TimeUnit::NANOS => 1,
         };
         match (self.descriptor.logical_type_ref(), self.descriptor.converted_type()) {
-            (Some(LogicalType::Timestamp(time)), _) if time.is_adjusted_to_u_t_c => Meaning::Instant { tick: tick(&time.unit) },
+            (Some(LogicalType::Timestamp(time)), _) if time.is_adjusted_to_u_t_c => {
+                Meaning::Instant { tick: tick(&time.unit) }
+            }
             (Some(LogicalType::Timestamp(time)), _) => Meaning::WallClock { tick: tick(&time.unit) },
             (Some(LogicalType::Time(time)), _) => Meaning::TimeOfDay { tick: tick(&time.unit) },
             (_, ConvertedType::TIMESTAMP_MILLIS) => Meaning::Instant { tick: 1_000_000 },
@@ -142,7 +152,8 @@ impl Leaf<'_> {
             whole.iter().map(move |ticks| {
                 let nanoseconds = (*ticks)?.checked_mul(tick)?;
                 let seconds = i64::try_from(nanoseconds.div_euclid(1_000_000_000)).ok()?;
-                Timestamp::from_duration(SignedDuration::new(seconds, nanoseconds.rem_euclid(1_000_000_000) as i32)).ok()
+                Timestamp::from_duration(SignedDuration::new(seconds, nanoseconds.rem_euclid(1_000_000_000) as i32))
+                    .ok()
             })
         };
         // Times without a zone become text, so that the rules for zones apply to them as in any file.
@@ -154,7 +165,9 @@ impl Leaf<'_> {
             Meaning::WallClock { tick } => written(tick, |civil| civil.to_string()),
             Meaning::TimeOfDay { tick } => written(tick, |civil| civil.time().to_string()),
             Meaning::Date => written(86_400_000_000_000, |civil| civil.date().to_string()),
-            Meaning::Scaled { decimals } => numbers(whole.iter().map(|value| Some((*value)? as f64 / 10f64.powi(decimals)))),
+            Meaning::Scaled { decimals } => {
+                numbers(whole.iter().map(|value| Some((*value)? as f64 / 10f64.powi(decimals))))
+            }
             Meaning::Count => match whole.iter().map(|value| i64::try_from((*value)?).ok()).collect() {
                 Some(integers) => Cells::Integers(integers),
                 None => numbers(whole.iter().map(|value| Some((*value)? as f64))),

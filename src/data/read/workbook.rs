@@ -23,12 +23,18 @@ const NUMBER_SUFFIX: &str = "e0";
 pub fn read(source: &str, bytes: &[u8], wanted: Option<&str>) -> Result<Contents> {
     let mut workbook: Workbook = Xlsx::new(Cursor::new(bytes)).map_err(|cause| damaged(source, cause))?;
     let sheets: Vec<String> = (workbook.sheets_metadata().iter())
-        .filter(|sheet| sheet.typ == SheetType::WorkSheet && (wanted.is_some() || sheet.visible == SheetVisible::Visible))
+        .filter(|sheet| {
+            sheet.typ == SheetType::WorkSheet && (wanted.is_some() || sheet.visible == SheetVisible::Visible)
+        })
         .map(|sheet| sheet.name.clone())
         .collect();
     if let Some(wanted) = wanted {
         let [index] = names::meant_by(&sheets, wanted)[..] else {
-            return Err(Error::input(format!("{source}: no sheet {}; the sheets are {}", quoted(wanted), listed(&sheets))));
+            return Err(Error::input(format!(
+                "{source}: no sheet {}; the sheets are {}",
+                quoted(wanted),
+                listed(&sheets)
+            )));
         };
         return read_sheet(source, &mut workbook, &sheets[index]);
     }
@@ -36,7 +42,11 @@ pub fn read(source: &str, bytes: &[u8], wanted: Option<&str>) -> Result<Contents
     for name in &sheets {
         let mut contents = read_sheet(source, &mut workbook, name)?;
         if sheets.len() > 1 {
-            contents.notes.push(format!("read the sheet {} of {}; --sheet chooses another", quoted(name), listed(&sheets)));
+            contents.notes.push(format!(
+                "read the sheet {} of {}; --sheet chooses another",
+                quoted(name),
+                listed(&sheets)
+            ));
         }
         let has_values = |cells: &Cells| cells.present().take(10).any(|text| super::header::is_value(&text));
         if contents.columns.iter().any(has_values) {

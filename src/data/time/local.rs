@@ -9,8 +9,8 @@ use jiff::{SignedDuration, Timestamp};
 use super::as_if_utc;
 use crate::Result;
 use crate::data::names::{counted, quoted};
-use crate::data::sheet::Sheet;
 use crate::data::number;
+use crate::data::sheet::Sheet;
 
 /// A reading of a clock.
 #[derive(Clone, Copy)]
@@ -84,8 +84,10 @@ impl LocalColumn<'_> {
 
     /// Some publishers keep a row without values for the hour that does not exist.
     fn is_placeholder(&self, row: usize) -> bool {
-        let mut measured = (0..self.sheet.names().len())
-            .filter(|&column| self.sheet.kind(column) == crate::data::ColumnKind::Number && !super::is_hour_name(&self.sheet.names()[column]));
+        let mut measured = (0..self.sheet.names().len()).filter(|&column| {
+            self.sheet.kind(column) == crate::data::ColumnKind::Number
+                && !super::is_hour_name(&self.sheet.names()[column])
+        });
         measured.all(|column| number::is_missing(&self.sheet.cells(column).text(row)))
     }
 
@@ -127,7 +129,8 @@ impl LocalColumn<'_> {
         below.retain(|&row| self.civil(row) > self.civil(run.start));
         let usual = if above.len() >= below.len() { &above } else { &below };
 
-        let steps_back: Vec<usize> = (1..rows.len()).filter(|&at| self.civil(rows[at]) < self.civil(rows[at - 1])).collect();
+        let steps_back: Vec<usize> =
+            (1..rows.len()).filter(|&at| self.civil(rows[at]) < self.civil(rows[at - 1])).collect();
         let stamps = || rows.chunk_by(|&a, &b| self.civil(a) == self.civil(b));
         let mut is_second: Vec<bool> = match steps_back[..] {
             [turn] => (0..rows.len()).map(|at| at >= turn).collect(),

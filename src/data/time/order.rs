@@ -5,10 +5,10 @@ use jiff::SignedDuration;
 use super::stamp::{self, Day, Stamp};
 use super::{as_if_utc, spacing};
 use crate::Result;
+use crate::data::ColumnKind;
 use crate::data::DateOrder::{self, DayFirst, MonthFirst, YearFirst};
 use crate::data::names::quoted;
 use crate::data::sheet::Sheet;
-use crate::data::ColumnKind;
 
 /// The orders in use with this separator. Nobody puts the month first with points.
 pub fn customary(stamp: &Stamp) -> &'static [DateOrder] {
@@ -34,13 +34,18 @@ pub fn settle(sheet: &Sheet, column: usize, stamps: &[Option<Stamp>]) -> Result<
     for (row, stamp) in open() {
         orders.retain(|&order| stamp.civil(order).is_some());
         if orders.is_empty() {
-            return Err(sheet.cell_error(column, row, "is not a date in the order of the rest of its column (see --date-order)"));
+            return Err(sheet.cell_error(
+                column,
+                row,
+                "is not a date in the order of the rest of its column (see --date-order)",
+            ));
         }
     }
     let differs = |stamp: &Stamp| orders.iter().any(|&order| stamp.civil(order) != stamp.civil(orders[0]));
     let Some((doubtful_row, _)) = open().find(|(_, stamp)| differs(stamp)) else { return Ok(orders[0]) };
 
-    let other_columns = (0..sheet.names().len()).filter(|&other| other != column && sheet.kind(other) == ColumnKind::Time);
+    let other_columns =
+        (0..sheet.names().len()).filter(|&other| other != column && sheet.kind(other) == ColumnKind::Time);
     let others: Vec<Stamp> = other_columns
         .flat_map(|other| sheet.cells(other).present().filter_map(|text| stamp::parse(&text).filter(is_unordered)))
         .collect();
@@ -65,7 +70,8 @@ pub fn settle(sheet: &Sheet, column: usize, stamps: &[Option<Stamp>]) -> Result<
         ));
         return Ok(order);
     }
-    let problem = "can be read as more than one date, and the column does not show which; pass --date-order dmy, mdy or ymd";
+    let problem =
+        "can be read as more than one date, and the column does not show which; pass --date-order dmy, mdy or ymd";
     Err(sheet.cell_error(column, doubtful_row, problem))
 }
 

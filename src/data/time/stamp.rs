@@ -24,7 +24,10 @@ pub struct Clock {
 pub enum Day {
     Known(Date),
     /// Three numbers such as `03/04/2023`.
-    Unordered { fields: [Digits; 3], separator: u8 },
+    Unordered {
+        fields: [Digits; 3],
+        separator: u8,
+    },
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -75,8 +78,12 @@ const MONTHS: [&[&str]; 12] = [
 const WEEKDAYS: [&str; 7] = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
 
 /// Abbreviations that name one offset, in hours.
-const OFFSETS: [(i8, &[&str]); 4] =
-    [(0, &["z", "utc", "gmt", "wet"]), (1, &["cet", "mez", "bst", "west"]), (2, &["cest", "mesz", "eet"]), (3, &["eest"])];
+const OFFSETS: [(i8, &[&str]); 4] = [
+    (0, &["z", "utc", "gmt", "wet"]),
+    (1, &["cet", "mez", "bst", "west"]),
+    (2, &["cest", "mesz", "eet"]),
+    (3, &["eest"]),
+];
 
 fn abbreviates(word: &str, full: &str) -> bool {
     word.len() >= 3 && full.get(..word.len()).is_some_and(|start| start.eq_ignore_ascii_case(word))
@@ -159,7 +166,9 @@ impl<'a> Cursor<'a> {
         let third = self.digits()?;
         match (first.count, second.count, third.count) {
             (4, 1..=2, 1..=2) => date(first, second.value, third.value).map(Day::Known),
-            (1..=2, 1..=2, 2 | 4) => Some(Day::Unordered { fields: [first, second, third], separator: separator as u8 }),
+            (1..=2, 1..=2, 2 | 4) => {
+                Some(Day::Unordered { fields: [first, second, third], separator: separator as u8 })
+            }
             _ => None,
         }
     }
@@ -180,7 +189,8 @@ impl<'a> Cursor<'a> {
             6 => (first.value / 10_000, first.value / 100 % 100, first.value % 100),
             _ => return None,
         };
-        let fraction = self.attempt(|text| text.one_of(".,").and_then(|_| text.digits()).filter(|part| part.count <= 9));
+        let fraction =
+            self.attempt(|text| text.one_of(".,").and_then(|_| text.digits()).filter(|part| part.count <= 9));
         let nanoseconds = fraction.map_or(0, |part| part.value * 10i64.pow(9 - part.count as u32));
         self.skip("");
         if let Some(half) = self.keyword(&["am", "pm"]) {

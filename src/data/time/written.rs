@@ -53,13 +53,22 @@ impl Written {
 
     /// `00:00-01:00` looks like an offset, but no zone has an offset that follows the time of day.
     fn undo_false_offsets(&mut self, sheet: &Sheet) {
-        let length = |clock: Clock| Some((-i64::from(clock.offset?.seconds()) - clock.since_midnight.as_secs()).rem_euclid(86_400));
+        let length = |clock: Clock| {
+            Some((-i64::from(clock.offset?.seconds()) - clock.since_midnight.as_secs()).rem_euclid(86_400))
+        };
         let clocks = || self.stamps.iter().flatten().filter_map(|stamp| stamp.clock);
         let is_iso = sheet.cells(self.date_column).present().next().is_some_and(|text| text.contains('T'));
-        if !is_iso && clocks().filter_map(length).count() > 1 && clocks().filter_map(length).all(|length| length <= 3600) {
+        if !is_iso
+            && clocks().filter_map(length).count() > 1
+            && clocks().filter_map(length).all(|length| length <= 3600)
+        {
             let offsets: std::collections::HashSet<_> = clocks().filter_map(|clock| clock.offset).collect();
             if offsets.len() > 1 {
-                self.stamps.iter_mut().flatten().filter_map(|stamp| stamp.clock.as_mut()).for_each(|clock| clock.offset = None);
+                self.stamps
+                    .iter_mut()
+                    .flatten()
+                    .filter_map(|stamp| stamp.clock.as_mut())
+                    .for_each(|clock| clock.offset = None);
                 self.marks_start = true;
             }
         }
@@ -75,12 +84,17 @@ impl Written {
     /// Hours are numbered 0 to 23 by their start, or 1 to 24 by their end.
     fn add_hours(&mut self, sheet: &Sheet, column: usize) -> Result<()> {
         let hours = parse_cells(sheet, column, "is not an hour from 0 to 24", |text| whole_number(text, 0..=24))?;
-        let from_one = !hours.contains(&Some(0)) && (hours.contains(&Some(24)) || names::key(&sheet.names()[column]).contains("ending"));
+        let from_one = !hours.contains(&Some(0))
+            && (hours.contains(&Some(24)) || names::key(&sheet.names()[column]).contains("ending"));
         if from_one {
-            sheet.note(format!("{} runs from 1 to 24, so hour 1 is read as starting at 00:00", quoted(&sheet.names()[column])));
+            sheet.note(format!(
+                "{} runs from 1 to 24, so hour 1 is read as starting at 00:00",
+                quoted(&sheet.names()[column])
+            ));
         }
         self.marks_start = from_one;
-        let clock = |hour| Clock { since_midnight: SignedDuration::from_hours(hour - i64::from(from_one)), offset: None };
+        let clock =
+            |hour| Clock { since_midnight: SignedDuration::from_hours(hour - i64::from(from_one)), offset: None };
         self.add_clocks(column, hours.into_iter().map(|hour| hour.map(clock)).collect());
         Ok(())
     }
@@ -92,8 +106,12 @@ impl Written {
         let zone = sheet.zone.clone().filter(|_| sheet.zone_is_own).or(TimeZone::get("Europe/London").ok());
         sheet.note("settlement periods are read as the half hours since midnight in British local time".to_owned());
         let clock = |(stamp, period): (&Option<Stamp>, Option<i64>)| {
-            let midnight = zone.as_ref()?.to_zoned(stamp.as_ref()?.civil(order)?).ok()?;
-            Some(Clock { since_midnight: SignedDuration::from_mins(30 * (period? - 1)), offset: Some(midnight.offset()) })
+            let zone = zone.as_ref()?;
+            let midnight = zone.to_ambiguous_timestamp(stamp.as_ref()?.civil(order)?).compatible().ok()?;
+            Some(Clock {
+                since_midnight: SignedDuration::from_mins(30 * (period? - 1)),
+                offset: Some(zone.to_offset(midnight)),
+            })
         };
         let clocks = self.stamps.iter().zip(periods).map(clock).collect();
         self.marks_start = true;
@@ -109,7 +127,8 @@ fn whole_number(text: &str, range: std::ops::RangeInclusive<i64>) -> Option<i64>
 
 /// A column of lead times such as `06:00` is not the time of day.
 fn holds_clocks(sheet: &Sheet, column: usize) -> bool {
-    let is_duration = ["lead", "horizon", "step", "duration"].iter().any(|word| names::key(&sheet.names()[column]).contains(word));
+    let is_duration =
+        ["lead", "horizon", "step", "duration"].iter().any(|word| names::key(&sheet.names()[column]).contains(word));
     !is_duration
         && sheet.kind(column) == ColumnKind::Text
         && sheet.cells(column).present().next().is_some_and(|text| stamp::parse_clock(&text).is_some())
@@ -119,7 +138,12 @@ fn holds_intervals(sheet: &Sheet, column: usize) -> bool {
     sheet.cells(column).present().next().is_some_and(|text| stamp::is_interval(&text))
 }
 
-fn parse_cells<T: Copy>(sheet: &Sheet, column: usize, problem: &str, parse: impl Fn(&str) -> Option<T>) -> Result<Vec<Option<T>>> {
+fn parse_cells<T: Copy>(
+    sheet: &Sheet,
+    column: usize,
+    problem: &str,
+    parse: impl Fn(&str) -> Option<T>,
+) -> Result<Vec<Option<T>>> {
     let mut values: Vec<Option<T>> = Vec::with_capacity(sheet.len());
     let mut previous = None;
     for row in 0..sheet.len() {

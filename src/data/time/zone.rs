@@ -34,7 +34,10 @@ pub fn named(name: &str) -> Result<TimeZone> {
         let known: Vec<String> = jiff::tz::db().available().map(|zone| zone.to_string()).collect();
         let nearest = names::nearest(known.iter().map(String::as_str), name);
         let hint = nearest.map(|zone| format!(" (did you mean {zone}?)")).unwrap_or_default();
-        Error::input(format!("--zone: no time zone {}{hint}; use UTC, a name like Europe/Berlin, or +01:00", quoted(name)))
+        Error::input(format!(
+            "--zone: no time zone {}{hint}; use UTC, a name like Europe/Berlin, or +01:00",
+            quoted(name)
+        ))
     })
 }
 
@@ -63,7 +66,8 @@ pub struct ClockChange {
 /// Looks for an hour that is absent or doubled just when the clocks of a large market change.
 pub fn clock_change(mut as_if_utc: Vec<Timestamp>) -> Option<ClockChange> {
     const HOUR: SignedDuration = SignedDuration::from_hours(1);
-    const ZONES: [&str; 5] = ["Europe/Berlin", "Europe/London", "Europe/Helsinki", "America/Chicago", "Australia/Sydney"];
+    const ZONES: [&str; 5] =
+        ["Europe/Berlin", "Europe/London", "Europe/Helsinki", "America/Chicago", "Australia/Sydney"];
     as_if_utc.sort();
     let step = spacing::usual_step(&spacing::distinct(as_if_utc.iter().copied())).filter(|&step| step <= HOUR)?;
     let (first, last) = (*as_if_utc.first()?, *as_if_utc.last()?);
@@ -85,7 +89,11 @@ pub fn clock_change(mut as_if_utc: Vec<Timestamp>) -> Option<ClockChange> {
                     earlier > 0 && later > 0 && rows_in(start, HOUR) == 0
                 }
             };
-            (shows_from(hour) || shows_from(hour + step)).then_some(ClockChange { hour, is_repeated: new < old, example })
+            (shows_from(hour) || shows_from(hour + step)).then_some(ClockChange {
+                hour,
+                is_repeated: new < old,
+                example,
+            })
         })
     })
 }

@@ -11,7 +11,8 @@ const MAX_BYTES: usize = 100;
 pub fn safe_file_name(name: &str) -> String {
     let mut safe = String::new();
     for (at, letter) in name.char_indices().take_while(|(at, _)| *at < MAX_BYTES) {
-        let is_plain = letter.is_alphanumeric() || (at > 0 && at + 1 < name.len() && letter == '.') || (at > 0 && letter == '-');
+        let is_plain =
+            letter.is_alphanumeric() || (at > 0 && at + 1 < name.len() && letter == '.') || (at > 0 && letter == '-');
         safe.push(if is_plain && !safe.ends_with('.') || letter.is_alphanumeric() { letter } else { '_' });
     }
     if is_device(&safe) {
@@ -27,5 +28,8 @@ pub fn safe_file_name(name: &str) -> String {
 /// Windows reserves these names, whatever the extension.
 fn is_device(name: &str) -> bool {
     let stem = name.split('.').next().unwrap_or_default().to_ascii_lowercase();
-    matches!(stem.as_bytes(), b"con" | b"prn" | b"aux" | b"nul" | [b'c', b'o', b'm', b'0'..=b'9'] | [b'l', b'p', b't', b'0'..=b'9'])
+    matches!(
+        stem.as_bytes(),
+        b"con" | b"prn" | b"aux" | b"nul" | [b'c', b'o', b'm', b'0'..=b'9'] | [b'l', b'p', b't', b'0'..=b'9']
+    )
 }

@@ -21,7 +21,8 @@ pub fn write(frame: &Frame, out: &mut (dyn Write + Send)) -> Result<()> {
     let fields = names.iter().zip(&frame.columns).map(|(name, cells)| field(name, cells).map(Arc::new));
     let schema = Type::group_type_builder("schema").with_fields(fields.collect::<Result<_>>()?).build()?;
     let metadata = frame.metadata.iter().map(|(key, value)| KeyValue::new(key.clone(), value.clone())).collect();
-    let properties = WriterProperties::builder().set_compression(Compression::SNAPPY).set_key_value_metadata(Some(metadata));
+    let properties =
+        WriterProperties::builder().set_compression(Compression::SNAPPY).set_key_value_metadata(Some(metadata));
     let mut file = SerializedFileWriter::new(out, Arc::new(schema), Arc::new(properties.build()))?;
     for start in (0..frame.row_count()).step_by(ROWS_PER_GROUP) {
         let mut group = file.next_row_group()?;
@@ -29,9 +30,13 @@ pub fn write(frame: &Frame, out: &mut (dyn Write + Send)) -> Result<()> {
             let rows = start..frame.row_count().min(start + ROWS_PER_GROUP);
             let Some(column) = group.next_column()? else { break };
             match cells {
-                Cells::Numbers(values) => put::<DoubleType>(column, rows.map(|row| Some(values[row]).filter(|value| !value.is_nan()))),
+                Cells::Numbers(values) => {
+                    put::<DoubleType>(column, rows.map(|row| Some(values[row]).filter(|value| !value.is_nan())))
+                }
                 Cells::Integers(values) => put::<Int64Type>(column, rows.map(|row| Some(values[row]))),
-                Cells::Times(times) => put::<Int64Type>(column, rows.map(|row| times[row].map(|time| time.as_microsecond()))),
+                Cells::Times(times) => {
+                    put::<Int64Type>(column, rows.map(|row| times[row].map(|time| time.as_microsecond())))
+                }
                 Cells::Text(texts) => put::<ByteArrayType>(column, rows.map(|row| Some(texts.get(row).into()))),
             }?;
         }
@@ -47,7 +52,10 @@ fn field(name: &str, cells: &Cells) -> Result<Type> {
         Cells::Times(_) => (Physical::INT64, Some(LogicalType::timestamp(true, TimeUnit::MICROS))),
         Cells::Text(_) => (Physical::BYTE_ARRAY, Some(LogicalType::String)),
     };
-    Type::primitive_type_builder(name, physical).with_repetition(Repetition::OPTIONAL).with_logical_type(logical).build()
+    Type::primitive_type_builder(name, physical)
+        .with_repetition(Repetition::OPTIONAL)
+        .with_logical_type(logical)
+        .build()
 }
 
 fn put<T: DataType>(mut column: SerializedColumnWriter<'_>, cells: impl Iterator<Item = Option<T::T>>) -> Result<()> {

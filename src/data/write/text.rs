@@ -75,7 +75,9 @@ impl Serialize for Record<'_> {
         let mut record = serializer.serialize_map(Some(self.names.len()))?;
         for (name, cells) in self.names.iter().zip(self.columns) {
             match cells {
-                Cells::Numbers(values) => record.serialize_entry(name, &Some(values[self.row]).filter(|value| !value.is_nan())),
+                Cells::Numbers(values) => {
+                    record.serialize_entry(name, &Some(values[self.row]).filter(|value| !value.is_nan()))
+                }
                 Cells::Integers(values) => record.serialize_entry(name, &values[self.row]),
                 Cells::Times(times) => record.serialize_entry(name, &times[self.row]),
                 Cells::Text(texts) => record.serialize_entry(name, texts.get(self.row)),
