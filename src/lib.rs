@@ -2,6 +2,7 @@
 
 pub mod data;
 mod error;
+pub mod forecast;
 mod monitor;
 mod numerics;
 pub mod report;

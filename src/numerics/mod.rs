@@ -1,5 +1,6 @@
 //! Random streams, vector kernels, special functions and linear algebra.
 
+pub mod bessel;
 pub mod bootstrap;
 pub mod estimate;
 pub mod linalg;

@@ -24,7 +24,7 @@ const LN_2_LOW: f64 = 1.908_214_929_270_587_7e-10;
 
 /// Σ cₖ xᵏ for an even number of coefficients, as two chains that the processor overlaps.
 #[inline(always)]
-fn polynomial<const N: usize>(x: f64, coefficients: [f64; N]) -> f64 {
+pub fn polynomial<const N: usize>(x: f64, coefficients: [f64; N]) -> f64 {
     let square = x * x;
     let (mut even, mut odd) = (coefficients[N - 2], coefficients[N - 1]);
     for pair in (0..N / 2 - 1).rev() {
@@ -104,6 +104,13 @@ pub fn ln(x: f64) -> f64 {
     let s = (near_one - 1.0) / (near_one + 1.0);
     let atanh = [1.0, 3.0, 5.0, 7.0, 9.0, 11.0, 13.0, 15.0, 17.0, 19.0].map(|odd: f64| 2.0 / odd);
     doublings * std::f64::consts::LN_2 + s * polynomial(s * s, atanh)
+}
+
+/// ln(1 + x)/x for x ≥ 0, accurate near 0: the rounding of the sum cancels between the two.
+#[inline(always)]
+pub fn ln_1p_ratio(x: f64) -> f64 {
+    let sum = 1.0 + x;
+    if sum > 1.0 { ln(sum) / (sum - 1.0) } else { 1.0 }
 }
 
 /// The sine and cosine of an angle within ±π/4.

@@ -1,0 +1,81 @@
+//! The families of predictive laws.
+
+use std::fmt;
+use std::str::FromStr;
+
+use serde::{Deserialize, Serialize};
+
+use crate::Error;
+
+/// A family of predictive laws, named as the forecast model whose outcomes follow it.
+///
+/// With Z standard normal, the outcome is m + √G·Z, or m·exp(√G·Z − G/2) for the positive kinds. The kinds differ
+/// in the law of the variance G.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum LawKind {
+    /// Student's t with 2 + 4/b² degrees of freedom and variance V.
+    Student,
+    /// Normal inverse Gaussian with variance V and excess kurtosis 3b²/V.
+    Nig,
+    /// Positive, with G as for `Student`. It has no variance unless b = 0.
+    LogGh,
+    /// Positive, with G inverse Gaussian. Its second moment is m²·exp(V) for b < √2.
+    LogNig,
+    /// Positive, with G = V. It has no shape.
+    Lognormal,
+    /// G = V. It has no shape.
+    Normal,
+}
+
+impl LawKind {
+    /// Every kind.
+    pub const ALL: &[Self] = &[Self::Student, Self::Nig, Self::LogGh, Self::LogNig, Self::Lognormal, Self::Normal];
+
+    /// The name in scenario files and on the command line.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Student => "student",
+            Self::Nig => "nig",
+            Self::LogGh => "log-gh",
+            Self::LogNig => "log-nig",
+            Self::Lognormal => "lognormal",
+            Self::Normal => "normal",
+        }
+    }
+
+    /// Whether outcomes are always above zero.
+    pub fn is_positive(self) -> bool {
+        matches!(self, Self::LogGh | Self::LogNig | Self::Lognormal)
+    }
+
+    /// Whether the kind has the parameter b.
+    pub fn has_shape(self) -> bool {
+        !matches!(self, Self::Lognormal | Self::Normal)
+    }
+
+    /// κ: the mean of V decays as exp(−κρ²t), and the mean of G is V/κ.
+    pub(crate) fn decay_factor(self, shape: f64) -> f64 {
+        if self == Self::LogNig { 1.0 + 0.5 * shape * shape } else { 1.0 }
+    }
+}
+
+impl fmt::Display for LawKind {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str(self.name())
+    }
+}
+
+impl FromStr for LawKind {
+    type Err = Error;
+
+    /// Ignores letter case, hyphens and underscores.
+    fn from_str(name: &str) -> Result<Self, Error> {
+        let bare = |name: &str| name.replace(['-', '_'], "").to_lowercase();
+        Self::ALL.iter().copied().find(|kind| bare(kind.name()) == bare(name)).ok_or_else(|| {
+            let names: Vec<&str> = Self::ALL.iter().map(|kind| kind.name()).collect();
+            Error::input(format!("{name:?} is not a kind of forecast law; choose from {}", names.join(", ")))
+        })
+    }
+}
