@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 use windbid::Result;
-use windbid::data::{self, ColumnKind, FileSummary, Frame, Inspection, TimeSummary};
+use windbid::data::{self, ColumnKind, FileSummary, Frame, Inspection, Role, TimeSummary};
 
 use super::console::Console;
 use super::table_options::TableArguments;
@@ -31,11 +31,11 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
     let table = arguments.tables.read(&arguments.files)?;
     table.check_roles(&[])?;
     // Other columns may never be needed, but no command can do without the times.
-    table
-        .find(data::Role::TIME)?
-        .filter(|column| column.kind() == ColumnKind::Time)
-        .map(|column| column.times())
-        .transpose()?;
+    if table.mapped(Role::TIME).is_some()
+        || table.find(Role::TIME)?.is_some_and(|column| column.kind() == ColumnKind::Time)
+    {
+        table.times()?;
+    }
     let inspection = data::inspect(&table);
     inspection.warnings.iter().for_each(|warning| console.warn(warning));
     match arguments.out {

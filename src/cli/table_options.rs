@@ -11,7 +11,7 @@ use windbid::{Error, Result};
 #[command(next_help_heading = "Reading tables")]
 pub struct TableArguments {
     /// Take a role from the column with this name, part of a name, or position
-    #[arg(long = "column", value_name = "ROLE=NAME")]
+    #[arg(long = "column", value_name = "[FILE:]ROLE=NAME")]
     columns: Vec<String>,
     /// Keep the rows with this value; repeat it to allow more values or to test more columns
     #[arg(long = "where", value_name = "COLUMN=VALUE")]
@@ -46,7 +46,8 @@ impl TableArguments {
         let mut options = TableOptions::default();
         for entry in &self.columns {
             let (role, name) = split(entry, "--column", "ROLE=NAME")?;
-            if options.columns.insert(role.to_owned(), name.to_owned()).is_some_and(|earlier| earlier != name) {
+            let (target, role) = for_file(&mut options, role, ':');
+            if target.columns.insert(role.to_owned(), name.to_owned()).is_some_and(|earlier| earlier != name) {
                 return Err(Error::input(format!("--column gives two columns for {role:?}")));
             }
         }
@@ -60,6 +61,11 @@ impl TableArguments {
         assign(&mut options, "--stamps", &self.stamps, |options| &mut options.stamps)?;
         assign(&mut options, "--encoding", &self.encoding, |options| &mut options.encoding)?;
         assign(&mut options, "--sheet", &self.sheet, |options| &mut options.sheet)?;
+        let own_entries =
+            [&self.columns, &self.zone, &self.decimal, &self.date_order, &self.stamps, &self.encoding, &self.sheet];
+        let mut paths = possible_paths();
+        paths.retain(|path| !own_entries.iter().any(|entries| entries.contains(path)));
+        options.check_files(&paths)?;
         Ok(options)
     }
 }
@@ -67,6 +73,23 @@ impl TableArguments {
 fn split<'a>(entry: &'a str, option: &str, form: &str) -> Result<(&'a str, &'a str)> {
     let parts = entry.split_once('=').filter(|(name, _)| !name.trim().is_empty());
     parts.ok_or_else(|| Error::input(format!("{option} {entry:?} must have the form {form}")))
+}
+
+/// The options that an entry is meant for, and the entry without its file.
+fn for_file<'o, 'e>(options: &'o mut TableOptions, entry: &'e str, mark: char) -> (&'o mut TableOptions, &'e str) {
+    match entry.rsplit_once(mark) {
+        Some((file, rest)) => (options.files.entry(file.to_owned()).or_default(), rest),
+        None => (options, entry),
+    }
+}
+
+/// Everything on the command line that could be a path. A command may read its files in several calls.
+fn possible_paths() -> Vec<String> {
+    let path = |argument: String| match argument.split_once('=') {
+        Some((option, value)) if option.starts_with("--") => value.to_owned(),
+        _ => argument,
+    };
+    std::env::args_os().skip(1).map(|argument| path(argument.to_string_lossy().into_owned())).collect()
 }
 
 /// Sets an option for all files, or for one where the entry begins with `FILE=`.
@@ -77,10 +100,7 @@ fn assign<T: std::str::FromStr<Err: std::fmt::Display>>(
     field: fn(&mut TableOptions) -> &mut Option<T>,
 ) -> Result<()> {
     for entry in entries {
-        let (target, text) = match entry.rsplit_once('=') {
-            Some((file, text)) => (options.files.entry(file.to_owned()).or_default(), text),
-            None => (&mut *options, entry.as_str()),
-        };
+        let (target, text) = for_file(options, entry, '=');
         let value = text.parse().map_err(|cause| Error::input(format!("{option}: {cause}")))?;
         if field(target).replace(value).is_some() {
             return Err(Error::input(format!("{option} is given twice; for one file, write {option} FILE={text}")));

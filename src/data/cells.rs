@@ -14,6 +14,10 @@ pub(super) struct Texts {
 }
 
 impl Texts {
+    pub fn with_rows(rows: usize) -> Self {
+        Self { joined: String::new(), ends: Vec::with_capacity(rows) }
+    }
+
     pub fn push(&mut self, text: &str) {
         self.joined.push_str(text);
         self.ends.push(self.joined.len());

@@ -57,12 +57,11 @@ impl Table {
     ///
     /// A last column `file` holds the name of each row's file, for files that are one site or one lead each.
     pub fn stack(mut tables: Vec<Self>) -> Result<Self> {
-        let [first, others @ ..] = &tables[..] else { return Err(no_tables()) };
-        let source = match others {
-            [] => return Ok(tables.remove(0)),
-            [second] => format!("{} and {}", first.source, second.source),
-            _ => format!("{} and {} more files", first.source, others.len()),
-        };
+        if tables.len() < 2 {
+            return tables.pop().ok_or_else(no_tables);
+        }
+        let first = &tables[0];
+        let source = names::files(&tables.iter().map(Self::source).collect::<Vec<_>>());
         let mut links_by_column = vec![Vec::new(); first.names.len()];
         for (part, table) in tables.iter().enumerate() {
             let columns = matching_columns(first, table).ok_or_else(|| {

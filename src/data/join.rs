@@ -10,7 +10,7 @@ use super::names::{self, counted, listed};
 use super::table::{Body, Link, Part, Placement};
 use super::time::spacing;
 use super::{Column, ColumnKind, Frame, Role, Table, number, size};
-use crate::Result;
+use crate::{Error, Result};
 
 /// Longer steps are taken for samples, such as a forecast for each noon, and not for periods.
 const LONGEST_HELD: SignedDuration = SignedDuration::from_hours(1);
@@ -25,6 +25,10 @@ impl Table {
     /// has several rows a time, labels that both have, such as the site, must match too. Columns of the same name
     /// become one if they agree, and otherwise get their file's name in brackets.
     pub fn join(tables: Vec<Self>) -> Result<Self> {
+        // `--column time=` needs to fit only one of the tables.
+        if tables.len() > 1 && tables.iter().all(|table| table.find(Role::TIME).is_err()) {
+            tables[0].find(Role::TIME)?;
+        }
         let mut tables = tables.into_iter();
         let first = tables.next().ok_or_else(no_tables)?;
         tables.try_fold(first, join_pair)
@@ -43,7 +47,6 @@ struct Side<'a> {
 
 impl<'a> Side<'a> {
     fn new(table: &'a Table) -> Result<Self> {
-        // With several files, `--column time=` may be meant for another one.
         let column =
             table.time_column.map_or_else(|| table.require(Role::TIME), |index| Ok(Column { table, index }))?;
         let times = column.times()?;
@@ -54,10 +57,6 @@ impl<'a> Side<'a> {
 
     fn repeats_times(&self) -> bool {
         self.grid.len() < self.rows.len()
-    }
-
-    fn column(&self, index: usize) -> Column<'a> {
-        Column { table: self.table, index }
     }
 
     fn other_columns(&self) -> impl Iterator<Item = Column<'a>> {
@@ -122,7 +121,7 @@ fn match_rows(sides: &[Side<'_>; 2], keys: &[[Column<'_>; 2]], notes: &mut Vec<S
             continue;
         };
         if rows.len() > 1 && partners.len() > 1 {
-            return Err(crate::Error::input(format!(
+            return Err(Error::input(format!(
                 "{} and {}: both files have several rows for {time}, and no common column tells them apart; \
                  keep one row a time in one of them with --where COLUMN=VALUE",
                 sides[fine].table.place(rows[1]),
@@ -161,70 +160,82 @@ fn agree(pair: [Column<'_>; 2], matches: &[Match]) -> bool {
     rows().all(|(a, b)| pair[0].is_missing(a) || pair[1].is_missing(b) || pair[0].text(a) == pair[1].text(b))
 }
 
+/// Refuses tables that have no time in common, and otherwise counts the rows that found no partner.
+fn report_unmatched(sides: &[Side<'_>; 2], matches: &[Match], notes: &mut Vec<String>) -> Result<()> {
+    let alone = |side: usize| matches.iter().filter(|found| found.rows[1 - side].is_none()).count();
+    if alone(0) + alone(1) == matches.len() {
+        let [left, right] = sides.each_ref().map(|side| match (side.grid.first(), side.grid.last()) {
+            (Some(first), Some(last)) => format!("{} ({first} to {last})", side.table.source),
+            _ => format!("{} (no times)", side.table.source),
+        });
+        return Err(Error::input(format!("{left} and {right} have no time in common")));
+    }
+    for side in [0, 1].into_iter().filter(|&side| alone(side) > 0) {
+        let (own, other) = (&sides[side].table.source, &sides[1 - side].table.source);
+        notes.push(format!("no partner in {other} for {} of {own}", counted(alone(side), "row")));
+    }
+    Ok(())
+}
+
+/// The pairs of columns that have the same name.
+fn twins<'a>(sides: &[Side<'a>; 2]) -> Vec<[Column<'a>; 2]> {
+    let mut right: HashMap<String, Column<'a>> =
+        sides[1].other_columns().map(|column| (names::key(column.name()), column)).collect();
+    sides[0].other_columns().filter_map(|column| Some([column, right.remove(&names::key(column.name()))?])).collect()
+}
+
+struct JoinedColumn {
+    name: String,
+    links: Vec<Link>,
+}
+
+/// The time, the columns of the left table, and those of the right one that are not `merged` into them.
+fn joined_columns(sides: &[Side<'_>; 2], twins: &[[Column<'_>; 2]], merged: &[[Column<'_>; 2]]) -> Vec<JoinedColumn> {
+    let same_stems = stem(sides[0].table) == stem(sides[1].table);
+    let tagged = |name: &str, column: Column<'_>| {
+        let origin = origin_of(column);
+        format!("{name} ({})", if same_stems { &origin.source } else { stem(origin) })
+    };
+    let mut columns = vec![JoinedColumn { name: Role::TIME.name.to_owned(), links: vec![Link { part: 2, column: 0 }] }];
+    for (part, side) in sides.iter().enumerate() {
+        for column in side.other_columns() {
+            let is_this = |pair: &&[Column<'_>; 2]| pair[part].index == column.index;
+            let mut joined =
+                JoinedColumn { name: column.name().to_owned(), links: vec![Link { part, column: column.index }] };
+            let clashed_before =
+                || part == 1 && sides[0].other_columns().any(|left| left.name() == tagged(column.name(), left));
+            match merged.iter().find(is_this) {
+                Some(_) if part == 1 => continue,
+                Some([_, twin]) => joined.links.push(Link { part: 1, column: twin.index }),
+                None if twins.iter().any(|pair| is_this(&pair)) || clashed_before() => {
+                    joined.name = tagged(column.name(), column)
+                }
+                None => {}
+            }
+            columns.push(joined);
+        }
+    }
+    columns
+}
+
 fn join_pair(left: Table, right: Table) -> Result<Table> {
     let source = format!("{} + {}", left.source, right.source);
     let sides = [Side::new(&left)?, Side::new(&right)?];
-    let right_by_name: HashMap<String, usize> =
-        sides[1].other_columns().map(|column| (names::key(column.name()), column.index)).collect();
-    let twin = |column: Column<'_>| right_by_name.get(&names::key(column.name())).map(|&index| sides[1].column(index));
-    let shared = sides[0].other_columns().filter_map(|column| Some([column, twin(column)?]));
-    let keys: Vec<[Column<'_>; 2]> = shared.filter(|&pair| is_key(&sides, pair)).collect();
-
+    let twins = twins(&sides);
+    let (mut keys, others): (Vec<[Column<'_>; 2]>, Vec<_>) = twins.iter().partition(|&&pair| is_key(&sides, pair));
     let mut notes = Vec::new();
-    let matches = match_rows(&sides, &keys, &mut notes)?;
-    let alone = |side: usize| matches.iter().filter(|found| found.rows[1 - side].is_none()).count();
-    if alone(0) + alone(1) == matches.len() {
-        let span = |side: &Side<'_>| {
-            side.grid
-                .first()
-                .zip(side.grid.last())
-                .map_or("no times".into(), |(first, last)| format!("{first} to {last}"))
-        };
-        let (left_span, right_span) = (span(&sides[0]), span(&sides[1]));
-        return Err(left.error(format!("no time ({left_span}) matches one of {} ({right_span})", right.source)));
-    }
-    for side in [0, 1].into_iter().filter(|&side| alone(side) > 0) {
-        let (rows, own, other) =
-            (counted(alone(side), "row"), &sides[side].table.source, &sides[1 - side].table.source);
-        notes.push(format!("no partner in {other} for {rows} of {own}"));
-    }
     if !keys.is_empty() {
         notes.push(format!("rows are matched by time and {}", listed(keys.iter().map(|pair| pair[0].name()))));
     }
-
-    let mut names = vec![Role::TIME.name.to_owned()];
-    let mut links_by_column = vec![vec![Link { part: 2, column: 0 }]];
-    let mut right_names: Vec<Option<String>> = right.names.iter().cloned().map(Some).collect();
-    let tag = |name: &str, table: &Table| {
-        format!("{name} ({})", if stem(&left) == stem(&right) { &table.source } else { stem(table) })
-    };
-    for column in sides[0].other_columns() {
-        let mut links = vec![Link { part: 0, column: column.index }];
-        let mut name = column.name().to_owned();
-        match twin(column) {
-            Some(twin) if keys.iter().any(|pair| pair[0].index == column.index) || agree([column, twin], &matches) => {
-                links.push(Link { part: 1, column: twin.index });
-                right_names[twin.index] = None;
-            }
-            Some(twin) => {
-                name = tag(&name, origin_of(column));
-                right_names[twin.index] = Some(tag(twin.name(), &right));
-            }
-            None => {}
-        }
-        names.push(name);
-        links_by_column.push(links);
-    }
-    for column in sides[1].other_columns() {
-        if let Some(name) = right_names[column.index].take() {
-            let is_tagged_elsewhere = left.columns().any(|other| other.name() == tag(&name, origin_of(other)));
-            names.push(if is_tagged_elsewhere { tag(&name, &right) } else { name });
-            links_by_column.push(vec![Link { part: 1, column: column.index }]);
-        }
-    }
+    let matches = match_rows(&sides, &keys, &mut notes)?;
+    report_unmatched(&sides, &matches, &mut notes)?;
+    keys.extend(others.into_iter().filter(|&pair| agree(pair, &matches)));
+    let columns = joined_columns(&sides, &twins, &keys);
+    let (names, links_by_column) = columns.into_iter().map(|column| (column.name, column.links)).unzip();
 
     let times = added_part(&source, Frame::new().times(Role::TIME.name, matches.iter().map(|found| found.time)))?;
-    let mapping = right.mapping.clone().into_iter().chain(left.mapping.clone()).collect();
+    let mappings = right.mapping.clone().into_iter().chain(left.mapping.clone());
+    let mapping = mappings.filter(|(role, _)| !Role::TIME.is_called(role)).collect();
     let part = |table, side: usize| Part {
         table,
         placement: Placement::Picked(matches.iter().map(|found| found.rows[side]).collect()),

@@ -38,6 +38,10 @@ impl<'a> Role<'a> {
         Self { name, aliases }
     }
 
+    pub(super) fn is_called(&self, name: &str) -> bool {
+        key(self.name) == key(name)
+    }
+
     pub(super) fn spellings(&self) -> impl Iterator<Item = &'a str> {
         [self.name].into_iter().chain(self.aliases.iter().copied())
     }
@@ -164,6 +168,14 @@ pub(super) fn listed(names: impl IntoIterator<Item = impl AsRef<str>>) -> String
     match names.count() {
         0 => shown.join(", "),
         more => format!("{} and {more} more", shown.join(", ")),
+    }
+}
+
+/// One or two files by name, or the first and how many more.
+pub(super) fn files(sources: &[&str]) -> String {
+    match sources {
+        [first, _, _, ..] => format!("{first} and {} more files", sources.len() - 1),
+        few => few.join(" and "),
     }
 }
 

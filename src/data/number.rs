@@ -27,13 +27,14 @@ pub(super) fn parse_either(text: &str) -> Option<f64> {
     parse(text, DecimalMark::Point).or_else(|| parse(text, DecimalMark::Comma))
 }
 
-/// Handles other minus signs, accountants' negatives, thousands marks and full-width digits.
+/// Handles other minus signs, accountants' negatives, currency signs, thousands marks and full-width digits.
 fn parse_decorated(text: &str, mark: DecimalMark) -> Option<f64> {
     const MINUS: [char; 4] = ['-', '−', '–', '－'];
+    let text = without_currency(text);
     let negated = (text.strip_prefix(MINUS))
         .or_else(|| text.strip_suffix(MINUS))
         .or_else(|| text.strip_prefix('(')?.strip_suffix(')'));
-    let unsigned = negated.or_else(|| text.strip_prefix('+')).unwrap_or(text);
+    let unsigned = without_currency(negated.or_else(|| text.strip_prefix('+')).unwrap_or(text));
     let (decimal, thousands) = if mark == DecimalMark::Point { ('.', ',') } else { (',', '.') };
 
     let mut plain = [0u8; 64];
@@ -46,7 +47,7 @@ fn parse_decorated(text: &str, mark: DecimalMark) -> Option<f64> {
                 whole.digits += usize::from(in_whole_part);
                 letter as u8
             }
-            'e' | 'E' => b'e',
+            'e' | 'E' if length > 0 => b'e',
             '+' | '-' | '−' if length > 0 && plain[length - 1] == b'e' => b"-+"[usize::from(letter == '+')],
             _ if letter == decimal => b'.',
             _ if in_whole_part && (letter == thousands || " \u{a0}\u{202f}\u{2009}'’".contains(letter)) => {
@@ -69,6 +70,11 @@ fn parse_decorated(text: &str, mark: DecimalMark) -> Option<f64> {
     }
     let value: f64 = std::str::from_utf8(&plain[..length]).ok()?.parse().ok()?;
     Some(if negated.is_some() { -value } else { value })
+}
+
+fn without_currency(text: &str) -> &str {
+    const SIGNS: [char; 3] = ['€', '$', '£'];
+    text.strip_prefix(SIGNS).or_else(|| text.strip_suffix(SIGNS)).map_or(text, str::trim)
 }
 
 /// The ASCII twin of a full-width character.

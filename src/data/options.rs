@@ -1,10 +1,12 @@
 //! What a caller can say about how tables are read.
 
 use std::collections::BTreeMap;
+use std::path::Path;
 use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
+use super::read::source_of;
 use crate::{Error, Result};
 
 /// How to read tables. Whatever is left unset is settled from the file, or refused by name.
@@ -33,15 +35,28 @@ pub struct TableOptions {
 }
 
 impl TableOptions {
+    /// Refuses options for a file that is not among `paths`, which would otherwise be ignored.
+    pub fn check_files(&self, paths: &[impl AsRef<Path>]) -> Result<()> {
+        let is_given = |key: &str| paths.iter().any(|path| names_file(key, &source_of(path.as_ref())));
+        match self.files.keys().find(|key| !is_given(key)) {
+            Some(key) => Err(Error::input(format!("an option is given for the file {key:?}, which is not an input"))),
+            None => Ok(()),
+        }
+    }
+
     /// The options that are given for this file alone.
-    pub(super) fn only_for(&self, source: &str) -> Option<&Self> {
-        let named = self.files.iter().filter(|(key, _)| names_file(key, source));
-        named.max_by_key(|(key, _)| key.len()).map(|(_, options)| options)
+    pub(super) fn only_for(&self, source: &str) -> Self {
+        let mut named: Vec<_> = self.files.iter().filter(|(key, _)| names_file(key, source)).collect();
+        named.sort_by_key(|(key, _)| key.len());
+        named.into_iter().fold(Self::default(), |options, (_, closer)| options.overridden_by(closer.clone()))
     }
 
     /// The options in force for one file.
     pub(super) fn for_file(&self, source: &str) -> Self {
-        let own = self.only_for(source).cloned().unwrap_or_default();
+        self.overridden_by(self.only_for(source))
+    }
+
+    fn overridden_by(&self, own: Self) -> Self {
         Self {
             columns: self.columns.clone().into_iter().chain(own.columns).collect(),
             filters: self.filters.clone().into_iter().chain(own.filters).collect(),
@@ -60,7 +75,7 @@ fn names_file(key: &str, source: &str) -> bool {
     let (key, source) = (key.replace('\\', "/"), source.replace('\\', "/"));
     let name_start = source.rfind('/').map_or(0, |slash| slash + 1);
     let dots = source.match_indices('.').map(|(at, _)| at).filter(|&at| at > name_start);
-    dots.chain([source.len()]).any(|end| std::path::Path::new(&source[..end]).ends_with(&key))
+    dots.chain([source.len()]).any(|end| Path::new(&source[..end]).ends_with(&key))
 }
 
 /// The mark between the whole part of a number and its fraction.

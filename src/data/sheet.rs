@@ -66,7 +66,13 @@ pub(super) struct Sheet {
 
 impl Sheet {
     pub fn new(source: &str, contents: Contents, all_options: &TableOptions) -> Result<Self> {
-        let options = all_options.for_file(source);
+        let (mut options, own) = (all_options.for_file(source), all_options.only_for(source));
+        // A position that was given for this file must survive a join.
+        for (role, wanted) in &own.columns {
+            if let [column] = names::meant_by(&contents.names, wanted)[..] {
+                options.columns.insert(role.clone(), contents.names[column].clone());
+            }
+        }
         let custom = match (contents.storage.format, contents.storage.delimiter) {
             ("xlsx", _) | (_, Some(';' | '\t' | '|')) => Custom::Either,
             _ => Custom::Points,
@@ -78,7 +84,7 @@ impl Sheet {
         let mut sheet = Self {
             source: source.to_owned(),
             zone: options.zone.as_deref().map(time::zone::named).transpose()?,
-            zone_is_own: all_options.only_for(source).is_some_and(|own| own.zone.is_some()),
+            zone_is_own: own.zone.is_some(),
             time_column: None,
             kinds: vec![OnceLock::new(); contents.columns.len()],
             findings: Mutex::default(),
@@ -122,7 +128,7 @@ impl Sheet {
         self.findings().notes.insert(note);
     }
 
-    pub fn warnings(&self) -> Vec<String> {
+    pub fn notes(&self) -> Vec<String> {
         let findings = self.findings();
         let mut notes: Vec<String> = self.contents.notes.iter().chain(&findings.notes).cloned().collect();
         let missing = &findings.missing_by_column;
@@ -134,7 +140,7 @@ impl Sheet {
             }
             notes.push(format!("{}: {}", counted(missing.values().sum(), "missing value"), places.join(", ")));
         }
-        notes.iter().map(|note| format!("{}: {note}", self.source)).collect()
+        notes
     }
 
     /// What most of the first values of a column are.
@@ -145,7 +151,7 @@ impl Sheet {
                 |test: &dyn Fn(&str) -> bool| 2 * sample.iter().filter(|text| test(text)).count() > sample.len();
             if sample.is_empty() {
                 ColumnKind::Empty
-            } else if mostly(&|text| number::parse_either(text).is_some()) {
+            } else if mostly(&|text| number::parse_either(text).is_some() || text.parse::<f64>().is_ok()) {
                 let is_time = time::is_time_name(&self.names()[column]) && mostly(&|text| stamp::parse(text).is_some());
                 if is_time { ColumnKind::Time } else { ColumnKind::Number }
             } else if mostly(&|text| stamp::parse(text).is_some()) {
@@ -232,6 +238,11 @@ impl Sheet {
     /// The first distinct values of a column, for a message.
     pub fn some_values(&self, column: usize) -> String {
         listed(self.cells(column).present().take(100_000).collect::<BTreeSet<_>>())
+    }
+
+    /// The columns that `--column` gives to a role.
+    pub fn mapped_columns(&self) -> Vec<usize> {
+        self.options.columns.values().filter_map(|wanted| self.column_meant_by(wanted).ok()?).collect()
     }
 
     /// The column that the user's text means, if there is one.

@@ -9,7 +9,7 @@ const LIMIT_GIB: f64 = 4.0;
 ///
 /// Text is held twice while it is split into columns; a cell costs its offset and its value.
 pub(super) fn check(source: &str, text_bytes: f64, cells: f64) -> Result<()> {
-    let needed_gib = (2.0 * text_bytes + 12.0 * cells) / GIB;
+    let needed_gib = (2.0 * text_bytes + 16.0 * cells) / GIB;
     if needed_gib < LIMIT_GIB {
         return Ok(());
     }

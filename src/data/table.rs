@@ -119,17 +119,14 @@ impl Table {
 
     /// What the user gave for this role with `--column`.
     pub fn mapped(&self, role: Role<'_>) -> Option<&str> {
-        self.mapping.iter().find(|(name, _)| names::key(name) == names::key(role.name)).map(|(_, name)| name.as_str())
+        self.mapping.iter().find(|(name, _)| role.is_called(name)).map(|(_, name)| name.as_str())
     }
 
     /// The column of a role, if there is one. Fails if several fit equally, or if the mapped one is absent.
     pub fn find(&self, role: Role<'_>) -> Result<Option<Column<'_>>> {
         let is_time = role.name == Role::TIME.name;
-        match self.mapped(role) {
-            // The files of a join have each settled their own time column.
-            Some(_) if is_time && matches!(self.body, Body::Combined { .. }) && self.time_column.is_some() => {}
-            Some(wanted) => return self.column(wanted).map(Some),
-            None => {}
+        if let Some(wanted) = self.mapped(role) {
+            return self.column(wanted).map(Some);
         }
         if let Some(index) = self.time_column.filter(|_| is_time) {
             return Ok(Some(Column { table: self, index }));
@@ -217,7 +214,6 @@ impl Table {
     }
 
     pub(super) fn note(&self, note: String) {
-        let note = format!("{}: {note}", self.source);
         let mut notes = self.notes.lock().unwrap_or_else(PoisonError::into_inner);
         if !notes.contains(&note) {
             notes.push(note);
@@ -228,12 +224,22 @@ impl Table {
     ///
     /// Only the columns read so far are covered, so call this last.
     pub fn warnings(&self) -> Vec<String> {
-        let mut warnings = match &self.body {
-            Body::Sheet(sheet) => sheet.warnings(),
-            Body::Combined { parts, .. } => parts.iter().flat_map(|part| part.table.warnings()).collect(),
-        };
-        warnings.extend_from_slice(&self.notes.lock().unwrap_or_else(PoisonError::into_inner));
-        warnings
+        // A folder of files tends to give the same note for each.
+        let mut sources_by_note: Vec<(String, Vec<&str>)> = Vec::new();
+        self.visit_notes(&mut |source, note| match sources_by_note.iter_mut().find(|(known, _)| *known == note) {
+            Some((_, sources)) => sources.push(source),
+            None => sources_by_note.push((note, vec![source])),
+        });
+        sources_by_note.iter().map(|(note, sources)| format!("{}: {note}", names::files(sources))).collect()
+    }
+
+    fn visit_notes<'a>(&'a self, visit: &mut dyn FnMut(&'a str, String)) {
+        match &self.body {
+            Body::Sheet(sheet) => sheet.notes().into_iter().for_each(|note| visit(&self.source, note)),
+            Body::Combined { parts, .. } => parts.iter().for_each(|part| part.table.visit_notes(visit)),
+        }
+        let notes = self.notes.lock().unwrap_or_else(PoisonError::into_inner);
+        notes.iter().for_each(|note| visit(&self.source, note.clone()));
     }
 }
 

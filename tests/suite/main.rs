@@ -3,3 +3,4 @@
 //! Tests on real data are `#[ignore]`d and have `real_data` in their path.
 
 mod support;
+mod tables;

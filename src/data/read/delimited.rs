@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use super::encoding::Decoded;
 use super::grid::{Grid, SAMPLE_ROWS};
+use super::header::is_value;
 use crate::data::sheet::Contents;
 use crate::data::{number, size};
 use crate::{Error, Result};
@@ -21,13 +22,16 @@ pub fn read(source: &str, decoded: Decoded) -> Result<Contents> {
         return Err(Error::input(format!("{source} is HTML, XML or JSON; windbid reads CSV, xlsx and Parquet")));
     }
     let delimiter = declared.or_else(|| sniff(text));
-    let separators = if delimiter == Some(b' ') { 0 } else { count(text.as_bytes(), delimiter.unwrap_or(b'\n')) };
-    size::check(source, text.len() as f64, separators as f64)?;
+    let line_end = if text.contains('\n') { b'\n' } else { b'\r' };
+    let is_spaced = delimiter == Some(b' ');
+    let separators = delimiter.filter(|_| !is_spaced).map_or(0, |delimiter| count(text.as_bytes(), delimiter));
+    let lines = count(text.as_bytes(), line_end);
+    size::check(source, text.len() as f64, (separators + lines) as f64)?;
 
-    let mut grid = Grid::new(source);
+    let mut grid = Grid::new(source, lines);
     let mut reader = reader(text, delimiter.unwrap_or(NO_DELIMITER));
     let mut record = csv::StringRecord::new();
-    let line_end = if text.contains('\n') { b'\n' } else { b'\r' };
+    let mut spaced_widths = Vec::new();
     let (mut line, mut start) = (1, 0);
     while reader.read_record(&mut record).map_err(|cause| super::damaged(source, cause))? {
         // The reader's own count of lines is off after blank lines and with Windows line ends.
@@ -38,9 +42,25 @@ pub fn read(source: &str, decoded: Decoded) -> Result<Contents> {
         if reader.position().byte() as usize == text.len() && has_open_quote(&text[start..], &record) {
             return Err(Error::input(format!("{source}, line {line}: a quotation mark is opened and never closed")));
         }
-        grid.push(line, record.iter().filter(|field| delimiter != Some(b' ') || !field.is_empty()).map(clean))?;
+        if is_spaced {
+            // NumPy writes the header as a comment.
+            let fields = record.iter().filter(|field| !field.is_empty()).skip_while(|&field| field == "#").map(clean);
+            spaced_widths.push((line, fields.clone().count()));
+            grid.push(line, fields)?;
+        } else {
+            grid.push(line, record.iter().map(clean))?;
+        }
     }
     let mut contents = grid.finish()?;
+    let is_uneven =
+        |(line, width): &&(usize, usize)| *width != contents.names.len() && contents.lines.binary_search(line).is_ok();
+    if let Some((line, width)) = spaced_widths.iter().find(is_uneven) {
+        return Err(Error::input(format!(
+            "{source}, line {line}: {width} fields stand under {} names, and spaces do not show which are absent; \
+             separate the fields by commas",
+            contents.names.len()
+        )));
+    }
     contents.storage.format = "text";
     contents.storage.encoding = Some(decoded.encoding);
     contents.storage.delimiter = delimiter.map(char::from);
@@ -104,12 +124,11 @@ fn sniff(text: &str) -> Option<u8> {
     };
     // The last of equals wins: commas also occur inside numbers and names.
     let best = b",|;\t".iter().filter_map(|&delimiter| score(delimiter)).max_by_key(|&(agreeing, _)| agreeing);
+    // Spaces also stand inside dates, numbers and names.
     let by_spaces = || {
-        let mut widths = text.lines().map(|line| line.split_whitespace().count()).filter(|&width| width > 0);
-        let last = widths.clone().take(SAMPLE_ROWS).last()?;
-        let is_one_value =
-            text.lines().take(SAMPLE_ROWS).any(|line| line.contains(' ') && super::header::is_value(line.trim()));
-        score(b' ').filter(|_| !is_one_value && last > 1 && widths.any(|width| width == last))
+        let is_split =
+            |line: &str| !is_value(line.trim()) && line.split_whitespace().filter(|field| is_value(field)).count() > 1;
+        score(b' ').filter(|_| text.lines().take(SAMPLE_ROWS).any(is_split))
     };
     best.or_else(by_spaces).map(|(_, delimiter)| delimiter)
 }

@@ -6,8 +6,8 @@ use super::header::{self, Record};
 use crate::data::cells::{Cells, Texts};
 use crate::data::names::{self, counted, quoted};
 use crate::data::sheet::Contents;
-use crate::data::size;
 use crate::data::time::stamp;
+use crate::data::{number, size};
 use crate::{Error, Result};
 
 /// The rows from which the delimiter and the header are told.
@@ -19,6 +19,7 @@ const MAX_COLUMNS: usize = 20_000;
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Oddity {
     Title,
+    Units,
     Comment,
     RepeatedHeader,
     Footer,
@@ -27,21 +28,24 @@ enum Oddity {
 
 pub struct Grid<'a> {
     source: &'a str,
+    /// An estimate, or 0 if there is none.
+    expected_rows: usize,
     /// The first rows, until the header is known.
     sample: Vec<Record>,
     header_cells: Vec<String>,
     columns: Vec<Texts>,
     contents: Contents,
     /// The number of fields of each row.
-    widths: Vec<usize>,
+    widths: Vec<u16>,
     text_bytes: usize,
     lines_by_oddity: BTreeMap<Oddity, Vec<usize>>,
 }
 
 impl<'a> Grid<'a> {
-    pub fn new(source: &'a str) -> Self {
+    pub fn new(source: &'a str, expected_rows: usize) -> Self {
         Self {
             source,
+            expected_rows,
             sample: Vec::new(),
             header_cells: Vec::new(),
             columns: Vec::new(),
@@ -75,12 +79,14 @@ impl<'a> Grid<'a> {
     fn settle_header(&mut self) -> Result<()> {
         let sample = std::mem::take(&mut self.sample);
         let header = header::find(&sample);
-        self.columns = vec![Texts::default(); header.names.len()];
+        size::check(self.source, 0.0, self.expected_rows as f64 * header.names.len() as f64)?;
+        self.columns = header.names.iter().map(|_| Texts::with_rows(self.expected_rows)).collect();
         self.contents.names = header.names;
         match header.record {
             Some(index) => {
                 self.header_cells = sample[index].cells.clone();
                 self.contents.storage.header_line = Some(sample[index].line);
+                sample[index + 1..header.first_data].iter().for_each(|units| self.report(Oddity::Units, units.line));
             }
             None => self.contents.notes.push("there is no header; name the columns with --column ROLE=POSITION".into()),
         }
@@ -102,7 +108,7 @@ impl<'a> Grid<'a> {
         let mut width = 0;
         for column in &mut self.columns {
             let cell = cells.next();
-            width += usize::from(cell.is_some());
+            width += u16::from(cell.is_some());
             self.text_bytes += cell.map_or(0, str::len);
             column.push(cell.unwrap_or_default());
         }
@@ -132,10 +138,8 @@ impl<'a> Grid<'a> {
         let is_misplaced = header::is_value(labels.get(0));
         let is_remark = self.columns.len() > 1 && present.next().is_none() && (is_misplaced || self.widths[last] == 1);
         let is_total = || {
-            let has_time = self.columns.iter().any(|column| {
-                !crate::data::number::parse_either(column.get(last)).is_some()
-                    && stamp::parse(column.get(last)).is_some()
-            });
+            let is_time = |cell: &str| number::parse_either(cell).is_none() && stamp::parse(cell).is_some();
+            let has_time = self.columns.iter().any(|column| is_time(column.get(last)));
             TOTALS.contains(&names::key(label).as_str())
                 && !has_time
                 && !labels.iter().take(last).any(|other| other == label)
@@ -157,7 +161,7 @@ impl<'a> Grid<'a> {
         let is_used = |&column: &usize| self.columns[column].iter().any(|cell| !cell.is_empty());
         let used: Vec<usize> = (0..self.columns.len()).filter(is_used).collect();
         for row in 0..self.widths.len() {
-            if used.last().is_some_and(|&last| self.widths[row] <= last) {
+            if used.last().is_some_and(|&last| usize::from(self.widths[row]) <= last) {
                 self.report(Oddity::Short, self.contents.lines[row]);
             }
         }
@@ -177,6 +181,7 @@ fn describe(oddity: Oddity, lines: &[usize]) -> String {
     let rows = counted(lines.len(), "row");
     let what = match oddity {
         Oddity::Title => format!("skipped {rows} above the header"),
+        Oddity::Units => format!("took {rows} below the header for units"),
         Oddity::Comment => format!("skipped {rows} of comments"),
         Oddity::RepeatedHeader => format!("skipped {rows} repeating the header"),
         Oddity::Footer => format!("skipped {rows} of totals or remarks below the data"),

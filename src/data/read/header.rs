@@ -51,9 +51,14 @@ fn filled(record: &Record) -> usize {
 /// What each column mostly holds in these rows.
 fn usual_contents(rows: &[Vec<Content>]) -> Vec<Content> {
     let usual = |column: usize| {
-        let count = |kind: &Content| rows.iter().filter(|row| row.get(column) == Some(kind)).count();
-        let most = [Content::Word, Content::Number, Content::Time].into_iter().max_by_key(count);
-        most.filter(|kind| count(kind) > 0).unwrap_or(Content::Missing)
+        let count = |kind: Content| rows.iter().filter(|row| row.get(column) == Some(&kind)).count();
+        match [Content::Word, Content::Number, Content::Time].map(count) {
+            [0, 0, 0] => Content::Missing,
+            // In a short table, titles and the header are among these rows.
+            [words, numbers, times] if words > 2 * (numbers + times) => Content::Word,
+            [_, numbers, times] if numbers > times => Content::Number,
+            _ => Content::Time,
+        }
     };
     (0..rows.iter().map(Vec::len).max().unwrap_or(0)).map(usual).collect()
 }
@@ -88,10 +93,7 @@ pub fn find(records: &[Record]) -> Header {
         .max_by_key(|&index| misplaced_words(index));
     match best {
         Some(index) => named_by(records, index),
-        // Names can be numbers, as the wind speeds of a power curve are.
-        None if rows[first_data].contains(&Content::Word) && !rows[first_data].contains(&Content::Time) => {
-            named_by(records, first_data)
-        }
+        None if has_numbers_as_names(&records[first_data..]) => named_by(records, first_data),
         None if first_data > 0 && filled(&records[first_data - 1]) > 1 => named_by(records, first_data - 1),
         None => Header {
             names: (1..=usual.len()).map(|position| format!("column {position}")).collect(),
@@ -102,15 +104,27 @@ pub fn find(records: &[Record]) -> Header {
     }
 }
 
+/// Whether the first record is a header although its names are numbers, as the wind speeds of a power curve are.
+fn has_numbers_as_names(records: &[Record]) -> bool {
+    let recurs = |column: usize, cell: &String| records[1..].iter().any(|below| below.cells.get(column) == Some(cell));
+    // A data frame leaves the corner above its index empty.
+    let is_name = |(column, cell): (usize, &String)| {
+        (content(cell) == Content::Word || (column == 0 && cell.is_empty())) && !recurs(column, cell)
+    };
+    let cells = &records[0].cells;
+    cells.iter().enumerate().any(is_name) && !cells.iter().any(|cell| content(cell) == Content::Time)
+}
+
 /// Whether a record holds the units of the names above it.
 fn is_unit_row(records: &[Record], index: usize) -> bool {
     let (Some(above), Some(record)) = (index.checked_sub(1).map(|above| &records[above]), records.get(index)) else {
         return false;
     };
-    let present = || record.cells.iter().filter(|cell| !number::is_missing(cell));
-    filled(above) >= filled(record)
+    let present = || record.cells.iter().filter(|cell| !cell.is_empty() && *cell != "-");
+    let others = present().filter(|cell| number::is_missing(cell) || !is_unit(cell)).count();
+    filled(above) >= filled(record).max(2)
         && !present().any(|cell| is_value(cell))
-        && 2 * present().filter(|cell| is_unit(cell)).count() > present().count()
+        && (others == 0 || 2 * others < present().count())
 }
 
 fn named_by(records: &[Record], index: usize) -> Header {

@@ -8,10 +8,12 @@ mod header;
 mod parquet;
 mod workbook;
 
+use std::collections::BTreeSet;
 use std::io::Read;
 use std::path::Path;
 
-use super::names::{listed, quoted};
+use super::cells::Cells;
+use super::names::{self, listed, quoted};
 use super::sheet::{Contents, Sheet, Storage};
 use super::{Frame, Table, TableOptions, combine, size};
 use crate::{Error, Result};
@@ -34,7 +36,7 @@ impl Table {
         let mut cells = 0.0;
         let mut sheets = Vec::new();
         for path in paths.iter().map(AsRef::as_ref) {
-            let source = if path == Path::new("-") { "standard input".into() } else { path.display().to_string() };
+            let source = source_of(path);
             let sheet = open(&source, load(path, &source)?, options)?;
             cells += (sheet.len() * sheet.names().len()) as f64;
             size::check(&format!("{source} and the files before it"), 4.0 * cells, cells)?;
@@ -50,7 +52,13 @@ impl Table {
 
     /// Takes columns from memory. Text is read as it would be in a file. Messages call the table `source`.
     pub fn from_frame(source: &str, frame: Frame, options: &TableOptions) -> Result<Self> {
-        combine::all(filtered(vec![with_rows(source, frame.into_contents()?, options)?])?)
+        let mut contents = frame.into_contents()?;
+        for cells in &mut contents.columns {
+            if let Cells::Text(texts) = cells {
+                *texts = texts.iter().map(delimited::clean).collect();
+            }
+        }
+        combine::all(filtered(vec![with_rows(source, contents, options)?])?)
     }
 }
 
@@ -64,6 +72,11 @@ impl Frame {
             notes: Vec::new(),
         })
     }
+}
+
+/// What messages and options call a file.
+pub(super) fn source_of(path: &Path) -> String {
+    if path == Path::new("-") { "standard input".into() } else { path.display().to_string() }
 }
 
 fn load(path: &Path, source: &str) -> Result<Vec<u8>> {
@@ -131,30 +144,41 @@ fn with_rows(source: &str, contents: Contents, options: &TableOptions) -> Result
     Sheet::new(source, contents, options)
 }
 
-/// Applies each filter to the sheets that have its column.
 fn filtered(mut sheets: Vec<Sheet>) -> Result<Vec<Table>> {
-    let filters: std::collections::BTreeSet<String> =
-        sheets.iter().flat_map(|sheet| sheet.options.filters.keys().cloned()).collect();
+    let filters: BTreeSet<String> = sheets.iter().flat_map(|sheet| sheet.options.filters.keys().cloned()).collect();
     for name in &filters {
-        let mut refusal = None;
-        let mut has_rows = false;
-        for sheet in &mut sheets {
-            let Some(wanted) = sheet.options.filters.get(name).cloned() else { continue };
-            let Some(column) = sheet.column_meant_by(name)? else { continue };
-            let values = sheet.some_values(column);
-            sheet.filter(column, &wanted);
-            has_rows |= sheet.len() > 0;
-            let (source, name, wanted) = (&sheet.source, quoted(&sheet.names()[column]), listed(&wanted));
-            refusal =
-                Some(format!("{source}: --where leaves no rows, since {name} is never {wanted}; it has {values}"));
-        }
-        if !has_rows {
-            return Err(Error::input(refusal.unwrap_or_else(|| {
-                let columns = listed(sheets.iter().flat_map(Sheet::names));
-                format!("--where: no column {}; the columns are {columns}", quoted(name))
-            })));
-        }
-        sheets.retain(|sheet| sheet.len() > 0);
+        apply_filter(&mut sheets, name)?;
     }
-    Ok(sheets.into_iter().map(Table::of_sheet).collect())
+    let (mut kept, emptied): (Vec<Sheet>, Vec<Sheet>) = sheets.into_iter().partition(|sheet| sheet.len() > 0);
+    if let Some(first) = kept.first_mut().filter(|_| !emptied.is_empty()) {
+        let sources: Vec<&str> = emptied.iter().map(|sheet| sheet.source.as_str()).collect();
+        first.contents.notes.push(format!("--where leaves no rows of {}", names::files(&sources)));
+    }
+    Ok(kept.into_iter().map(Table::of_sheet).collect())
+}
+
+/// Filters the sheets that have the column. One of them must keep a row.
+fn apply_filter(sheets: &mut [Sheet], name: &str) -> Result<()> {
+    let has_whole_name = |sheet: &Sheet| names::called(sheet.names(), name).is_some();
+    let needs_whole_name = sheets.iter().any(has_whole_name);
+    let mut refusal = format!(
+        "--where: no column {}; the columns are {}",
+        quoted(name),
+        listed(sheets.iter().flat_map(Sheet::names))
+    );
+    let mut has_rows = false;
+    for sheet in sheets.iter_mut().filter(|sheet| !needs_whole_name || has_whole_name(sheet)) {
+        let Some(wanted) = sheet.options.filters.get(name).cloned() else { continue };
+        let Some(column) = sheet.column_meant_by(name)? else { continue };
+        refusal = format!(
+            "{}: --where leaves no rows, since {} is never {}; it has {}",
+            sheet.source,
+            quoted(&sheet.names()[column]),
+            listed(&wanted),
+            sheet.some_values(column)
+        );
+        sheet.filter(column, &wanted);
+        has_rows |= sheet.len() > 0;
+    }
+    if has_rows { Ok(()) } else { Err(Error::input(refusal)) }
 }

@@ -60,7 +60,7 @@ pub fn read(source: &str, bytes: &[u8], wanted: Option<&str>) -> Result<Contents
 fn read_sheet(source: &str, workbook: &mut Workbook, name: &str) -> Result<Contents> {
     // Cell by cell, since one far cell would make a dense range enormous.
     let mut reader = workbook.worksheet_cells_reader(name).map_err(|cause| damaged(source, cause))?;
-    let mut grid = Grid::new(source);
+    let mut grid = Grid::new(source, 0);
     let mut row: Vec<String> = Vec::new();
     let (mut line, mut width, mut row_bytes) = (0, 0, 0);
     loop {

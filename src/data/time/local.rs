@@ -6,11 +6,11 @@ use jiff::civil::DateTime;
 use jiff::tz::{AmbiguousOffset, Offset, TimeZone};
 use jiff::{SignedDuration, Timestamp};
 
-use super::as_if_utc;
+use super::{as_if_utc, is_hour_name};
 use crate::Result;
 use crate::data::names::{counted, quoted};
-use crate::data::number;
 use crate::data::sheet::Sheet;
+use crate::data::{ColumnKind, number};
 
 /// A reading of a clock.
 #[derive(Clone, Copy)]
@@ -84,11 +84,12 @@ impl LocalColumn<'_> {
 
     /// Some publishers keep a row without values for the hour that does not exist.
     fn is_placeholder(&self, row: usize) -> bool {
-        let mut measured = (0..self.sheet.names().len()).filter(|&column| {
-            self.sheet.kind(column) == crate::data::ColumnKind::Number
-                && !super::is_hour_name(&self.sheet.names()[column])
-        });
-        measured.all(|column| number::is_missing(&self.sheet.cells(column).text(row)))
+        let sheet = self.sheet;
+        let is_measured =
+            |&column: &usize| sheet.kind(column) == ColumnKind::Number && !is_hour_name(&sheet.names()[column]);
+        let mut cells =
+            (0..sheet.names().len()).filter(is_measured).map(|column| sheet.cells(column).text(row)).peekable();
+        cells.peek().is_some() && cells.all(|text| number::is_missing(&text))
     }
 
     fn nonexistent(&self, row: usize, zone: &TimeZone) -> crate::Error {

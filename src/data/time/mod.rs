@@ -50,8 +50,14 @@ pub(super) fn is_time_name(name: &str) -> bool {
     const ENDINGS: &[&str] = &["date", "time", "stamp", "datum", "zeit", "utc", "epoch"];
     const WHOLE: &[&str] = &["day", "issue", "issued", "init", "ts"];
     let stem = names::split_unit(name).stem;
-    names::words(name).iter().any(|word| ENDINGS.iter().any(|ending| word.ends_with(ending)))
+    let has_ending = names::words(name).iter().any(|word| ENDINGS.iter().any(|ending| word.ends_with(ending)));
+    (has_ending && !is_duration_name(name))
         || Role::TIME.spellings().chain(WHOLE.iter().copied()).any(|spelling| names::key(spelling) == stem)
+}
+
+/// A lead time of `06:00` is no time of day, and one of 43200 seconds is no serial date.
+fn is_duration_name(name: &str) -> bool {
+    ["lead", "horizon", "step", "duration"].iter().any(|word| names::key(name).contains(word))
 }
 
 fn is_hour_name(name: &str) -> bool {
@@ -62,14 +68,11 @@ fn is_hour_name(name: &str) -> bool {
 /// The column that says which time a row is about.
 pub(super) fn main_column(sheet: &Sheet) -> Option<usize> {
     const OTHER_TIMES: &[&str] = &["issue", "publish", "creat", "updat", "init", "run", "reference", "end"];
-    let mapped = |is_time: bool| {
-        let entries = sheet.options.columns.iter().filter(move |(role, _)| (names::key(role) == "time") == is_time);
-        entries.filter_map(|(_, wanted)| sheet.column_meant_by(wanted).ok().flatten())
-    };
-    if let Some(column) = mapped(true).next() {
+    let mapped = sheet.options.columns.iter().find(|(role, _)| Role::TIME.is_called(role));
+    if let Some(column) = mapped.and_then(|(_, wanted)| sheet.column_meant_by(wanted).ok()?) {
         return Some(column);
     }
-    let taken: Vec<usize> = mapped(false).collect();
+    let taken = sheet.mapped_columns();
     let holds_times = |column: &usize| sheet.kind(*column) == ColumnKind::Time && !taken.contains(column);
     let is_other_time = |column: usize| {
         names::words(&sheet.names()[column]).iter().any(|word| OTHER_TIMES.iter().any(|start| word.starts_with(start)))

@@ -184,13 +184,16 @@ impl<'a> Cursor<'a> {
     fn clock(&mut self) -> Option<Clock> {
         let first = self.digits()?;
         let (mut hour, minute, second) = match first.count {
-            1 | 2 => (first.value, self.sixtieths().unwrap_or(0), self.sixtieths().unwrap_or(0)),
-            3 | 4 => (first.value / 100, first.value % 100, 0),
-            6 => (first.value / 10_000, first.value / 100 % 100, first.value % 100),
+            1 | 2 => (first.value, self.sixtieths().unwrap_or(0), self.sixtieths()),
+            3 | 4 => (first.value / 100, first.value % 100, None),
+            6 => (first.value / 10_000, first.value / 100 % 100, Some(first.value % 100)),
             _ => return None,
         };
-        let fraction =
-            self.attempt(|text| text.one_of(".,").and_then(|_| text.digits()).filter(|part| part.count <= 9));
+        let fraction = self.attempt(|text| {
+            second.and(text.one_of(".,"))?;
+            text.digits().filter(|part| part.count <= 9)
+        });
+        let second = second.unwrap_or(0);
         let nanoseconds = fraction.map_or(0, |part| part.value * 10i64.pow(9 - part.count as u32));
         self.skip("");
         if let Some(half) = self.keyword(&["am", "pm"]) {

@@ -1,10 +1,10 @@
 //! The stamps of a column, completed by the column that holds their time of day.
 
 use jiff::SignedDuration;
-use jiff::tz::TimeZone;
+use jiff::tz::{Offset, TimeZone};
 
 use super::stamp::{self, Clock, Stamp};
-use super::{is_hour_name, order};
+use super::{is_duration_name, is_hour_name, order};
 use crate::Result;
 use crate::data::names::{self, quoted};
 use crate::data::sheet::Sheet;
@@ -32,45 +32,39 @@ impl Written {
             clock_column: None,
             marks_start: holds_intervals(sheet, date_column),
         };
-        written.undo_false_offsets(sheet);
+        written.undo_false_offsets();
         // Spreadsheets and data frames write a plain date with a time of midnight.
-        let is_date = |stamp: &Stamp| stamp.clock.is_none_or(|clock| clock.since_midnight.is_zero());
+        let is_date =
+            |stamp: &Stamp| stamp.clock.is_none_or(|clock| clock.since_midnight.is_zero() && clock.offset.is_none());
         if !written.stamps.iter().flatten().all(is_date) {
             return Ok(written);
         }
         let mut partners = [column, column + 1].into_iter().chain((0..sheet.names().len()).filter(|_| is_main));
-        let named = |test: fn(&str) -> bool| sheet.names().iter().position(|name| is_main && test(name));
+        let is_free = |other: &usize| is_main && !sheet.mapped_columns().contains(other);
+        let named = |test: fn(&str) -> bool| sheet.names().iter().position(|name| test(name)).filter(is_free);
         if let Some(partner) = partners.find(|&other| other < sheet.names().len() && holds_clocks(sheet, other)) {
             written.marks_start = holds_intervals(sheet, partner);
             written.add_clocks(partner, parse_cells(sheet, partner, "is not a time of day", stamp::parse_clock)?);
         } else if let Some(partner) = named(|name| names::key(name) == "settlementperiod") {
             written.add_settlement_periods(sheet, partner)?;
-        } else if let Some(partner) = named(is_hour_name) {
+        } else if let Some(partner) = named(is_hour_name).filter(|&other| holds_hours(sheet, other)) {
             written.add_hours(sheet, partner)?;
         }
         Ok(written)
     }
 
     /// `00:00-01:00` looks like an offset, but no zone has an offset that follows the time of day.
-    fn undo_false_offsets(&mut self, sheet: &Sheet) {
-        let length = |clock: Clock| {
-            Some((-i64::from(clock.offset?.seconds()) - clock.since_midnight.as_secs()).rem_euclid(86_400))
+    fn undo_false_offsets(&mut self) {
+        let with_offsets =
+            || self.stamps.iter().flatten().filter_map(|stamp| Some((stamp.clock?, stamp.clock?.offset?)));
+        let ends_interval = |(clock, offset): (Clock, Offset)| {
+            (1..=3600).contains(&(-i64::from(offset.seconds()) - clock.since_midnight.as_secs()).rem_euclid(86_400))
         };
-        let clocks = || self.stamps.iter().flatten().filter_map(|stamp| stamp.clock);
-        let is_iso = sheet.cells(self.date_column).present().next().is_some_and(|text| text.contains('T'));
-        if !is_iso
-            && clocks().filter_map(length).count() > 1
-            && clocks().filter_map(length).all(|length| length <= 3600)
-        {
-            let offsets: std::collections::HashSet<_> = clocks().filter_map(|clock| clock.offset).collect();
-            if offsets.len() > 1 {
-                self.stamps
-                    .iter_mut()
-                    .flatten()
-                    .filter_map(|stamp| stamp.clock.as_mut())
-                    .for_each(|clock| clock.offset = None);
-                self.marks_start = true;
-            }
+        let first_offset = with_offsets().next().map(|(_, offset)| offset);
+        if with_offsets().all(ends_interval) && with_offsets().any(|(_, offset)| Some(offset) != first_offset) {
+            let clocks = self.stamps.iter_mut().flatten().filter_map(|stamp| stamp.clock.as_mut());
+            clocks.for_each(|clock| clock.offset = None);
+            self.marks_start = true;
         }
     }
 
@@ -86,12 +80,8 @@ impl Written {
         let hours = parse_cells(sheet, column, "is not an hour from 0 to 24", |text| whole_number(text, 0..=24))?;
         let from_one = !hours.contains(&Some(0))
             && (hours.contains(&Some(24)) || names::key(&sheet.names()[column]).contains("ending"));
-        if from_one {
-            sheet.note(format!(
-                "{} runs from 1 to 24, so hour 1 is read as starting at 00:00",
-                quoted(&sheet.names()[column])
-            ));
-        }
+        let (name, first) = (quoted(&sheet.names()[column]), u8::from(from_one));
+        sheet.note(format!("{name} is read as the hour of each date, with hour {first} starting at 00:00"));
         self.marks_start = from_one;
         let clock =
             |hour| Clock { since_midnight: SignedDuration::from_hours(hour - i64::from(from_one)), offset: None };
@@ -125,11 +115,14 @@ fn whole_number(text: &str, range: std::ops::RangeInclusive<i64>) -> Option<i64>
     Some(value as i64).filter(|value| range.contains(value))
 }
 
-/// A column of lead times such as `06:00` is not the time of day.
+/// A day has at most 25 hours; larger numbers count something else.
+fn holds_hours(sheet: &Sheet, column: usize) -> bool {
+    sheet.kind(column) == ColumnKind::Number
+        && sheet.cells(column).present().all(|text| whole_number(&text, 0..=25).is_some())
+}
+
 fn holds_clocks(sheet: &Sheet, column: usize) -> bool {
-    let is_duration =
-        ["lead", "horizon", "step", "duration"].iter().any(|word| names::key(&sheet.names()[column]).contains(word));
-    !is_duration
+    !is_duration_name(&sheet.names()[column])
         && sheet.kind(column) == ColumnKind::Text
         && sheet.cells(column).present().next().is_some_and(|text| stamp::parse_clock(&text).is_some())
 }

@@ -13,7 +13,7 @@ const REGIONS: [(&str, &[&str]); 5] = [
     ("Europe/Helsinki", &["eet", "eest"]),
     ("Europe/Lisbon", &["wet"]),
     ("Europe/London", &["bst"]),
-    ("Europe/Copenhagen", &["dk"]),
+    ("Europe/Copenhagen", &["dk", "hourdk", "timedk", "timestampdk"]),
 ];
 
 fn region(words: &[String]) -> Option<TimeZone> {
@@ -46,12 +46,17 @@ pub fn in_header(header: &str) -> Option<TimeZone> {
     let mut pieces = header.split(|letter: char| letter.is_whitespace() || "()[],".contains(letter));
     let words = names::words(header);
     let spelled_out = pieces.find_map(|piece| piece.contains('/').then(|| TimeZone::get(piece).ok())?);
-    spelled_out.or_else(|| region(&words)).or_else(|| {
-        let upper = header.to_uppercase().replace(' ', "");
-        let (_, after) = upper.split_once("UTC").or(upper.split_once("GMT"))?;
-        words.iter().find(|word| ["utc", "gmt"].iter().any(|name| word.ends_with(name) || word.starts_with(name)))?;
-        Some(stamp::leading_offset(after).map_or(TimeZone::UTC, |(offset, _)| TimeZone::fixed(offset)))
-    })
+    let upper = header.to_uppercase().replace(' ', "");
+    let says_utc =
+        words.iter().any(|word| ["utc", "gmt"].iter().any(|name| word.ends_with(name) || word.starts_with(name)));
+    let after_utc = upper.split_once("UTC").or(upper.split_once("GMT")).filter(|_| says_utc).map(|(_, after)| after);
+    match after_utc.map(stamp::leading_offset) {
+        // `CET (UTC+1)` and `GMT/BST` describe a region.
+        Some(None) if !upper.contains("BST") => Some(TimeZone::UTC),
+        shifted => {
+            spelled_out.or_else(|| region(&words)).or(shifted.flatten().map(|(offset, _)| TimeZone::fixed(offset)))
+        }
+    }
 }
 
 /// A trace of a clock change in times that state no zone.

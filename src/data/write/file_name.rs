@@ -6,14 +6,17 @@ const MAX_BYTES: usize = 100;
 
 /// A file name, without extension, that stays inside its folder and is valid on every system.
 ///
-/// Names of letters, digits, `-`, `_` and inner `.` are kept. In any other name the odd characters become `_`,
-/// and `~` and a hash of the name are added, so that different names stay different.
+/// Names of letters, digits, `_` and inner spaces, points or `-+=,()` are kept. In any other name the odd characters
+/// become `_`, and `~` and a hash of the name are added, so that different names stay different.
 pub fn safe_file_name(name: &str) -> String {
     let mut safe = String::new();
     for (at, letter) in name.char_indices().take_while(|(at, _)| *at < MAX_BYTES) {
-        let is_plain =
-            letter.is_alphanumeric() || (at > 0 && at + 1 < name.len() && letter == '.') || (at > 0 && letter == '-');
-        safe.push(if is_plain && !safe.ends_with('.') || letter.is_alphanumeric() { letter } else { '_' });
+        let is_kept = match letter {
+            '-' | '+' | '=' | ',' | '(' | ')' => at > 0,
+            '.' | ' ' => at > 0 && at + 1 < name.len() && !safe.ends_with('.'),
+            _ => letter.is_alphanumeric(),
+        };
+        safe.push(if is_kept { letter } else { '_' });
     }
     if is_device(&safe) {
         safe.insert(0, '_');

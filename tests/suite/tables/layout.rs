@@ -1,0 +1,103 @@
+use super::*;
+
+const CLEAN: &str = "time,site,power\n2024-01-31T00:00:00Z,A,1.5\n2024-01-31T01:00:00Z,B,-2\n";
+
+#[test]
+fn dialects_and_clutter_give_the_clean_table() {
+    let (header, rows) = CLEAN.split_once('\n').unwrap();
+    let files = [
+        CLEAN.replace(',', ";").replace('.', ","),
+        CLEAN.replace(',', "\t"),
+        CLEAN.replace(',', "|"),
+        CLEAN.replace(',', ", "),
+        CLEAN.replace('\n', "\r"),
+        CLEAN.replace('\n', ",,\r\n,,,,\r\n"),
+        CLEAN.replace("A", " \"A\" "),
+        format!("sep=;\n{}", CLEAN.replace(',', ";")),
+        format!("Wind power, hourly\n\nSource,Elia\nExported,2024-02-01\nCapacity,877\n{CLEAN}"),
+        format!("# a, b, c and d\n{CLEAN}# the end\n"),
+        format!("Where,,What\n{CLEAN}"),
+        format!("{header}\n-,,-\n{rows}"),
+        format!("{CLEAN}{header}\n"),
+        format!("{CLEAN}Total,,-0.5\nAll values are provisional\n"),
+        format!("```csv\n{CLEAN}```\n"),
+    ];
+    for file in files {
+        assert_eq!(clean(&table(&file)), CLEAN, "{file}");
+    }
+}
+
+#[test]
+fn what_is_skipped_is_reported() {
+    let table = table(&format!("Title\n{CLEAN}2024-01-31T02:00:00Z,C\nSum,,3\n"));
+    assert_warns(&table, "skipped 1 row above the header, from line 1");
+    assert_warns(&table, "absent in 1 row and count as missing, from line 5");
+    assert_warns(&table, "totals or remarks below the data, from line 6");
+}
+
+#[test]
+fn a_site_called_total_is_data() {
+    assert_eq!(table("site,time,x\nA,2024-01-31,1\nTotal,2024-01-31,2\n").row_count(), 2);
+}
+
+#[test]
+fn units_and_groups_join_the_names() {
+    let table = table("speed,power\nm/s,kW\n3,40\n4,177\n");
+    assert_eq!(clean(&table), "speed [m/s],power [kW]\n3,40\n4,177\n");
+    assert_eq!(table.column("power").unwrap().unit().unwrap(), "kw");
+    let grouped = super::table(",North,,South,\nn,mean,sd,mean,sd\n1,2,3,4,5\n");
+    assert_eq!(clean(&grouped), "n,North mean,North sd,South mean,South sd\n1,2,3,4,5\n");
+}
+
+#[test]
+fn names_may_be_numbers_or_absent() {
+    for file in ["turbine,0.5,1\nE-101,0,3\nV90,0,4\n", "lead,0.1,0.9\n1,2,3\n2,3,4\n"] {
+        assert_eq!(clean(&table(file)), file);
+    }
+    assert_eq!(clean(&table(",0,1\n0,5,6\n1,7,8\n")), "column 1,0,1\n0,5,6\n1,7,8\n");
+    let bare = table("A,3\nB,4\nA,5\n");
+    assert_eq!(bare.column("2").unwrap().numbers().unwrap(), [3.0, 4.0, 5.0]);
+    assert_warns(&bare, "no header");
+}
+
+#[test]
+fn one_column_is_not_split_at_commas_or_spaces() {
+    assert_eq!(clean(&table("price\n1,5\n2,25\n")), "price\n1.5\n2.25\n");
+    assert_eq!(clean(&table("start time\n2024-01-31 01:00\n")), "start time\n2024-01-31T01:00:00Z\n");
+}
+
+#[test]
+fn spaces_separate_fields_only_if_each_has_a_name() {
+    assert_eq!(clean(&table("# a b\n 1.500   2\n-3.250  40\n")), "a,b\n1.5,2\n-3.25,40\n");
+    let misaligned = Table::from_bytes("t.csv", b"wind speed power\n1 2\n3 4\n".into(), &options("{}"));
+    assert_refused(misaligned, &["line 2", "2 fields", "3 names"]);
+}
+
+#[test]
+fn a_bad_first_row_is_an_error_and_not_a_header() {
+    assert_refused(table("a,b\n1,oops\n2,3\n4,5\n").to_frame(), &["line 2", "oops"]);
+}
+
+#[test]
+fn lines_are_counted_as_an_editor_does() {
+    for end in ["\n", "\r\n", "\r"] {
+        let file = "title\n\nsite,x\n\"two\nlines\",1\n\n\nb,2\nc,oops\n".replace('\n', end);
+        assert_refused(table(&file).to_frame(), &["line 9"]);
+    }
+}
+
+#[test]
+fn broken_files_are_refused() {
+    let cases = [
+        ("", "is empty"),
+        (" \n,,\n", "is empty"),
+        ("a,b\n", "no rows"),
+        ("a,b\n1,2\n3,4,5\n6,7\n", "line 3"),
+        ("a,b\n1,\"x\n2,y\n", "line 2: a quotation mark"),
+        ("<!DOCTYPE html>\n<p>Not found", "HTML"),
+        ("%PDF-1.7", "PDF"),
+    ];
+    for (file, cause) in cases {
+        assert_refused(Table::from_bytes("t.csv", file.into(), &options("{}")), &["t.csv", cause]);
+    }
+}
