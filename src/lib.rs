@@ -1,5 +1,6 @@
 //! Intraday bidding strategies for wind power.
 
+pub mod calibrate;
 pub mod data;
 mod error;
 pub mod forecast;

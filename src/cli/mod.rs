@@ -1,7 +1,11 @@
 //! The command line: one file a command, which parses, calls the library and prints.
 
+mod calibrate;
 mod console;
+mod history_options;
 mod inspect;
+mod out_path;
+mod score;
 mod table_options;
 mod text_table;
 
@@ -28,11 +32,15 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
+    Calibrate(calibrate::Arguments),
+    Score(score::Arguments),
     Inspect(inspect::Arguments),
 }
 
 fn dispatch(command: Command, console: &Console) -> Result<()> {
     match command {
+        Command::Calibrate(arguments) => calibrate::run(&arguments, console),
+        Command::Score(arguments) => score::run(&arguments, console),
         Command::Inspect(arguments) => inspect::run(arguments, console),
     }
 }

@@ -14,6 +14,13 @@ impl TextTable {
         table
     }
 
+    /// A table whose first row is its header.
+    pub fn of_rows(rows: Vec<Vec<String>>) -> Self {
+        let mut table = Self { rows: Vec::new() };
+        rows.into_iter().for_each(|row| table.row(row));
+        table
+    }
+
     pub fn row(&mut self, cells: impl IntoIterator<Item = impl Into<String>>) {
         // Users' names must not move the cursor or break the line.
         self.rows.push(cells.into_iter().map(|cell| cell.into().replace(char::is_control, " ")).collect());

@@ -5,6 +5,7 @@ pub mod bootstrap;
 pub mod estimate;
 pub mod linalg;
 pub mod minimize;
+pub mod newton;
 pub mod normal;
 pub mod random;
 pub mod vector;

@@ -3,3 +3,4 @@
 pub(crate) mod chart;
 pub mod format;
 pub(crate) mod page;
+pub mod verification;

@@ -1,0 +1,39 @@
+//! From a history of forecasts to a fitted model, and the verification of both.
+//!
+//! [`read_history`] finds a [`History`] in tables. [`fit`] estimates one kind of model from it by the three steps of
+//! Tankov and Tinsi (arXiv:2106.16047, section 3), and [`calibrate`] also compares the kinds on a later period.
+//! A [`FittedModel`] turns a new [`RawForecast`] into a state or a predictive law. [`score`] verifies forecasts.
+//!
+//! ```
+//! use windbid::calibrate::{FittedModel, RawForecast};
+//!
+//! # let text = include_str!("../../tests/fixtures/fitted-v1.toml");
+//! let model = FittedModel::from_toml(text)?;
+//! let today = RawForecast::from_quantiles(&[(0.1, 4.0), (0.5, 5.0), (0.9, 6.5)], None)?;
+//! let law = model.law(18.0, &today)?;
+//! assert!(law.quantile(0.1) < 4.0, "this model widens the provider's band");
+//! # Ok::<(), windbid::Error>(())
+//! ```
+
+mod fit;
+mod history;
+mod likelihood;
+mod model;
+mod ranking;
+mod raw;
+mod read;
+mod sample;
+mod score;
+mod speed;
+mod stored;
+
+pub use fit::{Fit, FitOptions, LeadFit, LeadIntervals, fit};
+pub use history::{History, Record};
+pub use model::{Coefficients, FittedModel, ForecastState};
+pub use ranking::{CalibrateOptions, Calibration, RankedKind, calibrate};
+pub use raw::RawForecast;
+pub use read::{HistoryCounts, HistoryOptions, HistoryReading, LeadRule, read_history};
+pub use score::{
+    ClassScore, ForecastScores, IntervalScores, QuantileScores, Rival, ScoreOptions, Scores, Verification, score,
+};
+pub use speed::{SpeedEstimator, SpeedFit};

@@ -1,0 +1,144 @@
+//! `windbid calibrate`
+
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+use serde::Serialize;
+use windbid::calibrate::{CalibrateOptions, Calibration, Fit, HistoryReading, SpeedEstimator, calibrate};
+use windbid::data::write_file;
+use windbid::report::format::{count, interval, significant};
+use windbid::report::verification::{accuracy_rows, interval_rows};
+use windbid::{Interval, Result};
+
+use super::console::Console;
+use super::history_options::{HistoryArguments, describe};
+use super::out_path::output_file;
+use super::text_table::TextTable;
+
+/// Fit a forecast model to a history of forecasts and outcomes
+///
+/// The plain layout is delivery,lead_hours,mean,sd,observed. Members, quantiles, point forecasts, wind as u and v, one
+/// set of columns for each lead, and outcomes in a file of their own are recognised too. The roles for --column are
+/// delivery, issue, lead, site, mean, sd, u, v, member, level, observed, observed-u and observed-v.
+#[derive(Args)]
+#[command(after_help = "Example:\n  windbid simulate --history 1000 --out history.csv\n  \
+                        windbid calibrate history.csv --model log-nig --out fitted.toml")]
+pub struct Arguments {
+    /// The forecasts and their outcomes
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
+    /// student, nig, log-gh, log-nig, lognormal or normal; of several, the best is kept [default: all of these]
+    #[arg(long, value_name = "KIND", value_delimiter = ',')]
+    model: Vec<String>,
+    /// Write the fitted model, for a scenario's `fitted` key
+    #[arg(long, value_name = "FILE.toml")]
+    out: Option<PathBuf>,
+    /// Fit before this time and score from it on [default: score on the last quarter, then fit on everything]
+    #[arg(long, value_name = "TIME")]
+    train_until: Option<String>,
+    /// Estimate the speed from: uncertainty, revisions or log-forecast [default: uncertainty]
+    #[arg(long, value_name = "WHAT")]
+    speed_from: Option<SpeedEstimator>,
+    /// Replicates for the 95% intervals; 0 for none [default: 200 up to 20,000 forecasts, else 0]
+    #[arg(long, value_name = "N")]
+    bootstrap: Option<usize>,
+    /// Seed of the bootstrap
+    #[arg(long, default_value_t = 1)]
+    seed: u64,
+    #[command(flatten)]
+    history: HistoryArguments,
+}
+
+#[derive(Serialize)]
+struct Document<'a> {
+    #[serde(flatten)]
+    calibration: &'a Calibration,
+    history: &'a HistoryReading,
+}
+
+pub fn run(arguments: &Arguments, console: &Console) -> Result<()> {
+    let out = arguments.out.as_deref().map(|out| output_file(out, "fitted.toml")).transpose()?;
+    predictive_law(arguments, out.as_deref(), console)
+}
+
+/// Calibrates the models whose state is a forecast and its uncertainty.
+fn predictive_law(arguments: &Arguments, out: Option<&Path>, console: &Console) -> Result<()> {
+    let mut options = CalibrateOptions::default();
+    options.kinds = arguments.model.iter().map(|name| name.parse()).collect::<Result<_>>()?;
+    options.train_until = arguments.history.time(arguments.train_until.as_deref())?;
+    options.speed_from = arguments.speed_from.unwrap_or_default();
+    options.bootstrap = arguments.bootstrap;
+    options.seed = arguments.seed;
+
+    let reading = arguments.history.read(&arguments.files)?;
+    reading.warnings.iter().for_each(|warning| console.warn(warning));
+    let mut calibration = calibrate(&reading.history, &options, console)?;
+    calibration.warnings.iter().for_each(|warning| console.warn(warning));
+    calibration.warnings.splice(0..0, reading.warnings.iter().cloned());
+    out.map(|path| write_file(path, calibration.fit.model.to_toml().as_bytes())).transpose()?;
+    console.result(&Document { calibration: &calibration, history: &reading }, || {
+        let saved =
+            out.map_or("Add --out FILE.toml to save the model.".to_owned(), |path| format!("Wrote {}", path.display()));
+        format!("{}\n{}{}\n{saved}", describe(&reading), parameters(&calibration.fit), check(&calibration))
+    })
+}
+
+fn number(value: f64) -> String {
+    significant(value, 4)
+}
+
+fn parameters(fit: &Fit) -> String {
+    let range = |range: Option<Interval>| range.map_or("-".to_owned(), interval);
+    let mut text = format!("Model {}: {}.", fit.kind, fit.convergence);
+    if fit.kind.has_shape() {
+        text += &format!(" Shape {}", number(fit.shape));
+        text.extend(fit.shape_interval.map(|range| format!(" ({})", interval(range))));
+        text += ".";
+    }
+    text += &match fit.bootstrap_replicates {
+        0 | 1 => " Add --bootstrap 200 for intervals.".to_owned(),
+        replicates => format!(" Ranges are 95% intervals from {replicates} bootstrap replicates."),
+    };
+
+    let columns = 6 + usize::from(fit.kind.has_shape());
+    let mut leads = TextTable::new(["Lead", "Forecasts", "a0", "a1", "c", "d", "Shape"].into_iter().take(columns));
+    for lead in &fit.leads {
+        let own = lead.coefficients;
+        let values = [own.a0, own.a1, own.c, own.d, lead.shape].map(number);
+        leads.row([format!("{} h", own.lead_hours), count(lead.forecasts)].into_iter().chain(values).take(columns));
+        if let Some(ends) = lead.intervals {
+            let ranges = [ends.a0, ends.a1, ends.c, ends.d, ends.shape].map(interval);
+            leads.row([String::new(), String::new()].into_iter().chain(ranges).take(columns));
+        }
+    }
+    text += &format!("\n\n{leads}");
+
+    let mut speeds = TextTable::new(["Leads", "Pairs", "Speed", "Interval", "From V", "From revisions"]);
+    for step in &fit.speed_steps {
+        speeds.row([
+            format!("{} h to {} h", step.from_lead_hours, step.to_lead_hours),
+            count(step.pairs),
+            number(step.speed),
+            range(step.interval),
+            number(step.from_uncertainty),
+            number(step.from_revisions.unwrap_or(f64::NAN)),
+        ]);
+    }
+    if fit.speed_steps.is_empty() { text } else { format!("{text}\n{speeds}") }
+}
+
+/// The scores over all leads on the later period.
+fn check(calibration: &Calibration) -> String {
+    let Some(verification) = &calibration.verification else { return String::new() };
+    let overall = |rows: Vec<Vec<String>>| {
+        let lead = rows.last().map(|row| row[1].clone());
+        let kept = rows.into_iter().enumerate().filter(|(place, row)| *place == 0 || Some(&row[1]) == lead.as_ref());
+        TextTable::of_rows(kept.map(|(_, row)| [&row[..1], &row[2..]].concat()).collect())
+    };
+    format!(
+        "\nScores from {} on, of models fitted before then, best first:\n\n{}\n{}",
+        verification.first_delivery,
+        overall(accuracy_rows(verification)),
+        overall(interval_rows(verification))
+    )
+}

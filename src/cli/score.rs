@@ -1,0 +1,110 @@
+//! `windbid score`
+
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+use serde::Serialize;
+use windbid::Result;
+use windbid::calibrate::{FittedModel, HistoryReading, Rival, ScoreOptions, Verification, score};
+use windbid::report::verification::{self, accuracy_rows, interval_rows, pinball_rows};
+
+use super::console::Console;
+use super::history_options::{HistoryArguments, describe};
+use super::out_path::output_file;
+use super::text_table::TextTable;
+
+/// Verify forecasts against their outcomes, by lead
+///
+/// It reads the same histories as `calibrate`.
+#[derive(Args)]
+#[command(
+    after_help = "Example:\n  windbid score history.csv --fitted fitted.toml --from 2025-01-01 --out scores.html"
+)]
+pub struct Arguments {
+    /// The forecasts and their outcomes
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
+    /// Also score the forecasts as calibrated by this model; may be repeated
+    #[arg(long, value_name = "FILE.toml")]
+    fitted: Vec<PathBuf>,
+    /// Also score another provider's history, read with the same options; may be repeated
+    #[arg(long, value_name = "FILE")]
+    against: Vec<PathBuf>,
+    /// Score only the deliveries from this time on, such as the end of a model's training
+    #[arg(long, visible_alias = "train-until", value_name = "TIME")]
+    from: Option<String>,
+    /// Score only the deliveries before this time
+    #[arg(long, value_name = "TIME")]
+    until: Option<String>,
+    /// Nominal coverages of the central intervals [default: 0.5,0.8,0.9]
+    #[arg(long, value_name = "SHARE", value_delimiter = ',')]
+    coverage: Vec<f64>,
+    /// What skill refers to: raw, climatology or a file's name [default: raw; climatology if raw is alone]
+    #[arg(long, value_name = "NAME")]
+    reference: Option<String>,
+    /// Write the HTML report; a folder gets report.html
+    #[arg(long, value_name = "FILE.html")]
+    out: Option<PathBuf>,
+    #[command(flatten)]
+    history: HistoryArguments,
+}
+
+#[derive(Serialize)]
+struct Document<'a> {
+    #[serde(flatten)]
+    verification: &'a Verification,
+    history: &'a HistoryReading,
+}
+
+pub fn run(arguments: &Arguments, console: &Console) -> Result<()> {
+    let out = arguments.out.as_deref().map(|out| output_file(out, "report.html")).transpose()?;
+    let from = arguments.history.time(arguments.from.as_deref())?;
+    let until = arguments.history.time(arguments.until.as_deref())?;
+    let mut options = ScoreOptions::default();
+    options.reference.clone_from(&arguments.reference);
+    if !arguments.coverage.is_empty() {
+        options.coverages.clone_from(&arguments.coverage);
+    }
+
+    let models: Vec<FittedModel> = arguments.fitted.iter().map(FittedModel::load).collect::<Result<_>>()?;
+    let mut reading = arguments.history.read(&arguments.files)?;
+    if let Some(time) = from {
+        reading.history = reading.history.since(time);
+    }
+    if let Some(time) = until {
+        reading.history = reading.history.before(time);
+    }
+    let read_other = |path| arguments.history.read(std::slice::from_ref(path));
+    let others: Vec<HistoryReading> = arguments.against.iter().map(read_other).collect::<Result<_>>()?;
+    let names = rival_names(&[&arguments.fitted[..], &arguments.against].concat());
+    let rivals = models.iter().map(Rival::Fitted).chain(others.iter().map(|other| Rival::Raw(&other.history)));
+    let rivals: Vec<(&str, Rival)> = names.iter().map(String::as_str).zip(rivals).collect();
+
+    let mut verification = score(&reading.history, &rivals, &options, console)?;
+    verification.warnings.splice(0..0, [&reading].into_iter().chain(&others).flat_map(|read| read.warnings.clone()));
+    verification.warnings.iter().for_each(|warning| console.warn(warning));
+    out.as_ref().map(|path| verification::write(&verification, path)).transpose()?;
+    console.result(&Document { verification: &verification, history: &reading }, || {
+        let Verification { first_delivery, last_delivery, reference, .. } = &verification;
+        let mut text = describe(&reading);
+        text += &format!(
+            "\nDeliveries from {first_delivery} to {last_delivery}. Skill and the test refer to {reference}.\n"
+        );
+        for rows in [accuracy_rows, interval_rows, pinball_rows].map(|rows| rows(&verification)) {
+            text.extend((rows.len() > 1).then(|| format!("\n{}", TextTable::of_rows(rows))));
+        }
+        text.extend(out.map(|path| format!("\nWrote {}", path.display())));
+        text
+    })
+}
+
+/// Each file's stem, or its whole path where the stem would be ambiguous.
+fn rival_names(paths: &[PathBuf]) -> Vec<String> {
+    let stem = |path: &Path| path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
+    let name = |path: &PathBuf| {
+        let is_taken = ["raw", "climatology"].contains(&&*stem(path))
+            || paths.iter().filter(|other| stem(other) == stem(path)).count() > 1;
+        if is_taken { path.display().to_string() } else { stem(path) }
+    };
+    paths.iter().map(name).collect()
+}
