@@ -3,10 +3,16 @@
 pub mod calibrate;
 pub mod data;
 mod error;
+mod evaluate;
 pub mod forecast;
+mod market;
 mod monitor;
 mod numerics;
+mod paths;
 pub mod report;
+mod run;
+mod scenario;
+mod solver;
 pub mod verify;
 
 pub use error::{Error, Result};
@@ -14,6 +20,9 @@ pub use monitor::Monitor;
 pub use numerics::bootstrap::Interval;
 pub use numerics::estimate::Estimate;
 pub use numerics::minimize::Convergence;
+pub use run::{Run, RunOptions, summary};
+pub use scenario::{Scenario, ScenarioDraft};
+pub use solver::{Decisions, Fallbacks, Method, Policy};
 
 /// The version of this crate, as written into summaries and stored files.
 pub const VERSION: &str = env!("CARGO_PKG_VERSION");

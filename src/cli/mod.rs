@@ -6,6 +6,10 @@ mod history_options;
 mod inspect;
 mod out_path;
 mod score;
+mod decide;
+mod inspect;
+mod run;
+mod scenario_options;
 mod table_options;
 mod text_table;
 
@@ -34,6 +38,8 @@ struct Arguments {
 enum Command {
     Calibrate(calibrate::Arguments),
     Score(score::Arguments),
+    Run(run::Arguments),
+    Decide(decide::Arguments),
     Inspect(inspect::Arguments),
 }
 
@@ -41,6 +47,8 @@ fn dispatch(command: Command, console: &Console) -> Result<()> {
     match command {
         Command::Calibrate(arguments) => calibrate::run(&arguments, console),
         Command::Score(arguments) => score::run(&arguments, console),
+        Command::Run(arguments) => run::run(arguments, console),
+        Command::Decide(arguments) => decide::run(arguments, console),
         Command::Inspect(arguments) => inspect::run(arguments, console),
     }
 }

@@ -1,4 +1,4 @@
-//! The one table style of the terminal.
+//! The table style, which the library owns.
 
 use std::fmt;
 
@@ -45,3 +45,4 @@ impl fmt::Display for TextTable {
         Ok(())
     }
 }
+pub use windbid::report::TextTable;

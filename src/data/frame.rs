@@ -36,6 +36,15 @@ impl Frame {
         self
     }
 
+    /// Frees a name for a new column: one that has it becomes `given_NAME`.
+    pub fn make_room_for(mut self, name: &str) -> Self {
+        if let Some(index) = self.names.iter().position(|own| own == name) {
+            self = self.make_room_for(&format!("given_{name}"));
+            self.names[index].insert_str(0, "given_");
+        }
+        self
+    }
+
     /// Adds a column of numbers, in which NaN is a missing value.
     pub fn numbers(self, name: impl Into<String>, values: impl IntoIterator<Item = f64>) -> Self {
         self.with(name, Cells::Numbers(values.into_iter().collect()))

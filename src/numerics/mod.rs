@@ -2,10 +2,14 @@
 
 pub mod bessel;
 pub mod bootstrap;
+pub mod cubic;
 pub mod estimate;
 pub mod linalg;
 pub mod minimize;
 pub mod newton;
 pub mod normal;
+pub mod quantile_map;
 pub mod random;
+pub mod shock_rule;
+pub mod utility;
 pub mod vector;

@@ -1,6 +1,11 @@
 //! Results as people read them: numbers, charts and HTML pages.
 
 pub(crate) mod chart;
+mod comparison;
 pub mod format;
 pub(crate) mod page;
 pub mod verification;
+mod run;
+mod text_table;
+
+pub use text_table::TextTable;

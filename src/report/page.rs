@@ -88,6 +88,10 @@ impl Page {
         ))
     }
 
+    pub fn text_table(&mut self, table: &super::TextTable) -> &mut Self {
+        self.table(&table.rows[0], &table.rows[1..])
+    }
+
     /// A chart with a caption, which may be empty. Neighbouring figures share a grid.
     ///
     /// `name` becomes the name of the chart's own file, once made harmless and unique.

@@ -1,0 +1,63 @@
+//! `windbid decide`
+
+use std::path::PathBuf;
+
+use clap::Args;
+use windbid::{Policy, Result};
+
+use super::console::Console;
+use super::table_options::TableArguments;
+
+/// Print a table of states again, with the position that a policy takes in each
+#[derive(Args)]
+#[command(
+    after_help = "Example:\n  printf 'hour,price,forecast\\n6,42,5.5\\n' | windbid decide windbid-out/B.policy -"
+)]
+pub struct Arguments {
+    /// A policy file written by `run`
+    policy: PathBuf,
+    /// Columns hour, price and forecast, with uncertainty and held where the policy needs them; - is standard input
+    states: PathBuf,
+    /// Add a column outside_range: 1 where the policy extrapolates
+    #[arg(long)]
+    flag_outside: bool,
+    /// Write the table to this file (.csv, .parquet or .json) instead of printing it
+    #[arg(long, value_name = "FILE")]
+    out: Option<PathBuf>,
+    #[command(flatten)]
+    tables: TableArguments,
+}
+
+pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
+    let policy = Policy::load(&arguments.policy)?;
+    let states = arguments.tables.read(&[&arguments.states])?;
+    let decisions = policy.decide_table(&states)?;
+    states.warnings().iter().for_each(|warning| console.warn(warning));
+    if let Some(first) = decisions.outside.iter().position(|&outside| outside) {
+        let count = decisions.outside.iter().filter(|&&outside| outside).count();
+        console.warn(&format!(
+            "{count} of {} states lie outside the range that the policy was learned on, the first at {}; --flag-outside \
+             marks them, and [solver.start] in the scenario widens the range",
+            decisions.outside.len(),
+            states.place(first)
+        ));
+    }
+    // Printed CSV repeats the cells as they were typed; the other formats need their types.
+    let is_printed = arguments.out.is_none() && !console.wants_json();
+    let given = if is_printed { states.to_text_frame() } else { states.to_frame()? };
+    let mut frame = given.make_room_for("position").numbers("position", decisions.positions);
+    if arguments.flag_outside {
+        frame = frame
+            .make_room_for("outside_range")
+            .integers("outside_range", decisions.outside.into_iter().map(i64::from));
+    }
+    match &arguments.out {
+        Some(path) => {
+            frame.write(path)?;
+            let document = serde_json::json!({ "rows": frame.row_count(), "out": path.to_string_lossy() });
+            console.result(&document, || format!("Wrote {} rows to {}", frame.row_count(), path.display()))
+        }
+        None if is_printed => console.stream(|out| frame.write_csv(out)),
+        None => console.result(&frame, String::new),
+    }
+}

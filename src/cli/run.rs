@@ -1,0 +1,52 @@
+//! `windbid run`
+
+use std::path::PathBuf;
+
+use clap::Args;
+use windbid::{Result, RunOptions};
+
+use super::console::Console;
+use super::scenario_options::ScenarioOptions;
+
+/// Solve each model of a scenario, and compare the strategies on fresh paths
+#[derive(Args)]
+#[command(after_help = "Example:\n  windbid run scenarios/harsh.toml --set market.drift=0.2 --audit --out harsh")]
+pub struct Arguments {
+    /// A scenario file, or the summary.json of an earlier run [default: a built-in scenario]
+    scenario: Option<PathBuf>,
+    /// Folder for summary.json, report.html and the policies
+    #[arg(long, value_name = "DIR", default_value = "windbid-out")]
+    out: PathBuf,
+    #[command(flatten)]
+    changes: ScenarioOptions,
+    /// Measure each strategy's regret against the exact solution, and split the gaps by cause
+    #[arg(long)]
+    audit: bool,
+    /// Learn again on N other seeds, and report the spread
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    repeats: usize,
+}
+
+pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
+    let scenario = arguments.changes.draft(arguments.scenario.as_deref())?.check()?;
+    let mut options = RunOptions::default();
+    (options.audit, options.repeats) = (arguments.audit, arguments.repeats);
+    let run = scenario.run(&options, console)?;
+    run.save(&arguments.out)?;
+    run.summary.warnings.iter().for_each(|warning| console.warn(warning));
+    console.result(&run.summary, || {
+        let introduction = match arguments.scenario {
+            Some(_) => "",
+            None => {
+                "The built-in scenario: a 1 MW wind turbine trades one delivery hour at four times, while the price\n\
+                 rises. Trader A watches the forecast's uncertainty move; trader B takes it to be constant.\n\n"
+            }
+        };
+        let report = arguments.out.join("report.html");
+        format!(
+            "{introduction}{}\nReport: {} (summary.json and the policies are beside it)",
+            run.summary,
+            report.display()
+        )
+    })
+}

@@ -1,0 +1,24 @@
+//! Naming a scenario on the command line, and changing its keys.
+
+use std::path::Path;
+
+use clap::Args;
+use windbid::{Error, Result, ScenarioDraft};
+
+#[derive(Args)]
+pub struct ScenarioOptions {
+    /// Change a key of the scenario, such as market.drift=0.5; may be repeated
+    #[arg(long = "set", value_name = "KEY=VALUE")]
+    changes: Vec<String>,
+}
+
+impl ScenarioOptions {
+    /// The scenario at `path`, or else the built-in one, with the changes made.
+    pub fn draft(&self, path: Option<&Path>) -> Result<ScenarioDraft> {
+        let draft = path.map_or_else(|| Ok(ScenarioDraft::example()), ScenarioDraft::load)?;
+        self.changes.iter().try_fold(draft, |draft, change| match change.split_once('=') {
+            Some((key, value)) => draft.set(key, value),
+            None => Err(Error::input(format!("--set {change}: write KEY=VALUE, such as market.drift=0.5"))),
+        })
+    }
+}

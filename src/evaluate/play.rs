@@ -1,0 +1,98 @@
+//! Strategies trading along one block of paths. Each decides before the step that it is exposed to is drawn.
+
+use super::Strategy;
+use crate::market::settlement::Settlement;
+use crate::market::trading::TradingRules;
+use crate::numerics::vector::vectorised;
+use crate::paths::{Block, Dynamics, Sampling};
+
+/// One strategy's account on each path.
+pub struct Ledger {
+    pub position_mwh: Vec<f64>,
+    /// Sales and trading gains, before costs and penalties.
+    pub gross_profit_eur: Vec<f64>,
+    pub profit_eur: Vec<f64>,
+    /// The size of the difference between the energy sold and delivered.
+    pub imbalance_mwh: Vec<f64>,
+    /// How many decisions ended at a position limit.
+    pub at_limit: u64,
+}
+
+pub struct Player<'a> {
+    world: &'a Dynamics<'a>,
+    strategies: &'a [Strategy<'a>],
+    pub block: Block,
+    pub ledgers: Vec<Ledger>,
+    wanted_mwh: Vec<f64>,
+}
+
+impl<'a> Player<'a> {
+    pub fn new(
+        world: &'a Dynamics,
+        strategies: &'a [Strategy],
+        sampling: &Sampling,
+        index: usize,
+        paths: usize,
+    ) -> Self {
+        let ledger = |_| Ledger {
+            position_mwh: vec![world.problem.initial_position_mwh; paths],
+            gross_profit_eur: vec![0.0; paths],
+            profit_eur: vec![0.0; paths],
+            imbalance_mwh: vec![0.0; paths],
+            at_limit: 0,
+        };
+        let (block, ledgers) = (world.start(sampling, index, paths), strategies.iter().map(ledger).collect());
+        Self { world, strategies, block, ledgers, wanted_mwh: vec![0.0; paths] }
+    }
+
+    pub fn trade_and_step(&mut self, date: usize) {
+        for (strategy, ledger) in self.strategies.iter().zip(&mut self.ledgers) {
+            strategy.wanted(self.world, date, &self.block.state, &ledger.position_mwh, &mut self.wanted_mwh);
+            trade(self.world.problem.dates[date].rules, &self.wanted_mwh, ledger);
+        }
+        self.world.step(date, &mut self.block);
+        self.ledgers.iter_mut().for_each(|ledger| mark_to_market(&self.block.price_move, ledger));
+    }
+
+    pub fn settle(mut self) -> Vec<Ledger> {
+        self.ledgers.iter_mut().for_each(|ledger| settle(self.world.problem.settlement, &self.block, ledger));
+        self.ledgers
+    }
+}
+
+vectorised! {
+    /// Until settlement, the profit column holds only the costs.
+    fn trade(rules: TradingRules, wanted_mwh: &[f64], ledger: &mut Ledger) {
+        let ([low, high], mut at_limit) = (rules.position_limits_mwh, 0);
+        for ((held, profit), &wanted) in ledger.position_mwh.iter_mut().zip(&mut ledger.profit_eur).zip(wanted_mwh) {
+            let position = rules.nearest_allowed(wanted, *held);
+            *profit -= rules.cost_eur(position - *held);
+            *held = position;
+            at_limit += u64::from(position <= low) | u64::from(position >= high);
+        }
+        ledger.at_limit += at_limit;
+    }
+}
+
+vectorised! {
+    fn mark_to_market(price_move: &[f64], ledger: &mut Ledger) {
+        for ((gross, position), change) in ledger.gross_profit_eur.iter_mut().zip(&ledger.position_mwh).zip(price_move) {
+            *gross -= position * change;
+        }
+    }
+}
+
+vectorised! {
+    fn settle(settlement: Settlement, block: &Block, ledger: &mut Ledger) {
+        let paths = ledger.position_mwh.len();
+        let (price, spread, production) = (&block.state[0][..paths], &block.imbalance_spread[..paths], &block.production_mwh[..paths]);
+        let (gross, profit, imbalance) = (&mut ledger.gross_profit_eur[..paths], &mut ledger.profit_eur[..paths], &mut ledger.imbalance_mwh[..paths]);
+        for (path, &position) in ledger.position_mwh.iter().enumerate() {
+            let delivered = settlement.delivered_mwh(production[path], position, price[path] + spread[path]);
+            let surplus = delivered - position;
+            gross[path] += delivered * price[path];
+            profit[path] += gross[path] + surplus * spread[path] - settlement.penalty_eur(surplus);
+            imbalance[path] = surplus.abs();
+        }
+    }
+}

@@ -1,0 +1,106 @@
+//! The clock on which a forecast runs: θ = ∫ρ² dt, for a speed ρ that is piecewise constant in the lead.
+
+use toml::Value;
+
+use crate::Result;
+use crate::data::keys::{Allowed, Keys};
+
+#[derive(Clone, Debug)]
+pub struct Clock {
+    /// Longest lead first.
+    pieces: Vec<Piece>,
+}
+
+/// A speed that holds from `lead_hours` down to the next piece. The first and last pieces carry on.
+#[derive(Clone, Copy, Debug)]
+struct Piece {
+    lead_hours: f64,
+    speed: f64,
+}
+
+/// What the clock does over one step.
+#[derive(Clone, Copy, Debug)]
+pub struct Span {
+    /// The clock time that passes.
+    pub time: f64,
+    /// ∫exp(−decay·θ) dθ: the variance that a unit of decaying uncertainty gives off.
+    pub variance: f64,
+    /// The covariance of that move with the standardised Brownian increment of the step.
+    pub brownian_covariance: f64,
+}
+
+impl Span {
+    /// The correlation of the Brownian increment with a move that has this span's share and `variance` in all.
+    pub fn brownian_correlation(&self, variance: f64) -> f64 {
+        if variance > 0.0 { (self.brownian_covariance / variance.sqrt()).min(1.0) } else { 0.0 }
+    }
+}
+
+impl Clock {
+    /// Reads one number, or a list of `{ lead_hours, value }`.
+    pub fn read(keys: &mut Keys, key: &str, allowed: Allowed) -> Result<Self> {
+        let Some(entries) = keys.raw(key).and_then(Value::as_array) else {
+            return Ok(Self { pieces: vec![Piece { lead_hours: 0.0, speed: keys.number(key, allowed, None)? }] });
+        };
+        if !entries.iter().all(Value::is_table) {
+            return Err(keys.error(
+                key,
+                "needs leads: write [{ lead_hours = 24, value = 0.17 }, { lead_hours = 12, value = 0.15 }]",
+            ));
+        }
+        let mut pieces = keys.sections(key, |piece| {
+            piece.allow(&["lead_hours", "value"])?;
+            let lead_hours = piece.number("lead_hours", Allowed::positive_up_to(1e6), None)?;
+            Ok(Piece { lead_hours, speed: piece.number("value", allowed, None)? })
+        })?;
+        pieces.sort_by(|a, b| b.lead_hours.total_cmp(&a.lead_hours));
+        match pieces.windows(2).find(|pair| pair[0].lead_hours == pair[1].lead_hours) {
+            Some(pair) => Err(keys.error(key, format!("has two values for lead_hours = {}", pair[0].lead_hours))),
+            None => Ok(Self { pieces }),
+        }
+    }
+
+    /// The step between two leads, for an uncertainty that decays at the rate `decay` on this clock.
+    pub fn span(&self, from_lead_hours: f64, to_lead_hours: f64, decay: f64) -> Span {
+        let mut span = Span { time: 0.0, variance: 0.0, brownian_covariance: 0.0 };
+        let mut lead_hours = from_lead_hours;
+        for (index, piece) in self.pieces.iter().enumerate() {
+            let end = self.pieces.get(index + 1).map_or(to_lead_hours, |next| next.lead_hours.max(to_lead_hours));
+            if end < lead_hours {
+                let (hours, left) = (lead_hours - end, (-decay * span.time).exp());
+                let time = piece.speed.powi(2) * hours;
+                span.variance += left * time * mean_decay(decay * time);
+                span.brownian_covariance += left.sqrt() * piece.speed * hours * mean_decay(0.5 * decay * time)
+                    / (from_lead_hours - to_lead_hours).sqrt();
+                span.time += time;
+                lead_hours = end;
+            }
+        }
+        span
+    }
+}
+
+/// The mean of exp(−x) between 0 and `end`.
+fn mean_decay(end: f64) -> f64 {
+    if end > 0.0 { -(-end).exp_m1() / end } else { 1.0 }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn pieces_hold_up_to_their_lead_and_the_ends_carry_on() {
+        let clock =
+            Clock { pieces: vec![Piece { lead_hours: 24.0, speed: 0.2 }, Piece { lead_hours: 12.0, speed: 0.1 }] };
+        assert!((clock.span(30.0, 0.0, 0.0).time - (18.0 * 0.04 + 12.0 * 0.01)).abs() < 1e-12);
+        assert!((clock.span(6.0, 2.0, 0.0).time - 0.04).abs() < 1e-12);
+
+        let across = clock.span(14.0, 10.0, 0.0);
+        let expected = (2.0 * 0.2 + 2.0 * 0.1) / (4.0 * across.time).sqrt();
+        assert!((across.brownian_correlation(across.variance) - expected).abs() < 1e-12);
+
+        let decaying = clock.span(14.0, 10.0, 1.5);
+        assert!((decaying.variance - (1.0 - (-1.5 * 0.1f64).exp()) / 1.5).abs() < 1e-12);
+    }
+}

@@ -1,0 +1,16 @@
+//! `nig`: dm = √V ρ dW and dV = −Vρ²dt + bρ√V dW′.
+//!
+//! The outcome is normal inverse Gaussian with variance V.
+
+use std::sync::Arc;
+
+use super::ForecastModel;
+use super::link::Link;
+use super::moving_uncertainty::{MovingUncertainty, Process};
+use super::registry::Setting;
+use crate::Result;
+use crate::data::keys::Keys;
+
+pub fn read(keys: &mut Keys, setting: &Setting) -> Result<Arc<dyn ForecastModel>> {
+    Ok(Arc::new(MovingUncertainty::read(keys, setting, Link::Additive, Process::SquareRoot)?))
+}

@@ -1,0 +1,30 @@
+//! The kinds of model that a scenario can name.
+
+use std::sync::Arc;
+
+use super::{ForecastModel, log_gh, log_nig, lognormal, nig, normal, student};
+use crate::Result;
+use crate::data::keys::Keys;
+
+type Reader = fn(&mut Keys, &Setting) -> Result<Arc<dyn ForecastModel>>;
+
+const KINDS: &[(&str, Reader)] = &[
+    ("log-nig", log_nig::read),
+    ("lognormal", lognormal::read),
+    ("nig", nig::read),
+    ("student", student::read),
+    ("log-gh", log_gh::read),
+    ("normal", normal::read),
+];
+
+/// What a model may need to know about the rest of its scenario.
+pub struct Setting<'a> {
+    pub trading_hours: &'a [f64],
+    pub delivery_hour: f64,
+    pub capacity_mw: f64,
+}
+
+/// Reads one table under `[models]`.
+pub fn read(keys: &mut Keys, setting: &Setting) -> Result<Arc<dyn ForecastModel>> {
+    keys.choice("kind", KINDS, None)?(keys, setting)
+}

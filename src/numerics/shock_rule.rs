@@ -1,0 +1,110 @@
+//! Quadrature over a few independent standard normal shocks.
+
+use super::normal;
+
+/// Weighted nodes. They come in runs along which shock 0 rises evenly and the others stand still.
+pub struct ShockRule {
+    /// One column a shock.
+    pub shocks: Vec<Vec<f64>>,
+    pub weights: Vec<f64>,
+    pub run_length: usize,
+}
+
+impl ShockRule {
+    /// Evenly spaced nodes for shock 0, crossed with Gauss-Hermite nodes for each further shock.
+    ///
+    /// Payoffs have kinks along shock 0. Each run is shifted differently, so that their errors cancel.
+    pub fn new(run_length: usize, mixing_nodes: &[usize]) -> Self {
+        let mut mixtures = vec![(Vec::new(), 1.0)];
+        for &count in mixing_nodes {
+            let nodes = gauss_hermite(count);
+            let extend =
+                |(shocks, weight): &(Vec<f64>, f64), &(z, w): &(f64, f64)| ([shocks, &[z][..]].concat(), weight * w);
+            mixtures =
+                mixtures.iter().flat_map(|mixture| nodes.iter().map(move |node| extend(mixture, node))).collect();
+        }
+        mixtures.retain(|(_, weight)| *weight > 1e-9);
+        mixtures.sort_by(|a, b| b.1.total_cmp(&a.1));
+        let total: f64 = mixtures.iter().map(|(_, weight)| weight).sum();
+
+        let mut rule = Self { shocks: vec![Vec::new(); 1 + mixing_nodes.len()], weights: Vec::new(), run_length };
+        for (run, (mixing, weight)) in mixtures.iter().enumerate() {
+            for (z, w) in even_nodes(run_length, stagger(run)) {
+                rule.weights.push(weight / total * w);
+                for (column, &shock) in rule.shocks.iter_mut().zip([z].iter().chain(mixing)) {
+                    column.push(shock);
+                }
+            }
+        }
+        rule
+    }
+}
+
+/// Shifts within ±½ that fill that range evenly, starting from 0.
+pub fn stagger(index: usize) -> f64 {
+    const GOLDEN: f64 = 0.618_033_988_749_895;
+    (0.5 + GOLDEN * index as f64).fract() - 0.5
+}
+
+/// The trapezoid rule, shifted by a share of its spacing and scaled to mean 0 and variance 1.
+pub fn even_nodes(count: usize, shift: f64) -> Vec<(f64, f64)> {
+    // Few nodes balance the cut tails against aliasing; many reach 5.5 deviations.
+    let spacing = (4.0 * std::f64::consts::PI / count as f64).sqrt().min(11.0 / count as f64);
+    let places: Vec<f64> = (0..count).map(|node| (node as f64 + 0.5 + shift - count as f64 / 2.0) * spacing).collect();
+    let moment = |power: i32| places.iter().map(|&z| z.powi(power) * normal::pdf(z)).sum::<f64>();
+    let (mass, mean) = (moment(0), moment(1) / moment(0));
+    let deviation = (moment(2) / mass - mean * mean).sqrt();
+    places.iter().map(|&z| ((z - mean) / deviation, normal::pdf(z) / mass)).collect()
+}
+
+/// Nodes and weights that integrate polynomials up to degree 2·count − 1 against the normal law.
+fn gauss_hermite(count: usize) -> Vec<(f64, f64)> {
+    // The orthonormal polynomials of degree count − 1 and count.
+    let hermite = |z: f64| {
+        (0..count).fold((0.0, 1.0), |(lower, upper), degree| {
+            (upper, (z * upper - (degree as f64).sqrt() * lower) / (degree as f64 + 1.0).sqrt())
+        })
+    };
+    let mut nodes: Vec<(f64, f64)> = Vec::new();
+    for _ in 0..count {
+        // From beyond the largest root, Newton's method on the deflated polynomial cannot overshoot.
+        let mut z = 2.0 * (count as f64).sqrt();
+        for _ in 0..200 {
+            let (lower, upper) = hermite(z);
+            let found: f64 = nodes.iter().map(|(root, _)| 1.0 / (z - root)).sum();
+            let step = upper / ((count as f64).sqrt() * lower - upper * found);
+            z -= step;
+            if step.abs() < 1e-14 {
+                break;
+            }
+        }
+        nodes.push((z, 1.0 / (count as f64 * hermite(z).0.powi(2))));
+    }
+    nodes
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn gauss_hermite_has_the_normal_moments() {
+        for count in [4, 9, 24, 60] {
+            let nodes = gauss_hermite(count);
+            for (power, moment) in [(0, 1.0), (1, 0.0), (2, 1.0), (4, 3.0), (6, 15.0)] {
+                let sum: f64 = nodes.iter().map(|(z, weight)| weight * z.powi(power)).sum();
+                assert!((sum - moment).abs() < 1e-10, "{count} nodes, power {power}: {sum}");
+            }
+        }
+    }
+
+    #[test]
+    fn the_rule_integrates_a_lognormal() {
+        let rule = ShockRule::new(12, &[5, 4]);
+        let term = |k: usize| {
+            rule.weights[k] * (0.5 * rule.shocks[0][k] + 0.3 * rule.shocks[1][k] - 0.1 * rule.shocks[2][k]).exp()
+        };
+        let mean: f64 = (0..rule.weights.len()).map(term).sum();
+        assert!((mean / 0.175f64.exp() - 1.0).abs() < 1e-6);
+    }
+}

@@ -1,0 +1,164 @@
+//! Joint paths of the price and the forecast, a block at a time.
+
+use rand::RngExt;
+
+use crate::forecast::{Batch, ForecastModel, MAX_SHOCKS, MAX_VARIABLES, Scale, Transition, Variable};
+use crate::market::{Problem, TradingDate};
+use crate::numerics::random::{self, Normals};
+use crate::numerics::shock_rule::ShockRule;
+use crate::numerics::vector::{self, vectorised};
+use crate::{Error, Result};
+
+/// The price and up to [`MAX_VARIABLES`] of the model's own.
+pub const MAX_DIMENSION: usize = 1 + MAX_VARIABLES;
+
+/// The price, then the model's own state variables.
+pub fn variables(problem: &Problem, model: &dyn ForecastModel) -> Vec<Variable> {
+    [vec![Variable::new("price", problem.first_price_eur_per_mwh, Scale::Linear)], model.variables()].concat()
+}
+
+/// A model with its steps between the dates of a problem prepared.
+pub struct Dynamics<'a> {
+    pub problem: &'a Problem,
+    pub variables: Vec<Variable>,
+    /// One for each trading date. The last one leads to the outcome.
+    pub transitions: Vec<Box<dyn Transition>>,
+}
+
+/// Paths at one date.
+pub struct Block {
+    /// The price, then the model's variables. After the last step the forecast's column holds the outcome.
+    pub state: Vec<Vec<f64>>,
+    /// How the price moved in the latest step.
+    pub price_move: Vec<f64>,
+    /// Known after the last step.
+    pub production_mwh: Vec<f64>,
+    /// The imbalance price less the last price, known after the last step.
+    pub imbalance_spread: Vec<f64>,
+    shocks: Vec<Vec<f64>>,
+    brownian_correlation: Vec<f64>,
+    normals: Normals,
+    dispersion: f64,
+}
+
+/// Where a set of paths starts and how widely it spreads.
+#[derive(Clone, Copy)]
+pub struct Sampling<'a> {
+    pub seed: u64,
+    pub purpose: &'a str,
+    /// Scales every shock. Above 1, paths reach further than the model's own.
+    pub dispersion: f64,
+    /// Ranges of first states by the variable's name. Variables without one start at their initial value.
+    pub start_ranges: &'a [(String, [f64; 2])],
+}
+
+impl<'a> Sampling<'a> {
+    /// The model's own law.
+    pub fn plain(seed: u64, purpose: &'a str) -> Self {
+        Self { seed, purpose, dispersion: 1.0, start_ranges: &[] }
+    }
+}
+
+impl<'a> Dynamics<'a> {
+    pub fn new(problem: &'a Problem, model: &dyn ForecastModel) -> Result<Self> {
+        let transition = |date: usize| match problem.is_last(date) {
+            true => model.delivery(problem.lead_hours(date)),
+            false => model.transition(problem.lead_hours(date), problem.lead_hours(date + 1)),
+        };
+        let transitions: Vec<_> = (0..problem.dates.len()).map(transition).collect();
+        if let Some(step) = transitions.iter().find(|step| !(1..=MAX_SHOCKS).contains(&step.shocks())) {
+            return Err(Error::input(format!(
+                "a model's step takes {} shocks; it must take 1 to {MAX_SHOCKS}",
+                step.shocks()
+            )));
+        }
+        Ok(Self { problem, variables: variables(problem, model), transitions })
+    }
+
+    /// Block number `index` of a set of paths, at the first date.
+    pub fn start(&self, sampling: &Sampling, index: usize, paths: usize) -> Block {
+        let mut random = random::stream(sampling.seed, &format!("{} start", sampling.purpose), index as u64);
+        let column = |variable: &Variable| match sampling.start_ranges.iter().find(|(name, _)| *name == variable.name) {
+            Some((_, range)) if range[0] < range[1] => {
+                let [low, high] = range.map(|end| variable.scale.coordinate(end));
+                (0..paths).map(|_| variable.scale.value(low + (high - low) * random.random::<f64>())).collect()
+            }
+            _ => vec![variable.initial; paths],
+        };
+        Block {
+            state: self.variables.iter().map(column).collect(),
+            price_move: vec![0.0; paths],
+            production_mwh: vec![0.0; paths],
+            imbalance_spread: vec![0.0; paths],
+            shocks: vec![vec![0.0; paths]; self.transitions.iter().map(|step| step.shocks()).max().unwrap_or(1)],
+            brownian_correlation: vec![0.0; paths],
+            normals: Normals::new(sampling.seed, sampling.purpose, index as u64),
+            dispersion: sampling.dispersion,
+        }
+    }
+
+    /// Takes a block from `date` to the next date, or to delivery.
+    pub fn step(&self, date: usize, block: &mut Block) {
+        let (problem, transition) = (self.problem, &self.transitions[date]);
+        let shocks = &mut block.shocks[..transition.shocks()];
+        for column in shocks.iter_mut().chain([&mut block.price_move]) {
+            block.normals.fill(column);
+            if block.dispersion != 1.0 {
+                column.iter_mut().for_each(|shock| *shock *= block.dispersion);
+            }
+        }
+        let (price, forecast) = block.state.split_at_mut(1);
+        transition.advance(Batch::new(forecast, shocks, &mut block.brownian_correlation));
+        move_price(problem, date, &shocks[0], &block.brownian_correlation, &mut block.price_move, &mut price[0]);
+        if !problem.is_last(date) {
+            return;
+        }
+        problem.plant.produce(&forecast[0], &mut block.production_mwh);
+        let spread = problem.settlement.spread;
+        if spread.sd_eur_per_mwh > 0.0 {
+            block.normals.fill(&mut block.imbalance_spread);
+        }
+        let own_share = (1.0 - spread.correlation.powi(2)).sqrt();
+        for (value, wind) in block.imbalance_spread.iter_mut().zip(&shocks[0]) {
+            *value = spread.mean_eur_per_mwh + spread.sd_eur_per_mwh * (spread.correlation * wind + own_share * *value);
+        }
+    }
+
+    /// The expected state at each trading date. Each step starts from the mean before it, which is exact
+    /// where a step's expectation is linear in the state, as in all built-in models.
+    pub fn expected_states(&self) -> Vec<Vec<f64>> {
+        let mut state: Vec<f64> = self.variables.iter().map(|variable| variable.initial).collect();
+        let state_then_step = |(transition, date): (&dyn Transition, &TradingDate)| {
+            let rule = ShockRule::new(16, &[24, 2, 2][..transition.shocks() - 1]);
+            let mut next: Vec<Vec<f64>> = state[1..].iter().map(|&value| vec![value; rule.weights.len()]).collect();
+            transition.advance(Batch::new(&mut next, &rule.shocks, &mut vec![0.0; rule.weights.len()]));
+            let means = next.iter().map(|column| vector::dot(column, &rule.weights));
+            let next_state = [state[0] + date.move_mean_eur_per_mwh].into_iter().chain(means).collect();
+            std::mem::replace(&mut state, next_state)
+        };
+        self.transitions.iter().map(Box::as_ref).zip(&self.problem.dates).map(state_then_step).collect()
+    }
+
+    /// The states of one block at every trading date: by date, then variable, then path.
+    pub fn states_by_date(&self, sampling: &Sampling, paths: usize) -> Vec<Vec<Vec<f64>>> {
+        let mut block = self.start(sampling, 0, paths);
+        let state_then_step = |date: usize| {
+            let state = block.state.clone();
+            self.step(date, &mut block);
+            state
+        };
+        (0..self.transitions.len()).map(state_then_step).collect()
+    }
+}
+
+vectorised! {
+    /// `moves` comes in as the price's own shocks.
+    fn move_price(problem: &Problem, date: usize, wind: &[f64], brownian_correlation: &[f64], moves: &mut [f64], prices: &mut [f64]) {
+        let (mean, sd) = (problem.dates[date].move_mean_eur_per_mwh, problem.dates[date].move_sd_eur_per_mwh);
+        for (((change, price), wind), brownian) in moves.iter_mut().zip(prices).zip(wind).zip(brownian_correlation) {
+            let correlation = problem.wind_correlation * brownian;
+            *change = mean + sd * (correlation * wind + vector::max(1.0 - correlation * correlation, 0.0).sqrt() * *change);
+            *price += *change;
+        }
+    }
+}

@@ -1,0 +1,104 @@
+//! The main job: solve each model of a scenario, and score the policies.
+
+mod audit;
+mod repeats;
+pub mod summary;
+
+use std::time::Instant;
+
+use serde::Deserialize;
+
+use crate::evaluate::{self, Benchmark, Evaluation, Strategy};
+use crate::paths::Dynamics;
+use crate::{Error, Monitor, Policy, Result, Scenario};
+use audit::Yardsticks;
+use summary::{Summary, Timings};
+
+/// What [`Scenario::run`] does beyond solving and scoring.
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct RunOptions {
+    /// Measure each strategy's regret against the `exact` method, and split the gaps by cause.
+    pub audit: bool,
+    /// Learn again on this many other seeds, to measure the noise of learning. At most 1000.
+    pub repeats: usize,
+}
+
+/// The outcome of a run.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Run {
+    /// The scores.
+    pub summary: Summary,
+    /// One for each model, in the scenario's order.
+    pub policies: Vec<Policy>,
+    pub(crate) scenario: Scenario,
+    /// Each strategy's profit on the first few thousand test paths.
+    pub(crate) sample_profits_eur: Vec<Vec<f64>>,
+}
+
+impl Scenario {
+    /// Solves each model, and scores the policies and two plain benchmarks on fresh paths of the world model.
+    pub fn run(&self, options: &RunOptions, monitor: &dyn Monitor) -> Result<Run> {
+        if options.repeats > repeats::MOST {
+            return Err(Error::input(format!(
+                "repeats = {} is not allowed: it must be at most {}",
+                options.repeats,
+                repeats::MOST
+            )));
+        }
+        let started = Instant::now();
+        let yardsticks = options.audit.then(|| Yardsticks::solve(self, monitor)).transpose()?;
+        let policies = self.solve_all(self.evaluation.seed, monitor)?;
+        let solve_seconds = started.elapsed().as_secs_f64();
+
+        let strategies = with_benchmarks(&policies);
+        let extra = yardsticks.iter().flat_map(Yardsticks::policies).map(Strategy::Learned);
+        let mut evaluation = self.score(&strategies.iter().copied().chain(extra).collect::<Vec<_>>(), monitor)?;
+        let mut summary = Summary::new(self, &strategies, &evaluation.scores)?;
+        if let Some(yardsticks) = &yardsticks {
+            yardsticks.report(self, &evaluation.scores, &mut summary);
+        }
+        if options.repeats > 0 {
+            repeats::add_spread(self, options.repeats, &mut summary, monitor)?;
+        }
+        summary.timings = Timings { solve_seconds, total_seconds: started.elapsed().as_secs_f64() };
+        evaluation.sample_profits_eur.truncate(strategies.len());
+        Ok(Run { summary, policies, scenario: self.clone(), sample_profits_eur: evaluation.sample_profits_eur })
+    }
+
+    /// Scores given policies and the benchmarks in this scenario's world.
+    ///
+    /// The policies may come from other scenarios with the same trading hours. Their positions are held to
+    /// this scenario's limits.
+    pub fn evaluate(&self, policies: &[&Policy], monitor: &dyn Monitor) -> Result<Summary> {
+        let started = Instant::now();
+        let hours: Vec<f64> = self.problem.dates.iter().map(|date| date.hour).collect();
+        if let Some(policy) = policies.iter().find(|policy| policy.trading_hours() != hours) {
+            let (name, own) = (policy.model(), policy.trading_hours());
+            return Err(Error::input(format!("policy {name} trades at hours {own:?}, and the scenario at {hours:?}")));
+        }
+        let strategies = with_benchmarks(policies.iter().copied());
+        let mut summary = Summary::new(self, &strategies, &self.score(&strategies, monitor)?.scores)?;
+        summary.timings.total_seconds = started.elapsed().as_secs_f64();
+        Ok(summary)
+    }
+
+    fn solve_all(&self, seed: u64, monitor: &dyn Monitor) -> Result<Vec<Policy>> {
+        self.models.iter().map(|named| crate::solver::Task { seed, ..self.task(named) }.solve(monitor)).collect()
+    }
+
+    pub(crate) fn world_dynamics(&self) -> Result<Dynamics<'_>> {
+        Dynamics::new(&self.problem, self.models[self.world].model.as_ref())
+    }
+
+    pub(crate) fn score(&self, strategies: &[Strategy], monitor: &dyn Monitor) -> Result<Evaluation> {
+        evaluate::evaluate(&self.world_dynamics()?, strategies, self.evaluation, monitor)
+    }
+}
+
+/// The policies, then the benchmarks: the order of a summary.
+pub(crate) fn with_benchmarks<'a>(policies: impl IntoIterator<Item = &'a Policy>) -> Vec<Strategy<'a>> {
+    policies.into_iter().map(Strategy::Learned).chain(Benchmark::ALL.map(Strategy::Plain)).collect()
+}

@@ -1,0 +1,46 @@
+//! The noise of learning, which the test paths' standard error leaves out.
+
+use rand::Rng;
+use statrs::distribution::{ContinuousCDF, StudentsT};
+
+use super::summary::{Difference, Summary};
+use super::with_benchmarks;
+use crate::numerics::random;
+use crate::{Error, Estimate, Monitor, Result, Scenario};
+
+pub const MOST: usize = 1000;
+
+/// Learns again on other seeds, scores on the same test paths, and adds the spread to `summary`.
+pub fn add_spread(scenario: &Scenario, repeats: usize, summary: &mut Summary, monitor: &dyn Monitor) -> Result<()> {
+    let mut runs = vec![summary.clone()];
+    for repeat in 0..repeats {
+        let policies = scenario
+            .solve_all(random::stream(scenario.evaluation.seed, "repeat", repeat as u64).next_u64(), monitor)?;
+        let strategies = with_benchmarks(&policies);
+        runs.push(Summary::new(scenario, &strategies, &scenario.score(&strategies, monitor)?.scores)?);
+    }
+    let spread = |figure: &dyn Fn(&Summary) -> Estimate| {
+        let values: Vec<f64> = runs.iter().map(|run| figure(run).value - figure(&runs[0]).value).collect();
+        Estimate::mean_of(&values).std_error * (values.len() as f64).sqrt()
+    };
+    // A spread from few seeds is itself uncertain, hence Student's quantile.
+    let law = StudentsT::new(0.0, 1.0, repeats as f64).map_err(|cause| Error::Failed(cause.to_string()))?;
+    let judge = |difference: &mut Difference, learning_sd: f64| {
+        let Estimate { value, .. } = difference.absolute;
+        let noise = (difference.absolute.interval_95().1 - value).hypot(law.inverse_cdf(0.975) * learning_sd);
+        (difference.learning_sd, difference.significant) = (Some(learning_sd), Some(value.abs() > noise));
+    };
+    for (index, strategy) in summary.strategies.iter_mut().enumerate().filter(|(_, strategy)| strategy.method.is_some())
+    {
+        let learning_sd = spread(&|run| run.strategies[index].certainty_equivalent);
+        strategy.learning_sd = Some(learning_sd);
+        strategy.regret.iter_mut().for_each(|regret| judge(regret, learning_sd));
+    }
+    for (index, gap) in summary.gaps.iter_mut().enumerate() {
+        judge(&mut gap.gross_profit, spread(&|run| run.gaps[index].gross_profit.absolute));
+        judge(&mut gap.profit, spread(&|run| run.gaps[index].profit.absolute));
+        judge(&mut gap.certainty_equivalent, spread(&|run| run.gaps[index].certainty_equivalent.absolute));
+    }
+    summary.repeats = repeats;
+    Ok(())
+}

@@ -1,0 +1,313 @@
+//! What a run found. Serialised, it is `summary.json`. Money is in EUR and energy in MWh.
+
+use serde::{Serialize, Serializer};
+
+use crate::evaluate::{Measure, Player, Scores, Strategy};
+use crate::paths::Sampling;
+use crate::report::format;
+use crate::{Error, Estimate, Fallbacks, Method, Result, Scenario};
+
+/// Below this many effective paths, the normal approximation behind a standard error is not to be trusted.
+const FEW_PATHS: f64 = 1000.0;
+/// Above this share of decisions at a limit, the limits shape the result.
+const OFTEN_AT_LIMIT: f64 = 0.02;
+
+/// The scores of a run, with all that is needed to run it again.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Summary {
+    /// The version of windbid.
+    pub version: String,
+    /// The seed of learning and of scoring, which take separate streams from it.
+    pub seed: u64,
+    /// The model that every strategy was scored in.
+    pub world: String,
+    /// The number of test paths.
+    pub paths: usize,
+    /// The policies, then the benchmarks. In JSON this is an object keyed by name.
+    #[serde(serialize_with = "by_name")]
+    pub strategies: Vec<StrategyScore>,
+    /// Each policy against each later policy, then against each benchmark.
+    pub gaps: Vec<Gap>,
+    /// Where the gaps come from, if the run was audited.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub audit: Option<Audit>,
+    /// On how many other seeds the policies were learned again.
+    pub repeats: usize,
+    /// What should be known before trusting the figures.
+    pub warnings: Vec<String>,
+    /// How long it took. This is the only part that differs between two runs.
+    pub timings: Timings,
+    scenario: serde_json::Value,
+}
+
+fn by_name<S: Serializer>(strategies: &[StrategyScore], out: S) -> std::result::Result<S::Ok, S::Error> {
+    out.collect_map(strategies.iter().map(|strategy| (&strategy.name, strategy)))
+}
+
+/// How one strategy fared in the world model.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct StrategyScore {
+    /// The model's name, or the benchmark's.
+    #[serde(skip)]
+    pub name: String,
+    /// The mean of sales and trading gains, before trading costs and imbalance charges.
+    pub gross_profit: Estimate,
+    /// The mean profit after them.
+    pub profit: Estimate,
+    /// The sure amount that the trader would swap the profit for. This is what policies maximise.
+    pub certainty_equivalent: Estimate,
+    /// The mean size of the difference between the energy sold and delivered.
+    pub imbalance_volume: Estimate,
+    /// The profit that is undercut on 5% of the paths.
+    pub value_at_risk: Estimate,
+    /// The mean profit on those paths.
+    pub expected_shortfall: Estimate,
+    /// The position after the first trade.
+    pub first_position: f64,
+    /// How many equally weighted paths the certainty equivalent is worth.
+    pub effective_paths: f64,
+    /// The share of decisions that ended at a position limit.
+    pub share_at_limit: f64,
+    /// How the policy was solved. A benchmark has none.
+    pub method: Option<Method>,
+    /// The solver's own certainty equivalent at the first date, in the strategy's model.
+    pub solver_value: Option<f64>,
+    /// The solver's estimate of the error in that value, from a coarser grid.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub solver_error: Option<f64>,
+    /// How often the solver's regressions fell back to a smaller basis.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub fallbacks: Option<Fallbacks>,
+    /// The loss against the exact policy of the same model (for a benchmark, of the world), if audited.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub regret: Option<Difference>,
+    /// The standard deviation of the certainty equivalent over learning seeds, if there were repeats.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub learning_sd: Option<f64>,
+}
+
+/// One strategy's figures less another's, on the same paths.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Gap {
+    /// The strategy that is ahead when the gap is positive.
+    pub strategy: String,
+    /// The other one. Percentages are of the size of its figure.
+    pub against: String,
+    /// In mean gross profit, the measure of Tankov and Tinsi.
+    pub gross_profit: Difference,
+    /// In mean profit.
+    pub profit: Difference,
+    /// In certainty equivalent.
+    pub certainty_equivalent: Difference,
+}
+
+/// A paired difference.
+#[derive(Clone, Copy, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Difference {
+    /// In EUR.
+    pub absolute: Estimate,
+    /// In percent, unless the base is 0.
+    pub percent: Option<Estimate>,
+    /// Its standard deviation over learning seeds in EUR, if there were repeats.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub learning_sd: Option<f64>,
+    /// Whether it clears both the noise of the test paths and that of learning, at the 95% level. It is
+    /// unknown when it clears the first and the second was not measured.
+    pub significant: Option<bool>,
+}
+
+/// The exact solutions behind the regrets, and the causes of the gaps.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Audit {
+    /// One for each model.
+    pub optima: Vec<Optimum>,
+    /// The world's strategy against each other model's.
+    pub splits: Vec<GapSplit>,
+}
+
+/// The exact solution of one model.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Optimum {
+    /// The model's name.
+    pub model: String,
+    /// The best certainty equivalent in that model.
+    pub solver_value: f64,
+    /// The change in it from a coarser grid.
+    pub solver_error: f64,
+    /// The certainty equivalent of its policy in the world model.
+    pub certainty_equivalent: Estimate,
+}
+
+/// A gap in certainty equivalent, as the sum of three parts.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct GapSplit {
+    /// The world model's strategy.
+    pub strategy: String,
+    /// The other model's.
+    pub against: String,
+    /// The whole gap.
+    pub total: Estimate,
+    /// The other strategy's regret less this one's.
+    pub numerical_error: Estimate,
+    /// What the other model loses against the world model with scheduled uncertainty (shape 0).
+    pub variance_schedule: Estimate,
+    /// What that model loses against the world model: the worth of watching the uncertainty move.
+    pub stochastic_uncertainty: Estimate,
+}
+
+/// Wall-clock times.
+#[derive(Clone, Copy, Debug, Default, Serialize)]
+#[non_exhaustive]
+pub struct Timings {
+    /// Solving the models.
+    pub solve_seconds: f64,
+    /// Solving, scoring and repeating.
+    pub total_seconds: f64,
+}
+
+impl Summary {
+    /// The scores of the named strategy.
+    pub fn strategy(&self, name: &str) -> Option<&StrategyScore> {
+        self.strategies.iter().find(|strategy| strategy.name == name)
+    }
+
+    /// The gap of one strategy against another.
+    pub fn gap(&self, strategy: &str, against: &str) -> Option<&Gap> {
+        self.gaps.iter().find(|gap| gap.strategy == strategy && gap.against == against)
+    }
+
+    /// `scores` may hold further strategies after these.
+    pub(super) fn new(scenario: &Scenario, strategies: &[Strategy], scores: &Scores) -> Result<Self> {
+        let world = scenario.world_dynamics()?;
+        let mut opening = Player::new(&world, strategies, &Sampling::plain(0, "opening"), 0, 1);
+        opening.trade_and_step(0);
+        let mut scored: Vec<StrategyScore> = Vec::new();
+        for (index, &strategy) in strategies.iter().enumerate() {
+            let mut score = StrategyScore::new(strategy, index, scores, opening.ledgers[index].position_mwh[0]);
+            if ![score.profit, score.certainty_equivalent]
+                .iter()
+                .all(|figure| (figure.value + figure.std_error).is_finite())
+            {
+                return Err(Error::Failed(format!(
+                    "the profit of {} is not finite: the world model's states overflow",
+                    score.name
+                )));
+            }
+            // Policies from different scenarios may share a name.
+            while scored.iter().any(|earlier| earlier.name == score.name) {
+                score.name.push('\'');
+            }
+            scored.push(score);
+        }
+        let gap = |(first, second): (usize, usize)| {
+            let is_learned =
+                [first, second].iter().any(|&index| scored[index].method.is_some_and(|method| method != Method::Exact));
+            let difference = |measure: Measure| Difference::new(scores, measure, [first, second, second], is_learned);
+            Gap {
+                strategy: scored[first].name.clone(),
+                against: scored[second].name.clone(),
+                gross_profit: difference(Measure::GrossProfit),
+                profit: difference(Measure::Profit),
+                certainty_equivalent: difference(Measure::CertaintyEquivalent),
+            }
+        };
+        let gaps = pairs(strategies).into_iter().map(gap).collect();
+        Ok(Self {
+            version: crate::VERSION.to_owned(),
+            seed: scenario.evaluation.seed,
+            world: scenario.world().to_owned(),
+            paths: scenario.evaluation.paths,
+            warnings: scenario
+                .warnings
+                .iter()
+                .cloned()
+                .chain(scored.iter().flat_map(|score| score.warnings(scenario)))
+                .collect(),
+            strategies: scored,
+            gaps,
+            audit: None,
+            repeats: 0,
+            timings: Timings::default(),
+            scenario: scenario.settings.clone(),
+        })
+    }
+}
+
+/// The indices of the strategies in each gap.
+pub(super) fn pairs(strategies: &[Strategy]) -> Vec<(usize, usize)> {
+    let policies = strategies.iter().filter(|strategy| matches!(strategy, Strategy::Learned(_))).count();
+    let mut pairs: Vec<_> =
+        (0..policies).flat_map(|first| (first + 1..strategies.len()).map(move |second| (first, second))).collect();
+    pairs.sort_by_key(|&(_, second)| second >= policies);
+    pairs
+}
+
+impl StrategyScore {
+    fn new(strategy: Strategy, index: usize, scores: &Scores, first_position: f64) -> Self {
+        let provenance = match strategy {
+            Strategy::Learned(policy) => Some(&policy.header.provenance),
+            Strategy::Plain(_) => None,
+        };
+        Self {
+            name: strategy.name().to_owned(),
+            gross_profit: scores.level(Measure::GrossProfit, index),
+            profit: scores.level(Measure::Profit, index),
+            certainty_equivalent: scores.level(Measure::CertaintyEquivalent, index),
+            imbalance_volume: scores.imbalance_mwh(index),
+            value_at_risk: scores.tails[index].value_at_risk(),
+            expected_shortfall: scores.tails[index].expected_shortfall(),
+            first_position,
+            effective_paths: scores.effective_paths(index),
+            share_at_limit: scores.share_at_limit(index),
+            method: provenance.map(|solved| solved.method),
+            solver_value: provenance.map(|solved| solved.solver_value_eur),
+            solver_error: provenance.and_then(|solved| solved.solver_error_eur),
+            fallbacks: provenance.filter(|solved| solved.method != Method::Exact).map(|solved| solved.fallbacks),
+            regret: None,
+            learning_sd: None,
+        }
+    }
+
+    fn warnings(&self, scenario: &Scenario) -> Vec<String> {
+        let (name, mut warnings) = (&self.name, Vec::new());
+        if self.effective_paths < FEW_PATHS.min(0.1 * scenario.evaluation.paths as f64) {
+            warnings.push(format!(
+                "the certainty equivalent of {name} rests on a few paths (effectively {:.0}), so it and its standard error are \
+                 unreliable; lower trader.risk_aversion or raise evaluation.paths",
+                self.effective_paths
+            ));
+        }
+        if self.method.is_some() && self.share_at_limit > OFTEN_AT_LIMIT {
+            let (share, [low, high]) =
+                (format::percent(self.share_at_limit, 0), scenario.problem.dates[0].rules.position_limits_mwh);
+            warnings.push(format!("{share} of the positions of {name} sit at a limit of [{low}, {high}] MWh, so the limits shape its result"));
+        }
+        if let Some(fallbacks) = self.fallbacks.filter(|fallbacks| fallbacks.too_few_paths * 10 > fallbacks.cells) {
+            let (few, all) = (fallbacks.too_few_paths, fallbacks.cells);
+            warnings.push(format!("{few} of the {all} cells of {name} had too few paths and fell back to a smaller basis; raise solver.paths"));
+        }
+        warnings
+    }
+}
+
+impl Difference {
+    /// The first strategy less the second, in percent of the third. `is_learned` says whether seeds change it.
+    pub(super) fn new(scores: &Scores, measure: Measure, [first, second, base]: [usize; 3], is_learned: bool) -> Self {
+        let absolute = scores.gap(measure, first, second);
+        let (low, high) = absolute.interval_95();
+        let clears_test_noise = low > 0.0 || high < 0.0;
+        Self {
+            absolute,
+            percent: scores.gap_percent(measure, first, second, base),
+            learning_sd: None,
+            significant: (!clears_test_noise || !is_learned).then_some(clears_test_noise),
+        }
+    }
+}

@@ -1,0 +1,164 @@
+//! Backward induction with the one-step expectation integrated at every state. `lsmc` and `exact` share
+//! it, and differ in where they put the states and how they fill in between them.
+
+mod branches;
+mod delivery;
+pub mod exact;
+mod free;
+mod held;
+pub mod lsmc;
+mod payoffs;
+
+use rayon::prelude::*;
+
+use super::policy::DateRule;
+use super::surface::Surface;
+use super::{Fallbacks, Solution, Task};
+use crate::numerics::shock_rule::ShockRule;
+use crate::numerics::vector;
+use crate::paths::Dynamics;
+use crate::{Monitor, Result};
+use branches::Branches;
+
+/// What tells the two methods apart.
+trait Scheme: Sync {
+    fn states(&self, date: usize) -> States;
+    /// The nodes for the step after `date`.
+    fn quadrature(&self, date: usize) -> Quadrature;
+    /// Fills in between [`Scheme::states`], from `outputs` targets at each. A single output may be known
+    /// to keep within `bounds`.
+    fn fit(
+        &self,
+        date: usize,
+        targets: Vec<f64>,
+        outputs: usize,
+        bounds: Option<[f64; 2]>,
+        fallbacks: &mut Fallbacks,
+    ) -> Surface;
+    /// The nodes on each side of a grid of held positions.
+    fn position_nodes(&self) -> usize;
+}
+
+/// The states at which one date is solved.
+struct States {
+    /// The price, then the model's variables.
+    columns: Vec<Vec<f64>>,
+    /// So many states in a row differ in the price alone, and share their branches.
+    prices_per_forecast: usize,
+}
+
+struct Quadrature {
+    rule: ShockRule,
+    /// Nodes for the last price, where curtailment keeps it from being integrated in closed form.
+    price_nodes: usize,
+}
+
+/// One date, ready to be solved at any state.
+struct Stage<'a> {
+    dynamics: &'a Dynamics<'a>,
+    date: usize,
+    quadrature: Quadrature,
+    states: States,
+}
+
+/// A date's policy, and what the date before needs to know about it.
+struct Solved<Value> {
+    rule: super::policy::Rule,
+    value: Value,
+}
+
+fn solve(task: &Task, dynamics: &Dynamics, scheme: &dyn Scheme, monitor: &dyn Monitor) -> Result<Solution> {
+    if task.problem.has_frictions() {
+        step_back(task, dynamics, scheme, &held::WithHeldPosition::new(dynamics, scheme, task.seed), monitor)
+    } else {
+        step_back(task, dynamics, scheme, &free::FreeTrading, monitor)
+    }
+}
+
+/// The decision at one date, with or without the held position as a state variable.
+trait Decision {
+    /// The certainty equivalent from a date on, as a function of the state.
+    type Value;
+
+    /// Finds the best trade at each of the stage's states, and fits it and its value.
+    fn solve(
+        &self,
+        stage: &Stage,
+        later: Option<&Self::Value>,
+        scheme: &dyn Scheme,
+        fallbacks: &mut Fallbacks,
+    ) -> Solved<Self::Value>;
+
+    /// The value at the stage's only state.
+    fn value_at_start(&self, stage: &Stage, later: Option<&Self::Value>) -> f64;
+}
+
+fn step_back<D: Decision>(
+    task: &Task,
+    dynamics: &Dynamics,
+    scheme: &dyn Scheme,
+    decision: &D,
+    monitor: &dyn Monitor,
+) -> Result<Solution> {
+    let mut solution =
+        Solution { rules: Vec::new(), value_eur: f64::NAN, error_eur: None, fallbacks: Fallbacks::default() };
+    let mut later = None;
+    for date in (0..task.problem.dates.len()).rev() {
+        task.checkpoint(monitor, date)?;
+        let stage = Stage::new(dynamics, date, scheme.states(date), scheme);
+        if date == 0 {
+            let start = Stage::new(dynamics, date, States::start(dynamics), scheme);
+            solution.value_eur = decision.value_at_start(&start, later.as_ref());
+        }
+        let solved = decision.solve(&stage, later.as_ref(), scheme, &mut solution.fallbacks);
+        solution.rules.push(DateRule { rule: solved.rule, learned_ranges: stage.states.ranges() });
+        later = Some(solved.value);
+    }
+    solution.rules.reverse();
+    Ok(solution)
+}
+
+impl States {
+    fn start(dynamics: &Dynamics) -> Self {
+        Self {
+            columns: dynamics.variables.iter().map(|variable| vec![variable.initial]).collect(),
+            prices_per_forecast: 1,
+        }
+    }
+
+    fn ranges(&self) -> Vec<[f64; 2]> {
+        self.columns.iter().map(|column| vector::range(column).into()).collect()
+    }
+}
+
+impl<'a> Stage<'a> {
+    fn new(dynamics: &'a Dynamics<'a>, date: usize, states: States, scheme: &dyn Scheme) -> Self {
+        // A lone state can afford many more nodes, and no neighbour averages out its error.
+        let is_lone = states.columns[0].len() == 1;
+        let quadrature = if is_lone { exact::lone_state_quadrature(dynamics, date) } else { scheme.quadrature(date) };
+        Self { dynamics, date, quadrature, states }
+    }
+
+    /// Calls `solve` for each forecast state, with its branches, its prices and `outputs` slots for each price.
+    fn for_each_forecast<Scratch: Default>(
+        &self,
+        outputs: usize,
+        solve: impl Fn(&mut Scratch, &Branches, &[f64], &mut [f64]) + Sync,
+    ) -> Vec<f64> {
+        let (columns, shared) = (&self.states.columns, self.states.prices_per_forecast);
+        let mut targets = vec![0.0; columns[0].len() * outputs];
+        (targets.par_chunks_mut(shared * outputs).zip(columns[0].par_chunks(shared)).enumerate()).for_each_init(
+            || (Scratch::default(), Branches::new(self)),
+            |(scratch, branches), (index, (targets, prices))| {
+                branches.grow(columns[1..].iter().map(|column| column[index * shared]));
+                solve(scratch, branches, prices, targets);
+            },
+        );
+        targets
+    }
+}
+
+/// Splits rows of `parts` equal parts into one table for each part.
+fn unzip_rows<const PARTS: usize>(rows: &[f64], part_length: usize) -> [Vec<f64>; PARTS] {
+    std::array::from_fn(|part| rows.chunks(part_length).skip(part).step_by(PARTS).flatten().copied().collect())
+}

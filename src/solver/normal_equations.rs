@@ -1,0 +1,66 @@
+//! Least squares in one cell: a handful of features, shared by many responses.
+
+use crate::numerics::vector;
+
+/// A quadratic in four variables has this many terms.
+pub const MAX_FEATURES: usize = 15;
+
+/// A feature that the earlier ones explain to this share of its square is left out.
+const COLLINEAR: f64 = 1e-9;
+
+/// The Cholesky factor of a normal matrix. It is too small for a library call to pay, and unlike one it
+/// drops a constant or collinear feature and carries on.
+pub struct NormalEquations {
+    features: usize,
+    lower: [[f64; MAX_FEATURES]; MAX_FEATURES],
+    /// 0 for a dropped feature.
+    inverse_pivots: [f64; MAX_FEATURES],
+}
+
+impl NormalEquations {
+    /// `columns` holds `features` equally long columns, end to end. Only the first `usable` enter the fit.
+    #[inline(always)]
+    pub fn factor(columns: &[f64], features: usize, usable: usize) -> Self {
+        let rows = columns.len() / features;
+        let column = |index: usize| &columns[index * rows..][..rows];
+        let mut this =
+            Self { features, lower: [[0.0; MAX_FEATURES]; MAX_FEATURES], inverse_pivots: [0.0; MAX_FEATURES] };
+        for i in 0..usable {
+            for j in 0..=i {
+                let product = vector::dot(column(i), column(j));
+                let rest = product - (0..j).map(|k| this.lower[i][k] * this.lower[j][k]).sum::<f64>();
+                if j < i {
+                    this.lower[i][j] = rest * this.inverse_pivots[j];
+                } else if rest > COLLINEAR * product {
+                    this.inverse_pivots[i] = 1.0 / rest.sqrt();
+                }
+            }
+        }
+        this
+    }
+
+    pub fn rank(&self) -> usize {
+        self.inverse_pivots.iter().filter(|&&pivot| pivot > 0.0).count()
+    }
+
+    /// Turns products of features and responses, one row a feature, into coefficients. Dropped features get 0.
+    #[inline(always)]
+    pub fn solve(&self, rows: &mut [f64]) {
+        let width = rows.len() / self.features;
+        for i in 0..self.features {
+            let (solved, rest) = rows.split_at_mut(i * width);
+            let row = &mut rest[..width];
+            for (j, earlier) in solved.chunks_exact(width).enumerate() {
+                vector::add_scaled(row, -self.lower[i][j], earlier);
+            }
+            row.iter_mut().for_each(|value| *value *= self.inverse_pivots[i]);
+        }
+        for i in (0..self.features).rev() {
+            let (row, solved) = rows[i * width..].split_at_mut(width);
+            for (j, later) in solved.chunks_exact(width).enumerate() {
+                vector::add_scaled(row, -self.lower[i + 1 + j][i], later);
+            }
+            row.iter_mut().for_each(|value| *value *= self.inverse_pivots[i]);
+        }
+    }
+}

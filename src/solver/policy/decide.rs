@@ -1,0 +1,125 @@
+//! Asking a policy about states that a user supplies.
+
+use super::Policy;
+use crate::data::{Role, Table};
+use crate::forecast::Scale;
+use crate::{Error, Result};
+
+/// Rows are sorted by trading hour this many at a time.
+const CHUNK_ROWS: usize = 4096;
+/// An hour typed with three decimals finds its trading hour.
+const HOUR_TOLERANCE: f64 = 1e-3;
+/// Far beyond any price or forecast, and far below what overflows when squared.
+const LARGEST_INPUT: f64 = 1e15;
+
+/// A policy's answers, one for each row asked.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Decisions {
+    /// The total to have sold after trading, in MWh.
+    pub positions: Vec<f64>,
+    /// Whether the state lies outside the range that the policy was learned on, so that it extrapolates.
+    pub outside: Vec<bool>,
+}
+
+impl Policy {
+    /// The columns that [`Policy::decide`] needs: `hour`, `price`, `forecast`, any other variable of the
+    /// model, and `held` if trading has costs or limits.
+    pub fn inputs(&self) -> Vec<&str> {
+        let variables = self.header.variables.iter().map(|variable| variable.name.as_str());
+        ["hour"].into_iter().chain(variables).chain(self.needs_held().then_some("held")).collect()
+    }
+
+    /// The position for each row of the named, equally long columns. Columns that it does not need are ignored.
+    pub fn decide(&self, columns: &[(&str, &[f64])]) -> Result<Decisions> {
+        self.decide_rows(columns, |row| format!("row {}", row + 1))
+    }
+
+    /// The position for each row of a table with the columns of [`Policy::inputs`].
+    pub fn decide_table(&self, states: &Table) -> Result<Decisions> {
+        let names = self.inputs();
+        let roles: Vec<Role> = names.iter().map(|name| Role::new(name, &[])).collect();
+        states.check_roles(&[&roles[..], &[Role::new("uncertainty", &[]), Role::new("held", &[])]].concat())?;
+        let values = states.numbers(&roles.iter().map(|&role| states.require(role)).collect::<Result<Vec<_>>>()?)?;
+        let columns: Vec<(&str, &[f64])> = names.into_iter().zip(values.iter().map(Vec::as_slice)).collect();
+        self.decide_rows(&columns, |row| states.place(row))
+    }
+
+    fn decide_rows(&self, columns: &[(&str, &[f64])], name_row: impl Fn(usize) -> String) -> Result<Decisions> {
+        let inputs = self.checked_inputs(columns, &name_row)?;
+        let (hours, dimension) = (self.trading_hours(), self.header.variables.len());
+        let mut decisions = Decisions { positions: vec![0.0; inputs[0].len()], outside: vec![false; inputs[0].len()] };
+        let (mut rows_by_date, mut gathered, mut positions) =
+            (vec![Vec::new(); hours.len()], vec![Vec::new(); dimension + 1], Vec::new());
+        for (chunk, asked) in inputs[0].chunks(CHUNK_ROWS).enumerate() {
+            for (row, &hour) in (chunk * CHUNK_ROWS..).zip(asked) {
+                let date = nearest(&hours, hour);
+                if (hours[date] - hour).abs() > HOUR_TOLERANCE {
+                    return Err(Error::input(format!(
+                        "{}: hour {hour} is not one of the trading hours {hours:?}",
+                        name_row(row)
+                    )));
+                }
+                rows_by_date[date].push(row);
+            }
+            for (date, rows) in rows_by_date.iter_mut().enumerate().filter(|(_, rows)| !rows.is_empty()) {
+                for (target, column) in gathered.iter_mut().zip(&inputs[1..]) {
+                    target.clear();
+                    target.extend(rows.iter().map(|&row| column[row]));
+                }
+                let state: Vec<&[f64]> = gathered[..dimension].iter().map(Vec::as_slice).collect();
+                positions.resize(rows.len(), 0.0);
+                self.positions(date, &state, &gathered[dimension], &mut positions);
+                for (values, &[low, high]) in state.iter().zip(&self.header.dates[date].learned_ranges) {
+                    let slack = 1e-6 * low.abs().max(high.abs());
+                    rows.iter().zip(*values).for_each(|(&row, value)| {
+                        decisions.outside[row] |= !(low - slack..=high + slack).contains(value)
+                    });
+                }
+                rows.drain(..).zip(&positions).for_each(|(row, &position)| decisions.positions[row] = position);
+            }
+        }
+        Ok(decisions)
+    }
+
+    /// The columns in the order of [`Policy::inputs`].
+    fn checked_inputs<'a>(
+        &self,
+        columns: &[(&str, &'a [f64])],
+        name_row: impl Fn(usize) -> String,
+    ) -> Result<Vec<&'a [f64]>> {
+        let names = self.inputs();
+        let mut inputs: Vec<&[f64]> = Vec::new();
+        for name in &names {
+            let &(_, values) = (columns.iter().find(|(given, _)| given == name)).ok_or_else(|| {
+                Error::input(format!("the column `{name}` is missing; this policy needs {}", names.join(", ")))
+            })?;
+            if let Some(hours) = inputs.first().filter(|hours| hours.len() != values.len()) {
+                return Err(Error::input(format!("`{name}` has {} rows and `hour` has {}", values.len(), hours.len())));
+            }
+            let is_signed =
+                self.header.variables.iter().all(|variable| variable.name != *name || variable.scale == Scale::Linear);
+            let least = if is_signed { -LARGEST_INPUT } else { 0.0 };
+            if let Some(row) = values.iter().position(|value| !(least..=LARGEST_INPUT).contains(value)) {
+                let problem = if values[row].is_nan() {
+                    "is missing".to_owned()
+                } else {
+                    format!("= {} is not allowed", values[row])
+                };
+                let least = if is_signed { "-1e15" } else { "0" };
+                return Err(Error::input(format!(
+                    "{}: {name} {problem}: it must be a number from {least} to 1e15",
+                    name_row(row)
+                )));
+            }
+            inputs.push(values);
+        }
+        Ok(inputs)
+    }
+}
+
+/// The index of the nearest of some rising values.
+fn nearest(values: &[f64], target: f64) -> usize {
+    let above = values.partition_point(|&value| value < target).min(values.len() - 1);
+    above - usize::from(above > 0 && target - values[above - 1] < values[above] - target)
+}
