@@ -2,14 +2,14 @@
 
 mod calibrate;
 mod console;
+mod decide;
 mod history_options;
 mod inspect;
-mod out_path;
-mod score;
-mod decide;
 mod inspect;
+mod out_path;
 mod run;
 mod scenario_options;
+mod score;
 mod table_options;
 mod text_table;
 

@@ -4,8 +4,8 @@ pub(crate) mod chart;
 mod comparison;
 pub mod format;
 pub(crate) mod page;
-pub mod verification;
 mod run;
 mod text_table;
+pub mod verification;
 
 pub use text_table::TextTable;
