@@ -16,7 +16,20 @@ use crate::{Error, Result};
 const LONGEST_HELD: SignedDuration = SignedDuration::from_hours(1);
 
 /// Columns of numbers that label rows.
-const LABEL_NAMES: &[&str] = &["site", "farm", "station", "zone", "id", "lead", "horizon", "member"];
+const LABEL_WORDS: &[&str] = &[
+    "site",
+    "farm",
+    "station",
+    "zone",
+    "id",
+    "lead",
+    "horizon",
+    "member",
+    "siteid",
+    "stationid",
+    "zoneid",
+    "leadtime",
+];
 
 impl Table {
     /// Joins tables by time, keeping every time of any of them, oldest first. The first column is `time`.
@@ -78,10 +91,9 @@ fn label(column: Column<'_>, row: usize) -> String {
 
 /// Whether a column that both tables have tells apart the rows of one time.
 fn is_key(sides: &[Side<'_>; 2], pair: [Column<'_>; 2]) -> bool {
-    let name = names::key(pair[0].name());
     let labels_rows = match pair[0].kind() {
         ColumnKind::Text => true,
-        ColumnKind::Number => LABEL_NAMES.iter().any(|label| name.starts_with(label) || name.ends_with(label)),
+        ColumnKind::Number => names::words(pair[0].name()).iter().any(|word| LABEL_WORDS.contains(&word.as_str())),
         ColumnKind::Time => sides.iter().all(Side::repeats_times),
         ColumnKind::Empty => false,
     };

@@ -91,8 +91,13 @@ pub fn find(records: &[Record]) -> Header {
     let best = candidates
         .filter(|&index| is_wide(index) || records[index].cells[0].is_empty())
         .max_by_key(|&index| misplaced_words(index));
+    let is_all_words = |index: usize| {
+        is_wide(index) && rows[index].iter().all(|&cell| cell == Content::Word) && !is_unit_row(records, index)
+    };
     match best {
         Some(index) => named_by(records, index),
+        // Above a table of labels and numbers, a detail such as `Year,2024` looks like a row.
+        None if first_data + 2 < rows.len() && is_all_words(first_data + 1) => named_by(records, first_data + 1),
         None if has_numbers_as_names(&records[first_data..]) => named_by(records, first_data),
         None if first_data > 0 && filled(&records[first_data - 1]) > 1 => named_by(records, first_data - 1),
         None => Header {

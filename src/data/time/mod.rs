@@ -48,7 +48,7 @@ fn as_if_utc(civil: DateTime) -> Timestamp {
 /// Whether numbers under this name, such as `20080101`, may be times.
 pub(super) fn is_time_name(name: &str) -> bool {
     const ENDINGS: &[&str] = &["date", "time", "stamp", "datum", "zeit", "utc", "epoch"];
-    const WHOLE: &[&str] = &["day", "issue", "issued", "init", "ts"];
+    const WHOLE: &[&str] = &["day", "issue", "issued", "init", "ts", "hour dk"];
     let stem = names::split_unit(name).stem;
     let has_ending = names::words(name).iter().any(|word| ENDINGS.iter().any(|ending| word.ends_with(ending)));
     (has_ending && !is_duration_name(name))

@@ -136,7 +136,7 @@ impl<'a> Cursor<'a> {
 
     fn month(&mut self) -> Option<i64> {
         self.skip("-./");
-        let word = self.word();
+        let word = Some(self.word()).filter(|word| !word.is_empty())?;
         let index = MONTHS.iter().position(|names| names.iter().any(|name| abbreviates(word, name)))?;
         self.skip("-./,");
         Some(index as i64 + 1)

@@ -36,6 +36,11 @@ fn what_is_skipped_is_reported() {
 }
 
 #[test]
+fn an_export_detail_that_looks_like_a_row_is_not_the_header() {
+    assert_eq!(clean(&table("Year,2024\nsite,x\nA,1\nB,2\n")), "site,x\nA,1\nB,2\n");
+}
+
+#[test]
 fn a_site_called_total_is_data() {
     assert_eq!(table("site,time,x\nA,2024-01-31,1\nTotal,2024-01-31,2\n").row_count(), 2);
 }

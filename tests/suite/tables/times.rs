@@ -105,6 +105,7 @@ fn a_date_is_completed_by_its_time_of_day() {
 #[test]
 fn the_time_of_a_row_is_not_its_time_of_issue() {
     assert_eq!(days(&table("issued,target\n2024-01-30,2024-01-31\n")), "31 00:00");
+    assert_eq!(days(&table("HourDK,x\n45322.5,1\n")), "31 11:00");
     assert_eq!(days(&table("lead_time,date\n43200,2024-01-31\n")), "31 00:00");
 }
 
