@@ -5,7 +5,6 @@ mod console;
 mod decide;
 mod history_options;
 mod inspect;
-mod inspect;
 mod out_path;
 mod run;
 mod scenario_options;

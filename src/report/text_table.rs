@@ -17,6 +17,14 @@ impl TextTable {
         table
     }
 
+    /// A table whose first row is its header.
+    pub fn of_rows(rows: Vec<Vec<String>>) -> Self {
+        let mut rows = rows.into_iter();
+        let mut table = Self::new(rows.next().unwrap_or_default());
+        rows.for_each(|row| table.row(row));
+        table
+    }
+
     /// Adds a row.
     pub fn row(&mut self, cells: impl IntoIterator<Item = impl Into<String>>) {
         // Users' names must not move the cursor or break the line.
