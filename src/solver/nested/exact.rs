@@ -92,7 +92,7 @@ pub fn bytes_needed(settings: &SolverSettings, problem: &Problem, dimension: usi
     let sizes = Sizes { problem, resolution: settings.resolution };
     let nodes: f64 = sizes.axes(dimension).iter().take(dimension).map(|&nodes| nodes as f64).product();
     let outputs = if problem.has_frictions() { 2 * sizes.position_nodes() } else { 1 };
-    8.0 * nodes * ((problem.dates.len() * 3 / 2 + 10) * outputs + dimension) as f64
+    8.0 * nodes * ((problem.dates.len() * 4 + 10) * outputs + dimension) as f64
 }
 
 fn axes_over(dynamics: &Dynamics, columns: &[Vec<f64>], nodes: [usize; MAX_DIMENSION]) -> Vec<Axis> {

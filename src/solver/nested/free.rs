@@ -23,13 +23,9 @@ impl Decision for FreeTrading {
     ) -> Solved<Surface> {
         let [positions, values] = best_positions(stage, later);
         let bounds = vector::range(&positions).into();
-        Solved {
-            rule: Rule::Position {
-                surface: scheme.fit(stage.date, positions, 1, Some(bounds), fallbacks),
-                bounds_mwh: bounds,
-            },
-            value: scheme.fit(stage.date, values, 1, None, fallbacks),
-        }
+        let surface = scheme.fit(stage.date, positions, 1, Some(bounds), fallbacks);
+        let value = scheme.fit(stage.date, values, 1, None, fallbacks);
+        Solved { rule: Rule::Position { surface, bounds_mwh: bounds, value: value.clone() }, value }
     }
 
     fn value_at_start(&self, stage: &Stage, later: Option<&Surface>) -> f64 {

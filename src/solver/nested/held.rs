@@ -13,19 +13,12 @@ use crate::numerics::utility;
 use crate::numerics::vector::{self, vectorised};
 use crate::paths::{Dynamics, Sampling};
 use crate::solver::Fallbacks;
-use crate::solver::policy::Rule;
 use crate::solver::policy::ladder::{Ladder, Place};
-use crate::solver::surface::Surface;
+use crate::solver::policy::{HeldValue, Rule};
 
 pub(super) struct WithHeldPosition {
     /// One for each date.
     ladders: Vec<Ladder>,
-}
-
-/// The certainty equivalent before a date's trade, and its slope, at each rung as the position held.
-pub(super) struct HeldValue {
-    values: Surface,
-    slopes: Surface,
 }
 
 impl WithHeldPosition {
@@ -108,9 +101,14 @@ impl Decision for WithHeldPosition {
         );
         let ([_, marginals], [values, slopes]) = (unzip_rows(&after, rungs), unzip_rows(&before, rungs));
         let mut fit = |targets: Vec<f64>| scheme.fit(stage.date, targets, rungs, None, fallbacks);
+        let value = HeldValue { values: fit(values), slopes: fit(slopes) };
         Solved {
-            rule: Rule::MarginalValue { surface: fit(marginals), ladder: ladder.clone() },
-            value: HeldValue { values: fit(values), slopes: fit(slopes) },
+            rule: Rule::MarginalValue {
+                surface: fit(marginals),
+                ladder: ladder.clone(),
+                value: Box::new(value.clone()),
+            },
+            value,
         }
     }
 

@@ -42,7 +42,7 @@ pub fn solve(task: &Task, dynamics: &Dynamics, monitor: &dyn Monitor) -> Result<
 
 pub fn bytes_needed(settings: &SolverSettings, problem: &Problem, dimension: usize) -> f64 {
     let outputs = if problem.has_frictions() { 2 * POSITION_NODES } else { 1 };
-    let per_state = problem.dates.len() * (dimension + 1 + outputs / 3) + 10 * outputs + 16;
+    let per_state = problem.dates.len() * (dimension + 2 + outputs) + 10 * outputs + 16;
     8.0 * state_count(settings, problem) as f64 * per_state as f64
 }
 

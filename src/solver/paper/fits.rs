@@ -40,6 +40,18 @@ pub struct Cell {
     pub first_position: u32,
     /// For each group of positions: their intercepts, then their slopes along each variable.
     pub coefficients: Box<[f32]>,
+    pub reference: Reference,
+}
+
+/// What turns a cell's fits, which are differences between scaled losses, into certainty equivalents.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Reference {
+    /// The intercept and the slopes that were taken off every fit.
+    pub fit: [f64; MAX_DIMENSION + 1],
+    /// Stands in for a fitted loss that is not positive.
+    pub least_mean_loss: f64,
+    /// The logarithm of the losses' unit.
+    pub shift: f64,
 }
 
 impl Cell {
@@ -78,6 +90,17 @@ impl Cell {
         let index = |lane: usize| if keys[lane] == lowest { first_of_group[lane] + lane as u32 } else { u32::MAX };
         (0..GROUP).map(index).fold(u32::MAX, u32::min) as usize
     }
+
+    /// The logarithm of the least fitted loss at a scaled point.
+    fn log_least_loss<const D: usize>(&self, point: [f32; D]) -> f64 {
+        let (best, reference) = (self.least(point), &self.reference);
+        let coefficient = |row: usize| {
+            let stored = self.coefficients.get((best / GROUP * (D + 1) + row) * GROUP + best % GROUP);
+            reference.fit[row] + stored.copied().map_or(0.0, f64::from)
+        };
+        let loss = coefficient(0) + (0..D).map(|index| f64::from(point[index]) * coefficient(index + 1)).sum::<f64>();
+        libm::log(if loss > 0.0 { loss } else { reference.least_mean_loss.max(1e-300) }) + reference.shift
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -85,6 +108,8 @@ pub struct CellFits {
     pub partition: Partition,
     pub grid: PositionGrid,
     pub cells: Vec<Cell>,
+    /// That of the exponential loss which was fitted.
+    pub risk_aversion_per_eur: f64,
 }
 
 impl CellFits {
@@ -100,13 +125,21 @@ impl CellFits {
         with_dimension!(state.len(), choose(self, state, positions_mwh));
     }
 
+    /// The certainty equivalent of the least fitted loss, for each row of `state`.
+    pub fn values(&self, state: &[&[f64]], values_eur: &mut [f64]) {
+        with_dimension!(state.len(), values(self, state, values_eur));
+    }
+
     pub fn write(&self, out: &mut Writer) -> io::Result<()> {
         self.partition.write(out)?;
         out.words(&self.grid.limits_mwh)?;
         out.count(self.grid.count)?;
+        out.words(&[self.risk_aversion_per_eur])?;
         self.cells.iter().try_for_each(|cell| {
             out.words(&[cell.first_position])?;
-            out.array(&cell.coefficients)
+            out.array(&cell.coefficients)?;
+            out.words(&cell.reference.fit)?;
+            out.words(&[cell.reference.least_mean_loss, cell.reference.shift])
         })
     }
 
@@ -116,16 +149,35 @@ impl CellFits {
             limits_mwh: input.words(2)?.try_into().ok()?,
             count: input.count().filter(|&count| count > 1)?,
         };
+        let risk_aversion_per_eur = input.words(1)?[0];
         let cell = |index: usize| {
             let bounds = (0..dimension).map(|variable| partition.bounds(index, variable));
             Some(Cell {
                 first_position: input.words(1)?[0],
                 coefficients: input.array()?.into(),
+                reference: Reference {
+                    fit: input.words(MAX_DIMENSION + 1)?.try_into().ok()?,
+                    least_mean_loss: input.words(1)?[0],
+                    shift: input.words(1)?[0],
+                },
                 ..Cell::spanning(bounds)
             })
         };
         let cells = (0..partition.cells()).map(cell).collect::<Option<_>>()?;
-        Some(Self { partition, grid, cells })
+        Some(Self { partition, grid, cells, risk_aversion_per_eur })
+    }
+}
+
+fn values<const D: usize>(fits: &CellFits, state: &[&[f64]], values_eur: &mut [f64]) {
+    for (row, value) in values_eur.iter_mut().enumerate() {
+        let point: [f32; D] = std::array::from_fn(|variable| {
+            let [low, high] = fits.partition.ranges[variable];
+            single(state[variable][row]).max(low).min(high)
+        });
+        let cell =
+            &fits.cells[(0..D).fold(0, |cell, variable| fits.partition.descend(variable, cell, point[variable]))];
+        let scaled: [f32; D] = std::array::from_fn(|variable| cell.scaled(variable, point[variable]));
+        *value = -cell.log_least_loss(scaled) / fits.risk_aversion_per_eur;
     }
 }
 

@@ -5,7 +5,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::Values;
-use super::fits::{Cell, CellFits, GROUP, NEVER, PositionGrid};
+use super::fits::{Cell, CellFits, GROUP, NEVER, PositionGrid, Reference};
 use super::moments;
 use super::partition::{Members, Partition, split_by_counts};
 use super::response::{Line, Responses};
@@ -40,7 +40,7 @@ pub fn regress(
     counts.into_iter().for_each(|count| fallbacks.add(count));
     let mut values = vec![0.0; values_in_order.len()];
     members.order.iter().zip(values_in_order).for_each(|(&path, value)| values[path as usize] = value);
-    (CellFits { partition, grid, cells }, Values(values))
+    (CellFits { partition, grid, cells, risk_aversion_per_eur: responses.risk_aversion() }, Values(values))
 }
 
 struct CellJob<'a> {
@@ -96,6 +96,8 @@ vectorised! {
         let reference = candidates.clone().find(|&index| mean_losses[index] == least_mean).unwrap_or(candidates.start);
         cell.first_position = (scaling.finite.start + candidates.start) as u32;
         cell.coefficients = pack::<D>(coefficients, candidates.clone(), reference);
+        let fit = std::array::from_fn(|row| if row <= D { coefficients[row * width + reference] } else { 0.0 });
+        cell.reference = Reference { fit, least_mean_loss: least_mean, shift: scaling.shift };
 
         // At the first date all paths share one state.
         let distinct = if job.responses.date == 0 { 1 } else { paths };

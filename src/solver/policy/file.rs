@@ -4,7 +4,7 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use super::ladder::Ladder;
-use super::{Header, Policy, Rule};
+use super::{Header, HeldValue, Policy, Rule};
 use crate::data::StagedFiles;
 use crate::paths::MAX_DIMENSION;
 use crate::solver::paper::fits::CellFits;
@@ -93,15 +93,15 @@ impl Rule {
     fn write(&self, out: &mut Writer) -> io::Result<()> {
         match self {
             Self::LeastLoss(fits) => out.count(0).and_then(|()| fits.write(out)),
-            Self::Position { surface, bounds_mwh } => {
+            Self::Position { surface, bounds_mwh, value } => {
                 out.count(1)?;
                 out.words(bounds_mwh)?;
-                surface.write(out)
+                [surface, value].iter().try_for_each(|surface| surface.write(out))
             }
-            Self::MarginalValue { surface, ladder } => {
+            Self::MarginalValue { surface, ladder, value } => {
                 out.count(2)?;
                 out.array(&ladder.0)?;
-                surface.write(out)
+                [surface, &value.values, &value.slopes].iter().try_for_each(|surface| surface.write(out))
             }
         }
     }
@@ -112,11 +112,17 @@ impl Rule {
         };
         match input.count()? {
             0 => CellFits::read(input, dimension).map(Self::LeastLoss),
-            1 => Some(Self::Position { bounds_mwh: input.words(2)?.try_into().ok()?, surface: surface(input, 1)? }),
+            1 => Some(Self::Position {
+                bounds_mwh: input.words(2)?.try_into().ok()?,
+                surface: surface(input, 1)?,
+                value: surface(input, 1)?,
+            }),
             2 => {
                 let offsets =
                     input.array::<f64>().filter(|offsets| offsets.len() >= 2 && offsets.is_sorted_by(|a, b| a < b))?;
-                Some(Self::MarginalValue { surface: surface(input, offsets.len())?, ladder: Ladder(offsets) })
+                let mut next = || surface(input, offsets.len());
+                let (surface, value) = (next()?, Box::new(HeldValue { values: next()?, slopes: next()? }));
+                Some(Self::MarginalValue { surface, ladder: Ladder(offsets), value })
             }
             _ => None,
         }

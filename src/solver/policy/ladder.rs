@@ -28,10 +28,13 @@ impl Place {
     #[inline(always)]
     pub fn value(&self, values: &[f64], slopes: &[f64]) -> f64 {
         let (below, above) = (self.rung, self.rung + 1);
-        values[below]
-            + self.hermite[0] * (values[above] - values[below])
-            + self.hermite[1] * slopes[below]
-            + self.hermite[2] * slopes[above]
+        self.between([values[below], values[above]], [slopes[below], slopes[above]])
+    }
+
+    /// [`Self::value`], from the rung below and the rung above alone.
+    #[inline(always)]
+    pub fn between(&self, [below, above]: [f64; 2], slopes: [f64; 2]) -> f64 {
+        below + self.hermite[0] * (above - below) + self.hermite[1] * slopes[0] + self.hermite[2] * slopes[1]
     }
 }
 

@@ -3,10 +3,12 @@
 mod decide;
 mod file;
 pub mod ladder;
+mod value;
 
 use serde::{Deserialize, Serialize};
 
 pub use decide::Decisions;
+pub use value::HeldValue;
 
 use super::paper::fits::CellFits;
 use super::surface::{Surface, point_of};
@@ -59,15 +61,15 @@ pub(crate) struct PolicyDate {
     pub expected_state: Vec<f64>,
 }
 
-/// How the position follows from the state at one date.
+/// How the position and the value follow from the state at one date.
 #[derive(Clone, Debug)]
 pub(crate) enum Rule {
     /// The position with the least fitted loss.
     LeastLoss(CellFits),
     /// The position itself, held within the range of the best positions found.
-    Position { surface: Surface, bounds_mwh: [f64; 2] },
+    Position { surface: Surface, bounds_mwh: [f64; 2], value: Surface },
     /// The marginal value of the position at each rung, to be weighed against the cost of trading.
-    MarginalValue { surface: Surface, ladder: Ladder },
+    MarginalValue { surface: Surface, ladder: Ladder, value: Box<HeldValue> },
 }
 
 /// A rule as a solver hands it over.
@@ -140,11 +142,11 @@ impl Policy {
                 rules.position_limits_mwh
             }
             Rule::Position { bounds_mwh: [low, high], .. } if low == high => return positions_mwh.fill(*low),
-            Rule::Position { surface, bounds_mwh } => {
+            Rule::Position { surface, bounds_mwh, .. } => {
                 surface.evaluate(variables, state, positions_mwh);
                 *bounds_mwh
             }
-            Rule::MarginalValue { surface, ladder } => {
+            Rule::MarginalValue { surface, ladder, .. } => {
                 for (row, (position, &held)) in positions_mwh.iter_mut().zip(held_mwh).enumerate() {
                     let held_offset = held - self.header.plant.anchor_mwh(state[1][row]);
                     let point = point_of(variables, |index| state[index][row]);
