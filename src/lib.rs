@@ -12,6 +12,7 @@ mod paths;
 pub mod report;
 mod run;
 mod scenario;
+pub mod simulate;
 mod solver;
 pub mod verify;
 

@@ -32,6 +32,7 @@ pub use history::{History, Record};
 pub use model::{Coefficients, FittedModel, ForecastState};
 pub use ranking::{CalibrateOptions, Calibration, RankedKind, calibrate};
 pub use raw::RawForecast;
+pub(crate) use read::quantile_level;
 pub use read::{HistoryCounts, HistoryOptions, HistoryReading, LeadRule, read_history};
 pub use score::{
     ClassScore, ForecastScores, IntervalScores, QuantileScores, Rival, ScoreOptions, Scores, Verification, score,

@@ -5,6 +5,7 @@ use std::path::Path;
 use serde::Deserialize;
 
 use super::{Coefficients, FittedModel};
+use crate::data::document::read_text;
 use crate::forecast::LawKind;
 use crate::{Error, Result};
 
@@ -71,8 +72,7 @@ impl FittedModel {
     /// Reads a fitted-model file.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
-        let text = std::fs::read_to_string(path).map_err(|cause| Error::unreadable(path, cause))?;
-        Self::from_toml(&text).map_err(|cause| Error::unreadable(path, cause))
+        Self::from_toml(&read_text(path)?).map_err(|cause| Error::unreadable(path, cause))
     }
 
     fn checked(stored: Stored) -> std::result::Result<Self, String> {

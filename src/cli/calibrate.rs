@@ -6,6 +6,7 @@ use clap::Args;
 use serde::Serialize;
 use windbid::calibrate::{CalibrateOptions, Calibration, Fit, HistoryReading, SpeedEstimator, calibrate};
 use windbid::data::write_file;
+use windbid::report::TextTable;
 use windbid::report::format::{count, interval, significant};
 use windbid::report::verification::{accuracy_rows, interval_rows};
 use windbid::{Interval, Result};
@@ -13,7 +14,6 @@ use windbid::{Interval, Result};
 use super::console::Console;
 use super::history_options::{HistoryArguments, describe};
 use super::out_path::output_file;
-use super::text_table::TextTable;
 
 /// Fit a forecast model to a history of forecasts and outcomes
 ///

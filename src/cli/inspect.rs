@@ -5,10 +5,10 @@ use std::path::PathBuf;
 use clap::Args;
 use windbid::Result;
 use windbid::data::{self, ColumnKind, FileSummary, Frame, Inspection, Role, TimeSummary};
+use windbid::report::TextTable;
 
 use super::console::Console;
 use super::table_options::TableArguments;
-use super::text_table::TextTable;
 
 /// Show how files are read, and write them as one clean table
 #[derive(Args)]

@@ -9,8 +9,8 @@ mod out_path;
 mod run;
 mod scenario_options;
 mod score;
+mod simulate;
 mod table_options;
-mod text_table;
 
 use std::process::ExitCode;
 
@@ -37,6 +37,7 @@ struct Arguments {
 enum Command {
     Calibrate(calibrate::Arguments),
     Score(score::Arguments),
+    Simulate(simulate::Arguments),
     Run(run::Arguments),
     Decide(decide::Arguments),
     Inspect(inspect::Arguments),
@@ -46,6 +47,7 @@ fn dispatch(command: Command, console: &Console) -> Result<()> {
     match command {
         Command::Calibrate(arguments) => calibrate::run(&arguments, console),
         Command::Score(arguments) => score::run(&arguments, console),
+        Command::Simulate(arguments) => simulate::run(&arguments, console),
         Command::Run(arguments) => run::run(arguments, console),
         Command::Decide(arguments) => decide::run(arguments, console),
         Command::Inspect(arguments) => inspect::run(arguments, console),

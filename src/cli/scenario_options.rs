@@ -15,7 +15,10 @@ pub struct ScenarioOptions {
 impl ScenarioOptions {
     /// The scenario at `path`, or else the built-in one, with the changes made.
     pub fn draft(&self, path: Option<&Path>) -> Result<ScenarioDraft> {
-        let draft = path.map_or_else(|| Ok(ScenarioDraft::example()), ScenarioDraft::load)?;
+        self.apply(path.map_or_else(|| Ok(ScenarioDraft::example()), ScenarioDraft::load)?)
+    }
+
+    pub fn apply(&self, draft: ScenarioDraft) -> Result<ScenarioDraft> {
         self.changes.iter().try_fold(draft, |draft, change| match change.split_once('=') {
             Some((key, value)) => draft.set(key, value),
             None => Err(Error::input(format!("--set {change}: write KEY=VALUE, such as market.drift=0.5"))),

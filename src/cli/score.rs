@@ -6,12 +6,12 @@ use clap::Args;
 use serde::Serialize;
 use windbid::Result;
 use windbid::calibrate::{FittedModel, HistoryReading, Rival, ScoreOptions, Verification, score};
+use windbid::report::TextTable;
 use windbid::report::verification::{self, accuracy_rows, interval_rows, pinball_rows};
 
 use super::console::Console;
 use super::history_options::{HistoryArguments, describe};
 use super::out_path::output_file;
-use super::text_table::TextTable;
 
 /// Verify forecasts against their outcomes, by lead
 ///

@@ -22,17 +22,21 @@ pub struct Document {
     lines: HashMap<String, usize>,
 }
 
+/// The text of a settings file, in whatever encoding an editor has saved it.
+pub fn read_text(path: &Path) -> Result<String> {
+    let size = std::fs::metadata(path).map_err(|cause| Error::unreadable(path, cause))?.len();
+    if size > MAX_BYTES {
+        return Err(Error::unreadable(path, format!("it has {} MiB, and settings may have 16", size >> 20)));
+    }
+    let bytes = std::fs::read(path).map_err(|cause| Error::unreadable(path, cause))?;
+    let (text, _, malformed) = encoding_rs::UTF_8.decode(&bytes);
+    Ok(if malformed { encoding_rs::WINDOWS_1252.decode(&bytes).0 } else { text }.into_owned())
+}
+
 impl Document {
     /// Reads TOML, or JSON if the text starts with a brace.
     pub fn load(path: &Path) -> Result<Self> {
-        let size = std::fs::metadata(path).map_err(|cause| Error::unreadable(path, cause))?.len();
-        if size > MAX_BYTES {
-            return Err(Error::unreadable(path, format!("it has {} MiB, and settings may have 16", size >> 20)));
-        }
-        let bytes = std::fs::read(path).map_err(|cause| Error::unreadable(path, cause))?;
-        let (text, _, malformed) = encoding_rs::UTF_8.decode(&bytes);
-        let text = if malformed { encoding_rs::WINDOWS_1252.decode(&bytes).0 } else { text };
-        Self::parse(&text, &path.display().to_string(), path.parent().unwrap_or(Path::new("")))
+        Self::parse(&read_text(path)?, &path.display().to_string(), path.parent().unwrap_or(Path::new("")))
     }
 
     pub fn parse(text: &str, origin: &str, folder: &Path) -> Result<Self> {

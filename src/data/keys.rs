@@ -198,6 +198,14 @@ impl<'a> Keys<'a> {
         Ok(results)
     }
 
+    /// Reads `table` as if it stood in this one's place. Only what is read from it is recorded.
+    pub fn read_instead<T>(&mut self, table: &Table, read: impl FnOnce(&mut Keys) -> Result<T>) -> Result<T> {
+        let mut keys = Keys { document: self.document, prefix: self.prefix.clone(), table, resolved: Table::new() };
+        let result = read(&mut keys)?;
+        self.resolved = keys.resolved;
+        Ok(result)
+    }
+
     fn nested<T>(
         &self,
         key: &str,

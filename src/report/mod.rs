@@ -2,6 +2,7 @@
 
 pub(crate) mod chart;
 mod comparison;
+mod fans;
 pub mod format;
 pub(crate) mod page;
 mod run;

@@ -8,7 +8,7 @@ use toml::Value;
 use super::{NamedModel, Scenario, market, models, numerics};
 use crate::data::document::Document;
 use crate::data::keys::Keys;
-use crate::forecast::ForecastModel;
+use crate::forecast::{ForecastModel, LawKind};
 use crate::{Error, Result};
 
 /// A scenario as written, not yet checked.
@@ -44,6 +44,18 @@ impl ScenarioDraft {
         )
     }
 
+    /// The built-in scenario with a typical model of this kind as its only one, named A.
+    pub fn example_of(kind: LawKind) -> Result<Self> {
+        let parameters = match kind {
+            LawKind::Student | LawKind::Nig => "uncertainty = 1.0, speed = 0.16, shape = 0.5",
+            LawKind::LogGh => "uncertainty = 0.032, speed = 0.16, shape = 0.5",
+            LawKind::LogNig => "uncertainty = 0.032, speed = 0.16, shape = 0.035",
+            LawKind::Lognormal => "volatility = 0.025, delivery_variance = 0.017",
+            LawKind::Normal => "volatility = 0.14, delivery_variance = 0.53",
+        };
+        Self::example().set("models", &format!("{{ A = {{ kind = '{kind}', forecast = 5.38, {parameters} }} }}"))
+    }
+
     pub(crate) fn new(document: Document) -> Self {
         Self { document, own_models: Vec::new() }
     }
@@ -74,7 +86,7 @@ impl ScenarioDraft {
         }
         let mut warnings = Vec::new();
         let (problem, capacity_mw) = market::read(&mut keys)?;
-        let models = models::read(&mut keys, &problem, capacity_mw, &self.own_models)?;
+        let models = models::read(&mut keys, &problem, capacity_mw, &self.own_models, &mut warnings)?;
         let solver = keys.section("solver", |keys| numerics::read_solver(keys, &problem, &models, &mut warnings))?;
         let (world, evaluation) = keys.section("evaluation", |keys| numerics::read_evaluation(keys, &models))?;
         let settings = serde_json::to_value(keys.into_resolved()).map_err(|cause| Error::Failed(cause.to_string()))?;

@@ -1,6 +1,7 @@
 //! The scenario file, checked once and turned into typed values.
 
 mod draft;
+mod fitted;
 mod market;
 mod models;
 mod numerics;
@@ -65,10 +66,13 @@ impl Scenario {
 
     /// Finds the policy that is best if the named model is true.
     pub fn solve(&self, model: &str, monitor: &dyn Monitor) -> Result<Policy> {
-        let named = (self.models.iter().find(|named| named.name == model)).ok_or_else(|| {
-            Error::input(format!("the scenario has no model `{model}`; it has {}", self.models().join(", ")))
-        })?;
-        self.task(named).solve(monitor)
+        self.task(self.named_model(model)?).solve(monitor)
+    }
+
+    pub(crate) fn named_model(&self, name: &str) -> Result<&NamedModel> {
+        (self.models.iter().find(|named| named.name == name)).ok_or_else(|| {
+            Error::input(format!("the scenario has no model `{name}`; it has {}", self.models().join(", ")))
+        })
     }
 
     /// Refuses other solver settings than its own, if they would take too much memory.

@@ -1,6 +1,6 @@
 //! The `[models]` table.
 
-use super::NamedModel;
+use super::{NamedModel, fitted};
 use crate::data::keys::Keys;
 use crate::evaluate::Benchmark;
 use crate::forecast::registry::{self, Setting};
@@ -17,13 +17,17 @@ pub fn read(
     problem: &Problem,
     capacity_mw: f64,
     own_models: &[NamedModel],
+    warnings: &mut Vec<String>,
 ) -> Result<Vec<NamedModel>> {
     let trading_hours: Vec<f64> = problem.dates.iter().map(|date| date.hour).collect();
     let setting = Setting { trading_hours: &trading_hours, delivery_hour: problem.delivery_hour, capacity_mw };
     let mut models: Vec<NamedModel> = keys.section("models", |keys| {
         let names = keys.names();
         let read = |name: &str| {
-            let model = keys.section(name, |keys| registry::read(keys, &setting))?;
+            let model = keys.section(name, |keys| match keys.has("fitted") {
+                true => fitted::read(keys, &setting, warnings),
+                false => registry::read(keys, &setting),
+            })?;
             Ok(NamedModel { name: name.to_owned(), model })
         };
         names.map(read).collect()

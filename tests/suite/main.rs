@@ -2,5 +2,10 @@
 //!
 //! Tests on real data are `#[ignore]`d and have `real_data` in their path.
 
+mod calibration;
+mod calibration_real_data;
+mod histories;
+mod simulation;
 mod support;
 mod tables;
+mod verification;

@@ -174,6 +174,11 @@ impl Tokens {
     }
 }
 
+/// The level that a name such as `p10`, `q025` or `median` stands for.
+pub fn quantile_level(name: &str) -> Option<f64> {
+    Tokens::of(name).take_level()
+}
+
 /// The meaning of each of a table's columns of numbers.
 pub fn meanings(names: &[&str]) -> Vec<Option<Meaning>> {
     let mut tokens: Vec<Tokens> = names.iter().map(|name| Tokens::of(name)).collect();

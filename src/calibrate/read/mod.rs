@@ -12,6 +12,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+pub use header::quantile_level;
 use layout::{Form, Layout};
 pub use leads::LeadRule;
 use outcomes::Outcomes;

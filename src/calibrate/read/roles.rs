@@ -90,6 +90,13 @@ impl<'a> Roles<'a> {
             Ok(find(role)?.filter(|column| table.mapped(role).is_some() || is_likely(column)))
         };
         let values = |column: &Column| (0..table.row_count()).map(|row| column.text(row)).collect::<HashSet<_>>().len();
+        // `id` and `number` may merely count the rows, and a column `farm` may hold the farm's output.
+        let is_label = |column: &Column| {
+            let is_whole = |row: usize| !column.text(row).contains(['.', ',']);
+            let is_vague = ["id", "number"].contains(&&*column.name().to_lowercase());
+            let has_names = || column.kind() == ColumnKind::Text || (0..table.row_count()).all(is_whole);
+            values(column) * 10 <= table.row_count() || (!is_vague && has_names())
+        };
         let names_lead = |column: &Column| {
             let name = Tokens::of(column.name());
             name.has_any(&["lead", "leadtime", "horizon"]) && !name.has_number() && column.kind() == ColumnKind::Number
@@ -106,9 +113,9 @@ impl<'a> Roles<'a> {
             delivery,
             issue,
             lead: find(LEAD)?.or_else(|| table.columns().find(names_lead)),
-            // A column that merely numbers the rows is no site, and a constant `level` is a height.
-            site: likely(SITE, &|column| values(column) * 10 <= table.row_count())?,
-            member: likely(MEMBER, &|column| values(column) * 10 <= table.row_count())?,
+            site: likely(SITE, &is_label)?,
+            member: likely(MEMBER, &is_label)?,
+            // A constant `level` is a height.
             level: likely(LEVEL, &|column| values(column) > 1)?,
         })
     }

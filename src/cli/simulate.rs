@@ -1,0 +1,99 @@
+//! `windbid simulate`
+
+use std::path::PathBuf;
+
+use clap::Args;
+use windbid::data::{Frame, write_file};
+use windbid::report::format::count;
+use windbid::simulate::{SimulateOptions, SyntheticOptions};
+use windbid::{Result, Scenario, ScenarioDraft};
+
+use super::console::Console;
+use super::out_path::output_file;
+use super::scenario_options::ScenarioOptions;
+
+/// Draw paths of a scenario's model, fan charts, or a synthetic history to calibrate on
+#[derive(Args)]
+#[command(after_help = "Example:\n  windbid simulate --step 0.5 --out paths.csv --chart fans.html\n  \
+                        windbid simulate --history 1000 --spread-factor 0.7 --out history.csv")]
+pub struct Arguments {
+    /// A scenario file [default: the built-in scenario]
+    scenario: Option<PathBuf>,
+    /// One of its models by name; without a scenario also a kind, such as nig [default: the world]
+    #[arg(long, value_name = "NAME")]
+    model: Option<String>,
+    /// Number of paths
+    #[arg(long, value_name = "N", default_value_t = SimulateOptions::default().paths)]
+    paths: usize,
+    /// Longest step between rows [default: from one trading hour to the next]
+    #[arg(long, value_name = "HOURS")]
+    step: Option<f64>,
+    /// Seed of the draws [default: the scenario's]
+    #[arg(long)]
+    seed: Option<u64>,
+    /// Write the table as .csv, .csv.gz, .tsv, .parquet or .json [default: CSV on standard output]
+    #[arg(long, value_name = "FILE")]
+    out: Option<PathBuf>,
+    /// Write fan charts of the first four paths
+    #[arg(long, value_name = "FILE.html")]
+    chart: Option<PathBuf>,
+    #[command(flatten)]
+    changes: ScenarioOptions,
+    /// Instead of paths, write a forecast history of this many daily deliveries
+    #[arg(long, value_name = "N", conflicts_with_all = ["paths", "chart"], help_heading = HISTORY)]
+    history: Option<usize>,
+    /// Add this to every forecast
+    #[arg(long, default_value_t = 0.0, requires = "history", allow_negative_numbers = true, help_heading = HISTORY)]
+    bias: f64,
+    /// Multiply every spread by this
+    #[arg(long, value_name = "FACTOR", default_value_t = 1.0, requires = "history", help_heading = HISTORY)]
+    spread_factor: f64,
+    /// Write ensemble members instead of a mean and a spread
+    #[arg(long, value_name = "N", requires = "history", help_heading = HISTORY)]
+    members: Option<usize>,
+}
+
+const HISTORY: &str = "Synthetic history";
+
+pub fn run(arguments: &Arguments, console: &Console) -> Result<()> {
+    arguments.out.as_deref().map(Frame::check_path).transpose()?;
+    let chart = arguments.chart.as_deref().map(|path| output_file(path, "fans.html")).transpose()?;
+    let mut options = SimulateOptions::default();
+    let draft = match (&arguments.scenario, arguments.model.as_deref().map(str::parse)) {
+        (None, Some(Ok(kind))) => arguments.changes.apply(ScenarioDraft::example_of(kind)?)?,
+        (path, _) => {
+            options.model.clone_from(&arguments.model);
+            arguments.changes.draft(path.as_deref())?
+        }
+    };
+    let scenario = draft.check()?;
+    options.paths = arguments.history.unwrap_or(arguments.paths);
+    (options.step_hours, options.seed) = (arguments.step, arguments.seed);
+
+    let table = match arguments.history {
+        Some(_) => history(arguments, &scenario, &options, console)?,
+        None => scenario.simulate(&options, console)?,
+    };
+    if let Some(path) = &chart {
+        write_file(path, scenario.fans(&options, console)?.to_html().as_bytes())?;
+    }
+    match &arguments.out {
+        None if console.wants_json() => console.result(&table, String::new),
+        None if chart.is_none() => console.stream(|out| table.write_csv(out)),
+        out => {
+            out.as_deref().map(|path| table.write(path)).transpose()?;
+            let [out, chart] = [out, &chart].map(|path| path.as_ref().map(|path| path.display().to_string()));
+            console.result(&serde_json::json!({ "rows": table.row_count(), "out": out, "chart": chart }), || {
+                let table = out.iter().map(|path| format!("Wrote {} rows to {path}\n", count(table.row_count())));
+                table.chain(chart.iter().map(|path| format!("Wrote {path}\n"))).collect()
+            })
+        }
+    }
+}
+
+fn history(arguments: &Arguments, scenario: &Scenario, options: &SimulateOptions, console: &Console) -> Result<Frame> {
+    let mut provider = SyntheticOptions::default();
+    (provider.bias, provider.spread_factor, provider.members) =
+        (arguments.bias, arguments.spread_factor, arguments.members);
+    scenario.synthetic_history(options, &provider, console)
+}

@@ -1,3 +1,0 @@
-//! The table style, which the library owns.
-
-pub use windbid::report::TextTable;

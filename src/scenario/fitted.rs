@@ -1,0 +1,102 @@
+//! A model that a scenario takes from a fitted file and today's raw forecast.
+
+use std::sync::Arc;
+
+use toml::{Table, Value};
+
+use crate::Result;
+use crate::calibrate::{FittedModel, RawForecast, quantile_level};
+use crate::data::keys::{Allowed, Keys};
+use crate::forecast::registry::{self, Setting};
+use crate::forecast::{ForecastModel, LawKind};
+
+/// The keys that a scenario may set over what the file gives.
+const OVERRIDES: [&str; 4] = ["uncertainty", "shape", "speed", "at_delivery"];
+const ANY_VALUE: Allowed = Allowed::within(1e9);
+
+/// Reads a table under `[models]` that has the key `fitted`. It is recorded with the parameters that it comes to, so
+/// that it needs the file no longer.
+pub fn read(keys: &mut Keys, setting: &Setting, warnings: &mut Vec<String>) -> Result<Arc<dyn ForecastModel>> {
+    let path = keys.path("fitted")?;
+    keys.allow(&[&["fitted", "kind", "forecast", "spread", "quantiles", "members"][..], &OVERRIDES].concat())?;
+    let model = FittedModel::load(&path).map_err(|cause| keys.error("fitted", format!("cannot be used: {cause}")))?;
+    if keys.raw("kind").is_some_and(|kind| kind.as_str() != Some(model.kind().name())) {
+        return Err(keys.error("kind", format!("contradicts the fitted file, whose kind is {}", model.kind())));
+    }
+    if model.speeds().is_empty() && !keys.has("speed") {
+        return Err(keys.error("speed", "is missing: the model was fitted at one lead only, so it has none"));
+    }
+    let (raw, lead_hours) = (raw_forecast(keys)?, setting.delivery_hour - setting.trading_hours[0]);
+    let state = model.state(lead_hours, &raw)?;
+
+    let (leads, path) = (model.leads(), path.display());
+    let (longest, shortest) = (leads[0].lead_hours, leads[leads.len() - 1].lead_hours);
+    if !(shortest..=longest).contains(&lead_hours) {
+        warnings.push(format!(
+            "trading starts {lead_hours} h before delivery, outside the leads of {path} ({shortest} h to {longest} h)"
+        ));
+    }
+    if raw.spread().is_none() && !keys.has("uncertainty") && leads.iter().any(|lead| lead.d > 0.0) {
+        warnings.push(format!(
+            "the forecast has no `spread`, `quantiles` or `members`, so the typical spread of {path} is used"
+        ));
+    }
+
+    // With shape 0 these have just the normal and lognormal laws, and keep the fitted speeds as they are.
+    let kind = match model.kind() {
+        LawKind::Normal => LawKind::Nig,
+        LawKind::Lognormal => LawKind::LogNig,
+        other => other,
+    };
+    let piece = |(lead_hours, value): (f64, f64)| {
+        Table::from_iter([("lead_hours".into(), lead_hours.into()), ("value".into(), value.into())])
+    };
+    let speed: Vec<Table> =
+        leads.iter().map(|lead| lead.lead_hours).zip(model.speeds().iter().copied()).map(piece).collect();
+    let fitted = [
+        ("kind", Value::from(kind.name())),
+        ("forecast", state.forecast.into()),
+        ("uncertainty", state.uncertainty.into()),
+        ("shape", model.shape().into()),
+        ("speed", speed.into()),
+    ];
+    let overrides = OVERRIDES.into_iter().filter_map(|key| Some((key, keys.raw(key)?.clone())));
+    let table = fitted.into_iter().chain(overrides).map(|(key, value)| (key.to_owned(), value)).collect();
+    keys.read_instead(&table, |keys| registry::read(keys, setting))
+}
+
+fn raw_forecast(keys: &mut Keys) -> Result<RawForecast> {
+    let given: Vec<&str> = ["spread", "quantiles", "members"].into_iter().filter(|key| keys.has(key)).collect();
+    let forecast = match given[..] {
+        [] => RawForecast::point(keys.number("forecast", ANY_VALUE, None)?),
+        ["spread"] => RawForecast::with_spread(
+            keys.number("forecast", ANY_VALUE, None)?,
+            keys.number("spread", Allowed::between(0.0, 1e9), None)?,
+        ),
+        ["quantiles"] => {
+            let point = keys.has("forecast").then(|| keys.number("forecast", ANY_VALUE, None)).transpose()?;
+            RawForecast::from_quantiles(&keys.section("quantiles", quantiles)?, point)
+        }
+        ["members"] if !keys.has("forecast") => RawForecast::from_members(&keys.numbers("members", ANY_VALUE, None)?),
+        [.., last] => {
+            return Err(
+                keys.error(last, "contradicts another key: give `members`, or `forecast` with `spread` or `quantiles`")
+            );
+        }
+    };
+    forecast.map_err(|cause| keys.error(given.first().unwrap_or(&"forecast"), format!("is not allowed: {cause}")))
+}
+
+fn quantiles(keys: &mut Keys) -> Result<Vec<(f64, f64)>> {
+    let mut quantiles: Vec<(f64, f64)> = Vec::new();
+    for name in keys.names() {
+        let level =
+            quantile_level(name).ok_or_else(|| keys.error(name, "names no level; write { p10 = 4.1, p90 = 6.8 }"))?;
+        let value = keys.number(name, ANY_VALUE, None)?;
+        if quantiles.iter().any(|other| (level - other.0) * (value - other.1) < 0.0) {
+            return Err(keys.error(name, "is out of order: quantiles rise with their level"));
+        }
+        quantiles.push((level, value));
+    }
+    Ok(quantiles)
+}
