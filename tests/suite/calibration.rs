@@ -160,7 +160,7 @@ fn what_does_not_suit_the_model_is_reported() {
     let thin = changed(&history, |index, record| record.lead_hours += if index == 0 { 6.0 } else { 0.0 });
     assert!(warnings(&thin, SpeedEstimator::Revisions).contains("the lead of 30 h is left out: it has 1 forecasts"));
     let jumpy = changed(&history, |index, record| {
-        let noise = if record.lead_hours == 18.0 { [-0.8, 0.8][index / 4 % 2] } else { 0.0 };
+        let noise = if record.lead_hours == 18.0 { [-0.6, 0.6][index / 4 % 2] } else { 0.0 };
         record.forecast = RawForecast::point(record.forecast.mean() + noise).unwrap();
     });
     assert!(warnings(&jumpy, SpeedEstimator::Uncertainty).contains("disagree"));
