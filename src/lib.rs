@@ -1,5 +1,6 @@
 //! Intraday bidding strategies for wind power.
 
+pub mod batch;
 pub mod calibrate;
 pub mod data;
 mod error;

@@ -44,6 +44,11 @@ impl Console {
         fill(&mut out).and_then(|()| out.flush()).map_err(|cause| Error::write(Path::new("standard output"), cause))
     }
 
+    /// A remark on a result that fills standard output.
+    pub fn note(&self, message: &str) {
+        self.bar.suspend(|| say("note", message));
+    }
+
     pub fn warn(&self, message: &str) {
         self.bar.suspend(|| say("warning", message));
     }

@@ -10,6 +10,8 @@ mod run;
 mod scenario_options;
 mod score;
 mod simulate;
+mod sweep;
+mod table;
 mod table_options;
 
 use std::process::ExitCode;
@@ -40,6 +42,8 @@ enum Command {
     Simulate(simulate::Arguments),
     Run(run::Arguments),
     Decide(decide::Arguments),
+    Table(table::Arguments),
+    Sweep(sweep::Arguments),
     Inspect(inspect::Arguments),
 }
 
@@ -50,6 +54,8 @@ fn dispatch(command: Command, console: &Console) -> Result<()> {
         Command::Simulate(arguments) => simulate::run(&arguments, console),
         Command::Run(arguments) => run::run(arguments, console),
         Command::Decide(arguments) => decide::run(arguments, console),
+        Command::Table(arguments) => table::run(arguments, console),
+        Command::Sweep(arguments) => sweep::run(arguments, console),
         Command::Inspect(arguments) => inspect::run(arguments, console),
     }
 }

@@ -19,8 +19,13 @@ impl ScenarioOptions {
     }
 
     pub fn apply(&self, draft: ScenarioDraft) -> Result<ScenarioDraft> {
-        self.changes.iter().try_fold(draft, |draft, change| match change.split_once('=') {
-            Some((key, value)) => draft.set(key, value),
+        self.apply_with(draft, ScenarioDraft::set)
+    }
+
+    /// Makes each change with `set`.
+    pub fn apply_with<T>(&self, target: T, set: fn(T, &str, &str) -> Result<T>) -> Result<T> {
+        self.changes.iter().try_fold(target, |target, change| match change.split_once('=') {
+            Some((key, value)) => set(target, key, value),
             None => Err(Error::input(format!("--set {change}: write KEY=VALUE, such as market.drift=0.5"))),
         })
     }

@@ -7,6 +7,8 @@ use tempfile::NamedTempFile;
 
 use crate::{Error, Result};
 
+const TEMPORARY_PREFIX: &str = ".windbid-";
+
 /// Writes `bytes` to a temporary name beside `path`, then renames it. Missing folders are created.
 pub fn write_file(path: &Path, bytes: &[u8]) -> Result<()> {
     let mut files = StagedFiles::default();
@@ -35,7 +37,7 @@ impl StagedFiles {
             // Temporary files are private by default; results should follow the user's umask.
             #[cfg(unix)]
             builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o666));
-            let file = builder.prefix(".windbid-").tempfile_in(folder)?;
+            let file = builder.prefix(TEMPORARY_PREFIX).tempfile_in(folder)?;
             let mut out = BufWriter::with_capacity(1 << 16, file.as_file());
             fill(&mut out)?;
             out.flush()?;
@@ -44,6 +46,29 @@ impl StagedFiles {
         };
         self.0.push((stage().map_err(|cause| Error::write(path, cause))?, path.to_owned()));
         Ok(())
+    }
+
+    /// Adds a JSON document.
+    pub fn add_json(&mut self, path: &Path, document: &impl serde::Serialize) -> Result<()> {
+        self.add(path, |out| {
+            serde_json::to_writer_pretty(&mut *out, document)?;
+            writeln!(out)
+        })
+    }
+
+    /// The final names, in the order in which they will appear.
+    pub fn paths(&self) -> impl Iterator<Item = &Path> {
+        self.0.iter().map(|(_, path)| path.as_path())
+    }
+
+    /// Removes what a killed process left staged in a folder that nothing is writing to.
+    pub fn remove_leftovers(folder: &Path) {
+        for entry in std::fs::read_dir(folder).into_iter().flatten().flatten() {
+            if entry.file_name().to_string_lossy().starts_with(TEMPORARY_PREFIX) {
+                // One that stays does no harm.
+                let _ = std::fs::remove_file(entry.path());
+            }
+        }
     }
 
     /// Gives every file its final name.

@@ -96,3 +96,17 @@ impl Document {
         }
     }
 }
+
+/// The value of a dotted key, with the paths in it made absolute from `folder`.
+pub fn anchored(key: &str, value: &Value, folder: &Path) -> Value {
+    match value {
+        Value::Table(table) => {
+            Value::Table(table.iter().map(|(key, value)| (key.clone(), anchored(key, value, folder))).collect())
+        }
+        Value::String(path) if matches!(key.rsplit('.').next(), Some("file" | "fitted")) => {
+            std::path::absolute(folder.join(path))
+                .map_or_else(|_| value.clone(), |path| path.display().to_string().into())
+        }
+        _ => value.clone(),
+    }
+}

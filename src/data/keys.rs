@@ -224,7 +224,7 @@ fn list(value: &Value, allowed: Allowed) -> Option<Vec<f64>> {
     value.as_array()?.iter().map(|entry| allowed.accept(entry)).collect()
 }
 
-fn suggest(given: &str, known: &[&str]) -> String {
+pub fn suggest(given: &str, known: &[&str]) -> String {
     let likeness = |name: &str| strsim::jaro_winkler(&given.to_lowercase(), &name.to_lowercase());
     let nearest = known.iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b))).filter(|name| likeness(name) > 0.7);
     let hint = nearest.map_or(String::new(), |name| format!("Did you mean `{name}`? "));

@@ -1,5 +1,6 @@
 //! What can be scored: a policy or a plain rule of thumb.
 
+use crate::numerics::multilinear::Multilinear;
 use crate::paths::Dynamics;
 use crate::solver::Policy;
 
@@ -27,12 +28,17 @@ impl Benchmark {
 pub enum Strategy<'a> {
     Learned(&'a Policy),
     Plain(Benchmark),
+    /// A policy read from a lookup table, at the dates that have a grid. The axes are its variables, then `held`.
+    Tabulated {
+        policy: &'a Policy,
+        grids: &'a [Option<Multilinear>],
+    },
 }
 
 impl<'a> Strategy<'a> {
     pub fn name(self) -> &'a str {
         match self {
-            Self::Learned(policy) => policy.model(),
+            Self::Learned(policy) | Self::Tabulated { policy, .. } => policy.model(),
             Self::Plain(benchmark) => benchmark.name(),
         }
     }
@@ -50,7 +56,7 @@ impl<'a> Strategy<'a> {
         match self {
             Self::Plain(Benchmark::SellOnce) => positions_mwh.fill(plant.production_mwh(world.variables[1].initial)),
             Self::Plain(Benchmark::FollowForecast) => plant.produce(&state[1], positions_mwh),
-            Self::Learned(policy) => {
+            Self::Learned(policy) | Self::Tabulated { policy, .. } => {
                 // At the first date all paths are alike, so one is asked.
                 let rows = if date == 0 { 1 } else { positions_mwh.len() };
                 let in_world = |name: &str| world.variables.iter().position(|variable| variable.name == name);
@@ -64,7 +70,13 @@ impl<'a> Strategy<'a> {
                         &in_world(&variable.name).map_or(stand_in, |index| &state[index])[..rows]
                     })
                     .collect();
-                policy.positions(date, &seen, held_mwh, &mut positions_mwh[..rows]);
+                if let Self::Tabulated { grids, .. } = self
+                    && let Some(grid) = &grids[date]
+                {
+                    grid.interpolate(&[&seen[..], &[held_mwh]].concat(), &mut positions_mwh[..rows]);
+                } else {
+                    policy.positions(date, &seen, held_mwh, &mut positions_mwh[..rows]);
+                }
                 let first = positions_mwh[0];
                 positions_mwh[rows..].fill(first);
             }

@@ -56,6 +56,18 @@ impl Curve {
         }
     }
 
+    /// The outcomes at which output starts, levels off and stops.
+    pub fn corners(&self) -> Vec<f64> {
+        match self {
+            Self::Ramp { from, to } => vec![*from, *to],
+            Self::Table { speeds, shares, cut_out } => {
+                let first = |reached: fn(&f64) -> bool| shares.iter().position(reached).unwrap_or(0);
+                let (start, rated) = (first(|&share| share > 0.0).saturating_sub(1), first(|&share| share >= 1.0));
+                vec![speeds[start], speeds[rated], *cut_out]
+            }
+        }
+    }
+
     /// Whether a stored curve can be evaluated.
     pub fn is_whole(&self) -> bool {
         match self {

@@ -6,6 +6,7 @@ pub mod cubic;
 pub mod estimate;
 pub mod linalg;
 pub mod minimize;
+pub mod multilinear;
 pub mod newton;
 pub mod normal;
 pub mod quantile_map;

@@ -31,10 +31,7 @@ impl Run {
         let page = staged.and(page)?;
         page.stage(&mut files, &folder.join("report.html"))?;
         page.stage_charts(&mut files, &folder.join("plots"))?;
-        files.add(&folder.join("summary.json"), |out| {
-            serde_json::to_writer_pretty(&mut *out, &self.summary)?;
-            writeln!(out)
-        })?;
+        files.add_json(&folder.join("summary.json"), &self.summary)?;
         files.commit()
     }
 

@@ -253,7 +253,7 @@ impl StrategyScore {
     fn new(strategy: Strategy, index: usize, scores: &Scores, first_position: f64) -> Self {
         let provenance = match strategy {
             Strategy::Learned(policy) => Some(&policy.header.provenance),
-            Strategy::Plain(_) => None,
+            Strategy::Plain(_) | Strategy::Tabulated { .. } => None,
         };
         Self {
             name: strategy.name().to_owned(),

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use toml::Value;
 
 use super::{NamedModel, Scenario, market, models, numerics};
-use crate::data::document::Document;
+use crate::data::document::{Document, anchored};
 use crate::data::keys::Keys;
 use crate::forecast::{ForecastModel, LawKind};
 use crate::{Error, Result};
@@ -75,6 +75,12 @@ impl ScenarioDraft {
     pub fn with_model(mut self, name: &str, model: impl ForecastModel + 'static) -> Self {
         self.own_models.push(NamedModel { name: name.to_owned(), model: Arc::new(model) });
         self
+    }
+
+    /// The keys as written and changed, with absolute paths, for [`ScenarioDraft::parse`]. No default is filled in.
+    pub fn to_json(&self) -> String {
+        let table = anchored("", &self.document.table.clone().into(), &self.document.folder);
+        serde_json::to_string(&table).unwrap_or_default()
     }
 
     /// Checks every key. The error names the file, the key, its value and what is allowed.

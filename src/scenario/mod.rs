@@ -12,6 +12,7 @@ use std::sync::Arc;
 
 pub use draft::ScenarioDraft;
 
+use crate::data::document::Document;
 use crate::evaluate::EvaluationSettings;
 use crate::forecast::ForecastModel;
 use crate::market::Problem;
@@ -47,6 +48,11 @@ impl Scenario {
     /// Checks a scenario given as text.
     pub fn parse(text: &str) -> Result<Self> {
         ScenarioDraft::parse(text)?.check()
+    }
+
+    /// Rebuilds a scenario from the settings that a policy or a sweep stored. Messages call it `origin`.
+    pub(crate) fn from_settings(settings: &serde_json::Value, origin: &str) -> Result<Self> {
+        ScenarioDraft::new(Document::parse(&settings.to_string(), origin, Path::new(""))?).check()
     }
 
     /// The names of its models.

@@ -40,7 +40,7 @@ fn hannover_matches_an_independent_fit() {
         assert!((number(&normal["log_score"]) - normal_log).abs() < 0.002, "{normal}");
         assert!((number(&raw["crps"]["value"]) - raw_crps).abs() < 2e-4);
         assert!((number(&normal["crps"]["value"]) - normal_crps).abs() < 2e-4);
-        }
+    }
     // This holds over all leads together. At 72 and 120 hours alone, the normal fit is ahead by under 0.1%.
     assert!(number(&result["ranking"][0]["crps"]["value"]) <= number(&result["ranking"][1]["crps"]["value"]));
 }

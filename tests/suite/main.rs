@@ -2,6 +2,7 @@
 //!
 //! Tests on real data are `#[ignore]`d and have `real_data` in their path.
 
+mod batch;
 mod calibration;
 mod calibration_real_data;
 mod histories;

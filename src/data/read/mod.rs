@@ -30,6 +30,11 @@ impl Table {
         combine::all(Self::read_each(paths, options)?)
     }
 
+    /// Makes one table of several, as [`read_all`](Self::read_all) does with files.
+    pub fn combine(tables: Vec<Self>) -> Result<Self> {
+        combine::all(tables)
+    }
+
     /// Reads several files as separate tables. A filter applies to those that have its column,
     /// and a file that it leaves without rows is left out.
     pub fn read_each(paths: &[impl AsRef<Path>], options: &TableOptions) -> Result<Vec<Self>> {

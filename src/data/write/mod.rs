@@ -47,6 +47,11 @@ impl Frame {
         Format::of(path).map(drop)
     }
 
+    /// Whether the format of `path` has a place for [`metadata`](Self::metadata).
+    pub(crate) fn keeps_metadata(path: &Path) -> bool {
+        matches!(Format::of(path), Ok(Format::Parquet))
+    }
+
     /// Writes `.csv`, `.csv.gz`, `.tsv`, `.parquet` or `.json`, by the extension, under a temporary name first.
     pub fn write(&self, path: &Path) -> Result<()> {
         let mut files = StagedFiles::default();

@@ -1,5 +1,7 @@
 //! Asking a policy about states that a user supplies.
 
+use std::ops::RangeInclusive;
+
 use super::Policy;
 use crate::data::{Role, Table};
 use crate::forecast::Scale;
@@ -45,6 +47,18 @@ impl Policy {
         self.decide_rows(&columns, |row| states.place(row))
     }
 
+    /// The date of a trading hour.
+    pub(crate) fn date_at(&self, hour: f64) -> Result<usize> {
+        date_at(&self.trading_hours(), hour)
+    }
+
+    /// The values of a variable at which the policy does not extrapolate.
+    pub(crate) fn learned_range(&self, date: usize, variable: usize) -> RangeInclusive<f64> {
+        let [low, high] = self.header.dates[date].learned_ranges[variable];
+        let slack = 1e-6 * low.abs().max(high.abs());
+        low - slack..=high + slack
+    }
+
     fn decide_rows(&self, columns: &[(&str, &[f64])], name_row: impl Fn(usize) -> String) -> Result<Decisions> {
         let inputs = self.checked_inputs(columns, &name_row)?;
         let (hours, dimension) = (self.trading_hours(), self.header.variables.len());
@@ -53,13 +67,8 @@ impl Policy {
             (vec![Vec::new(); hours.len()], vec![Vec::new(); dimension + 1], Vec::new());
         for (chunk, asked) in inputs[0].chunks(CHUNK_ROWS).enumerate() {
             for (row, &hour) in (chunk * CHUNK_ROWS..).zip(asked) {
-                let date = nearest(&hours, hour);
-                if (hours[date] - hour).abs() > HOUR_TOLERANCE {
-                    return Err(Error::input(format!(
-                        "{}: hour {hour} is not one of the trading hours {hours:?}",
-                        name_row(row)
-                    )));
-                }
+                let date =
+                    date_at(&hours, hour).map_err(|cause| Error::input(format!("{}: {cause}", name_row(row))))?;
                 rows_by_date[date].push(row);
             }
             for (date, rows) in rows_by_date.iter_mut().enumerate().filter(|(_, rows)| !rows.is_empty()) {
@@ -70,11 +79,11 @@ impl Policy {
                 let state: Vec<&[f64]> = gathered[..dimension].iter().map(Vec::as_slice).collect();
                 positions.resize(rows.len(), 0.0);
                 self.positions(date, &state, &gathered[dimension], &mut positions);
-                for (values, &[low, high]) in state.iter().zip(&self.header.dates[date].learned_ranges) {
-                    let slack = 1e-6 * low.abs().max(high.abs());
-                    rows.iter().zip(*values).for_each(|(&row, value)| {
-                        decisions.outside[row] |= !(low - slack..=high + slack).contains(value)
-                    });
+                for (variable, values) in state.iter().enumerate() {
+                    let learned = self.learned_range(date, variable);
+                    rows.iter()
+                        .zip(*values)
+                        .for_each(|(&row, value)| decisions.outside[row] |= !learned.contains(value));
                 }
                 rows.drain(..).zip(&positions).for_each(|(row, &position)| decisions.positions[row] = position);
             }
@@ -116,6 +125,12 @@ impl Policy {
         }
         Ok(inputs)
     }
+}
+
+#[inline]
+fn date_at(hours: &[f64], hour: f64) -> Result<usize> {
+    let date = Some(nearest(hours, hour)).filter(|&date| (hours[date] - hour).abs() <= HOUR_TOLERANCE);
+    date.ok_or_else(|| Error::input(format!("hour {hour} is not one of the trading hours {hours:?}")))
 }
 
 /// The index of the nearest of some rising values.

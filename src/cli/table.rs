@@ -1,0 +1,113 @@
+//! `windbid table`
+
+use std::path::PathBuf;
+
+use clap::Args;
+use serde::Serialize;
+use windbid::batch::{LookupOptions, LookupSummary};
+use windbid::data::Frame;
+use windbid::report::format::{count, estimate};
+use windbid::{Error, Policy, Result};
+
+use super::console::Console;
+
+const MAX_NODES: usize = 1_000_000;
+
+/// List a policy's positions and values on a grid, and measure what interpolating them loses
+#[derive(Args)]
+#[command(after_help = "Example:\n  windbid table windbid-out/A.policy --axis price=20:60:5 --out A.parquet")]
+pub struct Arguments {
+    /// A policy file written by `run` or `sweep`
+    policy: PathBuf,
+    /// Write the table to this file (.csv or .parquet) with its scenario and units, instead of printing it
+    #[arg(long, value_name = "FILE")]
+    out: Option<PathBuf>,
+    /// Set the nodes of hour, price, forecast, uncertainty or held, as LOW:HIGH:COUNT or as a list A,B,C; may be
+    /// repeated [default: the states that the model reaches]
+    #[arg(long = "axis", value_name = "NAME=NODES")]
+    axes: Vec<String>,
+    /// Refine the other axes up to this many rows an hour [default: 3000, or 30000 with held]
+    #[arg(long, value_name = "N")]
+    rows: Option<usize>,
+    /// Test paths for the loss [default: the scenario's]
+    #[arg(long, value_name = "N")]
+    paths: Option<usize>,
+    /// Seed of those paths [default: the scenario's]
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
+}
+
+#[derive(Serialize)]
+struct Document<'a> {
+    #[serde(flatten)]
+    summary: &'a LookupSummary,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    out: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    table: Option<&'a Frame>,
+}
+
+pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
+    let mut options = LookupOptions::default();
+    (options.rows, options.paths, options.seed) = (arguments.rows, arguments.paths, arguments.seed);
+    for entry in &arguments.axes {
+        let (name, nodes) = parse_axis(entry)?;
+        if options.axes.insert(name.to_lowercase(), nodes).is_some() {
+            return Err(Error::input(format!("--axis gives {name} twice")));
+        }
+    }
+    let out = arguments.out.map(|out| if out.is_dir() { out.join("table.csv") } else { out });
+    out.as_deref().map(Frame::check_path).transpose()?;
+    let table = Policy::load(&arguments.policy)?.table(&options, console)?;
+    let summary = &table.summary;
+    summary.warnings.iter().for_each(|warning| console.warn(warning));
+    match out {
+        Some(path) => {
+            table.save(&path)?;
+            let document = Document { summary, out: Some(path.display().to_string()), table: None };
+            console.result(&document, || {
+                format!("Wrote {} rows to {}\n{}", count(summary.rows), path.display(), loss(summary))
+            })
+        }
+        None if console.wants_json() => {
+            console.result(&Document { summary, out: None, table: Some(&table.frame) }, String::new)
+        }
+        None => console.stream(|out| table.frame.write_csv(out)).map(|()| console.note(&loss(summary))),
+    }
+}
+
+fn loss(summary: &LookupSummary) -> String {
+    let loss = &summary.interpolation_loss;
+    let share = loss.percent.map(|percent| format!(", or {} percent of the certainty equivalent,", estimate(percent)));
+    format!(
+        "Interpolating the table loses {} EUR against the policy{} on {} paths of model {}.",
+        estimate(loss.absolute),
+        share.unwrap_or_default(),
+        count(loss.paths),
+        loss.world
+    )
+}
+
+fn parse_axis(entry: &str) -> Result<(&str, Vec<f64>)> {
+    let parsed = entry.split_once('=').and_then(|(name, nodes)| Some((name.trim(), parse_nodes(nodes)?)));
+    parsed.ok_or_else(|| {
+        Error::input(format!(
+            "--axis {entry}: write NAME=LOW:HIGH:COUNT with LOW below HIGH and 2 to {MAX_NODES} nodes, or NAME=A,B,C"
+        ))
+    })
+}
+
+fn parse_nodes(text: &str) -> Option<Vec<f64>> {
+    let number = |text: &str| text.trim().parse::<f64>().ok();
+    match text.split(':').collect::<Vec<_>>()[..] {
+        [list] => list.trim().trim_matches(['[', ']']).split(',').map(number).collect(),
+        [low, high, count] => {
+            let (low, high) = (number(low)?, number(high)?);
+            let count = count.trim().parse().ok().filter(|count| (2..=MAX_NODES).contains(count) && low < high)?;
+            let node = |index: usize| (low * (count - 1 - index) as f64 + high * index as f64) / (count - 1) as f64;
+            // Fourteen digits drop the rounding error, so that 0.1:0.5:5 holds 0.3.
+            (0..count).map(|index| number(&format!("{:.13e}", node(index)))).collect()
+        }
+        _ => None,
+    }
+}
