@@ -17,6 +17,7 @@
 
 mod fit;
 mod history;
+pub mod jacobi;
 mod likelihood;
 mod model;
 mod ranking;

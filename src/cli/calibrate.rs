@@ -9,8 +9,9 @@ use windbid::data::write_file;
 use windbid::report::TextTable;
 use windbid::report::format::{count, interval, significant};
 use windbid::report::verification::{accuracy_rows, interval_rows};
-use windbid::{Interval, Result};
+use windbid::{Error, Interval, Result};
 
+use super::calibrate_jacobi::JacobiArguments;
 use super::console::Console;
 use super::history_options::{HistoryArguments, describe};
 use super::out_path::output_file;
@@ -27,7 +28,7 @@ pub struct Arguments {
     /// The forecasts and their outcomes
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
-    /// student, nig, log-gh, log-nig, lognormal or normal; of several, the best is kept [default: all of these]
+    /// student, nig, log-gh, log-nig, lognormal or normal, of which the best is kept [default: all]; or jacobi alone
     #[arg(long, value_name = "KIND", value_delimiter = ',')]
     model: Vec<String>,
     /// Write the fitted model, for a scenario's `fitted` key
@@ -39,12 +40,14 @@ pub struct Arguments {
     /// Estimate the speed from: uncertainty, revisions or log-forecast [default: uncertainty]
     #[arg(long, value_name = "WHAT")]
     speed_from: Option<SpeedEstimator>,
-    /// Replicates for the 95% intervals; 0 for none [default: 200 up to 20,000 forecasts, else 0]
+    /// Replicates for the 95% intervals; 0 for none [default: 200 up to 20,000 forecasts, else 0; jacobi: 400]
     #[arg(long, value_name = "N")]
     bootstrap: Option<usize>,
     /// Seed of the bootstrap
     #[arg(long, default_value_t = 1)]
     seed: u64,
+    #[command(flatten)]
+    jacobi: JacobiArguments,
     #[command(flatten)]
     history: HistoryArguments,
 }
@@ -58,7 +61,29 @@ struct Document<'a> {
 
 pub fn run(arguments: &Arguments, console: &Console) -> Result<()> {
     let out = arguments.out.as_deref().map(|out| output_file(out, "fitted.toml")).transpose()?;
-    predictive_law(arguments, out.as_deref(), console)
+    if arguments.model.iter().any(|name| name.eq_ignore_ascii_case("jacobi")) {
+        jacobi(arguments, out.as_deref(), console)
+    } else if arguments.jacobi.any_given() {
+        Err(Error::input("some of these options need --model jacobi; --help lists them under that heading"))
+    } else {
+        predictive_law(arguments, out.as_deref(), console)
+    }
+}
+
+/// Calibrates the diffusion of the output around a point forecast.
+fn jacobi(arguments: &Arguments, out: Option<&Path>, console: &Console) -> Result<()> {
+    let Arguments { model, speed_from, history, .. } = arguments;
+    if model.len() > 1 || speed_from.is_some() || !history.lead.is_empty() || !history.at_leads.is_empty() {
+        return Err(Error::input(
+            "--model jacobi has no leads: it takes no other model, --speed-from, --lead or --at-leads",
+        ));
+    }
+    let mut options = arguments.jacobi.options();
+    options.train_until = history.time(arguments.train_until.as_deref())?;
+    options.zone = history.tables.options()?.zone;
+    options.bootstrap = arguments.bootstrap.unwrap_or(options.bootstrap);
+    options.seed = arguments.seed;
+    arguments.jacobi.run(&history.tables.read(&arguments.files)?, &options, out, console)
 }
 
 /// Calibrates the models whose state is a forecast and its uncertainty.

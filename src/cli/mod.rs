@@ -1,6 +1,7 @@
 //! The command line: one file a command, which parses, calls the library and prints.
 
 mod calibrate;
+mod calibrate_jacobi;
 mod console;
 mod decide;
 mod history_options;

@@ -4,6 +4,7 @@ mod clock;
 mod dynamics;
 mod fixed_uncertainty;
 mod geometric;
+pub(crate) mod jacobi;
 pub(crate) mod law;
 mod link;
 mod log_gh;

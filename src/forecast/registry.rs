@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{ForecastModel, log_gh, log_nig, lognormal, nig, normal, student};
+use super::{ForecastModel, jacobi, log_gh, log_nig, lognormal, nig, normal, student};
 use crate::Result;
 use crate::data::keys::Keys;
 
@@ -15,6 +15,7 @@ const KINDS: &[(&str, Reader)] = &[
     ("student", student::read),
     ("log-gh", log_gh::read),
     ("normal", normal::read),
+    ("jacobi", jacobi::trading::read),
 ];
 
 /// What a model may need to know about the rest of its scenario.

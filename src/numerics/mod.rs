@@ -5,6 +5,7 @@ pub mod bootstrap;
 pub mod cubic;
 pub mod estimate;
 pub mod linalg;
+pub mod memory;
 pub mod minimize;
 pub mod multilinear;
 pub mod newton;

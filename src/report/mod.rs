@@ -4,6 +4,7 @@ pub(crate) mod chart;
 mod comparison;
 mod fans;
 pub mod format;
+mod jacobi;
 pub(crate) mod page;
 mod run;
 mod text_table;

@@ -1,6 +1,6 @@
 //! Reading a forecast history from tables in whatever layout they have.
 
-mod header;
+pub(super) mod header;
 mod layout;
 mod leads;
 mod outcomes;

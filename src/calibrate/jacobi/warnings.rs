@@ -1,0 +1,76 @@
+//! What a user should know before relying on a fit.
+
+use super::study::FEWEST_BOOTSTRAP_DAYS;
+use super::{Calibration, DataCounts, Options};
+use crate::Convergence;
+use crate::forecast::jacobi::{LONGEST_DELTA_DAYS, MOST_ALPHA};
+use crate::report::format::{percent, significant};
+use crate::verify::serial_mean;
+
+/// `daily_errors` are the training days' means of output minus forecast.
+pub fn about(calibration: &Calibration, options: &Options, daily_errors: &[f64]) -> Vec<String> {
+    let checks = about_data(&calibration.data, options).into_iter().chain(about_fit(calibration));
+    checks.chain([about_bias(daily_errors), about_coverage(calibration)]).flatten().collect()
+}
+
+fn about_data(data: &DataCounts, options: &Options) -> [Option<String>; 5] {
+    let DataCounts { without_forecast, at_zero, at_capacity, outside, .. } = data;
+    let fate = if options.keep_curtailed { "kept" } else { "left out (--keep-curtailed keeps them)" };
+    [
+        (*without_forecast > 0).then(|| format!("outputs left out because a forecast is missing: {without_forecast}")),
+        (at_zero + at_capacity + outside > 0).then(|| {
+            format!(
+                "outputs at 0: {at_zero}, at the capacity: {at_capacity}, slightly outside: {outside}. \
+                 The transitions to and from them are not fitted"
+            )
+        }),
+        (!data.curtailed_days.is_empty()).then(|| format!("curtailed days {fate}: {}", data.curtailed_days.len())),
+        (options.train_until.is_some() && data.held_out_days == 0)
+            .then(|| "no day is left to score after --train-until".to_owned()),
+        (options.bootstrap > 0 && data.training_days < FEWEST_BOOTSTRAP_DAYS)
+            .then(|| format!("bootstrap intervals need at least {FEWEST_BOOTSTRAP_DAYS} days")),
+    ]
+}
+
+fn about_fit(calibration: &Calibration) -> [Option<String>; 6] {
+    let Calibration { provider, convergence, candidates, alpha_theta0, .. } = calibration;
+    let parameters = calibration.model.parameters;
+    let other = calibration.other_likelihood.alpha_theta0;
+    let is_own =
+        |candidate: &&super::Candidate| candidate.provider == *provider && candidate.parameters.bias == parameters.bias;
+    let better_form = candidates.iter().find(is_own).filter(|best| !best.chosen);
+    let highest_alpha = calibration.intervals.map_or(parameters.alpha, |intervals| intervals.alpha.high);
+    [
+        (*convergence != Convergence::Converged).then(|| format!("a search {convergence}; do not rely on its parameters")),
+        ((other / alpha_theta0 - 1.0).abs() > 0.1).then(|| {
+            let [own, other] = [*alpha_theta0, other].map(|value| significant(value, 3));
+            format!("the two likelihoods disagree on alpha*theta0 ({own} and {other}): the moves are far from the model's law")
+        }),
+        (highest_alpha > 0.99 * MOST_ALPHA)
+            .then(|| "the data set no lower limit to theta0; rely on alpha*theta0, not on either alone".to_owned()),
+        (parameters.delta >= LONGEST_DELTA_DAYS).then(|| {
+            "delta is at its limit: the days' first errors are larger than the fitted model ever makes them".to_owned()
+        }),
+        better_form.map(|_| match parameters.tracking {
+            true => "the model without tracking has the lower AIC; compare held-out scores before choosing --no-tracking".to_owned(),
+            false => "the model with tracking has the lower AIC".to_owned(),
+        }),
+        candidates.iter().any(|candidate| candidate.provider != *provider).then(|| {
+            format!("of several forecasts, the model belongs to the first, {provider:?}; --provider sets their order")
+        }),
+    ]
+}
+
+fn about_bias(daily_errors: &[f64]) -> Option<String> {
+    let bias = serial_mean(daily_errors, 1).filter(|bias| bias.value.abs() > (3.0 * bias.std_error).max(0.01))?;
+    let (size, side) = (percent(bias.value.abs(), 1), if bias.value < 0.0 { "high" } else { "low" });
+    Some(format!(
+        "the forecast runs {size} of the capacity too {side} on the training days; --correct-bias removes that"
+    ))
+}
+
+fn about_coverage(calibration: &Calibration) -> Option<String> {
+    let coverage = calibration.candidates.iter().find(|candidate| candidate.chosen)?.held_out.as_ref()?.coverage_90;
+    ((coverage.value - 0.9).abs() > (3.0 * coverage.std_error).max(0.03))
+        .then(|| format!("the 90% band holds {} of the held-out outputs", percent(coverage.value, 0)))
+}

@@ -1,0 +1,162 @@
+//! The diffusion as a model to trade on.
+//!
+//! The trader sees the output X. The state variable is what that says about delivery, E[X_T | X], in MW.
+//! It is affine in X, so it holds the same information, and it is a martingale like every other forecast.
+
+use std::sync::Arc;
+
+use super::moments::{Course, Moments, Relaxation};
+use super::path::{ForecastPath, Knot, Piece};
+use super::step::Step;
+use super::{Diffusion, JacobiParameters};
+use crate::Result;
+use crate::data::keys::{Allowed, Keys};
+use crate::forecast::registry::Setting;
+use crate::forecast::{Batch, ForecastModel, Scale, Transition, Variable};
+
+/// How far a meter may read outside the bounds, as a share of the capacity.
+pub const METER_TOLERANCE: f64 = 0.1;
+
+/// A value in MW, some hours before delivery.
+#[derive(Clone, Copy, Debug)]
+pub struct PowerAt {
+    pub lead_hours: f64,
+    pub mw: f64,
+}
+
+/// Time runs in days, and is 0 at delivery.
+#[derive(Debug)]
+pub struct JacobiTrading {
+    diffusion: Diffusion,
+    path: ForecastPath,
+    capacity_mw: f64,
+    initial_mw: f64,
+}
+
+/// The expected outcome in MW, as a function of the output's share at some lead.
+#[derive(Clone, Copy)]
+struct Outlook {
+    when_empty: f64,
+    gain: f64,
+}
+
+fn day_of(lead_hours: f64) -> f64 {
+    -lead_hours / 24.0
+}
+
+pub fn read(keys: &mut Keys, setting: &Setting) -> Result<Arc<dyn ForecastModel>> {
+    keys.allow(&[&["kind", "forecast", "observed"], &JacobiParameters::KEYS[..]].concat())?;
+    let parameters = JacobiParameters::read(keys)?;
+    let forecast = read_forecast(keys, setting)?;
+    let lead_hours = setting.delivery_hour - setting.trading_hours[0];
+    let metered =
+        Allowed::between(-METER_TOLERANCE * setting.capacity_mw, (1.0 + METER_TOLERANCE) * setting.capacity_mw);
+    let observed = keys.has("observed").then(|| keys.number("observed", metered, None)).transpose()?;
+    let model = JacobiTrading::new(&parameters, setting.capacity_mw, &forecast, lead_hours);
+    Ok(Arc::new(if let Some(mw) = observed { model.having_seen(PowerAt { lead_hours, mw }) } else { model }))
+}
+
+fn read_forecast(keys: &mut Keys, setting: &Setting) -> Result<Vec<PowerAt>> {
+    let power = Allowed::between(0.0, setting.capacity_mw);
+    let at = |hour: f64, mw: f64| PowerAt { lead_hours: setting.delivery_hour - hour, mw };
+    let Some(entries) = keys.raw("forecast").and_then(toml::Value::as_array) else {
+        return Ok(vec![at(setting.trading_hours[0], keys.number("forecast", power, None)?)]);
+    };
+    if entries.iter().all(|entry| !entry.is_table()) {
+        let (first, values) = (setting.trading_hours[0], keys.numbers("forecast", power, None)?);
+        let wanted = (setting.delivery_hour - first).ceil() + 1.0;
+        if values.len() as f64 != wanted {
+            let complaint = format!(
+                "has {} values, and needs {wanted}: one for each hour from the first trading hour to delivery. \
+                 For other times write [{{ hour = H, value = MW }}, ...]",
+                values.len()
+            );
+            return Err(keys.error("forecast", complaint));
+        }
+        return Ok(values.into_iter().enumerate().map(|(hours, mw)| at(first + hours as f64, mw)).collect());
+    }
+    let points = keys.sections("forecast", |keys| {
+        keys.allow(&["hour", "value"])?;
+        Ok(at(keys.number("hour", Allowed::within(1e6), None)?, keys.number("value", power, None)?))
+    })?;
+    if points.is_sorted_by(|earlier, later| earlier.lead_hours > later.lead_hours) {
+        Ok(points)
+    } else {
+        Err(keys.error("forecast", "is not allowed: its hours must rise"))
+    }
+}
+
+impl JacobiTrading {
+    /// From one or more points of the raw `forecast`, earliest first. The error is 0 at `first_lead_hours`.
+    pub fn new(parameters: &JacobiParameters, capacity_mw: f64, forecast: &[PowerAt], first_lead_hours: f64) -> Self {
+        let knot = |point: &PowerAt| Knot { day: day_of(point.lead_hours), share: point.mw / capacity_mw };
+        let path = parameters.path(&forecast.iter().map(knot).collect::<Vec<_>>());
+        let on_forecast = PowerAt { lead_hours: first_lead_hours, mw: capacity_mw * path.at(day_of(first_lead_hours)) };
+        Self { diffusion: parameters.diffusion(), path, capacity_mw, initial_mw: 0.0 }.having_seen(on_forecast)
+    }
+
+    /// Starts from the last observation of the output instead.
+    pub fn having_seen(self, seen: PowerAt) -> Self {
+        Self { initial_mw: self.expected_mw(seen), ..self }
+    }
+
+    /// The state variable once this output has been seen: the expected output at delivery.
+    pub fn expected_mw(&self, seen: PowerAt) -> f64 {
+        let outlook = self.outlook(seen.lead_hours);
+        outlook.when_empty + outlook.gain * (seen.mw / self.capacity_mw).clamp(0.0, 1.0)
+    }
+
+    fn outlook(&self, lead_hours: f64) -> Outlook {
+        let course = Course::new(self.diffusion, &self.path.fine_pieces(day_of(lead_hours), 0.0));
+        let when_empty = self.capacity_mw * course.carry(Moments::certain(0.0)).mean;
+        Outlook { when_empty, gain: self.capacity_mw * course.decay() }
+    }
+
+    /// Early noise has partly faded by the end of a step, so the step's move and ΔW are not fully correlated.
+    fn brownian_correlation(&self, pieces: &[Piece]) -> f64 {
+        let (mut covariance, mut variance, mut days) = (0.0, 0.0, 0.0);
+        for &piece in pieces {
+            let (theta, share) = (self.diffusion.reversion(piece), (piece.start + piece.end()) / 2.0);
+            let noise = share * (1.0 - share);
+            covariance = Relaxation::new(theta, piece.days).apply(covariance, noise.sqrt(), noise.sqrt());
+            variance = Relaxation::new(2.0 * theta, piece.days).apply(variance, noise, noise);
+            days += piece.days;
+        }
+        (covariance / (variance * days).sqrt()).min(1.0)
+    }
+}
+
+impl ForecastModel for JacobiTrading {
+    fn variables(&self) -> Vec<Variable> {
+        vec![Variable::new("forecast", self.initial_mw, Scale::Linear)]
+    }
+
+    fn transition(&self, from_lead_hours: f64, to_lead_hours: f64) -> Box<dyn Transition> {
+        let pieces = self.path.fine_pieces(day_of(from_lead_hours), day_of(to_lead_hours));
+        Box::new(TradingStep {
+            step: (!pieces.is_empty()).then(|| Step::new(self.diffusion, &pieces)),
+            before: self.outlook(from_lead_hours),
+            after: self.outlook(to_lead_hours),
+            brownian_correlation: self.brownian_correlation(&pieces),
+        })
+    }
+}
+
+struct TradingStep {
+    /// None if no time passes.
+    step: Option<Step>,
+    before: Outlook,
+    after: Outlook,
+    brownian_correlation: f64,
+}
+
+impl Transition for TradingStep {
+    fn advance(&self, batch: Batch<'_>) {
+        let Some(step) = &self.step else { return };
+        let (values, per_mw) = (&mut batch.state[0], 1.0 / self.before.gain.max(1e-100));
+        values.iter_mut().for_each(|value| *value = (*value - self.before.when_empty) * per_mw);
+        step.advance(values, &batch.shocks[0]);
+        values.iter_mut().for_each(|value| *value = self.after.when_empty + self.after.gain * *value);
+        batch.brownian_correlation.fill(self.brownian_correlation);
+    }
+}
