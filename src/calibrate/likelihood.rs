@@ -86,7 +86,7 @@ pub fn fit_line(lead_hours: f64, cases: &[Case], weight: impl Fn(&Case) -> f64) 
 }
 
 impl Errors {
-    /// Leaves out calm outcomes under a positive kind, which gives them no density.
+    /// Leaves out the cases without a density: settled ones, and calms under a positive kind.
     pub fn new(
         kind: LawKind,
         floor: Option<f64>,
@@ -103,7 +103,8 @@ impl Errors {
             total_factors: column(),
             weights: column(),
         };
-        for case in cases.iter().filter(|case| weight(case) > 0.0 && (case.observed > 0.0 || !kind.is_positive())) {
+        let has_density = |case: &Case| !case.settled && (case.observed > 0.0 || !kind.is_positive());
+        for case in cases.iter().filter(|case| weight(case) > 0.0 && has_density(case)) {
             let forecast = line.forecast(case.mean, floor);
             let form = VarianceForm::of(kind, forecast);
             errors.deviations.push(kind.deviation(forecast, case.observed));

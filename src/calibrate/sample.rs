@@ -17,6 +17,8 @@ pub struct Case {
     pub time: usize,
     /// The rank of the delivery time and site. It rises along a lead's cases.
     pub delivery: usize,
+    /// Whether its V had reached 0: see [`LeadCases::mark_settled`].
+    pub settled: bool,
 }
 
 pub struct LeadCases {
@@ -45,7 +47,14 @@ impl Sample {
             for at_site in at_time.chunk_by(|a, b| a.site == b.site) {
                 for record in at_site {
                     let (mean, spread) = (record.forecast.mean(), record.forecast.spread());
-                    let case = record.observed.map(|observed| Case { mean, spread, observed, time: times, delivery });
+                    let case = record.observed.map(|observed| Case {
+                        mean,
+                        spread,
+                        observed,
+                        time: times,
+                        delivery,
+                        settled: false,
+                    });
                     leads[hours.partition_point(|&longer| longer > record.lead_hours)].cases.extend(case);
                 }
                 delivery += 1;
@@ -63,6 +72,12 @@ impl Sample {
             let reason = warnings.first().map_or("the history has no forecasts", String::as_str);
             return Err(Error::input(format!("nothing can be fitted: {reason}")));
         }
+        let settled: usize = leads.iter_mut().map(LeadCases::mark_settled).sum();
+        if settled > 0 {
+            warnings.push(format!(
+                "{settled} forecasts without any spread came true exactly, and are left out of the likelihood"
+            ));
+        }
         let pairs = leads.windows(2).map(|pair| shared_deliveries(&pair[0].cases, &pair[1].cases)).collect();
         Ok(Self { leads, pairs, times, span_hours: history.span_hours(), warnings })
     }
@@ -73,6 +88,23 @@ impl Sample {
 }
 
 impl LeadCases {
+    /// Marks and counts the forecasts with a spread of 0, if they foretell their outcomes exactly, as where a
+    /// square-root V has reached 0. Their errors are only those of a0 and a1, and would make the tails look light.
+    fn mark_settled(&mut self) -> usize {
+        let is_certain = |case: &Case| case.spread == Some(0.0);
+        let (certain, others): (Vec<Case>, Vec<Case>) = self.cases.iter().partition(|case| is_certain(case));
+        let mean_error = |cases: &[Case]| {
+            let line = fit_line(self.lead_hours, cases, |_| 1.0);
+            cases.iter().map(|case| (case.observed - line.forecast(case.mean, None)).abs()).sum::<f64>()
+                / cases.len() as f64
+        };
+        if certain.len().min(others.len()) < FEWEST_CASES || mean_error(&certain) >= 0.01 * mean_error(&others) {
+            return 0;
+        }
+        self.cases.iter_mut().for_each(|case| case.settled = is_certain(case));
+        certain.len()
+    }
+
     fn flaw(&self) -> Option<String> {
         if self.cases.len() < FEWEST_CASES {
             let count = self.cases.len();

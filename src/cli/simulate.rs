@@ -39,7 +39,7 @@ pub struct Arguments {
     chart: Option<PathBuf>,
     #[command(flatten)]
     changes: ScenarioOptions,
-    /// Instead of paths, write a forecast history of this many daily deliveries
+    /// Instead of paths, write a forecast history of this many deliveries
     #[arg(long, value_name = "N", conflicts_with_all = ["paths", "chart"], help_heading = HISTORY)]
     history: Option<usize>,
     /// Add this to every forecast

@@ -55,7 +55,7 @@ enum Method {
         log_gamma: f64,
     },
     /// Debye's expansion Σ(−1)ᵏuₖ(p)/nᵏ as a polynomial in p, divided by its value at p = 1.
-    Debye([f64; DEBYE_SIZE]),
+    Debye(Box<[f64; DEBYE_SIZE]>),
 }
 
 /// Room for u₀ to u₉, which leave an error below 10⁻¹⁰ from [`DEBYE_FROM_ORDER`] on.
@@ -85,7 +85,7 @@ impl LogMatern {
         let method = if order < DEBYE_FROM_ORDER {
             Method::Direct { log_gamma: libm::lgamma(order) }
         } else {
-            Method::Debye(debye_polynomial(order))
+            Method::Debye(Box::new(debye_polynomial(order)))
         };
         Self { order, method }
     }
@@ -100,11 +100,12 @@ impl LogMatern {
                     complex_bessel::besselk_scaled(self.order, z.into()).map_or_else(|_| asymptote(), |k| k.re);
                 LN_2 + self.order * (0.5 * z).ln() + scaled.ln() - z - log_gamma
             }
-            Method::Debye(correction) => {
+            Method::Debye(ref correction) => {
                 let square = (z / self.order).powi(2);
                 let root = (1.0 + square).sqrt();
                 let excess = square / (1.0 + root);
-                self.order * ((0.5 * excess).ln_1p() - excess) + (polynomial(1.0 / root, correction) / root.sqrt()).ln()
+                self.order * ((0.5 * excess).ln_1p() - excess)
+                    + (polynomial(1.0 / root, **correction) / root.sqrt()).ln()
             }
         }
     }

@@ -14,6 +14,8 @@ use crate::{Error, Monitor, Result, Scenario, ScenarioDraft};
 
 /// 2020-01-01T12:00Z
 const FIRST_DELIVERY: Timestamp = Timestamp::constant(1_577_880_000, 0);
+/// More deliveries than a century of days come hourly, to keep their dates readable.
+const MOST_DAILY_DELIVERIES: usize = 36_500;
 const MOST_DELIVERIES: usize = 2_000_000;
 /// The standard deviations over deliveries: of the logarithms of a positive first forecast and of the first V, and
 /// of any other first forecast in units of its own error.
@@ -62,7 +64,7 @@ impl SyntheticOptions {
 }
 
 impl Scenario {
-    /// A history `delivery,lead_hours,mean,sd,observed` with one delivery a day for each of `options.paths`.
+    /// A history `delivery,lead_hours,mean,sd,observed` of `options.paths` deliveries from 2020 on.
     ///
     /// Each delivery is a path of the model, from a first state that is scattered round the scenario's own. The
     /// outcome is always resolved at delivery, since that is what calibration assumes.
@@ -118,10 +120,11 @@ impl Scenario {
         let means = paths.states[1].iter().map(|forecast| forecast + provider.bias);
         let spreads = paths.states[1].iter().enumerate().map(true_spread).map(|spread| spread * provider.spread_factor);
         let rows = 0..options.paths * dates;
+        let hours_apart = if options.paths > MOST_DAILY_DELIVERIES { 1 } else { 24 };
         let frame = Frame::new()
             .times(
                 "delivery",
-                rows.clone().map(|row| FIRST_DELIVERY + SignedDuration::from_hours(24 * (row / dates) as i64)),
+                rows.clone().map(|row| FIRST_DELIVERY + SignedDuration::from_hours(hours_apart * (row / dates) as i64)),
             )
             .numbers("lead_hours", rows.clone().map(|row| problem.lead_hours(row % dates)));
         let frame = match provider.members {

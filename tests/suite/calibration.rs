@@ -79,11 +79,12 @@ fn each_kind_recovers_its_parameters() {
 }
 
 #[test]
-fn uncertainty_that_reaches_zero_does_not_upset_the_speed() {
+fn uncertainty_that_reaches_zero_does_not_upset_the_fit() {
     let fit =
         fit(&history(LawKind::LogNig, 0.06, 0.3, 20_000, 1), LawKind::LogNig, &FitOptions::default(), &()).unwrap();
     assert!(fit.speed.iter().all(|speed| (speed - 0.16).abs() < 0.03), "{:?}", fit.speed);
-    assert!((fit.shape - 0.3).abs() < 0.05, "{}", fit.shape);
+    assert!((fit.shape - 0.3).abs() < 0.04, "{}", fit.shape);
+    assert!(fit.warnings[0].contains("came true exactly"));
 }
 
 #[test]

@@ -153,6 +153,16 @@ fn every_kind_has_a_synthetic_history_without_a_scenario() {
 }
 
 #[test]
+fn a_long_history_can_be_read_again() {
+    let folder = tempfile::tempdir().unwrap();
+    stdout(
+        folder.path(),
+        &["simulate", "--history", "110000", "--set", "market.trading_hours=[0]", "--out", "long.csv"],
+    );
+    assert!(stdout(folder.path(), &["inspect", "long.csv"]).contains("2032-"));
+}
+
+#[test]
 fn impossible_requests_are_refused() {
     let folder = tempfile::tempdir().unwrap();
     for (arguments, expected) in [

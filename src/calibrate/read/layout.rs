@@ -94,6 +94,9 @@ impl<'a> Layout<'a> {
         found.0.retain(|(column, _)| {
             is_numeric(column) || (0..roles.table.row_count()).any(|row| column.text(row).parse::<f64>().is_ok())
         });
+        if roles.lead.is_some() || roles.issue.and(roles.delivery).is_some() {
+            found.ignore_lone_lead();
+        }
         found.apply_choices(roles);
         found.apply_leads(rules);
 
@@ -134,6 +137,16 @@ impl<'a> Layout<'a> {
 }
 
 impl<'a> Found<'a> {
+    /// Where the rows have leads, one span of time in the names is something else, as in `mean_10min`.
+    fn ignore_lone_lead(&mut self) {
+        let named = || self.0.iter().filter_map(|(_, meaning)| meaning.lead_hours);
+        if named().all(|lead| Some(lead) == named().next())
+            && self.0.iter().all(|(_, own)| own.lead_hours.is_some() || !matches!(own.part, Part::Centre(_)))
+        {
+            self.0.iter_mut().for_each(|(_, meaning)| meaning.lead_hours = None);
+        }
+    }
+
     /// Puts the user's `--column` choices in the place of what they would compete with.
     fn apply_choices(&mut self, roles: &Roles<'a>) {
         let chosen: Vec<(Column, Meaning)> = (roles::VALUES.iter())

@@ -101,7 +101,7 @@ impl<'a> Roles<'a> {
             let name = Tokens::of(column.name());
             name.has_any(&["lead", "leadtime", "horizon"]) && !name.has_number() && column.kind() == ColumnKind::Number
         };
-        let issue = likely(ISSUE, &|column| column.times().is_ok() && column.kind() != ColumnKind::Number)?;
+        let issue = likely(ISSUE, &|column| column.kind() == ColumnKind::Time || column.times().is_ok())?;
         let is_not_issue = |column: &Column| issue.is_none_or(|issue| issue.index() != column.index());
         let other_time = || table.columns().find(|column| column.kind() == ColumnKind::Time && is_not_issue(column));
         let delivery = match find(DELIVERY)? {
