@@ -99,19 +99,26 @@ vectorised! {
         let mut errors = vec![Lanes([0.0; LANES]); size];
         let groups = members.chunks(LANES * size).zip(outcomes.chunks(LANES));
         for (scores, (members, outcomes)) in scores.chunks_mut(LANES).zip(groups) {
-            for (lane, (members, outcome)) in members.chunks(size).zip(outcomes).enumerate().take(LANES) {
-                for (errors, member) in errors.iter_mut().zip(members) {
-                    errors.0[lane] = member - outcome;
+            // A short last group repeats its last ensemble.
+            let row = |lane: usize| lane.min(outcomes.len() - 1);
+            let rows: [&[f64]; LANES] = std::array::from_fn(|lane| &members[row(lane) * size..][..size]);
+            let outcomes: [f64; LANES] = std::array::from_fn(|lane| outcomes[row(lane)]);
+            let (mut to_outcome, mut between) = ([0.0; LANES], [0.0; LANES]);
+            for (member, errors) in errors.iter_mut().enumerate() {
+                for lane in 0..LANES {
+                    errors.0[lane] = rows[lane][member] - outcomes[lane];
+                    to_outcome[lane] += errors.0[lane].abs();
                 }
             }
-            let (mut to_outcome, mut between) = ([0.0; LANES], [0.0; LANES]);
-            for errors in &errors {
-                to_outcome = std::array::from_fn(|lane| to_outcome[lane] + errors.0[lane].abs());
-            }
             for &[low, high] in network {
-                let (a, b) = (errors[usize::from(low)].0, errors[usize::from(high)].0);
-                errors[usize::from(low)].0 = std::array::from_fn(|lane| vector::min(a[lane], b[lane]));
-                errors[usize::from(high)].0 = std::array::from_fn(|lane| vector::max(a[lane], b[lane]));
+                let (Lanes(a), Lanes(b)) = (errors[usize::from(low)], errors[usize::from(high)]);
+                let (mut smaller, mut larger) = (a, b);
+                for lane in 0..LANES {
+                    // Adding 0 keeps the compiler from turning these into masked stores, which are far slower.
+                    smaller[lane] = vector::min(a[lane], b[lane]) + 0.0;
+                    larger[lane] = vector::max(a[lane], b[lane]) + 0.0;
+                }
+                (errors[usize::from(low)], errors[usize::from(high)]) = (Lanes(smaller), Lanes(larger));
             }
             for (rank, errors) in errors.iter().enumerate() {
                 vector::add_scaled(&mut between, net_pairs(rank, size), &errors.0);
