@@ -11,6 +11,7 @@ mod run;
 mod scenario_options;
 mod score;
 mod simulate;
+mod simulate_jacobi;
 mod sweep;
 mod table;
 mod table_options;

@@ -11,13 +11,15 @@ use windbid::{Result, Scenario, ScenarioDraft};
 use super::console::Console;
 use super::out_path::output_file;
 use super::scenario_options::ScenarioOptions;
+use super::simulate_jacobi::{AroundArguments, Request};
 
 /// Draw paths of a scenario's model, fan charts, or a synthetic history to calibrate on
 #[derive(Args)]
 #[command(after_help = "Example:\n  windbid simulate --step 0.5 --out paths.csv --chart fans.html\n  \
-                        windbid simulate --history 1000 --spread-factor 0.7 --out history.csv")]
+                        windbid simulate --history 1000 --spread-factor 0.7 --out history.csv\n  \
+                        windbid simulate jacobi.toml --around tomorrow.csv --chart bands.html")]
 pub struct Arguments {
-    /// A scenario file [default: the built-in scenario]
+    /// A scenario file, or with --around a fitted jacobi model [default: the built-in scenario]
     scenario: Option<PathBuf>,
     /// One of its models by name; without a scenario also a kind, such as nig [default: the world]
     #[arg(long, value_name = "NAME")]
@@ -51,6 +53,8 @@ pub struct Arguments {
     /// Write ensemble members instead of a mean and a spread
     #[arg(long, value_name = "N", requires = "history", help_heading = HISTORY)]
     members: Option<usize>,
+    #[command(flatten)]
+    around: AroundArguments,
 }
 
 const HISTORY: &str = "Synthetic history";
@@ -58,6 +62,11 @@ const HISTORY: &str = "Synthetic history";
 pub fn run(arguments: &Arguments, console: &Console) -> Result<()> {
     arguments.out.as_deref().map(Frame::check_path).transpose()?;
     let chart = arguments.chart.as_deref().map(|path| output_file(path, "fans.html")).transpose()?;
+    if let Some(fitted) = arguments.scenario.as_deref().filter(|_| arguments.around.is_given()) {
+        let Arguments { paths, seed, step, .. } = *arguments;
+        let (out, chart) = (arguments.out.as_deref(), chart.as_deref());
+        return arguments.around.run(Request { fitted, paths, seed, step_hours: step, out, chart }, console);
+    }
     let mut options = SimulateOptions::default();
     let draft = match (&arguments.scenario, arguments.model.as_deref().map(str::parse)) {
         (None, Some(Ok(kind))) => arguments.changes.apply(ScenarioDraft::example_of(kind)?)?,

@@ -79,6 +79,11 @@ impl<'a> Keys<'a> {
         self.table.keys().map(String::as_str)
     }
 
+    /// The value that was read for a key, which may have come from an included file.
+    pub fn recorded(&self, key: &str) -> Option<&Value> {
+        self.resolved.get(key)
+    }
+
     pub fn record(&mut self, key: &str, value: impl Into<Value>) {
         self.resolved.insert(key.to_owned(), value.into());
     }

@@ -1,11 +1,14 @@
 //! A model that a scenario takes from a fitted file and today's raw forecast.
 
+use std::path::Path;
 use std::sync::Arc;
 
 use toml::{Table, Value};
 
 use crate::Result;
+use crate::calibrate::jacobi::FittedJacobi;
 use crate::calibrate::{FittedModel, RawForecast, quantile_level};
+use crate::data::document::Document;
 use crate::data::keys::{Allowed, Keys};
 use crate::forecast::registry::{self, Setting};
 use crate::forecast::{ForecastModel, LawKind};
@@ -18,6 +21,9 @@ const ANY_VALUE: Allowed = Allowed::within(1e9);
 /// that it needs the file no longer.
 pub fn read(keys: &mut Keys, setting: &Setting, warnings: &mut Vec<String>) -> Result<Arc<dyn ForecastModel>> {
     let path = keys.path("fitted")?;
+    if Document::load(&path).is_ok_and(|file| file.table.get("kind").and_then(Value::as_str) == Some("jacobi")) {
+        return read_jacobi(keys, &path, setting);
+    }
     keys.allow(&[&["fitted", "kind", "forecast", "spread", "quantiles", "members"][..], &OVERRIDES].concat())?;
     let model = FittedModel::load(&path).map_err(|cause| keys.error("fitted", format!("cannot be used: {cause}")))?;
     if keys.raw("kind").is_some_and(|kind| kind.as_str() != Some(model.kind().name())) {
@@ -62,6 +68,19 @@ pub fn read(keys: &mut Keys, setting: &Setting, warnings: &mut Vec<String>) -> R
     ];
     let overrides = OVERRIDES.into_iter().filter_map(|key| Some((key, keys.raw(key)?.clone())));
     let table = fitted.into_iter().chain(overrides).map(|(key, value)| (key.to_owned(), value)).collect();
+    keys.read_instead(&table, |keys| registry::read(keys, setting))
+}
+
+/// The scenario adds the forecast, and may set any parameter over the file's. The capacity is the plant's own.
+fn read_jacobi(keys: &mut Keys, path: &Path, setting: &Setting) -> Result<Arc<dyn ForecastModel>> {
+    let model = FittedJacobi::load(path).map_err(|cause| keys.error("fitted", format!("cannot be used: {cause}")))?;
+    if keys.raw("kind").is_some_and(|kind| kind.as_str() != Some("jacobi")) {
+        return Err(keys.error("kind", "contradicts the fitted file, whose kind is jacobi"));
+    }
+    let mut table =
+        Table::try_from(FittedJacobi { capacity_mw: None, ..model }).map_err(|cause| keys.error("fitted", cause))?;
+    let own = keys.names().filter(|&key| key != "fitted");
+    table.extend(own.filter_map(|key| Some((key.to_owned(), keys.raw(key)?.clone()))));
     keys.read_instead(&table, |keys| registry::read(keys, setting))
 }
 

@@ -6,6 +6,7 @@ use crate::evaluate::Benchmark;
 use crate::forecast::registry::{self, Setting};
 use crate::forecast::{MAX_VARIABLES, Scale, Variable};
 use crate::market::Problem;
+use crate::market::curve::Curve;
 use crate::{Error, Result};
 
 const MAX_MODELS: usize = 16;
@@ -24,9 +25,12 @@ pub fn read(
     let mut models: Vec<NamedModel> = keys.section("models", |keys| {
         let names = keys.names();
         let read = |name: &str| {
-            let model = keys.section(name, |keys| match keys.has("fitted") {
-                true => fitted::read(keys, &setting, warnings),
-                false => registry::read(keys, &setting),
+            let model = keys.section(name, |keys| {
+                let model = match keys.has("fitted") {
+                    true => fitted::read(keys, &setting, warnings),
+                    false => registry::read(keys, &setting),
+                }?;
+                check_curve(keys, &problem.plant.curve, capacity_mw).map(|()| model)
             })?;
             Ok(NamedModel { name: name.to_owned(), model })
         };
@@ -50,6 +54,15 @@ pub fn read(
         check_variables(name, &model.variables())?;
     }
     Ok(models)
+}
+
+/// A power curve would take the jacobi model's MW for a wind speed.
+fn check_curve(keys: &Keys, curve: &Curve, capacity_mw: f64) -> Result<()> {
+    let is_identity = matches!(*curve, Curve::Ramp { from, to } if from == 0.0 && to == capacity_mw);
+    if keys.recorded("kind").is_some_and(|kind| kind.as_str() == Some("jacobi")) && !is_identity {
+        return Err(keys.error("kind", "forecasts the output in MW, so it needs plant.curve = { kind = \"identity\" }"));
+    }
+    Ok(())
 }
 
 /// Guards against a faulty model from outside the crate.

@@ -6,6 +6,7 @@ mod batch;
 mod calibration;
 mod calibration_real_data;
 mod histories;
+mod jacobi;
 mod simulation;
 mod support;
 mod tables;

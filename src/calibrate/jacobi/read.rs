@@ -152,6 +152,10 @@ impl<'a> Reader<'a> {
 
     pub fn history(&mut self, providers: &[String]) -> Result<History> {
         let observed = self.observed(self.observed_column()?.map_or_else(|| self.table.require(OBSERVED), Ok)?)?;
+        if !observed.is_empty() && observed.iter().all(|reading| reading.share < 0.2) {
+            self.warnings
+                .push("the output never reaches a fifth of the capacity; check --capacity and the unit".to_owned());
+        }
         let (providers, curtailed_seconds) = (self.providers(providers)?, self.curtailed_seconds()?);
         Ok(History { observed, providers, curtailed_seconds, capacity_mw: self.capacity_mw() })
     }
