@@ -1,8 +1,10 @@
 //! Intraday bidding strategies for wind power.
 
+pub mod backtest;
 pub mod batch;
 pub mod calibrate;
 pub mod data;
+pub mod day;
 mod error;
 mod evaluate;
 pub mod forecast;
@@ -10,6 +12,7 @@ mod market;
 mod monitor;
 mod numerics;
 mod paths;
+pub mod prices;
 pub mod report;
 mod run;
 mod scenario;

@@ -16,6 +16,15 @@ pub trait Monitor: Sync {
 /// The monitor that shows nothing and never stops anything.
 impl Monitor for () {}
 
+/// For the parts of a larger job: it passes on a request to stop, and keeps their progress to itself.
+pub(crate) struct Quiet<'a>(pub &'a dyn Monitor);
+
+impl Monitor for Quiet<'_> {
+    fn should_stop(&self) -> bool {
+        self.0.should_stop()
+    }
+}
+
 /// Reports progress, and fails if the monitor asks to stop.
 pub(crate) fn checkpoint(monitor: &dyn Monitor, stage: &str, done: usize, total: usize) -> Result<()> {
     monitor.progress(stage, done as u64, total as u64);

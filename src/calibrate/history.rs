@@ -124,7 +124,7 @@ impl History {
 
     /// Leads for [`History::at_leads`], if each delivery has only a few of the many leads, as when forecasts are issued
     /// at fixed times of day. They are about the least lead of the deliveries' last forecasts, of the last but one...
-    pub(super) fn natural_leads(&self) -> Option<Vec<f64>> {
+    pub(crate) fn natural_leads(&self) -> Option<Vec<f64>> {
         let mut by_rank: Vec<Vec<f64>> = Vec::new();
         for forecasts in self.records.chunk_by(Record::same_delivery) {
             by_rank.resize(by_rank.len().max(forecasts.len()), Vec::new());

@@ -30,11 +30,12 @@ mod stored;
 
 pub use fit::{Fit, FitOptions, LeadFit, LeadIntervals, fit};
 pub use history::{History, Record};
+pub(crate) use model::uncertainty_of_spread;
 pub use model::{Coefficients, FittedModel, ForecastState};
 pub use ranking::{CalibrateOptions, Calibration, RankedKind, calibrate};
 pub use raw::RawForecast;
-pub(crate) use read::quantile_level;
 pub use read::{HistoryCounts, HistoryOptions, HistoryReading, LeadRule, read_history};
+pub(crate) use read::{Tokens, quantile_level};
 pub use score::{
     ClassScore, ForecastScores, IntervalScores, QuantileScores, Rival, ScoreOptions, Scores, Verification, score,
 };

@@ -85,6 +85,12 @@ impl Coefficients {
     }
 }
 
+/// The V under which the outcome has this standard deviation. For `log-gh` it is the squared relative spread.
+pub(crate) fn uncertainty_of_spread(kind: LawKind, forecast: f64, spread: f64) -> f64 {
+    let as_issued = Coefficients { lead_hours: 0.0, a0: 0.0, a1: 1.0, c: 0.0, d: 1.0, typical_spread: spread };
+    as_issued.state(kind, None, forecast, None).uncertainty
+}
+
 impl FittedModel {
     /// The family of the predictive law and of the dynamics.
     pub fn kind(&self) -> LawKind {

@@ -1,11 +1,15 @@
 //! The command line: one file a command, which parses, calls the library and prints.
 
+mod backtest;
 mod calibrate;
 mod calibrate_jacobi;
 mod console;
+mod day;
 mod decide;
+mod fit_market;
 mod history_options;
 mod inspect;
+mod market_data;
 mod out_path;
 mod run;
 mod scenario_options;
@@ -46,6 +50,9 @@ enum Command {
     Decide(decide::Arguments),
     Table(table::Arguments),
     Sweep(sweep::Arguments),
+    Day(day::Arguments),
+    FitMarket(fit_market::Arguments),
+    Backtest(Box<backtest::Arguments>),
     Inspect(inspect::Arguments),
 }
 
@@ -58,6 +65,9 @@ fn dispatch(command: Command, console: &Console) -> Result<()> {
         Command::Decide(arguments) => decide::run(arguments, console),
         Command::Table(arguments) => table::run(arguments, console),
         Command::Sweep(arguments) => sweep::run(arguments, console),
+        Command::Day(arguments) => day::run(arguments, console),
+        Command::FitMarket(arguments) => fit_market::run(arguments, console),
+        Command::Backtest(arguments) => backtest::run(*arguments, console),
         Command::Inspect(arguments) => inspect::run(arguments, console),
     }
 }

@@ -1,4 +1,4 @@
-//! The `--out` of commands that write one file.
+//! Where `--out` may write.
 
 use std::path::{Path, PathBuf};
 
@@ -14,5 +14,16 @@ pub fn output_file(out: &Path, usual_name: &str) -> Result<PathBuf> {
         Some(_) => {
             Err(Error::input(format!("--out {} must end in .{}, or be a folder", out.display(), usual.display())))
         }
+    }
+}
+
+/// Refuses a folder in which one of the results would replace an input.
+pub fn keep_inputs<'a>(inputs: impl IntoIterator<Item = &'a PathBuf>, folder: &Path, results: &[&str]) -> Result<()> {
+    let results: Vec<PathBuf> = results.iter().filter_map(|name| folder.join(name).canonicalize().ok()).collect();
+    match inputs.into_iter().find(|input| input.canonicalize().is_ok_and(|input| results.contains(&input))) {
+        Some(input) => {
+            Err(Error::input(format!("the results would replace {}; choose another --out", input.display())))
+        }
+        None => Ok(()),
     }
 }

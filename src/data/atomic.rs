@@ -3,7 +3,7 @@
 use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
 
-use tempfile::NamedTempFile;
+use tempfile::TempPath;
 
 use crate::{Error, Result};
 
@@ -18,7 +18,7 @@ pub fn write_file(path: &Path, bytes: &[u8]) -> Result<()> {
 
 /// Files that replace their older versions only once all of them are written.
 #[derive(Default)]
-pub(crate) struct StagedFiles(Vec<(NamedTempFile, PathBuf)>);
+pub(crate) struct StagedFiles(Vec<(TempPath, PathBuf)>);
 
 impl StagedFiles {
     /// Streams one file to a temporary name.
@@ -42,7 +42,8 @@ impl StagedFiles {
             fill(&mut out)?;
             out.flush()?;
             drop(out);
-            Ok(file)
+            // Closed, so that any number of files can wait.
+            Ok(file.into_temp_path())
         };
         self.0.push((stage().map_err(|cause| Error::write(path, cause))?, path.to_owned()));
         Ok(())

@@ -25,6 +25,11 @@ impl Estimate {
         Self::new(mean, (squares / (count - 1.0) / count).sqrt())
     }
 
+    /// Whether 0 lies within two standard errors.
+    pub(crate) fn is_near_zero(&self) -> bool {
+        self.value.abs() <= 2.0 * self.std_error
+    }
+
     /// The lower and upper end of the 95% interval, by the normal approximation.
     pub fn interval_95(self) -> (f64, f64) {
         let half_width = 1.959_963_984_540_054 * self.std_error;

@@ -1,10 +1,12 @@
 //! Results as people read them: numbers, charts and HTML pages.
 
+mod backtest;
 pub(crate) mod chart;
 mod comparison;
 mod fans;
 pub mod format;
 mod jacobi;
+mod market;
 pub(crate) mod page;
 mod run;
 mod text_table;

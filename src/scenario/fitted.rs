@@ -7,7 +7,7 @@ use toml::{Table, Value};
 
 use crate::Result;
 use crate::calibrate::jacobi::FittedJacobi;
-use crate::calibrate::{FittedModel, RawForecast, quantile_level};
+use crate::calibrate::{FittedModel, ForecastState, RawForecast, quantile_level};
 use crate::data::document::Document;
 use crate::data::keys::{Allowed, Keys};
 use crate::forecast::registry::{self, Setting};
@@ -48,6 +48,13 @@ pub fn read(keys: &mut Keys, setting: &Setting, warnings: &mut Vec<String>) -> R
         ));
     }
 
+    let mut table = model_keys(&model, state);
+    table.extend(OVERRIDES.into_iter().filter_map(|key| Some((key.to_owned(), keys.raw(key)?.clone()))));
+    keys.read_instead(&table, |keys| registry::read(keys, setting))
+}
+
+/// The keys of a model's table that stand for a fit, in a first state.
+pub fn model_keys(model: &FittedModel, state: ForecastState) -> Table {
     // With shape 0 these have just the normal and lognormal laws, and keep the fitted speeds as they are.
     let kind = match model.kind() {
         LawKind::Normal => LawKind::Nig,
@@ -58,7 +65,7 @@ pub fn read(keys: &mut Keys, setting: &Setting, warnings: &mut Vec<String>) -> R
         Table::from_iter([("lead_hours".into(), lead_hours.into()), ("value".into(), value.into())])
     };
     let speed: Vec<Table> =
-        leads.iter().map(|lead| lead.lead_hours).zip(model.speeds().iter().copied()).map(piece).collect();
+        model.leads().iter().map(|lead| lead.lead_hours).zip(model.speeds().iter().copied()).map(piece).collect();
     let fitted = [
         ("kind", Value::from(kind.name())),
         ("forecast", state.forecast.into()),
@@ -66,9 +73,7 @@ pub fn read(keys: &mut Keys, setting: &Setting, warnings: &mut Vec<String>) -> R
         ("shape", model.shape().into()),
         ("speed", speed.into()),
     ];
-    let overrides = OVERRIDES.into_iter().filter_map(|key| Some((key, keys.raw(key)?.clone())));
-    let table = fitted.into_iter().chain(overrides).map(|(key, value)| (key.to_owned(), value)).collect();
-    keys.read_instead(&table, |keys| registry::read(keys, setting))
+    fitted.into_iter().map(|(key, value)| (key.to_owned(), value)).collect()
 }
 
 /// The scenario adds the forecast, and may set any parameter over the file's. The capacity is the plant's own.

@@ -1,6 +1,7 @@
 //! The scenario file, checked once and turned into typed values.
 
 mod draft;
+mod facts;
 mod fitted;
 mod market;
 mod models;
@@ -11,6 +12,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 pub use draft::ScenarioDraft;
+pub(crate) use fitted::model_keys;
 
 use crate::data::document::Document;
 use crate::evaluate::EvaluationSettings;

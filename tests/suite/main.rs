@@ -2,11 +2,14 @@
 //!
 //! Tests on real data are `#[ignore]`d and have `real_data` in their path.
 
+mod backtest;
 mod batch;
 mod calibration;
 mod calibration_real_data;
+mod day;
 mod histories;
 mod jacobi;
+mod market_fit;
 mod simulation;
 mod support;
 mod tables;

@@ -130,6 +130,10 @@ impl Tokens {
         self.0.iter().any(|token| words.contains(&token.as_str()))
     }
 
+    pub fn has_only(&self, words: &[&str]) -> bool {
+        self.0.iter().all(|token| words.contains(&token.as_str()))
+    }
+
     pub fn has_number(&self) -> bool {
         self.0.iter().any(|token| number(token).is_some())
     }

@@ -21,7 +21,7 @@ const ASSUMED_LEAD_HOURS: f64 = 24.0;
 #[serde(try_from = "String")]
 pub struct LeadRule {
     pub(super) names: Option<String>,
-    pub(super) hours: f64,
+    pub(crate) hours: f64,
 }
 
 impl FromStr for LeadRule {

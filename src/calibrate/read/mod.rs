@@ -12,7 +12,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-pub use header::quantile_level;
+pub use header::{Tokens, quantile_level};
 use layout::{Form, Layout};
 pub use leads::LeadRule;
 use outcomes::Outcomes;
@@ -32,6 +32,9 @@ pub struct HistoryOptions {
     /// The leads to use where the rows' own vary: see [`History::at_leads`]. By default, leads are grouped only if each
     /// delivery has just a few of many.
     pub at_leads: Vec<f64>,
+    /// For a reader that needs the true time of each forecast.
+    #[serde(skip)]
+    pub(crate) keeps_leads: bool,
 }
 
 /// A history, and how it was found in its tables.
@@ -112,7 +115,7 @@ pub fn read_history(tables: &[Table], options: &HistoryOptions) -> Result<Histor
         return Err(Error::input(format!("{sources}: no row has a forecast with a time and a lead of 0 or more")));
     }
     let history = History::new(records).map_err(|cause| Error::input(format!("{sources}: {cause}")))?;
-    reading.history = match (&options.at_leads[..], history.natural_leads()) {
+    reading.history = match (&options.at_leads[..], history.natural_leads().filter(|_| !options.keeps_leads)) {
         ([], None) => history,
         ([], Some(leads)) => {
             let different = history.leads().len();

@@ -1,0 +1,125 @@
+//! What a backtest's scores rest on, in words.
+
+use super::Context;
+use super::own::OwnStrategy;
+use crate::prices::calendar::hours_between;
+use crate::prices::timeline::{Moment, Origin, Period, Quote};
+use crate::report::format::{count, significant};
+
+/// An intraday price older than this is reported as stale.
+const STALE_HOURS: f64 = 1.0;
+const FITTED_KEYS: [&str; 8] = [
+    "drift",
+    "volatility",
+    "wind_correlation",
+    "imbalance_spread_mean",
+    "imbalance_spread_sd",
+    "imbalance_correlation",
+    "penalty_short",
+    "penalty_long",
+];
+
+/// The dates on which the strategies could trade, with their prices.
+pub fn open_quotes(periods: &[Period]) -> impl Iterator<Item = (&Moment, Quote)> {
+    let open = periods.iter().flat_map(|period| &period.moments).filter(|moment| moment.is_open());
+    open.filter_map(|moment| Some((moment, moment.quote?)))
+}
+
+pub fn list(context: &Context, periods: &[Period], own: &[OwnStrategy]) -> Vec<String> {
+    let mut lines = vec![dates(context)];
+    lines.extend(prices(context, periods));
+    lines.extend([settlement(context), learning(context)]);
+    lines.extend(own.iter().any(|own| !own.is_timed).then(|| {
+        "Your own positions state no time, so they are traded on the first date, whatever they knew.".to_owned()
+    }));
+    lines
+}
+
+fn dates(Context { options, desk, sources }: &Context) -> String {
+    let (schedule, timing) = (&desk.schedule, &options.timing);
+    let leads: Vec<String> =
+        schedule.leads_hours.iter().map(|lead| format!("{} h", (lead * 100.0).round() / 100.0)).collect();
+    let (auction, intraday) =
+        (format!("in the day-ahead auction at {} {}", timing.auction, timing.market_zone), leads.join(", "));
+    match (schedule.has_auction, leads.is_empty()) {
+        (true, true) => format!("Each period is traded once, {auction}."),
+        (true, false) => format!("Each period is traded {auction}, and then {intraday} before delivery."),
+        (false, _) if options.no_auction || !sources.prices.has_day_ahead() => {
+            format!("Each period is traded {intraday} before delivery.")
+        }
+        (false, _) => format!(
+            "Each period is traded {intraday} before delivery. Nothing is bid {auction}, since no forecast is known to be out by then."
+        ),
+    }
+}
+
+fn prices(context: &Context, periods: &[Period]) -> Vec<String> {
+    let (desk, mut lines) = (&context.desk, Vec::new());
+    let rules = desk.scenario.problem.dates[usize::from(desk.schedule.has_auction)..].iter().map(|date| date.rules);
+    let Some((least, most)) = rules
+        .map(|rules| (rules.linear_cost_eur_per_mwh, rules.linear_cost_eur_per_mwh))
+        .reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))
+    else {
+        return lines;
+    };
+    let shown = |cost: f64| (cost * 1e6).round() / 1e6;
+    let range = if least == most { shown(least).to_string() } else { format!("{} to {}", shown(least), shown(most)) };
+    let cost = format!("{range} EUR/MWh of half spread and fees");
+    let tally = |test: &dyn Fn(&Moment, Quote) -> bool| {
+        open_quotes(periods).filter(|(moment, quote)| test(moment, *quote)).count()
+    };
+    let (stand_ins, traded) =
+        (tally(&|_, quote| quote.origin == Origin::StandIn), tally(&|_, quote| quote.origin == Origin::Intraday));
+    let flattery =
+        "A real intraday price moves with the wind, so this flatters every strategy that trades on a later forecast.";
+    lines.push(match (stand_ins, traded) {
+        (0, _) => format!("Intraday trades are done at the latest intraday price, and pay {cost}."),
+        (_, 0) => format!("There is no intraday price: the day-ahead price stands in for it, with {cost}. {flattery}"),
+        _ => format!(
+            "Intraday trades pay {cost}. On {} of {} dates there is no intraday price, and the day-ahead price stands in for it. {flattery}",
+            count(stand_ins),
+            count(stand_ins + traded)
+        ),
+    });
+    let stale = tally(&|moment, quote| {
+        quote.origin == Origin::Intraday && hours_between(quote.time, moment.time) > STALE_HOURS
+    });
+    lines.extend(
+        (stale > 0).then(|| format!("On {} dates the latest intraday price was over an hour old.", count(stale))),
+    );
+    lines
+}
+
+fn settlement(Context { desk, sources, .. }: &Context) -> String {
+    let problem = &desk.scenario.problem;
+    let mut line = match sources.prices.has_imbalance() {
+        true => "Imbalances are settled at the real imbalance prices, which the plant is taken not to move.".to_owned(),
+        false => format!(
+            "There is no imbalance price: imbalances are settled at the last price, with penalties of {} (short) and {} (long) EUR/MWh.",
+            problem.settlement.penalty_short_eur_per_mwh, problem.settlement.penalty_long_eur_per_mwh
+        ),
+    };
+    if problem.settlement.curtailment {
+        line += " Curtailment is decided on the last market price.";
+    }
+    if !desk.scenario.forecasts_power() {
+        line += " Production is the power curve at the observed wind speed.";
+    }
+    line
+}
+
+fn learning(Context { options, desk, .. }: &Context) -> String {
+    let problem = &desk.scenario.problem;
+    let past = options.window_days.map_or("all of the past".to_owned(), |days| format!("the last {days} days"));
+    let given: Vec<&str> = FITTED_KEYS.into_iter().filter(|key| desk.is_given(key)).collect();
+    let kept = if given.is_empty() { String::new() } else { format!(" The scenario fixes {}.", given.join(", ")) };
+    let [low, high] = problem.dates[0].rules.position_limits_mwh;
+    format!(
+        "The models and the market are refitted every {} days on {past}. Output counts as known {} h after its period \
+         and the imbalance price {} h after.{kept} The risk aversion is {} per EUR, and positions stay from {low} to {high} MWh.",
+        options.refit_days,
+        options.metering_delay,
+        options.settlement_delay,
+        significant(problem.risk_aversion_per_eur, 2)
+    )
+}

@@ -1,0 +1,86 @@
+//! The user's own positions.
+
+use std::collections::BTreeMap;
+
+use jiff::Timestamp;
+
+use crate::Result;
+use crate::data::{Role, Table};
+use crate::day::energy_mwh;
+use crate::prices::calendar;
+use crate::prices::stamped::{DELIVERY, LEAD, Stamps, TRADED, Timed, as_of};
+use crate::prices::timeline::Period;
+
+const POSITION: Role = Role::new("position", &["sold", "bid", "volume", "quantity"]);
+const STRATEGY: Role = Role::new("strategy", &[]);
+
+pub struct OwnStrategy {
+    pub name: String,
+    /// Whether its rows say when each position was decided.
+    pub is_timed: bool,
+    /// By delivery, oldest first.
+    positions_mwh: BTreeMap<Timestamp, Vec<Timed>>,
+}
+
+impl OwnStrategy {
+    /// One strategy, or one for each value of a `strategy` column.
+    pub fn read(table: &Table, period_hours: f64, warnings: &mut Vec<String>) -> Result<Vec<Self>> {
+        table.check_roles(&[POSITION, STRATEGY, DELIVERY, LEAD, TRADED])?;
+        table.mapped(TRADED).map(|name| table.column(name)).transpose()?;
+        let (stamps, column, labels) = (Stamps::of(table)?, table.require(POSITION)?, table.find(STRATEGY)?);
+        let (rows, values) = (stamps.rows(f64::INFINITY)?, energy_mwh(column, column.numbers()?, period_hours)?);
+        let mut strategies: BTreeMap<String, BTreeMap<Timestamp, Vec<Timed>>> = BTreeMap::new();
+        for row in table.keep_rows("without a time or a position", |row| rows[row].is_some() && !values[row].is_nan()) {
+            let Some(stamp) = rows[row] else { continue };
+            let name = labels.map_or("own".to_owned(), |labels| format!("own_{}", labels.text(row)));
+            let positions = strategies.entry(name).or_default().entry(stamp.delivery).or_default();
+            match positions.binary_search_by_key(&stamp.made, |position| position.time) {
+                Err(place) => positions.insert(place, Timed { time: stamp.made, value: values[row] }),
+                Ok(place) if positions[place].value == values[row] => {}
+                Ok(_) => return Err(column.error(row, "differs from another position for the same delivery; add a column `decided`, `lead_hours` or `strategy`")),
+            }
+        }
+        for positions in strategies.values() {
+            let step_hours = calendar::period_hours(&positions.keys().copied().collect::<Vec<_>>());
+            if let Some(hours) = step_hours.filter(|hours| (hours - period_hours).abs() > 1e-6) {
+                let (found, wanted) = (60.0 * hours, 60.0 * period_hours);
+                return Err(table.error(format!(
+                    "the positions are {found} minutes apart, but the delivery periods last {wanted}"
+                )));
+            }
+        }
+        if strategies.is_empty() {
+            return Err(table.error("no row has both a time and a position"));
+        }
+        warnings.extend(table.warnings());
+        Ok(strategies
+            .into_iter()
+            .map(|(name, positions_mwh)| Self { name, is_timed: stamps.are_timed(), positions_mwh })
+            .collect())
+    }
+
+    pub fn covers(&self, delivery: Timestamp) -> bool {
+        self.positions_mwh.contains_key(&delivery)
+    }
+
+    /// The latest position that was decided by `time`.
+    pub fn position_mwh(&self, delivery: Timestamp, time: Timestamp) -> Option<f64> {
+        as_of(self.positions_mwh.get(&delivery)?, time).map(|position| position.value)
+    }
+
+    /// A warning if some positions were decided too late to be traded.
+    pub fn lateness(&self, periods: &[Period]) -> Option<String> {
+        let is_late = |period: &&Period| {
+            let last_date = period.moments.iter().rfind(|moment| moment.is_open()).map(|moment| moment.time);
+            self.positions_mwh.get(&period.start).and_then(|positions| positions.last()).map(|position| position.time)
+                > last_date
+        };
+        let late = periods.iter().filter(is_late).count();
+        (late > 0).then(|| {
+            format!(
+                "in {late} periods, {} decides after the last trading date, which is too late; --at-leads adds dates",
+                self.name
+            )
+        })
+    }
+}

@@ -1,0 +1,137 @@
+//! Where trading starts, on which dates it happens, and when the models are refitted.
+
+use jiff::Timestamp;
+
+use super::BacktestOptions;
+use super::desk::Desk;
+use crate::prices::calendar::shifted;
+use crate::prices::timeline::{Moment, Period, Schedule, Sources};
+use crate::{Error, Result};
+
+/// The first refit comes up to two days before its first delivery.
+const NOTICE_HOURS: f64 = 48.0;
+const WARM_UP_HOURS: f64 = 7.0 * 24.0;
+const WARM_UP_PERIODS: usize = 100;
+/// The latest periods before the start, from which the dates are chosen.
+const SAMPLE_PERIODS: usize = 500;
+const MOST_DATES: usize = 48;
+
+/// The deliveries with an outcome and a price.
+fn priced(sources: &Sources) -> impl DoubleEndedIterator<Item = Timestamp> {
+    let has_price = |start: Timestamp| {
+        sources.prices.day_ahead(start, sources.period_hours).is_some()
+            || sources.prices.intraday(start, start).is_some()
+    };
+    let measured = sources.forecasts.deliveries.iter().filter(|(_, delivery)| delivery.outcome.is_some());
+    measured.map(|(&start, _)| start).filter(move |&start| has_price(start))
+}
+
+pub fn first_delivery(sources: &Sources, options: &BacktestOptions) -> Result<Timestamp> {
+    let early: Vec<Timestamp> = priced(sources).take(WARM_UP_PERIODS).collect();
+    match (options.train_until, &early[..]) {
+        (_, []) => {
+            let span = |times: &[Timestamp]| {
+                times.first().zip(times.last()).map_or("none".to_owned(), |(first, last)| format!("{first} to {last}"))
+            };
+            let forecasts = span(&sources.forecasts.deliveries.keys().copied().collect::<Vec<_>>());
+            let prices = span(&sources.prices.deliveries().0);
+            Err(Error::input(format!(
+                "no period has a forecast, an outcome and a price: the forecasts are for {forecasts}, and the prices for {prices}"
+            )))
+        }
+        (Some(time), _) => Ok(time),
+        (None, [first, .., last]) if early.len() == WARM_UP_PERIODS => {
+            let trained = shifted(*first, WARM_UP_HOURS).max(*last);
+            Ok(sources.calendar.midnight(shifted(trained, NOTICE_HOURS + options.settlement_delay)))
+        }
+        (None, few) => Err(Error::input(format!(
+            "only {} periods have a forecast, an outcome and a price, and the first fit takes {WARM_UP_PERIODS}; \
+             add history, or choose the start with --train-until",
+            few.len()
+        ))),
+    }
+}
+
+/// The auction and the leads that were usually open before the start. Unless the user chose the leads, they are
+/// those at which a new forecast usually came.
+pub fn schedule(
+    sources: &Sources,
+    desk: &Desk,
+    first_delivery: Timestamp,
+    options: &BacktestOptions,
+    warnings: &mut Vec<String>,
+) -> Result<Schedule> {
+    let known_until = shifted(first_delivery, -NOTICE_HOURS);
+    let starts: Vec<Timestamp> =
+        priced(sources).rev().skip_while(|&start| start >= known_until).take(SAMPLE_PERIODS).collect();
+    if starts.is_empty() {
+        return Err(Error::input(format!(
+            "there is no priced history to fit on before {known_until}; choose a later --train-until"
+        )));
+    }
+    let usually = |sample: &[Period], test: &dyn Fn(&[Moment]) -> bool| {
+        2 * sample.iter().filter(|period| test(&period.moments)).count() > sample.len()
+    };
+    let at_auction = sources.periods(&starts, &Schedule { has_auction: true, leads_hours: Vec::new() }, 0)?;
+    let has_auction = !options.no_auction && usually(&at_auction, &|moments| moments[0].is_open());
+
+    let own_leads = desk.own_leads();
+    let offered = Schedule {
+        has_auction,
+        leads_hours: own_leads.clone().unwrap_or_else(|| forecast_leads(sources, known_until)),
+    };
+    let sample = sources.periods(&starts, &offered, 0)?;
+    let (mut leads_hours, mut closed, mut previous) = (Vec::new(), Vec::new(), has_auction.then_some(0));
+    for (date, &lead) in (usize::from(has_auction)..).zip(&offered.leads_hours) {
+        let issued = |moment: &Moment| moment.forecast.as_ref().map(|issue| issue.time);
+        let brings_news =
+            |moments: &[Moment]| previous.is_none_or(|previous| issued(&moments[date]) > issued(&moments[previous]));
+        if !usually(&sample, &|moments| moments[date].is_open()) {
+            closed.push(lead);
+        } else if own_leads.is_some() || usually(&sample, &brings_news) {
+            leads_hours.push(lead);
+            previous = Some(date);
+        }
+    }
+    let why = format!("{closed:?} hours before delivery, most periods have no forecast or no price yet");
+    if previous.is_none() {
+        return Err(Error::input(format!(
+            "there is no time to trade: {why}. Say when the forecasts came out with --issued or --lead, or choose later times with --at-leads"
+        )));
+    }
+    warnings.extend((own_leads.is_some() && !closed.is_empty()).then(|| format!("{why}, so those dates are left out")));
+    Ok(Schedule { has_auction, leads_hours })
+}
+
+/// The leads of the forecasts, grouped where they vary from one delivery to the next.
+fn forecast_leads(sources: &Sources, until: Timestamp) -> Vec<f64> {
+    let past = sources.forecasts.history.before(until);
+    let mut leads = past.natural_leads().unwrap_or_else(|| past.leads());
+    leads.retain(|&lead| lead >= 0.01);
+    leads.split_off(leads.len().saturating_sub(MOST_DATES))
+}
+
+/// The periods from the start on that have a date with a forecast and a price.
+pub fn traded(all: &[Period], first_delivery: Timestamp, warnings: &mut Vec<String>) -> Result<Vec<Period>> {
+    let later = &all[all.partition_point(|period| period.start < first_delivery)..];
+    let traded: Vec<Period> =
+        later.iter().filter(|period| period.moments.iter().any(Moment::is_open)).cloned().collect();
+    if traded.is_empty() {
+        return Err(Error::input(format!(
+            "trading would start at {first_delivery}, and no period from then on has a forecast and a price; add history, or choose an earlier --train-until"
+        )));
+    }
+    if traded.len() < later.len() {
+        warnings.push(format!(
+            "{} periods never have both a forecast and a price, and are not traded",
+            later.len() - traded.len()
+        ));
+    }
+    Ok(traded)
+}
+
+/// The periods of each refit.
+pub fn blocks(periods: &[Period], refit_days: u32) -> Vec<&[Period]> {
+    let block = |period: &Period| period.day.duration_since(periods[0].day).as_hours() / 24 / i64::from(refit_days);
+    periods.chunk_by(|a, b| block(a) == block(b)).collect()
+}

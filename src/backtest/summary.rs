@@ -1,0 +1,127 @@
+//! What a backtest reports.
+
+use std::collections::BTreeMap;
+
+use jiff::Timestamp;
+use serde::{Serialize, Serializer};
+
+use super::BacktestOptions;
+use crate::Interval;
+
+/// The scores of a backtest. It displays as text. Figures per MWh are per MWh that the plant could produce.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct BacktestSummary {
+    /// The version of windbid.
+    pub version: &'static str,
+    /// Which columns were taken for what, one line each.
+    pub layout: Vec<String>,
+    /// What the scores rest on, such as a day-ahead price that stands in for intraday prices.
+    pub assumptions: Vec<String>,
+    /// The start of the first period that is scored.
+    pub first_delivery: Timestamp,
+    /// The start of the last.
+    pub last_delivery: Timestamp,
+    /// How many periods are scored.
+    pub periods: usize,
+    /// On how many days they are.
+    pub days: usize,
+    /// The length of the bootstrap's runs of days.
+    pub block_days: usize,
+    /// What the plant could produce in them.
+    pub production_mwh: f64,
+    /// Whether trading starts in the day-ahead auction.
+    pub auction: bool,
+    /// The hours before delivery of the intraday dates.
+    pub leads_hours: Vec<f64>,
+    /// How often each strategy could trade.
+    pub decisions: usize,
+    /// How often the day-ahead price stood in for an intraday price.
+    pub stand_in_prices: usize,
+    /// The models, the user's own strategies, then the benchmarks. In JSON they are found by name.
+    #[serde(serialize_with = "by_name")]
+    pub strategies: Vec<StrategyScores>,
+    /// Each model and own strategy against every strategy after it.
+    pub gaps: Vec<Gap>,
+    /// In the order of time.
+    pub refits: Vec<Refit>,
+    /// The settings of this backtest.
+    pub options: BacktestOptions,
+    /// What was left out, and what to be careful about.
+    pub warnings: Vec<String>,
+}
+
+fn by_name<S: Serializer>(strategies: &[StrategyScores], serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_map(strategies.iter().map(|scores| (&scores.name, scores)))
+}
+
+/// A figure of the history, and how it varies when runs of days are resampled.
+#[derive(Clone, Copy, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Figure {
+    /// As it came out.
+    pub value: f64,
+    /// Absent if there are too few days.
+    pub std_error: Option<f64>,
+    /// The central 95% of the replicates.
+    pub interval: Option<Interval>,
+}
+
+/// How one strategy did.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct StrategyScores {
+    /// Its name.
+    #[serde(skip)]
+    pub name: String,
+    /// All its revenue, after costs and settlement.
+    pub revenue_eur: Figure,
+    /// That revenue in EUR/MWh.
+    pub revenue_per_mwh: Figure,
+    /// What its imbalances lost against the last market price, in EUR/MWh. It is negative if they earned.
+    pub imbalance_cost_per_mwh: Figure,
+    /// Spread, fees and impact, in EUR/MWh.
+    pub trading_cost_per_mwh: Figure,
+    /// The sizes of its imbalances, as a share of the production.
+    pub imbalance_share: Figure,
+    /// Its sales and purchases together, as a share of the production.
+    pub turnover_share: Figure,
+    /// The standard deviation over the periods of its revenue less that of perfect foresight.
+    pub risk_eur: Figure,
+    /// The largest fall of its cumulative revenue less that of perfect foresight.
+    pub drawdown_eur: Figure,
+    /// How many of its decisions were in states that its policy was not learned on.
+    pub decisions_outside_range: usize,
+}
+
+/// A paired difference: `strategy` less `against`, on the same days.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Gap {
+    /// The first strategy's name.
+    pub strategy: String,
+    /// The second's.
+    pub against: String,
+    /// In EUR/MWh.
+    pub revenue_per_mwh: Figure,
+    /// In [`StrategyScores::risk_eur`].
+    pub risk_eur: Figure,
+}
+
+/// What one refit learned.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Refit {
+    /// It used only what was known by then.
+    pub time: Timestamp,
+    /// The first period that it traded.
+    pub first_delivery: Timestamp,
+    /// How many periods its past had.
+    pub past_periods: usize,
+    /// The level that `best_quantile` bids.
+    pub quantile_level: f64,
+    /// The market that the policies were solved in, by the keys of a scenario.
+    pub market: serde_json::Value,
+    /// Each model's parameters.
+    pub models: BTreeMap<String, serde_json::Value>,
+}

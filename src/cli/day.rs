@@ -1,0 +1,70 @@
+//! `windbid day`
+
+use std::path::PathBuf;
+
+use clap::Args;
+use windbid::Result;
+use windbid::day::{Day, DayOptions, solve_day};
+use windbid::report::TextTable;
+use windbid::report::format::{fixed, significant};
+
+use super::console::Console;
+use super::out_path::keep_inputs;
+use super::scenario_options::ScenarioOptions;
+use super::table_options::TableArguments;
+
+/// Solve every period of a delivery day, and give the first trade of each
+#[derive(Args)]
+#[command(after_help = "Example:\n  \
+    printf 'time,forecast,price\\n2025-06-01T10:00Z,7.5,40\\n2025-06-01T11:00Z,8.1,38\\n' > periods.csv\n  \
+    windbid day scenarios/example.toml periods.csv --out monday")]
+pub struct Arguments {
+    /// A scenario file. Its trading hours are counted back from each period's start
+    scenario: PathBuf,
+    /// Columns time, forecast and price, optionally with uncertainty or spread, and initial_position
+    #[arg(required = true)]
+    periods: Vec<PathBuf>,
+    /// Folder for trades.csv and a policy for each period
+    #[arg(long, value_name = "DIR", default_value = "windbid-day")]
+    out: PathBuf,
+    /// The name of one of the scenario's models [default: the world]
+    #[arg(long, value_name = "NAME")]
+    model: Option<String>,
+    #[command(flatten)]
+    changes: ScenarioOptions,
+    #[command(flatten)]
+    tables: TableArguments,
+}
+
+pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
+    let scenario = arguments.changes.draft(Some(&arguments.scenario))?;
+    keep_inputs(&arguments.periods, &arguments.out, &["trades.csv"])?;
+    let mut options = DayOptions::default();
+    (options.model, options.out) = (arguments.model, Some(arguments.out.clone()));
+    let day = solve_day(&scenario, &arguments.tables.read(&arguments.periods)?, &options, console)?;
+    day.warnings.iter().for_each(|warning| console.warn(warning));
+    console.result(&day, || {
+        let trades = arguments.out.join("trades.csv");
+        format!(
+            "{}\nTrades and positions are MWh sold, under model {}.\nWrote {} and a policy for each period beside it",
+            table(&day),
+            day.model,
+            trades.display()
+        )
+    })
+}
+
+fn table(day: &Day) -> TextTable {
+    let mut table =
+        TextTable::new(["Delivery (UTC)", "Forecast", "Price", "Held", "First trade", "Position", "Value (EUR)"]);
+    for period in &day.periods {
+        let volumes = [period.initial_position, period.first_trade, period.first_position].map(|mwh| fixed(mwh, 3));
+        let given = [
+            period.time.strftime("%Y-%m-%d %H:%M").to_string(),
+            significant(period.forecast, 3),
+            fixed(period.price, 2),
+        ];
+        table.row(given.into_iter().chain(volumes).chain([fixed(period.solver_value, 2)]));
+    }
+    table
+}

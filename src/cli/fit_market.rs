@@ -1,0 +1,54 @@
+//! `windbid fit-market`
+
+use std::path::PathBuf;
+
+use clap::Args;
+use windbid::Result;
+use windbid::data::write_file;
+use windbid::prices::{MarketOptions, fit_market};
+
+use super::console::Console;
+use super::market_data::{Groups, MarketDataArguments};
+use super::out_path::output_file;
+
+/// Fit a scenario's [market] to a history of prices
+///
+/// Prices are found by their names. The roles for --column are day-ahead, intraday, imbalance, imbalance-long,
+/// imbalance-short and traded, and those of `calibrate` for the forecasts.
+#[derive(Args)]
+#[command(after_help = "Example:\n  windbid backtest --out example\n  \
+                        windbid fit-market example/history/prices.csv --forecasts example/history/forecasts.csv")]
+pub struct Arguments {
+    /// Day-ahead, intraday and imbalance prices, in one file or several
+    #[arg(required = true, value_name = "PRICES")]
+    prices: Vec<PathBuf>,
+    /// Forecasts and outcomes, for the correlations with the wind
+    #[arg(long, value_name = "FILE", num_args = 1..)]
+    forecasts: Vec<PathBuf>,
+    /// Write the [market] table to this file too
+    #[arg(long, value_name = "FILE.toml")]
+    out: Option<PathBuf>,
+    /// Replicates for the standard errors
+    #[arg(long, value_name = "N", default_value_t = MarketOptions::default().bootstrap)]
+    bootstrap: usize,
+    /// Seed of the bootstrap
+    #[arg(long, default_value_t = 1)]
+    seed: u64,
+    #[command(flatten)]
+    data: MarketDataArguments,
+}
+
+pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
+    let out = arguments.out.as_deref().map(|out| output_file(out, "market.toml")).transpose()?;
+    let mut options = MarketOptions::default();
+    (options.timing, options.bootstrap, options.seed) = (arguments.data.timing(), arguments.bootstrap, arguments.seed);
+    let tables = arguments.data.read(&Groups {
+        forecasts: arguments.forecasts,
+        prices: arguments.prices,
+        positions: Vec::new(),
+    })?;
+    let fit = fit_market(&tables.prices, &tables.forecasts, &options, console)?;
+    fit.warnings.iter().for_each(|warning| console.warn(warning));
+    out.map(|path| write_file(&path, fit.to_toml().as_bytes())).transpose()?;
+    console.result(&fit, || fit.to_string())
+}
