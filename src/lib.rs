@@ -18,6 +18,7 @@ mod run;
 mod scenario;
 pub mod simulate;
 mod solver;
+pub mod spacetime;
 pub mod verify;
 
 pub use error::{Error, Result};

@@ -99,7 +99,7 @@ impl<'a> Dynamics<'a> {
 
     /// Takes a block from `date` to the next date, or to delivery.
     pub fn step(&self, date: usize, block: &mut Block) {
-        let (problem, transition) = (self.problem, &self.transitions[date]);
+        let transition = &self.transitions[date];
         let shocks = &mut block.shocks[..transition.shocks()];
         for column in shocks.iter_mut().chain([&mut block.price_move]) {
             block.normals.fill(column);
@@ -107,8 +107,22 @@ impl<'a> Dynamics<'a> {
                 column.iter_mut().for_each(|shock| *shock *= block.dispersion);
             }
         }
-        let (price, forecast) = block.state.split_at_mut(1);
-        transition.advance(Batch::new(forecast, shocks, &mut block.brownian_correlation));
+        transition.advance(Batch::new(&mut block.state[1..], shocks, &mut block.brownian_correlation));
+        self.complete_step(date, block);
+    }
+
+    /// As [`Self::step`], but the next `forecast` and its standard normal shock `wind` come from outside the model.
+    pub fn follow(&self, date: usize, block: &mut Block, wind: &[f64], forecast: &[f64]) {
+        block.normals.fill(&mut block.price_move);
+        block.shocks[0].copy_from_slice(wind);
+        block.state[1].copy_from_slice(forecast);
+        block.brownian_correlation.fill(1.0);
+        self.complete_step(date, block);
+    }
+
+    /// Moves the price once the forecast has moved, and delivers after the last date.
+    fn complete_step(&self, date: usize, block: &mut Block) {
+        let (problem, shocks, (price, forecast)) = (self.problem, &block.shocks, block.state.split_at_mut(1));
         move_price(problem, date, &shocks[0], &block.brownian_correlation, &mut block.price_move, &mut price[0]);
         if !problem.is_last(date) {
             return;

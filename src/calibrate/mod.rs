@@ -36,6 +36,7 @@ pub use ranking::{CalibrateOptions, Calibration, RankedKind, calibrate};
 pub use raw::RawForecast;
 pub use read::{HistoryCounts, HistoryOptions, HistoryReading, LeadRule, read_history};
 pub(crate) use read::{Tokens, quantile_level};
+pub use score::joint::{JointScore, JointScores, JointVerification, score_joint};
 pub use score::{
     ClassScore, ForecastScores, IntervalScores, QuantileScores, Rival, ScoreOptions, Scores, Verification, score,
 };

@@ -4,6 +4,7 @@ mod backtest;
 mod calibrate;
 mod calibrate_jacobi;
 mod console;
+mod correct;
 mod day;
 mod decide;
 mod fit_market;
@@ -13,9 +14,12 @@ mod market_data;
 mod out_path;
 mod run;
 mod scenario_options;
+mod scenarios;
 mod score;
 mod simulate;
+mod simulate_farms;
 mod simulate_jacobi;
+mod site_options;
 mod sweep;
 mod table;
 mod table_options;
@@ -54,6 +58,9 @@ enum Command {
     FitMarket(fit_market::Arguments),
     Backtest(Box<backtest::Arguments>),
     Inspect(inspect::Arguments),
+    Correct(correct::Arguments),
+    Scenarios(scenarios::Arguments),
+    SimulateFarms(simulate_farms::Arguments),
 }
 
 fn dispatch(command: Command, console: &Console) -> Result<()> {
@@ -69,6 +76,9 @@ fn dispatch(command: Command, console: &Console) -> Result<()> {
         Command::FitMarket(arguments) => fit_market::run(arguments, console),
         Command::Backtest(arguments) => backtest::run(*arguments, console),
         Command::Inspect(arguments) => inspect::run(arguments, console),
+        Command::Correct(arguments) => correct::run(arguments, console),
+        Command::Scenarios(arguments) => scenarios::run(arguments, console),
+        Command::SimulateFarms(arguments) => simulate_farms::run(arguments, console),
     }
 }
 

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use serde::Serialize;
 use windbid::Result;
-use windbid::calibrate::{FittedModel, HistoryReading, Rival, ScoreOptions, Verification, score};
+use windbid::calibrate::{FittedModel, HistoryReading, Rival, ScoreOptions, Verification, score, score_joint};
 use windbid::report::TextTable;
 use windbid::report::verification::{self, accuracy_rows, interval_rows, pinball_rows};
 
@@ -42,6 +42,10 @@ pub struct Arguments {
     /// What skill refers to: raw, climatology or a file's name [default: raw; climatology if raw is alone]
     #[arg(long, value_name = "NAME")]
     reference: Option<String>,
+    /// Score scenarios jointly (energy, variogram, Dawid-Sebastiani, log): rows with the same value in this column
+    /// make one case
+    #[arg(long, value_name = "COLUMN", conflicts_with_all = ["fitted", "from", "until", "coverage", "reference", "lead", "at_leads"])]
+    joint: Option<String>,
     /// Write the HTML report; a folder gets report.html
     #[arg(long, value_name = "FILE.html")]
     out: Option<PathBuf>,
@@ -58,6 +62,9 @@ struct Document<'a> {
 
 pub fn run(arguments: &Arguments, console: &Console) -> Result<()> {
     let out = arguments.out.as_deref().map(|out| output_file(out, "report.html")).transpose()?;
+    if let Some(column) = &arguments.joint {
+        return run_joint(arguments, column, out.as_deref(), console);
+    }
     let from = arguments.history.time(arguments.from.as_deref())?;
     let until = arguments.history.time(arguments.until.as_deref())?;
     let mut options = ScoreOptions::default();
@@ -96,6 +103,15 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<()> {
         text.extend(out.map(|path| format!("\nWrote {}", path.display())));
         text
     })
+}
+
+fn run_joint(arguments: &Arguments, column: &str, out: Option<&Path>, console: &Console) -> Result<()> {
+    let sources = [&arguments.files[..]].into_iter().chain(arguments.against.chunks(1));
+    let tables: Vec<_> = sources.map(|paths| arguments.history.tables.read(paths)).collect::<Result<_>>()?;
+    let verification = score_joint(&tables, column, console)?;
+    verification.warnings.iter().for_each(|warning| console.warn(warning));
+    out.map(|path| verification.write_page(path)).transpose()?;
+    console.result(&verification, || verification.to_string())
 }
 
 /// Each file's stem, or its whole path where the stem would be ambiguous.

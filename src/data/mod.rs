@@ -36,6 +36,7 @@ pub use series::TimeSeries;
 pub use sheet::Storage;
 pub use table::Table;
 pub use time::parse_time;
+pub(crate) use time::spacing;
 pub(crate) use time::spacing::usual_step;
 pub(crate) use time::zone::named as named_zone;
 pub use write::safe_file_name;

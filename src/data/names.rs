@@ -143,7 +143,7 @@ pub(super) fn meant_by(names: &[String], wanted: &str) -> Vec<usize> {
 }
 
 /// The name that is most like `wanted`, if any is close.
-pub(super) fn nearest<'a>(names: impl IntoIterator<Item = &'a str>, wanted: &str) -> Option<&'a str> {
+pub(crate) fn nearest<'a>(names: impl IntoIterator<Item = &'a str>, wanted: &str) -> Option<&'a str> {
     let wanted = key(wanted);
     let likeness = |name: &str| {
         let score = strsim::normalized_damerau_levenshtein(&split_unit(name).stem, &wanted);

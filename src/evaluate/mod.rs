@@ -8,14 +8,14 @@ mod tail;
 
 use rayon::prelude::*;
 
-pub use play::Player;
+pub use play::{Ledger, Player};
 pub use scores::{Measure, Scores};
 pub use strategy::{Benchmark, Strategy};
 
+use crate::market::Problem;
 use crate::monitor::checkpoint;
 use crate::paths::{Dynamics, Sampling};
 use crate::{Monitor, Result};
-use play::Ledger;
 
 const BLOCK_PATHS: usize = 2048;
 /// The first blocks are played twice: first to find where the profits' tail lies.
@@ -43,19 +43,29 @@ pub fn evaluate(
     settings: EvaluationSettings,
     monitor: &dyn Monitor,
 ) -> Result<Evaluation> {
-    let blocks = settings.paths.div_ceil(BLOCK_PATHS);
-    let play = |index: usize| -> Vec<Ledger> {
-        let paths = BLOCK_PATHS.min(settings.paths - index * BLOCK_PATHS);
+    let play = |index: usize, paths: usize| {
         let mut player = Player::new(world, strategies, &Sampling::plain(settings.seed, "score"), index, paths);
         (0..world.problem.dates.len()).for_each(|date| player.trade_and_step(date));
         player.settle()
     };
+    evaluate_blocks(world.problem, settings.paths, &play, monitor)
+}
+
+/// Scores the ledgers that `play` returns, given the number of a block and how many paths it has.
+pub fn evaluate_blocks(
+    problem: &Problem,
+    paths: usize,
+    play: &(dyn Fn(usize, usize) -> Vec<Ledger> + Sync),
+    monitor: &dyn Monitor,
+) -> Result<Evaluation> {
+    let blocks = paths.div_ceil(BLOCK_PATHS);
+    let play = |index: usize| play(index, BLOCK_PATHS.min(paths - index * BLOCK_PATHS));
     let pilot: Vec<Vec<Ledger>> = (0..blocks.min(PILOT_BLOCKS)).into_par_iter().map(play).collect();
     let profits_of =
         |strategy: usize| pilot.iter().flat_map(|ledgers| &ledgers[strategy].profit_eur).copied().collect();
-    let sample_profits_eur: Vec<Vec<f64>> = (0..strategies.len()).map(profits_of).collect();
+    let sample_profits_eur: Vec<Vec<f64>> = (0..pilot[0].len()).map(profits_of).collect();
 
-    let empty = Scores::empty(world.problem, &sample_profits_eur);
+    let empty = Scores::empty(problem, &sample_profits_eur);
     let score_group = |group: usize| {
         let mut scores = empty.clone();
         (group * GROUP_BLOCKS..blocks.min((group + 1) * GROUP_BLOCKS)).for_each(|index| scores.add_block(&play(index)));

@@ -18,6 +18,18 @@ pub struct Ledger {
     pub at_limit: u64,
 }
 
+impl Ledger {
+    pub fn new(position_mwh: f64, paths: usize) -> Self {
+        Self {
+            position_mwh: vec![position_mwh; paths],
+            gross_profit_eur: vec![0.0; paths],
+            profit_eur: vec![0.0; paths],
+            imbalance_mwh: vec![0.0; paths],
+            at_limit: 0,
+        }
+    }
+}
+
 pub struct Player<'a> {
     world: &'a Dynamics<'a>,
     strategies: &'a [Strategy<'a>],
@@ -34,23 +46,26 @@ impl<'a> Player<'a> {
         index: usize,
         paths: usize,
     ) -> Self {
-        let ledger = |_| Ledger {
-            position_mwh: vec![world.problem.initial_position_mwh; paths],
-            gross_profit_eur: vec![0.0; paths],
-            profit_eur: vec![0.0; paths],
-            imbalance_mwh: vec![0.0; paths],
-            at_limit: 0,
-        };
+        let ledger = |_| Ledger::new(world.problem.initial_position_mwh, paths);
         let (block, ledgers) = (world.start(sampling, index, paths), strategies.iter().map(ledger).collect());
         Self { world, strategies, block, ledgers, wanted_mwh: vec![0.0; paths] }
     }
 
     pub fn trade_and_step(&mut self, date: usize) {
+        self.trade_then(date, |world, block| world.step(date, block));
+    }
+
+    /// See [`Dynamics::follow`].
+    pub fn trade_and_follow(&mut self, date: usize, wind: &[f64], forecast: &[f64]) {
+        self.trade_then(date, |world, block| world.follow(date, block, wind, forecast));
+    }
+
+    fn trade_then(&mut self, date: usize, step: impl FnOnce(&Dynamics, &mut Block)) {
         for (strategy, ledger) in self.strategies.iter().zip(&mut self.ledgers) {
             strategy.wanted(self.world, date, &self.block.state, &ledger.position_mwh, &mut self.wanted_mwh);
             trade(self.world.problem.dates[date].rules, &self.wanted_mwh, ledger);
         }
-        self.world.step(date, &mut self.block);
+        step(self.world, &mut self.block);
         self.ledgers.iter_mut().for_each(|ledger| mark_to_market(&self.block.price_move, ledger));
     }
 

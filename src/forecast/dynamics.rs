@@ -1,5 +1,6 @@
 //! What a forecast model must offer. The solvers know nothing else about it.
 
+use std::any::Any;
 use std::fmt::Debug;
 use std::sync::Arc;
 
@@ -15,7 +16,7 @@ pub(crate) const MAX_SHOCKS: usize = 4;
 /// A model is a map from standard normal shocks to next states. Simulation feeds it random shocks and
 /// quadrature feeds it nodes, so one implementation serves every solver. `examples/custom_model.rs`
 /// defines one.
-pub trait ForecastModel: Debug + Send + Sync {
+pub trait ForecastModel: Any + Debug + Send + Sync {
     /// One to three state variables. The first is named `forecast`: the point forecast of the outcome.
     fn variables(&self) -> Vec<Variable>;
 

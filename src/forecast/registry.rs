@@ -27,5 +27,10 @@ pub struct Setting<'a> {
 
 /// Reads one table under `[models]`.
 pub fn read(keys: &mut Keys, setting: &Setting) -> Result<Arc<dyn ForecastModel>> {
-    keys.choice("kind", KINDS, None)?(keys, setting)
+    read_with(keys, setting, &[])
+}
+
+/// As [`read`], with `more_kinds` that are defined in modules above this one.
+pub fn read_with(keys: &mut Keys, setting: &Setting, more_kinds: &[(&str, Reader)]) -> Result<Arc<dyn ForecastModel>> {
+    keys.choice("kind", &[KINDS, more_kinds].concat(), None)?(keys, setting)
 }

@@ -1,5 +1,6 @@
 //! Random streams, vector kernels, special functions and linear algebra.
 
+pub mod banded;
 pub mod bessel;
 pub mod bootstrap;
 pub mod cubic;

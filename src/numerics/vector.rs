@@ -147,6 +147,12 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     fold_lanes(a, b, 0.0, |a, b| a * b, |a, b| a + b)
 }
 
+/// Σ term(aᵢ, bᵢ).
+#[inline(always)]
+pub fn sum_of(a: &[f64], b: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
+    fold_lanes(a, b, 0.0, term, |a, b| a + b)
+}
+
 /// The smallest and the largest value.
 #[inline(always)]
 pub fn range(values: &[f64]) -> (f64, f64) {

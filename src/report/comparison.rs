@@ -15,6 +15,7 @@ pub(super) struct Section {
 
 pub(super) fn sections(summary: &Summary) -> Vec<Section> {
     let mut sections = vec![strategies(summary), risks(summary), gaps(summary)];
+    sections.extend(summary.portfolio.iter().flat_map(super::portfolio::sections));
     if let Some(audit) = &summary.audit {
         sections.push(regrets(summary, audit));
         sections.extend((!audit.splits.is_empty()).then(|| splits(audit)));

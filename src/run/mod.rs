@@ -1,6 +1,7 @@
 //! The main job: solve each model of a scenario, and score the policies.
 
 mod audit;
+mod portfolio;
 mod repeats;
 pub mod summary;
 
@@ -60,6 +61,7 @@ impl Scenario {
         if let Some(yardsticks) = &yardsticks {
             yardsticks.report(self, &evaluation.scores, &mut summary);
         }
+        summary.portfolio = portfolio::study(self, &policies[self.world], monitor)?;
         if options.repeats > 0 {
             repeats::add_spread(self, options.repeats, &mut summary, monitor)?;
         }

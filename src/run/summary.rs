@@ -2,6 +2,7 @@
 
 use serde::{Serialize, Serializer};
 
+pub use super::portfolio::{BookGap, BookScore, PortfolioStudy};
 use crate::evaluate::{Measure, Player, Scores, Strategy};
 use crate::paths::Sampling;
 use crate::report::format;
@@ -32,6 +33,9 @@ pub struct Summary {
     /// Where the gaps come from, if the run was audited.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub audit: Option<Audit>,
+    /// What trading the farms together is worth, if the world is a portfolio.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub portfolio: Option<PortfolioStudy>,
     /// On how many other seeds the policies were learned again.
     pub repeats: usize,
     /// What should be known before trusting the figures.
@@ -233,6 +237,7 @@ impl Summary {
             strategies: scored,
             gaps,
             audit: None,
+            portfolio: None,
             repeats: 0,
             timings: Timings::default(),
             scenario: scenario.settings.clone(),

@@ -7,6 +7,7 @@ use crate::forecast::registry::{self, Setting};
 use crate::forecast::{MAX_VARIABLES, Scale, Variable};
 use crate::market::Problem;
 use crate::market::curve::Curve;
+use crate::spacetime::portfolio;
 use crate::{Error, Result};
 
 const MAX_MODELS: usize = 16;
@@ -28,7 +29,7 @@ pub fn read(
             let model = keys.section(name, |keys| {
                 let model = match keys.has("fitted") {
                     true => fitted::read(keys, &setting, warnings),
-                    false => registry::read(keys, &setting),
+                    false => registry::read_with(keys, &setting, &[("portfolio", portfolio::read)]),
                 }?;
                 check_curve(keys, &problem.plant.curve, capacity_mw).map(|()| model)
             })?;
@@ -56,10 +57,10 @@ pub fn read(
     Ok(models)
 }
 
-/// A power curve would take the jacobi model's MW for a wind speed.
+/// A power curve would take the MW of a jacobi or portfolio model for a wind speed.
 fn check_curve(keys: &Keys, curve: &Curve, capacity_mw: f64) -> Result<()> {
     let is_identity = matches!(*curve, Curve::Ramp { from, to } if from == 0.0 && to == capacity_mw);
-    if keys.recorded("kind").is_some_and(|kind| kind.as_str() == Some("jacobi")) && !is_identity {
+    if keys.recorded("kind").is_some_and(|kind| matches!(kind.as_str(), Some("jacobi" | "portfolio"))) && !is_identity {
         return Err(keys.error("kind", "forecasts the output in MW, so it needs plant.curve = { kind = \"identity\" }"));
     }
     Ok(())

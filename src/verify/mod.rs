@@ -4,8 +4,11 @@
 
 mod comparison;
 mod ensemble;
+mod multivariate;
 mod scores;
 
 pub use comparison::{DieboldMariano, diebold_mariano, serial_mean};
 pub use ensemble::{EnsembleForm, ensemble_crps, ensemble_crps_rows};
+pub(crate) use multivariate::normal_log_score;
+pub use multivariate::{dawid_sebastiani_score, energy_score, variogram_score};
 pub use scores::{PointErrors, pinball, skill, winkler};

@@ -10,6 +10,7 @@ mod day;
 mod histories;
 mod jacobi;
 mod market_fit;
+mod portfolios;
 mod simulation;
 mod support;
 mod tables;

@@ -1,6 +1,7 @@
 //! Verification: raw and calibrated forecasts against their outcomes, by lead.
 
 mod case;
+pub(super) mod joint;
 mod summary;
 
 use std::collections::BTreeMap;

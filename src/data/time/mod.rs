@@ -2,7 +2,7 @@
 
 mod local;
 mod order;
-pub(super) mod spacing;
+pub(crate) mod spacing;
 pub(super) mod stamp;
 mod written;
 pub(super) mod zone;

@@ -99,25 +99,16 @@ impl SymmetricEigen {
     }
 }
 
-/// A least-squares fit.
-#[derive(Clone, Debug)]
-pub struct LeastSquares {
-    /// One for each column of the design.
-    pub coefficients: Array1<f64>,
-    /// The number of independent columns.
-    pub rank: usize,
-}
-
 /// Minimises |design·β − response|, whatever the units of the columns.
 ///
 /// Collinear columns share their coefficient, and a column of zeros gets 0.
-pub fn least_squares(design: ArrayView2<f64>, response: ArrayView1<f64>) -> Option<LeastSquares> {
+pub fn least_squares(design: ArrayView2<f64>, response: ArrayView1<f64>) -> Option<Array1<f64>> {
     let inverse = PseudoInverse::new(design.t().dot(&design).view())?;
     let fit = |target: ArrayView1<f64>| inverse.solve(design.t().dot(&target).view());
     let rough = fit(response);
     // Fitting the residual again wins back the digits that forming XᵀX lost.
     let coefficients = fit((&response - &design.dot(&rough)).view()) + rough;
-    coefficients.iter().all(|x| x.is_finite()).then_some(LeastSquares { coefficients, rank: inverse.rank() })
+    coefficients.iter().all(|x| x.is_finite()).then_some(coefficients)
 }
 
 /// Solves normal equations XᵀX·β = Xᵀy, leaving out the directions in which X is collinear.
@@ -138,9 +129,9 @@ impl PseudoInverse {
         Some(Self { root: &eigen.vectors.slice(s![.., dropped..]) / &spreads * &scale })
     }
 
-    /// The number of independent columns of X.
-    pub fn rank(&self) -> usize {
-        self.root.ncols()
+    /// Directions of β, one a column, that X maps to orthonormal vectors.
+    pub fn root(&self) -> ArrayView2<'_, f64> {
+        self.root.view()
     }
 
     /// β, given Xᵀy.
@@ -200,21 +191,20 @@ mod tests {
         let design = Array2::from_shape_fn((50, 5), |(row, power)| (100.0 * row as f64).powi(power as i32));
         let exact = array![1.0, 1e-3, -1e-6, 1e-9, 1e-13];
         let fit = least_squares(design.view(), design.dot(&exact).view()).unwrap();
-        assert_close(&(fit.coefficients / exact), &[1.0; 5], 1e-10);
+        assert_close(&(fit / exact), &[1.0; 5], 1e-10);
     }
 
     #[test]
     fn collinear_columns_share_their_coefficient() {
         let design = array![[1.0, 0.0, 0.0, 0.0], [1.0, 1.0, 1.0, 0.0], [1.0, 2.0, 2.0, 0.0]];
         let fit = least_squares(design.view(), array![0.0, 3.0, 3.0].view()).unwrap();
-        assert_close(&fit.coefficients, &[0.5, 0.75, 0.75, 0.0], 1e-13);
-        assert_eq!(fit.rank, 2);
+        assert_close(&fit, &[0.5, 0.75, 0.75, 0.0], 1e-13);
     }
 
     #[test]
     fn degenerate_designs_do_not_panic() {
-        assert_eq!(least_squares(Array2::zeros((0, 2)).view(), Array1::zeros(0).view()).unwrap().rank, 0);
-        assert_eq!(least_squares(Array2::zeros((2, 0)).view(), Array1::zeros(2).view()).unwrap().rank, 0);
+        assert_eq!(least_squares(Array2::zeros((0, 2)).view(), Array1::zeros(0).view()).unwrap(), array![0.0, 0.0]);
+        assert_eq!(least_squares(Array2::zeros((2, 0)).view(), Array1::zeros(2).view()).unwrap().len(), 0);
         assert!(least_squares(array![[f64::NAN]].view(), array![1.0].view()).is_none());
         assert!(least_squares(array![[1.0]].view(), array![f64::NAN].view()).is_none());
     }

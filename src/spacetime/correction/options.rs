@@ -1,0 +1,124 @@
+//! What a caller can ask of a correction.
+
+use std::fmt;
+use std::str::FromStr;
+
+use serde::{Deserialize, Serialize};
+
+use crate::spacetime::history::History;
+use crate::spacetime::{Density, HistoryOptions, by_name, check_range};
+use crate::{Error, Result};
+
+/// A model of each site's next error.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum CorrectionModel {
+    /// Recursive, on the site's own errors.
+    Ar,
+    /// Recursive, on the errors of all sites.
+    Var,
+    /// `Var` with coefficients that follow the region's wind direction.
+    CpVar,
+    /// `CpVar` on the generalized logit of power. Without directions its coefficients do not turn.
+    LogitCp,
+    /// Fitted once, on lags of the site and its neighbours chosen by AIC.
+    Arx,
+    /// One `Arx` for each quarter of the compass.
+    Tarx,
+    /// `Tarx` with coefficients that follow the wind speed.
+    CpTarx,
+}
+
+impl CorrectionModel {
+    /// Every model.
+    pub const ALL: &[Self] = &[Self::Ar, Self::Var, Self::CpVar, Self::LogitCp, Self::Arx, Self::Tarx, Self::CpTarx];
+
+    pub(super) fn is_recursive(self) -> bool {
+        !matches!(self, Self::Arx | Self::Tarx | Self::CpTarx)
+    }
+
+    /// Names the column that the model needs and the history lacks.
+    pub(super) fn check(self, history: &History) -> Result<()> {
+        let lacking = match self {
+            Self::CpVar | Self::Tarx | Self::CpTarx if !history.has_direction => "direction",
+            Self::CpTarx if !history.has_speed => "speed",
+            _ => return Ok(()),
+        };
+        Err(Error::input(format!("{self} needs the forecast wind's {lacking}: give a column {lacking}, or u and v")))
+    }
+}
+
+impl fmt::Display for CorrectionModel {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.serialize(out)
+    }
+}
+
+impl FromStr for CorrectionModel {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self> {
+        by_name("correction model", name, Self::ALL)
+    }
+}
+
+/// The settings of [`correct`](super::correct). A setting left at `None` is chosen on the training period.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct CorrectionOptions {
+    /// By default the first half of the steps is for training, but no more than 5,000.
+    pub history: HistoryOptions,
+    /// By default `CpVar` if there are directions, and otherwise `Var`.
+    pub model: Option<CorrectionModel>,
+    /// More models to score beside it. `Ar`, `Var` and `CpVar` always are, where they apply.
+    pub compare: Vec<CorrectionModel>,
+    /// Predictive densities to score. The first gives the quantiles and is kept in the state.
+    pub densities: Vec<Density>,
+    /// How many steps ahead to forecast. Default 1.
+    pub lead: usize,
+    /// See [`Tuning`](super::Tuning).
+    pub lags: Option<usize>,
+    /// See [`Tuning`](super::Tuning).
+    pub forgetting: Option<f64>,
+    /// See [`Tuning`](super::Tuning).
+    pub bandwidth_degrees: Option<f64>,
+    /// Refits for the bands of a model that is fitted once. Default 0.
+    pub bootstrap: usize,
+    /// For the bootstrap and the truncated normal law. Default 1.
+    pub seed: u64,
+}
+
+impl Default for CorrectionOptions {
+    fn default() -> Self {
+        Self {
+            history: HistoryOptions::default(),
+            model: None,
+            compare: Vec::new(),
+            densities: Vec::new(),
+            lead: 1,
+            lags: None,
+            forgetting: None,
+            bandwidth_degrees: None,
+            bootstrap: 0,
+            seed: 1,
+        }
+    }
+}
+
+impl CorrectionOptions {
+    pub(super) fn check(&self) -> Result<()> {
+        check_range("--lead", Some(self.lead), 1, 1000)?;
+        check_range("--lags", self.lags, 1, 24)?;
+        check_range("--forgetting", self.forgetting, 0.9, 1.0)?;
+        check_range("--bandwidth", self.bandwidth_degrees, 10.0, 360.0)?;
+        check_range("--bootstrap", Some(self.bootstrap), 0, 10_000)?;
+        if self.bootstrap > 0 && self.model.is_none_or(CorrectionModel::is_recursive) {
+            return Err(Error::input(
+                "--bootstrap gives bands to a model that is fitted once: --model arx, tarx or cp-tarx",
+            ));
+        }
+        Ok(())
+    }
+}

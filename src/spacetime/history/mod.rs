@@ -1,0 +1,326 @@
+//! Forecasts and outcomes of several sites on one time grid, as shares of capacity.
+
+pub(super) mod columns;
+mod grid;
+mod power_curve;
+
+use std::collections::BTreeMap;
+
+use ndarray::{Array2, ArrayView1, s};
+use serde::{Deserialize, Serialize};
+
+use super::check_range;
+use crate::Result;
+use crate::data::{Table, Timestamp};
+use crate::numerics::vector;
+use columns::Columns;
+use grid::{Gridded, Schedule, Timeline};
+use power_curve::PowerCurve;
+
+/// A site with fewer usable steps in the training period is left out.
+const FEWEST_CASES: usize = 10;
+/// Metered power may stray this share of capacity beyond its bounds.
+const SLACK: f64 = 0.05;
+/// A table with no observation above this is taken to hold shares of capacity.
+const LARGEST_SHARE: f64 = 1.5;
+
+/// How a table of several sites is read and split.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct HistoryOptions {
+    /// Steps before this time are for training, and the rest are scored.
+    pub train_until: Option<Timestamp>,
+    /// The number of steps for training, in place of `train_until`.
+    pub burn_in: Option<usize>,
+    /// The capacity of every site, in the unit of the table. By default it comes from a `capacity` column, is 1 for
+    /// shares, and is otherwise the site's largest value in training.
+    pub capacity: Option<f64>,
+    /// Sites to be averaged into one, under the name of their group.
+    pub groups: BTreeMap<String, Vec<String>>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Site {
+    pub name: String,
+    /// In the unit of the table.
+    pub capacity: f64,
+    /// Whether power is known to stay above 0, and below the capacity.
+    has_floor: bool,
+    has_ceiling: bool,
+    curve: Option<PowerCurve>,
+}
+
+impl Site {
+    /// A share of capacity, brought inside the bounds that the site is known to have.
+    pub fn feasible(&self, share: f64) -> f64 {
+        share.clamp(if self.has_floor { 0.0 } else { f64::MIN }, if self.has_ceiling { 1.0 } else { f64::MAX })
+    }
+
+    /// A share of capacity in the unit of the table, to seven digits of the capacity.
+    pub fn in_units(&self, share: f64) -> f64 {
+        let scale = 10f64.powi(6 - self.capacity.log10().floor() as i32).max(1.0);
+        (share * self.capacity * scale).round() / scale
+    }
+
+    /// What the training period says of a site. `None` if it has too little of it.
+    fn learn(grid: &Gridded, site: usize, training: usize, capacity: Option<f64>, in_shares: bool) -> Option<Self> {
+        let column =
+            |values: &Option<Array2<f64>>| values.as_ref().map(|values| values.slice(s![..training, site]).to_vec());
+        let (readings, observed) = (&grid.readings, column(&grid.readings.observed)?);
+        let predictor = column(&readings.forecast).or_else(|| column(&readings.speed))?;
+        let cases: Vec<[f64; 2]> =
+            predictor.into_iter().zip(observed).map(<[f64; 2]>::from).filter(|[x, y]| !(x + y).is_nan()).collect();
+        let (lowest, highest) = vector::range(&cases.iter().map(|case| case[1]).collect::<Vec<_>>());
+        let stated = column(&readings.capacity).map(|values| values.into_iter().fold(0.0, f64::max));
+
+        let known = capacity.or(stated.filter(|&stated| stated > 0.0)).or(in_shares.then_some(1.0));
+        let capacity = known.unwrap_or(if highest > 0.0 { highest } else { 1.0 });
+        (cases.len() >= FEWEST_CASES).then(|| Self {
+            name: grid.site_names[site].clone(),
+            capacity,
+            has_floor: lowest >= -SLACK * capacity,
+            has_ceiling: known.is_some() && highest <= (1.0 + SLACK) * capacity,
+            curve: readings.forecast.is_none().then(|| PowerCurve::fit(cases)),
+        })
+    }
+}
+
+/// What a saved state or a fitted model keeps of its history, in order to read later tables alike.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Layout {
+    pub sites: Vec<Site>,
+    pub step_seconds: i64,
+    groups: BTreeMap<String, Vec<String>>,
+}
+
+/// The forecast wind over all sites.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct Wind {
+    pub direction: f64,
+    pub speed: f64,
+}
+
+/// Where a later table takes up.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Resumption {
+    pub seconds: i64,
+    pub wind: Wind,
+}
+
+/// The arrays run by row and site. Power is NaN where it is missing; missing wind has been filled in.
+pub struct History {
+    pub sites: Vec<Site>,
+    timeline: Timeline,
+    groups: BTreeMap<String, Vec<String>>,
+    pub forecast: Array2<f64>,
+    pub observed: Array2<f64>,
+    pub direction: Array2<f64>,
+    pub speed: Array2<f64>,
+    pub regional: Vec<Wind>,
+    pub has_direction: bool,
+    pub has_speed: bool,
+    /// The number of rows that are for training.
+    pub training: usize,
+    /// The number of rows up to the last one with an observation.
+    pub known: usize,
+    pub warnings: Vec<String>,
+}
+
+pub fn timestamp(seconds: i64) -> Timestamp {
+    Timestamp::from_second(seconds).unwrap_or(Timestamp::MAX)
+}
+
+/// NaN without values.
+pub fn mean(values: impl Iterator<Item = f64>) -> f64 {
+    let (sum, count) = values.fold((0.0, 0.0), |(sum, count), value| (sum + value, count + 1.0));
+    sum / count
+}
+
+/// The angle of the summed unit vectors. NaN without angles.
+fn mean_direction(degrees: impl Iterator<Item = f64>) -> f64 {
+    let vectors = degrees.map(|angle| angle.to_radians().sin_cos());
+    let sum = vectors.reduce(|(east, north), (sine, cosine)| (east + sine, north + cosine));
+    sum.map_or(f64::NAN, |(east, north)| east.atan2(north).to_degrees().rem_euclid(360.0))
+}
+
+fn rows_known(observed: Option<&Array2<f64>>) -> usize {
+    let last = observed.and_then(|values| values.outer_iter().rposition(|row| row.iter().any(|value| !value.is_nan())));
+    last.map_or(0, |last| last + 1)
+}
+
+impl History {
+    /// Reads a history to learn from. `usual_training` gives the default split from the number of rows observed.
+    pub fn read(table: &Table, options: &HistoryOptions, usual_training: fn(usize) -> usize) -> Result<Self> {
+        check_range("--capacity", options.capacity, 1e-6, 1e12)?;
+        let mut warnings = Vec::new();
+        let columns = Columns::read(table, true, &mut warnings)?;
+        let mut grid = Gridded::new(table, columns, Schedule::default(), &mut warnings)?;
+        grid.merge_groups(&options.groups)?;
+        let (known, seconds) = (rows_known(grid.readings.observed.as_ref()), &grid.timeline.seconds);
+        let training = match (options.train_until, options.burn_in) {
+            (Some(_), Some(_)) => return Err(crate::Error::input("give --train-until or --burn-in, not both")),
+            (Some(until), None) => seconds.iter().take_while(|&&time| time < until.as_second()).count(),
+            (None, steps) => steps.unwrap_or(usual_training(known)),
+        };
+        let (mut sites, mut kept, training) = (Vec::new(), Vec::new(), training.min(known));
+        let mut trained_on = grid.readings.observed.iter().flatten().take(training * grid.site_names.len());
+        let in_shares = !trained_on.any(|&power| power > LARGEST_SHARE);
+        for (index, name) in grid.site_names.iter().enumerate() {
+            match Site::learn(&grid, index, training, options.capacity, in_shares) {
+                Some(site) => {
+                    sites.push(site);
+                    kept.push(vec![index]);
+                }
+                None => warnings
+                    .push(format!("site {name:?} is left out: it has under {FEWEST_CASES} usable steps in training")),
+            }
+        }
+        if sites.is_empty() {
+            return Err(table.error(format!(
+                "no site has {FEWEST_CASES} steps with a forecast and an observation among the {training} steps for \
+                 training, which start at {}; give a longer history, or move --train-until or --burn-in",
+                timestamp(seconds[0])
+            )));
+        }
+        if grid.readings.forecast.is_none() {
+            warnings.push(
+                "there is no forecast column, so forecasts come from power curves fitted on the training period".into(),
+            );
+        }
+        grid.regroup(sites.iter().map(|site| site.name.clone()).collect(), &kept);
+        let layout = Layout { sites, step_seconds: grid.timeline.step_seconds, groups: options.groups.clone() };
+        Self::assemble(table, grid, layout, training, Wind::default(), warnings)
+    }
+
+    /// Reads a later table for sites that are already known. None of it is for training.
+    pub fn read_later(table: &Table, layout: &Layout, resumption: Option<Resumption>) -> Result<Self> {
+        let mut warnings = Vec::new();
+        let schedule =
+            Schedule { step_seconds: Some(layout.step_seconds), start_seconds: resumption.map(|at| at.seconds) };
+        let mut grid = Gridded::new(table, Columns::read(table, false, &mut warnings)?, schedule, &mut warnings)?;
+        grid.merge_groups(&layout.groups)?;
+        let names: Vec<String> = layout.sites.iter().map(|site| site.name.clone()).collect();
+        let found: Vec<Vec<usize>> =
+            names.iter().map(|name| Vec::from_iter(grid.site_names.iter().position(|own| own == name))).collect();
+        if found.iter().all(Vec::is_empty) {
+            return Err(table.error(format!("none of the model's sites is here; they are {names:?}")));
+        }
+        let absent = names.iter().zip(&found).filter(|(_, found)| found.is_empty());
+        warnings.extend(absent.map(|(name, _)| format!("site {name:?} has no rows, so it gets no forecast")));
+        let unknown = grid.site_names.iter().filter(|name| !names.contains(name));
+        warnings.extend(unknown.map(|name| format!("site {name:?} is left out: the model was made without it")));
+        grid.regroup(names, &found);
+        Self::assemble(table, grid, layout.clone(), 0, resumption.map_or(Wind::default(), |at| at.wind), warnings)
+    }
+
+    fn assemble(
+        table: &Table,
+        grid: Gridded,
+        layout: Layout,
+        training: usize,
+        wind: Wind,
+        warnings: Vec<String>,
+    ) -> Result<Self> {
+        let (Gridded { timeline, readings, .. }, Layout { sites, groups, .. }) = (grid, layout);
+        let or_missing = |values: Option<_>| {
+            values.unwrap_or_else(|| Array2::from_elem((timeline.seconds.len(), sites.len()), f64::NAN))
+        };
+        let (has_direction, has_speed) = (readings.direction.is_some(), readings.speed.is_some());
+        let (known, speed) = (rows_known(readings.observed.as_ref()), or_missing(readings.speed));
+        let forecast =
+            match (readings.forecast, sites.iter().map(|site| site.curve.as_ref()).collect::<Option<Vec<_>>>()) {
+                (Some(forecast), None) => forecast,
+                (_, Some(curves)) if has_speed => {
+                    Array2::from_shape_fn(speed.dim(), |at| curves[at.1].power(speed[at]))
+                }
+                (_, Some(_)) => {
+                    return Err(table.error("the model was made from forecast wind, so it needs speed, or u and v"));
+                }
+                (None, None) => {
+                    return Err(
+                        table.error("the model was made from forecasts of power, so it needs a forecast column")
+                    );
+                }
+            };
+        let capacities: ndarray::Array1<f64> = sites.iter().map(|site| site.capacity).collect();
+        let (observed, direction) = (or_missing(readings.observed) / &capacities, or_missing(readings.direction));
+        let mut history = Self {
+            forecast: forecast / &capacities,
+            direction: direction.mapv(|degrees| degrees.rem_euclid(360.0)),
+            regional: Vec::new(),
+            warnings: [table.warnings(), warnings].concat(),
+            sites,
+            timeline,
+            groups,
+            observed,
+            speed,
+            has_direction,
+            has_speed,
+            training,
+            known,
+        };
+        history.fill_wind(wind);
+        let gaps = (0..known).flat_map(|row| (0..capacities.len()).map(move |site| (row, site)));
+        let gaps = gaps.filter(|&(row, site)| history.error(row, site).is_nan()).count();
+        if gaps > 0 {
+            let all = known * capacities.len();
+            history
+                .warnings
+                .push(format!("{gaps} of {all} steps of the sites lack a forecast or an observation, and are bridged"));
+        }
+        Ok(history)
+    }
+
+    /// A site without wind takes that of the region, and the region without wind keeps its last.
+    fn fill_wind(&mut self, mut wind: Wind) {
+        let or = |value: f64, fallback: f64| if value.is_nan() { fallback } else { value };
+        let present = |values: ArrayView1<f64>| values.to_vec().into_iter().filter(|value| !value.is_nan());
+        for (mut directions, mut speeds) in self.direction.rows_mut().into_iter().zip(self.speed.rows_mut()) {
+            wind.direction = or(mean_direction(present(directions.view())), wind.direction);
+            wind.speed = or(mean(present(speeds.view())), wind.speed);
+            directions.mapv_inplace(|own| or(own, wind.direction));
+            speeds.mapv_inplace(|own| or(own, wind.speed));
+            self.regional.push(wind);
+        }
+    }
+
+    /// Warns where a method that takes power to lie between 0 and capacity meets power far outside.
+    pub fn warn_of_bounds(&mut self) {
+        let outside = self.observed.iter().filter(|&&share| (share - 0.5).abs() > 0.5 + SLACK).count();
+        if outside > 0 {
+            self.warnings.push(format!(
+                "{outside} observations lie well outside 0 to capacity, where no density reaches; check --capacity"
+            ));
+        }
+    }
+
+    pub fn layout(&self) -> Layout {
+        Layout { sites: self.sites.clone(), step_seconds: self.timeline.step_seconds, groups: self.groups.clone() }
+    }
+
+    pub fn rows(&self) -> usize {
+        self.timeline.seconds.len()
+    }
+
+    /// The number of leads in each forecast run, if the table has a column of leads.
+    pub fn leads(&self) -> Option<usize> {
+        self.timeline.leads
+    }
+
+    pub fn seconds(&self, row: usize) -> i64 {
+        self.timeline.seconds[row]
+    }
+
+    pub fn time(&self, row: usize) -> Timestamp {
+        timestamp(self.seconds(row))
+    }
+
+    pub fn steps_a_day(&self) -> usize {
+        (86_400 / self.timeline.step_seconds).max(1) as usize
+    }
+
+    pub fn error(&self, row: usize, site: usize) -> f64 {
+        self.observed[[row, site]] - self.forecast[[row, site]]
+    }
+}
