@@ -8,12 +8,15 @@ pub mod day;
 mod error;
 mod evaluate;
 pub mod forecast;
+#[doc(hidden)]
+pub mod internals;
 mod market;
 mod monitor;
 mod numerics;
 mod paths;
 pub mod prices;
 pub mod report;
+pub mod reproduce;
 mod run;
 mod scenario;
 pub mod simulate;

@@ -12,6 +12,7 @@ mod history_options;
 mod inspect;
 mod market_data;
 mod out_path;
+mod reproduce;
 mod run;
 mod scenario_options;
 mod scenarios;
@@ -57,6 +58,7 @@ enum Command {
     Day(day::Arguments),
     FitMarket(fit_market::Arguments),
     Backtest(Box<backtest::Arguments>),
+    Reproduce(reproduce::Arguments),
     Inspect(inspect::Arguments),
     Correct(correct::Arguments),
     Scenarios(scenarios::Arguments),
@@ -69,6 +71,7 @@ fn dispatch(command: Command, console: &Console) -> Result<()> {
         Command::Score(arguments) => score::run(&arguments, console),
         Command::Simulate(arguments) => simulate::run(&arguments, console),
         Command::Run(arguments) => run::run(arguments, console),
+        Command::Reproduce(arguments) => reproduce::run(arguments, console),
         Command::Decide(arguments) => decide::run(arguments, console),
         Command::Table(arguments) => table::run(arguments, console),
         Command::Sweep(arguments) => sweep::run(arguments, console),

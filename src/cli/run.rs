@@ -31,6 +31,7 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
     let scenario = arguments.changes.draft(arguments.scenario.as_deref())?.check()?;
     let mut options = RunOptions::default();
     (options.audit, options.repeats) = (arguments.audit, arguments.repeats);
+    windbid::data::check_writable(&arguments.out)?;
     let run = scenario.run(&options, console)?;
     run.save(&arguments.out)?;
     run.summary.warnings.iter().for_each(|warning| console.warn(warning));

@@ -16,6 +16,12 @@ pub fn write_file(path: &Path, bytes: &[u8]) -> Result<()> {
     files.commit()
 }
 
+/// Fails if files could not be written in `folder`. Call it before long work. It leaves nothing behind.
+pub fn check_writable(folder: &Path) -> Result<()> {
+    let existing = folder.ancestors().find(|ancestor| ancestor.exists()).unwrap_or(Path::new("."));
+    tempfile::tempfile_in(existing).map(drop).map_err(|cause| Error::write(folder, cause))
+}
+
 /// Files that replace their older versions only once all of them are written.
 #[derive(Default)]
 pub(crate) struct StagedFiles(Vec<(TempPath, PathBuf)>);

@@ -25,7 +25,7 @@ mod time;
 mod write;
 
 pub(crate) use atomic::StagedFiles;
-pub use atomic::write_file;
+pub use atomic::{check_writable, write_file};
 pub use column::{Column, ColumnKind};
 pub use frame::{Frame, Values};
 pub use inspect::{ColumnSummary, FileSummary, Inspection, TimeSummary, inspect};

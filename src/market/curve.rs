@@ -68,6 +68,15 @@ impl Curve {
         }
     }
 
+    /// The outcomes at which the output jumps.
+    pub fn jumps(&self) -> impl Iterator<Item = f64> {
+        let jumps = match self {
+            Self::Ramp { .. } => [None, None],
+            Self::Table { speeds, shares, cut_out } => [(shares[0] > 0.0).then_some(speeds[0]), Some(*cut_out)],
+        };
+        jumps.into_iter().flatten()
+    }
+
     /// Whether a stored curve can be evaluated.
     pub fn is_whole(&self) -> bool {
         match self {

@@ -36,3 +36,9 @@ impl Estimate {
         (self.value - half_width, self.value + half_width)
     }
 }
+
+/// How many standard errors a 95% interval reaches, when they were estimated with these degrees of freedom.
+pub fn student_95(degrees_of_freedom: usize) -> f64 {
+    use statrs::distribution::{ContinuousCDF, StudentsT};
+    StudentsT::new(0.0, 1.0, degrees_of_freedom as f64).map_or(f64::INFINITY, |law| law.inverse_cdf(0.975))
+}

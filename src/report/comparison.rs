@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::TextTable;
-use super::format::{count, estimate, fixed, significant};
+use super::format::{count, estimate, fixed, significant, wrap};
 use crate::summary::{Audit, Difference, StrategyScore, Summary};
 
 /// A table with what a newcomer needs to read it.
@@ -122,25 +122,12 @@ fn regrets(summary: &Summary, audit: &Audit) -> Section {
 fn splits(audit: &Audit) -> Section {
     let mut table = TextTable::new(["Gap", "Total", "Numerical error", "Variance schedule", "Stochastic uncertainty"]);
     for split in &audit.splits {
-        let parts =
-            [split.total, split.numerical_error, split.variance_schedule, split.stochastic_uncertainty].map(estimate);
+        let parts = split.parts().map(estimate);
         table.row([format!("{} - {}", split.strategy, split.against)].into_iter().chain(parts));
     }
     let note = "The three parts add up to the gap: the solver's errors, the other model's wrong law for the forecast, and the worth \
                 of watching the uncertainty move.";
     Section { title: "Where the gap comes from".to_owned(), table, note: note.to_owned() }
-}
-
-/// Breaks text into lines of at most 100 letters.
-fn wrap(text: &str) -> String {
-    let mut lines: Vec<String> = Vec::new();
-    for word in text.split(|letter: char| letter.is_whitespace() || letter.is_control()) {
-        match lines.last_mut().filter(|line| line.chars().count() + word.chars().count() < 100) {
-            Some(line) => line.extend([" ", word]),
-            None => lines.push(word.to_owned()),
-        }
-    }
-    lines.join("\n")
 }
 
 impl fmt::Display for Summary {

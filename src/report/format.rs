@@ -82,6 +82,18 @@ pub fn to_precision(value: f64, uncertainty: f64) -> String {
     }
 }
 
+/// Breaks text into lines of at most 100 letters.
+pub fn wrap(text: &str) -> String {
+    let mut lines: Vec<String> = Vec::new();
+    for word in text.split(|letter: char| letter.is_whitespace() || letter.is_control()) {
+        match lines.last_mut().filter(|line| line.chars().count() + word.chars().count() < 100) {
+            Some(line) => line.extend([" ", word]),
+            None => lines.push(word.to_owned()),
+        }
+    }
+    lines.join("\n")
+}
+
 /// The decimals that show `digits` significant digits of a finite `value`, once rounded.
 fn decimals_for(value: f64, digits: usize) -> usize {
     let after_first = digits.saturating_sub(1);

@@ -87,7 +87,7 @@ impl Scenario {
         Ok(summary)
     }
 
-    fn solve_all(&self, seed: u64, monitor: &dyn Monitor) -> Result<Vec<Policy>> {
+    pub(crate) fn solve_all(&self, seed: u64, monitor: &dyn Monitor) -> Result<Vec<Policy>> {
         self.models.iter().map(|named| crate::solver::Task { seed, ..self.task(named) }.solve(monitor)).collect()
     }
 

@@ -1,12 +1,12 @@
 //! The noise of learning, which the test paths' standard error leaves out.
 
 use rand::Rng;
-use statrs::distribution::{ContinuousCDF, StudentsT};
 
 use super::summary::{Difference, Summary};
 use super::with_benchmarks;
+use crate::numerics::estimate::student_95;
 use crate::numerics::random;
-use crate::{Error, Estimate, Monitor, Result, Scenario};
+use crate::{Estimate, Monitor, Result, Scenario};
 
 pub const MOST: usize = 1000;
 
@@ -24,10 +24,10 @@ pub fn add_spread(scenario: &Scenario, repeats: usize, summary: &mut Summary, mo
         Estimate::mean_of(&values).std_error * (values.len() as f64).sqrt()
     };
     // A spread from few seeds is itself uncertain, hence Student's quantile.
-    let law = StudentsT::new(0.0, 1.0, repeats as f64).map_err(|cause| Error::Failed(cause.to_string()))?;
+    let reach = student_95(repeats);
     let judge = |difference: &mut Difference, learning_sd: f64| {
         let Estimate { value, .. } = difference.absolute;
-        let noise = (difference.absolute.interval_95().1 - value).hypot(law.inverse_cdf(0.975) * learning_sd);
+        let noise = (difference.absolute.interval_95().1 - value).hypot(reach * learning_sd);
         (difference.learning_sd, difference.significant) = (Some(learning_sd), Some(value.abs() > noise));
     };
     for (index, strategy) in summary.strategies.iter_mut().enumerate().filter(|(_, strategy)| strategy.method.is_some())

@@ -166,6 +166,13 @@ pub struct GapSplit {
     pub stochastic_uncertainty: Estimate,
 }
 
+impl GapSplit {
+    /// The total, then its three parts.
+    pub(crate) fn parts(&self) -> [Estimate; 4] {
+        [self.total, self.numerical_error, self.variance_schedule, self.stochastic_uncertainty]
+    }
+}
+
 /// Wall-clock times.
 #[derive(Clone, Copy, Debug, Default, Serialize)]
 #[non_exhaustive]

@@ -44,11 +44,11 @@ pub fn read(
         );
     }
     for (index, NamedModel { name, model }) in models.iter().enumerate() {
-        let is_taken = models[..index].iter().any(|other| other.name == *name)
+        let is_taken = models[..index].iter().any(|other| other.name.to_lowercase() == name.to_lowercase())
             || Benchmark::ALL.iter().any(|benchmark| benchmark.name() == name);
         if is_taken || !(1..=MAX_NAME_LETTERS).contains(&name.chars().count()) {
             let complaint = format!(
-                "is not allowed: a name has 1 to {MAX_NAME_LETTERS} letters, and is not that of another model or a benchmark"
+                "is not allowed: a name has 1 to {MAX_NAME_LETTERS} letters, and is not that of a benchmark or, in any letter case, of another model"
             );
             return Err(keys.error(&format!("models.{name}"), complaint));
         }

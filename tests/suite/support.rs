@@ -40,3 +40,36 @@ pub fn real_data(relative: &str) -> String {
     let folder = PathBuf::from(std::env::var_os("WINDBID_DATA").expect("set WINDBID_DATA to the real data's folder"));
     folder.join(relative).canonicalize().unwrap().to_str().unwrap().to_owned()
 }
+
+/// A scenario of this repository, with `KEY=VALUE` changes.
+pub fn scenario(name: &str, changes: &[&str]) -> windbid::Scenario {
+    let draft = windbid::ScenarioDraft::load(repository_file(&format!("scenarios/{name}.toml"))).unwrap();
+    let change = |draft: windbid::ScenarioDraft, change: &&str| {
+        let (key, value) = change.split_once('=').unwrap();
+        draft.set(key, value).unwrap()
+    };
+    changes.iter().fold(draft, change).check().unwrap()
+}
+
+/// The summary of such a scenario.
+pub fn summary(name: &str, changes: &[&str]) -> windbid::summary::Summary {
+    scenario(name, changes).run(&windbid::RunOptions::default(), &()).unwrap().summary
+}
+
+/// The summary of such a scenario, audited.
+pub fn audited(name: &str, changes: &[&str]) -> windbid::summary::Summary {
+    let mut options = windbid::RunOptions::default();
+    options.audit = true;
+    scenario(name, changes).run(&options, &()).unwrap().summary
+}
+
+/// Asserts that an estimate is within four standard errors of `expected`.
+#[track_caller]
+pub fn assert_estimates(estimate: windbid::Estimate, expected: f64) {
+    assert!((estimate.value - expected).abs() <= 4.0 * estimate.std_error + 1e-9, "{estimate:?} against {expected}");
+}
+
+#[track_caller]
+pub fn assert_near(value: f64, expected: f64, tolerance: f64) {
+    assert!((value - expected).abs() <= tolerance, "{value} against {expected}");
+}

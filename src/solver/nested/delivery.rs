@@ -8,6 +8,7 @@ use crate::numerics::{shock_rule, utility, vector};
 /// The branches from one forecast state to delivery, which serve all its prices.
 #[derive(Default)]
 pub struct Delivery {
+    weights: Vec<f64>,
     production_mwh: Vec<f64>,
     half_width_mwh: Vec<f64>,
     /// The imbalance price less today's price.
@@ -25,6 +26,11 @@ impl Delivery {
         let count = rule.weights.len();
         self.production_mwh.resize(count, 0.0);
         problem.plant.produce(&branches.next[0], &mut self.production_mwh);
+        self.weights.clone_from(&rule.weights);
+        for jump in problem.plant.curve.jumps() {
+            let runs = self.weights.chunks_mut(rule.run_length).zip(branches.next[0].chunks(rule.run_length));
+            runs.for_each(|(weights, outcomes)| split_at_jump(jump, outcomes, weights));
+        }
 
         // The nearer neighbour sets the width, so that it is nil on a plateau and small at a cut-out.
         let narrowest = 1e-4 * RESOLUTION * problem.plant.full_output_mwh;
@@ -61,7 +67,7 @@ impl Delivery {
         }
 
         let (least, most) = vector::range(&self.production_mwh);
-        self.expected_mwh = vector::dot(&rule.weights, &self.production_mwh);
+        self.expected_mwh = vector::dot(&self.weights, &self.production_mwh);
         let variance: f64 = rule
             .weights
             .iter()
@@ -77,7 +83,7 @@ impl Delivery {
 
     /// Sets the payoffs for today's price.
     pub(super) fn set_price(&mut self, stage: &Stage, price: f64) {
-        let (settlement, weights) = (&stage.dynamics.problem.settlement, &stage.quadrature.rule.weights);
+        let (settlement, weights) = (&stage.dynamics.problem.settlement, &self.weights);
         let may_curtail = settlement.curtailment && {
             let lowest = price + vector::range(&self.move_mean).0 - 4.0 * vector::range(&self.move_variance).1.sqrt();
             lowest < settlement.penalty_long_eur_per_mwh
@@ -116,5 +122,18 @@ impl Delivery {
             penalties.half_width.copy_from_slice(&self.half_width_mwh);
         }
         level.iter_mut().zip(hedge).for_each(|(level, production)| *level = *production * price);
+    }
+}
+
+/// Two nodes stand for the outcomes up to their midpoint. Where a jump lies between them, this moves that
+/// border to the jump, which makes the error second order in the spacing.
+fn split_at_jump(jump: f64, outcomes: &[f64], weights: &mut [f64]) {
+    let above = outcomes.partition_point(|&outcome| outcome <= jump);
+    if above > 0 && above < outcomes.len() && outcomes[above] > outcomes[above - 1] {
+        let share = ((jump - outcomes[above - 1]) / (outcomes[above] - outcomes[above - 1])).clamp(0.0, 1.0);
+        let moved = (share - 0.5) * (weights[above - 1] * weights[above]).sqrt();
+        let moved = vector::clamp(moved, -0.9 * weights[above - 1], 0.9 * weights[above]);
+        weights[above - 1] += moved;
+        weights[above] -= moved;
     }
 }

@@ -167,3 +167,60 @@ fn pack<const D: usize>(coefficients: &[f64], candidates: Range<usize>, referenc
     }
     packed.into()
 }
+
+#[cfg(test)]
+mod tests {
+    use ndarray::{Array1, Array2};
+
+    use super::*;
+    use crate::ScenarioDraft;
+    use crate::numerics::linalg::least_squares;
+    use crate::solver::paper::LearningPaths;
+
+    #[test]
+    fn values_and_positions_match_a_direct_solve_of_every_position() {
+        let scenario = ScenarioDraft::example().check().unwrap();
+        let paths = LearningPaths::simulate(&scenario.world_dynamics().unwrap(), 1200, 1);
+        let (step, grid) = (&paths.steps[3], PositionGrid { limits_mwh: [-1.0, 1.0], count: 41 });
+        let responses = Responses {
+            problem: &scenario.problem,
+            date: 3,
+            step,
+            delivery: &paths.delivery,
+            later: &Values::default(),
+        };
+        let (partition, mut members) = Partition::build(&step.state, 2);
+        let (fits, values) = regress(partition, &members, &responses, grid, &mut Fallbacks::default());
+
+        for cell in split_by_counts(&mut members.order, &members.counts) {
+            let state = |row: usize, variable: usize| f64::from(step.state[variable][cell[row] as usize]);
+            let design = Array2::from_shape_fn(
+                (cell.len(), 4),
+                |(row, column)| if column == 0 { 1.0 } else { state(row, column - 1) },
+            );
+            let fitted_losses = |index: usize| {
+                let loss = |(row, &path): (usize, &u32)| {
+                    let (change, production) = (
+                        f64::from(step.price_move[path as usize]),
+                        f64::from(paths.delivery.production_mwh[path as usize]),
+                    );
+                    let position = grid.position(index);
+                    (0.01
+                        * (position * change - production * (state(row, 0) + change)
+                            + 10.0 * (position - production).abs()))
+                    .exp()
+                };
+                let losses: Array1<f64> = cell.iter().enumerate().map(loss).collect();
+                design.dot(&least_squares(design.view(), losses.view()).unwrap().coefficients)
+            };
+            let fitted: Vec<Array1<f64>> = (0..grid.count).map(fitted_losses).collect();
+            for (row, &path) in cell.iter().enumerate() {
+                let least = fitted.iter().map(|losses| losses[row]).fold(f64::MAX, f64::min);
+                assert!(((-0.01 * values.0[path as usize]).exp() - least).abs() < 1e-6);
+                let mut position = [0.0];
+                fits.choose(&[&[state(row, 0)], &[state(row, 1)], &[state(row, 2)]], &mut position);
+                assert!(fitted[((position[0] + 1.0) * 20.0).round() as usize][row] - least < 1e-6);
+            }
+        }
+    }
+}
