@@ -77,24 +77,44 @@ impl<'a> Dynamics<'a> {
 
     /// Block number `index` of a set of paths, at the first date.
     pub fn start(&self, sampling: &Sampling, index: usize, paths: usize) -> Block {
-        let mut random = random::stream(sampling.seed, &format!("{} start", sampling.purpose), index as u64);
-        let column = |variable: &Variable| match sampling.start_ranges.iter().find(|(name, _)| *name == variable.name) {
-            Some((_, range)) if range[0] < range[1] => {
-                let [low, high] = range.map(|end| variable.scale.coordinate(end));
-                (0..paths).map(|_| variable.scale.value(low + (high - low) * random.random::<f64>())).collect()
-            }
-            _ => vec![variable.initial; paths],
+        let mut block = Block {
+            state: vec![Vec::new(); self.variables.len()],
+            price_move: Vec::new(),
+            production_mwh: Vec::new(),
+            imbalance_spread: Vec::new(),
+            shocks: vec![Vec::new(); self.transitions.iter().map(|step| step.shocks()).max().unwrap_or(1)],
+            brownian_correlation: Vec::new(),
+            normals: Normals::default(),
+            dispersion: 1.0,
         };
-        Block {
-            state: self.variables.iter().map(column).collect(),
-            price_move: vec![0.0; paths],
-            production_mwh: vec![0.0; paths],
-            imbalance_spread: vec![0.0; paths],
-            shocks: vec![vec![0.0; paths]; self.transitions.iter().map(|step| step.shocks()).max().unwrap_or(1)],
-            brownian_correlation: vec![0.0; paths],
-            normals: Normals::new(sampling.seed, sampling.purpose, index as u64),
-            dispersion: sampling.dispersion,
+        self.restart(&mut block, sampling, index, paths);
+        block
+    }
+
+    /// [`Self::start`] in the memory of an earlier block.
+    pub fn restart(&self, block: &mut Block, sampling: &Sampling, index: usize, paths: usize) {
+        for (column, variable) in block.state.iter_mut().zip(&self.variables) {
+            column.clear();
+            match sampling.start_ranges.iter().find(|(name, _)| *name == variable.name) {
+                Some((name, range)) if range[0] < range[1] => {
+                    let mut random =
+                        random::stream(sampling.seed, &format!("{} {name}", sampling.purpose), index as u64);
+                    let [low, high] = range.map(|end| variable.scale.coordinate(end));
+                    column
+                        .extend((0..paths).map(|_| variable.scale.value(low + (high - low) * random.random::<f64>())));
+                }
+                _ => column.resize(paths, variable.initial),
+            }
         }
+        let scratch = [
+            &mut block.price_move,
+            &mut block.production_mwh,
+            &mut block.imbalance_spread,
+            &mut block.brownian_correlation,
+        ];
+        block.shocks.iter_mut().chain(scratch).for_each(|column| column.resize(paths, 0.0));
+        (block.normals, block.dispersion) =
+            (Normals::new(sampling.seed, sampling.purpose, index as u64), sampling.dispersion);
     }
 
     /// Takes a block from `date` to the next date, or to delivery.

@@ -1,10 +1,14 @@
 //! Scoring strategies on fresh paths that they all share, streamed in blocks.
 
+mod bulk;
 mod moments;
 mod play;
 mod scores;
 mod strategy;
 mod tail;
+
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use rayon::prelude::*;
 
@@ -16,13 +20,15 @@ use crate::market::Problem;
 use crate::monitor::checkpoint;
 use crate::paths::{Dynamics, Sampling};
 use crate::{Monitor, Result};
+use bulk::Bulk;
 
-const BLOCK_PATHS: usize = 2048;
+const BLOCK_PATHS: usize = 512;
 /// The first blocks are played twice: first to find where the profits' tail lies.
-const PILOT_BLOCKS: usize = 4;
+const PILOT_BLOCKS: usize = 16;
 /// Blocks are added up in fixed groups, so the result does not depend on the threads.
-const GROUP_BLOCKS: usize = 8;
-const ROUND_GROUPS: usize = 128;
+const GROUP_BLOCKS: usize = 32;
+const BULK_BLOCKS: usize = 128;
+const ROUND_GROUPS: usize = 64;
 
 #[derive(Clone, Copy, Debug)]
 pub struct EvaluationSettings {
@@ -43,44 +49,61 @@ pub fn evaluate(
     settings: EvaluationSettings,
     monitor: &dyn Monitor,
 ) -> Result<Evaluation> {
-    let play = |index: usize, paths: usize| {
-        let mut player = Player::new(world, strategies, &Sampling::plain(settings.seed, "score"), index, paths);
-        (0..world.problem.dates.len()).for_each(|date| player.trade_and_step(date));
-        player.settle()
+    let sampling = Sampling::plain(settings.seed, "score");
+    // Their buffers are large, so each thread takes one over from an earlier group.
+    let spare_bulks = Mutex::new(Vec::new());
+    let play = |blocks: &[BlockSize], record: &mut dyn FnMut(&[Ledger])| {
+        let mut bulk: Bulk = spare_bulks.lock().ok().and_then(|mut spare| spare.pop()).unwrap_or_default();
+        bulk.decide(world, strategies, &sampling, blocks);
+        let mut player = Player::new(world, strategies, &sampling, 0, 0);
+        for (place, block) in blocks.iter().enumerate() {
+            player.restart(&sampling, block.index, block.paths);
+            record(player.play(&bulk, place * BLOCK_PATHS));
+        }
+        if let Ok(mut spare) = spare_bulks.lock() {
+            spare.push(bulk);
+        }
     };
-    evaluate_blocks(world.problem, settings.paths, &play, monitor)
+    let group_blocks = if strategies.iter().any(|strategy| strategy.prefers_bulk()) { BULK_BLOCKS } else { GROUP_BLOCKS };
+    evaluate_groups(world.problem, settings.paths, group_blocks, &play, monitor)
 }
 
 /// Scores the ledgers that `play` returns, given the number of a block and how many paths it has.
-pub fn evaluate_blocks(
-    problem: &Problem,
+pub fn evaluate_blocks(problem: &Problem, paths: usize, play: &(dyn Fn(usize, usize) -> Vec<Ledger> + Sync), monitor: &dyn Monitor) -> Result<Evaluation> {
+    let play = |blocks: &[BlockSize], record: &mut dyn FnMut(&[Ledger])| blocks.iter().for_each(|block| record(&play(block.index, block.paths)));
+    evaluate_groups(problem, paths, GROUP_BLOCKS, &play, monitor)
+}
+
+struct BlockSize {
+    index: usize,
     paths: usize,
-    play: &(dyn Fn(usize, usize) -> Vec<Ledger> + Sync),
-    monitor: &dyn Monitor,
-) -> Result<Evaluation> {
+}
+
+/// Plays blocks in order, and hands over the ledgers of each.
+type PlayGroup<'a> = dyn Fn(&[BlockSize], &mut dyn FnMut(&[Ledger])) + Sync + 'a;
+
+fn evaluate_groups(problem: &Problem, paths: usize, group_blocks: usize, play: &PlayGroup, monitor: &dyn Monitor) -> Result<Evaluation> {
     let blocks = paths.div_ceil(BLOCK_PATHS);
-    let play = |index: usize| play(index, BLOCK_PATHS.min(paths - index * BLOCK_PATHS));
-    let pilot: Vec<Vec<Ledger>> = (0..blocks.min(PILOT_BLOCKS)).into_par_iter().map(play).collect();
-    let profits_of =
-        |strategy: usize| pilot.iter().flat_map(|ledgers| &ledgers[strategy].profit_eur).copied().collect();
-    let sample_profits_eur: Vec<Vec<f64>> = (0..pilot[0].len()).map(profits_of).collect();
+    let sizes = |first: usize, count: usize| -> Vec<BlockSize> {
+        (first..blocks.min(first + count)).map(|index| BlockSize { index, paths: BLOCK_PATHS.min(paths - index * BLOCK_PATHS) }).collect()
+    };
+    let mut sample_profits_eur: Vec<Vec<f64>> = Vec::new();
+    play(&sizes(0, PILOT_BLOCKS), &mut |ledgers| {
+        sample_profits_eur.resize(ledgers.len(), Vec::new());
+        sample_profits_eur.iter_mut().zip(ledgers).for_each(|(sample, ledger)| sample.extend_from_slice(&ledger.profit_eur));
+    });
 
     let empty = Scores::empty(problem, &sample_profits_eur);
+    let (groups, started, mut scores) = (blocks.div_ceil(group_blocks), AtomicUsize::new(0), empty.clone());
     let score_group = |group: usize| {
+        checkpoint(monitor, "scoring", started.fetch_add(1, Ordering::Relaxed), groups)?;
         let mut scores = empty.clone();
-        (group * GROUP_BLOCKS..blocks.min((group + 1) * GROUP_BLOCKS)).for_each(|index| scores.add_block(&play(index)));
-        scores
+        play(&sizes(group * group_blocks, group_blocks), &mut |ledgers| scores.add_block(ledgers));
+        Ok(scores)
     };
-    let (groups, mut scores) = (blocks.div_ceil(GROUP_BLOCKS), empty.clone());
     for first in (0..groups).step_by(ROUND_GROUPS) {
-        let finished = std::sync::atomic::AtomicUsize::new(first);
-        let watched = |group: usize| {
-            checkpoint(monitor, "scoring", finished.fetch_add(1, std::sync::atomic::Ordering::Relaxed), groups)?;
-            Ok(score_group(group))
-        };
-        let round: Vec<Scores> =
-            (first..groups.min(first + ROUND_GROUPS)).into_par_iter().map(watched).collect::<Result<_>>()?;
-        round.iter().for_each(|group| scores.merge(group));
+        let round = (first..groups.min(first + ROUND_GROUPS)).into_par_iter().with_max_len(1).map(score_group);
+        round.collect::<Result<Vec<Scores>>>()?.iter().for_each(|group| scores.merge(group));
     }
     Ok(Evaluation { scores, sample_profits_eur })
 }

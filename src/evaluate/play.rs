@@ -1,12 +1,14 @@
 //! Strategies trading along one block of paths. Each decides before the step that it is exposed to is drawn.
 
 use super::Strategy;
+use super::bulk::Bulk;
 use crate::market::settlement::Settlement;
 use crate::market::trading::TradingRules;
 use crate::numerics::vector::vectorised;
 use crate::paths::{Block, Dynamics, Sampling};
 
 /// One strategy's account on each path.
+#[derive(Clone, Default)]
 pub struct Ledger {
     pub position_mwh: Vec<f64>,
     /// Sales and trading gains, before costs and penalties.
@@ -46,32 +48,61 @@ impl<'a> Player<'a> {
         index: usize,
         paths: usize,
     ) -> Self {
-        let ledger = |_| Ledger::new(world.problem.initial_position_mwh, paths);
-        let (block, ledgers) = (world.start(sampling, index, paths), strategies.iter().map(ledger).collect());
-        Self { world, strategies, block, ledgers, wanted_mwh: vec![0.0; paths] }
+        let (block, ledgers) = (world.start(sampling, index, 0), vec![Ledger::default(); strategies.len()]);
+        let mut player = Self { world, strategies, block, ledgers, wanted_mwh: Vec::new() };
+        player.restart(sampling, index, paths);
+        player
+    }
+
+    /// Moves on to another block, in the same memory.
+    pub fn restart(&mut self, sampling: &Sampling, index: usize, paths: usize) {
+        self.world.restart(&mut self.block, sampling, index, paths);
+        self.wanted_mwh.resize(paths, 0.0);
+        for ledger in &mut self.ledgers {
+            let held = self.world.problem.initial_position_mwh;
+            for (column, value) in
+                [(&mut ledger.position_mwh, held), (&mut ledger.gross_profit_eur, 0.0), (&mut ledger.profit_eur, 0.0)]
+            {
+                column.clear();
+                column.resize(paths, value);
+            }
+            ledger.imbalance_mwh.resize(paths, 0.0);
+            ledger.at_limit = 0;
+        }
     }
 
     pub fn trade_and_step(&mut self, date: usize) {
-        self.trade_then(date, |world, block| world.step(date, block));
+        self.trade_then(date, &Bulk::default(), 0, |world, block| world.step(date, block));
     }
 
     /// See [`Dynamics::follow`].
     pub fn trade_and_follow(&mut self, date: usize, wind: &[f64], forecast: &[f64]) {
-        self.trade_then(date, |world, block| world.follow(date, block, wind, forecast));
+        self.trade_then(date, &Bulk::default(), 0, |world, block| world.follow(date, block, wind, forecast));
     }
 
-    fn trade_then(&mut self, date: usize, step: impl FnOnce(&Dynamics, &mut Block)) {
-        for (strategy, ledger) in self.strategies.iter().zip(&mut self.ledgers) {
-            strategy.wanted(self.world, date, &self.block.state, &ledger.position_mwh, &mut self.wanted_mwh);
-            trade(self.world.problem.dates[date].rules, &self.wanted_mwh, ledger);
+    fn trade_then(&mut self, date: usize, bulk: &Bulk, first_path: usize, step: impl FnOnce(&Dynamics, &mut Block)) {
+        for (index, (strategy, ledger)) in self.strategies.iter().zip(&mut self.ledgers).enumerate() {
+            let wanted = bulk.positions(index, date, first_path).unwrap_or_else(|| {
+                strategy.wanted(self.world, date, &self.block.state, &ledger.position_mwh, &mut self.wanted_mwh);
+                &self.wanted_mwh
+            });
+            trade(self.world.problem.dates[date].rules, wanted, ledger);
         }
         step(self.world, &mut self.block);
         self.ledgers.iter_mut().for_each(|ledger| mark_to_market(&self.block.price_move, ledger));
     }
 
-    pub fn settle(mut self) -> Vec<Ledger> {
+    /// Trades on every date and settles. In `bulk`, this block starts at `first_path`.
+    pub(super) fn play(&mut self, bulk: &Bulk, first_path: usize) -> &[Ledger] {
+        for date in 0..self.world.problem.dates.len() {
+            self.trade_then(date, bulk, first_path, |world, block| world.step(date, block));
+        }
+        self.settle()
+    }
+
+    pub fn settle(&mut self) -> &[Ledger] {
         self.ledgers.iter_mut().for_each(|ledger| settle(self.world.problem.settlement, &self.block, ledger));
-        self.ledgers
+        &self.ledgers
     }
 }
 

@@ -43,6 +43,11 @@ impl<'a> Strategy<'a> {
         }
     }
 
+    /// Whether it is a `paper` policy with more tables than the cache holds.
+    pub fn prefers_bulk(self) -> bool {
+        matches!(self, Self::Learned(policy) if policy.has_large_tables())
+    }
+
     /// The positions that it wants at `date`, given columns of the world's variables at that date.
     pub fn wanted(
         self,

@@ -1,6 +1,7 @@
 //! The worst 5% of the profits, in fixed memory.
 
 use crate::Estimate;
+use crate::numerics::vector::vectorised;
 
 const SHARE: f64 = 0.05;
 /// The histogram spans these quantiles of a pilot sample. The true 5% quantile lies more than nine of
@@ -30,14 +31,12 @@ impl Tail {
     pub fn add(&mut self, profits: &[f64]) {
         let (high, per_width) = (self.low + self.bin_width * BINS as f64, 1.0 / self.bin_width);
         self.total += profits.len() as f64;
-        for chunk in profits.chunks(256) {
-            // Collect the few that matter without a branch, which would be mispredicted.
-            let (mut kept, mut count) = ([0.0; 257], 0);
-            for &profit in chunk {
-                kept[count] = profit;
-                count += usize::from(profit <= high);
-            }
-            for &profit in &kept[..count] {
+        for chunk in profits.chunks(64) {
+            // A mask finds the few that matter without a branch, which would be mispredicted.
+            let mut kept = at_most(chunk, high);
+            while kept != 0 {
+                let profit = chunk[kept.trailing_zeros() as usize];
+                kept &= kept - 1;
                 let depth = self.low - profit;
                 if depth > 0.0 {
                     self.below = [self.below[0] + 1.0, self.below[1] + depth, self.below[2] + depth * depth];
@@ -85,6 +84,17 @@ impl Tail {
         let mean = sum / self.total;
         let variance = (square_sum / self.total - mean * mean).max(0.0);
         Estimate::new(quantile - mean / SHARE, (variance / self.total).sqrt() / SHARE)
+    }
+}
+
+vectorised! {
+    /// One bit for each of up to 64 values.
+    fn at_most(values: &[f64], limit: f64) -> u64 {
+        let mut mask = 0;
+        for (index, &value) in values.iter().enumerate() {
+            mask |= u64::from(value <= limit) << (index % 64);
+        }
+        mask
     }
 }
 

@@ -132,7 +132,8 @@ vectorised! {
         for ((mean, &dispersion), &shock) in means.iter_mut().zip(dispersions).zip(shocks) {
             let narrow = dispersion <= inverse_gaussian::NARROW;
             all_narrow &= narrow;
-            *mean *= if narrow { inverse_gaussian::narrow(dispersion, shock) } else { 1.0 };
+            // No dispersion gives a factor of 1, and leaves the wide ones for the loop below.
+            *mean *= inverse_gaussian::narrow(dispersion * f64::from(u8::from(narrow)), shock);
         }
         if all_narrow {
             return;

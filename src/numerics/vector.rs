@@ -14,6 +14,15 @@ macro_rules! vectorised {
 }
 pub(crate) use vectorised;
 
+/// Runs an expression with `$simd` as the token of the best instruction set. It is for the few kernels that
+/// need explicit vector types, because the compiler does not find their shape by itself.
+macro_rules! with_simd {
+    ($simd:ident => $body:expr) => {
+        fearless_simd::dispatch!(fearless_simd::Level::new(), $simd => $body)
+    };
+}
+pub(crate) use with_simd;
+
 /// The width of the partial sums. It is fixed, so that sums do not depend on the processor.
 pub const LANES: usize = 8;
 
@@ -34,17 +43,11 @@ pub fn polynomial<const N: usize>(x: f64, coefficients: [f64; N]) -> f64 {
     even + odd * x
 }
 
-/// The Taylor coefficients signᵏ/(first + stride·k)!.
-const fn inverse_factorials<const N: usize>(first: usize, stride: usize, sign: f64) -> [f64; N] {
-    let mut coefficients = [0.0; N];
-    let (mut k, mut n, mut term) = (0, 0, 1.0);
+/// 1/1!, 1/2! and so on.
+const fn inverse_factorials<const N: usize>() -> [f64; N] {
+    let (mut coefficients, mut k) = ([1.0; N], 1);
     while k < N {
-        while n < first + stride * k {
-            n += 1;
-            term /= n as f64;
-        }
-        coefficients[k] = term;
-        term *= sign;
+        coefficients[k] = coefficients[k - 1] / (k + 1) as f64;
         k += 1;
     }
     coefficients
@@ -76,7 +79,7 @@ fn split_exp(x: f64) -> (f64, f64) {
     let doublings = shifted - ROUNDER;
     let rest = x - doublings * LN_2_HIGH - doublings * LN_2_LOW;
     let power = f64::from_bits(shifted.to_bits().wrapping_add(1023) << 52);
-    (power, rest * polynomial(rest, const { inverse_factorials::<12>(1, 1, 1.0) }))
+    (power, rest * polynomial(rest, const { inverse_factorials::<12>() }))
 }
 
 /// eˣ, saturating beyond |x| = 700.
@@ -111,16 +114,6 @@ pub fn ln(x: f64) -> f64 {
 pub fn ln_1p_ratio(x: f64) -> f64 {
     let sum = 1.0 + x;
     if sum > 1.0 { ln(sum) / (sum - 1.0) } else { 1.0 }
-}
-
-/// The sine and cosine of an angle within ±π/4.
-#[inline(always)]
-pub fn sin_cos_octant(angle: f64) -> (f64, f64) {
-    let square = angle * angle;
-    (
-        angle * polynomial(square, const { inverse_factorials::<8>(1, 2, -1.0) }),
-        polynomial(square, const { inverse_factorials::<8>(0, 2, -1.0) }),
-    )
 }
 
 /// Folds `term(a, b)` over two slices in [`LANES`] independent chains.
@@ -212,12 +205,6 @@ mod tests {
             prop_assert!((product - pairs.iter().map(|(a, b)| a * b).sum::<f64>()).abs() < 1e-7);
             prop_assert_eq!(Some(low), a.iter().copied().reduce(f64::min));
             prop_assert_eq!(Some(high), a.iter().copied().reduce(f64::max));
-        }
-
-        #[test]
-        fn sine_and_cosine_match_the_standard_library(angle in -0.786..0.786f64) {
-            let (sine, cosine) = sin_cos_octant(angle);
-            prop_assert!((sine - angle.sin()).abs() < 2e-15 && (cosine - angle.cos()).abs() < 2e-15);
         }
     }
 

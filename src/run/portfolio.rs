@@ -70,7 +70,7 @@ impl Book<'_> {
         player.block.state[0].iter_mut().for_each(|price| *price += self.price_offset);
         news.iter().enumerate().for_each(|(date, news)| player.trade_and_follow(date, &news.wind, forecasts(news)));
         player.block.state[0].iter_mut().for_each(|price| *price -= self.price_offset);
-        player.settle().remove(0)
+        player.settle()[0].clone()
     }
 }
 

@@ -45,15 +45,20 @@ impl<'a> Writer<'a> {
     }
 
     /// Words without their count.
+    #[inline]
     pub fn words<T: Word>(&mut self, words: &[T]) -> io::Result<()> {
-        for chunk in words.chunks(1 << 15) {
-            self.buffer.resize(chunk.len() * T::BYTES, 0);
-            for (bytes, word) in self.buffer.chunks_exact_mut(T::BYTES).zip(chunk) {
-                word.store(bytes);
-            }
-            self.checksum.update(&self.buffer);
-            self.out.write_all(&self.buffer)?;
+        let start = self.buffer.len();
+        self.buffer.resize(start + words.len() * T::BYTES, 0);
+        for (bytes, word) in self.buffer[start..].chunks_exact_mut(T::BYTES).zip(words) {
+            word.store(bytes);
         }
+        if self.buffer.len() < 1 << 18 { Ok(()) } else { self.flush() }
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.checksum.update(&self.buffer);
+        self.out.write_all(&self.buffer)?;
+        self.buffer.clear();
         Ok(())
     }
 
@@ -66,7 +71,8 @@ impl<'a> Writer<'a> {
         self.words(words)
     }
 
-    pub fn finish(self) -> io::Result<()> {
+    pub fn finish(mut self) -> io::Result<()> {
+        self.flush()?;
         self.out.write_all(&self.checksum.finalize().to_le_bytes())
     }
 }

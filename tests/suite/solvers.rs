@@ -41,6 +41,8 @@ fn in_the_harsh_case_watching_the_uncertainty_pays() {
         assert_near(found.value, reference, 4.0 * found.std_error.hypot(error))
     };
     assert_near(audit.optima[1].solver_value, 19.7360, 0.002);
+    // From a separate simulation with exact Poisson-Gamma steps of 45 minutes, on 12 million paths.
+    assert_near(audit.optima[0].solver_value, 18.9773, 4.0 * 0.0016);
     assert_near(summary.strategies[0].first_position, 0.486, 0.002);
     let split = &audit.splits[0];
     agrees(split.total, 0.419, 0.003);

@@ -33,7 +33,7 @@ impl Delivery {
         }
 
         // The nearer neighbour sets the width, so that it is nil on a plateau and small at a cut-out.
-        let narrowest = 1e-4 * RESOLUTION * problem.plant.full_output_mwh;
+        let narrowest = 0.01 * RESOLUTION * problem.plant.full_output_mwh;
         self.half_width_mwh.clear();
         self.half_width_mwh.resize(count, narrowest);
         for (widths, run) in

@@ -47,7 +47,7 @@ impl Sizes<'_> {
             (true, _, true) => (48, &[7, 2, 2]),
             (false, 1, _) => (48, &[]),
             (false, 2, _) => (20, &[9]),
-            (false, _, false) => (16, &[9, 2, 2]),
+            (false, _, false) => (14, &[16, 2, 2]),
             (false, _, true) => (12, &[5, 2, 2]),
         };
         let mixing: Vec<usize> = mixing[..shocks - 1].iter().map(|&nodes| self.scaled(nodes, 2)).collect();

@@ -47,7 +47,7 @@ pub struct Optimum {
 }
 
 /// Positions closer than this share of the full output count as one.
-pub const RESOLUTION: f64 = 1e-9;
+pub const RESOLUTION: f64 = 1e-11;
 
 impl Payoffs {
     pub fn resize(&mut self, branches: usize) {

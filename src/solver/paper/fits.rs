@@ -2,16 +2,17 @@
 
 use std::io;
 
-use super::partition::Partition;
+use fearless_simd::f32x16;
+use fearless_simd::prelude::*;
+
+use super::partition::{Partition, sort_by_key};
 use super::single;
-use crate::numerics::vector::vectorised;
+use crate::numerics::vector::{self, with_simd};
 use crate::paths::MAX_DIMENSION;
 use crate::solver::stored::{Reader, Writer};
 
-/// Positions are compared this many at a time.
+/// Single-precision numbers are handled this many at a time.
 pub const GROUP: usize = 16;
-/// The loss of the padding that fills a cell's last group.
-pub const NEVER: f32 = f32::MAX;
 
 /// Evenly spaced positions, both limits included.
 #[derive(Clone, Copy, Debug)]
@@ -25,9 +26,13 @@ impl PositionGrid {
         (self.limits_mwh[1] - self.limits_mwh[0]) / (self.count - 1) as f64
     }
 
-    #[inline(always)]
     pub fn position(self, index: usize) -> f64 {
-        let (steps, index) = ((self.count - 1) as f64, index as f64);
+        self.position_at(index as f64)
+    }
+
+    #[inline(always)]
+    fn position_at(self, index: f64) -> f64 {
+        let steps = (self.count - 1) as f64;
         (self.limits_mwh[0] * (steps - index) + self.limits_mwh[1] * index) / steps
     }
 }
@@ -38,8 +43,8 @@ pub struct Cell {
     centre: [f32; MAX_DIMENSION],
     inverse_half_width: [f32; MAX_DIMENSION],
     pub first_position: u32,
-    /// For each group of positions: their intercepts, then their slopes along each variable.
-    pub coefficients: Box<[f32]>,
+    /// For each position: its intercept, then its slope along each variable.
+    pub coefficients: Vec<f32>,
     pub reference: Reference,
 }
 
@@ -69,33 +74,32 @@ impl Cell {
         (value - self.centre[variable]) * self.inverse_half_width[variable]
     }
 
-    /// Which candidate has the least fit at a scaled point. Of equals, the first.
+    /// Which candidate has the least fit at each of a group of scaled points. Of equals, the first.
     #[inline(always)]
-    pub fn least<const D: usize>(&self, point: [f32; D]) -> usize {
-        let (mut least, mut first_of_group) = ([NEVER; GROUP], [0u32; GROUP]);
-        for (index, group) in self.coefficients.as_chunks::<GROUP>().0.chunks_exact(D + 1).enumerate() {
-            for lane in 0..GROUP {
-                let mut loss = group[0][lane];
-                for variable in 0..D {
-                    loss += point[variable] * group[variable + 1][lane];
-                }
-                let better = loss < least[lane];
-                least[lane] = if better { loss } else { least[lane] };
-                first_of_group[lane] = if better { (index * GROUP) as u32 } else { first_of_group[lane] };
-            }
+    pub fn least<const D: usize>(&self, simd: impl Simd, points: &[[f32; GROUP]; D]) -> [f32; GROUP] {
+        let zero = f32x16::splat(simd, 0.0);
+        let (mut columns, mut least, mut best, mut index) = ([zero; D], zero + f32::MAX, zero, zero);
+        for variable in 0..D {
+            columns[variable] = f32x16::load_array_ref(simd, &points[variable]);
         }
-        // Integers in the floats' order, because their minimum vectorises.
-        let keys = least.map(|loss| loss.to_bits() as i32).map(|bits| bits ^ ((bits >> 31) & i32::MAX));
-        let lowest = keys.iter().fold(i32::MAX, |lowest, &key| lowest.min(key));
-        let index = |lane: usize| if keys[lane] == lowest { first_of_group[lane] + lane as u32 } else { u32::MAX };
-        (0..GROUP).map(index).fold(u32::MAX, u32::min) as usize
+        for fit in self.coefficients.chunks_exact(D + 1) {
+            let mut loss = f32x16::splat(simd, fit[0]);
+            for variable in 0..D {
+                loss += columns[variable] * fit[variable + 1];
+            }
+            best = loss.simd_lt(least).select(index, best);
+            least = least.min(loss);
+            index += 1.0;
+        }
+        best.to_array()
     }
 
     /// The logarithm of the least fitted loss at a scaled point.
     fn log_least_loss<const D: usize>(&self, point: [f32; D]) -> f64 {
-        let (best, reference) = (self.least(point), &self.reference);
+        let (best, reference) =
+            (with_simd!(simd => self.least(simd, &point.map(|value| [value; GROUP])))[0] as usize, &self.reference);
         let coefficient = |row: usize| {
-            let stored = self.coefficients.get((best / GROUP * (D + 1) + row) * GROUP + best % GROUP);
+            let stored = self.coefficients.get(best * (D + 1) + row);
             reference.fit[row] + stored.copied().map_or(0.0, f64::from)
         };
         let loss = coefficient(0) + (0..D).map(|index| f64::from(point[index]) * coefficient(index + 1)).sum::<f64>();
@@ -154,7 +158,7 @@ impl CellFits {
             let bounds = (0..dimension).map(|variable| partition.bounds(index, variable));
             Some(Cell {
                 first_position: input.words(1)?[0],
-                coefficients: input.array()?.into(),
+                coefficients: input.array()?,
                 reference: Reference {
                     fit: input.words(MAX_DIMENSION + 1)?.try_into().ok()?,
                     least_mean_loss: input.words(1)?[0],
@@ -174,34 +178,46 @@ fn values<const D: usize>(fits: &CellFits, state: &[&[f64]], values_eur: &mut [f
             let [low, high] = fits.partition.ranges[variable];
             single(state[variable][row]).max(low).min(high)
         });
-        let cell =
-            &fits.cells[(0..D).fold(0, |cell, variable| fits.partition.descend(variable, cell, point[variable]))];
+        let cell = &fits.cells[(0..D).fold(
+            0,
+            |cell, variable| with_simd!(simd => fits.partition.descend(simd, variable, cell, point[variable])),
+        )];
         let scaled: [f32; D] = std::array::from_fn(|variable| cell.scaled(variable, point[variable]));
         *value = -cell.log_least_loss(scaled) / fits.risk_aversion_per_eur;
     }
 }
 
-vectorised! {
-    fn choose<const D: usize>(fits: &CellFits, state: &[&[f64]], positions_mwh: &mut [f64]) {
-        // One variable at a time over many paths, so that no lookup waits for another.
-        const BATCH: usize = 64;
-        for (batch, positions_mwh) in positions_mwh.chunks_mut(BATCH).enumerate() {
-            let count = positions_mwh.len();
-            let (mut points, mut cells) = ([[0.0; BATCH]; D], [0; BATCH]);
-            for variable in 0..D {
-                let [low, high] = fits.partition.ranges[variable];
-                for (point, &value) in points[variable].iter_mut().zip(&state[variable][batch * BATCH..][..count]) {
-                    *point = single(value).max(low).min(high);
-                }
-                for (cell, &value) in cells[..count].iter_mut().zip(&points[variable]) {
-                    *cell = fits.partition.descend(variable, *cell, value);
+fn choose<const D: usize>(fits: &CellFits, state: &[&[f64]], positions_mwh: &mut [f64]) {
+    with_simd!(simd => choose_with::<D>(simd, fits, state, positions_mwh));
+}
+
+/// Sorts the states by cell, so that each cell's fits are fetched once and serve whole vectors of states.
+#[inline(always)]
+fn choose_with<const D: usize>(simd: impl Simd, fits: &CellFits, state: &[&[f64]], positions_mwh: &mut [f64]) {
+    let (mut points, mut cells) = (vec![[0.0; D]; positions_mwh.len()], vec![0u32; positions_mwh.len()]);
+    for variable in 0..D {
+        let [low, high] = fits.partition.ranges[variable].map(f64::from);
+        for ((point, cell), &value) in points.iter_mut().zip(&mut cells).zip(state[variable]) {
+            point[variable] = vector::clamp(value, low, high) as f32;
+            *cell = fits.partition.descend(simd, variable, *cell as usize, point[variable]) as u32;
+        }
+    }
+    let mut counts = vec![0; fits.cells.len()];
+    let order = sort_by_key(0..cells.len() as u32, &cells, &mut counts);
+    let (mut rest, mut group) = (order.as_slice(), [[0.0; GROUP]; D]);
+    for (cell, count) in fits.cells.iter().zip(counts) {
+        for rows in rest.split_off(..count).unwrap_or_default().chunks(GROUP) {
+            for (lane, &row) in rows.iter().enumerate() {
+                for variable in 0..D {
+                    group[variable][lane] = cell.scaled(variable, points[row as usize][variable]);
                 }
             }
-            for (path, position) in positions_mwh.iter_mut().enumerate() {
-                let cell = &fits.cells[cells[path]];
-                let best = cell.least::<D>(std::array::from_fn(|variable| cell.scaled(variable, points[variable][path])));
-                *position = fits.grid.position(cell.first_position as usize + best);
+            for (&row, best) in rows.iter().zip(cell.least(simd, &group)) {
+                positions_mwh[row as usize] = f64::from(cell.first_position) + f64::from(best);
             }
         }
+    }
+    for position in positions_mwh {
+        *position = fits.grid.position_at(*position);
     }
 }

@@ -2,6 +2,8 @@
 
 use std::io;
 
+use fearless_simd::f32x16;
+use fearless_simd::prelude::*;
 use rayon::prelude::*;
 
 use crate::solver::stored::{Reader, Writer};
@@ -54,13 +56,14 @@ impl Partition {
 
     /// Narrows `cell`, found from the earlier variables, by the value of the next one.
     #[inline(always)]
-    pub fn descend(&self, variable: usize, cell: usize, value: f32) -> usize {
-        let groups = self.slices.div_ceil(WIDTH);
-        let ends = self.upper_ends[variable].as_chunks::<WIDTH>().0;
-        let passed = |group: &[f32; WIDTH]| group.iter().map(|&end| u32::from(end < value)).sum::<u32>() as usize;
-        let slice =
-            if groups == 1 { passed(&ends[cell]) } else { ends[cell * groups..][..groups].iter().map(passed).sum() };
-        cell * self.slices + slice
+    pub fn descend(&self, simd: impl Simd, variable: usize, cell: usize, value: f32) -> usize {
+        let (groups, ends) = (self.slices.div_ceil(WIDTH), self.upper_ends[variable].as_chunks::<WIDTH>().0);
+        let mut passed = f32x16::load_array_ref(simd, &ends[cell * groups]).simd_lt(value).to_bitmask().count_ones();
+        for group in 1..groups {
+            passed +=
+                f32x16::load_array_ref(simd, &ends[cell * groups + group]).simd_lt(value).to_bitmask().count_ones();
+        }
+        cell * self.slices + passed as usize
     }
 
     /// The lower and upper end of a cell along one variable.
@@ -149,14 +152,27 @@ fn cut(column: &[f32], order: &mut [u32], upper_ends: &mut [f32], counts: &mut [
             slice += 1;
         }
         *slot = slice as u16;
-        counts[slice] += 1;
     }
+    let sorted = sort_by_key(order.iter().copied(), &slice_of, counts);
+    order.copy_from_slice(&sorted);
+}
+
+/// A counting sort, which also fills in how often each key occurs. `counts` comes in as zeros.
+pub fn sort_by_key<Key: Copy + Into<u32>>(
+    items: impl Iterator<Item = u32>,
+    keys: &[Key],
+    counts: &mut [usize],
+) -> Vec<u32> {
+    keys.iter().for_each(|&key| counts[key.into() as usize] += 1);
     let mut next: Vec<usize> =
         counts.iter().scan(0, |start, count| Some(std::mem::replace(start, *start + count))).collect();
-    for (path, slice) in order.to_vec().into_iter().zip(slice_of) {
-        order[next[usize::from(slice)]] = path;
-        next[usize::from(slice)] += 1;
+    let mut sorted = vec![0; keys.len()];
+    for (item, &key) in items.zip(keys) {
+        let slot = &mut next[key.into() as usize];
+        sorted[*slot] = item;
+        *slot += 1;
     }
+    sorted
 }
 
 #[cfg(test)]
@@ -167,7 +183,7 @@ mod tests {
     use crate::numerics::random::stream;
 
     fn locate(partition: &Partition, point: [f32; 2]) -> usize {
-        partition.descend(1, partition.descend(0, 0, point[0]), point[1])
+        crate::numerics::vector::with_simd!(simd => partition.descend(simd, 1, partition.descend(simd, 0, 0, point[0]), point[1]))
     }
 
     fn columns(paths: usize, shape: impl Fn(f32) -> f32) -> Vec<Vec<f32>> {

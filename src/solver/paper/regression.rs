@@ -2,14 +2,15 @@
 
 use std::ops::Range;
 
+use fearless_simd::Simd;
 use rayon::prelude::*;
 
 use super::Values;
-use super::fits::{Cell, CellFits, GROUP, NEVER, PositionGrid, Reference};
+use super::fits::{Cell, CellFits, GROUP, PositionGrid, Reference};
 use super::moments;
 use super::partition::{Members, Partition, split_by_counts};
 use super::response::{Line, Responses};
-use crate::numerics::vector::{self, LANES, vectorised};
+use crate::numerics::vector::{self, with_simd};
 use crate::solver::Fallbacks;
 use crate::solver::normal_equations::NormalEquations;
 
@@ -61,59 +62,82 @@ struct Scratch {
     mean_losses: Vec<f64>,
 }
 
-vectorised! {
-    fn fit_cell<const D: usize>(job: &CellJob, scratch: &mut Scratch, values: &mut [f64]) -> (Cell, Fallbacks) {
-        let paths = job.paths.len();
-        if paths == 0 {
-            return (Cell::default(), Fallbacks::default());
+fn fit_cell<const D: usize>(job: &CellJob, scratch: &mut Scratch, values: &mut [f64]) -> (Cell, Fallbacks) {
+    with_simd!(simd => fit_cell_with::<D>(simd, job, scratch, values))
+}
+
+#[inline(always)]
+fn fit_cell_with<const D: usize>(
+    simd: impl Simd,
+    job: &CellJob,
+    scratch: &mut Scratch,
+    values: &mut [f64],
+) -> (Cell, Fallbacks) {
+    let paths = job.paths.len();
+    if paths == 0 {
+        return (Cell::default(), Fallbacks::default());
+    }
+    let mut cell = Cell::spanning((0..D).map(|variable| job.partition.bounds(job.index, variable)));
+    let Scratch { lines, features, coefficients, mean_losses } = scratch;
+    lines.clear();
+    job.responses.gather(job.paths, lines);
+    features.clear();
+    features.resize(paths, 1.0);
+    for (variable, column) in job.responses.step.state.iter().enumerate() {
+        features.extend(job.paths.iter().map(|&path| f64::from(cell.scaled(variable, column[path as usize]))));
+    }
+
+    let scaling = moments::scaling(lines, job.responses.lines(), job.grid);
+    let width = scaling.finite.len().next_multiple_of(GROUP);
+    coefficients.clear();
+    coefficients.resize((D + 1) * width, 0.0);
+    sum_losses::<D>(lines, features, job.grid, &scaling, coefficients);
+    mean_losses.clear();
+    mean_losses.extend(coefficients[..scaling.finite.len()].iter().map(|sum| sum / paths as f64));
+
+    // Two paths a coefficient, or the cell gets a constant.
+    let usable = if paths >= 2 * (D + 1) { D + 1 } else { 1 };
+    let equations = NormalEquations::factor(features, D + 1, usable);
+    equations.solve(coefficients);
+    let mut fallbacks = if job.responses.date == 0 {
+        Fallbacks::default()
+    } else {
+        Fallbacks::of_cell(D + 1, usable, equations.rank())
+    };
+
+    let candidates = candidates::<D>(coefficients, scaling.finite.len());
+    let least_mean = vector::range(&mean_losses[candidates.clone()]).0;
+    let reference = candidates.clone().find(|&index| mean_losses[index] == least_mean).unwrap_or(candidates.start);
+    cell.first_position = (scaling.finite.start + candidates.start) as u32;
+    cell.coefficients = pack::<D>(coefficients, candidates.clone(), reference);
+    let fit = std::array::from_fn(|row| if row <= D { coefficients[row * width + reference] } else { 0.0 });
+    cell.reference = Reference { fit, least_mean_loss: least_mean, shift: scaling.shift };
+
+    // At the first date all paths share one state.
+    let distinct = if job.responses.date == 0 { 1 } else { paths };
+    let mut group = [[0.0; GROUP]; D];
+    for (first, values) in (0..).step_by(GROUP).zip(values[..distinct].chunks_mut(GROUP)) {
+        let column = |variable: usize| &features[(variable + 1) * paths + first..];
+        for (variable, lanes) in group.iter_mut().enumerate() {
+            lanes.iter_mut().zip(column(variable)).for_each(|(lane, &value)| *lane = value as f32);
         }
-        let mut cell = Cell::spanning((0..D).map(|variable| job.partition.bounds(job.index, variable)));
-        let Scratch { lines, features, coefficients, mean_losses } = scratch;
-        lines.clear();
-        job.responses.gather(job.paths, lines);
-        features.clear();
-        features.resize(paths, 1.0);
-        for (variable, column) in job.responses.step.state.iter().enumerate() {
-            features.extend(job.paths.iter().map(|&path| f64::from(cell.scaled(variable, column[path as usize]))));
-        }
-
-        let scaling = moments::scaling(lines, job.responses.lines(), job.grid);
-        let width = scaling.finite.len().next_multiple_of(LANES);
-        coefficients.clear();
-        coefficients.resize((D + 1) * width, 0.0);
-        sum_losses::<D>(lines, features, job.grid, &scaling, coefficients);
-        mean_losses.clear();
-        mean_losses.extend(coefficients[..scaling.finite.len()].iter().map(|sum| sum / paths as f64));
-
-        // Two paths a coefficient, or the cell gets a constant.
-        let usable = if paths >= 2 * (D + 1) { D + 1 } else { 1 };
-        let equations = NormalEquations::factor(features, D + 1, usable);
-        equations.solve(coefficients);
-        let mut fallbacks = if job.responses.date == 0 { Fallbacks::default() } else { Fallbacks::of_cell(D + 1, usable, equations.rank()) };
-
-        let candidates = candidates::<D>(coefficients, scaling.finite.len());
-        let least_mean = vector::range(&mean_losses[candidates.clone()]).0;
-        let reference = candidates.clone().find(|&index| mean_losses[index] == least_mean).unwrap_or(candidates.start);
-        cell.first_position = (scaling.finite.start + candidates.start) as u32;
-        cell.coefficients = pack::<D>(coefficients, candidates.clone(), reference);
-        let fit = std::array::from_fn(|row| if row <= D { coefficients[row * width + reference] } else { 0.0 });
-        cell.reference = Reference { fit, least_mean_loss: least_mean, shift: scaling.shift };
-
-        // At the first date all paths share one state.
-        let distinct = if job.responses.date == 0 { 1 } else { paths };
-        for (path, value) in values[..distinct].iter_mut().enumerate() {
-            let point: [f64; D] = std::array::from_fn(|variable| features[(variable + 1) * paths + path]);
-            let best = candidates.start + cell.least::<D>(point.map(|value| value as f32));
-            *value = coefficients[best] + (0..D).map(|variable| point[variable] * coefficients[(variable + 1) * width + best]).sum::<f64>();
+        for (lane, (value, best)) in values.iter_mut().zip(cell.least(simd, &group)).enumerate() {
+            let best = candidates.start + best as usize;
+            *value = coefficients[best];
+            for variable in 0..D {
+                *value += column(variable)[lane] * coefficients[(variable + 1) * width + best];
+            }
             if *value <= 0.0 {
                 *value = mean_losses[best];
                 fallbacks.negative_values += 1;
             }
         }
-        let per_log = -1.0 / job.responses.risk_aversion();
-        values[..distinct].iter_mut().for_each(|value| *value = (vector::ln(vector::max(*value, 1e-300)) + scaling.shift) * per_log);
-        (cell, fallbacks)
     }
+    let per_log = -1.0 / job.responses.risk_aversion();
+    values[..distinct]
+        .iter_mut()
+        .for_each(|value| *value = (vector::ln(vector::max(*value, 1e-300)) + scaling.shift) * per_log);
+    (cell, fallbacks)
 }
 
 fn sum_losses<const D: usize>(
@@ -154,18 +178,14 @@ fn candidates<const D: usize>(coefficients: &[f64], positions: usize) -> Range<u
 
 /// The candidates' fits less that of `reference`, which leaves single precision for what tells them apart.
 #[inline(always)]
-fn pack<const D: usize>(coefficients: &[f64], candidates: Range<usize>, reference: usize) -> Box<[f32]> {
-    let width = coefficients.len() / (D + 1);
-    let mut packed = vec![0.0; candidates.len().next_multiple_of(GROUP) * (D + 1)];
-    for (group, first) in packed.chunks_exact_mut(GROUP * (D + 1)).zip(candidates.clone().step_by(GROUP)) {
-        group[..GROUP].fill(NEVER);
-        for (target, row) in group.chunks_exact_mut(GROUP).zip(coefficients.chunks_exact(width)) {
-            for (target, value) in target.iter_mut().zip(&row[first..candidates.end]) {
-                *target = vector::clamp(value - row[reference], -1e36, 1e36) as f32;
-            }
+fn pack<const D: usize>(coefficients: &[f64], candidates: Range<usize>, reference: usize) -> Vec<f32> {
+    let mut packed = vec![0.0; candidates.len() * (D + 1)];
+    for (index, row) in coefficients.chunks_exact(coefficients.len() / (D + 1)).enumerate() {
+        for (fit, value) in packed.chunks_exact_mut(D + 1).zip(&row[candidates.clone()]) {
+            fit[index] = vector::clamp(value - row[reference], -1e36, 1e36) as f32;
         }
     }
-    packed.into()
+    packed
 }
 
 #[cfg(test)]
@@ -216,10 +236,10 @@ mod tests {
             let fitted: Vec<Array1<f64>> = (0..grid.count).map(fitted_losses).collect();
             for (row, &path) in cell.iter().enumerate() {
                 let least = fitted.iter().map(|losses| losses[row]).fold(f64::MAX, f64::min);
-                assert!(((-0.01 * values.0[path as usize]).exp() - least).abs() < 1e-6);
+                assert!(((-0.01 * values.0[path as usize]).exp() - least).abs() < 2e-6);
                 let mut position = [0.0];
                 fits.choose(&[&[state(row, 0)], &[state(row, 1)], &[state(row, 2)]], &mut position);
-                assert!(fitted[((position[0] + 1.0) * 20.0).round() as usize][row] - least < 1e-6);
+                assert!(fitted[((position[0] + 1.0) * 20.0).round() as usize][row] - least < 2e-6);
             }
         }
     }

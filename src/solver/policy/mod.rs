@@ -128,6 +128,13 @@ impl Policy {
         position[0]
     }
 
+    /// Whether each later date has over a hundred cells of the published algorithm's fits, and needs no held position.
+    pub(crate) fn has_large_tables(&self) -> bool {
+        let is_large = |rule: &Rule| matches!(rule, Rule::LeastLoss(fits) if fits.cells.len() > 100);
+        // Deciding in bulk holds every date's states at once.
+        (2..=32).contains(&self.rules.len()) && self.rules[1..].iter().all(is_large)
+    }
+
     /// Whether the position held changes its decisions.
     pub(crate) fn needs_held(&self) -> bool {
         self.rules.iter().any(|rule| matches!(rule, Rule::MarginalValue { .. }))

@@ -1,0 +1,56 @@
+//! Decisions for many blocks at once.
+//!
+//! The tables of a `paper` policy are far larger than the cache, so it is ten times faster when asked about
+//! tens of thousands of states together. Its positions do not depend on those held, so they can be worked out
+//! before the blocks are played, each date's from that date's states alone.
+
+use super::{BlockSize, Strategy};
+use crate::paths::{Dynamics, Sampling};
+
+/// Positions by strategy, then date, then path. A strategy that decides as it plays has no dates.
+#[derive(Default)]
+pub struct Bulk {
+    positions_mwh: Vec<Vec<Vec<f64>>>,
+    /// By date, then variable, then path.
+    states: Vec<Vec<Vec<f64>>>,
+}
+
+impl Bulk {
+    pub(super) fn decide(
+        &mut self,
+        world: &Dynamics,
+        strategies: &[Strategy],
+        sampling: &Sampling,
+        blocks: &[BlockSize],
+    ) {
+        if !strategies.iter().any(|strategy| strategy.prefers_bulk()) {
+            return;
+        }
+        let dates = world.problem.dates.len();
+        self.states.resize(dates, vec![Vec::new(); world.variables.len()]);
+        self.states.iter_mut().flatten().for_each(Vec::clear);
+        let mut block = world.start(sampling, 0, 0);
+        for &BlockSize { index, paths } in blocks {
+            world.restart(&mut block, sampling, index, paths);
+            for date in 1..dates {
+                world.step(date - 1, &mut block);
+                self.states[date].iter_mut().zip(&block.state).for_each(|(all, part)| all.extend_from_slice(part));
+            }
+        }
+        self.positions_mwh.resize(strategies.len(), Vec::new());
+        for (strategy, by_date) in
+            strategies.iter().zip(&mut self.positions_mwh).filter(|(strategy, _)| strategy.prefers_bulk())
+        {
+            by_date.resize(dates, Vec::new());
+            for (date, (state, positions)) in self.states.iter().zip(by_date).enumerate().skip(1) {
+                positions.resize(state[0].len(), 0.0);
+                strategy.wanted(world, date, state, &[], positions);
+            }
+        }
+    }
+
+    /// A strategy's positions from one path on, if they were decided here.
+    pub fn positions(&self, strategy: usize, date: usize, first_path: usize) -> Option<&[f64]> {
+        self.positions_mwh.get(strategy)?.get(date)?.get(first_path..).filter(|positions| !positions.is_empty())
+    }
+}
