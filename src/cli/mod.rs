@@ -3,6 +3,7 @@
 mod backtest;
 mod calibrate;
 mod calibrate_jacobi;
+mod completions;
 mod console;
 mod correct;
 mod day;
@@ -27,14 +28,14 @@ mod table_options;
 
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 use windbid::{Error, Result};
 
 use console::Console;
 
 /// How much wind power to sell at each intraday trading time.
 #[derive(Parser)]
-#[command(version, max_term_width = 100)]
+#[command(version, max_term_width = 100, after_help = "Example:\n  windbid run")]
 struct Arguments {
     #[command(subcommand)]
     command: Command,
@@ -48,21 +49,22 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
-    Calibrate(calibrate::Arguments),
-    Score(score::Arguments),
-    Simulate(simulate::Arguments),
     Run(run::Arguments),
     Decide(decide::Arguments),
     Table(table::Arguments),
     Sweep(sweep::Arguments),
     Day(day::Arguments),
+    Reproduce(reproduce::Arguments),
+    Calibrate(calibrate::Arguments),
+    Score(score::Arguments),
+    Simulate(simulate::Arguments),
     FitMarket(fit_market::Arguments),
     Backtest(Box<backtest::Arguments>),
-    Reproduce(reproduce::Arguments),
-    Inspect(inspect::Arguments),
     Correct(correct::Arguments),
     Scenarios(scenarios::Arguments),
     SimulateFarms(simulate_farms::Arguments),
+    Inspect(inspect::Arguments),
+    Completions(completions::Arguments),
 }
 
 fn dispatch(command: Command, console: &Console) -> Result<()> {
@@ -78,6 +80,7 @@ fn dispatch(command: Command, console: &Console) -> Result<()> {
         Command::Day(arguments) => day::run(arguments, console),
         Command::FitMarket(arguments) => fit_market::run(arguments, console),
         Command::Backtest(arguments) => backtest::run(*arguments, console),
+        Command::Completions(arguments) => completions::run(&arguments, Arguments::command(), console),
         Command::Inspect(arguments) => inspect::run(arguments, console),
         Command::Correct(arguments) => correct::run(arguments, console),
         Command::Scenarios(arguments) => scenarios::run(arguments, console),

@@ -64,13 +64,21 @@ pub fn evaluate(
             spare.push(bulk);
         }
     };
-    let group_blocks = if strategies.iter().any(|strategy| strategy.prefers_bulk()) { BULK_BLOCKS } else { GROUP_BLOCKS };
+    let group_blocks =
+        if strategies.iter().any(|strategy| strategy.prefers_bulk()) { BULK_BLOCKS } else { GROUP_BLOCKS };
     evaluate_groups(world.problem, settings.paths, group_blocks, &play, monitor)
 }
 
 /// Scores the ledgers that `play` returns, given the number of a block and how many paths it has.
-pub fn evaluate_blocks(problem: &Problem, paths: usize, play: &(dyn Fn(usize, usize) -> Vec<Ledger> + Sync), monitor: &dyn Monitor) -> Result<Evaluation> {
-    let play = |blocks: &[BlockSize], record: &mut dyn FnMut(&[Ledger])| blocks.iter().for_each(|block| record(&play(block.index, block.paths)));
+pub fn evaluate_blocks(
+    problem: &Problem,
+    paths: usize,
+    play: &(dyn Fn(usize, usize) -> Vec<Ledger> + Sync),
+    monitor: &dyn Monitor,
+) -> Result<Evaluation> {
+    let play = |blocks: &[BlockSize], record: &mut dyn FnMut(&[Ledger])| {
+        blocks.iter().for_each(|block| record(&play(block.index, block.paths)))
+    };
     evaluate_groups(problem, paths, GROUP_BLOCKS, &play, monitor)
 }
 
@@ -82,15 +90,26 @@ struct BlockSize {
 /// Plays blocks in order, and hands over the ledgers of each.
 type PlayGroup<'a> = dyn Fn(&[BlockSize], &mut dyn FnMut(&[Ledger])) + Sync + 'a;
 
-fn evaluate_groups(problem: &Problem, paths: usize, group_blocks: usize, play: &PlayGroup, monitor: &dyn Monitor) -> Result<Evaluation> {
+fn evaluate_groups(
+    problem: &Problem,
+    paths: usize,
+    group_blocks: usize,
+    play: &PlayGroup,
+    monitor: &dyn Monitor,
+) -> Result<Evaluation> {
     let blocks = paths.div_ceil(BLOCK_PATHS);
     let sizes = |first: usize, count: usize| -> Vec<BlockSize> {
-        (first..blocks.min(first + count)).map(|index| BlockSize { index, paths: BLOCK_PATHS.min(paths - index * BLOCK_PATHS) }).collect()
+        (first..blocks.min(first + count))
+            .map(|index| BlockSize { index, paths: BLOCK_PATHS.min(paths - index * BLOCK_PATHS) })
+            .collect()
     };
     let mut sample_profits_eur: Vec<Vec<f64>> = Vec::new();
     play(&sizes(0, PILOT_BLOCKS), &mut |ledgers| {
         sample_profits_eur.resize(ledgers.len(), Vec::new());
-        sample_profits_eur.iter_mut().zip(ledgers).for_each(|(sample, ledger)| sample.extend_from_slice(&ledger.profit_eur));
+        sample_profits_eur
+            .iter_mut()
+            .zip(ledgers)
+            .for_each(|(sample, ledger)| sample.extend_from_slice(&ledger.profit_eur));
     });
 
     let empty = Scores::empty(problem, &sample_profits_eur);

@@ -6,9 +6,8 @@ use crate::data::keys::{Allowed, Keys};
 use crate::evaluate::EvaluationSettings;
 use crate::forecast::Scale;
 use crate::market::Problem;
+use crate::numerics::memory;
 use crate::solver::{Method, SolverSettings};
-
-const MEMORY_LIMIT_GIB: f64 = 4.0;
 
 pub fn read_solver(
     keys: &mut Keys,
@@ -58,19 +57,12 @@ pub fn memory_complaint(
     models: &[NamedModel],
 ) -> Option<(&'static str, String)> {
     let bytes: f64 = models.iter().map(|named| settings.bytes_needed(problem, 1 + named.model.variables().len())).sum();
-    let gibibytes = bytes / f64::from(1 << 30);
     let (key, others) = match settings.method {
         Method::Exact => ("resolution", ""),
         Method::Lsmc => ("paths", ""),
         Method::Paper => ("paths", " solver.cells, solver.positions,"),
     };
-    let advice = format!("lower it,{others} or the number of trading hours or models");
-    (gibibytes > MEMORY_LIMIT_GIB).then(|| {
-        (
-            key,
-            format!("would need about {gibibytes:.1} GiB of memory, and the limit is {MEMORY_LIMIT_GIB} GiB: {advice}"),
-        )
-    })
+    Some((key, format!("{}: lower it,{others} or the number of trading hours or models", memory::excess(bytes)?)))
 }
 
 /// Ranges of first states. Each is widened to hold every model's own first state.

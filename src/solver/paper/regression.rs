@@ -231,7 +231,7 @@ mod tests {
                     .exp()
                 };
                 let losses: Array1<f64> = cell.iter().enumerate().map(loss).collect();
-                design.dot(&least_squares(design.view(), losses.view()).unwrap().coefficients)
+                design.dot(&least_squares(design.view(), losses.view()).unwrap())
             };
             let fitted: Vec<Array1<f64>> = (0..grid.count).map(fitted_losses).collect();
             for (row, &path) in cell.iter().enumerate() {
