@@ -39,8 +39,10 @@ fn dates(Context { options, desk, sources }: &Context) -> String {
     let (schedule, timing) = (&desk.schedule, &options.timing);
     let leads: Vec<String> =
         schedule.leads_hours.iter().map(|lead| format!("{} h", (lead * 100.0).round() / 100.0)).collect();
-    let (auction, intraday) =
-        (format!("in the day-ahead auction at {} {}", timing.auction, timing.market_zone), leads.join(", "));
+    let (auction, intraday) = (
+        format!("in the day-ahead auction at {} {}", timing.auction, timing.market_zone),
+        leads.join(if leads.len() == 2 { " and " } else { ", " }),
+    );
     match (schedule.has_auction, leads.is_empty()) {
         (true, true) => format!("Each period is traded once, {auction}."),
         (true, false) => format!("Each period is traded {auction}, and then {intraday} before delivery."),

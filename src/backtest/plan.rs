@@ -5,6 +5,7 @@ use jiff::Timestamp;
 use super::BacktestOptions;
 use super::desk::Desk;
 use crate::prices::calendar::shifted;
+use crate::prices::forecasts::DailyIssue;
 use crate::prices::timeline::{Moment, Period, Schedule, Sources};
 use crate::{Error, Result};
 
@@ -14,6 +15,8 @@ const WARM_UP_HOURS: f64 = 7.0 * 24.0;
 const WARM_UP_PERIODS: usize = 100;
 /// The latest periods before the start, from which the dates are chosen.
 const SAMPLE_PERIODS: usize = 500;
+/// A lead is a trading date if it brings a new forecast for this share of the periods.
+const LEAST_SHARE_WITH_NEWS: f64 = 0.1;
 const MOST_DATES: usize = 48;
 
 /// The deliveries with an outcome and a price.
@@ -53,7 +56,7 @@ pub fn first_delivery(sources: &Sources, options: &BacktestOptions) -> Result<Ti
 }
 
 /// The auction and the leads that were usually open before the start. Unless the user chose the leads, they are
-/// those at which a new forecast usually came.
+/// those at which new forecasts came.
 pub fn schedule(
     sources: &Sources,
     desk: &Desk,
@@ -69,16 +72,13 @@ pub fn schedule(
             "there is no priced history to fit on before {known_until}; choose a later --train-until"
         )));
     }
-    let usually = |sample: &[Period], test: &dyn Fn(&[Moment]) -> bool| {
-        2 * sample.iter().filter(|period| test(&period.moments)).count() > sample.len()
-    };
     let at_auction = sources.periods(&starts, &Schedule { has_auction: true, leads_hours: Vec::new() }, 0)?;
-    let has_auction = !options.no_auction && usually(&at_auction, &|moments| moments[0].is_open());
+    let has_auction = !options.no_auction && share(&at_auction, |moments| moments[0].is_open()) > 0.5;
 
     let own_leads = desk.own_leads();
     let offered = Schedule {
         has_auction,
-        leads_hours: own_leads.clone().unwrap_or_else(|| forecast_leads(sources, known_until)),
+        leads_hours: own_leads.clone().unwrap_or_else(|| forecast_leads(sources, known_until, has_auction)),
     };
     let sample = sources.periods(&starts, &offered, 0)?;
     let (mut leads_hours, mut closed, mut previous) = (Vec::new(), Vec::new(), has_auction.then_some(0));
@@ -86,9 +86,9 @@ pub fn schedule(
         let issued = |moment: &Moment| moment.forecast.as_ref().map(|issue| issue.time);
         let brings_news =
             |moments: &[Moment]| previous.is_none_or(|previous| issued(&moments[date]) > issued(&moments[previous]));
-        if !usually(&sample, &|moments| moments[date].is_open()) {
+        if share(&sample, |moments| moments[date].is_open()) <= 0.5 {
             closed.push(lead);
-        } else if own_leads.is_some() || usually(&sample, &brings_news) {
+        } else if own_leads.is_some() || share(&sample, brings_news) >= LEAST_SHARE_WITH_NEWS {
             leads_hours.push(lead);
             previous = Some(date);
         }
@@ -103,11 +103,20 @@ pub fn schedule(
     Ok(Schedule { has_auction, leads_hours })
 }
 
-/// The leads of the forecasts, grouped where they vary from one delivery to the next.
-fn forecast_leads(sources: &Sources, until: Timestamp) -> Vec<f64> {
+fn share(sample: &[Period], test: impl Fn(&[Moment]) -> bool) -> f64 {
+    sample.iter().filter(|period| test(&period.moments)).count() as f64 / sample.len() as f64
+}
+
+/// The leads of the forecasts, grouped where they vary from one delivery to the next. A forecast that is bid in the
+/// auction needs no date of its own.
+fn forecast_leads(sources: &Sources, until: Timestamp, has_auction: bool) -> Vec<f64> {
     let past = sources.forecasts.history.before(until);
     let mut leads = past.natural_leads().unwrap_or_else(|| past.leads());
-    leads.retain(|&lead| lead >= 0.01);
+    let calendar = &sources.calendar;
+    let is_bid = |issue: &DailyIssue| has_auction && calendar.day_before(until, issue.clock) <= calendar.auction(until);
+    leads.retain(|&lead| {
+        lead >= 0.01 && !sources.forecasts.daily.iter().any(|issue| issue.lead_hours == lead && is_bid(issue))
+    });
     leads.split_off(leads.len().saturating_sub(MOST_DATES))
 }
 

@@ -4,7 +4,7 @@ use jiff::Timestamp;
 
 use super::own::OwnStrategy;
 use super::refit::Refitted;
-use super::{BacktestSummary, Context, account};
+use super::{BENCHMARKS, BacktestSummary, Context, account};
 use crate::Result;
 use crate::calibrate::RawForecast;
 use crate::market::Problem;
@@ -26,6 +26,9 @@ pub struct Turn<'a> {
     /// The period's place in its block.
     index: usize,
 }
+
+/// The position that a benchmark wants on a date.
+type Rule<'a> = &'a dyn Fn(usize, &Turn) -> Result<f64>;
 
 /// What all strategies have done so far.
 pub struct Record {
@@ -75,7 +78,7 @@ impl Record {
                     .collect())
             })?;
         }
-        let benchmarks: [&dyn Fn(usize, &Turn) -> Result<f64>; 5] = [
+        let benchmarks: [Rule; BENCHMARKS.len()] = [
             &|_, turn| Ok(problem.plant.production_mwh(turn.first_forecast.mean())),
             &|_, turn| Ok(problem.plant.production_mwh(turn.forecast.mean())),
             &|date, turn| refitted.plain_bid_mwh(problem, date, turn.forecast, 0.0),

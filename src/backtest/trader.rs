@@ -10,7 +10,7 @@ use super::refit::Past;
 use super::replay::Turn;
 use super::{Context, jacobi};
 use crate::calibrate::jacobi::JacobiParameters;
-use crate::calibrate::{self, FitOptions, FittedModel, ForecastState};
+use crate::calibrate::{self, FitOptions, FittedModel, ForecastState, Record};
 use crate::data::document::Document;
 use crate::data::keys::Keys;
 use crate::forecast::registry::{self, Setting};
@@ -21,8 +21,10 @@ use crate::scenario::model_keys;
 use crate::solver::{SolverSettings, Task};
 use crate::{Decisions, Error, Monitor, Policy, Result};
 
-/// The policy covers the past's range of first states, and this share of it more on each side.
+/// The policy covers the past's range of states, and this share of it more on each side.
 const MARGIN: f64 = 0.25;
+/// Keeps the range of first uncertainties within reason where a late forecast has almost none left.
+const LEAST_SHARE_LEFT: f64 = 0.05;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Kind {
@@ -125,19 +127,23 @@ impl Trader {
 
 fn fit_law(context: &Context, past: &Past, kind: LawKind, monitor: &dyn Monitor) -> Result<Fitted> {
     let scenario = &context.desk.scenario;
-    let fit = calibrate::fit(&past.history, kind, &FitOptions::default(), monitor)?;
-    let first_lead = past.history.leads()[0];
-    let first = past.history.records().iter().filter(|record| record.lead_hours == first_lead);
-    let states: Vec<ForecastState> =
-        first.map(|record| fit.model.state(first_lead, &record.forecast)).collect::<Result<_>>()?;
-    let (forecasts, uncertainties): (Vec<f64>, Vec<f64>) =
-        states.iter().map(|state| (state.forecast, state.uncertainty)).unzip();
+    let mut fit = calibrate::fit(&past.history, kind, &FitOptions::default(), monitor)?;
+    let (first_lead, records) = (scenario.problem.lead_hours(0), past.history.records());
+    // Each past state, taken back to the first date, so that the policy's states cover every date's.
+    let as_first = |record: &Record| {
+        let state = fit.model.state(record.lead_hours, &record.forecast)?;
+        let share_left = fit.model.share_left(first_lead, record.lead_hours).max(LEAST_SHARE_LEFT);
+        Ok((state.forecast, state.uncertainty / share_left))
+    };
+    let (forecasts, uncertainties): (Vec<f64>, Vec<f64>) = records.iter().map(as_first).collect::<Result<_>>()?;
     let mean = |values: &[f64]| vector::sum(values) / values.len() as f64;
 
     let mut table =
         model_keys(&fit.model, ForecastState { forecast: mean(&forecasts), uncertainty: mean(&uncertainties) });
     if fit.model.speeds().is_empty() {
+        // With one date the speed plays no part.
         table.insert("speed".to_owned(), 0.into());
+        fit.warnings.retain(|warning| !warning.contains("`speed`"));
     }
     let parameters = serde_json::to_value(&table).map_err(|cause| Error::Failed(cause.to_string()))?;
     let trading_hours: Vec<f64> = scenario.problem.dates.iter().map(|date| date.hour).collect();

@@ -38,12 +38,13 @@ pub struct Forecasts {
     /// As it was read. A forecast that comes out at a time of day has its shortest lead here.
     pub history: History,
     pub layout: Vec<String>,
+    pub daily: Vec<DailyIssue>,
 }
 
 /// A forecast for all of tomorrow. The reader labels it with its lead at midnight.
-struct DailyIssue {
-    clock: Time,
-    lead_hours: f64,
+pub struct DailyIssue {
+    pub clock: Time,
+    pub lead_hours: f64,
 }
 
 impl Forecasts {
@@ -90,6 +91,6 @@ impl Forecasts {
             })
         };
         let layout = reading.layout.into_iter().map(with_clock).collect();
-        Ok(Self { deliveries, history: reading.history, layout })
+        Ok(Self { deliveries, history: reading.history, layout, daily })
     }
 }

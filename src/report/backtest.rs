@@ -7,9 +7,9 @@ use super::TextTable;
 use super::chart::{Axis, Chart, Colour, Span};
 use super::format::{count, fixed, interval, percent};
 use super::page::Page;
-use crate::Result;
 use crate::backtest::{Account, BENCHMARKS, Backtest, BacktestSummary, Figure, Gap, StrategyScores};
 use crate::data::{Frame, StagedFiles};
+use crate::{Interval, Result};
 
 /// A cumulative line has about this many points.
 const LINE_POINTS: usize = 1500;
@@ -44,7 +44,7 @@ impl BacktestSummary {
     fn headline(&self) -> String {
         let day = |time: jiff::Timestamp| time.strftime("%Y-%m-%d %H:%M");
         format!(
-            "{} periods on {} days, from {} to {} UTC, with {} MWh produced and {} fits.",
+            "{} periods on {} days, from {} to {} UTC, with {} MWh produced. Fits: {}.",
             count(self.periods),
             count(self.days),
             day(self.first_delivery),
@@ -54,13 +54,13 @@ impl BacktestSummary {
         )
     }
 
-    fn score_table(&self, cell: impl Fn(&Measure, Figure) -> String) -> TextTable {
-        let mut table = TextTable::new(["Strategy"].into_iter().chain(MEASURES.map(|measure| measure.title)));
+    fn score_table(&self, measures: &[Measure], cell: impl Fn(&Measure, Figure) -> String) -> TextTable {
+        let mut table = TextTable::new(["Strategy"].into_iter().chain(measures.iter().map(|measure| measure.title)));
         for scores in &self.strategies {
             table.row(
                 [scores.name.clone()]
                     .into_iter()
-                    .chain(MEASURES.iter().map(|measure| cell(measure, (measure.figure)(scores)))),
+                    .chain(measures.iter().map(|measure| cell(measure, (measure.figure)(scores)))),
             );
         }
         table
@@ -129,7 +129,7 @@ impl fmt::Display for BacktestSummary {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(out, "{}\n", self.layout.join("\n"))?;
         self.assumptions.iter().try_for_each(|line| writeln!(out, "- {}", wrapped(line, "  ")))?;
-        let scores = self.score_table(|measure, figure| (measure.show)(figure.value));
+        let scores = self.score_table(&MEASURES, |measure, figure| (measure.show)(figure.value));
         writeln!(out, "\n{}\n\n{scores}\n{}\n", self.headline(), wrapped(LEGEND, ""))?;
         writeln!(out, "{}\n{}", self.gap_table(), wrapped(&self.bootstrap_note(), ""))
     }
@@ -192,18 +192,21 @@ impl Backtest {
             &self.cumulative_chart(),
             "Each strategy's revenue less that of perfect foresight, added up over time.",
         );
-        page.heading("Scores").text_table(&summary.score_table(|measure, figure| (measure.show)(figure.value)));
-        page.paragraph(LEGEND).paragraph(BENCHMARK_LEGEND);
-        page.heading("Gaps").text_table(&summary.gap_table()).paragraph(&summary.bootstrap_note());
-        page.figure("gaps", &self.gap_chart(), "With 95% intervals. Above 0, the first strategy earned more.");
-        page.heading("95% intervals of the scores").text_table(&summary.score_table(|measure, figure| {
-            figure
-                .interval
-                .map_or("-".to_owned(), |ends| format!("{} to {}", (measure.show)(ends.low), (measure.show)(ends.high)))
-        }));
         page.heading("What the scores rest on");
         for line in &summary.assumptions {
             page.paragraph(line);
+        }
+        page.heading("Scores")
+            .text_table(&summary.score_table(&MEASURES, |measure, figure| (measure.show)(figure.value)));
+        page.paragraph(LEGEND).paragraph(BENCHMARK_LEGEND);
+        page.heading("Gaps").text_table(&summary.gap_table()).paragraph(&summary.bootstrap_note());
+        page.figure("gaps", &self.gap_chart(), "With 95% intervals. Above 0, the first strategy earned more.");
+        page.heading("95% intervals of the scores");
+        for measures in MEASURES.chunks(4) {
+            page.text_table(&summary.score_table(measures, |measure, figure| {
+                let shown = |ends: Interval| format!("{} to {}", (measure.show)(ends.low), (measure.show)(ends.high));
+                figure.interval.map_or("-".to_owned(), shown)
+            }));
         }
         page.warnings(&summary.warnings).details("Columns", &summary.layout.join("\n"));
         page

@@ -46,6 +46,7 @@ fn the_total_has_no_forecast_for_the_auction_and_one_false_spike() {
     let summary = run(&["be-wind-total-2022-2023/wind_q.csv.gz"], arguments);
     // 96 days, one of which has 92 quarter hours.
     assert_eq!((&summary["auction"], &summary["periods"]), (&false.into(), &(96 * 96 - 4).into()));
+    assert!(summary["strategies"]["nig"]["decisions_outside_range"].as_u64().unwrap() < 900);
     assert!(summary["warnings"].to_string().contains("4 forecasts are far above the capacity"));
     assert_revenues(&summary, [98.397877, 100.463659, 105.121842]);
 }

@@ -50,6 +50,44 @@ fn changing_all_data_after_a_time_changes_no_earlier_decision() {
     }
 }
 
+/// The three forecasts of the history as columns, as grid operators publish them.
+fn in_columns(case: Case, names: [&str; 3]) -> Case {
+    let every_third = |name: &str, first: usize| numbers(&case.forecasts, name).into_iter().skip(first).step_by(3);
+    let frame =
+        Frame::new().times("time", times(&case.prices, "delivery")).numbers("observed", every_third("observed", 0));
+    let forecasts = (0..3).fold(frame, |frame, index| frame.numbers(names[index], every_third("mean", index)));
+    Case { forecasts, ..case }
+}
+
+#[test]
+fn the_evening_forecast_is_not_bid_at_noon() {
+    let names = ["forecast_morning", "forecast_evening", "forecast_latest"];
+    let mut case = in_columns(Case::new(12).without_prices(&["intraday_6h", "intraday_1h"]), names);
+    case.options.timing.issued = vec!["morning=11:00".into(), "evening=18:00".into()];
+    let result = case.run();
+    assert!(result.summary.auction && result.summary.leads_hours == [6.0]);
+    let (morning, evening) = (numbers(&case.forecasts, names[0]), numbers(&case.forecasts, names[1]));
+    let followed = decisions(&result, "follow_forecast");
+    for (pair, row) in followed.chunks(2).zip(morning.len() - followed.len() / 2..) {
+        assert_eq!(pair[0].decided, pair[0].delivery - hours(12.0 + (row % 24) as f64));
+        assert!((pair[0].position - morning[row]).abs() < 1e-9 && (pair[1].position - evening[row]).abs() < 1e-9);
+    }
+
+    // Without the auction, the small hours see the evening forecast only at the later date.
+    case.options.no_auction = true;
+    assert_eq!(case.run().summary.leads_hours, [13.0, 6.0]);
+
+    case.options.no_auction = false;
+    case.options.timing.issued.remove(0);
+    let summary = case.run().summary;
+    assert!(!summary.auction && summary.stand_in_prices == summary.periods);
+    let said = summary.assumptions.join(" ");
+    assert!(
+        said.contains("Nothing is bid") && said.contains("day-ahead price stands in for it, with 2 EUR/MWh"),
+        "{said}"
+    );
+}
+
 #[test]
 fn a_date_before_the_auctions_result_has_no_price_to_trade_at() {
     let mut case = Case::new(12).without_prices(&["intraday_6h", "intraday_1h"]);
