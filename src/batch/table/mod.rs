@@ -19,7 +19,7 @@ use axes::Layout;
 use reached::Reached;
 
 const FORMAT_VERSION: u32 = 1;
-/// A loss that surely exceeds this share of the certainty equivalent, in percent, gets a warning.
+/// A loss or a gain that surely exceeds this share of the certainty equivalent, in percent, gets a warning.
 const NOTABLE_LOSS_PERCENT: f64 = 0.05;
 
 /// Where a lookup table has its nodes, and how its loss is measured.
@@ -200,7 +200,13 @@ fn state_and_held<'a>(policy: &Policy, points: &'a [Vec<f64>]) -> (Vec<&'a [f64]
 
 impl InterpolationLoss {
     fn warning(&self) -> Option<String> {
-        let percent = self.percent.filter(|percent| percent.interval_95().0 > NOTABLE_LOSS_PERCENT)?;
+        let percent = self.percent.filter(|percent| {
+            let (low, high) = percent.interval_95();
+            low > NOTABLE_LOSS_PERCENT || high < -NOTABLE_LOSS_PERCENT
+        })?;
+        if percent.value < 0.0 {
+            return Some("the table beats its policy, which is noisy or not made for the world model".to_owned());
+        }
         Some(format!(
             "interpolating the table loses {} percent of the certainty equivalent; give it more rows, or wider and finer axes",
             format::estimate(percent)
