@@ -1,0 +1,126 @@
+//! Calibration and verification of forecasts.
+
+use std::path::PathBuf;
+
+use pyo3::prelude::*;
+use serde::Deserialize;
+use windbid::Result;
+use windbid::calibrate::{self as library, FittedModel, HistoryReading, RawForecast, Rival, jacobi, read_history};
+use windbid::data::Timestamp;
+use windbid::report::verification;
+
+use crate::call::{exception, options, watched};
+use crate::outcome::Outcome;
+use crate::tables::Input;
+
+fn history(input: &Input, layout: &str) -> Result<HistoryReading> {
+    read_history(&input.each()?, &options(layout)?)
+}
+
+/// A summary with how its history was read, as the commands print it.
+#[derive(serde::Serialize)]
+struct WithHistory<'a, T> {
+    #[serde(flatten)]
+    summary: &'a T,
+    history: &'a HistoryReading,
+}
+
+#[pyfunction]
+pub fn calibrate(py: Python<'_>, input: &Input, layout: &str, json: &str) -> PyResult<Outcome> {
+    watched(py, |monitor| {
+        let (options, reading) = (input.options(json)?, history(input, layout)?);
+        let mut calibration = library::calibrate(&reading.history, &options, monitor)?;
+        calibration.warnings.splice(0..0, reading.warnings.clone());
+        Ok(Outcome::new(&WithHistory { summary: &calibration, history: &reading })?
+            .toml(calibration.fit.model.to_toml()))
+    })
+}
+
+#[pyfunction]
+pub fn calibrate_jacobi(py: Python<'_>, input: &Input, json: &str) -> PyResult<Outcome> {
+    watched(py, |monitor| {
+        let mut options: jacobi::Options = input.options(json)?;
+        options.zone = options.zone.or(input.reading.zone.clone());
+        let calibration = jacobi::calibrate(&input.combined()?, &options, monitor)?;
+        Ok(Outcome::new(&calibration)?.toml(calibration.model.to_toml()))
+    })
+}
+
+/// The forecast and the uncertainty that a fitted model makes of a provider's mean and spread.
+#[pyfunction]
+pub fn forecast_state(fitted: &str, lead_hours: f64, mean: f64, spread: Option<f64>) -> PyResult<(f64, f64)> {
+    let raw = spread.map_or_else(|| RawForecast::point(mean), |spread| RawForecast::with_spread(mean, spread));
+    let state = raw.and_then(|raw| FittedModel::from_toml(fitted)?.state(lead_hours, &raw)).map_err(exception)?;
+    Ok((state.forecast, state.uncertainty))
+}
+
+#[derive(Deserialize)]
+struct Period {
+    from: Option<Timestamp>,
+    until: Option<Timestamp>,
+}
+
+/// A fitted model as text, or another provider's history.
+#[derive(FromPyObject)]
+pub enum Contender {
+    Fitted(String),
+    Raw(Py<Input>),
+}
+
+enum Loaded {
+    Fitted(FittedModel),
+    Raw(HistoryReading),
+}
+
+#[pyfunction]
+pub fn score(
+    py: Python<'_>,
+    input: &Input,
+    layout: &str,
+    period: &str,
+    contenders: Vec<(String, Contender)>,
+    json: &str,
+    out: Option<PathBuf>,
+) -> PyResult<Outcome> {
+    watched(py, |monitor| {
+        let (Period { from, until }, mut reading) = (input.options(period)?, history(input, layout)?);
+        if let Some(time) = from {
+            reading.history = reading.history.since(time);
+        }
+        if let Some(time) = until {
+            reading.history = reading.history.before(time);
+        }
+        let load = |(_, contender): &(String, Contender)| match contender {
+            Contender::Fitted(text) => FittedModel::from_toml(text).map(Loaded::Fitted),
+            Contender::Raw(other) => history(other.get(), layout).map(Loaded::Raw),
+        };
+        let loaded: Vec<Loaded> = contenders.iter().map(load).collect::<Result<_>>()?;
+        let mut warnings = reading.warnings.clone();
+        let rivals = loaded.iter().map(|loaded| match loaded {
+            Loaded::Fitted(model) => Rival::Fitted(model),
+            Loaded::Raw(other) => {
+                warnings.extend_from_slice(&other.warnings);
+                Rival::Raw(&other.history)
+            }
+        });
+        let rivals: Vec<_> = contenders.iter().map(|(name, _)| name.as_str()).zip(rivals).collect();
+        let mut scores = library::score(&reading.history, &rivals, &options(json)?, monitor)?;
+        scores.warnings.splice(0..0, warnings);
+        out.map(|path| verification::write(&scores, &path)).transpose()?;
+        Outcome::new(&WithHistory { summary: &scores, history: &reading })
+    })
+}
+
+#[pyfunction]
+pub fn score_joint(py: Python<'_>, input: &Input, case_column: &str) -> PyResult<Outcome> {
+    watched(py, |monitor| Outcome::new(&library::score_joint(&input.each()?, case_column, monitor)?))
+}
+
+#[pyfunction]
+pub fn simulate_around(py: Python<'_>, fitted: &str, input: &Input, json: &str) -> PyResult<Outcome> {
+    watched(py, |monitor| {
+        let model = jacobi::FittedJacobi::from_toml(fitted)?;
+        let simulation = jacobi::simulate(&model, &input.combined()?, &input.options(json)?, monitor)?;
+        Ok(Outcome::new(&serde_json::json!({ "warnings": simulation.warnings }))?.table("frame", simulation.to_frame()))
+    })
+}

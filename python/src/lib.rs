@@ -1,0 +1,28 @@
+//! `windbid._native`. Options arrive as JSON, tables as columns of bytes, and summaries leave as JSON.
+//! The Python files beside this crate give all that its usual shape.
+
+mod batch;
+mod call;
+mod forecasts;
+mod markets;
+mod outcome;
+mod sites;
+mod tables;
+mod trading;
+
+#[pyo3::pymodule]
+mod _native {
+    #[pymodule_export]
+    use crate::{
+        batch::{Sweep, solve_job, store_files},
+        call::set_threads,
+        forecasts::{calibrate, calibrate_jacobi, forecast_state, score, score_joint, simulate_around},
+        markets::{backtest, fit_market, solve_day, synthetic_market},
+        sites::{correct, joint_scenarios, simulate_farms},
+        tables::Input,
+        trading::{Policy, Scenario},
+    };
+
+    #[pymodule_export]
+    const VERSION: &str = windbid::VERSION;
+}

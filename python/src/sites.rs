@@ -1,0 +1,63 @@
+//! Several farms: correction and joint scenarios.
+
+use std::path::PathBuf;
+
+use pyo3::prelude::*;
+use windbid::report::{ScenarioReport, write_correction, write_scenarios};
+use windbid::spacetime::{self, CorrectionState, JointModel};
+
+use crate::call::{options, watched};
+use crate::outcome::Outcome;
+use crate::tables::Input;
+
+#[pyfunction]
+pub fn correct(
+    py: Python<'_>,
+    input: &Input,
+    state: Option<PathBuf>,
+    json: &str,
+    out: Option<PathBuf>,
+) -> PyResult<Outcome> {
+    watched(py, |monitor| {
+        let correction = match state {
+            Some(path) => CorrectionState::load(&path)?.carry_on(&input.combined()?, monitor)?,
+            None => spacetime::correct(&input.combined()?, &input.options(json)?, monitor)?,
+        };
+        out.map(|folder| write_correction(&correction, &folder)).transpose()?;
+        Ok(Outcome::new(&correction.summary)?
+            .table("forecasts", correction.forecasts())
+            .table("correlations", correction.correlations())
+            .table("coefficients", correction.coefficients()))
+    })
+}
+
+#[pyfunction]
+pub fn joint_scenarios(
+    py: Python<'_>,
+    input: &Input,
+    fitted: Option<PathBuf>,
+    fitting: &str,
+    drawing: &str,
+    out: Option<PathBuf>,
+) -> PyResult<Outcome> {
+    watched(py, |monitor| {
+        let (table, drawing) = (input.combined()?, input.options(drawing)?);
+        let (scenarios, fit) = match fitted {
+            Some(path) => (JointModel::load(&path)?.scenarios(&table, &drawing, monitor)?, None),
+            None => {
+                let fit = spacetime::fit_joint_model(&table, &input.options(fitting)?, monitor)?;
+                (fit.model.scenarios(&table, &drawing, monitor)?, Some(fit))
+            }
+        };
+        out.map(|folder| write_scenarios(fit.as_ref(), &scenarios, &folder)).transpose()?;
+        Ok(Outcome::new(&ScenarioReport::new(fit.as_ref(), &scenarios))?.table("frame", scenarios.frame()))
+    })
+}
+
+#[pyfunction]
+pub fn simulate_farms(py: Python<'_>, json: &str) -> PyResult<Outcome> {
+    watched(py, |monitor| {
+        let farms = spacetime::simulate_farms(&options(json)?, monitor)?;
+        Ok(Outcome::new(&farms)?.table("frame", farms.frame))
+    })
+}

@@ -1,0 +1,83 @@
+//! Tables on their way in: files or columns, with the options for reading them.
+
+use std::path::PathBuf;
+
+use pyo3::prelude::*;
+use serde::de::DeserializeOwned;
+use serde_json::Value;
+use windbid::data::{Frame, Table, TableOptions, Timestamp, parse_time};
+use windbid::{Error, Result};
+
+use crate::call::{self, exception};
+
+/// NumPy's "not a time", among microseconds since 1970.
+pub const NO_TIME: i64 = i64::MIN;
+/// The options that hold a time.
+const TIME_OPTIONS: [&str; 4] = ["/train_until", "/history/train_until", "/from", "/until"];
+
+#[derive(FromPyObject)]
+enum Column<'py> {
+    /// A name, a NumPy type, and the array's memory.
+    Packed(String, String, Bound<'py, pyo3::types::PyBytes>),
+    Text(String, Vec<String>),
+}
+
+pub fn unpack<T>(bytes: &[u8], convert: impl Fn([u8; 8]) -> T) -> impl Iterator<Item = T> {
+    bytes.as_chunks().0.iter().copied().map(convert)
+}
+
+fn frame_of(columns: Vec<Column<'_>>) -> Frame {
+    let time = |bytes| Timestamp::from_microsecond(i64::from_ne_bytes(bytes)).ok();
+    columns.into_iter().fold(Frame::new(), |frame, column| match column {
+        Column::Text(name, texts) => frame.text(name, texts),
+        Column::Packed(name, kind, bytes) => match kind.as_str() {
+            "int64" => frame.integers(name, unpack(bytes.as_bytes(), i64::from_ne_bytes)),
+            "float64" => frame.numbers(name, unpack(bytes.as_bytes(), f64::from_ne_bytes)),
+            _ => frame.times(name, unpack(bytes.as_bytes(), time)),
+        },
+    })
+}
+
+/// The tables that play one part in a task. They are either all files or all in memory.
+#[pyclass(frozen, module = "windbid._native")]
+pub struct Input {
+    paths: Vec<PathBuf>,
+    frames: Vec<(String, Frame)>,
+    pub reading: TableOptions,
+}
+
+#[pymethods]
+impl Input {
+    #[new]
+    fn new(paths: Vec<PathBuf>, frames: Vec<(String, Vec<Column<'_>>)>, reading: &str) -> PyResult<Self> {
+        let frames = frames.into_iter().map(|(name, columns)| (name, frame_of(columns))).collect();
+        Ok(Self { paths, frames, reading: call::options(reading).map_err(exception)? })
+    }
+}
+
+impl Input {
+    pub fn each(&self) -> Result<Vec<Table>> {
+        match self.paths.is_empty() {
+            true => {
+                self.frames.iter().map(|(name, frame)| Table::from_frame(name, frame.clone(), &self.reading)).collect()
+            }
+            false => Table::read_each(&self.paths, &self.reading),
+        }
+    }
+
+    pub fn combined(&self) -> Result<Table> {
+        Table::combine(self.each()?)
+    }
+
+    /// A task's options, whose times are read as those of the tables are.
+    pub fn options<T: DeserializeOwned>(&self, json: &str) -> Result<T> {
+        let mut options: Value = call::options(json)?;
+        for place in TIME_OPTIONS {
+            if let Some(Value::String(text)) = options.pointer_mut(place) {
+                let named = |cause| Error::input(format!("{}: {cause}", place.rsplit('/').next().unwrap_or(place)));
+                *text = parse_time(text, &self.reading).map_err(named)?.to_string();
+            }
+        }
+        serde_json::from_value(options).map_err(call::bad_options)
+    }
+}

@@ -1,0 +1,138 @@
+"""Calibration and verification of forecasts."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from . import _convert, _native
+from ._convert import Data, FilePath, Settings, Time
+from ._errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """What a fit found. `toml` is the text of its file, and `summary` what its command prints under `--json`."""
+
+    toml: str
+    summary: dict[str, Any] = field(default_factory=dict, repr=False)
+
+    def save(self, path: FilePath) -> None:
+        """Write the file."""
+        _native.store_files([(path, self.toml.encode())])
+
+
+class FittedModel(Fit):
+    """A forecast model from `calibrate`. A scenario includes its saved file with the key `fitted`."""
+
+    @staticmethod
+    def load(path: FilePath) -> FittedModel:
+        """Read a saved model. Its `summary` is empty."""
+        try:
+            return FittedModel(Path(path).read_text(encoding="utf-8-sig"))
+        except (OSError, UnicodeError) as cause:
+            raise InputError(f"cannot read {path}: {cause}") from cause
+
+    def state(self, lead_hours: float, mean: float, spread: float | None = None) -> dict[str, float]:
+        """The `forecast` and `uncertainty` that a provider's mean and standard deviation stand for."""
+        forecast, uncertainty = _native.forecast_state(self.toml, lead_hours, mean, spread)
+        return {"forecast": forecast, "uncertainty": uncertainty}
+
+    def simulate_around(
+        self, forecast: Data, *, since: Time | None = None, reading: Settings | None = None, **options: Any
+    ) -> pd.DataFrame:
+        """Paths of a `jacobi` model around a table of `time` and `forecast`.
+
+        Options: `paths`, `seed`, `until`, `start`, `capacity`, `step_hours`.
+        """
+        table = _convert.table_input("forecast", forecast, reading)
+        outcome = _native.simulate_around(self.toml, table, _convert.options({"from": since, **options}))
+        _convert.summary_of(outcome)
+        return _convert.tables_of(outcome)["frame"]
+
+
+def _layout(lead: float | str | Sequence[float | str] | None, at_leads: Sequence[float] | None) -> str:
+    return _convert.options({"lead": [str(rule) for rule in _convert.as_list(lead)], "at_leads": at_leads})
+
+
+def calibrate(
+    history: Data,
+    model: str | Sequence[str] | None = None,
+    *,
+    lead: float | str | Sequence[float | str] | None = None,
+    at_leads: Sequence[float] | None = None,
+    seed: int = 1,
+    reading: Settings | None = None,
+    **options: Any,
+) -> FittedModel:
+    """Fit a forecast model, as `windbid calibrate` does. Of several kinds the best is kept; the default is all six.
+
+    Options: `train_until`, `bootstrap`, `speed_from`. With `model="jacobi"`: `train_until`, `bootstrap`, `capacity`,
+    `providers`, `likelihood`, `tracking`, `correct_bias`, `keep_curtailed`, `step_minutes`, `epsilon`.
+    """
+    table, kinds = _convert.table_input("history", history, reading), _convert.as_list(model)
+    if "jacobi" not in kinds:
+        settings = _convert.options({"kinds": kinds, "seed": seed, **options})
+        outcome = _native.calibrate(table, _layout(lead, at_leads), settings)
+    elif len(kinds) == 1 and lead is None and at_leads is None:
+        outcome = _native.calibrate_jacobi(table, _convert.options({"seed": seed, **options}))
+    else:
+        raise InputError("the model jacobi has no leads: it takes no other model, lead or at_leads")
+    return FittedModel(outcome["toml"], _convert.summary_of(outcome))
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """Scores of forecasts. `summary` is what `windbid score --json` prints."""
+
+    summary: dict[str, Any] = field(repr=False)
+
+    @property
+    def overall(self) -> pd.DataFrame:
+        """A row for each forecast, over all leads."""
+        return _convert.rows_by_name("forecast", {own["name"]: own["overall"] for own in self.summary["forecasts"]})
+
+    @property
+    def by_lead(self) -> pd.DataFrame:
+        """A row for each forecast and lead."""
+        return pd.DataFrame(
+            {"forecast": forecast["name"], **_convert.flatten(scores)}
+            for forecast in self.summary["forecasts"]
+            for scores in forecast["leads"]
+        )
+
+
+def score(
+    history: Data,
+    against: FittedModel | Mapping[str, FittedModel | Data] | None = None,
+    *,
+    since: Time | None = None,
+    until: Time | None = None,
+    coverages: Sequence[float] | None = None,
+    reference: str | None = None,
+    lead: float | str | Sequence[float | str] | None = None,
+    at_leads: Sequence[float] | None = None,
+    reading: Settings | None = None,
+    out: FilePath | None = None,
+) -> Scores:
+    """Verify forecasts against their outcomes, as `windbid score` does.
+
+    `against` names fitted models or other providers' histories to score beside them. `out` writes the HTML page.
+    """
+    named = {"fitted": against} if isinstance(against, FittedModel) else against or {}
+    rivals = [
+        (name, rival.toml if isinstance(rival, FittedModel) else _convert.table_input(name, rival, reading))
+        for name, rival in named.items()
+    ]
+    table, period = _convert.table_input("history", history, reading), _convert.options({"from": since, "until": until})
+    options = _convert.options({"coverages": coverages, "reference": reference})
+    return Scores(_convert.summary_of(_native.score(table, _layout(lead, at_leads), period, rivals, options, out)))
+
+
+def score_joint(scenarios: Data, case_column: str, *, reading: Settings | None = None) -> dict[str, Any]:
+    """Score scenarios jointly, as `windbid score --joint` does. A list of tables is compared."""
+    return _convert.summary_of(_native.score_joint(_convert.table_input("scenarios", scenarios, reading), case_column))

@@ -1,0 +1,121 @@
+"""Real markets: fitting prices, replaying history, and a day's periods."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from . import _convert, _native
+from ._convert import Data, FilePath, Settings
+from ._forecasts import Fit
+from ._trading import Scenario, Table, scenario_source
+
+_TIMING = ("lead", "issued", "at_leads", "intraday_lead", "auction", "market_zone")
+
+
+@dataclass(frozen=True, eq=False)
+class Backtest:
+    """The contents of `summary.json`, `periods.csv` and `positions.csv`."""
+
+    summary: dict[str, Any] = field(repr=False)
+    periods: pd.DataFrame
+    positions: pd.DataFrame = field(repr=False)
+
+    @property
+    def strategies(self) -> pd.DataFrame:
+        """A row for each strategy, by name."""
+        return _convert.rows_by_name("strategy", self.summary["strategies"])
+
+
+@dataclass(frozen=True, eq=False)
+class SyntheticMarket:
+    """A made-up farm in a made-up market."""
+
+    forecasts: pd.DataFrame
+    prices: pd.DataFrame
+    capacity_mw: float
+
+
+def _with_timing(options: Settings) -> str:
+    rules = {name: [str(rule) for rule in _convert.as_list(options.get(name))] for name in ("lead", "issued")}
+    return _convert.options({**options, **rules}, timing=_TIMING)
+
+
+def _shared(reading: Settings | None) -> Settings:
+    """What is not about one table's own columns."""
+    return {name: value for name, value in (reading or {}).items() if name not in ("columns", "filters")}
+
+
+def backtest(
+    forecasts: Data,
+    prices: Data | None = None,
+    *,
+    model: str | Sequence[str] | None = None,
+    scenario: FilePath | Settings | Scenario | None = None,
+    changes: Settings | None = None,
+    positions: Data | None = None,
+    reading: Settings | None = None,
+    price_reading: Settings | None = None,
+    out: FilePath | None = None,
+    **options: Any,
+) -> Backtest:
+    """Replay strategies on history, as `windbid backtest` does. Without `prices`, they are among the forecasts.
+
+    Options: `capacity`, `half_spread`, `no_auction`, `train_until`, `refit_days`, `window_days`, `metering_delay`,
+    `settlement_delay`, `bootstrap`, `seed`, `lead`, `issued`, `at_leads`, `intraday_lead`, `auction`, `market_zone`.
+    """
+    _convert.keep_inputs([forecasts, prices, positions], out, ["periods.csv", "positions.csv"])
+    outcome = _native.backtest(
+        scenario_source({} if scenario is None else scenario, changes),
+        _convert.table_input("forecasts", forecasts, reading),
+        _convert.table_input("prices", forecasts if prices is None else prices, price_reading or _shared(reading)),
+        None if positions is None else _convert.table_input("positions", positions, _shared(reading)),
+        _with_timing({"models": _convert.as_list(model), **options}),
+        out,
+    )
+    return Backtest(summary=_convert.summary_of(outcome), **_convert.tables_of(outcome))
+
+
+def fit_market(
+    prices: Data,
+    forecasts: Data | None = None,
+    *,
+    reading: Settings | None = None,
+    forecast_reading: Settings | None = None,
+    **options: Any,
+) -> Fit:
+    """Fit a scenario's `[market]` to prices, as `windbid fit-market` does. Forecasts add the wind's correlations.
+
+    Options: `bootstrap`, `seed`, `lead`, `issued`, `at_leads`, `intraday_lead`, `auction`, `market_zone`.
+    """
+    outcome = _native.fit_market(
+        _convert.table_input("prices", prices, reading),
+        _convert.table_input("forecasts", forecasts, forecast_reading or _shared(reading)),
+        _with_timing(options),
+    )
+    return Fit(outcome["toml"], _convert.summary_of(outcome))
+
+
+def solve_day(
+    scenario: FilePath | Settings | Scenario,
+    periods: Data,
+    *,
+    model: str | None = None,
+    changes: Settings | None = None,
+    reading: Settings | None = None,
+    out: FilePath | None = None,
+) -> Table:
+    """The first trade of each period of a day, as `windbid day` gives it. `out` is a folder for the policies."""
+    _convert.keep_inputs([periods], out, ["trades.csv"])
+    table, options = _convert.table_input("periods", periods, reading), _convert.options({"model": model, "out": out})
+    outcome = _native.solve_day(scenario_source(scenario, changes), table, options)
+    return Table(summary=_convert.summary_of(outcome), **_convert.tables_of(outcome))
+
+
+def synthetic_market(days: int = 60, *, seed: int = 1) -> SyntheticMarket:
+    """A history to try `backtest` and `fit_market` on."""
+    outcome = _native.synthetic_market(days, seed)
+    return SyntheticMarket(capacity_mw=_convert.summary_of(outcome)["capacity_mw"], **_convert.tables_of(outcome))

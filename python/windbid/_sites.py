@@ -1,0 +1,79 @@
+"""Several farms: correction and joint scenarios."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from . import _convert, _native
+from ._convert import Data, FilePath, Settings, Time
+from ._errors import InputError
+from ._trading import Table
+
+_HISTORY = ("train_until", "burn_in", "capacity", "groups")
+
+
+@dataclass(frozen=True, eq=False)
+class Correction:
+    """The contents of `summary.json`, `corrected.csv`, `correlations.csv` and `coefficients.csv`."""
+
+    summary: dict[str, Any] = field(repr=False)
+    forecasts: pd.DataFrame
+    correlations: pd.DataFrame = field(repr=False)
+    coefficients: pd.DataFrame = field(repr=False)
+
+
+def correct(
+    history: Data,
+    *,
+    state: FilePath | None = None,
+    reading: Settings | None = None,
+    out: FilePath | None = None,
+    **options: Any,
+) -> Correction:
+    """Correct the forecasts of several sites by each other's errors, as `windbid correct` does.
+
+    `state` carries on from the `state.json` that an earlier call wrote to `out`. Options: `model`, `compare`,
+    `densities`, `lead`, `lags`, `forgetting`, `bandwidth_degrees`, `bootstrap`, `seed`, `train_until`, `burn_in`,
+    `capacity`, `groups`.
+    """
+    if state is not None and options:
+        raise InputError(f"a state brings its own settings, so {', '.join(options)} cannot be given")
+    _convert.keep_inputs([history], out, ["corrected.csv", "correlations.csv", "coefficients.csv"])
+    table = _convert.table_input("history", history, reading)
+    outcome = _native.correct(table, state, _convert.options(options, history=_HISTORY), out)
+    return Correction(summary=_convert.summary_of(outcome), **_convert.tables_of(outcome))
+
+
+def joint_scenarios(
+    history: Data,
+    paths: int | None = None,
+    *,
+    fitted: FilePath | None = None,
+    since: Time | None = None,
+    known_leads: int | None = None,
+    seed: int | None = None,
+    reading: Settings | None = None,
+    out: FilePath | None = None,
+    **options: Any,
+) -> Table:
+    """Fit a joint model of several sites and draw from it, as `windbid scenarios` does.
+
+    `fitted` is the `joint.json` that an earlier call wrote to `out`. Options of the fit: `copula`, `leads`,
+    `issue_every`, `neighbours`, `train_until`, `burn_in`, `capacity`, `groups`.
+    """
+    if fitted is not None and options:
+        raise InputError(f"a fitted model brings its own settings, so {', '.join(options)} cannot be given")
+    _convert.keep_inputs([history], out, ["scenarios.csv"])
+    fitting = _convert.options({"seed": seed, **options}, history=_HISTORY)
+    drawing = _convert.options({"paths": paths, "from": since, "known_leads": known_leads, "seed": seed})
+    outcome = _native.joint_scenarios(_convert.table_input("history", history, reading), fitted, fitting, drawing, out)
+    return Table(summary=_convert.summary_of(outcome), **_convert.tables_of(outcome))
+
+
+def simulate_farms(sites: int | None = None, hours: int | None = None, *, seed: int | None = None) -> Table:
+    """Farms whose forecast errors travel downwind, to try `correct` and `joint_scenarios` on."""
+    outcome = _native.simulate_farms(_convert.options({"sites": sites, "hours": hours, "seed": seed}))
+    return Table(summary=_convert.summary_of(outcome), **_convert.tables_of(outcome))

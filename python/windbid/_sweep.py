@@ -1,0 +1,97 @@
+"""Sweeps, on this machine or through Dask."""
+
+from __future__ import annotations
+
+import json
+import tempfile
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+import pandas as pd
+
+from . import _convert, _native
+from ._convert import FilePath, Settings
+from ._errors import ComputationError, warn
+from ._trading import Scenario
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+@dataclass(frozen=True, eq=False)
+class SweepResult:
+    """The contents of `results.csv` and `cases.csv`, which are empty for a shard, and the counts and failures."""
+
+    results: pd.DataFrame
+    cases: pd.DataFrame = field(repr=False)
+    summary: dict[str, Any]
+
+
+def sweep(
+    source: FilePath | Settings,
+    out: FilePath,
+    *,
+    changes: Settings | None = None,
+    shard: str | None = None,
+    tables: bool | Literal["csv", "parquet"] = False,
+    policies: bool = False,
+    client: Client | None = None,
+) -> SweepResult:
+    """Solve the cases that the folder `out` lacks, and gather the results, as `windbid sweep` does.
+
+    `source` is a sweep file, or a dict of the same shape, whose `scenario` may be a `Scenario`.
+    With a Dask `client`, its workers solve the cases. They need this version of windbid, and no shared disk.
+    A bad case raises a warning and is listed in `summary["failed"]`.
+    """
+    native = _load(source, changes)
+    options = _convert.options(
+        {"shard": shard, "tables": "csv" if tables is True else tables or None, "policies": policies}
+    )
+    solved_remotely = 0 if client is None else _solve_on(client, native.jobs(out, options), Path(out))
+    outcome = native.run(out, options)
+    summary = _convert.summary_of(outcome)
+    summary["solved"] += solved_remotely
+    summary["reused"] -= solved_remotely
+    if failed := summary["failed"]:
+        warn(
+            "{0} of {1} cases failed. Case {case} ({label}): {error}".format(len(failed), summary["cases"], **failed[0])
+        )
+    return SweepResult(summary=summary, **_convert.tables_of(outcome))
+
+
+def _load(source: FilePath | Settings, changes: Settings | None) -> _native.Sweep:
+    if not isinstance(source, Mapping):
+        return _native.Sweep(source, "", _convert.toml_changes(changes))
+    if isinstance(base := source.get("scenario"), Scenario):
+        source = {**source, "scenario": json.loads(base._written)}
+    return _native.Sweep(None, _convert.to_json(source), _convert.toml_changes(changes))
+
+
+def _solve_case(job: str) -> list[tuple[str, bytes]]:
+    """On a worker: the files of one case, by their place in the sweep's folder."""
+    with tempfile.TemporaryDirectory() as folder:
+        try:
+            names = _native.solve_job(job, folder)
+        except ComputationError:
+            # The run that gathers meets the same failure, and reports it in its place.
+            return []
+        return [(name.as_posix(), (folder / name).read_bytes()) for name in names]
+
+
+def _solve_on(client: Client, jobs: list[str], out: Path) -> int:
+    """Store each case as it arrives, and count them. Dask repeats the work of a worker that dies."""
+    from distributed import as_completed
+
+    # Only this queue holds the futures, so the cluster forgets each result once it is stored.
+    arrivals = as_completed(client.map(_solve_case, jobs, key="windbid-case"), loop=client.loop)
+    solved = 0
+    try:
+        for future in arrivals:
+            files = future.result()
+            _native.store_files([(out / name, content) for name, content in files])
+            solved += bool(files)
+    finally:
+        arrivals.clear()
+    return solved

@@ -1,0 +1,246 @@
+"""Scenarios, policies and their scores."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, overload
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from . import _convert, _native
+from ._convert import FilePath, Settings
+from ._errors import InputError, warn
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A table, and what the command of the same task prints under `--json`."""
+
+    frame: pd.DataFrame
+    summary: dict[str, Any] = field(repr=False)
+
+
+class Policy:
+    """The position to take at each trading hour, as a function of the state. `Scenario.solve` makes one."""
+
+    def __init__(self, native: _native.Policy) -> None:
+        self._native = native
+
+    @staticmethod
+    def load(path: FilePath) -> Policy:
+        """Read a policy file."""
+        return Policy(_native.Policy.load(path))
+
+    def save(self, path: FilePath) -> None:
+        """Write a policy file."""
+        self._native.save(path)
+
+    def __getstate__(self) -> bytes:
+        return self._native.to_bytes()
+
+    def __setstate__(self, state: bytes) -> None:
+        self._native = _native.Policy(state)
+
+    def __repr__(self) -> str:
+        return f"Policy(model={self.model!r}, method={self.method!r}, inputs={self.inputs})"
+
+    @property
+    def model(self) -> str:
+        """The name of the model that it was solved in."""
+        return self._native.model()
+
+    @property
+    def method(self) -> str:
+        """`lsmc`, `exact` or `paper`."""
+        return self._native.method()
+
+    @property
+    def inputs(self) -> list[str]:
+        """The columns that `decide` needs."""
+        return self._native.inputs()
+
+    @property
+    def trading_hours(self) -> list[float]:
+        """The hours at which it trades."""
+        return self._native.trading_hours()
+
+    @property
+    def solver_value(self) -> float:
+        """The solver's own certainty equivalent at the first hour, in EUR."""
+        return self._native.solver_value()
+
+    @property
+    def first_position(self) -> float:
+        """The position after the first trade, in MWh sold."""
+        return self._native.first_position()
+
+    @overload
+    def decide(self, states: pd.DataFrame, /, **columns: ArrayLike) -> pd.Series[float]: ...
+    @overload
+    def decide(self, states: Mapping[str, ArrayLike] | None = None, /, **columns: ArrayLike) -> NDArray[np.float64]: ...
+    def decide(self, states: Any = None, /, **columns: ArrayLike) -> Any:
+        """The total to have sold after trading, in MWh, for each state.
+
+        Give `inputs` as the columns of a DataFrame, which returns a Series, or as arrays, which are broadcast.
+        States outside the learned range raise a warning.
+        """
+        positions, outside = self._ask(states, columns)
+        if outside.any():
+            warn(
+                f"{outside.sum()} of {outside.size} states lie outside the range that the policy was learned on; "
+                "outside_range marks them, and [solver.start] in the scenario widens the range"
+            )
+        if isinstance(states, pd.DataFrame):
+            return pd.Series(positions, index=states.index, name="position")
+        return positions
+
+    def outside_range(
+        self, states: pd.DataFrame | Mapping[str, ArrayLike] | None = None, /, **columns: ArrayLike
+    ) -> NDArray[np.bool_]:
+        """Whether the policy extrapolates at each state. The arguments are those of `decide`."""
+        return self._ask(states, columns)[1]
+
+    def _ask(self, states: Any, columns: Mapping[str, ArrayLike]) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+        given = {**({} if states is None else states), **columns}
+        names = [name for name in self.inputs if name in given]
+        try:
+            arrays = np.broadcast_arrays(*(np.asarray(given[name], dtype=np.float64) for name in names))
+        except (TypeError, ValueError) as cause:
+            raise InputError(f"{', '.join(names)} must be numbers, in shapes that broadcast: {cause}") from cause
+        positions, outside = self._native.decide([(name, arrays[place].tobytes()) for place, name in enumerate(names)])
+        shape = arrays[0].shape
+        return np.frombuffer(positions, np.float64).reshape(shape), np.frombuffer(outside, np.bool_).reshape(shape)
+
+    def table(
+        self,
+        axes: Mapping[str, ArrayLike] | None = None,
+        *,
+        rows: int | None = None,
+        paths: int | None = None,
+        seed: int | None = None,
+        out: FilePath | None = None,
+    ) -> Table:
+        """Positions and values on a grid. `axes` sets the nodes of any of `inputs`; `out` writes CSV or Parquet."""
+        nodes = {name: np.ravel(values) for name, values in (axes or {}).items()}
+        outcome = self._native.table(_convert.options({"axes": nodes, "rows": rows, "paths": paths, "seed": seed}), out)
+        return Table(summary=_convert.summary_of(outcome), **_convert.tables_of(outcome))
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """Policies and their scores. `summary` is the content of `summary.json`."""
+
+    summary: dict[str, Any] = field(repr=False)
+    policies: dict[str, Policy]
+
+    @property
+    def strategies(self) -> pd.DataFrame:
+        """A row for each strategy, by name."""
+        return _convert.rows_by_name("strategy", self.summary["strategies"])
+
+    @property
+    def gaps(self) -> pd.DataFrame:
+        """A row for each paired difference."""
+        return pd.DataFrame(map(_convert.flatten, self.summary["gaps"]))
+
+
+class Scenario:
+    """A checked scenario, from a file or from a dict of the same shape. Without either, the built-in one.
+
+    `changes` maps dotted keys, such as `"market.drift"`, to new values.
+    """
+
+    def __init__(self, source: FilePath | Settings | Scenario | None = None, changes: Settings | None = None) -> None:
+        self._native = _native.Scenario(scenario_source(source, changes))
+        self._written = self._native.written
+
+    def replace(self, changes: Settings) -> Scenario:
+        """A copy with some dotted keys changed."""
+        return Scenario(self, changes)
+
+    def __getstate__(self) -> tuple[str, str]:
+        return self.to_toml(), self._written
+
+    def __setstate__(self, state: tuple[str, str]) -> None:
+        self._native, self._written = _native.Scenario((None, state[0], [])), state[1]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Scenario) and self.to_toml() == other.to_toml()
+
+    def __hash__(self) -> int:
+        return hash(self.to_toml())
+
+    def __repr__(self) -> str:
+        return f"Scenario(models={self.models}, world={self.world!r})"
+
+    @property
+    def models(self) -> list[str]:
+        """The names of its models."""
+        return self._native.models()
+
+    @property
+    def world(self) -> str:
+        """The model that strategies are scored in."""
+        return self._native.world()
+
+    def to_toml(self) -> str:
+        """Every key with its value or default, as a scenario file that refers to no other file."""
+        return self._native.to_toml()
+
+    def solve(self, model: str | None = None) -> Policy:
+        """The policy that is best if the named model is true. The default is the world."""
+        return Policy(self._native.solve(self.world if model is None else model))
+
+    def run(self, *, audit: bool = False, repeats: int = 0, out: FilePath | None = None) -> Run:
+        """Solve each model and score it, as `windbid run` does. `out` is a folder for its files."""
+        outcome, policies = self._native.run(_convert.options({"audit": audit, "repeats": repeats}), out)
+        return Run(_convert.summary_of(outcome), {policy.model(): Policy(policy) for policy in policies})
+
+    def evaluate(self, policies: Policy | Iterable[Policy]) -> Run:
+        """Score policies, which may come from other scenarios, and the benchmarks in this scenario's world."""
+        listed = [policies] if isinstance(policies, Policy) else list(policies)
+        if not all(isinstance(policy, Policy) for policy in listed):
+            raise TypeError("evaluate takes a Policy or a list of them")
+        summary = _convert.summary_of(self._native.evaluate([policy._native for policy in listed]))
+        return Run(summary, dict(zip(summary["strategies"], listed, strict=False)))
+
+    def simulate(
+        self,
+        paths: int | None = None,
+        *,
+        model: str | None = None,
+        step_hours: float | None = None,
+        seed: int | None = None,
+    ) -> pd.DataFrame:
+        """Paths of a model, by default the world."""
+        options = _convert.options({"paths": paths, "model": model, "step_hours": step_hours, "seed": seed})
+        return _convert.to_frame(self._native.simulate(options))
+
+    def synthetic_history(
+        self,
+        deliveries: int,
+        *,
+        model: str | None = None,
+        step_hours: float | None = None,
+        seed: int | None = None,
+        bias: float | None = None,
+        spread_factor: float | None = None,
+        members: int | None = None,
+    ) -> pd.DataFrame:
+        """A forecast history to calibrate on, from a provider with the given faults."""
+        options = _convert.options({"paths": deliveries, "model": model, "step_hours": step_hours, "seed": seed})
+        provider = _convert.options({"bias": bias, "spread_factor": spread_factor, "members": members})
+        return _convert.to_frame(self._native.synthetic_history(options, provider))
+
+
+def scenario_source(source: FilePath | Settings | Scenario | None, changes: Settings | None) -> _native.Source:
+    """A scenario that is not yet checked, since some tasks fill in what it lacks."""
+    if isinstance(source, Scenario):
+        return None, source._written, _convert.toml_changes(changes)
+    if isinstance(source, Mapping):
+        return None, _convert.to_json(source), _convert.toml_changes(changes)
+    return None if source is None else os.fspath(source), None, _convert.toml_changes(changes)
