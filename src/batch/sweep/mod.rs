@@ -17,7 +17,7 @@ use std::path::Path;
 
 use serde::Serialize;
 
-use crate::data::Frame;
+use crate::data::{Frame, check_writable};
 use crate::monitor::checkpoint;
 use crate::{Error, Monitor, Result};
 use cases::Cases;
@@ -134,6 +134,7 @@ impl Sweep {
             let label = self.cases.label(0);
             return Err(Error::input(format!("{}: no case is valid. In the first ({label}): {error}", self.origin)));
         }
+        check_writable(folder)?;
         Folder::open(folder)
     }
 

@@ -6,9 +6,8 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
+use crate::numerics::memory;
 use crate::{Error, Monitor, Result, Scenario};
-
-const MEMORY_LIMIT_BYTES: f64 = (4u64 << 30) as f64;
 
 /// A case that the folder lacks.
 pub struct Unsolved {
@@ -50,7 +49,8 @@ pub fn solve_all<'a>(
 ) -> Result<Failures<'a>> {
     let threads = rayon::current_num_threads();
     let largest = cases.iter().map(|case| case.bytes_needed).fold(1.0, f64::max);
-    let workers = threads.min(cases.len()).min((MEMORY_LIMIT_BYTES / largest).max(1.0) as usize);
+    let fits = |&workers: &usize| workers == 1 || memory::excess(workers as f64 * largest).is_none();
+    let workers = (1..=threads.min(cases.len())).take_while(fits).count();
     let crew = Crew { monitor, is_stopped: false.into(), started: 0.into(), done: 0.into() };
     monitor.progress("solving cases", 0, cases.len() as u64);
     let work = |worker: usize| {

@@ -3,14 +3,13 @@
 use super::LookupOptions;
 use super::nodes::{self, Axis};
 use crate::forecast::Scale;
-use crate::numerics::vector;
+use crate::numerics::{memory, vector};
 use crate::report::format;
 use crate::{Error, Policy, Result};
 
 const DEFAULT_ROWS: usize = 3000;
 /// The edges of a no-trade band run diagonally through the grid, which takes many nodes to follow.
 const DEFAULT_ROWS_WITH_HELD: usize = 30_000;
-const MEMORY_LIMIT_GIB: f64 = 4.0;
 
 /// All that is settled about a table before any state is drawn.
 pub struct Layout<'a> {
@@ -61,15 +60,8 @@ impl<'a> Layout<'a> {
         let is_refined = self.given.contains(&None);
         let rows = self.dates.len() as f64 * if is_refined { least.max(self.rows_per_date as f64) } else { least };
         // Every cell is held twice on its way into the frame.
-        let gibibytes = 16.0 * rows * (self.given.len() + 3) as f64 / f64::from(1 << 30);
-        if gibibytes <= MEMORY_LIMIT_GIB {
-            return Ok(());
-        }
-        Err(Error::input(format!(
-            "a table of up to {} rows would need about {gibibytes:.1} GiB of memory, and the limit is {MEMORY_LIMIT_GIB} \
-             GiB: ask for fewer rows or nodes",
-            format::fixed(rows, 0)
-        )))
+        let bytes = 16.0 * rows * (self.given.len() + 3) as f64;
+        memory::check(&format!("a table of up to {} rows", format::fixed(rows, 0)), bytes)
     }
 
     pub fn has_date(&self, date: usize) -> bool {
