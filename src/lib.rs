@@ -1,4 +1,28 @@
 //! Intraday bidding strategies for wind power.
+//!
+//! windbid finds how much to sell at each trading time, as the price, the forecast and the forecast's own
+//! uncertainty move. The problem and the (m, V) models are those of Tankov and Tinsi, *Decision making with
+//! dynamic probabilistic forecasts* (arXiv:2106.16047). The Jacobi model is from Caballero, Kebaier, Scavino
+//! and Tempone, *Stochastic wind power forecasting*, and the space-time methods from Tastu, *Short-term wind
+//! power forecasting: probabilistic and space-time aspects* (2013).
+//!
+//! Solving, asking and scoring are separate calls:
+//!
+//! ```
+//! let scenario = windbid::ScenarioDraft::example().set("evaluation.paths", "20000")?.check()?;
+//! let policy = scenario.solve("B", &())?;
+//!
+//! let decided = policy.decide(&[("hour", &[12.0]), ("price", &[44.0]), ("forecast", &[5.9])])?;
+//! // The price is rising, so the trader buys now and sells later.
+//! assert!(decided.positions[0] < 0.0);
+//!
+//! let summary = scenario.evaluate(&[&policy], &())?;
+//! let gain = summary.gap("B", "follow_forecast").unwrap().certainty_equivalent.absolute;
+//! assert!(gain.value > 4.0 * gain.std_error);
+//! # Ok::<(), windbid::Error>(())
+//! ```
+//!
+//! [`Scenario::run`] does all three for every model. [`forecast::ForecastModel`] adds a model of your own.
 
 pub mod backtest;
 pub mod batch;

@@ -90,7 +90,13 @@ impl Curve {
 
 /// Linear between the points and level beyond them.
 fn interpolate(speeds: &[f64], shares: &[f64], speed: f64) -> f64 {
-    let above = speeds.partition_point(|&point| point <= speed).clamp(1, speeds.len() - 1);
+    // Counting beats a binary search on a short table, because it has no chain of dependent loads.
+    let passed = if speeds.len() <= 32 {
+        speeds.iter().filter(|&&point| point <= speed).count()
+    } else {
+        speeds.partition_point(|&point| point <= speed)
+    };
+    let above = passed.clamp(1, speeds.len() - 1);
     shares[above - 1] + (shares[above] - shares[above - 1]) * ramp_share(speeds[above - 1], speeds[above], speed)
 }
 

@@ -1,7 +1,7 @@
 //! Seeded random streams. They are numbered by block of work, never by thread.
 
 use fearless_simd::prelude::*;
-use fearless_simd::u64x8;
+use fearless_simd::{u32x16, u64x8};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{Rng, SeedableRng};
 
@@ -31,16 +31,16 @@ impl Normals {
     }
 
     pub fn fill(&mut self, out: &mut [f64]) {
-        const PAIRS: usize = 16 * LANES;
-        let mut bits = [0; PAIRS];
-        for chunk in out.chunks_mut(2 * PAIRS) {
-            let pairs = chunk.len().div_ceil(2).next_multiple_of(LANES);
-            with_simd!(simd => fill_bits(simd, &mut self.words, &mut bits[..pairs]));
-            if 2 * pairs == chunk.len() {
-                box_muller(&bits[..pairs], chunk);
+        const BATCH: usize = 32 * LANES;
+        let mut bits = [0; BATCH];
+        for chunk in out.chunks_mut(BATCH) {
+            let count = chunk.len().next_multiple_of(2 * LANES);
+            with_simd!(simd => fill_bits(simd, &mut self.words, &mut bits[..count]));
+            if count == chunk.len() {
+                box_muller(&bits[..count], chunk);
             } else {
-                let mut normals = [0.0; 2 * PAIRS];
-                box_muller(&bits[..pairs], &mut normals);
+                let mut normals = [0.0; BATCH];
+                box_muller(&bits[..count], &mut normals);
                 chunk.copy_from_slice(&normals[..chunk.len()]);
             }
         }
@@ -48,12 +48,12 @@ impl Normals {
 }
 
 #[inline(always)]
-fn fill_bits<S: Simd>(simd: S, words: &mut [[u64; LANES]; 4], out: &mut [u64]) {
+fn fill_bits<S: Simd>(simd: S, words: &mut [[u64; LANES]; 4], out: &mut [u32]) {
     let (mut a, mut b) = (u64x8::load_array(simd, words[0]), u64x8::load_array(simd, words[1]));
     let (mut c, mut d) = (u64x8::load_array(simd, words[2]), u64x8::load_array(simd, words[3]));
-    for chunk in out.as_chunks_mut::<LANES>().0 {
+    for chunk in out.as_chunks_mut::<{ 2 * LANES }>().0 {
         let (sum, shifted) = (a + d, b << 17);
-        (((sum << 23) | (sum >> 41)) + a).store_array(chunk);
+        (((sum << 23) | (sum >> 41)) + a).bitcast::<u32x16<S>>().store_array(chunk);
         c ^= a;
         d ^= b;
         b ^= c;
@@ -65,13 +65,13 @@ fn fill_bits<S: Simd>(simd: S, words: &mut [[u64; LANES]; 4], out: &mut [u64]) {
 }
 
 vectorised! {
-    /// Two draws from each word: one half gives the radius, the other the angle.
-    fn box_muller(bits: &[u64], out: &mut [f64]) {
+    /// The first half of the words gives the radii, and the second the angles.
+    fn box_muller(bits: &[u32], out: &mut [f64]) {
         const SQRT_HALF: u32 = std::f32::consts::FRAC_1_SQRT_2.to_bits();
-        let (first, second) = out.split_at_mut(bits.len());
-        for ((first, second), &bits) in first.iter_mut().zip(second).zip(bits) {
-            let (radial, angular) = ((bits >> 33) as i32, bits as u32);
-            let uniform = (radial as f32 + 0.5) * (1.0 / 2_147_483_648.0);
+        let (radial, angular) = bits.split_at(bits.len() / 2);
+        let (first, second) = out.split_at_mut(radial.len());
+        for (((first, second), &radial), &angular) in first.iter_mut().zip(second).zip(radial).zip(angular) {
+            let uniform = ((radial >> 1) as i32 as f32 + 0.5) * (1.0 / 2_147_483_648.0);
             // Its logarithm, from its exponent and the series of atanh.
             let scaled = uniform.to_bits().wrapping_sub(SQRT_HALF);
             let near_one = f32::from_bits((scaled & 0x7f_ffff).wrapping_add(SQRT_HALF));
@@ -135,12 +135,12 @@ mod tests {
     #[test]
     fn the_transform_matches_the_standard_library() {
         let mut random = stream(1, "test", 0);
-        let bits: Vec<u64> = (0..999).map(|_| random.next_u64() & !3).chain([0]).collect();
+        let bits: Vec<u32> = [0].into_iter().chain((1..2000).map(|_| random.next_u32() & !3)).collect();
         let mut normals = vec![0.0; 2000];
         box_muller(&bits, &mut normals);
-        for (index, &bits) in bits.iter().enumerate() {
-            let radius = (-2.0 * (((bits >> 33) as f64 + 0.5) / 2f64.powi(31)).ln()).sqrt();
-            let angle = (f64::from(bits as u32) / 2f64.powi(32) - 0.5) * std::f64::consts::FRAC_PI_2;
+        for index in 0..1000 {
+            let radius = (-2.0 * ((f64::from(bits[index] >> 1) + 0.5) / 2f64.powi(31)).ln()).sqrt();
+            let angle = (f64::from(bits[1000 + index]) / 2f64.powi(32) - 0.5) * std::f64::consts::FRAC_PI_2;
             assert!((normals[index] - radius * angle.cos()).hypot(normals[1000 + index] - radius * angle.sin()) < 5e-6);
         }
     }
@@ -150,8 +150,10 @@ mod tests {
         let mut normals = Normals::new(5, "test", 2);
         let seed: Vec<u8> = normals.words.iter().flat_map(|word| word[3].to_le_bytes()).collect();
         let mut reference = Xoshiro256PlusPlus::from_seed(seed.try_into().unwrap());
-        let mut bits = [0; 10 * LANES];
+        let mut bits = [0; 20 * LANES];
         with_simd!(simd => fill_bits(simd, &mut normals.words, &mut bits));
-        assert!(bits.chunks(LANES).all(|chunk| chunk[3] == reference.next_u64()));
+        assert!(
+            bits.chunks(2 * LANES).all(|chunk| u64::from(chunk[6]) | u64::from(chunk[7]) << 32 == reference.next_u64())
+        );
     }
 }

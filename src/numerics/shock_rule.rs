@@ -38,6 +38,16 @@ impl ShockRule {
         }
         rule
     }
+
+    /// The rule crossed with Gauss-Hermite nodes for one more shock, whose column is returned apart.
+    pub fn crossed(&self, nodes: usize) -> (Self, Vec<f64>) {
+        let extra = gauss_hermite(nodes);
+        let shocks = self.shocks.iter().map(|column| column.repeat(nodes)).collect();
+        let weights =
+            extra.iter().flat_map(|(_, share)| self.weights.iter().map(move |weight| weight * share)).collect();
+        let column = extra.iter().flat_map(|&(z, _)| std::iter::repeat_n(z, self.weights.len())).collect();
+        (Self { shocks, weights, run_length: self.run_length }, column)
+    }
 }
 
 /// Shifts within ±½ that fill that range evenly, starting from 0.

@@ -150,7 +150,7 @@ impl Run {
         match variable {
             "price" => "Price (EUR/MWh)".to_owned(),
             "forecast" => format!("Forecast ({})", if is_power { "MW" } else { "m/s" }),
-            "uncertainty" => "Uncertainty V (variance of the outcome, or of its log)".to_owned(),
+            "uncertainty" => "Uncertainty V (a variance)".to_owned(),
             other => other.to_owned(),
         }
     }

@@ -9,7 +9,6 @@ use super::{Chart, Mark, Point, Series, Span};
 
 const LINE_WIDTH: f64 = 1.8;
 const BAND_OPACITY: f64 = 0.2;
-const BAR_OPACITY: f64 = 0.85;
 const BIN_OPACITY: f64 = 0.55;
 const MOST_PATHS: usize = 200;
 /// The most corners of a line, and the most dots or bars of a series.
@@ -39,41 +38,21 @@ pub fn extent(chart: &Chart) -> Extent {
                 centres.iter().copied().chain(intervals.iter().flat_map(ends)).for_each(add);
                 x_margin = 0.04;
             }
-            Mark::Bars(points) => {
-                let half = bar_spacing(chart) / 2.0;
-                points.iter().flat_map(|&(x, y)| [(x - half, 0.0), (x + half, y)]).for_each(add);
-            }
             Mark::Bins { edges, heights } => {
                 edges.iter().copied().zip(heights.iter().copied().chain([0.0])).for_each(add);
             }
             Mark::Horizontal(y) => add((f64::NAN, *y)),
-            Mark::Vertical(x) => add((*x, f64::NAN)),
         }
     }
     Extent { xs, ys, x_margin }
 }
 
-/// The least distance between neighbouring bars of a series, along the x axis.
-fn bar_spacing(chart: &Chart) -> f64 {
-    let bars = chart.series.iter().filter_map(|series| match &series.mark {
-        Mark::Bars(points) if !matches!(chart.x.kind, Kind::Categories(_)) => Some(points),
-        _ => None,
-    });
-    let gaps = bars.flat_map(|points| points.windows(2)).map(|pair| (pair[1].0 - pair[0].0).abs());
-    gaps.filter(|&gap| gap > 0.0).reduce(f64::min).unwrap_or(1.0)
-}
-
 /// Where a series stands among those that share a place on the x axis, in shares of the spacing.
-struct Slot {
-    offset: f64,
-    width: f64,
-}
-
-fn slot(chart: &Chart, index: usize) -> Slot {
+fn side_offset(chart: &Chart, index: usize) -> f64 {
     let alike = |other: &&Series| same_mark(other, &chart.series[index]);
     let (before, all) = (chart.series[..index].iter().filter(alike).count(), chart.series.iter().filter(alike).count());
     let width = 0.8 / all as f64;
-    Slot { offset: (before as f64 + 0.5) * width - 0.4, width }
+    (before as f64 + 0.5) * width - 0.4
 }
 
 fn same_mark(a: &Series, b: &Series) -> bool {
@@ -99,19 +78,10 @@ pub fn draw(chart: &Chart, frame: &Frame, canvas: &Canvas) {
                 }
             }
             Mark::Points { centres, intervals } => {
-                let shift = if matches!(chart.x.kind, Kind::Categories(_)) { slot(chart, index).offset } else { 0.0 };
+                let shift = if matches!(chart.x.kind, Kind::Categories(_)) { side_offset(chart, index) } else { 0.0 };
                 draw_points(series, frame, canvas, centres, intervals, 0.7 * shift);
             }
             Mark::Band(spans) => draw_band(series, frame, canvas, spans),
-            Mark::Bars(points) => {
-                let (spacing, slot) = (bar_spacing(chart), slot(chart, index));
-                for &(x, height) in spread(points) {
-                    let (centre, half) = (x + spacing * slot.offset, spacing * slot.width / 2.0);
-                    if let Some([corner, opposite]) = bar(frame, centre - half, centre + half, height) {
-                        canvas.rectangle(corner, opposite, colour(BAR_OPACITY));
-                    }
-                }
-            }
             Mark::Bins { edges, heights } => {
                 for (edges, &height) in edges.windows(2).zip(heights).step_by(stride(heights.len())) {
                     if let Some([corner, opposite]) = bar(frame, edges[0], edges[1], height) {
@@ -124,11 +94,6 @@ pub fn draw(chart: &Chart, frame: &Frame, canvas: &Canvas) {
                     draw_line(series, canvas, &[(frame.left, y), (frame.right, y)], 1.2);
                 }
             }
-            Mark::Vertical(x) => {
-                if let Some(x) = frame.across(*x) {
-                    draw_line(series, canvas, &[(x, frame.bottom), (x, frame.top)], 1.2);
-                }
-            }
         }
     }
 }
@@ -139,10 +104,9 @@ pub fn draw_swatch(chart: &Chart, index: usize, canvas: &Canvas, (x, y): Point, 
     let patch = |opacity| canvas.rectangle((x, y - 5.0), (x + width, y + 5.0), series.colour.with_opacity(opacity));
     let line = [(x, y), (x + width, y)];
     match series.mark {
-        Mark::Line(_) | Mark::Horizontal(_) | Mark::Vertical(_) => draw_line(series, canvas, &line, LINE_WIDTH),
+        Mark::Line(_) | Mark::Horizontal(_) => draw_line(series, canvas, &line, LINE_WIDTH),
         Mark::Paths(_) => canvas.stroke(&line, series.colour.with_opacity(0.7), 0.9),
         Mark::Points { .. } => canvas.dot((x + width / 2.0, y), 3.5, series.colour.with_opacity(1.0)),
-        Mark::Bars(_) => patch(BAR_OPACITY),
         Mark::Bins { .. } => patch(BIN_OPACITY),
         // An inner band of a fan is seen through the outer ones.
         Mark::Band(_) => chart.series[..=index]

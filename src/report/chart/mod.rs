@@ -59,10 +59,8 @@ enum Mark {
     Paths(Vec<Vec<Point>>),
     Points { centres: Vec<Point>, intervals: Vec<Span> },
     Band(Vec<Span>),
-    Bars(Vec<Point>),
     Bins { edges: Vec<f64>, heights: Vec<f64> },
     Horizontal(f64),
-    Vertical(f64),
 }
 
 #[derive(Clone, Debug)]
@@ -130,11 +128,6 @@ impl Chart {
         self.with(label, Mark::Band(spans.into_iter().collect()))
     }
 
-    /// Bars from zero, centred on each `x`. Those of several series stand side by side.
-    pub fn bars(self, label: &str, points: impl IntoIterator<Item = Point>) -> Self {
-        self.with(label, Mark::Bars(points.into_iter().collect()))
-    }
-
     /// A histogram from the heights of equal bins between `low` and `high`.
     pub fn bins(self, label: &str, low: f64, high: f64, heights: impl IntoIterator<Item = f64>) -> Self {
         let heights: Vec<f64> = heights.into_iter().collect();
@@ -142,29 +135,9 @@ impl Chart {
         self.with(label, Mark::Bins { edges, heights })
     }
 
-    /// A histogram of `samples` as a density, in `count` bins. It spans the limits of the x axis, or else the samples.
-    pub fn histogram(self, label: &str, samples: &[f64], count: usize) -> Self {
-        let finite = || samples.iter().copied().filter(|sample| sample.is_finite());
-        let extent = || (finite().fold(f64::INFINITY, f64::min), finite().fold(f64::NEG_INFINITY, f64::max));
-        let (low, high) = self.x.limits.unwrap_or_else(extent);
-        let (low, high) = if low < high { (low, high) } else { (low - 0.5, high + 0.5) };
-        let mut heights = vec![0.0; count.max(1)];
-        let (last, width) = (heights.len() - 1, (high - low) / heights.len() as f64);
-        let weight = 1.0 / (finite().count() as f64 * width);
-        for sample in finite().filter(|sample| (low..=high).contains(sample)) {
-            heights[(((sample - low) / width) as usize).min(last)] += weight;
-        }
-        self.bins(label, low, high, heights)
-    }
-
     /// A dashed reference line across the chart.
     pub fn horizontal(self, label: &str, y: f64) -> Self {
         self.with(label, Mark::Horizontal(y)).colour(Colour::Grey).dashed()
-    }
-
-    /// A dashed reference line up the chart.
-    pub fn vertical(self, label: &str, x: f64) -> Self {
-        self.with(label, Mark::Vertical(x)).colour(Colour::Grey).dashed()
     }
 
     /// Sets the colour of the series added last. By default it is the first one not yet in use.

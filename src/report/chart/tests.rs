@@ -37,16 +37,9 @@ fn a_logarithmic_axis_spaces_decades_evenly() {
 }
 
 #[test]
-fn a_histogram_is_a_density() {
-    let chart = plain().histogram("", &[0.0, 1.0, 1.5, 4.0, f64::NAN], 2);
-    let Mark::Bins { edges, heights } = &chart.series[0].mark else { panic!("not a histogram") };
-    assert_eq!((&edges[..], &heights[..]), (&[0.0, 2.0, 4.0][..], &[0.375, 0.125][..]));
-}
-
-#[test]
 fn text_stays_text() {
     let name = "<b>&\u{1}";
-    let svg = Chart::new(name, Axis::categories(name, [name]), Axis::linear(name)).bars(name, [(0.0, 1.0)]).to_svg();
+    let svg = Chart::new(name, Axis::categories(name, [name]), Axis::linear(name)).points(name, [(0.0, 1.0)]).to_svg();
     assert!(!svg.contains("<b>") && !svg.contains('\u{1}'));
     assert_eq!(svg.matches("&lt;b&gt;&amp;").count(), 6);
 }
@@ -81,10 +74,9 @@ proptest! {
             .points("d", points.clone())
             .intervals("e", spans().map(|span| (span.low, span)))
             .band("f", spans())
-            .bars("g", points.clone())
-            .histogram("h", &samples, points.len());
-        if let Some(&(x, y)) = points.first() {
-            chart = chart.vertical("", x).horizontal("", y).wide();
+            .bins("h", samples.first().copied().unwrap_or(0.0), 1.0, samples.iter().copied());
+        if let Some(&(_, y)) = points.first() {
+            chart = chart.horizontal("", y).wide();
         }
         let svg = chart.to_svg();
         prop_assert!(svg.ends_with("</svg>\n") && !svg.contains("NaN") && svg.len() < 300_000);

@@ -37,6 +37,12 @@ impl<'a> Branches<'a> {
             *mean = date.move_mean_eur_per_mwh + date.move_sd_eur_per_mwh * correlation * shock;
             *variance = date.move_sd_eur_per_mwh.powi(2) * (1.0 - correlation * correlation).max(0.0);
         }
+        for ((mean, variance), shock) in
+            self.move_mean.iter_mut().zip(&mut self.move_variance).zip(&self.stage.price_shocks)
+        {
+            *variance *= 0.5;
+            *mean += variance.sqrt() * shock;
+        }
     }
 
     /// The next forecast state on a branch. Its price is left at 0.
@@ -47,7 +53,9 @@ impl<'a> Branches<'a> {
     /// The distance between the three prices at which the next value is read. At √3 deviations, the
     /// parabola through them has the mean of Gauss-Hermite quadrature.
     pub fn probe_distance(&self) -> f64 {
-        (3f64.sqrt() * self.stage.dynamics.problem.dates[self.stage.date].move_sd_eur_per_mwh).max(1e-3)
+        let variance_share: f64 = if self.stage.price_shocks.is_empty() { 1.0 } else { 0.5 };
+        ((3.0 * variance_share).sqrt() * self.stage.dynamics.problem.dates[self.stage.date].move_sd_eur_per_mwh)
+            .max(1e-3)
     }
 
     /// Those three prices on a branch, for each of today's prices.

@@ -29,7 +29,8 @@ impl Sizes<'_> {
     fn axes(self, dimension: usize) -> [usize; MAX_DIMENSION] {
         // The value is nearly a parabola in the price, unless curtailment bends it.
         let [price, forecast, other] = if self.problem.has_frictions() { [5, 65, 9] } else { [9, 129, 13] };
-        let price = if self.problem.settlement.curtailment { 2 * price + 1 } else { price };
+        let [price, forecast] =
+            if self.problem.settlement.curtailment { [5 * price, forecast / 2] } else { [price, forecast] };
         [price, forecast * if dimension == 2 { 2 } else { 1 }, other].map(|nodes| self.scaled(nodes, 4))
     }
 
@@ -38,7 +39,7 @@ impl Sizes<'_> {
     }
 
     fn quadrature(self, shocks: usize, is_last: bool) -> Quadrature {
-        let is_costly = self.problem.has_frictions() || is_last && self.problem.settlement.curtailment;
+        let is_costly = self.problem.has_frictions() || self.problem.settlement.curtailment;
         let (run, mixing): (usize, &[usize]) = match (is_last, shocks, is_costly) {
             (true, 1, _) => (256, &[]),
             (true, 2, false) => (80, &[20]),

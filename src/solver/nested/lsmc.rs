@@ -14,7 +14,7 @@ use crate::{Monitor, Result};
 const PATHS_PER_STATE: usize = 48;
 /// States spread wider than the model's own, so that equally filled cells also resolve the tails.
 const DISPERSION: f64 = 1.3;
-const POSITION_NODES: usize = 20;
+const POSITION_NODES: usize = 24;
 
 struct Regression<'a> {
     dynamics: &'a Dynamics<'a>,

@@ -58,6 +58,8 @@ struct Stage<'a> {
     dynamics: &'a Dynamics<'a>,
     date: usize,
     quadrature: Quadrature,
+    /// For each node, the part of the price's own shock that is not integrated in closed form, if any is.
+    price_shocks: Vec<f64>,
     states: States,
 }
 
@@ -135,8 +137,14 @@ impl<'a> Stage<'a> {
     fn new(dynamics: &'a Dynamics<'a>, date: usize, states: States, scheme: &dyn Scheme) -> Self {
         // A lone state can afford many more nodes, and no neighbour averages out its error.
         let is_lone = states.columns[0].len() == 1;
-        let quadrature = if is_lone { exact::lone_state_quadrature(dynamics, date) } else { scheme.quadrature(date) };
-        Self { dynamics, date, quadrature, states }
+        let mut quadrature =
+            if is_lone { exact::lone_state_quadrature(dynamics, date) } else { scheme.quadrature(date) };
+        let mut price_shocks = Vec::new();
+        // Curtailment bends the value too sharply in the price for one parabola.
+        if dynamics.problem.settlement.curtailment && !dynamics.problem.is_last(date) {
+            (quadrature.rule, price_shocks) = quadrature.rule.crossed(3);
+        }
+        Self { dynamics, date, quadrature, price_shocks, states }
     }
 
     /// Calls `solve` for each forecast state, with its branches, its prices and `outputs` slots for each price.

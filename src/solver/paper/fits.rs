@@ -85,7 +85,7 @@ impl Cell {
         for fit in self.coefficients.chunks_exact(D + 1) {
             let mut loss = f32x16::splat(simd, fit[0]);
             for variable in 0..D {
-                loss += columns[variable] * fit[variable + 1];
+                loss = columns[variable].mul_add(fit[variable + 1], loss);
             }
             best = loss.simd_lt(least).select(index, best);
             least = least.min(loss);
@@ -191,6 +191,13 @@ fn choose<const D: usize>(fits: &CellFits, state: &[&[f64]], positions_mwh: &mut
     with_simd!(simd => choose_with::<D>(simd, fits, state, positions_mwh));
 }
 
+/// A state, and the row that it came from.
+#[derive(Clone, Copy)]
+struct Located<const D: usize> {
+    row: u32,
+    point: [f32; D],
+}
+
 /// Sorts the states by cell, so that each cell's fits are fetched once and serve whole vectors of states.
 #[inline(always)]
 fn choose_with<const D: usize>(simd: impl Simd, fits: &CellFits, state: &[&[f64]], positions_mwh: &mut [f64]) {
@@ -203,17 +210,21 @@ fn choose_with<const D: usize>(simd: impl Simd, fits: &CellFits, state: &[&[f64]
         }
     }
     let mut counts = vec![0; fits.cells.len()];
-    let order = sort_by_key(0..cells.len() as u32, &cells, &mut counts);
-    let (mut rest, mut group) = (order.as_slice(), [[0.0; GROUP]; D]);
+    let sorted = sort_by_key(
+        points.iter().enumerate().map(|(row, &point)| Located { row: row as u32, point }),
+        &cells,
+        &mut counts,
+    );
+    let (mut rest, mut group) = (sorted.as_slice(), [[0.0; GROUP]; D]);
     for (cell, count) in fits.cells.iter().zip(counts) {
-        for rows in rest.split_off(..count).unwrap_or_default().chunks(GROUP) {
-            for (lane, &row) in rows.iter().enumerate() {
+        for states in rest.split_off(..count).unwrap_or_default().chunks(GROUP) {
+            for (lane, state) in states.iter().enumerate() {
                 for variable in 0..D {
-                    group[variable][lane] = cell.scaled(variable, points[row as usize][variable]);
+                    group[variable][lane] = cell.scaled(variable, state.point[variable]);
                 }
             }
-            for (&row, best) in rows.iter().zip(cell.least(simd, &group)) {
-                positions_mwh[row as usize] = f64::from(cell.first_position) + f64::from(best);
+            for (state, best) in states.iter().zip(cell.least(simd, &group)) {
+                positions_mwh[state.row as usize] = f64::from(cell.first_position) + f64::from(best);
             }
         }
     }

@@ -133,7 +133,7 @@ fn geometric<const D: usize, const LINES: usize>(
             }
             for bit in (0..4).rev() {
                 let is_set = rest.simd_ge((1 << bit) as f32);
-                excess = is_set.select(excess + (excess + 1.0) * powers[bit], excess);
+                excess = is_set.select((excess + 1.0).mul_add(powers[bit], excess), excess);
                 rest = is_set.select(rest - (1 << bit) as f32, rest);
             }
             *loss = excess * first + first;
@@ -151,11 +151,11 @@ fn geometric<const D: usize, const LINES: usize>(
                 for line in 0..LINES {
                     let running = losses[path][line];
                     loss = if line == 0 { loss } else { loss.max(running) };
-                    losses[path][line] = running + running * growths[path * LINES + line];
+                    losses[path][line] = running.mul_add(growths[path * LINES + line], running);
                 }
                 level += loss;
                 for variable in 0..D {
-                    slopes[variable] += loss * points[variable][path];
+                    slopes[variable] = loss.mul_add(points[variable][path], slopes[variable]);
                 }
             }
             for row in 0..=D {

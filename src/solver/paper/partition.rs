@@ -158,15 +158,16 @@ fn cut(column: &[f32], order: &mut [u32], upper_ends: &mut [f32], counts: &mut [
 }
 
 /// A counting sort, which also fills in how often each key occurs. `counts` comes in as zeros.
-pub fn sort_by_key<Key: Copy + Into<u32>>(
-    items: impl Iterator<Item = u32>,
+pub fn sort_by_key<Item: Copy, Key: Copy + Into<u32>>(
+    items: impl Iterator<Item = Item>,
     keys: &[Key],
     counts: &mut [usize],
-) -> Vec<u32> {
+) -> Vec<Item> {
     keys.iter().for_each(|&key| counts[key.into() as usize] += 1);
     let mut next: Vec<usize> =
         counts.iter().scan(0, |start, count| Some(std::mem::replace(start, *start + count))).collect();
-    let mut sorted = vec![0; keys.len()];
+    let mut items = items.peekable();
+    let mut sorted = items.peek().map_or(Vec::new(), |&first| vec![first; keys.len()]);
     for (item, &key) in items.zip(keys) {
         let slot = &mut next[key.into() as usize];
         sorted[*slot] = item;

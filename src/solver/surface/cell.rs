@@ -1,7 +1,7 @@
 //! A quadratic fitted by least squares to the states of one cell.
 
 use super::Point;
-use crate::numerics::vector::{self, vectorised};
+use crate::numerics::vector::{self, LANES, vectorised};
 use crate::solver::Fallbacks;
 use crate::solver::normal_equations::{MAX_FEATURES, NormalEquations};
 
@@ -106,9 +106,18 @@ pub fn combine<const D: usize>(features: &[f64; MAX_FEATURES], coefficients: &[f
     if let [single] = out {
         return *single = single_output::<D>(features, coefficients, 1);
     }
-    out.fill(0.0);
-    for (&feature, row) in features[..feature_count(D)].iter().zip(coefficients.chunks_exact(out.len())) {
-        vector::add_scaled(out, feature, row);
+    // Whole vectors of outputs are summed in registers, and the rest one by one.
+    let outputs = out.len();
+    let (vectors, rest) = out.as_chunks_mut::<LANES>();
+    for (index, out) in vectors.iter_mut().enumerate() {
+        let mut sums = [0.0; LANES];
+        for (row, &feature) in features[..feature_count(D)].iter().enumerate() {
+            vector::add_scaled(&mut sums, feature, &coefficients[row * outputs + index * LANES..][..LANES]);
+        }
+        *out = sums;
+    }
+    for (out, index) in rest.iter_mut().zip(outputs / LANES * LANES..) {
+        *out = single_output::<D>(features, &coefficients[index..], outputs);
     }
 }
 
