@@ -1,7 +1,5 @@
 //! The Jacobi model: a calibration of 50,000 transitions, and the simulation of paths.
 
-#![expect(missing_docs, reason = "criterion's macros make undocumented functions")]
-
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
 use windbid::calibrate::jacobi::{FittedJacobi, Likelihood, Options, SimulationOptions, calibrate, simulate};
 use windbid::data::{Frame, Table, TableOptions, Timestamp};

@@ -11,6 +11,9 @@ const SPEED: Allowed = Allowed::between(0.0, 1e3);
 /// Where most turbines stop. Published curves often end before it.
 const USUAL_CUT_OUT_M_PER_S: f64 = 25.0;
 
+/// Reads a curve's keys, given the capacity in MW.
+type CurveReader = fn(&mut Keys, f64) -> Result<Curve>;
+
 pub struct PlantSettings {
     pub plant: Plant,
     pub capacity_mw: f64,
@@ -23,8 +26,7 @@ pub fn read(keys: &mut Keys) -> Result<PlantSettings> {
     let minutes = keys.number("delivery_minutes", Allowed::between(1.0, 1440.0), Some(60.0))?;
     let curtailment = keys.flag("curtailment", false)?;
     let curve = keys.section("curve", |keys| {
-        let kinds: [(&str, fn(&mut Keys, f64) -> Result<Curve>); 3] =
-            [("ramp", ramp), ("table", table), ("identity", identity)];
+        let kinds: [(&str, CurveReader); 3] = [("ramp", ramp), ("table", table), ("identity", identity)];
         keys.choice("kind", &kinds, None)?(keys, capacity_mw)
     })?;
     Ok(PlantSettings {

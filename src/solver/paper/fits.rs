@@ -219,8 +219,8 @@ fn choose_with<const D: usize>(simd: impl Simd, fits: &CellFits, state: &[&[f64]
     for (cell, count) in fits.cells.iter().zip(counts) {
         for states in rest.split_off(..count).unwrap_or_default().chunks(GROUP) {
             for (lane, state) in states.iter().enumerate() {
-                for variable in 0..D {
-                    group[variable][lane] = cell.scaled(variable, state.point[variable]);
+                for (variable, lanes) in group.iter_mut().enumerate() {
+                    lanes[lane] = cell.scaled(variable, state.point[variable]);
                 }
             }
             for (state, best) in states.iter().zip(cell.least(simd, &group)) {
