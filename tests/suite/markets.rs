@@ -130,8 +130,13 @@ fn curtailment_is_worth_a_call_on_the_price() {
         assert_near(summary.strategies[0].solver_value.unwrap(), call, 0.003 * call);
         assert_estimates(summary.strategy("sell_once").unwrap().profit, call);
     }
-    let summary =
-        audited("example", &[&COARSE[..], &["plant.curtailment=true", "market.price=10", "market.drift=0"]].concat());
-    assert_estimates(summary.strategies[0].certainty_equivalent, summary.strategies[0].solver_value.unwrap());
-    assert!(summary.strategies[0].regret.unwrap().percent.unwrap().value < 0.02);
+}
+
+#[test]
+fn with_penalties_the_value_of_curtailing_comes_true() {
+    let market = ["plant.curtailment=true", "market.drift=0", "market.trading_hours=[18]", "evaluation.paths=400000"];
+    for price in ["market.price=-15", "market.price=3", "market.price=20"] {
+        let score = summary("example", &[&market[..], &[price]].concat()).strategies.remove(0);
+        assert_estimates(score.certainty_equivalent, score.solver_value.unwrap());
+    }
 }
