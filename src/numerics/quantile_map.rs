@@ -121,7 +121,9 @@ pub mod inverse_gaussian {
     #[inline(always)]
     pub fn narrow(variance: f64, shock: f64) -> f64 {
         let e = 0.5 * variance.sqrt();
-        let half_gap = e * (shock - e * (1.0 + e * (0.5 * shock - e * (8.0 + shock * shock) * (1.0 / 6.0))));
+        let square = shock * shock;
+        let higher = (8.0 + square) * (1.0 / 6.0) + e * shock * (0.625 + 0.25 * square);
+        let half_gap = e * (shock - e * (1.0 + e * (0.5 * shock - e * higher)));
         let root = half_gap + (1.0 + half_gap * half_gap).sqrt();
         root * root
     }
