@@ -52,13 +52,13 @@ impl<'a> PaperStages<'a> {
     }
 }
 
-/// Sums the losses of paths with these slopes at 200 positions, by the vector kernel or by plain loops.
+/// Sums the losses of paths with these slopes at 208 positions, by the vector kernel or by plain loops.
 pub fn loss_sums(slopes: &[f64], in_vectors: bool) -> Vec<f64> {
     let lines: Vec<Line> = slopes.iter().map(|&slope| Line { intercept: 0.0, slope }).collect();
-    let (features, mut sums) = ([&vec![1.0; slopes.len()], slopes, slopes, slopes].concat(), vec![0.0; 4 * 200]);
-    let grid = PositionGrid { limits_mwh: [-5.0, 5.0], count: 200 };
+    let (features, mut sums) = ([&vec![1.0; slopes.len()], slopes, slopes, slopes].concat(), vec![0.0; 4 * 208]);
+    let grid = PositionGrid { limits_mwh: [-5.0, 5.0], count: 208 };
     if in_vectors {
-        moments::accumulate::<3>(&lines, &features, grid, &Scaling { shift: 0.0, finite: 0..200 }, &mut sums);
+        moments::accumulate::<3>(&lines, &features, grid, &Scaling { shift: 0.0, finite: 0..208 }, &mut sums);
     } else {
         moments::accumulate_plainly(
             &lines,
