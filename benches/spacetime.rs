@@ -3,7 +3,7 @@
 use criterion::{Criterion, criterion_group, criterion_main};
 use windbid::data::{Table, TableOptions};
 use windbid::spacetime::{
-    CorrectionOptions, FarmOptions, JointOptions, ScenarioOptions, correct, fit_joint_model, simulate_farms,
+    CorrectionOptions, DrawOptions, FarmOptions, JointOptions, correct, fit_joint_model, simulate_farms,
 };
 
 const LEADS: usize = 43;
@@ -27,7 +27,7 @@ fn correction(criterion: &mut Criterion) {
 }
 
 fn scenarios(criterion: &mut Criterion) {
-    let (mut fit, mut draw) = (JointOptions::default(), ScenarioOptions::default());
+    let (mut fit, mut draw) = (JointOptions::default(), DrawOptions::default());
     (fit.leads, draw.paths) = (Some(LEADS), 10_000);
     let mut group = criterion.benchmark_group("10,000 scenarios of 43 leads");
     for sites in [15, 150] {

@@ -19,10 +19,7 @@ fn tables(criterion: &mut Criterion) {
     let frame = history();
     let mut csv = Vec::new();
     frame.write_csv(&mut csv).unwrap();
-    let read = |bytes| {
-        let table = Table::from_bytes("history.csv", bytes, &TableOptions::default()).unwrap();
-        (table.times().unwrap(), table.numbers(&table.columns().skip(1).collect::<Vec<_>>()).unwrap())
-    };
+    let read = |bytes| Table::from_bytes("history.csv", bytes, &TableOptions::default()).unwrap().to_frame().unwrap();
     let mut group = criterion.benchmark_group("tables");
     group.sample_size(10).throughput(Throughput::Bytes(csv.len() as u64));
     group.bench_function("read_csv", |bencher| bencher.iter_batched(|| csv.clone(), read, BatchSize::PerIteration));

@@ -39,13 +39,15 @@ mod monitor;
 mod numerics;
 mod paths;
 pub mod prices;
-pub mod report;
+mod raw_states;
+mod report;
 pub mod reproduce;
 mod run;
 mod scenario;
 pub mod simulate;
 mod solver;
 pub mod spacetime;
+mod text;
 pub mod verify;
 
 pub use error::{Error, Result};

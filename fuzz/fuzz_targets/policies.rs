@@ -10,6 +10,7 @@ fuzz_target!(|bytes: &[u8]| {
     match Policy::from_bytes(&[body, &crc32fast::hash(body).to_le_bytes()].concat()) {
         Err(error) => assert!(error.is_input(), "{error}"),
         Ok(policy) => {
+            assert!(!policy.first_position().is_nan());
             let hours = policy.trading_hours();
             let values = vec![7.5; hours.len()];
             let column = |name| (name, if name == "hour" { &hours[..] } else { &values });

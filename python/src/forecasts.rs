@@ -6,8 +6,7 @@ use pyo3::prelude::*;
 use serde::Deserialize;
 use windbid::Result;
 use windbid::calibrate::{self as library, FittedModel, HistoryReading, RawForecast, Rival, jacobi, read_history};
-use windbid::data::Timestamp;
-use windbid::report::verification;
+use windbid::data::{Timestamp, write_file};
 
 use crate::call::{exception, options, watched};
 use crate::outcome::Outcome;
@@ -106,7 +105,7 @@ pub fn score(
         let rivals: Vec<_> = contenders.iter().map(|(name, _)| name.as_str()).zip(rivals).collect();
         let mut scores = library::score(&reading.history, &rivals, &options(json)?, monitor)?;
         scores.warnings.splice(0..0, warnings);
-        out.map(|path| verification::write(&scores, &path)).transpose()?;
+        out.map(|path| write_file(&path, scores.to_html().as_bytes())).transpose()?;
         Outcome::new(&WithHistory { summary: &scores, history: &reading })
     })
 }

@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 
 use pyo3::prelude::*;
-use windbid::report::{ScenarioReport, write_correction, write_scenarios};
-use windbid::spacetime::{self, CorrectionState, JointModel};
+
+use windbid::spacetime::{self, CorrectionState, JointModel, ScenarioReport};
 
 use crate::call::{options, watched};
 use crate::outcome::Outcome;
@@ -23,7 +23,7 @@ pub fn correct(
             Some(path) => CorrectionState::load(&path)?.carry_on(&input.combined()?, monitor)?,
             None => spacetime::correct(&input.combined()?, &input.options(json)?, monitor)?,
         };
-        out.map(|folder| write_correction(&correction, &folder)).transpose()?;
+        out.map(|folder| correction.save(folder)).transpose()?;
         Ok(Outcome::new(&correction.summary)?
             .table("forecasts", correction.forecasts())
             .table("correlations", correction.correlations())
@@ -49,8 +49,9 @@ pub fn joint_scenarios(
                 (fit.model.scenarios(&table, &drawing, monitor)?, Some(fit))
             }
         };
-        out.map(|folder| write_scenarios(fit.as_ref(), &scenarios, &folder)).transpose()?;
-        Ok(Outcome::new(&ScenarioReport::new(fit.as_ref(), &scenarios))?.table("frame", scenarios.frame()))
+        let report = ScenarioReport::new(fit.as_ref(), &scenarios);
+        out.map(|folder| report.save(folder)).transpose()?;
+        Ok(Outcome::new(&report)?.table("frame", scenarios.frame()))
     })
 }
 

@@ -36,7 +36,7 @@ def correct(
     """Correct the forecasts of several sites by each other's errors, as `windbid correct` does.
 
     `state` carries on from the `state.json` that an earlier call wrote to `out`. Options: `model`, `compare`,
-    `densities`, `lead`, `lags`, `forgetting`, `bandwidth_degrees`, `bootstrap`, `seed`, `train_until`, `burn_in`,
+    `densities`, `lead_steps`, `lags`, `forgetting`, `bandwidth_degrees`, `bootstrap`, `seed`, `train_until`, `burn_in`,
     `capacity`, `groups`.
     """
     if state is not None and options:

@@ -4,7 +4,7 @@ use super::Context;
 use super::own::OwnStrategy;
 use crate::prices::calendar::hours_between;
 use crate::prices::timeline::{Moment, Origin, Period, Quote};
-use crate::report::format::{count, significant};
+use crate::text::format::{count, significant};
 
 /// An intraday price older than this is reported as stale.
 const STALE_HOURS: f64 = 1.0;

@@ -8,7 +8,7 @@ use super::own::OwnStrategy;
 use super::trader::Kind;
 use super::{BENCHMARKS, BacktestOptions};
 
-use crate::data::document::Document;
+use crate::data::document::{self, Document};
 use crate::forecast::LawKind;
 use crate::market::TradingDate;
 use crate::market::trading::TradingRules;
@@ -103,9 +103,8 @@ impl Desk {
             |date: usize| if date < schedule.dates() { schedule.lead_hours(date).unwrap_or(auction_lead) } else { 0.0 };
         let date = |date: usize| {
             let own = own_leads.iter().position(|&lead| Some(lead) == schedule.lead_hours(date)).unwrap_or(0);
-            let own_hours =
-                problem.lead_hours(own) - if problem.is_last(own) { 0.0 } else { problem.lead_hours(own + 1) };
-            let (like, stretch) = (&problem.dates[own], (lead_at(date) - lead_at(date + 1)) / own_hours);
+
+            let (like, stretch) = (&problem.dates[own], (lead_at(date) - lead_at(date + 1)) / problem.step_hours(own));
             // An auction has one price for buyers and sellers, and takes any size.
             let at_auction = TradingRules {
                 max_trade_mwh: None,
@@ -190,8 +189,7 @@ fn apply_options(document: &mut Document, options: &BacktestOptions) -> Result<(
 fn fill_in(document: &mut Document, period_hours: Option<f64>) -> Result<()> {
     let written = document.table.clone();
     let get = |key: &str| key.split_once('.').and_then(|(section, key)| written.get(section)?.get(key));
-    let number =
-        |key: &str| get(key).and_then(|value| value.as_float().or(value.as_integer().map(|whole| whole as f64)));
+    let number = |key: &str| get(key).and_then(document::number);
     if get("plant.capacity_mw").is_none() {
         return Err(Error::input(
             "the plant's capacity is missing; give --capacity MW, or a --scenario with a [plant]",

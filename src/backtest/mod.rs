@@ -23,6 +23,7 @@ mod own;
 mod plan;
 mod refit;
 mod replay;
+mod report;
 mod scores;
 mod summary;
 mod synthetic;
@@ -34,10 +35,8 @@ use serde::{Deserialize, Serialize};
 pub use summary::{BacktestSummary, Figure, Gap, Refit, StrategyScores};
 pub use synthetic::{SyntheticHistory, synthetic_history};
 
-pub(crate) use account::Account;
-pub(crate) use refit::BENCHMARKS;
-
 use crate::data::Table;
+use crate::error::check_range;
 use crate::monitor::checkpoint;
 use crate::prices::Timing;
 use crate::prices::calendar::{Calendar, period_hours};
@@ -46,9 +45,10 @@ use crate::prices::moments::check_replicates;
 use crate::prices::read::Prices;
 use crate::prices::timeline::{Period, Sources};
 use crate::{Error, Monitor, Result, ScenarioDraft};
+use account::Account;
 use desk::Desk;
 use own::OwnStrategy;
-use refit::Refitted;
+use refit::{BENCHMARKS, Refitted};
 
 /// What a strategy's positions and their table take for one date of one period.
 const BYTES_PER_POSITION: usize = 100;
@@ -106,18 +106,11 @@ impl Default for BacktestOptions {
 
 impl BacktestOptions {
     fn check(&self) -> Result<()> {
-        let limits = [
-            ("--refit-days", f64::from(self.refit_days), 1.0),
-            ("--window-days", self.window_days.map_or(1e5, f64::from), 5.0),
-            ("--metering-delay", self.metering_delay, 0.0),
-            ("--settlement-delay", self.settlement_delay, 0.0),
-        ];
-        match limits.into_iter().find(|&(_, value, least)| !(least..=1e5).contains(&value)) {
-            Some((option, value, least)) => {
-                Err(Error::input(format!("{option} {value} is not allowed: it must be {least} to 100000")))
-            }
-            None => check_replicates(self.bootstrap),
-        }
+        check_range("--refit-days", Some(self.refit_days), 1, 100_000)?;
+        check_range("--window-days", self.window_days, 5, 100_000)?;
+        check_range("--metering-delay", Some(self.metering_delay), 0.0, 1e5)?;
+        check_range("--settlement-delay", Some(self.settlement_delay), 0.0, 1e5)?;
+        check_replicates(self.bootstrap)
     }
 }
 
@@ -128,16 +121,16 @@ pub struct Backtest {
     /// The scores, and what they rest on.
     pub summary: BacktestSummary,
     /// The periods that were traded.
-    pub(crate) periods: Vec<Period>,
+    periods: Vec<Period>,
     /// By strategy, then period, then date: the position after trading.
-    pub(crate) positions_mwh: Vec<Vec<f64>>,
+    positions_mwh: Vec<Vec<f64>>,
     /// The periods that are scored.
-    pub(crate) settled: Vec<Settled>,
+    settled: Vec<Settled>,
 }
 
 /// One period's result.
 #[derive(Clone, Debug)]
-pub(crate) struct Settled {
+struct Settled {
     /// Its place among the periods that were traded.
     pub period: usize,
     pub production_mwh: f64,

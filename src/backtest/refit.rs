@@ -204,8 +204,7 @@ fn believed_problem(context: &Context, market: &MarketFit) -> Result<Problem> {
 
 /// The market that a refit's policies believe in, by the keys of a scenario.
 fn describe(problem: &Problem) -> serde_json::Value {
-    let hours =
-        |date: usize| problem.lead_hours(date) - if problem.is_last(date) { 0.0 } else { problem.lead_hours(date + 1) };
+    let hours = |date: usize| problem.step_hours(date);
     let dates = || problem.dates.iter().enumerate();
     let settlement = problem.settlement;
     serde_json::json!({

@@ -23,6 +23,7 @@ mod model;
 mod ranking;
 mod raw;
 mod read;
+mod report;
 mod sample;
 mod score;
 mod speed;

@@ -24,12 +24,21 @@ pub enum SpeedEstimator {
     LogForecast,
 }
 
+impl std::fmt::Display for SpeedEstimator {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.serialize(out)
+    }
+}
+
 impl FromStr for SpeedEstimator {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self, Error> {
-        Self::deserialize(serde::de::value::StrDeserializer::<serde::de::value::Error>::new(name))
-            .map_err(|cause| Error::input(cause.to_string()))
+        crate::data::names::by_name(
+            "source of the speed",
+            name,
+            &[Self::Uncertainty, Self::Revisions, Self::LogForecast],
+        )
     }
 }
 

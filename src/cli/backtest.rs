@@ -9,8 +9,8 @@ use windbid::{Error, Result, ScenarioDraft};
 
 use super::console::Console;
 use super::market_data::{Groups, MarketDataArguments};
-use super::out_path::keep_inputs;
-use super::scenario_options::ScenarioOptions;
+use super::out_path::{keep_inputs, on_disk};
+use super::scenario_options::ScenarioArguments;
 
 const SYNTHETIC_DAYS: usize = 60;
 
@@ -42,7 +42,7 @@ pub struct Arguments {
     #[arg(long, value_name = "FILE.toml")]
     scenario: Option<PathBuf>,
     #[command(flatten)]
-    changes: ScenarioOptions,
+    changes: ScenarioArguments,
     /// Score your own positions too: delivery and position, optionally with decided or lead_hours, and strategy
     #[arg(long, value_name = "FILE")]
     positions: Option<PathBuf>,
@@ -71,7 +71,7 @@ pub struct Arguments {
     #[arg(long, default_value_t = 1)]
     seed: u64,
     /// Folder for summary.json, report.html, positions.csv and periods.csv
-    #[arg(long, value_name = "DIR", default_value = "windbid-backtest")]
+    #[arg(long, value_name = "DIR", default_value = "windbid-out/backtest", value_parser = on_disk())]
     out: PathBuf,
     #[command(flatten)]
     data: MarketDataArguments,

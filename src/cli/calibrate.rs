@@ -4,17 +4,14 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 use serde::Serialize;
-use windbid::calibrate::{CalibrateOptions, Calibration, Fit, HistoryReading, SpeedEstimator, calibrate};
+use windbid::calibrate::{CalibrateOptions, Calibration, HistoryReading, SpeedEstimator, calibrate};
 use windbid::data::write_file;
-use windbid::report::TextTable;
-use windbid::report::format::{count, interval, significant};
-use windbid::report::verification::{accuracy_rows, interval_rows};
-use windbid::{Error, Interval, Result};
+use windbid::{Error, Result};
 
 use super::calibrate_jacobi::JacobiArguments;
 use super::console::Console;
-use super::history_options::{HistoryArguments, describe};
-use super::out_path::output_file;
+use super::history_options::HistoryArguments;
+use super::out_path::{fit_file, on_disk};
 
 /// Fit a forecast model to a history of forecasts and outcomes
 ///
@@ -32,7 +29,7 @@ pub struct Arguments {
     #[arg(long, value_name = "KIND", value_delimiter = ',')]
     model: Vec<String>,
     /// Write the fitted model, for a scenario's `fitted` key
-    #[arg(long, value_name = "FILE.toml")]
+    #[arg(long, value_name = "FILE.toml", value_parser = on_disk())]
     out: Option<PathBuf>,
     /// Fit before this time and score from it on [default: score on the last quarter, then fit on everything]
     #[arg(long, value_name = "TIME")]
@@ -60,11 +57,13 @@ struct Document<'a> {
 }
 
 pub fn run(arguments: &Arguments, console: &Console) -> Result<()> {
-    let out = arguments.out.as_deref().map(|out| output_file(out, "fitted.toml")).transpose()?;
+    let out = arguments.out.as_deref().map(|out| fit_file(out, "fitted.toml")).transpose()?;
     if arguments.model.iter().any(|name| name.eq_ignore_ascii_case("jacobi")) {
         jacobi(arguments, out.as_deref(), console)
     } else if arguments.jacobi.any_given() {
-        Err(Error::input("some of these options need --model jacobi; --help lists them under that heading"))
+        Err(Error::input(
+            "--capacity, --provider, --report and the others under that heading in --help need --model jacobi; for the report of another model, use `windbid score --out`",
+        ))
     } else {
         predictive_law(arguments, out.as_deref(), console)
     }
@@ -104,66 +103,6 @@ fn predictive_law(arguments: &Arguments, out: Option<&Path>, console: &Console) 
     console.result(&Document { calibration: &calibration, history: &reading }, || {
         let saved =
             out.map_or("Add --out FILE.toml to save the model.".to_owned(), |path| format!("Wrote {}", path.display()));
-        format!("{}\n{}{}\n{saved}", describe(&reading), parameters(&calibration.fit), check(&calibration))
+        format!("{reading}\n{calibration}\n{saved}")
     })
-}
-
-fn number(value: f64) -> String {
-    significant(value, 4)
-}
-
-fn parameters(fit: &Fit) -> String {
-    let range = |range: Option<Interval>| range.map_or("-".to_owned(), interval);
-    let mut text = format!("Model {}: {}.", fit.kind, fit.convergence);
-    if fit.kind.has_shape() {
-        text += &format!(" Shape {}", number(fit.shape));
-        text.extend(fit.shape_interval.map(|range| format!(" ({})", interval(range))));
-        text += ".";
-    }
-    text += &match fit.bootstrap_replicates {
-        0 | 1 => " Add --bootstrap 200 for intervals.".to_owned(),
-        replicates => format!(" Ranges are 95% intervals from {replicates} bootstrap replicates."),
-    };
-
-    let columns = 6 + usize::from(fit.kind.has_shape());
-    let mut leads = TextTable::new(["Lead", "Forecasts", "a0", "a1", "c", "d", "Shape"].into_iter().take(columns));
-    for lead in &fit.leads {
-        let own = lead.coefficients;
-        let values = [own.a0, own.a1, own.c, own.d, lead.shape].map(number);
-        leads.row([format!("{} h", own.lead_hours), count(lead.forecasts)].into_iter().chain(values).take(columns));
-        if let Some(ends) = lead.intervals {
-            let ranges = [ends.a0, ends.a1, ends.c, ends.d, ends.shape].map(interval);
-            leads.row([String::new(), String::new()].into_iter().chain(ranges).take(columns));
-        }
-    }
-    text += &format!("\n\n{leads}");
-
-    let mut speeds = TextTable::new(["Leads", "Pairs", "Speed", "Interval", "From V", "From revisions"]);
-    for step in &fit.speed_steps {
-        speeds.row([
-            format!("{} h to {} h", step.from_lead_hours, step.to_lead_hours),
-            count(step.pairs),
-            number(step.speed),
-            range(step.interval),
-            number(step.from_uncertainty),
-            number(step.from_revisions.unwrap_or(f64::NAN)),
-        ]);
-    }
-    if fit.speed_steps.is_empty() { text } else { format!("{text}\n{speeds}") }
-}
-
-/// The scores over all leads on the later period.
-fn check(calibration: &Calibration) -> String {
-    let Some(verification) = &calibration.verification else { return String::new() };
-    let overall = |rows: Vec<Vec<String>>| {
-        let lead = rows.last().map(|row| row[1].clone());
-        let kept = rows.into_iter().enumerate().filter(|(place, row)| *place == 0 || Some(&row[1]) == lead.as_ref());
-        TextTable::of_rows(kept.map(|(_, row)| [&row[..1], &row[2..]].concat()).collect())
-    };
-    format!(
-        "\nScores from {} on, of models fitted before then, best first:\n\n{}\n{}",
-        verification.first_delivery,
-        overall(accuracy_rows(verification)),
-        overall(interval_rows(verification))
-    )
 }

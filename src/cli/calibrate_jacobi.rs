@@ -8,7 +8,7 @@ use windbid::calibrate::jacobi::{Likelihood, Options, calibrate};
 use windbid::data::{Table, write_file};
 
 use super::console::Console;
-use super::out_path::output_file;
+use super::out_path::{on_disk, output_file};
 
 /// The options that only this model has.
 #[derive(Args, Default, PartialEq)]
@@ -41,7 +41,7 @@ pub struct JacobiArguments {
     #[arg(long, value_name = "SHARE")]
     epsilon: Option<f64>,
     /// Write an HTML page with the tables, the bands and the PIT histogram
-    #[arg(long, value_name = "FILE.html")]
+    #[arg(long, value_name = "FILE.html", value_parser = on_disk())]
     report: Option<PathBuf>,
 }
 
@@ -72,14 +72,7 @@ impl JacobiArguments {
         report.as_deref().map(|path| write_file(path, calibration.to_html().as_bytes())).transpose()?;
         out.map(|path| write_file(path, calibration.model.to_toml().as_bytes())).transpose()?;
         console.result(&calibration, || {
-            let mut text = format!(
-                "{}\n\n{}\nAll models on the same transitions, best first; * marks the fitted one:\n\n{}\n",
-                calibration.summary(),
-                calibration.parameter_table(),
-                calibration.ranking_table()
-            );
-            let scores = calibration.score_table();
-            text.extend(scores.map(|scores| format!("{}\n\n{scores}\n", calibration.score_legend())));
+            let mut text = format!("{calibration}\n");
             text.extend(report.as_deref().into_iter().chain(out).map(|path| format!("Wrote {}\n", path.display())));
             text + if out.is_none() { "Add --out FILE.toml to save the model." } else { "" }
         })

@@ -5,6 +5,7 @@ use std::path::Path;
 
 use indicatif::{ProgressBar, ProgressStyle};
 use serde::Serialize;
+use windbid::data::Frame;
 use windbid::{Error, Monitor, Result};
 
 /// Results on standard output; progress and warnings on standard error.
@@ -37,6 +38,11 @@ impl Console {
         })
     }
 
+    /// Prints a table as CSV, or under `--json` as a list of records.
+    pub fn table(&self, frame: &Frame) -> Result<()> {
+        if self.json { self.result(frame, String::new) } else { self.stream(|out| frame.write_csv(out)) }
+    }
+
     /// Lends out standard output.
     pub fn stream(&self, fill: impl FnOnce(&mut (dyn Write + Send)) -> std::io::Result<()>) -> Result<()> {
         self.bar.finish_and_clear();
@@ -44,7 +50,7 @@ impl Console {
         fill(&mut out).and_then(|()| out.flush()).map_err(|cause| Error::write(Path::new("standard output"), cause))
     }
 
-    /// A remark on a result that fills standard output.
+    /// A remark that is no part of the result.
     pub fn note(&self, message: &str) {
         self.bar.suspend(|| say("note", message));
     }

@@ -4,11 +4,12 @@ use std::path::PathBuf;
 use std::str::FromStr;
 
 use clap::Args;
-use windbid::report::write_correction;
+
 use windbid::spacetime::{CorrectionModel, CorrectionOptions, CorrectionState, Density, correct};
 use windbid::{Error, Result};
 
 use super::console::Console;
+use super::out_path::{keep_inputs, on_disk, report_line};
 use super::site_options::SiteArguments;
 use super::table_options::TableArguments;
 
@@ -18,7 +19,7 @@ use super::table_options::TableArguments;
 /// where it comes from) and speed, or u and v. Settings that are not given are chosen on the training period: the
 /// first half of the steps, but no more than 5,000.
 #[derive(Args)]
-#[command(after_help = "Examples:
+#[command(after_help = "Example:
   windbid simulate-farms --out farms.csv
   windbid correct farms.csv --density qr --out corrected
   windbid correct today.csv --state corrected/state.json --out corrected")]
@@ -27,11 +28,11 @@ pub struct Arguments {
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
     /// Folder for the corrected forecasts, correlations, coefficients, report and state
-    #[arg(long, value_name = "DIR")]
+    #[arg(long, value_name = "DIR", value_parser = on_disk())]
     out: Option<PathBuf>,
     /// Carry on from the state.json of an earlier run, with its settings
     #[arg(long, value_name = "FILE", conflicts_with_all = [
-        "model", "compare", "density", "lead", "lags", "forgetting", "bandwidth", "bootstrap", "seed", "SiteArguments",
+        "model", "compare", "density", "lead_steps", "lags", "forgetting", "bandwidth", "bootstrap", "seed", "SiteArguments",
     ])]
     state: Option<PathBuf>,
     /// ar, var, cp-var, logit-cp, arx, tarx or cp-tarx [default: cp-var with directions, else var]
@@ -46,7 +47,7 @@ pub struct Arguments {
     density: Vec<String>,
     /// How many steps ahead to forecast
     #[arg(long, value_name = "STEPS", default_value_t = 1)]
-    lead: usize,
+    lead_steps: usize,
     /// Past errors of each site in a recursive model
     #[arg(long, value_name = "N")]
     lags: Option<usize>,
@@ -81,7 +82,7 @@ impl Arguments {
         options.model = self.model;
         options.compare = chosen(&self.compare, CorrectionModel::ALL)?;
         options.densities = chosen(&self.density, &Density::all())?;
-        (options.lead, options.lags, options.forgetting) = (self.lead, self.lags, self.forgetting);
+        (options.lead_steps, options.lags, options.forgetting) = (self.lead_steps, self.lags, self.forgetting);
         (options.bandwidth_degrees, options.bootstrap, options.seed) = (self.bandwidth, self.bootstrap, self.seed);
         Ok(options)
     }
@@ -90,6 +91,9 @@ impl Arguments {
 pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
     let options = arguments.options()?;
     let state = arguments.state.as_deref().map(CorrectionState::load).transpose()?;
+    if let Some(folder) = &arguments.out {
+        keep_inputs(&arguments.files, folder, &["corrected.csv", "correlations.csv", "coefficients.csv"])?;
+    }
     let table = arguments.tables.read(&arguments.files)?;
     let correction = match state {
         Some(state) => state.carry_on(&table, console)?,
@@ -97,8 +101,8 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
     };
     correction.summary.warnings.iter().for_each(|warning| console.warn(warning));
     if let Some(folder) = &arguments.out {
-        write_correction(&correction, folder)?;
+        correction.save(folder)?;
     }
-    let written = arguments.out.map(|folder| format!("Report: {}", folder.join("report.html").display()));
-    console.result(&correction.summary, || correction.summary.to_string() + &written.unwrap_or_default())
+    let ending = report_line(arguments.out.as_deref());
+    console.result(&correction.summary, || correction.summary.to_string() + &ending)
 }

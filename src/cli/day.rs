@@ -4,13 +4,11 @@ use std::path::PathBuf;
 
 use clap::Args;
 use windbid::Result;
-use windbid::day::{Day, DayOptions, solve_day};
-use windbid::report::TextTable;
-use windbid::report::format::{fixed, significant};
+use windbid::day::{DayOptions, solve_day};
 
 use super::console::Console;
-use super::out_path::keep_inputs;
-use super::scenario_options::ScenarioOptions;
+use super::out_path::{keep_inputs, on_disk};
+use super::scenario_options::ScenarioArguments;
 use super::table_options::TableArguments;
 
 /// Solve every period of a delivery day, and give the first trade of each
@@ -25,13 +23,13 @@ pub struct Arguments {
     #[arg(required = true)]
     periods: Vec<PathBuf>,
     /// Folder for trades.csv and a policy for each period
-    #[arg(long, value_name = "DIR", default_value = "windbid-day")]
+    #[arg(long, value_name = "DIR", default_value = "windbid-out/day", value_parser = on_disk())]
     out: PathBuf,
     /// The name of one of the scenario's models [default: the world]
     #[arg(long, value_name = "NAME")]
     model: Option<String>,
     #[command(flatten)]
-    changes: ScenarioOptions,
+    changes: ScenarioArguments,
     #[command(flatten)]
     tables: TableArguments,
 }
@@ -44,27 +42,6 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
     let day = solve_day(&scenario, &arguments.tables.read(&arguments.periods)?, &options, console)?;
     day.warnings.iter().for_each(|warning| console.warn(warning));
     console.result(&day, || {
-        let trades = arguments.out.join("trades.csv");
-        format!(
-            "{}\nTrades and positions are MWh sold, under model {}.\nWrote {} and a policy for each period beside it",
-            table(&day),
-            day.model,
-            trades.display()
-        )
+        format!("{day}Wrote {} and a policy for each period beside it", arguments.out.join("trades.csv").display())
     })
-}
-
-fn table(day: &Day) -> TextTable {
-    let mut table =
-        TextTable::new(["Delivery (UTC)", "Forecast", "Price", "Held", "First trade", "Position", "Value (EUR)"]);
-    for period in &day.periods {
-        let volumes = [period.initial_position, period.first_trade, period.first_position].map(|mwh| fixed(mwh, 3));
-        let given = [
-            period.time.strftime("%Y-%m-%d %H:%M").to_string(),
-            significant(period.forecast, 3),
-            fixed(period.price, 2),
-        ];
-        table.row(given.into_iter().chain(volumes).chain([fixed(period.solver_value, 2)]));
-    }
-    table
 }

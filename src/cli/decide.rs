@@ -3,9 +3,11 @@
 use std::path::PathBuf;
 
 use clap::Args;
+use windbid::calibrate::FittedModel;
 use windbid::{Policy, Result};
 
 use super::console::Console;
+use super::out_path::table_file;
 use super::table_options::TableArguments;
 
 /// Print a table of states again, with the position that a policy takes in each
@@ -18,10 +20,13 @@ pub struct Arguments {
     policy: PathBuf,
     /// Columns hour, price and forecast, with uncertainty and held where the policy needs them; - is standard input
     states: PathBuf,
+    /// Take forecast and spread as a provider issues them, and correct them by this fitted model first
+    #[arg(long, value_name = "FILE.toml")]
+    fitted: Option<PathBuf>,
     /// Add a column outside_range: 1 where the policy extrapolates
     #[arg(long)]
     flag_outside: bool,
-    /// Write the table to this file (.csv, .parquet or .json) instead of printing it
+    /// Write the table to this file (.csv, .csv.gz, .tsv, .parquet or .json) instead of printing it
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
     #[command(flatten)]
@@ -29,9 +34,13 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
+    let out = table_file(arguments.out.as_deref())?;
     let policy = Policy::load(&arguments.policy)?;
     let states = arguments.tables.read(&[&arguments.states])?;
-    let decisions = policy.decide_table(&states)?;
+    let decisions = match &arguments.fitted {
+        Some(path) => policy.decide_raw_table(&states, &FittedModel::load(path)?)?,
+        None => policy.decide_table(&states)?,
+    };
     states.warnings().iter().for_each(|warning| console.warn(warning));
     if let Some(first) = decisions.outside.iter().position(|&outside| outside) {
         let count = decisions.outside.iter().filter(|&&outside| outside).count();
@@ -43,7 +52,7 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
         ));
     }
     // Printed CSV repeats the cells as they were typed; the other formats need their types.
-    let is_printed = arguments.out.is_none() && !console.wants_json();
+    let is_printed = out.is_none() && !console.wants_json();
     let given = if is_printed { states.to_text_frame() } else { states.to_frame()? };
     let mut frame = given.make_room_for("position").numbers("position", decisions.positions);
     if arguments.flag_outside {
@@ -51,13 +60,12 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
             .make_room_for("outside_range")
             .integers("outside_range", decisions.outside.into_iter().map(i64::from));
     }
-    match &arguments.out {
+    match out {
         Some(path) => {
             frame.write(path)?;
             let document = serde_json::json!({ "rows": frame.row_count(), "out": path.to_string_lossy() });
             console.result(&document, || format!("Wrote {} rows to {}", frame.row_count(), path.display()))
         }
-        None if is_printed => console.stream(|out| frame.write_csv(out)),
-        None => console.result(&frame, String::new),
+        None => console.table(&frame),
     }
 }

@@ -9,7 +9,7 @@ use windbid::prices::{MarketOptions, fit_market};
 
 use super::console::Console;
 use super::market_data::{Groups, MarketDataArguments};
-use super::out_path::output_file;
+use super::out_path::{fit_file, on_disk};
 
 /// Fit a scenario's [market] to a history of prices
 ///
@@ -25,8 +25,8 @@ pub struct Arguments {
     /// Forecasts and outcomes, for the correlations with the wind
     #[arg(long, value_name = "FILE", num_args = 1..)]
     forecasts: Vec<PathBuf>,
-    /// Write the [market] table to this file too
-    #[arg(long, value_name = "FILE.toml")]
+    /// Also write the [market] table to a file of its own, to be copied into a scenario
+    #[arg(long, value_name = "FILE.toml", value_parser = on_disk())]
     out: Option<PathBuf>,
     /// Replicates for the standard errors
     #[arg(long, value_name = "N", default_value_t = MarketOptions::default().bootstrap)]
@@ -39,7 +39,7 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
-    let out = arguments.out.as_deref().map(|out| output_file(out, "market.toml")).transpose()?;
+    let out = arguments.out.as_deref().map(|out| fit_file(out, "market.toml")).transpose()?;
     let mut options = MarketOptions::default();
     (options.timing, options.bootstrap, options.seed) = (arguments.data.timing(), arguments.bootstrap, arguments.seed);
     let tables = arguments.data.read(&Groups {

@@ -36,8 +36,3 @@ impl HistoryArguments {
         text.map(|text| parse_time(text, &self.tables.options()?)).transpose()
     }
 }
-
-/// How the files were understood, for the top of a command's text.
-pub fn describe(reading: &HistoryReading) -> String {
-    format!("{}\n{}\n", reading.layout.join("\n"), reading.counts)
-}

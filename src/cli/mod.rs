@@ -26,7 +26,9 @@ mod sweep;
 mod table;
 mod table_options;
 
+use std::panic::{self, AssertUnwindSafe};
 use std::process::ExitCode;
+use std::sync::{Mutex, PoisonError};
 
 use clap::{CommandFactory, Parser, Subcommand};
 use windbid::{Error, Result};
@@ -95,10 +97,20 @@ fn start_threads(threads: Option<u16>) -> Result<()> {
         .map_err(|cause| Error::Failed(format!("cannot start the threads: {cause}")))
 }
 
+/// Runs `work`, and turns a panic into an error. The library catches those of foreign decoders on damaged files, and
+/// they must not be printed as they happen.
+fn without_panics(work: impl FnOnce() -> Result<()>) -> Result<()> {
+    static LAST_PANIC: Mutex<String> = Mutex::new(String::new());
+    let last = || LAST_PANIC.lock().unwrap_or_else(PoisonError::into_inner);
+    panic::set_hook(Box::new(move |report| *last() = report.to_string()));
+    panic::catch_unwind(AssertUnwindSafe(work))
+        .unwrap_or_else(|_| Err(Error::Failed(format!("this is a fault in windbid, which {}", last()))))
+}
+
 pub fn main() -> ExitCode {
     let arguments = Arguments::parse();
     let console = Console::new(arguments.json);
-    match start_threads(arguments.threads).and_then(|()| dispatch(arguments.command, &console)) {
+    match start_threads(arguments.threads).and_then(|()| without_panics(|| dispatch(arguments.command, &console))) {
         Ok(()) => ExitCode::SUCCESS,
         // The reader has all it wants, as with `| head`.
         Err(Error::Write { source, .. }) if source.kind() == std::io::ErrorKind::BrokenPipe => ExitCode::SUCCESS,

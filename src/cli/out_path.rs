@@ -1,8 +1,44 @@
 //! Where `--out` may write.
 
 use std::path::{Path, PathBuf};
+use windbid::data::Frame;
 
+use clap::builder::{PathBufValueParser, TypedValueParser};
 use windbid::{Error, Result};
+
+/// Parses a path for results that are not one table, and so cannot go to standard output.
+pub fn on_disk() -> impl TypedValueParser<Value = PathBuf> {
+    PathBufValueParser::new().try_map(|path| {
+        if path == Path::new("-") { Err("this needs a file or a folder; --json prints the result") } else { Ok(path) }
+    })
+}
+
+/// The file for a table, unless it is to be printed.
+pub fn table_file(out: Option<&Path>) -> Result<Option<&Path>> {
+    let file = out.filter(|&path| path != Path::new("-"));
+    file.map(Frame::check_path).transpose().map(|_| file)
+}
+
+/// As [`output_file`], for a fit. It must not replace a scenario, which somebody wrote.
+pub fn fit_file(out: &Path, usual_name: &str) -> Result<PathBuf> {
+    let path = output_file(out, usual_name)?;
+    let keys =
+        std::fs::read_to_string(&path).ok().and_then(|text| text.parse::<toml::Table>().ok()).unwrap_or_default();
+    if ["plant", "models", "trader", "scenario", "cases"].iter().any(|&key| keys.contains_key(key)) {
+        return Err(Error::input(format!(
+            "the fit would replace the scenario or sweep {}; choose another --out",
+            path.display()
+        )));
+    }
+    Ok(path)
+}
+
+/// The last line of a command that writes a folder only if it is asked to.
+pub fn report_line(folder: Option<&Path>) -> String {
+    folder.map_or("Nothing was written: add --out DIR.".to_owned(), |folder| {
+        format!("Report: {}", folder.join("report.html").display())
+    })
+}
 
 /// `out` itself if it has the extension of `usual_name`, or that name inside `out` if that is a folder or has no
 /// extension. Any other extension might be that of the user's data, and is refused.

@@ -7,13 +7,14 @@ use windbid::Result;
 use windbid::reproduce::{ReproduceOptions, reproduce};
 
 use super::console::Console;
+use super::out_path::on_disk;
 
 /// Run the published experiment of model A against model B, and audit its result
 #[derive(Args)]
 #[command(after_help = "Example:\n  windbid reproduce --out study")]
 pub struct Arguments {
     /// Folder for report.html, the plots and the tables
-    #[arg(long, value_name = "DIR", default_value = "windbid-out/reproduce")]
+    #[arg(long, value_name = "DIR", default_value = "windbid-out/reproduce", value_parser = on_disk())]
     out: PathBuf,
     /// Learn and score every case on this many seeds
     #[arg(long, value_name = "N", default_value_t = 5)]

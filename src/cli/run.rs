@@ -6,7 +6,8 @@ use clap::Args;
 use windbid::{Result, RunOptions};
 
 use super::console::Console;
-use super::scenario_options::ScenarioOptions;
+use super::out_path::on_disk;
+use super::scenario_options::ScenarioArguments;
 
 /// Solve each model of a scenario, and compare the strategies on fresh paths
 #[derive(Args)]
@@ -15,10 +16,16 @@ pub struct Arguments {
     /// A scenario file, or the summary.json of an earlier run [default: a built-in scenario]
     scenario: Option<PathBuf>,
     /// Folder for summary.json, report.html and the policies
-    #[arg(long, value_name = "DIR", default_value = "windbid-out")]
+    #[arg(long, value_name = "DIR", default_value = "windbid-out", value_parser = on_disk())]
     out: PathBuf,
     #[command(flatten)]
-    changes: ScenarioOptions,
+    changes: ScenarioArguments,
+    /// Test paths [default: the scenario's evaluation.paths]
+    #[arg(long, value_name = "N")]
+    paths: Option<u64>,
+    /// Seed of learning and scoring [default: the scenario's evaluation.seed]
+    #[arg(long)]
+    seed: Option<u64>,
     /// Measure each strategy's regret against the exact solution, and split the gaps by cause
     #[arg(long)]
     audit: bool,
@@ -28,7 +35,14 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
-    let scenario = arguments.changes.draft(arguments.scenario.as_deref())?.check()?;
+    let mut draft = arguments.changes.draft(arguments.scenario.as_deref())?;
+    for (key, value) in [("evaluation.paths", arguments.paths), ("evaluation.seed", arguments.seed)] {
+        if let Some(value) = value {
+            draft = draft.set(key, &value.to_string())?;
+        }
+    }
+    let scenario = draft.check()?;
+    scenario.notes().iter().for_each(|note| console.note(note));
     let mut options = RunOptions::default();
     (options.audit, options.repeats) = (arguments.audit, arguments.repeats);
     windbid::data::check_writable(&arguments.out)?;
@@ -40,7 +54,8 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
             Some(_) => "",
             None => {
                 "The built-in scenario: a 1 MW wind turbine trades one delivery hour at four times, while the price\n\
-                 rises. Trader A watches the forecast's uncertainty move; trader B takes it to be constant.\n\n"
+                 rises. Trader A watches the forecast's uncertainty move; trader B takes it to be constant.\n\
+                 Both buy first and sell later: most of their gain over the benchmarks is that bet on the price.\n\n"
             }
         };
         let report = arguments.out.join("report.html");

@@ -6,13 +6,13 @@ use clap::Args;
 use windbid::{Error, Result, ScenarioDraft};
 
 #[derive(Args)]
-pub struct ScenarioOptions {
+pub struct ScenarioArguments {
     /// Change a key of the scenario, such as market.drift=0.5; may be repeated
     #[arg(long = "set", value_name = "KEY=VALUE")]
     changes: Vec<String>,
 }
 
-impl ScenarioOptions {
+impl ScenarioArguments {
     /// The scenario at `path`, or else the built-in one, with the changes made.
     pub fn draft(&self, path: Option<&Path>) -> Result<ScenarioDraft> {
         self.apply(path.map_or_else(|| Ok(ScenarioDraft::example()), ScenarioDraft::load)?)

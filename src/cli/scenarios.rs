@@ -4,11 +4,14 @@ use std::path::PathBuf;
 
 use clap::Args;
 use windbid::data::{Table, TableOptions, parse_time};
-use windbid::report::{ScenarioReport, write_scenarios};
-use windbid::spacetime::{CopulaKind, JointModel, JointOptions, ScenarioOptions, fit_joint_model, read_neighbours};
+
+use windbid::spacetime::{
+    CopulaKind, DrawOptions, JointModel, JointOptions, ScenarioReport, fit_joint_model, read_neighbours,
+};
 use windbid::{Error, Result};
 
 use super::console::Console;
+use super::out_path::{keep_inputs, on_disk, report_line};
 use super::site_options::SiteArguments;
 use super::table_options::TableArguments;
 
@@ -18,7 +21,7 @@ use super::table_options::TableArguments;
 /// lead_hours. The first three quarters are for fitting and the rest for scoring the copulas. Scenarios are drawn for
 /// the last run, given what has been observed of it.
 #[derive(Args)]
-#[command(after_help = "Examples:
+#[command(after_help = "Example:
   windbid simulate-farms --out farms.csv
   windbid scenarios farms.csv --out joint
   windbid scenarios today.csv --fitted joint/joint.json --paths 10000 --out today")]
@@ -27,7 +30,7 @@ pub struct Arguments {
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
     /// Folder for the scenarios, the fitted model and the report
-    #[arg(long, value_name = "DIR")]
+    #[arg(long, value_name = "DIR", value_parser = on_disk())]
     out: Option<PathBuf>,
     /// Draw from the joint.json of an earlier run instead of fitting
     #[arg(long, value_name = "FILE", conflicts_with_all = ["model", "leads", "issue_every", "neighbours", "SiteArguments"])]
@@ -36,10 +39,10 @@ pub struct Arguments {
     #[arg(long, visible_alias = "copula", default_value = "full")]
     model: CopulaKind,
     /// Steps in a forecast run [default: a day's]
-    #[arg(long, value_name = "N")]
+    #[arg(long, value_name = "STEPS")]
     leads: Option<usize>,
     /// Steps from the start of one run to that of the next [default: --leads]
-    #[arg(long, value_name = "N")]
+    #[arg(long, value_name = "STEPS")]
     issue_every: Option<usize>,
     /// Table with the columns site, west and north [default: from the correlations]
     #[arg(long, value_name = "FILE")]
@@ -74,8 +77,8 @@ impl Arguments {
         Ok(options)
     }
 
-    fn draw_options(&self) -> Result<ScenarioOptions> {
-        let mut options = ScenarioOptions::default();
+    fn draw_options(&self) -> Result<DrawOptions> {
+        let mut options = DrawOptions::default();
         if let Some(text) = &self.from {
             options.from = Some(
                 parse_time(text, &self.tables.options()?).map_err(|cause| Error::input(format!("--from: {cause}")))?,
@@ -88,6 +91,9 @@ impl Arguments {
 
 pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
     let (fit_options, draw_options) = (arguments.fit_options()?, arguments.draw_options()?);
+    if let Some(folder) = &arguments.out {
+        keep_inputs(&arguments.files, folder, &["scenarios.csv"])?;
+    }
     let table = arguments.tables.read(&arguments.files)?;
     let (scenarios, fit) = match &arguments.fitted {
         Some(path) => (JointModel::load(path)?.scenarios(&table, &draw_options, console)?, None),
@@ -98,12 +104,7 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
     };
     let report = ScenarioReport::new(fit.as_ref(), &scenarios);
     report.warnings().iter().for_each(|warning| console.warn(warning));
-    let ending = match &arguments.out {
-        Some(folder) => {
-            write_scenarios(fit.as_ref(), &scenarios, folder)?;
-            format!("Report: {}", folder.join("report.html").display())
-        }
-        None => "Nothing was written: add --out DIR.".to_owned(),
-    };
+    arguments.out.as_ref().map(|folder| report.save(folder)).transpose()?;
+    let ending = report_line(arguments.out.as_deref());
     console.result(&report, || format!("{report}{ending}"))
 }

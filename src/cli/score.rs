@@ -6,19 +6,18 @@ use clap::Args;
 use serde::Serialize;
 use windbid::Result;
 use windbid::calibrate::{FittedModel, HistoryReading, Rival, ScoreOptions, Verification, score, score_joint};
-use windbid::report::TextTable;
-use windbid::report::verification::{self, accuracy_rows, interval_rows, pinball_rows};
+use windbid::data::write_file;
 
 use super::console::Console;
-use super::history_options::{HistoryArguments, describe};
-use super::out_path::output_file;
+use super::history_options::HistoryArguments;
+use super::out_path::{on_disk, output_file};
 
 /// Verify forecasts against their outcomes, by lead
 ///
 /// It reads the same histories as `calibrate`.
 #[derive(Args)]
 #[command(
-    after_help = "Example:\n  windbid score history.csv --fitted fitted.toml --from 2025-01-01 --out scores.html"
+    after_help = "Example:\n  windbid score history.csv --fitted fitted.toml --from 2022-01-01 --out scores.html"
 )]
 pub struct Arguments {
     /// The forecasts and their outcomes
@@ -47,7 +46,7 @@ pub struct Arguments {
     #[arg(long, value_name = "COLUMN", conflicts_with_all = ["fitted", "from", "until", "coverage", "reference", "lead", "at_leads"])]
     joint: Option<String>,
     /// Write the HTML report; a folder gets report.html
-    #[arg(long, value_name = "FILE.html")]
+    #[arg(long, value_name = "FILE.html", value_parser = on_disk())]
     out: Option<PathBuf>,
     #[command(flatten)]
     history: HistoryArguments,
@@ -90,18 +89,10 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<()> {
     let mut verification = score(&reading.history, &rivals, &options, console)?;
     verification.warnings.splice(0..0, [&reading].into_iter().chain(&others).flat_map(|read| read.warnings.clone()));
     verification.warnings.iter().for_each(|warning| console.warn(warning));
-    out.as_ref().map(|path| verification::write(&verification, path)).transpose()?;
+    out.as_ref().map(|path| write_file(path, verification.to_html().as_bytes())).transpose()?;
     console.result(&Document { verification: &verification, history: &reading }, || {
-        let Verification { first_delivery, last_delivery, reference, .. } = &verification;
-        let mut text = describe(&reading);
-        text += &format!(
-            "\nDeliveries from {first_delivery} to {last_delivery}. Skill and the test refer to {reference}.\n"
-        );
-        for rows in [accuracy_rows, interval_rows, pinball_rows].map(|rows| rows(&verification)) {
-            text.extend((rows.len() > 1).then(|| format!("\n{}", TextTable::of_rows(rows))));
-        }
-        text.extend(out.map(|path| format!("\nWrote {}", path.display())));
-        text
+        let written = out.map(|path| format!("\nWrote {}", path.display()));
+        format!("{reading}\n{verification}{}", written.unwrap_or_default())
     })
 }
 
@@ -110,7 +101,7 @@ fn run_joint(arguments: &Arguments, column: &str, out: Option<&Path>, console: &
     let tables: Vec<_> = sources.map(|paths| arguments.history.tables.read(paths)).collect::<Result<_>>()?;
     let verification = score_joint(&tables, column, console)?;
     verification.warnings.iter().for_each(|warning| console.warn(warning));
-    out.map(|path| verification.write_page(path)).transpose()?;
+    out.map(|path| write_file(path, verification.to_html().as_bytes())).transpose()?;
     console.result(&verification, || verification.to_string())
 }
 

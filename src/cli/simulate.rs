@@ -4,20 +4,20 @@ use std::path::PathBuf;
 
 use clap::Args;
 use windbid::data::{Frame, write_file};
-use windbid::report::format::count;
+
 use windbid::simulate::{SimulateOptions, SyntheticOptions};
 use windbid::{Result, Scenario, ScenarioDraft};
 
 use super::console::Console;
-use super::out_path::output_file;
-use super::scenario_options::ScenarioOptions;
+use super::out_path::{on_disk, output_file, table_file};
+use super::scenario_options::ScenarioArguments;
 use super::simulate_jacobi::{AroundArguments, Request};
 
 /// Draw paths of a scenario's model, fan charts, or a synthetic history to calibrate on
 #[derive(Args)]
 #[command(after_help = "Example:\n  windbid simulate --step 0.5 --out paths.csv --chart fans.html\n  \
                         windbid simulate --history 1000 --spread-factor 0.7 --out history.csv\n  \
-                        windbid simulate jacobi.toml --around tomorrow.csv --chart bands.html")]
+                        windbid simulate fitted-jacobi.toml --around tomorrow.csv --chart bands.html")]
 pub struct Arguments {
     /// A scenario file, or with --around a fitted jacobi model [default: the built-in scenario]
     scenario: Option<PathBuf>,
@@ -37,10 +37,10 @@ pub struct Arguments {
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
     /// Write fan charts of the first four paths
-    #[arg(long, value_name = "FILE.html")]
+    #[arg(long, value_name = "FILE.html", value_parser = on_disk())]
     chart: Option<PathBuf>,
     #[command(flatten)]
-    changes: ScenarioOptions,
+    changes: ScenarioArguments,
     /// Instead of paths, write a forecast history of this many deliveries
     #[arg(long, value_name = "N", conflicts_with_all = ["paths", "chart"], help_heading = HISTORY)]
     history: Option<usize>,
@@ -60,11 +60,11 @@ pub struct Arguments {
 const HISTORY: &str = "Synthetic history";
 
 pub fn run(arguments: &Arguments, console: &Console) -> Result<()> {
-    arguments.out.as_deref().map(Frame::check_path).transpose()?;
+    let out = table_file(arguments.out.as_deref())?;
     let chart = arguments.chart.as_deref().map(|path| output_file(path, "fans.html")).transpose()?;
     if let Some(fitted) = arguments.scenario.as_deref().filter(|_| arguments.around.is_given()) {
         let Arguments { paths, seed, step, .. } = *arguments;
-        let (out, chart) = (arguments.out.as_deref(), chart.as_deref());
+        let chart = chart.as_deref();
         return arguments.around.run(Request { fitted, paths, seed, step_hours: step, out, chart }, console);
     }
     let mut options = SimulateOptions::default();
@@ -86,14 +86,13 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<()> {
     if let Some(path) = &chart {
         write_file(path, scenario.fans(&options, console)?.to_html().as_bytes())?;
     }
-    match &arguments.out {
-        None if console.wants_json() => console.result(&table, String::new),
-        None if chart.is_none() => console.stream(|out| table.write_csv(out)),
+    match out {
+        None if console.wants_json() || chart.is_none() => console.table(&table),
         out => {
-            out.as_deref().map(|path| table.write(path)).transpose()?;
-            let [out, chart] = [out, &chart].map(|path| path.as_ref().map(|path| path.display().to_string()));
+            out.map(|path| table.write(path)).transpose()?;
+            let [out, chart] = [out, chart.as_deref()].map(|path| path.map(|path| path.display().to_string()));
             console.result(&serde_json::json!({ "rows": table.row_count(), "out": out, "chart": chart }), || {
-                let table = out.iter().map(|path| format!("Wrote {} rows to {path}\n", count(table.row_count())));
+                let table = out.iter().map(|path| format!("Wrote {} rows to {path}\n", table.row_count()));
                 table.chain(chart.iter().map(|path| format!("Wrote {path}\n"))).collect()
             })
         }

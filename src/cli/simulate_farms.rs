@@ -4,19 +4,19 @@ use std::path::PathBuf;
 
 use clap::Args;
 use windbid::Result;
-use windbid::data::Frame;
-use windbid::report::format::{count, significant};
+
 use windbid::spacetime::{FarmOptions, simulate_farms};
 
 use super::console::Console;
+use super::out_path::table_file;
 
 /// Simulate farms whose forecast errors travel downwind, to try `correct` and `scenarios` on
 #[derive(Args)]
 #[command(after_help = "Example:\n  windbid simulate-farms --sites 15 --out farms.csv")]
 pub struct Arguments {
-    /// The table to write: .csv, .csv.gz, .tsv, .parquet or .json
+    /// Write the table as .csv, .csv.gz, .tsv, .parquet or .json [default: CSV on standard output]
     #[arg(long, value_name = "FILE")]
-    out: PathBuf,
+    out: Option<PathBuf>,
     /// Number of farms, laid on a grid
     #[arg(long, value_name = "N", default_value_t = FarmOptions::default().sites)]
     sites: usize,
@@ -29,18 +29,19 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
-    Frame::check_path(&arguments.out)?;
+    let out = table_file(arguments.out.as_deref())?;
     let mut options = FarmOptions::default();
     (options.sites, options.hours, options.seed) = (arguments.sites, arguments.hours, arguments.seed);
     let farms = simulate_farms(&options, console)?;
-    farms.frame.write(&arguments.out)?;
+    let Some(out) = out else { return console.table(&farms.frame) };
+    farms.frame.write(out)?;
     console.result(&farms, || {
         format!(
-            "Wrote {} rows to {}.\nRMSE: {} for the forecast, {} an hour ahead for someone who knows the true dynamics.",
-            count(farms.frame.row_count()),
-            arguments.out.display(),
-            significant(farms.rmse_base, 4),
-            significant(farms.rmse_ideal, 4)
+            "Wrote {} rows to {}.\nRMSE: {:.4} for the forecast, {:.4} an hour ahead for someone who knows the true dynamics.",
+            farms.frame.row_count(),
+            out.display(),
+            farms.rmse_base,
+            farms.rmse_ideal
         )
     })
 }

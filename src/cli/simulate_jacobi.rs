@@ -72,7 +72,7 @@ impl AroundArguments {
         console.result(&simulation, || {
             let written: String =
                 out.into_iter().chain(chart).map(|path| format!("Wrote {}\n", path.display())).collect();
-            format!("{}\n{written}", simulation.band_table())
+            format!("{simulation}\n{written}")
         })
     }
 }

@@ -2,7 +2,7 @@
 
 use clap::Args;
 use windbid::data::{TableOptions, parse_time};
-use windbid::spacetime::HistoryOptions;
+use windbid::spacetime::SiteOptions;
 use windbid::{Error, Result};
 
 #[derive(Args)]
@@ -14,7 +14,7 @@ pub struct SiteArguments {
     #[arg(long, value_name = "STEPS", conflicts_with = "train_until")]
     burn_in: Option<usize>,
     /// Capacity of every site, in the unit of the files [default: a capacity column, 1 for shares, or the most seen]
-    #[arg(long, value_name = "MW")]
+    #[arg(long, value_name = "POWER")]
     capacity: Option<f64>,
     /// Average these sites into one; may be repeated
     #[arg(long, value_name = "NAME=SITE,SITE")]
@@ -22,8 +22,8 @@ pub struct SiteArguments {
 }
 
 impl SiteArguments {
-    pub fn options(&self, tables: &TableOptions) -> Result<HistoryOptions> {
-        let mut options = HistoryOptions::default();
+    pub fn options(&self, tables: &TableOptions) -> Result<SiteOptions> {
+        let mut options = SiteOptions::default();
         let until = self.train_until.as_ref().map(|text| parse_time(text, tables)).transpose();
         options.train_until = until.map_err(|cause| Error::input(format!("--train-until: {cause}")))?;
         (options.burn_in, options.capacity) = (self.burn_in, self.capacity);

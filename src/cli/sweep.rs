@@ -4,11 +4,12 @@ use std::path::PathBuf;
 
 use clap::Args;
 use windbid::batch::{Shard, Sweep, SweepOptions, SweepReport, TableFormat};
-use windbid::report::format::count;
+
 use windbid::{Error, Result};
 
 use super::console::Console;
-use super::scenario_options::ScenarioOptions;
+use super::out_path::on_disk;
+use super::scenario_options::ScenarioArguments;
 
 const MAX_FAILURES_SHOWN: usize = 20;
 
@@ -20,19 +21,19 @@ pub struct Arguments {
     /// The sweep file
     sweep: PathBuf,
     /// Folder for results.csv, the plots and the finished cases
-    #[arg(long, value_name = "DIR")]
+    #[arg(long, value_name = "DIR", default_value = "windbid-out/sweep", value_parser = on_disk())]
     out: PathBuf,
     /// Run only every N-th case, from case I on (0/N is N/N); a last run without it gathers the results
     #[arg(long, value_name = "I/N")]
     shard: Option<Shard>,
     /// Keep a lookup table of each policy, as csv or parquet
-    #[arg(long, value_name = "FORMAT", num_args = 0..=1, require_equals = true, default_missing_value = "csv")]
+    #[arg(long, value_name = "FORMAT", num_args = 0..=1,  default_missing_value = "csv")]
     tables: Option<TableFormat>,
     /// Keep each policy
     #[arg(long)]
     policies: bool,
     #[command(flatten)]
-    changes: ScenarioOptions,
+    changes: ScenarioArguments,
 }
 
 pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
@@ -44,18 +45,19 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
     for failure in report.failed.iter().take(MAX_FAILURES_SHOWN) {
         console.warn(&format!("case {} ({}) failed: {}", failure.case, failure.label, failure.error));
     }
-    console.result(&report, || describe(&report, &arguments))?;
+    // A failed case outranks a closed pipe, which would count as success.
+    let printed = console.result(&report, || describe(&report, &arguments));
     let listed = if arguments.shard.is_none() { "; cases.csv lists them" } else { "" };
     let message = format!("{} of {} cases failed{listed}", report.failed.len(), report.cases);
     match &report.failed[..] {
-        [] => Ok(()),
+        [] => printed,
         failed if failed.iter().all(|failure| failure.bad_input) => Err(Error::Input(message)),
         _ => Err(Error::Failed(message)),
     }
 }
 
 fn describe(report: &SweepReport, arguments: &Arguments) -> String {
-    let [cases, solved, reused, failed] = [report.cases, report.solved, report.reused, report.failed.len()].map(count);
+    let (SweepReport { cases, solved, reused, .. }, failed) = (report, report.failed.len());
     let counts = format!("{cases} ({solved} solved, {reused} reused, {failed} failed)");
     match arguments.shard {
         Some(shard) => format!(

@@ -6,10 +6,11 @@ use clap::Args;
 use serde::Serialize;
 use windbid::batch::{LookupOptions, LookupSummary};
 use windbid::data::Frame;
-use windbid::report::format::{count, estimate};
+
 use windbid::{Error, Policy, Result};
 
 use super::console::Console;
+use super::out_path::table_file;
 
 const MAX_NODES: usize = 1_000_000;
 
@@ -19,7 +20,7 @@ const MAX_NODES: usize = 1_000_000;
 pub struct Arguments {
     /// A policy file written by `run` or `sweep`
     policy: PathBuf,
-    /// Write the table to this file (.csv or .parquet) with its scenario and units, instead of printing it
+    /// Write the table to this file (.csv, .csv.gz, .tsv, .parquet or .json) with its scenario and units, instead of printing it
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
     /// Set the nodes of hour, price, forecast, uncertainty or held, as LOW:HIGH:COUNT or as a list A,B,C; may be
@@ -33,7 +34,7 @@ pub struct Arguments {
     #[arg(long, value_name = "N")]
     paths: Option<usize>,
     /// Seed of those paths [default: the scenario's]
-    #[arg(long, value_name = "N")]
+    #[arg(long)]
     seed: Option<u64>,
 }
 
@@ -57,35 +58,25 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
         }
     }
     let out = arguments.out.map(|out| if out.is_dir() { out.join("table.csv") } else { out });
-    out.as_deref().map(Frame::check_path).transpose()?;
+    let out = table_file(out.as_deref())?;
     let table = Policy::load(&arguments.policy)?.table(&options, console)?;
     let summary = &table.summary;
     summary.warnings.iter().for_each(|warning| console.warn(warning));
     match out {
         Some(path) => {
-            table.save(&path)?;
+            table.save(path)?;
             let document = Document { summary, out: Some(path.display().to_string()), table: None };
             console.result(&document, || {
-                format!("Wrote {} rows to {}\n{}", count(summary.rows), path.display(), loss(summary))
+                format!("Wrote {} rows to {}\n{}", summary.rows, path.display(), summary.interpolation_loss)
             })
         }
         None if console.wants_json() => {
             console.result(&Document { summary, out: None, table: Some(&table.frame) }, String::new)
         }
-        None => console.stream(|out| table.frame.write_csv(out)).map(|()| console.note(&loss(summary))),
+        None => console
+            .stream(|out| table.frame.write_csv(out))
+            .map(|()| console.note(&summary.interpolation_loss.to_string())),
     }
-}
-
-fn loss(summary: &LookupSummary) -> String {
-    let loss = &summary.interpolation_loss;
-    let share = loss.percent.map(|percent| format!(", or {} percent of the certainty equivalent,", estimate(percent)));
-    format!(
-        "Interpolating the table loses {} EUR against the policy{} on {} paths of model {}.",
-        estimate(loss.absolute),
-        share.unwrap_or_default(),
-        count(loss.paths),
-        loss.world
-    )
 }
 
 fn parse_axis(entry: &str) -> Result<(&str, Vec<f64>)> {

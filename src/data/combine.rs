@@ -56,7 +56,7 @@ impl Table {
     /// Puts tables with the same columns, in any order, below each other.
     ///
     /// A last column `file` holds the name of each row's file, for files that are one site or one lead each.
-    pub fn stack(mut tables: Vec<Self>) -> Result<Self> {
+    pub(super) fn stack(mut tables: Vec<Self>) -> Result<Self> {
         if tables.len() < 2 {
             return tables.pop().ok_or_else(no_tables);
         }

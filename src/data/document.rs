@@ -1,6 +1,7 @@
 //! A settings file as it was written, with overrides applied and nothing checked yet.
 
 use std::collections::HashMap;
+use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use toml::de::DeTable;
@@ -22,13 +23,21 @@ pub struct Document {
     lines: HashMap<String, usize>,
 }
 
+/// The bytes of a file that holds `what`, unless there are too many. A pipe or a device does not tell its size.
+pub fn read_at_most(path: &Path, most_bytes: u64, what: &str) -> Result<Vec<u8>> {
+    let unreadable = |cause| Error::unreadable(path, cause);
+    let (file, mut bytes) = (std::fs::File::open(path).map_err(unreadable)?, Vec::new());
+    let stated = file.metadata().map_err(unreadable)?.len();
+    if stated > most_bytes || file.take(most_bytes + 1).read_to_end(&mut bytes).map_err(unreadable)? as u64 > most_bytes
+    {
+        return Err(Error::unreadable(path, format!("it is too large: {what} may have {} MiB", most_bytes >> 20)));
+    }
+    Ok(bytes)
+}
+
 /// The text of a settings file, in whatever encoding an editor has saved it.
 pub fn read_text(path: &Path) -> Result<String> {
-    let size = std::fs::metadata(path).map_err(|cause| Error::unreadable(path, cause))?.len();
-    if size > MAX_BYTES {
-        return Err(Error::unreadable(path, format!("it has {} MiB, and settings may have 16", size >> 20)));
-    }
-    let bytes = std::fs::read(path).map_err(|cause| Error::unreadable(path, cause))?;
+    let bytes = read_at_most(path, MAX_BYTES, "settings")?;
     let (text, _, malformed) = encoding_rs::UTF_8.decode(&bytes);
     Ok(if malformed { encoding_rs::WINDOWS_1252.decode(&bytes).0 } else { text }.into_owned())
 }
@@ -47,6 +56,11 @@ impl Document {
             let mut json: serde_json::Value = serde_json::from_str(text).map_err(invalid)?;
             // A summary carries its scenario, so that it can be run again.
             let settings = json.get_mut("scenario").filter(|part| part.is_object()).map(serde_json::Value::take);
+            if settings.is_none() && json.get("warnings").is_some() {
+                return Err(Error::input(format!(
+                    "{origin} is a summary without a scenario; only that of `run` can be run again"
+                )));
+            }
             document.table = serde_json::from_value(settings.unwrap_or(json)).map_err(invalid)?;
         } else {
             let invalid = |cause: toml::de::Error| Error::input(format!("{origin}: {}", cause.to_string().trim_end()));
@@ -103,10 +117,15 @@ pub fn anchored(key: &str, value: &Value, folder: &Path) -> Value {
         Value::Table(table) => {
             Value::Table(table.iter().map(|(key, value)| (key.clone(), anchored(key, value, folder))).collect())
         }
-        Value::String(path) if matches!(key.rsplit('.').next(), Some("file" | "fitted")) => {
+        Value::String(path) if matches!(key.rsplit('.').next(), Some("file" | "fitted" | "joint")) => {
             std::path::absolute(folder.join(path))
                 .map_or_else(|_| value.clone(), |path| path.display().to_string().into())
         }
         _ => value.clone(),
     }
+}
+
+/// A TOML number, whole or not.
+pub fn number(value: &Value) -> Option<f64> {
+    value.as_float().or(value.as_integer().map(|whole| whole as f64))
 }

@@ -1,6 +1,7 @@
 //! Columns in memory: what commands write, and what other programs hand in.
 
 use jiff::Timestamp;
+use rayon::prelude::*;
 
 use super::cells::Cells;
 use super::names::quoted;
@@ -148,7 +149,8 @@ impl Column<'_> {
 impl Table {
     /// The clean table: numbers as numbers, times in UTC. Fails on a cell that does not fit its column.
     pub fn to_frame(&self) -> Result<Frame> {
-        self.columns().try_fold(Frame::new(), |frame, column| Ok(frame.with(column.name(), column.typed()?)))
+        let typed: Vec<_> = self.columns().collect::<Vec<_>>().par_iter().map(Column::typed).collect();
+        self.columns().zip(typed).try_fold(Frame::new(), |frame, (column, cells)| Ok(frame.with(column.name(), cells?)))
     }
 
     /// The cells as they were written, to be printed again beside new columns.

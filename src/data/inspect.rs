@@ -1,5 +1,7 @@
 //! A summary of how a table is read.
 
+use std::fmt;
+
 use jiff::Timestamp;
 use rayon::prelude::*;
 use serde::Serialize;
@@ -7,7 +9,9 @@ use serde::Serialize;
 use super::cells::Cells;
 use super::table::Body;
 use super::time::spacing;
-use super::{Column, ColumnKind, Storage, Table};
+use super::{Column, ColumnKind, Role, Storage, Table};
+use crate::Result;
+use crate::text::TextTable;
 
 /// What [`inspect`] found.
 #[derive(Clone, Debug, Serialize)]
@@ -75,9 +79,17 @@ pub struct ColumnSummary {
 }
 
 /// Reads every column of a table and says what it holds.
-pub fn inspect(table: &Table) -> Inspection {
+///
+/// It fails only if the times cannot be read, since no command can do without them.
+pub fn inspect(table: &Table) -> Result<Inspection> {
+    table.check_roles(&[])?;
+    if table.mapped(Role::TIME).is_some()
+        || table.find(Role::TIME)?.is_some_and(|column| column.kind() == ColumnKind::Time)
+    {
+        table.times()?;
+    }
     let columns = table.columns().collect::<Vec<_>>().into_par_iter().map(summarise).collect();
-    Inspection { files: files(table), rows: table.len, time: times(table), columns, warnings: table.warnings() }
+    Ok(Inspection { files: files(table), rows: table.len, time: times(table), columns, warnings: table.warnings() })
 }
 
 fn files(table: &Table) -> Vec<FileSummary> {
@@ -140,4 +152,50 @@ fn summarise(column: Column<'_>) -> ColumnSummary {
     summary.least = present.iter().min_by(order).map(|&row| cells.text(row).into_owned());
     summary.greatest = present.iter().max_by(order).map(|&row| cells.text(row).into_owned());
     summary
+}
+
+impl fmt::Display for Inspection {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut lines: Vec<String> = self.files.iter().map(describe_file).collect();
+        if self.files.len() > 1 {
+            lines.push(format!("together: {} rows", self.rows));
+        }
+        lines.extend(self.time.as_ref().map(describe_times));
+        let mut table = TextTable::new(["Column", "Position", "Type", "Missing", "Least", "Greatest"]);
+        for (index, column) in self.columns.iter().enumerate() {
+            let shown = |value: &Option<String>| match value {
+                Some(text) if text.chars().count() > 24 => text.chars().take(21).chain("...".chars()).collect(),
+                Some(text) => text.clone(),
+                None => if column.problem.is_some() { "unreadable" } else { "" }.to_owned(),
+            };
+            let (position, kind) = ((index + 1).to_string(), format!("{:?}", column.kind).to_lowercase());
+            table.row([
+                column.name.clone(),
+                position,
+                kind,
+                column.missing.to_string(),
+                shown(&column.least),
+                shown(&column.greatest),
+            ]);
+        }
+        write!(out, "{}\n\n{table}", lines.join("\n"))
+    }
+}
+
+fn describe_file(file: &FileSummary) -> String {
+    let storage = &file.storage;
+    let facts = [
+        Some(format!("{} rows", file.rows)),
+        storage.compression.map(str::to_owned),
+        Some(storage.encoding.map_or(storage.format.to_owned(), |encoding| format!("{encoding} text"))),
+        storage.delimiter.map(|delimiter| format!("separated by {delimiter:?}")),
+        storage.sheet.as_ref().map(|sheet| format!("sheet {sheet:?}")),
+        storage.header_line.map(|line| format!("header in line {line}")),
+    ];
+    format!("{}: {}", file.source, facts.into_iter().flatten().collect::<Vec<_>>().join(", "))
+}
+
+fn describe_times(time: &TimeSummary) -> String {
+    let spacing = time.step.as_ref().map(|step| format!(", step {step}, gaps: {}", time.gaps)).unwrap_or_default();
+    format!("time from {:?}: {} to {}, {} distinct{spacing}", time.column, time.first, time.last, time.distinct)
 }

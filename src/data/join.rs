@@ -6,10 +6,11 @@ use std::sync::Mutex;
 use jiff::{SignedDuration, Timestamp};
 
 use super::combine::{added_part, no_tables, stem};
-use super::names::{self, counted, listed};
+use super::names::{self, listed};
 use super::table::{Body, Link, Part, Placement};
 use super::time::spacing;
 use super::{Column, ColumnKind, Frame, Role, Table, number, size};
+use crate::text::format::counted;
 use crate::{Error, Result};
 
 /// Longer steps are taken for samples, such as a forecast for each noon, and not for periods.
@@ -37,7 +38,7 @@ impl Table {
     /// A row for an hour or less also stands for the finer rows of another table inside its period. Where a table
     /// has several rows a time, labels that both have, such as the site, must match too. Columns of the same name
     /// become one if they agree, and otherwise get their file's name in brackets.
-    pub fn join(tables: Vec<Self>) -> Result<Self> {
+    pub(super) fn join(tables: Vec<Self>) -> Result<Self> {
         // `--column time=` needs to fit only one of the tables.
         if tables.len() > 1 && tables.iter().all(|table| table.find(Role::TIME).is_err()) {
             tables[0].find(Role::TIME)?;

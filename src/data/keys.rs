@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use toml::{Table, Value};
 
-use super::document::Document;
+use super::document::{Document, number};
 use crate::{Error, Result};
 
 /// The numbers that a key accepts.
@@ -31,7 +31,7 @@ impl Allowed {
     }
 
     fn accept(self, value: &Value) -> Option<f64> {
-        let number = value.as_float().or(value.as_integer().map(|whole| whole as f64))?;
+        let number = number(value)?;
         (number <= self.high && (number > self.low || self.includes_low && number == self.low)).then_some(number)
     }
 }
@@ -136,6 +136,14 @@ impl<'a> Keys<'a> {
             value.as_integer().or(from_float).filter(|&n| u64::try_from(n).is_ok_and(|n| allowed.contains(&n)))
         })?;
         Ok(count as u64)
+    }
+
+    /// Refuses a `version` above the `newest` that is known. Without the key it is the first.
+    pub fn check_version(&mut self, newest: u64) -> Result<()> {
+        if self.count("version", 1..=u64::from(u32::MAX), Some(1))? > newest {
+            return Err(self.error("version", format!("needs a newer windbid: this one reads version {newest}")));
+        }
+        Ok(())
     }
 
     pub fn numbers(&mut self, key: &str, allowed: Allowed, default: Option<Vec<f64>>) -> Result<Vec<f64>> {

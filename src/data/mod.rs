@@ -1,7 +1,7 @@
 //! Reading and writing users' files.
 //!
 //! A [`Table`] is read from CSV, xlsx or Parquet as people save them, or built from a [`Frame`] in memory.
-//! Its columns are found by [`Role`] and give numbers, text or times in UTC. A [`Frame`] is also what is written.
+//! Each task finds its own columns in it. A [`Frame`] is also what is written.
 
 mod atomic;
 mod cells;
@@ -21,22 +21,25 @@ mod series;
 mod sheet;
 mod size;
 mod table;
+#[cfg(test)]
+mod tests;
 mod time;
 mod write;
 
 pub(crate) use atomic::StagedFiles;
 pub use atomic::{check_writable, write_file};
-pub use column::{Column, ColumnKind};
+pub(crate) use column::Column;
+pub use column::ColumnKind;
 pub use frame::{Frame, Values};
 pub use inspect::{ColumnSummary, FileSummary, Inspection, TimeSummary, inspect};
 pub use jiff::{SignedDuration, Timestamp};
-pub use names::Role;
+pub(crate) use names::Role;
 pub use options::{DateOrder, DecimalMark, PeriodEdge, TableOptions};
-pub use series::TimeSeries;
+pub(crate) use series::TimeSeries;
 pub use sheet::Storage;
 pub use table::Table;
 pub use time::parse_time;
 pub(crate) use time::spacing;
 pub(crate) use time::spacing::usual_step;
 pub(crate) use time::zone::named as named_zone;
-pub use write::safe_file_name;
+pub(crate) use write::safe_file_name;

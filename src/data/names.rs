@@ -1,5 +1,7 @@
 //! Finding columns by name, however the name is spelled.
 
+use crate::{Error, Result};
+
 /// What a column is used for, and the names under which it is found.
 ///
 /// Letter case, spacing, punctuation and units such as `[m/s]` or `_MW` are ignored.
@@ -32,6 +34,9 @@ impl<'a> Role<'a> {
             "datum",
         ],
     );
+
+    /// A forecast's standard deviation.
+    pub const SPREAD: Role<'static> = Role::new("spread", &["sd", "std", "forecast sd", "standard deviation"]);
 
     /// A role that `--column NAME=...` maps. It is found under `name`, or else under the first alias that is there.
     pub const fn new(name: &'a str, aliases: &'a [&'a str]) -> Self {
@@ -179,7 +184,11 @@ pub(super) fn files(sources: &[&str]) -> String {
     }
 }
 
-/// `1 row` or `2 rows`.
-pub(super) fn counted(count: usize, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+/// The choice that prints as `name`, whatever the letter case and punctuation.
+pub(crate) fn by_name<T: Copy + std::fmt::Display>(noun: &str, name: &str, choices: &[T]) -> Result<T> {
+    choices.iter().copied().find(|choice| key(&choice.to_string()) == key(name)).ok_or_else(|| {
+        let names: Vec<String> = choices.iter().map(T::to_string).collect();
+        let hint = nearest(names.iter().map(String::as_str), name).map(|near| format!(" (did you mean {near}?)"));
+        Error::input(format!("{name:?} is not a {noun}{}; choose from {}", hint.unwrap_or_default(), names.join(", ")))
+    })
 }

@@ -9,9 +9,10 @@ use serde::Serialize;
 
 use super::cells::Cells;
 use super::decimal::{self, Custom, Verdict};
-use super::names::{self, counted, listed, quoted};
+use super::names::{self, listed, quoted};
 use super::time::{self, stamp};
 use super::{ColumnKind, DecimalMark, TableOptions, number};
+use crate::text::format::counted;
 use crate::{Error, Result};
 
 /// How a file is stored.

@@ -7,19 +7,20 @@ use std::sync::{Mutex, PoisonError};
 use jiff::Timestamp;
 use rayon::prelude::*;
 
-use super::names::{self, counted, listed, quoted};
+use super::names::{self, listed, quoted};
 use super::sheet::Sheet;
 use super::{Column, Role};
+use crate::text::format::counted;
 use crate::{Error, Result};
 
 /// Rows and named columns. Cells are turned into values only when a column is asked for.
 ///
 /// ```
-/// use windbid::data::{Role, Table, TableOptions};
+/// use windbid::data::{Table, TableOptions};
 ///
 /// let file = "Time (CET/CEST);Price [€/MWh]\n30.10.2022 02:00;1.100,25\n30.10.2022 02:00;-0,15\n";
 /// let table = Table::from_bytes("prices.csv", file.into(), &TableOptions::default())?;
-/// assert_eq!(table.require(Role::new("price", &[]))?.numbers()?, [1100.25, -0.15]);
+/// assert_eq!(table.numbers("price")?, [1100.25, -0.15]);
 /// assert_eq!(table.times()?[1], "2022-10-30T01:00Z".parse().ok());
 /// # Ok::<(), windbid::Error>(())
 /// ```
@@ -96,12 +97,12 @@ impl Table {
     }
 
     /// All columns, from left to right.
-    pub fn columns(&self) -> impl ExactSizeIterator<Item = Column<'_>> {
+    pub(crate) fn columns(&self) -> impl ExactSizeIterator<Item = Column<'_>> {
         (0..self.names.len()).map(|index| Column { table: self, index })
     }
 
     /// The column that a user means by a name, an unambiguous part of a name, or a position from 1.
-    pub fn column(&self, wanted: &str) -> Result<Column<'_>> {
+    pub(crate) fn column(&self, wanted: &str) -> Result<Column<'_>> {
         match names::meant_by(&self.names, wanted)[..] {
             [index] => Ok(Column { table: self, index }),
             [] => {
@@ -118,12 +119,12 @@ impl Table {
     }
 
     /// What the user gave for this role with `--column`.
-    pub fn mapped(&self, role: Role<'_>) -> Option<&str> {
+    pub(crate) fn mapped(&self, role: Role<'_>) -> Option<&str> {
         self.mapping.iter().find(|(name, _)| role.is_called(name)).map(|(_, name)| name.as_str())
     }
 
     /// The column of a role, if there is one. Fails if several fit equally, or if the mapped one is absent.
-    pub fn find(&self, role: Role<'_>) -> Result<Option<Column<'_>>> {
+    pub(crate) fn find(&self, role: Role<'_>) -> Result<Option<Column<'_>>> {
         let is_time = role.name == Role::TIME.name;
         if let Some(wanted) = self.mapped(role) {
             return self.column(wanted).map(Some);
@@ -149,7 +150,7 @@ impl Table {
     }
 
     /// The column of a role. The error lists the columns and says how to map one.
-    pub fn require(&self, role: Role<'_>) -> Result<Column<'_>> {
+    pub(crate) fn require(&self, role: Role<'_>) -> Result<Column<'_>> {
         self.find(role)?.ok_or_else(|| {
             let nearest = role.spellings().find_map(|name| names::nearest(self.names.iter().map(String::as_str), name));
             self.error(format!(
@@ -162,7 +163,7 @@ impl Table {
     }
 
     /// Refuses a `--column` for anything but these roles and the time, which would otherwise be ignored.
-    pub fn check_roles(&self, roles: &[Role<'_>]) -> Result<()> {
+    pub(crate) fn check_roles(&self, roles: &[Role<'_>]) -> Result<()> {
         let mut known: Vec<&str> = roles.iter().map(|role| role.name).collect();
         if !known.contains(&Role::TIME.name) {
             known.push(Role::TIME.name);
@@ -174,19 +175,40 @@ impl Table {
         Err(Error::input(format!("--column: no role {}{hint}; the roles are {}", quoted(unknown), known.join(", "))))
     }
 
-    /// The time of each row in UTC, from the column of [`Role::TIME`].
+    /// [`check_roles`](Self::check_roles) for files that are read together. A chosen column must be in one of them.
+    pub(crate) fn check_choices(tables: &[Self], roles: &[Role<'_>]) -> Result<()> {
+        tables.iter().try_for_each(|table| table.check_roles(roles))?;
+        for &role in roles {
+            let choices = tables.iter().filter_map(|table| Some(table.column(table.mapped(role)?)));
+            choices.reduce(Result::or).transpose()?;
+        }
+        Ok(())
+    }
+
+    /// The first few names of its columns, for a message.
+    pub(crate) fn listed_columns(&self) -> String {
+        listed(&self.names)
+    }
+
+    /// The time of each row in UTC.
     pub fn times(&self) -> Result<Vec<Option<Timestamp>>> {
         self.require(Role::TIME)?.times()
     }
 
+    /// The numbers of a column, with NaN where one is missing. It is found by its name, an unambiguous part of that, or
+    /// its position from 1.
+    pub fn numbers(&self, column: &str) -> Result<Vec<f64>> {
+        self.column(column)?.numbers()
+    }
+
     /// [`Column::numbers`] for many columns, in parallel.
-    pub fn numbers(&self, columns: &[Column<'_>]) -> Result<Vec<Vec<f64>>> {
+    pub(crate) fn numbers_of(&self, columns: &[Column<'_>]) -> Result<Vec<Vec<f64>>> {
         // Collected in two steps, so that the error is that of the first bad column at any thread count.
         columns.par_iter().map(Column::numbers).collect::<Vec<_>>().into_iter().collect()
     }
 
     /// The rows that pass `keep`. The others are reported as "dropped 3 rows `reason`, the first at line 7".
-    pub fn keep_rows(&self, reason: &str, mut keep: impl FnMut(usize) -> bool) -> Vec<usize> {
+    pub(crate) fn keep_rows(&self, reason: &str, mut keep: impl FnMut(usize) -> bool) -> Vec<usize> {
         let (kept, dropped): (Vec<usize>, Vec<usize>) = (0..self.len).partition(|&row| keep(row));
         if let Some(&first) = dropped.first() {
             let place = match &self.body {
@@ -209,11 +231,11 @@ impl Table {
     }
 
     /// An input error that begins with the name of the file.
-    pub fn error(&self, problem: impl Display) -> Error {
+    pub(crate) fn error(&self, problem: impl Display) -> Error {
         Error::input(format!("{}: {problem}", self.source))
     }
 
-    pub(super) fn note(&self, note: String) {
+    pub(crate) fn note(&self, note: String) {
         let mut notes = self.notes.lock().unwrap_or_else(PoisonError::into_inner);
         if !notes.contains(&note) {
             notes.push(note);

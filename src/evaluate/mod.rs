@@ -36,6 +36,10 @@ pub struct EvaluationSettings {
     pub seed: u64,
 }
 
+impl EvaluationSettings {
+    pub const MOST_PATHS: u64 = 10_000_000_000;
+}
+
 /// The scores of all strategies, and the profits of each on the first few thousand paths.
 pub struct Evaluation {
     pub scores: Scores,

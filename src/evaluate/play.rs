@@ -21,14 +21,14 @@ pub struct Ledger {
 }
 
 impl Ledger {
-    pub fn new(position_mwh: f64, paths: usize) -> Self {
-        Self {
-            position_mwh: vec![position_mwh; paths],
-            gross_profit_eur: vec![0.0; paths],
-            profit_eur: vec![0.0; paths],
-            imbalance_mwh: vec![0.0; paths],
-            at_limit: 0,
+    /// Opens an account on each of so many paths, in the memory of earlier ones.
+    pub fn open(&mut self, position_mwh: f64, paths: usize) {
+        let totals = [&mut self.gross_profit_eur, &mut self.profit_eur, &mut self.imbalance_mwh];
+        for (column, value) in totals.into_iter().zip([0.0; 3]).chain([(&mut self.position_mwh, position_mwh)]) {
+            column.clear();
+            column.resize(paths, value);
         }
+        self.at_limit = 0;
     }
 }
 
@@ -58,17 +58,7 @@ impl<'a> Player<'a> {
     pub fn restart(&mut self, sampling: &Sampling, index: usize, paths: usize) {
         self.world.restart(&mut self.block, sampling, index, paths);
         self.wanted_mwh.resize(paths, 0.0);
-        for ledger in &mut self.ledgers {
-            let held = self.world.problem.initial_position_mwh;
-            for (column, value) in
-                [(&mut ledger.position_mwh, held), (&mut ledger.gross_profit_eur, 0.0), (&mut ledger.profit_eur, 0.0)]
-            {
-                column.clear();
-                column.resize(paths, value);
-            }
-            ledger.imbalance_mwh.resize(paths, 0.0);
-            ledger.at_limit = 0;
-        }
+        self.ledgers.iter_mut().for_each(|ledger| ledger.open(self.world.problem.initial_position_mwh, paths));
     }
 
     pub fn trade_and_step(&mut self, date: usize) {

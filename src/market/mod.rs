@@ -36,6 +36,11 @@ impl Problem {
         self.delivery_hour - self.dates[date].hour
     }
 
+    /// The time from a date to the next one, or to delivery.
+    pub fn step_hours(&self, date: usize) -> f64 {
+        self.dates.get(date + 1).map_or(self.delivery_hour, |next| next.hour) - self.dates[date].hour
+    }
+
     pub fn is_last(&self, date: usize) -> bool {
         date + 1 == self.dates.len()
     }

@@ -2,6 +2,7 @@
 
 pub mod banded;
 pub mod bessel;
+pub mod bfgs;
 pub mod bootstrap;
 pub mod cubic;
 pub mod estimate;

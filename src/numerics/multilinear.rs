@@ -25,8 +25,10 @@ impl Bracket {
         Self { below, above, share }
     }
 
-    pub fn blend(self, below: f64, above: f64) -> f64 {
-        below + self.share * (above - below)
+    /// Interpolates what `at` gives for the two nodes.
+    pub fn blend(self, at: impl Fn(usize) -> f64) -> f64 {
+        let below = at(self.below);
+        below + self.share * (at(self.above) - below)
     }
 }
 
@@ -55,8 +57,7 @@ impl Multilinear {
     /// Interpolates along `axis` and all later ones, in the slice that the earlier ones picked.
     fn blend(&self, brackets: &[Bracket], axis: usize, slice: usize) -> f64 {
         let Some(bracket) = brackets.get(axis) else { return self.values[slice] };
-        let at = |node: usize| self.blend(brackets, axis + 1, slice * self.axes[axis].len() + node);
-        bracket.blend(at(bracket.below), at(bracket.above))
+        bracket.blend(|node| self.blend(brackets, axis + 1, slice * self.axes[axis].len() + node))
     }
 }
 

@@ -37,6 +37,8 @@ impl ShockCurve {
     }
 
     /// Inverts a rising function from values to shocks, stepping up from the value `lowest`.
+    ///
+    /// It is not `find_root`, because each root starts from the one before, and the function may be infinite.
     fn inverting(shock_of: impl Fn(f64) -> f64, lowest: f64, mut stride: f64) -> Self {
         let mut below = (lowest, shock_of(lowest));
         let solve = |shock: f64| {

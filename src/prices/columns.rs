@@ -81,12 +81,7 @@ impl<'a> PriceColumn<'a> {
 /// Refuses a `--column` for an unknown role, or for a column that no table has.
 pub fn check_choices(tables: &[Table]) -> Result<()> {
     let roles = [&Market::ALL.map(Market::role)[..], &[TRADED, DELIVERY, LEAD]].concat();
-    tables.iter().try_for_each(|table| table.check_roles(&roles))?;
-    for role in roles {
-        let choices = tables.iter().filter_map(|table| Some(table.column(table.mapped(role)?)));
-        choices.reduce(Result::or).transpose()?;
-    }
-    Ok(())
+    Table::check_choices(tables, &roles)
 }
 
 /// The prices of one table: those that the user chose, those that their names give away, or else its only price.

@@ -9,6 +9,7 @@ pub(crate) mod fit;
 pub(crate) mod forecasts;
 pub(crate) mod moments;
 pub(crate) mod read;
+mod report;
 pub(crate) mod stamped;
 pub(crate) mod timeline;
 

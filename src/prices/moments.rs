@@ -1,7 +1,8 @@
 //! Sums that are kept by day, so that whole days can be resampled.
 
+use crate::Result;
+use crate::error::check_range;
 use crate::numerics::bootstrap::Bootstrap;
-use crate::{Error, Result};
 
 /// The sums behind the means, variances and covariance of pairs.
 #[derive(Clone, Copy, Debug, Default)]
@@ -54,10 +55,7 @@ impl Moments {
 }
 
 pub fn check_replicates(replicates: usize) -> Result<()> {
-    match replicates {
-        20..=100_000 => Ok(()),
-        _ => Err(Error::input(format!("--bootstrap {replicates} is not allowed: it must be 20 to 100000"))),
-    }
+    check_range("--bootstrap", Some(replicates), 20, 100_000)
 }
 
 /// The days in a run of the bootstrap. Weather and prices persist, so runs grow with the cube root of the history.

@@ -9,6 +9,7 @@ use super::calendar::{hours_between, period_hours, shifted};
 use super::columns::{self, Market, PriceColumn};
 use super::stamped::{Stamps, Timed, as_of};
 use crate::data::{Column, Table, TimeSeries};
+use crate::error::check_range;
 use crate::{Error, Result};
 
 /// Far beyond any market's cap, and the most that a scenario takes.
@@ -76,9 +77,7 @@ pub struct Prices {
 
 impl Prices {
     pub fn read(tables: &[Table], timing: &Timing, warnings: &mut Vec<String>) -> Result<Self> {
-        if let Some(lead) = timing.intraday_lead.filter(|lead| !(0.0..=1e4).contains(lead)) {
-            return Err(Error::input(format!("--intraday-lead {lead} is not allowed: it must be 0 to 10000 hours")));
-        }
+        check_range("--intraday-lead", timing.intraday_lead, 0.0, 1e4)?;
         columns::check_choices(tables)?;
         let mut prices = Self::default();
         let mut without_prices = Vec::new();
@@ -92,11 +91,10 @@ impl Prices {
             warnings.extend(table.warnings());
         }
         let lacking = |table: &Table, what: &str| {
-            let names: Vec<String> = table.columns().take(24).map(|column| format!("{:?}", column.name())).collect();
             table.error(format!(
                 "found no {what} among the columns {}; name it with --column ROLE=NAME, where ROLE is day-ahead, \
                  intraday, imbalance, imbalance-long or imbalance-short",
-                names.join(", ")
+                table.listed_columns()
             ))
         };
         if prices.day_ahead.times().next().is_none() && prices.intraday.is_empty() {

@@ -6,9 +6,8 @@ use jiff::civil::Date;
 use super::calendar::{Calendar, shifted};
 use super::forecasts::{Forecasts, Issue};
 use super::read::{ImbalancePrices, Prices};
+use crate::numerics::memory;
 use crate::{Error, Result};
-
-const MEMORY_LIMIT_GIB: f64 = 4.0;
 
 /// When each period is traded.
 #[derive(Clone, Debug)]
@@ -112,12 +111,10 @@ impl Sources {
     /// Lines up the data. The caller will need `extra_bytes` for each date of each period.
     pub fn periods(&self, starts: &[Timestamp], schedule: &Schedule, extra_bytes: usize) -> Result<Vec<Period>> {
         let (count, dates) = (starts.len(), schedule.dates());
-        let gibibytes =
-            count as f64 * (dates + 1) as f64 * (size_of::<Moment>() + extra_bytes) as f64 / f64::from(1 << 30);
-        if gibibytes > MEMORY_LIMIT_GIB {
+        let bytes = count as f64 * (dates + 1) as f64 * (size_of::<Moment>() + extra_bytes) as f64;
+        if let Some(excess) = memory::excess(bytes) {
             return Err(Error::input(format!(
-                "{count} periods with {dates} trading dates would need about {gibibytes:.1} GiB of memory, and the limit \
-                 is {MEMORY_LIMIT_GIB} GiB; use a shorter history, or fewer dates with --at-leads"
+                "{count} periods with {dates} trading dates {excess}; use a shorter history, or fewer dates with --at-leads"
             )));
         }
         Ok(starts.iter().map(|&start| self.period(start, schedule)).collect())

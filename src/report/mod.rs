@@ -1,22 +1,4 @@
-//! Results as people read them: numbers, charts and HTML pages.
+//! Charts and HTML pages. Each task lays out its own results with them, in a file named `report`.
 
-mod backtest;
-pub(crate) mod chart;
-mod comparison;
-mod correction;
-mod fans;
-pub mod format;
-mod jacobi;
-mod joint_scores;
-mod market;
-pub(crate) mod page;
-mod parts;
-mod portfolio;
-mod run;
-mod scenarios;
-mod text_table;
-pub mod verification;
-
-pub use correction::write_correction;
-pub use scenarios::{ScenarioReport, write_scenarios};
-pub use text_table::TextTable;
+pub mod chart;
+pub mod page;

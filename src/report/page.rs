@@ -88,7 +88,7 @@ impl Page {
         ))
     }
 
-    pub fn text_table(&mut self, table: &super::TextTable) -> &mut Self {
+    pub fn text_table(&mut self, table: &crate::text::TextTable) -> &mut Self {
         self.table(&table.rows[0], &table.rows[1..])
     }
 

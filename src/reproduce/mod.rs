@@ -1,15 +1,16 @@
 //! The experiment of Tankov and Tinsi, and the audit of its result.
 
-mod output;
 mod placebo;
+mod report;
 
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::monitor::checkpoint;
+use crate::error::check_range;
+use crate::monitor::{Quiet, checkpoint};
 use crate::summary::{GapSplit, Summary};
-use crate::{Error, Estimate, Method, Monitor, Policy, Result, RunOptions, Scenario, ScenarioDraft};
+use crate::{Estimate, Method, Monitor, Policy, Result, RunOptions, Scenario, ScenarioDraft};
 use placebo::Placebo;
 
 const METHODS: [Method; 3] = [Method::Paper, Method::Lsmc, Method::Exact];
@@ -107,9 +108,7 @@ pub struct Reproduction {
 
 /// Runs the study of Tankov and Tinsi under all three methods, and the checks that explain its result.
 pub fn reproduce(options: &ReproduceOptions, monitor: &dyn Monitor) -> Result<Reproduction> {
-    if !(2..=100).contains(&options.seeds) {
-        return Err(Error::input(format!("seeds = {} is not allowed: it must be from 2 to 100", options.seeds)));
-    }
+    check_range("--seeds", Some(options.seeds), 2, 100)?;
     let lab = Lab { options, monitor };
     let published = Case { learning_paths: lab.scaled(PUBLISHED.learning_paths), ..PUBLISHED };
     let levels = if options.quick { &UNCERTAINTIES[1..3] } else { &UNCERTAINTIES };
@@ -186,9 +185,9 @@ impl Lab<'_> {
             scenario.evaluation.seed = seed;
             // The exact policies do not depend on the seed.
             if policies.is_empty() || scenario.solver.method != Method::Exact {
-                policies = scenario.solve_all(seed, &())?;
+                policies = scenario.solve_all(seed, &Quiet(self.monitor))?;
             }
-            scenario.evaluate(&policies.iter().collect::<Vec<_>>(), &())
+            scenario.evaluate(&policies.iter().collect::<Vec<_>>(), &Quiet(self.monitor))
         };
         (1..=self.options.seeds as u64).map(on_seed).collect()
     }
@@ -204,7 +203,8 @@ impl Lab<'_> {
         let mut audited = Vec::new();
         for (index, (name, scenario)) in scenarios.iter().enumerate() {
             checkpoint(self.monitor, "audit", index, scenarios.len())?;
-            let audit = scenario.run(&RunOptions { audit: true, ..RunOptions::default() }, &())?.summary.audit;
+            let audit =
+                scenario.run(&RunOptions { audit: true, ..RunOptions::default() }, &Quiet(self.monitor))?.summary.audit;
             let splits = audit.into_iter().flat_map(|audit| audit.splits);
             audited.extend(splits.map(|split| AuditedCase {
                 scenario: (*name).to_owned(),

@@ -16,14 +16,18 @@ pub struct Yardsticks {
 }
 
 impl Yardsticks {
-    pub fn solve(scenario: &Scenario, monitor: &dyn Monitor) -> Result<Self> {
+    /// `policies` are those of the run, if they are exact already.
+    pub fn solve(scenario: &Scenario, policies: Option<&[Policy]>, monitor: &dyn Monitor) -> Result<Self> {
         let settings = SolverSettings { method: Method::Exact, ..scenario.solver.clone() };
         scenario.check_memory(&settings)?;
         let task = |index: usize| Task { settings: &settings, ..scenario.task(&scenario.models[index]) };
         let scheduled =
             scenario.models[scenario.world].model.with_scheduled_uncertainty().filter(|_| scenario.models.len() > 1);
         Ok(Self {
-            exact: (0..scenario.models.len()).map(|index| task(index).solve(monitor)).collect::<Result<_>>()?,
+            exact: match policies {
+                Some(policies) => policies.to_vec(),
+                None => (0..scenario.models.len()).map(|index| task(index).solve(monitor)).collect::<Result<_>>()?,
+            },
             scheduled: scheduled
                 .map(|model| Task { model: model.as_ref(), ..task(scenario.world) }.solve(monitor))
                 .transpose()?,

@@ -3,15 +3,17 @@
 mod audit;
 mod portfolio;
 mod repeats;
+mod report;
 pub mod summary;
 
 use std::time::Instant;
 
 use serde::Deserialize;
 
+use crate::error::check_range;
 use crate::evaluate::{self, Benchmark, Evaluation, Strategy};
 use crate::paths::Dynamics;
-use crate::{Error, Monitor, Policy, Result, Scenario};
+use crate::{Error, Method, Monitor, Policy, Result, Scenario};
 use audit::Yardsticks;
 use summary::{Summary, Timings};
 
@@ -42,16 +44,13 @@ pub struct Run {
 impl Scenario {
     /// Solves each model, and scores the policies and two plain benchmarks on fresh paths of the world model.
     pub fn run(&self, options: &RunOptions, monitor: &dyn Monitor) -> Result<Run> {
-        if options.repeats > repeats::MOST {
-            return Err(Error::input(format!(
-                "repeats = {} is not allowed: it must be at most {}",
-                options.repeats,
-                repeats::MOST
-            )));
-        }
+        check_range("--repeats", Some(options.repeats), 0, repeats::MOST)?;
         let started = Instant::now();
-        let yardsticks = options.audit.then(|| Yardsticks::solve(self, monitor)).transpose()?;
-        let policies = self.solve_all(self.evaluation.seed, monitor)?;
+        let solve = || self.solve_all(self.evaluation.seed, monitor);
+        // An audit that cannot be done should say so before the other methods have run.
+        let exact = (self.solver.method == Method::Exact).then(solve).transpose()?;
+        let yardsticks = options.audit.then(|| Yardsticks::solve(self, exact.as_deref(), monitor)).transpose()?;
+        let policies = exact.map_or_else(solve, Ok)?;
         let solve_seconds = started.elapsed().as_secs_f64();
 
         let strategies = with_benchmarks(&policies);

@@ -114,7 +114,8 @@ pub(super) fn study(scenario: &Scenario, policy: &Policy, monitor: &dyn Monitor)
     let sampling = Sampling::plain(scenario.evaluation.seed, "portfolio prices");
     let play = |index: usize, count: usize| {
         let news = paths.block(sampling.seed, index, count);
-        let mut apart = Ledger::new(0.0, count);
+        let mut apart = Ledger::default();
+        apart.open(0.0, count);
         for (farm, book) in &farms {
             let own = book.play(&sampling, index, &news, |news| &news.farms[*farm]);
             vector::add_scaled(&mut apart.gross_profit_eur, book.share, &own.gross_profit_eur);

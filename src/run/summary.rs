@@ -5,7 +5,7 @@ use serde::{Serialize, Serializer};
 pub use super::portfolio::{BookGap, BookScore, PortfolioStudy};
 use crate::evaluate::{Measure, Player, Scores, Strategy};
 use crate::paths::Sampling;
-use crate::report::format;
+use crate::text::format;
 use crate::{Error, Estimate, Fallbacks, Method, Result, Scenario};
 
 /// Below this many effective paths, the normal approximation behind a standard error is not to be trusted.
@@ -68,7 +68,9 @@ pub struct StrategyScore {
     pub value_at_risk: Estimate,
     /// The mean profit on those paths.
     pub expected_shortfall: Estimate,
-    /// The position after the first trade.
+    /// What to sell at the first trading hour. A purchase is negative.
+    pub first_trade: f64,
+    /// The position after that trade.
     pub first_position: f64,
     /// How many equally weighted paths the certainty equivalent is worth.
     pub effective_paths: f64,
@@ -199,9 +201,11 @@ impl Summary {
         let world = scenario.world_dynamics()?;
         let mut opening = Player::new(&world, strategies, &Sampling::plain(0, "opening"), 0, 1);
         opening.trade_and_step(0);
+        let held_mwh = scenario.problem.initial_position_mwh;
         let mut scored: Vec<StrategyScore> = Vec::new();
         for (index, &strategy) in strategies.iter().enumerate() {
-            let mut score = StrategyScore::new(strategy, index, scores, opening.ledgers[index].position_mwh[0]);
+            let mut score =
+                StrategyScore::new(strategy, index, scores, opening.ledgers[index].position_mwh[0], held_mwh);
             if ![score.profit, score.certainty_equivalent]
                 .iter()
                 .all(|figure| (figure.value + figure.std_error).is_finite())
@@ -253,7 +257,7 @@ impl Summary {
 }
 
 /// The indices of the strategies in each gap.
-pub(super) fn pairs(strategies: &[Strategy]) -> Vec<(usize, usize)> {
+fn pairs(strategies: &[Strategy]) -> Vec<(usize, usize)> {
     let policies = strategies.iter().filter(|strategy| matches!(strategy, Strategy::Learned(_))).count();
     let mut pairs: Vec<_> =
         (0..policies).flat_map(|first| (first + 1..strategies.len()).map(move |second| (first, second))).collect();
@@ -262,7 +266,7 @@ pub(super) fn pairs(strategies: &[Strategy]) -> Vec<(usize, usize)> {
 }
 
 impl StrategyScore {
-    fn new(strategy: Strategy, index: usize, scores: &Scores, first_position: f64) -> Self {
+    fn new(strategy: Strategy, index: usize, scores: &Scores, first_position: f64, held_mwh: f64) -> Self {
         let provenance = match strategy {
             Strategy::Learned(policy) => Some(&policy.header.provenance),
             Strategy::Plain(_) | Strategy::Tabulated { .. } => None,
@@ -275,6 +279,7 @@ impl StrategyScore {
             imbalance_volume: scores.imbalance_mwh(index),
             value_at_risk: scores.tails[index].value_at_risk(),
             expected_shortfall: scores.tails[index].expected_shortfall(),
+            first_trade: first_position - held_mwh,
             first_position,
             effective_paths: scores.effective_paths(index),
             share_at_limit: scores.share_at_limit(index),

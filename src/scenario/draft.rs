@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use toml::Value;
 
-use super::{NamedModel, Scenario, market, models, numerics};
+use super::{NamedModel, Scenario, fitted, market, models, numerics};
 use crate::data::document::{Document, anchored};
 use crate::data::keys::Keys;
 use crate::forecast::{ForecastModel, LawKind};
@@ -86,16 +86,23 @@ impl ScenarioDraft {
     /// Checks every key. The error names the file, the key, its value and what is allowed.
     pub fn check(&self) -> Result<Scenario> {
         let mut keys = Keys::root(&self.document);
-        keys.allow(&["version", "market", "plant", "trader", "models", "solver", "evaluation"])?;
-        if keys.count("version", 1..=u64::from(u32::MAX), Some(1))? > 1 {
-            return Err(keys.error("version", "needs a newer windbid: this one reads version 1"));
+        if keys.has("grid") || keys.has("cases") {
+            return Err(Error::input(format!(
+                "{} is a sweep, not a scenario; run it with `windbid sweep`",
+                self.document.origin
+            )));
         }
+        keys.allow(&["version", "market", "plant", "trader", "models", "solver", "evaluation"])?;
+        keys.check_version(1)?;
         let mut warnings = Vec::new();
         let (problem, capacity_mw) = market::read(&mut keys)?;
         let models = models::read(&mut keys, &problem, capacity_mw, &self.own_models, &mut warnings)?;
         let solver = keys.section("solver", |keys| numerics::read_solver(keys, &problem, &models, &mut warnings))?;
         let (world, evaluation) = keys.section("evaluation", |keys| numerics::read_evaluation(keys, &models))?;
         let settings = serde_json::to_value(keys.into_resolved()).map_err(|cause| Error::Failed(cause.to_string()))?;
-        Ok(Scenario { problem, models, world, solver, evaluation, settings, warnings })
+        let notes = fitted::corrections(&self.document, &settings);
+        let mut scenario = Scenario { problem, models, world, solver, evaluation, settings, warnings, notes };
+        scenario.warnings.extend(scenario.doubtful_forecasts());
+        Ok(scenario)
     }
 }

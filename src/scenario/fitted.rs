@@ -12,6 +12,7 @@ use crate::data::document::Document;
 use crate::data::keys::{Allowed, Keys};
 use crate::forecast::registry::{self, Setting};
 use crate::forecast::{ForecastModel, LawKind};
+use crate::text::format::significant;
 
 /// The keys that a scenario may set over what the file gives.
 const OVERRIDES: [&str; 4] = ["uncertainty", "shape", "speed", "at_delivery"];
@@ -53,21 +54,39 @@ pub fn read(keys: &mut Keys, setting: &Setting, warnings: &mut Vec<String>) -> R
     keys.read_instead(&table, |keys| registry::read(keys, setting))
 }
 
-/// The keys of a model's table that stand for a fit, in a first state.
-pub fn model_keys(model: &FittedModel, state: ForecastState) -> Table {
+/// The kind of model that a fit becomes.
+pub fn scenario_kind(model: &FittedModel) -> LawKind {
     // With shape 0 these have just the normal and lognormal laws, and keep the fitted speeds as they are.
-    let kind = match model.kind() {
+    match model.kind() {
         LawKind::Normal => LawKind::Nig,
         LawKind::Lognormal => LawKind::LogNig,
         other => other,
+    }
+}
+
+/// For each model that a fit's correction gave its first state, what that state is.
+pub fn corrections(document: &Document, settings: &serde_json::Value) -> Vec<String> {
+    let models = document.table.get("models").and_then(Value::as_table).into_iter().flatten();
+    let describe = |(name, keys): (&String, &Value)| {
+        let (file, model) = (keys.get("fitted")?.as_str()?, &settings["models"][name]);
+        let [forecast, uncertainty] =
+            [model["forecast"].as_f64()?, model["uncertainty"].as_f64()?].map(|value| significant(value, 4));
+        Some(format!(
+            "the fit turns the forecast of {name} into {forecast}, with uncertainty {uncertainty}; `decide --fitted {file}` corrects later ones"
+        ))
     };
+    models.filter_map(describe).collect()
+}
+
+/// The keys of a model's table that stand for a fit, in a first state.
+pub fn model_keys(model: &FittedModel, state: ForecastState) -> Table {
     let piece = |(lead_hours, value): (f64, f64)| {
         Table::from_iter([("lead_hours".into(), lead_hours.into()), ("value".into(), value.into())])
     };
     let speed: Vec<Table> =
         model.leads().iter().map(|lead| lead.lead_hours).zip(model.speeds().iter().copied()).map(piece).collect();
     let fitted = [
-        ("kind", Value::from(kind.name())),
+        ("kind", Value::from(scenario_kind(model).name())),
         ("forecast", state.forecast.into()),
         ("uncertainty", state.uncertainty.into()),
         ("shape", model.shape().into()),

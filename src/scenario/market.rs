@@ -2,6 +2,7 @@
 
 use super::plant::{self, PlantSettings};
 use crate::Result;
+use crate::data::document::number;
 use crate::data::keys::{Allowed, Keys};
 use crate::market::settlement::{ImbalanceSpread, Settlement};
 use crate::market::trading::TradingRules;
@@ -133,8 +134,7 @@ fn read_settlement(keys: &mut Keys) -> Result<Settlement> {
     let (foreign, owner) =
         if is_single { (&PENALTY_KEYS[..], "penalties") } else { (&SPREAD_KEYS[..], "single-price") };
     // A 0 is let through, so that `--set` can turn a file from one settlement to the other.
-    let is_set =
-        |key: &&&str| keys.raw(key).is_some_and(|value| value.as_integer() != Some(0) && value.as_float() != Some(0.0));
+    let is_set = |key: &&&str| keys.raw(key).is_some_and(|value| number(value) != Some(0.0));
     if let Some(key) = foreign.iter().find(is_set) {
         return Err(keys.error(key, format!("applies only with settlement = \"{owner}\"; remove it or set it to 0")));
     }

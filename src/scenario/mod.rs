@@ -12,7 +12,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 pub use draft::ScenarioDraft;
-pub(crate) use fitted::model_keys;
+pub(crate) use fitted::{model_keys, scenario_kind};
 
 use crate::data::document::Document;
 use crate::evaluate::EvaluationSettings;
@@ -33,6 +33,7 @@ pub struct Scenario {
     /// Every key with its value or default. It refers to no other file.
     pub(crate) settings: serde_json::Value,
     pub(crate) warnings: Vec<String>,
+    notes: Vec<String>,
 }
 
 #[derive(Clone, Debug)]
@@ -67,6 +68,11 @@ impl Scenario {
         &self.models[self.world].name
     }
 
+    /// What was made of its keys that the file does not show, such as the correction of a forecast by a fitted model.
+    pub fn notes(&self) -> &[String] {
+        &self.notes
+    }
+
     /// Every key with its value or default, as a scenario file that refers to no other file.
     pub fn to_toml(&self) -> String {
         toml::to_string(&self.settings).unwrap_or_default()
@@ -81,6 +87,11 @@ impl Scenario {
         (self.models.iter().find(|named| named.name == name)).ok_or_else(|| {
             Error::input(format!("the scenario has no model `{name}`; it has {}", self.models().join(", ")))
         })
+    }
+
+    /// Roughly the memory that solving all models takes.
+    pub(crate) fn bytes_needed(&self) -> f64 {
+        numerics::bytes_needed(&self.solver, &self.problem, &self.models)
     }
 
     /// Refuses other solver settings than its own, if they would take too much memory.

@@ -50,19 +50,28 @@ pub fn read_solver(
     }
 }
 
+pub fn bytes_needed(settings: &SolverSettings, problem: &Problem, models: &[NamedModel]) -> f64 {
+    models.iter().map(|named| settings.bytes_needed(problem, 1 + named.model.variables().len())).sum()
+}
+
 /// The solver's key to blame and why, if solving all models would take too much memory.
 pub fn memory_complaint(
     settings: &SolverSettings,
     problem: &Problem,
     models: &[NamedModel],
 ) -> Option<(&'static str, String)> {
-    let bytes: f64 = models.iter().map(|named| settings.bytes_needed(problem, 1 + named.model.variables().len())).sum();
     let (key, others) = match settings.method {
         Method::Exact => ("resolution", ""),
         Method::Lsmc => ("paths", ""),
         Method::Paper => ("paths", " solver.cells, solver.positions,"),
     };
-    Some((key, format!("{}: lower it,{others} or the number of trading hours or models", memory::excess(bytes)?)))
+    Some((
+        key,
+        format!(
+            "{}: lower it,{others} or the number of trading hours or models",
+            memory::excess(bytes_needed(settings, problem, models))?
+        ),
+    ))
 }
 
 /// Ranges of first states. Each is widened to hold every model's own first state.
@@ -93,6 +102,6 @@ pub fn read_evaluation(keys: &mut Keys, models: &[NamedModel]) -> Result<(usize,
     let names: Vec<(&str, usize)> =
         models.iter().enumerate().map(|(index, named)| (named.name.as_str(), index)).collect();
     let world = keys.choice("world", &names, Some(names[0].0))?;
-    let paths = keys.count("paths", 100..=10_000_000_000, Some(1_000_000))? as usize;
+    let paths = keys.count("paths", 100..=EvaluationSettings::MOST_PATHS, Some(1_000_000))? as usize;
     Ok((world, EvaluationSettings { paths, seed: keys.count("seed", 0..=i64::MAX as u64, Some(1))? }))
 }

@@ -2,6 +2,7 @@
 
 mod fan;
 mod history;
+mod report;
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -14,6 +15,7 @@ pub use history::SyntheticOptions;
 use crate::data::Frame;
 use crate::market::{Problem, TradingDate};
 use crate::monitor::checkpoint;
+use crate::numerics::memory;
 use crate::paths::{Block, Dynamics, Sampling};
 use crate::scenario::NamedModel;
 use crate::{Error, Monitor, Result, Scenario};
@@ -98,11 +100,11 @@ impl Scenario {
         if !(shortest..f64::INFINITY).contains(&step_hours) {
             return Err(Error::input(format!("the step is {step_hours} hours, but must be at least {shortest}")));
         }
-        let ends = problem.dates[1..].iter().map(|date| date.hour).chain([problem.delivery_hour]);
-        let dates = problem.dates.iter().zip(ends).flat_map(|(date, end)| {
-            let parts = ((end - date.hour) / step_hours - 1e-9).ceil().max(1.0);
+        let dates = problem.dates.iter().enumerate().flat_map(|(index, date)| {
+            let hours = problem.step_hours(index);
+            let parts = (hours / step_hours - 1e-9).ceil().max(1.0);
             (0..parts as u32).map(move |part| TradingDate {
-                hour: date.hour + (end - date.hour) * f64::from(part) / parts,
+                hour: date.hour + hours * f64::from(part) / parts,
                 move_mean_eur_per_mwh: date.move_mean_eur_per_mwh / parts,
                 move_sd_eur_per_mwh: date.move_sd_eur_per_mwh / parts.sqrt(),
                 ..date.clone()
@@ -154,13 +156,6 @@ impl Scenario {
 
 /// A value is held twice while its table is put together.
 fn check_size(paths: usize, dates: usize, columns: usize) -> Result<()> {
-    const LIMIT_GIB: f64 = 4.0;
-    let gib = 16.0 * paths as f64 * dates as f64 * columns as f64 / f64::from(1 << 30);
-    if gib > LIMIT_GIB {
-        return Err(Error::input(format!(
-            "{paths} paths of {dates} rows and {columns} columns would need about {gib:.1} GiB of memory, and the limit \
-             is {LIMIT_GIB} GiB"
-        )));
-    }
-    Ok(())
+    let bytes = 16.0 * paths as f64 * dates as f64 * columns as f64;
+    memory::check(&format!("{paths} paths of {dates} rows and {columns} columns"), bytes)
 }

@@ -4,8 +4,9 @@ use ndarray::{Array1, Array2};
 use serde::{Deserialize, Serialize};
 
 use super::history::timestamp;
-use super::{check_range, root_mean_square};
+use super::root_mean_square;
 use crate::data::Frame;
+use crate::error::check_range;
 use crate::monitor::checkpoint;
 use crate::numerics::random::Normals;
 use crate::numerics::{memory, normal};

@@ -4,6 +4,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::numerics::multilinear::Bracket;
 use crate::numerics::vector::{self, vectorised};
 
 /// The weight of a case at `distance` from a fitting point.
@@ -15,29 +16,6 @@ pub fn tricube(distance: f64, bandwidth: f64) -> f64 {
 pub fn nearest_span(values: &[f64], point: f64, share: f64) -> f64 {
     let mut distances: Vec<f64> = values.iter().map(|value| (value - point).abs()).collect();
     *distances.select_nth_unstable_by((share * (values.len() - 1) as f64) as usize, f64::total_cmp).1
-}
-
-/// Two neighbouring fitting points, and how far a value lies from the first towards the second.
-pub struct Between {
-    pub first: usize,
-    pub second: usize,
-    pub share: f64,
-}
-
-impl Between {
-    /// Places `value` among points that do not fall. Beyond the ends, the end holds.
-    pub fn on_line(points: &[f64], value: f64) -> Self {
-        let above = points.partition_point(|&point| point <= value);
-        let (first, second) = (above.saturating_sub(1), above.min(points.len() - 1));
-        let share = if first == second { 0.0 } else { (value - points[first]) / (points[second] - points[first]) };
-        Self { first, second, share }
-    }
-
-    /// Interpolates what `at` gives for the two points.
-    pub fn blend(&self, at: impl Fn(usize) -> f64) -> f64 {
-        let first = at(self.first);
-        first + self.share * (at(self.second) - first)
-    }
 }
 
 /// Where the coefficients are fitted.
@@ -77,15 +55,15 @@ impl Grid {
         }
     }
 
-    fn place(&self, condition: f64) -> Between {
+    fn place(&self, condition: f64) -> Bracket {
         match self {
-            Self::Single => Between { first: 0, second: 0, share: 0.0 },
+            Self::Single => Bracket { below: 0, above: 0, share: 0.0 },
             Self::Circle { points, .. } => {
                 let position = condition / 360.0 * *points as f64;
                 let first = position as usize % points;
-                Between { first, second: (first + 1) % points, share: position.fract() }
+                Bracket { below: first, above: (first + 1) % points, share: position.fract() }
             }
-            Self::Line { points, .. } => Between::on_line(points, condition),
+            Self::Line { points, .. } => Bracket::around(points, condition),
         }
     }
 }
@@ -141,9 +119,9 @@ impl Recursive {
     }
 
     pub fn predict(&self, condition: f64, inputs: &[f64]) -> Vec<f64> {
-        let Between { first, second, share } = self.grid.place(condition);
+        let Bracket { below, above, share } = self.grid.place(condition);
         let mut outputs = vec![0.0; self.outputs()];
-        for (point, weight) in [(first, 1.0 - share), (second, share)].into_iter().filter(|pair| pair.1 > 0.0) {
+        for (point, weight) in [(below, 1.0 - share), (above, share)].into_iter().filter(|pair| pair.1 > 0.0) {
             for (coefficients, input) in self.fits[point].coefficients.chunks(self.outputs()).zip(inputs) {
                 vector::add_scaled(&mut outputs, weight * input, coefficients);
             }

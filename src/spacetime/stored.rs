@@ -1,21 +1,45 @@
 //! The JSON envelope of saved states and fitted models: what it is, its version, and a checksum.
 
+use std::collections::BTreeMap;
 use std::path::Path;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
+use crate::data::document::read_at_most;
 use crate::{Error, Result, VERSION};
+
+/// Parsed, JSON takes about ten times its size.
+const MOST_BYTES: u64 = 400 << 20;
 
 pub struct Format {
     pub name: &'static str,
     pub version: u64,
 }
 
-/// Of the values alone, so that spacing and line endings may change.
+/// Of the values alone, so that spacing, the order of keys and the spelling of numbers may change.
 fn checksum(content: &Value) -> u32 {
-    crc32fast::hash(content.to_string().as_bytes())
+    fn absorb(sum: &mut crc32fast::Hasher, value: &Value) {
+        match value {
+            Value::Null => sum.update(b"-"),
+            Value::Bool(flag) => sum.update(&[u8::from(*flag)]),
+            // Adding 0 turns -0 into 0.
+            Value::Number(number) => sum.update(&(number.as_f64().unwrap_or_default() + 0.0).to_le_bytes()),
+            Value::String(text) => sum.update(text.as_bytes()),
+            Value::Array(values) => values.iter().for_each(|value| absorb(sum, value)),
+            Value::Object(fields) => {
+                for (key, value) in fields.iter().collect::<BTreeMap<_, _>>() {
+                    sum.update(key.as_bytes());
+                    absorb(sum, value);
+                }
+            }
+        }
+        sum.update(b";");
+    }
+    let mut sum = crc32fast::Hasher::new();
+    absorb(&mut sum, content);
+    sum.finalize()
 }
 
 impl Format {
@@ -49,7 +73,7 @@ impl Format {
     }
 
     pub fn load<T: DeserializeOwned>(&self, path: &Path) -> Result<T> {
-        let bytes = std::fs::read(path).map_err(|cause| Error::unreadable(path, cause))?;
+        let bytes = read_at_most(path, MOST_BYTES, &format!("a {}", self.name))?;
         self.read(&encoding_rs::UTF_8.decode(&bytes).0, &path.display().to_string())
     }
 }

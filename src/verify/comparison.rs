@@ -17,8 +17,10 @@ pub struct DieboldMariano {
     pub p_value: f64,
 }
 
-/// Compares two forecasts by their scores on the same cases, in order of time. See [`serial_mean`] for
-/// `overlap`. `None` unless both have the same length, of at least two, and all scores are finite.
+/// Compares two forecasts by their scores on the same cases, in order of time. `overlap` is the number of later
+/// cases that were already forecast when a case was observed, or 0 if that is unknown.
+///
+/// `None` unless both have the same length, of at least two, and all scores are finite.
 pub fn diebold_mariano(scores: &[f64], reference_scores: &[f64], overlap: usize) -> Option<DieboldMariano> {
     if scores.len() != reference_scores.len() {
         return None;
@@ -52,6 +54,11 @@ pub fn serial_mean(series: &[f64], overlap: usize) -> Option<Estimate> {
     }
     let window = window as f64;
     Some(Estimate::new(mean, (squares / window / (count - window) / count).sqrt()))
+}
+
+/// The statistic of a test, if there is one, as a cell of a table.
+pub fn verdict(test: Option<DieboldMariano>) -> String {
+    crate::text::format::fixed(test.map_or(f64::NAN, |test| test.statistic), 1)
 }
 
 #[cfg(test)]

@@ -7,8 +7,9 @@ mod ensemble;
 mod multivariate;
 mod scores;
 
-pub use comparison::{DieboldMariano, diebold_mariano, serial_mean};
+pub use comparison::{DieboldMariano, diebold_mariano};
+pub(crate) use comparison::{serial_mean, verdict};
 pub use ensemble::{EnsembleForm, ensemble_crps, ensemble_crps_rows};
-pub(crate) use multivariate::normal_log_score;
-pub use multivariate::{dawid_sebastiani_score, energy_score, variogram_score};
-pub use scores::{PointErrors, pinball, skill, winkler};
+pub(crate) use multivariate::{dawid_sebastiani_score, energy_score, normal_log_score, variogram_score};
+pub use scores::{PointErrors, pinball, winkler};
+pub(crate) use scores::{pit_histogram, skill};

@@ -29,12 +29,6 @@ fn check(scenarios: ArrayView2<f64>, outcome: &[f64]) -> Result<()> {
 ///
 /// Up to 65 scenarios, all distinct pairs stand for (X, X′). Beyond that each scenario is paired with 32 others at
 /// evenly spread distances in the list.
-///
-/// ```
-/// let scenarios = ndarray::array![[0.0, 0.0], [3.0, 4.0]];
-/// assert_eq!(windbid::verify::energy_score(scenarios.view(), &[3.0, 0.0])?, 1.0);
-/// # Ok::<(), windbid::Error>(())
-/// ```
 pub fn energy_score(scenarios: ArrayView2<f64>, outcome: &[f64]) -> Result<f64> {
     check(scenarios, outcome)?;
     Ok(energy(&scenarios.iter().copied().collect::<Vec<_>>(), outcome))

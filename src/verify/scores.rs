@@ -1,5 +1,7 @@
 //! Scores of point forecasts, quantiles and intervals.
 
+use std::ops::RangeInclusive;
+
 use serde::Serialize;
 
 /// The size of the errors of a point forecast.
@@ -16,7 +18,7 @@ pub struct PointErrors {
 
 impl PointErrors {
     /// Sums up errors, each an outcome minus its forecast. Without any, all three figures are NaN.
-    pub fn of(errors: impl IntoIterator<Item = f64>) -> Self {
+    pub(crate) fn of(errors: impl IntoIterator<Item = f64>) -> Self {
         let (mut count, mut signed, mut absolute, mut squared) = (0.0, 0.0, 0.0, 0.0);
         for error in errors {
             count += 1.0;
@@ -43,6 +45,22 @@ pub fn winkler(coverage: f64, lower: f64, upper: f64, outcome: f64) -> f64 {
 /// The share of a reference's mean score that a forecast saves: 1 is perfect and 0 is no better.
 pub fn skill(score: f64, reference_score: f64) -> f64 {
     1.0 - score / reference_score
+}
+
+/// The shares of equal bins on [0, 1]. Each range counts once, spread evenly over its length (Czado, Gneiting and
+/// Held 2009), so that ties need no random numbers.
+pub fn pit_histogram(ranges: impl Iterator<Item = RangeInclusive<f64>>, bins: usize) -> Vec<f64> {
+    let (mut shares, mut count) = (vec![0.0; bins], 0.0);
+    for range in ranges {
+        let (low, high) = (range.start() * bins as f64, range.end() * bins as f64);
+        let (first, last) = ((low as usize).min(bins - 1), (high as usize).min(bins - 1));
+        for (bin, share) in shares.iter_mut().enumerate().take(last + 1).skip(first) {
+            *share +=
+                if first == last { 1.0 } else { (high.min(bin as f64 + 1.0) - low.max(bin as f64)) / (high - low) };
+        }
+        count += 1.0;
+    }
+    if count > 0.0 { shares.into_iter().map(|share| share / count).collect() } else { Vec::new() }
 }
 
 #[cfg(test)]

@@ -2,12 +2,15 @@
 //!
 //! Tests on real data are `#[ignore]`d and have `real_data` in their path.
 
+mod architecture;
 mod backtest;
 mod batch;
 mod calibration;
 mod calibration_real_data;
+mod conventions;
 mod day;
 mod histories;
+mod inspect;
 mod jacobi;
 mod manual;
 mod market_fit;
@@ -18,5 +21,5 @@ mod run_command;
 mod simulation;
 mod solvers;
 mod support;
-mod tables;
+
 mod verification;

@@ -163,16 +163,49 @@ fn decide_adds_the_position_and_flags_extrapolation() {
 }
 
 #[test]
-fn a_closed_pipe_ends_a_command_quietly() {
-    let (folder, (reader, writer)) = (tempdir().unwrap(), std::io::pipe().unwrap());
-    drop(reader);
-    let output = std::process::Command::new(env!("CARGO_BIN_EXE_windbid"))
-        .current_dir(&folder)
-        .args(run(&[]))
-        .stdout(writer)
-        .output()
+fn the_first_trade_allows_for_what_is_held() {
+    let folder = tempdir().unwrap();
+    let summary =
+        json(folder.path(), &run(&["--set", "market.initial_position=0.75", "--seed", "7", "--paths", "500"]));
+    let [position, trade] =
+        ["first_position", "first_trade"].map(|key| summary["strategies"]["B"][key].as_f64().unwrap());
+    assert_eq!(trade, position - 0.75);
+    assert_eq!((&summary["seed"], &summary["paths"]), (&7.into(), &500.into()));
+}
+
+#[test]
+fn a_forecast_in_another_unit_is_doubted() {
+    let folder = tempdir().unwrap();
+    let doubts =
+        |changes: &[&str]| json(folder.path(), &run(changes))["warnings"].to_string().matches("check its unit").count();
+    assert_eq!(doubts(&[]), 0);
+    assert_eq!(doubts(&["--set", "models.A.forecast=80"]), 1);
+    assert_eq!(doubts(&["--set", "plant.curve={ kind = 'identity' }"]), 2);
+}
+
+#[test]
+fn decide_corrects_raw_forecasts_as_the_fit_says() {
+    let folder = tempdir().unwrap();
+    let fitted = crate::support::repository_file("tests/fixtures/fitted-v1.toml");
+    let model = format!("models.A={{ fitted = '{fitted}', forecast = 6, spread = 1 }}");
+    let output = windbid(folder.path(), &run(&["--set", &model]));
+    assert!(String::from_utf8(output.stderr).unwrap().contains("turns the forecast of A into 5.900"));
+    // At 12 hours m = 0.25 + 0.95·7, and V = ln(1 + (0.3 + 1.4·0.5²)/m²).
+    let uncertainty = (0.65f64 / 6.9f64.powi(2)).ln_1p();
+    fs::write(folder.path().join("raw.csv"), "hour,price,forecast,spread\n12,44,7,0.5\n").unwrap();
+    fs::write(folder.path().join("state.csv"), format!("hour,price,forecast,uncertainty\n12,44,6.9,{uncertainty}\n"))
         .unwrap();
-    assert!(output.status.success() && output.stderr.is_empty());
+    let position = |arguments: &[&str]| {
+        json(folder.path(), &[&["decide", "windbid-out/A.policy"], arguments].concat())[0]["position"].as_f64().unwrap()
+    };
+    assert!((position(&["raw.csv", "--fitted", &fitted]) - position(&["state.csv"])).abs() < 1e-9);
+    assert!(refusal(folder.path(), &["decide", "windbid-out/A.policy", "raw.csv"]).contains("--fitted"));
+    assert!(
+        refusal(folder.path(), &["decide", "windbid-out/B.policy", "raw.csv", "--fitted", &fitted])
+            .contains("not solved from")
+    );
+    let unused = windbid(folder.path(), &["decide", "windbid-out/B.policy", "state.csv"]);
+    assert!(String::from_utf8(unused.stderr).unwrap().contains("is not used"));
 }
 
 #[test]

@@ -32,9 +32,7 @@ impl Sweep {
     fn read(document: &Document) -> Result<Self> {
         let mut keys = Keys::root(document);
         keys.allow(&["version", "scenario", "grid", "cases", "tables", "policies", "table"])?;
-        if keys.count("version", 1..=u64::from(u32::MAX), Some(1))? > 1 {
-            return Err(keys.error("version", "needs a newer windbid: this one reads version 1"));
-        }
+        keys.check_version(1)?;
         let listed = if keys.has("cases") { keys.sections("cases", read_listed)? } else { vec![Listed::default()] };
         let is_base_needed = keys.has("scenario") || listed.iter().any(|entry| entry.scenario.is_none());
         let base = is_base_needed.then(|| read_base(&mut keys, document)).transpose()?;

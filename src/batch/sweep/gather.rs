@@ -2,10 +2,11 @@
 
 use toml::Value;
 
+use super::SweepReport;
 use super::cases::{self, Cases};
 use super::folder::{Folder, Record};
 use super::job::{Job, Outputs};
-use super::{SweepReport, plots};
+use crate::data::document::number;
 use crate::data::{Frame, StagedFiles};
 use crate::monitor::checkpoint;
 use crate::{Error, Monitor, Result};
@@ -85,7 +86,7 @@ pub fn write(
             .push(format!("{count} of {all} cases have warnings, which cases.csv lists. Case {number}: {warning}"));
     }
 
-    let page = plots::page(cases, &scores, report);
+    let page = super::report::page(cases, &scores, report);
     let index = identify(cases, &entries, &(0..entries.len()).collect::<Vec<_>>())
         .text("folder", entries.iter().map(|entry| &entry.folder))
         .text("warnings", entries.iter().map(|entry| &entry.warnings))
@@ -121,8 +122,8 @@ fn identify(cases: &Cases, entries: &[Entry], rows: &[usize]) -> Frame {
         let values = || rows.iter().map(|&index| entries[index].values[place].as_ref());
         frame = if let Some(whole) = values().map(|value| value?.as_integer()).collect::<Option<Vec<_>>>() {
             frame.integers(key, whole)
-        } else if values().flatten().all(|value| cases::number(value).is_some()) {
-            frame.numbers(key, values().map(|value| value.and_then(cases::number).unwrap_or(f64::NAN)))
+        } else if values().flatten().all(|value| number(value).is_some()) {
+            frame.numbers(key, values().map(|value| value.and_then(number).unwrap_or(f64::NAN)))
         } else {
             frame.text(key, values().map(|value| value.map(cases::plain).unwrap_or_default()))
         };

@@ -9,7 +9,7 @@ mod folder;
 mod gather;
 mod job;
 mod options;
-mod plots;
+mod report;
 mod workers;
 
 use std::collections::hash_map::{Entry, HashMap};

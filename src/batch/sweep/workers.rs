@@ -19,9 +19,7 @@ pub struct Unsolved {
 
 impl Unsolved {
     pub fn new(index: usize, scenario: &Scenario) -> Self {
-        let bytes = |variables: usize| scenario.solver.bytes_needed(&scenario.problem, 1 + variables);
-        let bytes_needed = scenario.models.iter().map(|named| bytes(named.model.variables().len())).sum();
-        Self { index, twins: Vec::new(), bytes_needed }
+        Self { index, twins: Vec::new(), bytes_needed: scenario.bytes_needed() }
     }
 }
 
@@ -81,7 +79,9 @@ impl Crew<'_> {
         while let Some(case) = cases.get(self.started.fetch_add(1, Relaxed)) {
             // A fault in one case would otherwise end this run, and every resumed one, at that case.
             let outcome = catch_unwind(AssertUnwindSafe(|| solve(case, self)));
-            match outcome.unwrap_or_else(|_| Err(Error::Failed("windbid met an internal error".to_owned()))) {
+            match outcome.unwrap_or_else(|_| {
+                Err(Error::Failed("this is a fault in windbid; `windbid run` on the case shows more".to_owned()))
+            }) {
                 Ok(()) => {}
                 Err(error @ (Error::Write { .. } | Error::Interrupted)) => return Err(error),
                 Err(error) => failures.push((case, error)),

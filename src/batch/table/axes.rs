@@ -4,7 +4,7 @@ use super::LookupOptions;
 use super::nodes::{self, Axis};
 use crate::forecast::Scale;
 use crate::numerics::{memory, vector};
-use crate::report::format;
+use crate::text::format;
 use crate::{Error, Policy, Result};
 
 const DEFAULT_ROWS: usize = 3000;

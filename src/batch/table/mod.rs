@@ -5,15 +5,17 @@ mod nodes;
 mod reached;
 
 use std::collections::BTreeMap;
+use std::fmt;
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
 use crate::data::{Frame, StagedFiles};
+use crate::error::check_range;
 use crate::evaluate::{self, EvaluationSettings, Measure, Strategy};
 use crate::monitor::checkpoint;
 use crate::numerics::multilinear::{Multilinear, grid_points};
-use crate::report::format;
+use crate::text::format;
 use crate::{Error, Estimate, Method, Monitor, Policy, Result, Scenario};
 use axes::Layout;
 use reached::Reached;
@@ -133,12 +135,9 @@ impl Scenario {
     }
 
     fn loss_settings(&self, options: &LookupOptions) -> Result<EvaluationSettings> {
-        match options.paths.unwrap_or(self.evaluation.paths) {
-            paths @ 100..=10_000_000_000 => {
-                Ok(EvaluationSettings { paths, seed: options.seed.unwrap_or(self.evaluation.seed) })
-            }
-            paths => Err(Error::input(format!("paths = {paths} is not allowed: it must be from 100 to 10000000000"))),
-        }
+        check_range("--paths", options.paths.map(|paths| paths as u64), 100, EvaluationSettings::MOST_PATHS)?;
+        let EvaluationSettings { paths, seed } = self.evaluation;
+        Ok(EvaluationSettings { paths: options.paths.unwrap_or(paths), seed: options.seed.unwrap_or(seed) })
     }
 
     fn loss(
@@ -167,7 +166,7 @@ impl Scenario {
             "price" => "EUR/MWh",
             "held" | "position" => "MWh sold",
             "value" => "EUR",
-            "forecast" if self.settings["plant"]["curve"]["kind"] == "identity" => "MW",
+            "forecast" if self.forecasts_power() => "MW",
             "forecast" => "as the power curve's input, usually m/s",
             _ => "as in the scenario's model",
         }
@@ -211,6 +210,16 @@ impl InterpolationLoss {
             "interpolating the table loses {} percent of the certainty equivalent; give it more rows, or wider and finer axes",
             format::estimate(percent)
         ))
+    }
+}
+
+impl fmt::Display for InterpolationLoss {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "Interpolating the table loses {} EUR against the policy", format::estimate(self.absolute))?;
+        if let Some(percent) = self.percent {
+            write!(out, ", or {} percent of the certainty equivalent,", format::estimate(percent))?;
+        }
+        write!(out, " on {} paths of model {}.", format::count(self.paths), self.world)
     }
 }
 

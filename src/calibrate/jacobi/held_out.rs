@@ -10,7 +10,7 @@ use crate::forecast::jacobi::marginal::Marginal;
 use crate::forecast::jacobi::moments::{Course, Moments};
 use crate::forecast::jacobi::path::ForecastPath;
 use crate::numerics::normal;
-use crate::verify::{PointErrors, pinball, serial_mean};
+use crate::verify::{PointErrors, pinball, pit_histogram, serial_mean};
 
 /// The CRPS is twice the pinball loss over all levels. This many give it to about 0.1%.
 const CRPS_LEVELS: usize = 50;
@@ -76,16 +76,12 @@ pub fn score(
     let cases: Vec<Case> = days.par_iter().flat_map_iter(cases_of).collect();
     let per_day = cases.len() / days.len().max(1);
     let mean = |part: fn(&Case) -> f64| serial_mean(&cases.iter().map(part).collect::<Vec<_>>(), per_day);
-    let mut pit_histogram = vec![0.0; PIT_BINS];
-    for case in &cases {
-        pit_histogram[((case.pit * PIT_BINS as f64) as usize).min(PIT_BINS - 1)] += 1.0 / cases.len() as f64;
-    }
     Some(HeldOutScores {
         crps: mean(|case| case.crps)?,
         coverage_90: mean(|case| f64::from((0.05..=0.95).contains(&case.pit)))?,
         width_90: mean(|case| case.width)?.value,
         errors: PointErrors::of(cases.iter().map(|case| case.error)),
-        pit_histogram,
+        pit_histogram: pit_histogram(cases.iter().map(|case| case.pit..=case.pit), PIT_BINS),
         transition_log_score: serial_mean(log_scores, per_day),
     })
 }

@@ -11,6 +11,7 @@ mod intervals;
 mod likelihood;
 mod outcome;
 mod read;
+mod report;
 mod simulate;
 mod stored;
 pub(crate) mod study;

@@ -8,7 +8,7 @@ use super::history::{History, Provider, Reading};
 use crate::calibrate::read::header::{Evidence, Meaning, Part, meanings};
 use crate::data::{Column, ColumnKind, Role, Table};
 use crate::forecast::jacobi::trading::METER_TOLERANCE;
-use crate::report::format;
+use crate::text::format;
 use crate::{Error, Result};
 
 const FORECAST: Role = Role::new("forecast", &[]);

@@ -5,9 +5,9 @@ use std::path::Path;
 use serde::Serialize;
 
 use super::{BiasCorrection, JacobiParameters};
-use crate::Result;
 use crate::data::document::Document;
 use crate::data::keys::{Allowed, Keys};
+use crate::{Error, Result};
 
 const VERSION: u64 = 1;
 
@@ -52,16 +52,17 @@ impl FittedJacobi {
 
     fn read(document: &Document) -> Result<Self> {
         let keys = &mut Keys::root(document);
+        if keys.has("market") {
+            return Err(Error::input(format!(
+                "{} is a scenario; `windbid calibrate --model jacobi --out FILE` writes a fitted model",
+                document.origin
+            )));
+        }
         keys.choice("kind", &[("jacobi", ())], None)?;
         if !keys.has("version") {
             return Err(keys.error("version", "is missing: the file is cut short, or not from `windbid calibrate`"));
         }
-        if keys.count("version", 1..=u64::from(u32::MAX), None)? != VERSION {
-            return Err(keys.error(
-                "version",
-                format!("is newer than version {VERSION}, which this windbid reads; upgrade windbid"),
-            ));
-        }
+        keys.check_version(VERSION)?;
         keys.allow(&[&["kind", "version", "capacity_mw"], &JacobiParameters::KEYS[..]].concat())?;
         let capacity =
             keys.has("capacity_mw").then(|| keys.number("capacity_mw", Allowed::positive_up_to(f64::MAX), None));

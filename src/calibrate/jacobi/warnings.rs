@@ -4,7 +4,7 @@ use super::study::FEWEST_BOOTSTRAP_DAYS;
 use super::{Calibration, DataCounts, Options};
 use crate::Convergence;
 use crate::forecast::jacobi::{LONGEST_DELTA_DAYS, MOST_ALPHA};
-use crate::report::format::{percent, significant};
+use crate::text::format::{percent, significant};
 use crate::verify::serial_mean;
 
 /// `daily_errors` are the training days' means of output minus forecast.

@@ -1,5 +1,7 @@
 //! What a column's name says about its part in a forecast history.
 
+use std::collections::HashMap;
+
 use crate::data::names;
 
 const OUTCOME: &[&str] = &[
@@ -183,21 +185,40 @@ pub fn quantile_level(name: &str) -> Option<f64> {
     Tokens::of(name).take_level()
 }
 
+/// The numbers of the columns whose names differ in nothing else.
+#[derive(Clone, Copy, Default)]
+struct Series {
+    count: usize,
+    least: f64,
+    last: f64,
+    has_fraction: bool,
+}
+
+impl Series {
+    fn add(&mut self, number: f64) {
+        self.least = if self.count == 0 { number } else { self.least.min(number) };
+        (self.count, self.last) = (self.count + 1, self.last.max(number));
+        self.has_fraction |= number.fract() != 0.0;
+    }
+}
+
 /// The meaning of each of a table's columns of numbers.
 pub fn meanings(names: &[&str]) -> Vec<Option<Meaning>> {
     let mut tokens: Vec<Tokens> = names.iter().map(|name| Tokens::of(name)).collect();
     let leads: Vec<Option<f64>> = tokens.iter_mut().map(Tokens::take_lead).collect();
     let numbered: Vec<Option<(f64, Vec<String>)>> = tokens.iter().map(Tokens::split_last_number).collect();
+    let key = |column: usize| Some((leads[column].map(f64::to_bits), &numbered[column].as_ref()?.1));
+    let mut all_series: HashMap<_, Series> = HashMap::new();
+    for (column, (number, _)) in
+        numbered.iter().enumerate().filter_map(|(column, parts)| Some((column, parts.as_ref()?)))
+    {
+        all_series.entry(key(column)).or_default().add(*number);
+    }
     let meaning = |column: usize| {
         let mut own = tokens[column].clone();
-        // The numbers of the columns whose names differ from this one's in nothing else.
-        let stem = numbered[column].as_ref().map(|(_, stem)| stem);
-        let siblings =
-            numbered.iter().zip(&leads).filter(|(_, lead)| **lead == leads[column]).flat_map(|(other, _)| other);
-        let series: Vec<f64> = siblings.filter(|(_, other)| Some(other) == stem).map(|&(number, _)| number).collect();
-        let (first, last) = crate::numerics::vector::range(&series);
-        let is_counted = series.len() > 1 && first <= 1.0 && series.iter().all(|number| number.fract() == 0.0);
-        let counts_members = is_counted && (last < 1.5 * series.len() as f64 || own.has_any(MEMBER));
+        let Series { count, least, last, has_fraction } = all_series.get(&key(column)).copied().unwrap_or_default();
+        let is_counted = count > 1 && least <= 1.0 && !has_fraction;
+        let counts_members = is_counted && (last < 1.5 * count as f64 || own.has_any(MEMBER));
         // p1 to p50 are members, but p1 to p99 are percentiles.
         let counts_levels = own.has_any(QUANTILE) && (last > 90.0 || !own.has_any(&["p"]));
         let axis = [("u", Axis::U), ("v", Axis::V)]
@@ -225,8 +246,8 @@ pub fn meanings(names: &[&str]) -> Vec<Option<Meaning>> {
             (own.has_any(QUANTITY) || axis.is_some()).then_some(Part::Centre(Evidence::NamesQuantity))?
         };
         // As in `mean_24` beside `mean_48`, or `q10_24`.
-        let ends_in_lead = series.len() > 1
-            && !matches!(part, Part::Outcome | Part::Member(_) | Part::Centre(Evidence::NamesQuantity));
+        let ends_in_lead =
+            count > 1 && !matches!(part, Part::Outcome | Part::Member(_) | Part::Centre(Evidence::NamesQuantity));
         let last_number = own.0.last().filter(|&token| ends_in_lead && Some(token) == tokens[column].0.last());
         Some(Meaning { part, axis, lead_hours: leads[column].or_else(|| number(last_number?)) })
     };

@@ -139,12 +139,15 @@ pub fn read_history(tables: &[Table], options: &HistoryOptions) -> Result<Histor
 
 fn check_complete(parts: &[(Roles, Layout)]) -> Result<()> {
     let lacking = |roles: &Roles, what: &str, advice: &str| {
-        let names: Vec<String> = roles.table.columns().take(24).map(|column| format!("{:?}", column.name())).collect();
-        Err(roles.table.error(format!("found no {what} among the columns {}; {advice}", names.join(", "))))
+        Err(roles.table.error(format!("found no {what} among the columns {}; {advice}", roles.table.listed_columns())))
     };
     let (first, _) = parts.first().ok_or_else(|| Error::input("no input file was given"))?;
     if let Some((roles, _)) = parts.iter().find(|(_, layout)| layout.forecasts.is_empty() && layout.outcome.is_none()) {
-        lacking(roles, "forecast or outcome", "name them with --column mean=NAME or --column observed=NAME")
+        lacking(
+            roles,
+            "forecast or outcome",
+            "name them with --column mean=NAME or --column observed=NAME; in a backtest, prices go after --prices",
+        )
     } else if parts.iter().all(|(_, layout)| layout.forecasts.is_empty()) {
         lacking(first, "forecast", "name it with --column mean=NAME")
     } else if parts.iter().all(|(_, layout)| layout.outcome.is_none()) {
@@ -237,24 +240,5 @@ impl HistoryReading {
         counts.missing_spreads = count(&|record| {
             record.forecast.spread().is_none() && leads_with_spread.contains(&record.lead_hours.to_bits())
         });
-    }
-}
-
-impl std::fmt::Display for HistoryCounts {
-    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(out, "forecasts: {}, deliveries: {}, leads: {}", self.forecasts, self.deliveries, self.leads)?;
-        let blemishes = [
-            ("dropped as incomplete", self.dropped),
-            ("missing outcomes", self.missing_outcomes),
-            ("missing leads", self.missing_leads),
-            ("missing members", self.missing_members),
-            ("missing spreads", self.missing_spreads),
-            ("crossed quantiles", self.crossed_quantiles),
-            ("zero outcomes", self.zero_outcomes),
-        ];
-        blemishes
-            .into_iter()
-            .filter(|&(_, count)| count > 0)
-            .try_for_each(|(what, count)| write!(out, ", {what}: {count}"))
     }
 }

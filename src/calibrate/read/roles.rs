@@ -72,12 +72,7 @@ pub struct Roles<'a> {
 pub fn check_choices(tables: &[Table]) -> Result<()> {
     let labels = [DELIVERY, ISSUE, LEAD, SITE, MEMBER, LEVEL];
     let roles: Vec<Role> = labels.into_iter().chain(VALUES.iter().map(|&(role, ..)| role)).collect();
-    tables.iter().try_for_each(|table| table.check_roles(&roles))?;
-    for role in roles {
-        let choices = tables.iter().filter_map(|table| Some(table.column(table.mapped(role)?)));
-        choices.reduce(Result::or).transpose()?;
-    }
-    Ok(())
+    Table::check_choices(tables, &roles)
 }
 
 impl<'a> Roles<'a> {

@@ -16,6 +16,8 @@ use crate::verify::{
 use crate::{Error, Estimate, Monitor, Result};
 
 const OBSERVED: Role = Role::new("observed", &[]);
+/// The variogram score compares every pair of rows.
+const MOST_ROWS_IN_CASE: usize = 5000;
 
 /// The scores of joint forecasts of the same cases.
 #[derive(Clone, Debug, Serialize)]
@@ -95,7 +97,7 @@ impl Scenarios {
             [only] if table.mapped(OBSERVED).is_none() => only.numbers()?,
             _ => table.require(OBSERVED)?.numbers()?,
         };
-        let members = table.numbers(&members)?;
+        let members = table.numbers_of(&members)?;
         let times = (case.kind() == ColumnKind::Time).then(|| case.times()).transpose()?;
         let is_whole = |row: usize| {
             !case.is_missing(row) && [&outcomes].into_iter().chain(&members).all(|values| !values[row].is_nan())
@@ -107,6 +109,13 @@ impl Scenarios {
                 .entry(times.as_ref().and_then(|times| times[row]).map_or_else(text, Label::Time))
                 .or_default()
                 .push(row);
+        }
+        if let Some(rows) = cases.values().find(|rows| rows.len() > MOST_ROWS_IN_CASE) {
+            let problem = format!(
+                "makes a joint case of {} rows, and the most is {MOST_ROWS_IN_CASE}; choose a finer column",
+                rows.len()
+            );
+            return Err(case.error(rows[0], problem));
         }
         Ok(Self { members, outcomes, cases })
     }

@@ -2,6 +2,8 @@
 
 mod case;
 pub(super) mod joint;
+mod joint_report;
+pub(super) mod report;
 mod summary;
 
 use std::collections::BTreeMap;
@@ -209,7 +211,9 @@ fn shared_cases<'a>(
     let mut cases: Vec<(&Record, f64)> =
         history.records().iter().filter_map(|record| Some((record, record.observed?))).collect();
     if cases.is_empty() {
-        return Err(Error::input("there is nothing to score: no forecast in this period has an outcome"));
+        return Err(Error::input(
+            "there is nothing to score: no forecast in this period has an outcome; `windbid inspect` shows the times in a file",
+        ));
     }
     for (name, rival) in rivals {
         if let Rival::Raw(other) = rival {

@@ -1,12 +1,12 @@
 //! Mean scores over a set of cases.
 
-use std::ops::RangeInclusive;
-
 use serde::Serialize;
 
 use super::case::CaseScores;
 use crate::Estimate;
-use crate::verify::{DieboldMariano, PointErrors, diebold_mariano, pinball, serial_mean, skill, winkler};
+use crate::verify::{
+    DieboldMariano, PointErrors, diebold_mariano, pinball, pit_histogram, serial_mean, skill, winkler,
+};
 
 const PIT_BINS: usize = 20;
 
@@ -91,22 +91,6 @@ pub fn mean(values: impl Iterator<Item = f64>) -> Option<f64> {
     (count > 0.0).then(|| total / count)
 }
 
-/// The shares of equal bins on [0, 1]. Each range counts once, spread evenly over its length (Czado, Gneiting and
-/// Held 2009), so that ties need no random numbers.
-fn histogram<'a>(ranges: impl Iterator<Item = &'a RangeInclusive<f64>>, bins: usize) -> Vec<f64> {
-    let (mut shares, mut count) = (vec![0.0; bins], 0.0);
-    for range in ranges {
-        let (low, high) = (range.start() * bins as f64, range.end() * bins as f64);
-        let (first, last) = ((low as usize).min(bins - 1), (high as usize).min(bins - 1));
-        for (bin, share) in shares.iter_mut().enumerate().take(last + 1).skip(first) {
-            *share +=
-                if first == last { 1.0 } else { (high.min(bin as f64 + 1.0) - low.max(bin as f64)) / (high - low) };
-        }
-        count += 1.0;
-    }
-    if count > 0.0 { shares.into_iter().map(|share| share / count).collect() } else { Vec::new() }
-}
-
 impl Selection<'_> {
     pub fn summarise(&self, own: &[CaseScores], reference: Option<&[CaseScores]>) -> Scores {
         let cases = || self.indices.iter().map(|&index| &own[index]);
@@ -126,9 +110,9 @@ impl Selection<'_> {
             diebold_mariano: reference_crps.and_then(|other| diebold_mariano(&crps, &other, self.overlap)),
             quantiles: levels.filter_map(|(place, level)| self.quantile_scores(own, place, level)).collect(),
             intervals: (0..self.rising_coverages.len()).filter_map(|place| self.interval_scores(own, place)).collect(),
-            pit_histogram: histogram(cases().filter_map(|case| case.pit.as_ref()), PIT_BINS),
+            pit_histogram: pit_histogram(cases().filter_map(|case| case.pit.clone()), PIT_BINS),
             rank_histogram: members
-                .map_or(Vec::new(), |members| histogram(complete.flat_map(|case| &case.pit), members + 1)),
+                .map_or(Vec::new(), |members| pit_histogram(complete.filter_map(|case| case.pit.clone()), members + 1)),
         }
     }
 
@@ -168,7 +152,7 @@ mod tests {
 
     #[test]
     fn a_range_is_shared_among_its_bins() {
-        assert_eq!(histogram([0.125..=0.625, 1.0..=1.0].iter(), 4), [0.125, 0.25, 0.125, 0.5]);
+        assert_eq!(pit_histogram([0.125..=0.625, 1.0..=1.0].into_iter(), 4), [0.125, 0.25, 0.125, 0.5]);
     }
 
     #[test]

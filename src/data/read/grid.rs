@@ -4,10 +4,11 @@ use std::collections::BTreeMap;
 
 use super::header::{self, Record};
 use crate::data::cells::{Cells, Texts};
-use crate::data::names::{self, counted, quoted};
+use crate::data::names::{self, quoted};
 use crate::data::sheet::Contents;
 use crate::data::time::stamp;
 use crate::data::{number, size};
+use crate::text::format::counted;
 use crate::{Error, Result};
 
 /// The rows from which the delimiter and the header are told.

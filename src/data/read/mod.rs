@@ -24,8 +24,8 @@ impl Table {
         Self::read_all(&[path], options)
     }
 
-    /// Reads several files as one table: those with the same columns are [stacked](Self::stack),
-    /// and the rest is [joined](Self::join) by time.
+    /// Reads several files as one table: those with the same columns are stacked,
+    /// and the rest is joined by time.
     pub fn read_all(paths: &[impl AsRef<Path>], options: &TableOptions) -> Result<Self> {
         combine::all(Self::read_each(paths, options)?)
     }

@@ -8,9 +8,10 @@ use jiff::{SignedDuration, Timestamp};
 
 use super::{as_if_utc, is_hour_name};
 use crate::Result;
-use crate::data::names::{counted, quoted};
+use crate::data::names::quoted;
 use crate::data::sheet::Sheet;
 use crate::data::{ColumnKind, number};
+use crate::text::format::counted;
 
 /// A reading of a clock.
 #[derive(Clone, Copy)]

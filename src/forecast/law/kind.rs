@@ -72,10 +72,6 @@ impl FromStr for LawKind {
 
     /// Ignores letter case, hyphens and underscores.
     fn from_str(name: &str) -> Result<Self, Error> {
-        let bare = |name: &str| name.replace(['-', '_'], "").to_lowercase();
-        Self::ALL.iter().copied().find(|kind| bare(kind.name()) == bare(name)).ok_or_else(|| {
-            let names: Vec<&str> = Self::ALL.iter().map(|kind| kind.name()).collect();
-            Error::input(format!("{name:?} is not a kind of forecast law; choose from {}", names.join(", ")))
-        })
+        crate::data::names::by_name("kind of forecast law", name, Self::ALL)
     }
 }

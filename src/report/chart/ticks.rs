@@ -4,7 +4,7 @@ use jiff::Timestamp;
 use jiff::civil::{Date, DateTime};
 use jiff::tz::Offset;
 
-use crate::report::format;
+use crate::text::format;
 
 const MOST_TICKS: i32 = 40;
 const HOUR: f64 = 3600.0;

@@ -14,31 +14,29 @@ pub(super) struct FreeTrading;
 impl Decision for FreeTrading {
     type Value = Surface;
 
-    fn solve(
-        &self,
-        stage: &Stage,
-        later: Option<&Surface>,
-        scheme: &dyn Scheme,
-        fallbacks: &mut Fallbacks,
-    ) -> Solved<Surface> {
-        let [positions, values] = best_positions(stage, later);
+    fn choose(&self, stage: &Stage, later: Option<&Surface>) -> Vec<f64> {
+        best_positions(stage, later)
+    }
+
+    fn fit(&self, stage: &Stage, chosen: &[f64], scheme: &dyn Scheme, fallbacks: &mut Fallbacks) -> Solved<Surface> {
+        let [positions, values] = unzip_rows(chosen, 1);
         let bounds = vector::range(&positions).into();
         let surface = scheme.fit(stage.date, positions, 1, Some(bounds), fallbacks);
         let value = scheme.fit(stage.date, values, 1, None, fallbacks);
         Solved { rule: Rule::Position { surface, bounds_mwh: bounds, value: value.clone() }, value }
     }
 
-    fn value_at_start(&self, stage: &Stage, later: Option<&Surface>) -> f64 {
-        best_positions(stage, later)[1][0]
+    fn first_value(&self, _: &Stage, chosen: &[f64]) -> f64 {
+        chosen[1]
     }
 }
 
 /// The best position at each state, and its value.
-fn best_positions(stage: &Stage, later: Option<&Surface>) -> [Vec<f64>; 2] {
+fn best_positions(stage: &Stage, later: Option<&Surface>) -> Vec<f64> {
     let problem = stage.dynamics.problem;
     let (limits, full_output) = (problem.dates[stage.date].rules.position_limits_mwh, problem.plant.full_output_mwh);
     let keep = |optimum: Optimum, out: &mut [f64]| out.copy_from_slice(&[optimum.position_mwh, optimum.value_eur]);
-    let targets = match later {
+    match later {
         None => stage.for_each_forecast(2, |delivery: &mut Delivery, branches, prices, out| {
             delivery.prepare(stage, branches);
             let mut start = delivery.expected_mwh;
@@ -55,8 +53,7 @@ fn best_positions(stage: &Stage, later: Option<&Surface>) -> [Vec<f64>; 2] {
                 keep(step.payoffs.optimum(branches.anchor_mwh, limits, full_output), out);
             }
         }),
-    };
-    unzip_rows(&targets, 1)
+    }
 }
 
 /// The branches from one forecast state to the next trading date.

@@ -3,6 +3,8 @@
 //! Values and their slopes in the position are kept on a [`Ladder`]. The slopes come from the envelope
 //! theorem and not from differences, so they are as accurate as the values.
 
+use rayon::prelude::*;
+
 use super::branches::{Branches, Parabola};
 use super::delivery::Delivery;
 use super::payoffs::RESOLUTION;
@@ -73,17 +75,13 @@ impl WithHeldPosition {
 impl Decision for WithHeldPosition {
     type Value = HeldValue;
 
-    fn solve(
-        &self,
-        stage: &Stage,
-        later: Option<&HeldValue>,
-        scheme: &dyn Scheme,
-        fallbacks: &mut Fallbacks,
-    ) -> Solved<HeldValue> {
-        use rayon::prelude::*;
+    fn choose(&self, stage: &Stage, later: Option<&HeldValue>) -> Vec<f64> {
+        self.after_trade(stage, later)
+    }
+
+    fn fit(&self, stage: &Stage, after: &[f64], scheme: &dyn Scheme, fallbacks: &mut Fallbacks) -> Solved<HeldValue> {
         let (problem, ladder) = (stage.dynamics.problem, &self.ladders[stage.date]);
         let (rules, rungs) = (&problem.dates[stage.date].rules, ladder.0.len());
-        let after = self.after_trade(stage, later);
         let mut before = vec![0.0; after.len()];
         (before.par_chunks_mut(2 * rungs).zip(after.par_chunks(2 * rungs)).zip(&stage.states.columns[1])).for_each(
             |((before, after), &forecast)| {
@@ -99,7 +97,7 @@ impl Decision for WithHeldPosition {
                 }
             },
         );
-        let ([_, marginals], [values, slopes]) = (unzip_rows(&after, rungs), unzip_rows(&before, rungs));
+        let ([_, marginals], [values, slopes]) = (unzip_rows(after, rungs), unzip_rows(&before, rungs));
         let mut fit = |targets: Vec<f64>| scheme.fit(stage.date, targets, rungs, None, fallbacks);
         let value = HeldValue { values: fit(values), slopes: fit(slopes) };
         Solved {
@@ -112,11 +110,10 @@ impl Decision for WithHeldPosition {
         }
     }
 
-    fn value_at_start(&self, stage: &Stage, later: Option<&HeldValue>) -> f64 {
+    fn first_value(&self, stage: &Stage, after: &[f64]) -> f64 {
         let problem = stage.dynamics.problem;
         let anchor = problem.plant.anchor_mwh(stage.states.columns[1][0]);
-        let after = self.after_trade(stage, later);
-        before_trade(&self.ladders[0], &after, &problem.dates[0].rules, anchor, problem.initial_position_mwh - anchor).0
+        before_trade(&self.ladders[0], after, &problem.dates[0].rules, anchor, problem.initial_position_mwh - anchor).0
     }
 }
 

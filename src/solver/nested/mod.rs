@@ -11,7 +11,7 @@ mod payoffs;
 
 use rayon::prelude::*;
 
-use super::policy::DateRule;
+use super::policy::{DateRule, Rule};
 use super::surface::Surface;
 use super::{Fallbacks, Solution, Task};
 use crate::numerics::shock_rule::ShockRule;
@@ -65,7 +65,7 @@ struct Stage<'a> {
 
 /// A date's policy, and what the date before needs to know about it.
 struct Solved<Value> {
-    rule: super::policy::Rule,
+    rule: Rule,
     value: Value,
 }
 
@@ -82,17 +82,16 @@ trait Decision {
     /// The certainty equivalent from a date on, as a function of the state.
     type Value;
 
-    /// Finds the best trade at each of the stage's states, and fits it and its value.
-    fn solve(
-        &self,
-        stage: &Stage,
-        later: Option<&Self::Value>,
-        scheme: &dyn Scheme,
-        fallbacks: &mut Fallbacks,
-    ) -> Solved<Self::Value>;
+    /// Integrates over the step from each state. The answer has a row for each: its best position and value, or the
+    /// worth of every position where the one held matters.
+    fn choose(&self, stage: &Stage, later: Option<&Self::Value>) -> Vec<f64>;
 
-    /// The value at the stage's only state.
-    fn value_at_start(&self, stage: &Stage, later: Option<&Self::Value>) -> f64;
+    /// Fills in between the states.
+    fn fit(&self, stage: &Stage, chosen: &[f64], scheme: &dyn Scheme, fallbacks: &mut Fallbacks)
+    -> Solved<Self::Value>;
+
+    /// The value of the first state, with the position that the problem starts from.
+    fn first_value(&self, stage: &Stage, chosen: &[f64]) -> f64;
 }
 
 fn step_back<D: Decision>(
@@ -102,22 +101,35 @@ fn step_back<D: Decision>(
     decision: &D,
     monitor: &dyn Monitor,
 ) -> Result<Solution> {
-    let mut solution =
-        Solution { rules: Vec::new(), value_eur: f64::NAN, error_eur: None, fallbacks: Fallbacks::default() };
-    let mut later = None;
+    let (mut rules, mut fallbacks, mut later, mut value_eur) = (Vec::new(), Fallbacks::default(), None, f64::NAN);
     for date in (0..task.problem.dates.len()).rev() {
         task.checkpoint(monitor, date)?;
         let stage = Stage::new(dynamics, date, scheme.states(date), scheme);
+        let chosen = decision.choose(&stage, later.as_ref());
+        let Solved { rule, value } = decision.fit(&stage, &chosen, scheme, &mut fallbacks);
         if date == 0 {
-            let start = Stage::new(dynamics, date, States::start(dynamics), scheme);
-            solution.value_eur = decision.value_at_start(&start, later.as_ref());
+            value_eur = value_at_start(&stage, &chosen, later.as_ref(), scheme, decision);
         }
-        let solved = decision.solve(&stage, later.as_ref(), scheme, &mut solution.fallbacks);
-        solution.rules.push(DateRule { rule: solved.rule, learned_ranges: stage.states.ranges() });
-        later = Some(solved.value);
+        rules.push(DateRule { rule, learned_ranges: stage.states.ranges() });
+        later = Some(value);
     }
-    solution.rules.reverse();
-    Ok(solution)
+    rules.reverse();
+    Ok(Solution { rules, value_eur, error_eur: None, fallbacks })
+}
+
+/// Where the first date has a range of states, the scenario's own is solved once more, so that no fit blurs its value.
+fn value_at_start<D: Decision>(
+    first: &Stage,
+    chosen: &[f64],
+    later: Option<&D::Value>,
+    scheme: &dyn Scheme,
+    decision: &D,
+) -> f64 {
+    if first.states.is_lone() {
+        return decision.first_value(first, chosen);
+    }
+    let start = Stage::new(first.dynamics, 0, States::start(first.dynamics), scheme);
+    decision.first_value(&start, &decision.choose(&start, later))
 }
 
 impl States {
@@ -128,6 +140,10 @@ impl States {
         }
     }
 
+    fn is_lone(&self) -> bool {
+        self.columns[0].len() == 1
+    }
+
     fn ranges(&self) -> Vec<[f64; 2]> {
         self.columns.iter().map(|column| vector::range(column).into()).collect()
     }
@@ -136,9 +152,9 @@ impl States {
 impl<'a> Stage<'a> {
     fn new(dynamics: &'a Dynamics<'a>, date: usize, states: States, scheme: &dyn Scheme) -> Self {
         // A lone state can afford many more nodes, and no neighbour averages out its error.
-        let is_lone = states.columns[0].len() == 1;
+
         let mut quadrature =
-            if is_lone { exact::lone_state_quadrature(dynamics, date) } else { scheme.quadrature(date) };
+            if states.is_lone() { exact::lone_state_quadrature(dynamics, date) } else { scheme.quadrature(date) };
         let mut price_shocks = Vec::new();
         // Curtailment bends the value too sharply in the price for one parabola.
         if dynamics.problem.settlement.curtailment && !dynamics.problem.is_last(date) {

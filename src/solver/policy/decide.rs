@@ -42,7 +42,17 @@ impl Policy {
         let names = self.inputs();
         let roles: Vec<Role> = names.iter().map(|name| Role::new(name, &[])).collect();
         states.check_roles(&[&roles[..], &[Role::new("uncertainty", &[]), Role::new("held", &[])]].concat())?;
-        let values = states.numbers(&roles.iter().map(|&role| states.require(role)).collect::<Result<Vec<_>>>()?)?;
+        match (names.contains(&"uncertainty"), states.find(Role::new("uncertainty", &[]))?) {
+            (false, Some(column)) => states
+                .note(format!("the policy's model has no uncertainty that moves, so {:?} is not used", column.name())),
+            (true, None) if states.find(Role::SPREAD)?.is_some() => {
+                return Err(
+                    states.error("has a spread and no uncertainty; for a provider's raw forecasts, add --fitted FILE")
+                );
+            }
+            _ => {}
+        }
+        let values = states.numbers_of(&roles.iter().map(|&role| states.require(role)).collect::<Result<Vec<_>>>()?)?;
         let columns: Vec<(&str, &[f64])> = names.into_iter().zip(values.iter().map(Vec::as_slice)).collect();
         self.decide_rows(&columns, |row| states.place(row))
     }
@@ -59,7 +69,11 @@ impl Policy {
         low - slack..=high + slack
     }
 
-    fn decide_rows(&self, columns: &[(&str, &[f64])], name_row: impl Fn(usize) -> String) -> Result<Decisions> {
+    pub(crate) fn decide_rows(
+        &self,
+        columns: &[(&str, &[f64])],
+        name_row: impl Fn(usize) -> String,
+    ) -> Result<Decisions> {
         let inputs = self.checked_inputs(columns, &name_row)?;
         let (hours, dimension) = (self.trading_hours(), self.header.variables.len());
         let mut decisions = Decisions { positions: vec![0.0; inputs[0].len()], outside: vec![false; inputs[0].len()] };

@@ -1,11 +1,13 @@
 //! The policy file: a signature, a format version, a JSON header, each date's numbers and a checksum.
 
-use std::io::{self, Write};
+use std::fs::File;
+use std::io::{self, Read, Write};
 use std::path::Path;
 
 use super::ladder::Ladder;
 use super::{Header, HeldValue, Policy, Rule};
 use crate::data::StagedFiles;
+use crate::numerics::memory;
 use crate::paths::MAX_DIMENSION;
 use crate::solver::paper::fits::CellFits;
 use crate::solver::stored::{Reader, Writer};
@@ -26,16 +28,16 @@ impl Policy {
     /// Reads a policy file. It then decides exactly as the policy that was saved.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
-        let read = || {
-            // Look at the start first, so that a large file of another kind is not read whole.
-            let (mut file, mut bytes) = (std::fs::File::open(path)?, Vec::new());
-            io::Read::read_to_end(&mut io::Read::take(&mut file, SIGNATURE.len() as u64), &mut bytes)?;
-            if bytes == SIGNATURE {
-                io::Read::read_to_end(&mut file, &mut bytes)?;
-            }
-            io::Result::Ok(bytes)
-        };
-        let bytes = read().map_err(|cause| Error::unreadable(path, cause))?;
+        let mut bytes = Vec::new();
+        let read = |file: &mut File, most: u64, bytes: &mut Vec<u8>| file.take(most).read_to_end(bytes);
+        let unreadable = |cause| Error::unreadable(path, cause);
+        let mut file = File::open(path).map_err(unreadable)?;
+        // Look at the start first, so that a large file of another kind is not read whole.
+        read(&mut file, SIGNATURE.len() as u64, &mut bytes).map_err(unreadable)?;
+        if bytes == SIGNATURE {
+            memory::check(&path.display().to_string(), file.metadata().map_err(unreadable)?.len() as f64)?;
+            read(&mut file, 1 << 32, &mut bytes).map_err(unreadable)?;
+        }
         Self::from_bytes(&bytes).map_err(|cause| Error::unreadable(path, cause))
     }
 

@@ -5,6 +5,8 @@
 
 use std::io;
 
+use rayon::prelude::*;
+
 use super::Point;
 use super::cell::{self, CellFit, Frame, Sample, feature_count};
 use crate::forecast::Variable;
@@ -47,7 +49,6 @@ pub struct LocalFit {
 impl LocalFit {
     /// Fits the sample. With `bounds`, its single output is going to be held within them.
     pub fn new(sample: Sample, bounds: Option<[f64; 2]>, fallbacks: &mut Fallbacks) -> Self {
-        use rayon::prelude::*;
         let (states, features) = (sample.points.len(), feature_count(sample.dimension));
         let depth = ((states / (STATES_PER_FEATURE * features)).max(1).ilog2() as usize).min(MAX_DEPTH);
         let outputs = sample.outputs.min(TRIAL_OUTPUTS);

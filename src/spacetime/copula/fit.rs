@@ -1,12 +1,12 @@
 //! Maximum likelihood for the sparse precision matrix.
 
-use ndarray::{Array1, Array2, ArrayView2, Axis};
+use ndarray::{Array1, ArrayView2};
 
 use super::CopulaKind;
 use super::precision::{Pattern, PrecisionParameters, TERMS};
 use crate::monitor::checkpoint;
 use crate::numerics::minimize::Convergence;
-use crate::numerics::vector;
+use crate::numerics::{bfgs, vector};
 use crate::{Monitor, Result};
 
 /// The free parameters of a kind of copula, all 0 at independence.
@@ -74,43 +74,19 @@ pub struct Fit {
 /// The optimum lies close to the edge of the positive definite matrices, where a search without derivatives needs
 /// thousands of factorisations. BFGS with backtracking needs about a hundred.
 pub fn fit(kind: CopulaKind, pattern: &Pattern, latent: ArrayView2<f64>, monitor: &dyn Monitor) -> Result<Fit> {
-    const MOST_STEPS: usize = 300;
     let by_entry = latent.t().as_standard_layout().into_owned();
     let moments = class_sums(pattern, |i, j| by_entry.row(i).dot(&by_entry.row(j)) / latent.nrows() as f64);
     let likelihood = Likelihood { kind, pattern, moments };
-    let mut free = Array1::zeros(kind.parameter_count(0));
-    let ending = |free: &Array1<f64>, convergence| {
-        Ok(Fit { parameters: parameters_at(kind, &free.to_vec(), pattern.leads), convergence })
-    };
-    let Some((mut value, mut gradient)) = likelihood.at(&free) else { return ending(&free, Convergence::Failed) };
-    let mut inverse_hessian = Array2::<f64>::eye(free.len());
-    for iteration in 0..MOST_STEPS {
-        checkpoint(monitor, "fitting the copula", iteration, MOST_STEPS)?;
-        let direction = -inverse_hessian.dot(&gradient);
-        let slope = direction.dot(&gradient);
-        if slope > -1e-11 {
-            return ending(&free, Convergence::Converged);
-        }
-        let accepted = (0..40).map(|halvings| 0.5f64.powi(halvings)).find_map(|length| {
-            let step = &direction * length;
-            let (next, next_gradient) = likelihood.at(&(&free + &step))?;
-            (next <= value + 0.1 * length * slope).then_some((step, next, next_gradient))
-        });
-        let Some((step, next, next_gradient)) = accepted else { break };
-        let turn = &next_gradient - &gradient;
-        let curvature = step.dot(&turn);
-        if curvature > 0.0 {
-            let outer = |a: &Array1<f64>, b: &Array1<f64>| &a.view().insert_axis(Axis(1)) * b / curvature;
-            let projection = Array2::eye(free.len()) - outer(&step, &turn);
-            inverse_hessian = projection.dot(&inverse_hessian).dot(&projection.t()) + outer(&step, &step);
-        }
-        (free, value, gradient) = (free + step, next, next_gradient);
-    }
-    ending(&free, Convergence::IterationLimit)
+    let progress = |step: usize, most: usize| checkpoint(monitor, "fitting the copula", step, most);
+    let (free, convergence) =
+        bfgs::minimize(|free| likelihood.at(free), Array1::zeros(kind.parameter_count(0)), progress)?;
+    Ok(Fit { parameters: parameters_at(kind, &free.to_vec(), pattern.leads), convergence })
 }
 
 #[cfg(test)]
 mod tests {
+    use ndarray::{Array2, Axis};
+
     use super::*;
     use crate::numerics::banded::BATCH;
     use crate::numerics::random::Normals;

@@ -6,6 +6,7 @@ pub(super) mod marginals;
 mod model;
 mod neighbours;
 mod precision;
+mod report;
 mod scenarios;
 mod scoring;
 
@@ -13,9 +14,10 @@ use ndarray::{Array2, ArrayView2};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::history::{History, mean};
-use super::{HistoryOptions, check_range};
+use super::SiteOptions;
+use super::history::{History, Purpose, mean};
 use crate::data::Table;
+use crate::error::check_range;
 use crate::monitor::checkpoint;
 use crate::numerics::memory;
 use crate::numerics::random::{Normals, stream};
@@ -27,7 +29,8 @@ use neighbours::Neighbours;
 pub use neighbours::{SiteNeighbours, read_neighbours};
 use precision::Pattern;
 pub use precision::PrecisionParameters;
-pub use scenarios::{ScenarioOptions, ScenarioSummary, Scenarios};
+pub use report::ScenarioReport;
+pub use scenarios::{DrawOptions, ScenarioSummary, Scenarios};
 pub use scoring::CopulaScore;
 use scoring::Trial;
 
@@ -41,7 +44,7 @@ const LARGEST_DENSE: usize = 1500;
 #[non_exhaustive]
 pub struct JointOptions {
     /// By default the first three quarters of the steps are for training.
-    pub history: HistoryOptions,
+    pub history: SiteOptions,
     /// The copula of the model. All kinds are fitted and scored. Default `Full`.
     pub copula: CopulaKind,
     /// The number of steps in a forecast run. By default those of the table's column of leads, or else a day's.
@@ -124,9 +127,8 @@ impl Runs {
             )));
         }
         // Overlapping runs that follow the training period in the table may still cover some of its times.
-        let is_later = |&start: &usize| {
-            start >= history.training && history.seconds(start) > history.seconds(history.training - 1)
-        };
+        let seen = history.seconds(training[training.len() - 1] + leads - 1).max(history.seconds(history.training - 1));
+        let is_later = |&start: &usize| start >= history.training && history.seconds(start) > seen;
         let later = before(history.rows()).filter(is_later).step_by(leads.div_ceil(every));
         Ok(Self { leads, training, later: later.filter(has_cases).collect() })
     }
@@ -136,7 +138,7 @@ impl Runs {
 ///
 /// The table is as for [`correct`](super::correct), and may have a column `lead_hours` if runs overlap.
 pub fn fit_joint_model(table: &Table, options: &JointOptions, monitor: &dyn Monitor) -> Result<JointFit> {
-    let mut history = History::read(table, &options.history, |rows| rows * 3 / 4)?;
+    let mut history = History::read(table, &options.history, Purpose::JointModel)?;
     history.warn_of_bounds();
     let Runs { leads, training, later } = Runs::of(&history, options)?;
     let (sites, mut warnings) = (history.sites.len(), history.warnings.clone());

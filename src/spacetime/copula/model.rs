@@ -11,7 +11,7 @@ use super::gaussian::Copula;
 use super::marginals::Marginals;
 use super::neighbours::Neighbours;
 use super::precision::{Pattern, PrecisionParameters};
-use crate::spacetime::by_name;
+use crate::data::names::by_name;
 use crate::spacetime::history::Layout;
 use crate::spacetime::stored::Format;
 use crate::{Error, Result};
@@ -38,7 +38,7 @@ pub enum CopulaKind {
 
 impl CopulaKind {
     /// Every kind, the simplest first.
-    pub const ALL: &[Self] = &[Self::Independent, Self::TimeOnly, Self::Separable, Self::Full, Self::Sample];
+    pub(crate) const ALL: &[Self] = &[Self::Independent, Self::TimeOnly, Self::Separable, Self::Full, Self::Sample];
 
     /// The number of free parameters for latent vectors of this `size`.
     pub(crate) fn parameter_count(self, size: usize) -> usize {
@@ -124,8 +124,8 @@ impl JointModel {
     }
 
     /// Reads a model that was saved from [`to_json`](Self::to_json).
-    pub fn load(path: &Path) -> Result<Self> {
-        Self::new(FORMAT.load(path)?)
+    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+        Self::new(FORMAT.load(path.as_ref())?)
     }
 
     pub(crate) fn from_json(text: &str, origin: &str) -> Result<Self> {
@@ -138,12 +138,12 @@ impl JointModel {
     }
 
     /// The names of the sites.
-    pub fn sites(&self) -> Vec<String> {
+    pub(crate) fn sites(&self) -> Vec<String> {
         self.fitted.layout.sites.iter().map(|site| site.name.clone()).collect()
     }
 
     /// The number of leads in a forecast run.
-    pub fn leads(&self) -> usize {
+    pub(crate) fn leads(&self) -> usize {
         self.fitted.marginals.leads
     }
 }

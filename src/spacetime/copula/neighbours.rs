@@ -30,6 +30,13 @@ pub struct SiteNeighbours {
     pub north: Option<String>,
 }
 
+impl SiteNeighbours {
+    /// Links a site to its neighbours.
+    pub fn new(site: &str, west: Option<&str>, north: Option<&str>) -> Self {
+        Self { site: site.to_owned(), west: west.map(str::to_owned), north: north.map(str::to_owned) }
+    }
+}
+
 /// Reads a table with the columns `site`, `west` and `north`. An empty cell means no neighbour.
 pub fn read_neighbours(table: &Table) -> Result<Vec<SiteNeighbours>> {
     let (site, west, north) =

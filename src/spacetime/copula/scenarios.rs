@@ -1,6 +1,6 @@
 //! Joint paths over sites and leads, given the forecasts and what has been observed.
 
-use ndarray::{Array2, ArrayView2, Axis};
+use ndarray::{Array2, Axis};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
@@ -8,11 +8,11 @@ use super::gaussian::Conditional;
 use super::marginals::Run;
 use super::{CopulaKind, JointModel};
 use crate::data::{Frame, Table, Timestamp};
+use crate::error::check_range;
 use crate::monitor::checkpoint;
 use crate::numerics::banded::BATCH;
 use crate::numerics::memory;
 use crate::numerics::random::{Normals, stream};
-use crate::spacetime::check_range;
 use crate::spacetime::history::History;
 use crate::{Monitor, Result};
 
@@ -20,7 +20,7 @@ use crate::{Monitor, Result};
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
-pub struct ScenarioOptions {
+pub struct DrawOptions {
     /// Default 1,000.
     pub paths: usize,
     /// The time of the first lead. By default the table is cut into runs from its first time, and the last is taken
@@ -32,7 +32,7 @@ pub struct ScenarioOptions {
     pub seed: u64,
 }
 
-impl Default for ScenarioOptions {
+impl Default for DrawOptions {
     fn default() -> Self {
         Self { paths: 1000, from: None, known_leads: None, seed: 1 }
     }
@@ -61,11 +61,11 @@ pub struct ScenarioSummary {
 pub struct Scenarios {
     /// What was drawn.
     pub summary: ScenarioSummary,
-    pub(crate) history: History,
+    pub(super) history: History,
     /// The history's row and site of each value of a scenario.
-    pub(crate) cells: Vec<[usize; 2]>,
+    pub(super) cells: Vec<[usize; 2]>,
     /// By path and value, as shares of capacity.
-    pub(crate) shares: Array2<f64>,
+    pub(super) shares: Array2<f64>,
 }
 
 impl Scenarios {
@@ -84,11 +84,6 @@ impl Scenarios {
             frame.numbers(format!("member_{}", path + 1), powers)
         })
     }
-
-    /// By path, and then in the order of the rows of [`frame`](Self::frame), as shares of each site's capacity.
-    pub fn shares(&self) -> ArrayView2<'_, f64> {
-        self.shares.view()
-    }
 }
 
 /// Fills up to [`BATCH`] rows of `shares` with the power of the entries of `run` that are listed in `wanted`.
@@ -104,7 +99,7 @@ pub(super) fn draw_batch(law: &Conditional, run: &Run, wanted: &[usize], normals
 
 impl JointModel {
     /// Draws scenarios for one forecast run of `table`, which is laid out as the history was.
-    pub fn scenarios(&self, table: &Table, options: &ScenarioOptions, monitor: &dyn Monitor) -> Result<Scenarios> {
+    pub fn scenarios(&self, table: &Table, options: &DrawOptions, monitor: &dyn Monitor) -> Result<Scenarios> {
         let leads = self.leads();
         check_range("--paths", Some(options.paths), 1, 10_000_000)?;
         check_range("--known-leads", options.known_leads, 0, leads)?;

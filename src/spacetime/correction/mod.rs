@@ -1,9 +1,10 @@
 //! Correcting each site's forecast by the latest errors of all sites (Tastu 2013, papers A and B).
 
 mod corrector;
-pub(crate) mod correlation;
+mod correlation;
 mod options;
 mod regression;
+mod report;
 mod scores;
 mod tables;
 #[cfg(test)]
@@ -16,7 +17,7 @@ use ndarray::{Array2, Axis, concatenate, s};
 use serde::{Deserialize, Serialize};
 
 use super::density::{Corrected, DensityModel, Prediction};
-use super::history::{History, Layout, Resumption};
+use super::history::{History, Layout, Purpose, Resumption};
 use super::stored::Format;
 use crate::data::Table;
 use crate::numerics::memory;
@@ -38,11 +39,11 @@ pub struct Correction {
     pub summary: CorrectionSummary,
     /// All that the model has learned up to the last observation.
     pub state: CorrectionState,
-    pub(crate) history: History,
+    history: History,
     /// By row and site, as shares of capacity.
-    pub(crate) corrected: Array2<f64>,
+    corrected: Array2<f64>,
     /// Of the first density, from the end of the training period.
-    pub(crate) predictions: Option<Array2<Option<Prediction>>>,
+    predictions: Option<Array2<Option<Prediction>>>,
     coefficients: Vec<Coefficient>,
 }
 
@@ -64,7 +65,7 @@ struct State {
 /// where it comes from) and `speed`, or the components `u` and `v`.
 pub fn correct(table: &Table, options: &CorrectionOptions, monitor: &dyn Monitor) -> Result<Correction> {
     options.check()?;
-    let mut history = History::read(table, &options.history, |rows| (rows / 2).min(5000))?;
+    let mut history = History::read(table, &options.history, Purpose::Correction)?;
     check_one_lead(table, &history)?;
     if history.training >= history.known {
         let last = history.time(history.known - 1);
@@ -82,20 +83,26 @@ pub fn correct(table: &Table, options: &CorrectionOptions, monitor: &dyn Monitor
     let points = options.bandwidth_degrees.map_or(24.0, |degrees| 720.0 / degrees);
     memory::check(&format!("a model with {inputs} inputs"), 200.0 * points * inputs * inputs)?;
 
-    let closest = closest_sites(&history, options.lead, history.training);
+    let closest = closest_sites(&history, options.lead_steps, history.training);
     let models = models_to_score(chosen, options, &mut history);
-    let mut scorer = Scorer::new(&history, options.lead);
+    let mut scorer = Scorer::new(&history, options.lead_steps);
     let mut scores = vec![scorer.model("base".into(), None, history.forecast.view())];
     let mut kept = None;
     for model in models {
         let (mut corrector, fixed) = if model.is_recursive() {
             let tuning = tuning::choose(model, &history, options, monitor)?;
-            (Corrector::recursive(model, &history, options.lead, tuning), Vec::new())
+            (Corrector::recursive(model, &history, options.lead_steps, tuning), Vec::new())
         } else {
             let (errors, replicates) =
                 (standard_errors(&history, history.training), if model == chosen { options.bootstrap } else { 0 });
-            let training =
-                Training { history: &history, errors, lead: options.lead, replicates, seed: options.seed, monitor };
+            let training = Training {
+                history: &history,
+                errors,
+                lead: options.lead_steps,
+                replicates,
+                seed: options.seed,
+                monitor,
+            };
             Corrector::fixed(model, &training, &closest)?
         };
         let corrected = run_corrector(&mut corrector, &history, monitor)?;
@@ -110,7 +117,7 @@ pub fn correct(table: &Table, options: &CorrectionOptions, monitor: &dyn Monitor
     let (mut density_scores, mut first) = (Vec::<DensityScore>::new(), None);
     for &kind in &options.densities {
         if density_scores.iter().all(|score| score.name != kind) {
-            let mut model = DensityModel::new(kind, data, options.lead, &closest, options.seed);
+            let mut model = DensityModel::new(kind, data, options.lead_steps, &closest, options.seed);
             let predictions = run_density(&mut model, data, monitor)?;
             density_scores.push(scorer.density(kind, &predictions, corrected.view()));
             first.get_or_insert((model, predictions));
@@ -154,6 +161,18 @@ fn resumption(history: &History) -> Resumption {
     Resumption { seconds: history.seconds(last) + history.layout().step_seconds, wind: history.regional[last] }
 }
 
+/// The state moves on with the latest observation of any site, so it cannot take a reading that comes in after that.
+fn late_sites(history: &History) -> Option<String> {
+    let last = history.known.checked_sub(1)?;
+    let is_late = |&site: &usize| history.observed[[last, site]].is_nan() && !history.forecast[[last, site]].is_nan();
+    let late = (0..history.sites.len()).find(is_late)?;
+    Some(format!(
+        "site {:?} has no observation at {}, and the state will skip it if it comes later; to use late readings, carry on from an older state",
+        history.sites[late].name,
+        history.time(last)
+    ))
+}
+
 /// Leaves the model at the last observation: a copy forecasts the steps ahead, whose outcomes a later run will bring.
 fn run_corrector(corrector: &mut Corrector, history: &History, monitor: &dyn Monitor) -> Result<Array2<f64>> {
     let mut corrected = Array2::from_elem(history.forecast.dim(), f64::NAN);
@@ -192,9 +211,10 @@ impl Correction {
                 "steps from {first} on lie beyond the lead of the last observation, and are not corrected"
             ));
         }
+        warnings.extend(late_sites(&history));
         let summary = CorrectionSummary {
             model: corrector.model,
-            lead: corrector.lead,
+            lead_steps: corrector.lead,
             rmse_base: rmse("base"),
             rmse_corrected: rmse(&corrector.model.to_string()),
             burn_in: history.training,
@@ -217,8 +237,8 @@ impl Correction {
 
 impl CorrectionState {
     /// Reads a state that was saved from [`to_json`](Self::to_json).
-    pub fn load(path: &Path) -> Result<Self> {
-        STATE.load(path).map(Self)
+    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+        STATE.load(path.as_ref()).map(Self)
     }
 
     /// The state in its stored form, with a version and a checksum.

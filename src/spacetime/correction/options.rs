@@ -5,8 +5,10 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
+use crate::data::names::by_name;
+use crate::error::check_range;
 use crate::spacetime::history::History;
-use crate::spacetime::{Density, HistoryOptions, by_name, check_range};
+use crate::spacetime::{Density, SiteOptions};
 use crate::{Error, Result};
 
 /// A model of each site's next error.
@@ -69,7 +71,7 @@ impl FromStr for CorrectionModel {
 #[non_exhaustive]
 pub struct CorrectionOptions {
     /// By default the first half of the steps is for training, but no more than 5,000.
-    pub history: HistoryOptions,
+    pub history: SiteOptions,
     /// By default `CpVar` if there are directions, and otherwise `Var`.
     pub model: Option<CorrectionModel>,
     /// More models to score beside it. `Ar`, `Var` and `CpVar` always are, where they apply.
@@ -77,7 +79,7 @@ pub struct CorrectionOptions {
     /// Predictive densities to score. The first gives the quantiles and is kept in the state.
     pub densities: Vec<Density>,
     /// How many steps ahead to forecast. Default 1.
-    pub lead: usize,
+    pub lead_steps: usize,
     /// See [`Tuning`](super::Tuning).
     pub lags: Option<usize>,
     /// See [`Tuning`](super::Tuning).
@@ -93,11 +95,11 @@ pub struct CorrectionOptions {
 impl Default for CorrectionOptions {
     fn default() -> Self {
         Self {
-            history: HistoryOptions::default(),
+            history: SiteOptions::default(),
             model: None,
             compare: Vec::new(),
             densities: Vec::new(),
-            lead: 1,
+            lead_steps: 1,
             lags: None,
             forgetting: None,
             bandwidth_degrees: None,
@@ -109,7 +111,7 @@ impl Default for CorrectionOptions {
 
 impl CorrectionOptions {
     pub(super) fn check(&self) -> Result<()> {
-        check_range("--lead", Some(self.lead), 1, 1000)?;
+        check_range("--lead-steps", Some(self.lead_steps), 1, 1000)?;
         check_range("--lags", self.lags, 1, 24)?;
         check_range("--forgetting", self.forgetting, 0.9, 1.0)?;
         check_range("--bandwidth", self.bandwidth_degrees, 10.0, 360.0)?;

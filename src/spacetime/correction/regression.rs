@@ -8,9 +8,10 @@ use super::CorrectionModel;
 use super::correlation::sector;
 use crate::numerics::bootstrap::Bootstrap;
 use crate::numerics::linalg::least_squares;
+use crate::numerics::multilinear::Bracket;
 use crate::numerics::vector;
 use crate::spacetime::history::History;
-use crate::spacetime::recursive::{Between, nearest_span, tricube};
+use crate::spacetime::recursive::{nearest_span, tricube};
 use crate::{Interval, Monitor, Result};
 
 /// How many of a site's own errors may enter, and how many of each neighbour's.
@@ -45,7 +46,7 @@ impl SectorFit {
     pub fn predict(&self, error: impl Fn(Term) -> f64, speed: impl Fn(Term) -> f64) -> f64 {
         let inputs: Vec<f64> = [1.0].into_iter().chain(self.terms.iter().map(|&term| error(term))).collect();
         let speed = self.terms.iter().zip(&self.speed_weights).map(|(&term, weight)| weight * speed(term)).sum();
-        Between::on_line(&self.speeds, speed).blend(|point| vector::dot(&self.coefficients[point], &inputs))
+        Bracket::around(&self.speeds, speed).blend(|point| vector::dot(&self.coefficients[point], &inputs))
     }
 }
 

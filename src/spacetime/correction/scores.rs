@@ -9,7 +9,7 @@ use crate::data::Timestamp;
 use crate::spacetime::density::{Prediction, QUANTILES, Verdict};
 use crate::spacetime::history::{History, mean};
 use crate::spacetime::{CorrectionModel, Density};
-use crate::verify::{DieboldMariano, PointErrors, diebold_mariano, pinball, serial_mean, winkler};
+use crate::verify::{DieboldMariano, PointErrors, diebold_mariano, pinball, pit_histogram, serial_mean, winkler};
 
 const PERIODS: usize = 5;
 const CLASSES: usize = 20;
@@ -21,7 +21,7 @@ pub struct CorrectionSummary {
     /// The model whose forecasts are the corrected ones.
     pub model: CorrectionModel,
     /// How many steps ahead it forecasts.
-    pub lead: usize,
+    pub lead_steps: usize,
     /// The root mean squared error of the base forecast, pooled over the sites.
     pub rmse_base: f64,
     /// The same of the corrected forecast.
@@ -155,7 +155,7 @@ impl<'a> Scorer<'a> {
     ) -> DensityScore {
         let history = self.history;
         let mut losses = Array2::from_elem(predictions.dim(), f64::NAN);
-        let (mut cases, mut pit_histogram) = (Vec::new(), vec![0.0; CLASSES]);
+        let (mut cases, mut ranks) = (Vec::new(), Vec::new());
         for ((row, site), prediction) in predictions.indexed_iter() {
             let Some(Prediction { quantiles, verdict: Some(Verdict { crps, rank }) }) = prediction else { continue };
             let (at, capacity) = ([history.training + row, site], history.sites[site].capacity);
@@ -167,14 +167,10 @@ impl<'a> Scorer<'a> {
                 crps: *crps,
                 capacity,
             });
-            // An outcome on a point mass is spread over the levels that the mass covers (Czado et al. 2009).
-            let (low, high) = (rank.below.min(1.0 - 1e-9), rank.up_to.max(rank.below + 1e-9).min(1.0));
-            for (class, share) in pit_histogram.iter_mut().enumerate() {
-                let [from, to] = [class, class + 1].map(|edge| (edge as f64 / CLASSES as f64).clamp(low, high));
-                *share += (to - from) / (high - low);
-            }
+            ranks.push(rank.below..=rank.up_to.max(rank.below));
         }
-        pit_histogram.iter_mut().for_each(|share| *share /= cases.len() as f64);
+        let mut pit_histogram = pit_histogram(ranks.into_iter(), CLASSES);
+        pit_histogram.resize(CLASSES, f64::NAN);
         cases.sort_by(|a, b| a.forecast.total_cmp(&b.forecast));
         let average = |score: fn(&Case) -> f64| mean(cases.iter().map(|case| score(case) * case.capacity));
         let series = by_time(losses.view());

@@ -35,7 +35,7 @@ impl Correction {
 
     pub(crate) fn correlation_list(&self) -> Vec<Correlation> {
         let history = &self.history;
-        correlations(history, &closest_sites(history, self.summary.lead, history.known))
+        correlations(history, &closest_sites(history, self.summary.lead_steps, history.known))
     }
 
     /// The correlation of each site's base error with earlier errors of its own and of its closest sites: in all
@@ -60,7 +60,7 @@ impl Correction {
         Frame::new()
             .text("site", list.iter().map(|entry| &names[entry.site]))
             .text("input", list.iter().map(|entry| entry.term.map_or("(constant)", |term| &names[term.site])))
-            .numbers("lag", optional(&|entry| entry.term.map(|term| (self.summary.lead + term.age) as f64)))
+            .numbers("lag", optional(&|entry| entry.term.map(|term| (self.summary.lead_steps + term.age) as f64)))
             .numbers("direction", optional(&|entry| entry.direction))
             .numbers("speed", optional(&|entry| entry.speed))
             .numbers("coefficient", list.iter().map(|entry| entry.value))

@@ -137,7 +137,7 @@ fn issued(correction: &Correction, step: usize) -> String {
 /// Every model and every density at least once, three steps ahead.
 fn every_method() -> impl Iterator<Item = CorrectionOptions> {
     let pairs = Density::all().into_iter().zip(CorrectionModel::ALL.iter().cycle());
-    pairs.map(|(density, &model)| CorrectionOptions { densities: vec![density], lead: 3, ..options(model, 300) })
+    pairs.map(|(density, &model)| CorrectionOptions { densities: vec![density], lead_steps: 3, ..options(model, 300) })
 }
 
 #[test]

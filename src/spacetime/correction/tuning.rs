@@ -40,8 +40,11 @@ pub fn choose(
         penalty: 1.0,
     };
     let loss = |tuning: Tuning| {
-        let corrected =
-            Corrector::recursive(model, history, options.lead, tuning).run(history, 0..history.training, monitor)?;
+        let corrected = Corrector::recursive(model, history, options.lead_steps, tuning).run(
+            history,
+            0..history.training,
+            monitor,
+        )?;
         let later = corrected.iter().zip(&history.observed).skip(corrected.len() / 2);
         Ok(later.map(|(forecast, seen)| (seen - forecast).powi(2)).filter(|square| !square.is_nan()).sum::<f64>())
     };

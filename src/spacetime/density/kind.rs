@@ -83,7 +83,7 @@ impl FromStr for Density {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self, Error> {
-        crate::spacetime::by_name("density", name, &Self::all())
+        crate::data::names::by_name("density", name, &Self::all())
     }
 }
 

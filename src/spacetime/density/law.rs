@@ -3,8 +3,8 @@
 use std::f64::consts::{PI, SQRT_2};
 
 use crate::numerics::bootstrap::sorted_quantile;
+use crate::numerics::multilinear::Bracket;
 use crate::numerics::{normal, vector};
-use crate::spacetime::recursive::Between;
 use crate::verify::{EnsembleForm, ensemble_crps, pinball};
 
 /// The shape ν of the generalized logit.
@@ -139,12 +139,12 @@ impl QuantileLaw {
 
 impl PowerLaw for QuantileLaw {
     fn quantile(&self, level: f64) -> f64 {
-        Between::on_line(&self.levels, level).blend(|node| self.values[node])
+        Bracket::around(&self.levels, level).blend(|node| self.values[node])
     }
 
     fn rank(&self, outcome: f64) -> Rank {
         let outcome = Self::snap(outcome);
-        let up_to = Between::on_line(&self.values, outcome).blend(|node| self.levels[node]);
+        let up_to = Bracket::around(&self.values, outcome).blend(|node| self.levels[node]);
         let first_tie = self.values.iter().position(|&value| value == outcome);
         Rank { below: first_tie.map_or(up_to, |node| self.levels[node]), up_to }
     }

@@ -10,6 +10,9 @@ use super::quantile_regression::{AdaptiveQuantiles, Case};
 use super::scale::{Scale, ScaleInputs};
 use crate::spacetime::root_mean_square;
 
+/// A site that stood still throughout training starts from errors of this share of its capacity.
+const PRIOR_ERROR: f64 = 0.1;
+
 /// One step at one site, as shares of capacity. NaN is missing.
 #[derive(Clone, Copy)]
 pub struct Step {
@@ -63,18 +66,22 @@ impl SiteDensity {
             kind,
             lead,
             unit: 1.0,
-            neighbour_unit: root_mean_square(training.iter().map(|step| step.neighbour_error)),
+            neighbour_unit: root_mean_square(training.iter().map(|step| step.neighbour_error)).max(0.1 * PRIOR_ERROR),
             learner: Learner::Quantiles(AdaptiveQuantiles::new(steps_a_day)),
             latest: News { square: 1.0, variance: 1.0, neighbour_error: 0.0 },
             pending: VecDeque::new(),
         };
-        if let Form::Parametric(_, model) = kind.form {
-            density.unit = root_mean_square(training.iter().map(|step| density.error(step)));
+        if let Form::Parametric(family, model) = kind.form {
+            let typical = root_mean_square(training.iter().map(|step| density.error(step)));
+            let stood_still = typical < 1e-5;
+            density.unit =
+                if stood_still { family.transform(0.5 + PRIOR_ERROR) - family.transform(0.5) } else { typical };
             let news =
                 |index: usize| index.checked_sub(lead).map_or(density.latest, |i| density.news(&training[i], 1.0));
             let inputs: Vec<_> =
                 training.iter().enumerate().map(|(i, step)| density.inputs(step.forecast, news(i))).collect();
-            let squares: Vec<f64> = training.iter().map(|step| density.error(step).powi(2)).collect();
+            let squares: Vec<f64> =
+                training.iter().map(|step| if stood_still { 1.0 } else { density.error(step).powi(2) }).collect();
             let powers: Vec<f64> = training.iter().map(|step| step.outcome).filter(|power| !power.is_nan()).collect();
             density.learner = Learner::Scale(Scale::new(model, &inputs, &squares, &powers));
         }

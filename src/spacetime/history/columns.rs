@@ -1,6 +1,6 @@
 //! The columns of a history, row by row as the table has them.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use crate::Result;
 use crate::data::{Column, ColumnKind, Role, Table, Timestamp};
@@ -36,7 +36,7 @@ const SPEED: Role = Role::new("speed", &["wind speed", "forecast speed", "ws", "
 const EASTWARD: Role = Role::new("u", &["u100", "u10"]);
 const NORTHWARD: Role = Role::new("v", &["v100", "v10"]);
 const CAPACITY: Role = Role::new("capacity", &["monitored capacity", "installed capacity"]);
-const LEAD: Role = Role::new("lead_hours", &["lead", "lead time", "horizon", "horizon hours"]);
+const LEAD: Role = Role::new("lead", &["lead hours", "lead time", "horizon", "horizon hours"]);
 
 /// The numeric columns. Each is `None` if the table lacks it, and has NaN where a cell is missing.
 pub struct Readings<T> {
@@ -99,6 +99,16 @@ impl Columns {
             })
         };
         Ok(Self { keys: rows.into_iter().filter_map(key).collect(), site_names, readings })
+    }
+
+    /// Leads that vary tell nothing apart where each site has one forecast for each time, as in a day-ahead file.
+    pub fn ignore_needless_leads(&mut self) {
+        let mut seen = HashSet::new();
+        if self.keys.iter().any(|key| key.lead_seconds != self.keys[0].lead_seconds)
+            && self.keys.iter().all(|key| seen.insert((key.seconds, key.site)))
+        {
+            self.keys.iter_mut().for_each(|key| key.lead_seconds = 0);
+        }
     }
 }
 

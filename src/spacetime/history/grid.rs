@@ -16,6 +16,8 @@ pub struct Timeline {
     pub step_seconds: i64,
     /// With a column of leads, the forecast runs lie end to end and each takes this many rows.
     pub leads: Option<usize>,
+    /// The shortest of those leads.
+    pub first_lead_seconds: Option<i64>,
 }
 
 /// What a saved state or a fitted model has already settled.
@@ -64,7 +66,15 @@ impl Timeline {
         let row = |key: &Key| {
             issues.partition_point(|&other| other < issue(key)) * steps + ((place(key) - start) / step) as usize
         };
-        Ok((Self { seconds, step_seconds: step, leads: has_leads.then_some(steps) }, keys.iter().map(row).collect()))
+        Ok((
+            Self {
+                seconds,
+                step_seconds: step,
+                leads: has_leads.then_some(steps),
+                first_lead_seconds: has_leads.then_some(start),
+            },
+            keys.iter().map(row).collect(),
+        ))
     }
 }
 

@@ -9,9 +9,9 @@ use std::collections::BTreeMap;
 use ndarray::{Array2, ArrayView1, s};
 use serde::{Deserialize, Serialize};
 
-use super::check_range;
 use crate::Result;
 use crate::data::{Table, Timestamp};
+use crate::error::check_range;
 use crate::numerics::vector;
 use columns::Columns;
 use grid::{Gridded, Schedule, Timeline};
@@ -28,7 +28,7 @@ const LARGEST_SHARE: f64 = 1.5;
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
-pub struct HistoryOptions {
+pub struct SiteOptions {
     /// Steps before this time are for training, and the rest are scored.
     pub train_until: Option<Timestamp>,
     /// The number of steps for training, in place of `train_until`.
@@ -91,7 +91,16 @@ impl Site {
 pub struct Layout {
     pub sites: Vec<Site>,
     pub step_seconds: i64,
+    /// The first lead of a forecast run, if the history had a column of leads.
+    pub first_lead_seconds: Option<i64>,
     groups: BTreeMap<String, Vec<String>>,
+}
+
+/// What a history is read for, which settles its default split and what its leads mean.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Purpose {
+    Correction,
+    JointModel,
 }
 
 /// The forecast wind over all sites.
@@ -150,18 +159,23 @@ fn rows_known(observed: Option<&Array2<f64>>) -> usize {
 }
 
 impl History {
-    /// Reads a history to learn from. `usual_training` gives the default split from the number of rows observed.
-    pub fn read(table: &Table, options: &HistoryOptions, usual_training: fn(usize) -> usize) -> Result<Self> {
+    /// Reads a history to learn from.
+    pub fn read(table: &Table, options: &SiteOptions, purpose: Purpose) -> Result<Self> {
         check_range("--capacity", options.capacity, 1e-6, 1e12)?;
         let mut warnings = Vec::new();
-        let columns = Columns::read(table, true, &mut warnings)?;
+        let mut columns = Columns::read(table, true, &mut warnings)?;
+        if purpose == Purpose::Correction {
+            columns.ignore_needless_leads();
+        }
         let mut grid = Gridded::new(table, columns, Schedule::default(), &mut warnings)?;
         grid.merge_groups(&options.groups)?;
         let (known, seconds) = (rows_known(grid.readings.observed.as_ref()), &grid.timeline.seconds);
         let training = match (options.train_until, options.burn_in) {
             (Some(_), Some(_)) => return Err(crate::Error::input("give --train-until or --burn-in, not both")),
             (Some(until), None) => seconds.iter().take_while(|&&time| time < until.as_second()).count(),
-            (None, steps) => steps.unwrap_or(usual_training(known)),
+            (None, Some(steps)) => steps,
+            (None, None) if purpose == Purpose::Correction => (known / 2).min(5000),
+            (None, None) => known * 3 / 4,
         };
         let (mut sites, mut kept, training) = (Vec::new(), Vec::new(), training.min(known));
         let mut trained_on = grid.readings.observed.iter().flatten().take(training * grid.site_names.len());
@@ -189,7 +203,8 @@ impl History {
             );
         }
         grid.regroup(sites.iter().map(|site| site.name.clone()).collect(), &kept);
-        let layout = Layout { sites, step_seconds: grid.timeline.step_seconds, groups: options.groups.clone() };
+        let Timeline { step_seconds, first_lead_seconds, .. } = grid.timeline;
+        let layout = Layout { sites, step_seconds, first_lead_seconds, groups: options.groups.clone() };
         Self::assemble(table, grid, layout, training, Wind::default(), warnings)
     }
 
@@ -198,7 +213,17 @@ impl History {
         let mut warnings = Vec::new();
         let schedule =
             Schedule { step_seconds: Some(layout.step_seconds), start_seconds: resumption.map(|at| at.seconds) };
-        let mut grid = Gridded::new(table, Columns::read(table, false, &mut warnings)?, schedule, &mut warnings)?;
+        let mut columns = Columns::read(table, false, &mut warnings)?;
+        if resumption.is_some() {
+            columns.ignore_needless_leads();
+        }
+        let mut grid = Gridded::new(table, columns, schedule, &mut warnings)?;
+        if let Some((fitted, given)) = layout.first_lead_seconds.zip(grid.timeline.first_lead_seconds)
+            && fitted != given
+        {
+            let [fitted, given] = [fitted, given].map(|seconds| seconds as f64 / 3600.0);
+            return Err(table.error(format!("the leads begin at {given} h, and those of the model at {fitted} h")));
+        }
         grid.merge_groups(&layout.groups)?;
         let names: Vec<String> = layout.sites.iter().map(|site| site.name.clone()).collect();
         let found: Vec<Vec<usize>> =
@@ -211,7 +236,25 @@ impl History {
         let unknown = grid.site_names.iter().filter(|name| !names.contains(name));
         warnings.extend(unknown.map(|name| format!("site {name:?} is left out: the model was made without it")));
         grid.regroup(names, &found);
-        Self::assemble(table, grid, layout.clone(), 0, resumption.map_or(Wind::default(), |at| at.wind), warnings)
+        let wind = resumption.map_or(Wind::default(), |at| at.wind);
+        let mut history = Self::assemble(table, grid, layout.clone(), 0, wind, warnings)?;
+        history.check_unit(table).map(|()| history)
+    }
+
+    /// A later table in another unit than the first would spoil a state without any other sign.
+    fn check_unit(&mut self, table: &Table) -> Result<()> {
+        let shares = || self.forecast.iter().chain(&self.observed).filter(|share| !share.is_nan());
+        if 2 * shares().filter(|&&share| share > LARGEST_SHARE).count() > shares().count() {
+            let Site { name, capacity, .. } = &self.sites[0];
+            return Err(table.error(format!(
+"most values are far above the capacities that the model was made with, such as {capacity} for {name:?}; check the unit"
+)));
+        }
+        if shares().count() >= FEWEST_CASES && shares().all(|&share| share < 0.02) {
+            self.warnings
+                .push("no value reaches 2% of the model's capacities; unless it is calm, check the unit".to_owned());
+        }
+        Ok(())
     }
 
     fn assemble(
@@ -296,7 +339,8 @@ impl History {
     }
 
     pub fn layout(&self) -> Layout {
-        Layout { sites: self.sites.clone(), step_seconds: self.timeline.step_seconds, groups: self.groups.clone() }
+        let Timeline { step_seconds, first_lead_seconds, .. } = self.timeline;
+        Layout { sites: self.sites.clone(), step_seconds, first_lead_seconds, groups: self.groups.clone() }
     }
 
     pub fn rows(&self) -> usize {

@@ -1,8 +1,7 @@
 //! An empirical power curve, for histories that have forecast wind and no forecast of power.
 
+use crate::numerics::multilinear::Bracket;
 use serde::{Deserialize, Serialize};
-
-use crate::spacetime::recursive::Between;
 
 const MOST_BINS: usize = 30;
 const FEWEST_IN_BIN: usize = 30;
@@ -31,7 +30,7 @@ impl PowerCurve {
 
     /// NaN for a missing speed.
     pub fn power(&self, speed: f64) -> f64 {
-        if speed.is_nan() { speed } else { Between::on_line(&self.speeds, speed).blend(|bin| self.powers[bin]) }
+        if speed.is_nan() { speed } else { Bracket::around(&self.speeds, speed).blend(|bin| self.powers[bin]) }
     }
 }
 

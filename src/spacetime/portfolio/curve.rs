@@ -1,7 +1,7 @@
 //! Power as a rising function of a standard normal value.
 
+use crate::numerics::multilinear::Bracket;
 use crate::numerics::{normal, vector};
-use crate::spacetime::recursive::Between;
 
 const REACH: f64 = 7.0;
 const NODES: usize = 561;
@@ -35,7 +35,7 @@ impl LatentCurve {
     }
 
     pub fn latent(&self, value: f64) -> f64 {
-        Between::on_line(&self.0, value).blend(node)
+        Bracket::around(&self.0, value).blend(node)
     }
 
     /// The expected value once a normal error of this variance is added to the latent value.

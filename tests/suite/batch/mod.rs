@@ -26,7 +26,7 @@ fn write_sweep(folder: &Path, rest_of_sweep: &str) {
 }
 
 fn numbers(file: &Path, column: &str) -> Vec<f64> {
-    Table::read(file, &TableOptions::default()).unwrap().column(column).unwrap().numbers().unwrap()
+    Table::read(file, &TableOptions::default()).unwrap().numbers(column).unwrap()
 }
 
 fn texts(file: &Path, column: &str) -> Vec<String> {

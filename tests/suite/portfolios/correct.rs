@@ -145,7 +145,7 @@ fn bad_input_is_refused_by_name() {
         ("farms.csv --burn-in 5", "no site has 10 steps"),
         ("farms.csv --train-until 2030-01-01", "end it earlier"),
         ("farms.csv --forgetting NaN", "from 0.9 to 1"),
-        ("farms.csv --lead 0", "--lead 0"),
+        ("farms.csv --lead-steps 0", "--lead-steps 0"),
         ("farms.csv --density cn-garh", "did you mean cn-garch"),
         ("farms.csv --bootstrap 10", "--model arx"),
         ("farms.csv --group a=farm9", "farm9"),
@@ -153,4 +153,50 @@ fn bad_input_is_refused_by_name() {
     ] {
         folder.assert_refused(&format!("correct {arguments}"), cause);
     }
+}
+
+#[test]
+fn a_state_survives_reformatting_and_refuses_another_unit() {
+    let folder = Folder::with_farms(2, 200);
+    let text = std::fs::read_to_string(support::repository_file("tests/fixtures/correction-state-v1.json")).unwrap();
+    let mut state: Value = serde_json::from_str(&text).unwrap();
+    state.sort_all_objects();
+    folder.write("state.json", &format!("{state:#}"));
+    assert_eq!(number(&folder.json("correct farms.csv --state state.json")["cases"]), 100.0);
+    folder.derive("mw.csv", |_, mut cells| {
+        for column in [FORECAST, OBSERVED] {
+            cells[column] = (100.0 * parsed(&cells[column])).to_string();
+        }
+        vec![cells]
+    });
+    folder.assert_refused("correct mw.csv --state state.json", "check the unit");
+}
+
+#[test]
+fn a_reading_that_is_still_to_come_is_reported() {
+    let folder = Folder::with_farms(2, 200);
+    folder.derive("late.csv", |row, mut cells| {
+        if row == 399 {
+            cells[OBSERVED].clear();
+        }
+        vec![cells]
+    });
+    let is_reported =
+        |file: &str| folder.json(&format!("correct {file}"))["warnings"].to_string().contains("if it comes later");
+    assert!(is_reported("late.csv") && !is_reported("farms.csv"));
+}
+
+#[test]
+fn a_site_that_stood_still_in_training_gets_a_real_band_once_it_runs() {
+    let folder = Folder::with_farms(2, 1500);
+    folder.derive("idle.csv", |row, mut cells| {
+        if row < 800 && cells[SITE] == "farm2" {
+            (cells[FORECAST], cells[OBSERVED]) = ("0".to_owned(), "0".to_owned());
+        }
+        vec![cells]
+    });
+    let coverage =
+        number(&folder.json("correct idle.csv --burn-in 400 --density cn-smoothing")["densities"][0]["coverage_90"]);
+    // One site of two with no band would halve it.
+    assert!(coverage > 0.8, "{coverage}");
 }

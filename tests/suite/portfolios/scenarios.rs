@@ -58,7 +58,38 @@ fn a_column_of_leads_gives_the_same_fit_as_runs_laid_end_to_end() {
     let lines: String = folder.rows("farms.csv").into_iter().enumerate().map(with_lead).rev().collect();
     folder.write("leads.csv", &format!("time,site,forecast,observed,lead_hours\n{lines}"));
     assert_eq!(folder.json("scenarios leads.csv")["fit"], folder.json("scenarios farms.csv --leads 4")["fit"]);
-    folder.assert_refused("correct leads.csv", "choose a lead with --where");
+    assert_eq!(folder.json("correct leads.csv")["rmse_base"], folder.json("correct farms.csv")["rmse_base"]);
+    let later: String = lines.lines().map(|line| format!("{line}0\n")).collect();
+    folder.write("both.csv", &format!("time,site,forecast,observed,lead_hours\n{lines}{later}"));
+    folder.assert_refused("correct both.csv", "choose a lead with --where");
+}
+
+#[test]
+fn a_model_keeps_the_lead_at_which_its_runs_begin() {
+    let folder = Folder::with_farms(2, 800);
+    for first in [1, 13] {
+        let with_lead =
+            |(row, cells): (usize, Vec<String>)| format!("{},{}\n", cells[..=OBSERVED].join(","), row / 2 % 4 + first);
+        let lines: String = folder.rows("farms.csv").into_iter().enumerate().map(with_lead).collect();
+        folder.write(&format!("from{first}.csv"), &format!("time,site,forecast,observed,lead_hours\n{lines}"));
+        folder.json(&format!("scenarios from{first}.csv --paths 10 --out from{first}"));
+    }
+    folder.assert_refused("scenarios from1.csv --fitted from13/joint.json", "those of the model at 13 h");
+
+    // With no news before the run begins, a later run is the same problem, when delivery is as much later.
+    let scenario = |first: usize, delivery: usize| {
+        let text = format!(
+"market = {{ price = 50, volatility = 0, trading_hours = [0], delivery_hour = {delivery}, penalty_short = 20, penalty_long = 5 }}
+plant = {{ capacity_mw = 10, curve = {{ kind = 'identity' }} }}
+trader = {{ risk_aversion = 0.001 }}
+models.farms = {{ kind = 'portfolio', joint = 'from{first}/joint.json', forecasts = 0.4, compare = false }}"
+);
+        folder.write("farms.toml", &text);
+        "run farms.toml --paths 1000"
+    };
+    let position = |command: &str| number(&folder.json(command)["strategies"]["farms"]["first_position"]);
+    assert!((position(scenario(1, 3)) - position(scenario(13, 15))).abs() < 1e-9);
+    folder.assert_refused(scenario(13, 3), "from 13 h on");
 }
 
 #[test]

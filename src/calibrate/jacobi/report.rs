@@ -1,0 +1,229 @@
+//! The tables and pages of the Jacobi model.
+
+use std::fmt;
+
+use crate::calibrate::jacobi::{Calibration, Candidate, Intervals, Likelihood, Simulation};
+use crate::report::chart::{Axis, Chart, Colour, Span};
+use crate::report::page::Page;
+use crate::text::TextTable;
+use crate::text::format::{count, estimate, fixed, interval, percent, significant};
+use crate::{Estimate, Interval};
+
+const PATHS_SHOWN: usize = 5;
+
+fn row<const N: usize>(cells: [&str; N]) -> Vec<String> {
+    cells.map(str::to_owned).to_vec()
+}
+
+fn form(candidate: &Candidate) -> String {
+    let tracking = if candidate.parameters.tracking { "tracking" } else { "no tracking" };
+    let corrected = if candidate.parameters.bias.is_some() { ", corrected" } else { "" };
+    format!("{tracking}{corrected}{}", if candidate.chosen { " *" } else { "" })
+}
+
+impl Calibration {
+    /// What was fitted to what, in a few sentences.
+    fn summary(&self) -> String {
+        let (data, parameters) = (&self.data, self.model.parameters);
+        let mut text = format!(
+            "Jacobi model {} tracking for {:?}, by the {} likelihood: {}.\n\
+             Fitted to {} transitions of {} minutes on {} days; the forecast has a value every {} minutes.\n\
+             Gaps: {}. Curtailed days: {}.",
+            if parameters.tracking { "with" } else { "without" },
+            self.provider,
+            self.likelihood,
+            self.convergence,
+            count(data.transitions),
+            significant(data.step_minutes, 2),
+            count(data.training_days),
+            significant(data.forecast_step_minutes, 2),
+            count(data.gaps),
+            count(data.curtailed_days.len()),
+        );
+        text.extend(parameters.bias.map(|bias| {
+            format!(
+                "\nCorrected forecast, in shares of the capacity: {:.4} x forecast {:+.4}.",
+                bias.slope, bias.intercept
+            )
+        }));
+        text
+    }
+
+    /// How to read [`score_table`](Self::score_table).
+    fn score_legend(&self) -> String {
+        format!(
+            "Scores on {} days from {} on, of models fitted before then, best first.\n\
+             Each day is forecast whole. Sizes are in percent of the capacity, and ± gives the standard error.",
+            count(self.data.held_out_days),
+            self.held_out_from.unwrap_or_default()
+        )
+    }
+
+    /// The estimates.
+    fn parameter_table(&self) -> TextTable {
+        let (own, start, other) = (self.model.parameters, self.start_values, self.other_likelihood);
+        let other_name = if self.likelihood == Likelihood::Beta { Likelihood::Lamperti } else { Likelihood::Beta };
+        let line = |name: &str, [value, by_other, start]: [f64; 3], pick: fn(Intervals) -> Interval| {
+            let bounds = self.intervals.map_or("-".to_owned(), |intervals| interval(pick(intervals)));
+            row([name, &significant(value, 4), &bounds, &significant(by_other, 4), &significant(start, 4)])
+        };
+        TextTable::of_rows(vec![
+            row(["Parameter", "Estimate", "95% interval", &format!("By {other_name}"), "Start value"]),
+            line("theta0 (per day)", [own.theta0, other.theta0, start.theta0], |all| all.theta0),
+            line("alpha", [own.alpha, other.alpha, start.alpha], |all| all.alpha),
+            line("alpha*theta0 (per day)", [self.alpha_theta0, other.alpha_theta0, start.alpha_theta0], |all| {
+                all.alpha_theta0
+            }),
+            line("delta (days)", [own.delta, f64::NAN, f64::NAN], |all| all.delta),
+            row(["epsilon", &own.epsilon.to_string(), "-", "-", "-"]),
+        ])
+    }
+
+    /// The candidates by AIC. A star marks the fitted model.
+    fn ranking_table(&self) -> TextTable {
+        let line = |candidate: &Candidate| {
+            let [theta0, alpha] = [candidate.parameters.theta0, candidate.parameters.alpha];
+            let [aic, bic] = [candidate.aic, candidate.bic].map(|criterion| fixed(criterion, 1));
+            row([
+                &candidate.provider,
+                &form(candidate),
+                &significant(theta0, 3),
+                &significant(alpha * theta0, 3),
+                &aic,
+                &bic,
+            ])
+        };
+        let header = row(["Forecast", "Model", "theta0", "alpha*theta0", "AIC", "BIC"]);
+        TextTable::of_rows([header].into_iter().chain(self.candidates.iter().map(line)).collect())
+    }
+
+    /// The candidates by their CRPS on the held-out days. None if no day was held out.
+    fn score_table(&self) -> Option<TextTable> {
+        let mut scored: Vec<_> = self.candidates.iter().filter_map(|one| Some((one, one.held_out.as_ref()?))).collect();
+        scored.sort_by(|a, b| a.1.crps.value.total_cmp(&b.1.crps.value));
+        let in_percent = |share: Estimate| estimate(Estimate::new(100.0 * share.value, 100.0 * share.std_error));
+        let mut rows = vec![row(["Forecast", "Model", "CRPS (%)", "RMSE (%)", "In 90% band (%)", "Width (%)"])];
+        rows.extend(scored.iter().map(|(candidate, scores)| {
+            let [rmse, width] = [scores.errors.rmse, scores.width_90].map(|share| fixed(100.0 * share, 1));
+            row([
+                &candidate.provider,
+                &form(candidate),
+                &in_percent(scores.crps),
+                &rmse,
+                &in_percent(scores.coverage_90),
+                &width,
+            ])
+        }));
+        (rows.len() > 1).then(|| TextTable::of_rows(rows))
+    }
+
+    /// The report as one self-contained HTML page.
+    pub fn to_html(&self) -> String {
+        let mut page = Page::new("Calibration of the Jacobi model");
+
+        page.paragraph(&self.summary()).warnings(&self.warnings).text_table(&self.parameter_table());
+        page.heading("Models and forecasts")
+            .paragraph("All on the same transitions, best first. A star marks the fitted model.")
+            .text_table(&self.ranking_table());
+        if let Some(scores) = self.score_table() {
+            page.heading("Held-out days").paragraph(&self.score_legend()).text_table(&scores);
+        }
+        let title = if self.data.held_out_days > 0 { "The last held-out days" } else { "The last training days" };
+        page.figure(
+            "days",
+            &fan_chart(title, &self.last_days),
+            "Each day's bands start afresh from the forecast alone.",
+        );
+        if let Some(scores) = self.candidates.iter().find(|one| one.chosen).and_then(|one| one.held_out.as_ref()) {
+            let densities = scores.pit_histogram.iter().map(|share| share * scores.pit_histogram.len() as f64);
+            let chart = Chart::new(
+                "PIT histogram",
+                Axis::linear("Forecast probability of a lower output"),
+                Axis::linear("Density"),
+            );
+            let chart = chart.bins("Held-out outputs", 0.0, 1.0, densities).horizontal("Calibrated", 1.0);
+            page.figure("pit", &chart, "High ends mean bands that are too narrow, and a slope means a bias.");
+        }
+        if !self.data.curtailed_days.is_empty() {
+            page.details("Curtailed days", &self.data.curtailed_days.join("\n"));
+        }
+        page.details("Fitted model", &self.model.to_toml()).to_html()
+    }
+}
+
+/// Bands, paths, forecast and output of one or more spans, with a break between them.
+fn fan_chart(title: &str, spans: &[Simulation]) -> Chart {
+    let series = |values: &dyn Fn(&Simulation) -> &[f64]| {
+        let mut points = Vec::new();
+        for span in spans {
+            let known = span.times.iter().zip(values(span)).filter(|(_, value)| !value.is_nan());
+            points.extend(known.map(|(time, &value)| (time.as_second() as f64, value)).chain([(f64::NAN, f64::NAN)]));
+        }
+        points
+    };
+    let first = &spans[0];
+    let unit = if first.capacity_mw.is_some() { "Output (MW)" } else { "Output (share of capacity)" };
+    let mut chart = Chart::new(title, Axis::time("Time (UTC)"), Axis::linear(unit).including(0.0)).wide();
+    for (index, band) in first.bands.iter().enumerate() {
+        let edges = series(&|span| &span.bands[index].low).into_iter().zip(series(&|span| &span.bands[index].high));
+        let label = format!("{} band", percent(band.coverage, 0));
+        chart = chart.band(&label, edges.map(|((x, low), (_, high))| Span { x, low, high })).colour(Colour::Sky);
+    }
+    if !first.paths.is_empty() {
+        let paths = (0..first.paths.len().min(PATHS_SHOWN)).map(|index| series(&|span| &span.paths[index]));
+        chart = chart.paths("Paths", paths).colour(Colour::Grey);
+    }
+    chart = chart.line("Mean", series(&|span| &span.mean)).colour(Colour::Blue);
+    chart = chart.line("Forecast", series(&|span| &span.forecast)).colour(Colour::Black).dashed();
+    if first.observed.iter().any(|value| !value.is_nan()) {
+        chart = chart.line("Realised", series(&|span| &span.observed)).colour(Colour::Vermilion);
+    }
+    chart
+}
+
+impl Simulation {
+    /// Each band's mean width and realised coverage.
+    fn band_table(&self) -> TextTable {
+        let width = if self.capacity_mw.is_some() { "Mean width (MW)" } else { "Mean width" };
+        let mut rows = vec![row(["Band", width, "Realised outputs inside"])];
+        rows.extend(self.bands.iter().map(|band| {
+            let width =
+                band.high.iter().zip(&band.low).map(|(high, low)| high - low).sum::<f64>() / band.low.len() as f64;
+            row([
+                &percent(band.coverage, 0),
+                &significant(width, 3),
+                &percent(band.realised_coverage.unwrap_or(f64::NAN), 1),
+            ])
+        }));
+        TextTable::of_rows(rows)
+    }
+
+    /// The fan chart as one self-contained HTML page.
+    pub fn to_html(&self) -> String {
+        let chart = fan_chart("Output around the forecast", std::slice::from_ref(self));
+        let caption = "The Jacobi model's bands and first paths. They do not depend on the realised output.";
+        Page::new("Simulated output")
+            .warnings(&self.warnings)
+            .figure("fan", &chart, caption)
+            .text_table(&self.band_table())
+            .to_html()
+    }
+}
+
+impl fmt::Display for Calibration {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(out, "{}\n\n{}", self.summary(), self.parameter_table())?;
+        write!(
+            out,
+            "All models on the same transitions, best first; * marks the fitted one:\n\n{}",
+            self.ranking_table()
+        )?;
+        self.score_table().map_or(Ok(()), |scores| write!(out, "\n{}\n\n{scores}", self.score_legend()))
+    }
+}
+
+impl fmt::Display for Simulation {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.band_table().fmt(out)
+    }
+}

@@ -1,0 +1,100 @@
+//! A calibration, and how its history was read, as text.
+
+use std::fmt;
+
+use super::score::report::{accuracy_rows, interval_rows};
+use super::{Calibration, Fit, HistoryCounts, HistoryReading};
+use crate::Interval;
+use crate::text::TextTable;
+use crate::text::format::{count, interval, significant};
+
+impl fmt::Display for Calibration {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "{}{}", parameters(&self.fit), check(self))
+    }
+}
+
+impl fmt::Display for HistoryReading {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(out, "{}\n{}", self.layout.join("\n"), self.counts)
+    }
+}
+
+impl fmt::Display for HistoryCounts {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "forecasts: {}, deliveries: {}, leads: {}", self.forecasts, self.deliveries, self.leads)?;
+        let blemishes = [
+            ("dropped as incomplete", self.dropped),
+            ("missing outcomes", self.missing_outcomes),
+            ("missing leads", self.missing_leads),
+            ("missing members", self.missing_members),
+            ("missing spreads", self.missing_spreads),
+            ("crossed quantiles", self.crossed_quantiles),
+            ("zero outcomes", self.zero_outcomes),
+        ];
+        blemishes
+            .into_iter()
+            .filter(|&(_, count)| count > 0)
+            .try_for_each(|(what, count)| write!(out, ", {what}: {count}"))
+    }
+}
+
+fn number(value: f64) -> String {
+    significant(value, 4)
+}
+
+fn parameters(fit: &Fit) -> String {
+    let range = |range: Option<Interval>| range.map_or("-".to_owned(), interval);
+    let mut text = format!("Model {}: {}.", fit.kind, fit.convergence);
+    if fit.kind.has_shape() {
+        text += &format!(" Shape {}", number(fit.shape));
+        text.extend(fit.shape_interval.map(|range| format!(" ({})", interval(range))));
+        text += ".";
+    }
+    text += &match fit.bootstrap_replicates {
+        0 | 1 => " Add --bootstrap 200 for intervals.".to_owned(),
+        replicates => format!(" Ranges are 95% intervals from {replicates} bootstrap replicates."),
+    };
+
+    let columns = 6 + usize::from(fit.kind.has_shape());
+    let mut leads = TextTable::new(["Lead", "Forecasts", "a0", "a1", "c", "d", "Shape"].into_iter().take(columns));
+    for lead in &fit.leads {
+        let own = lead.coefficients;
+        let values = [own.a0, own.a1, own.c, own.d, lead.shape].map(number);
+        leads.row([format!("{} h", own.lead_hours), count(lead.forecasts)].into_iter().chain(values).take(columns));
+        if let Some(ends) = lead.intervals {
+            let ranges = [ends.a0, ends.a1, ends.c, ends.d, ends.shape].map(interval);
+            leads.row([String::new(), String::new()].into_iter().chain(ranges).take(columns));
+        }
+    }
+    text += &format!("\n\n{leads}");
+
+    let mut speeds = TextTable::new(["Leads", "Pairs", "Speed", "Interval", "From V", "From revisions"]);
+    for step in &fit.speed_steps {
+        speeds.row([
+            format!("{} h to {} h", step.from_lead_hours, step.to_lead_hours),
+            count(step.pairs),
+            number(step.speed),
+            range(step.interval),
+            number(step.from_uncertainty),
+            number(step.from_revisions.unwrap_or(f64::NAN)),
+        ]);
+    }
+    if fit.speed_steps.is_empty() { text } else { format!("{text}\n{speeds}") }
+}
+
+/// The scores over all leads on the later period.
+fn check(calibration: &Calibration) -> String {
+    let Some(verification) = &calibration.verification else { return String::new() };
+    let overall = |rows: Vec<Vec<String>>| {
+        let lead = rows.last().map(|row| row[1].clone());
+        let kept = rows.into_iter().enumerate().filter(|(place, row)| *place == 0 || Some(&row[1]) == lead.as_ref());
+        TextTable::of_rows(kept.map(|(_, row)| [&row[..1], &row[2..]].concat()).collect())
+    };
+    format!(
+        "\nScores from {} on, of models fitted before then, best first:\n\n{}\n{}",
+        verification.first_delivery,
+        overall(accuracy_rows(verification)),
+        overall(interval_rows(verification))
+    )
+}

@@ -1,0 +1,28 @@
+//! A day's first trades as text.
+
+use std::fmt;
+
+use super::Day;
+use crate::text::TextTable;
+use crate::text::format::{fixed, significant};
+
+impl fmt::Display for Day {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(out, "{}\nTrades and positions are MWh sold, under model {}.", table(self), self.model)
+    }
+}
+
+fn table(day: &Day) -> TextTable {
+    let mut table =
+        TextTable::new(["Delivery (UTC)", "Forecast", "Price", "Held", "First trade", "Position", "Value (EUR)"]);
+    for period in &day.periods {
+        let volumes = [period.initial_position, period.first_trade, period.first_position].map(|mwh| fixed(mwh, 3));
+        let given = [
+            period.time.strftime("%Y-%m-%d %H:%M").to_string(),
+            significant(period.forecast, 3),
+            fixed(period.price, 2),
+        ];
+        table.row(given.into_iter().chain(volumes).chain([fixed(period.solver_value, 2)]));
+    }
+    table
+}

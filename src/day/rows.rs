@@ -1,0 +1,173 @@
+//! The table of a day's periods, as changes to a scenario.
+
+use jiff::Timestamp;
+use toml::Value;
+
+use super::PeriodPlan;
+use crate::calibrate::uncertainty_of_spread;
+use crate::data::{Column, Role, Table};
+use crate::forecast::LawKind;
+use crate::prices::calendar::{hours_between, shifted};
+use crate::{Error, Policy, Result, Scenario, ScenarioDraft};
+
+const FORECAST: Role = Role::new("forecast", &["mean", "point forecast", "wind forecast", "p50", "q50", "wind speed"]);
+const PRICE: Role = Role::new("price", &["day ahead price", "day ahead", "spot price", "da price", "intraday price"]);
+const UNCERTAINTY: Role = Role::new("uncertainty", &[]);
+const HELD: Role = Role::new("initial_position", &["held", "position", "day ahead position", "sold"]);
+pub struct Rows<'a> {
+    table: &'a Table,
+    draft: &'a ScenarioDraft,
+    model: &'a str,
+    times: Vec<Timestamp>,
+    /// The rows by time.
+    pub order: Vec<usize>,
+    forecasts: Vec<f64>,
+    prices: Vec<f64>,
+    held_mwh: Option<Vec<f64>>,
+    /// The model's key that says how uncertain the forecast is, and its values.
+    uncertainty: Option<(&'static str, Vec<f64>)>,
+}
+
+impl<'a> Rows<'a> {
+    pub fn read(
+        table: &'a Table,
+        draft: &'a ScenarioDraft,
+        whole: &Scenario,
+        model: &'a str,
+        warnings: &mut Vec<String>,
+    ) -> Result<Self> {
+        table.check_roles(&[FORECAST, PRICE, UNCERTAINTY, Role::SPREAD, HELD])?;
+        let time_column = table.require(Role::TIME)?;
+        let present = |(row, time): (usize, Option<Timestamp>)| {
+            time.ok_or_else(|| time_column.error(row, "is missing, but every period needs a time"))
+        };
+        let times: Vec<Timestamp> = time_column.times()?.into_iter().enumerate().map(present).collect::<Result<_>>()?;
+        let mut order: Vec<usize> = (0..times.len()).collect();
+        order.sort_by_key(|&row| times[row]);
+        check_spacing(time_column, &times, &order, whole.period_hours(), warnings)?;
+
+        let forecast_column = table.require(FORECAST)?;
+        let forecasts = forecast_column.complete_numbers()?;
+        if let Some(row) = forecasts.iter().position(|&forecast| whole.is_beyond_plant(forecast)) {
+            return Err(
+                forecast_column.error(row, format!("is far above the plant's capacity of {} MW", whole.capacity_mw()))
+            );
+        }
+        let held_mwh =
+            table.find(HELD)?.map(|column| column.as_energy_mwh(column.complete_numbers()?, whole.period_hours()));
+
+        let own_keys = draft.document.table.get("models").and_then(|models| models.get(model)?.as_table());
+        let own_keys = own_keys.ok_or_else(|| {
+            Error::input(format!("model {model} is defined in code, so a table cannot set its forecast"))
+        })?;
+        let kind = whole.settings["models"][model]["kind"].as_str().and_then(|kind| kind.parse().ok());
+        let uncertainty = read_uncertainty(table, kind, own_keys, &forecasts, warnings)?;
+        let prices = table.require(PRICE)?.complete_numbers()?;
+        Ok(Self { table, draft, model, times, order, forecasts, prices, held_mwh: held_mwh.transpose()?, uncertainty })
+    }
+
+    pub fn scenario(&self, row: usize) -> Result<Scenario> {
+        let mut draft = self.draft.clone().set_value("market.price", self.prices[row].into())?;
+        if let Some(held) = &self.held_mwh {
+            draft = draft.set_value("market.initial_position", held[row].into())?;
+        }
+        // Not by a dotted key, since a model's name may hold a dot.
+        if let Some(keys) =
+            draft.document.table.get_mut("models").and_then(|models| models.get_mut(self.model)?.as_table_mut())
+        {
+            // These describe the scenario's own forecast, and not the row's.
+            keys.retain(|key, _| {
+                !["quantiles", "members"].contains(&key)
+                    && (self.uncertainty.is_none() || !["spread", "uncertainty"].contains(&key))
+            });
+            keys.insert("forecast".to_owned(), self.forecasts[row].into());
+            keys.extend(self.uncertainty.iter().map(|(key, values)| ((*key).to_owned(), Value::from(values[row]))));
+        }
+        draft
+            .check()
+            .map_err(|cause| Error::input(format!("{}: this period does not fit {cause}", self.table.place(row))))
+    }
+
+    pub fn plan(&self, row: usize, policy: &Policy, first_lead_hours: f64) -> PeriodPlan {
+        let (time, initial_position, first_position) =
+            (self.times[row], policy.header.initial_position_mwh, policy.first_position());
+        PeriodPlan {
+            time,
+            first_trade_time: shifted(time, -first_lead_hours),
+            forecast: self.forecasts[row],
+            price: self.prices[row],
+            initial_position,
+            first_trade: first_position - initial_position,
+            first_position,
+            solver_value: policy.solver_value(),
+            // In UTC, so that the hour that the clocks repeat has names of its own.
+            policy: format!("{}.policy", time.strftime("%Y%m%dT%H%MZ")),
+        }
+    }
+}
+
+/// Periods must follow each other at the plant's own length. A gap of whole periods is only reported.
+fn check_spacing(
+    column: Column,
+    times: &[Timestamp],
+    order: &[usize],
+    period_hours: f64,
+    warnings: &mut Vec<String>,
+) -> Result<()> {
+    let steps = || order.windows(2).map(|pair| (pair[1], hours_between(times[pair[0]], times[pair[1]]) / period_hours));
+    let is_whole = |periods: f64| (periods - periods.round()).abs() < 1e-6;
+    let has_neighbours = steps().any(|(_, periods)| (periods - 1.0).abs() < 1e-6);
+    match steps().find(|&(_, periods)| periods == 0.0 || !is_whole(periods) || !has_neighbours) {
+        Some((row, 0.0)) => Err(column.error(row, "is the time of another row too; if the clocks change then, give --zone")),
+        Some((row, periods)) => Err(column.error(
+            row,
+            format!(
+                "is {} minutes after the period before it, but plant.delivery_minutes is {}; change it in the scenario, or with --set",
+                (periods * period_hours * 6000.0).round() / 100.0,
+                (period_hours * 6000.0).round() / 100.0
+            ),
+        )),
+        None => {
+            let gaps = steps().filter(|&(_, periods)| periods > 1.5);
+            let missing: f64 = gaps.clone().map(|(_, periods)| periods.round() - 1.0).sum();
+            warnings.extend(gaps.take(1).map(|(row, _)| format!("periods without a row: {missing}, the first before {}", times[row])));
+            Ok(())
+        }
+    }
+}
+
+/// A fitted model corrects a spread itself. For any other, the spread is the outcome's standard deviation.
+fn read_uncertainty(
+    table: &Table,
+    kind: Option<LawKind>,
+    model: &toml::Table,
+    forecasts: &[f64],
+    warnings: &mut Vec<String>,
+) -> Result<Option<(&'static str, Vec<f64>)>> {
+    let (column, is_spread) = match (table.find(UNCERTAINTY)?, table.find(Role::SPREAD)?) {
+        (Some(_), Some(_)) => return Err(table.error("has both an uncertainty and a spread; keep one of them")),
+        (None, None) => return Ok(None),
+        (Some(column), None) => (column, false),
+        (None, Some(column)) => (column, true),
+    };
+    let values = column.complete_numbers()?;
+    if let Some(row) = values.iter().position(|&value| value < 0.0) {
+        return Err(column.error(row, "is negative"));
+    }
+
+    Ok(match kind.filter(|kind| kind.has_shape()) {
+        Some(_) if model.contains_key("fitted") => Some((if is_spread { "spread" } else { "uncertainty" }, values)),
+        Some(kind) if is_spread => {
+            let uncertainty = |(&forecast, spread): (&f64, f64)| uncertainty_of_spread(kind, forecast, spread);
+            Some(("uncertainty", forecasts.iter().zip(values).map(uncertainty).collect()))
+        }
+        Some(_) => Some(("uncertainty", values)),
+        None => {
+            warnings.push(format!(
+                "the model has no uncertainty of its own, so the column {:?} is not used",
+                column.name()
+            ));
+            None
+        }
+    })
+}

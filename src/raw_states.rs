@@ -1,0 +1,49 @@
+//! Asking a policy about forecasts as their provider issues them.
+
+use crate::calibrate::{FittedModel, RawForecast};
+use crate::data::{Role, Table};
+use crate::scenario::scenario_kind;
+use crate::{Decisions, Error, Policy, Result};
+
+impl Policy {
+    /// [`Policy::decide_table`] for a raw `forecast` and an optional `spread`, which `fitted` first turns into the
+    /// forecast and the uncertainty of the policy's model.
+    pub fn decide_raw_table(&self, states: &Table, fitted: &FittedModel) -> Result<Decisions> {
+        let settings = &self.header.provenance.scenario;
+        let is_own = settings["models"][self.model()]["kind"] == scenario_kind(fitted).name();
+        let delivery_hour = settings["market"]["delivery_hour"].as_f64().filter(|_| is_own).ok_or_else(|| {
+            Error::input(format!("policy {} was not solved from a fitted {} model", self.model(), fitted.kind()))
+        })?;
+        let [hour, price, forecast, held] = ["hour", "price", "forecast", "held"].map(|name| Role::new(name, &[]));
+        states.check_roles(&[hour, price, forecast, held, Role::SPREAD])?;
+        let numbers = |role: Role| states.require(role)?.complete_numbers();
+        let (hours, means) = (numbers(hour)?, numbers(forecast)?);
+        let spreads = states.find(Role::SPREAD)?.map(|column| column.complete_numbers()).transpose()?;
+        if spreads.is_none() && self.inputs().contains(&"uncertainty") {
+            states.note("there is no column spread, so the typical spread of the fit is used".to_owned());
+        }
+
+        let trading_hours = self.trading_hours();
+        let state = |row: usize| {
+            let raw = spreads.as_ref().map_or_else(
+                || RawForecast::point(means[row]),
+                |spreads| RawForecast::with_spread(means[row], spreads[row]),
+            );
+            let state = fitted.state(delivery_hour - trading_hours[self.date_at(hours[row])?], &raw?)?;
+            Ok((state.forecast, state.uncertainty))
+        };
+        let placed =
+            |row: usize| state(row).map_err(|cause: Error| Error::input(format!("{}: {cause}", states.place(row))));
+        let (forecasts, uncertainties): (Vec<f64>, Vec<f64>) = (0..hours.len()).map(placed).collect::<Result<_>>()?;
+
+        let (prices, held_mwh) = (numbers(price)?, if self.needs_held() { numbers(held)? } else { Vec::new() });
+        let columns: [(&str, &[f64]); 5] = [
+            ("hour", &hours),
+            ("price", &prices),
+            ("forecast", &forecasts),
+            ("uncertainty", &uncertainties),
+            ("held", &held_mwh),
+        ];
+        self.decide_rows(&columns, |row| states.place(row))
+    }
+}

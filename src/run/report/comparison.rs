@@ -1,0 +1,138 @@
+//! The tables of a run, for the terminal and for the page alike.
+
+use std::fmt;
+
+use crate::summary::{Audit, Difference, StrategyScore, Summary};
+use crate::text::TextTable;
+use crate::text::format::{count, estimate, fixed, significant, wrap};
+
+/// A table with what a newcomer needs to read it.
+pub(super) struct Section {
+    pub title: String,
+    pub table: TextTable,
+    pub note: String,
+}
+
+pub(super) fn sections(summary: &Summary) -> Vec<Section> {
+    let mut sections = vec![strategies(summary), risks(summary), gaps(summary)];
+    sections.extend(summary.portfolio.iter().flat_map(super::portfolio::sections));
+    if let Some(audit) = &summary.audit {
+        sections.push(regrets(summary, audit));
+        sections.extend((!audit.splits.is_empty()).then(|| splits(audit)));
+    }
+    sections
+}
+
+pub(super) fn headline(summary: &Summary) -> String {
+    let method = summary.strategies.iter().find_map(|strategy| strategy.method);
+    format!(
+        "Each model's strategy was solved{} and then scored on the same {} fresh paths of model {}. Money is in EUR for one \
+         delivery period, and ± is one standard error.",
+        method.map_or(String::new(), |method| format!(" by {method}")),
+        count(summary.paths),
+        summary.world
+    )
+}
+
+fn per_strategy<const N: usize>(
+    summary: &Summary,
+    header: [&str; N],
+    cells: impl Fn(&StrategyScore) -> [String; N],
+) -> TextTable {
+    let mut table = TextTable::new(["Strategy"].into_iter().chain(header));
+    summary.strategies.iter().for_each(|score| table.row([score.name.clone()].into_iter().chain(cells(score))));
+    table
+}
+
+fn or_dash(value: Option<String>) -> String {
+    value.unwrap_or_else(|| "-".to_owned())
+}
+
+fn strategies(summary: &Summary) -> Section {
+    let header = ["Certainty equiv.", "Profit", "Gross profit", "Solver's value", "First trade, MWh"];
+    let table = per_strategy(summary, header, |score| {
+        let solver_value = or_dash(score.solver_value.map(|value| significant(value, 5)));
+        let figures = [score.certainty_equivalent, score.profit, score.gross_profit].map(estimate);
+        let [certainty_equivalent, profit, gross_profit] = figures;
+        [certainty_equivalent, profit, gross_profit, solver_value, fixed(score.first_trade, 3)]
+    });
+    let note = "The certainty equivalent is the profit less a charge for its risk: higher is better, and it is what the strategies \
+                maximise. Gross profit leaves out trading costs and imbalance charges. A negative trade is a purchase. sell_once sells the first forecast and waits; \
+                follow_forecast trades to each new one.";
+    Section { title: "Strategies".to_owned(), table, note: note.to_owned() }
+}
+
+fn risks(summary: &Summary) -> Section {
+    let header = ["5% worst: threshold", "5% worst: mean", "Imbalance, MWh"];
+    let table = per_strategy(summary, header, |score| {
+        [score.value_at_risk, score.expected_shortfall, score.imbalance_volume].map(estimate)
+    });
+    Section {
+        title: "Risk".to_owned(),
+        table,
+        note: "The first two are the value at risk and the expected shortfall, as profits.".to_owned(),
+    }
+}
+
+fn percent(difference: Difference) -> String {
+    or_dash(difference.percent.map(estimate))
+}
+
+fn gaps(summary: &Summary) -> Section {
+    let has_repeats = summary.repeats > 0;
+    let header = ["Gap", "Certainty equiv.", "in %"].into_iter().chain(has_repeats.then_some("Seed to seed"));
+    let mut table = TextTable::new(header.chain(["Clears the noise", "Gross profit, in %"]));
+    for gap in &summary.gaps {
+        let difference = gap.certainty_equivalent;
+        let verdict = difference.significant.map_or("of scoring", |significant| if significant { "yes" } else { "no" });
+        let cells = [format!("{} - {}", gap.strategy, gap.against), estimate(difference.absolute), percent(difference)];
+        let spread = difference.learning_sd.map(|sd| significant(sd, 2));
+        table.row(cells.into_iter().chain(spread).chain([verdict.to_owned(), percent(gap.gross_profit)]));
+    }
+    let note = if has_repeats {
+        format!(
+            "Seed to seed is the standard deviation over {} learning seeds. A gap in certainty equivalent must clear both that and its standard error.",
+            summary.repeats + 1
+        )
+    } else if summary.gaps.iter().any(|gap| gap.certainty_equivalent.significant.is_none()) {
+        "The verdict is on the certainty equivalent. The standard errors cover the noise of scoring; --repeats 5 measures that of learning too."
+            .to_owned()
+    } else {
+        "Shared paths make a gap far more precise than the figures that it compares.".to_owned()
+    };
+    Section { title: "Gaps".to_owned(), table, note }
+}
+
+fn regrets(summary: &Summary, audit: &Audit) -> Section {
+    let table = per_strategy(summary, ["Regret", "in %", "Exact value", "Its grid error"], |score| {
+        let optimum = audit.optima.iter().find(|optimum| optimum.model == score.name);
+        [
+            score.regret.map(|regret| estimate(regret.absolute)),
+            score.regret.map(percent),
+            optimum.map(|optimum| significant(optimum.solver_value, 6)),
+            optimum.map(|optimum| significant(optimum.solver_error, 1)),
+        ]
+        .map(or_dash)
+    });
+    let note = "Regret is the certainty equivalent lost against the exact policy of the strategy's own model; for a benchmark, of the \
+                world's. The exact value is the optimum in that model.";
+    Section { title: "Audit".to_owned(), table, note: note.to_owned() }
+}
+
+fn splits(audit: &Audit) -> Section {
+    let mut table = TextTable::new(["Gap", "Total", "Numerical error", "Variance schedule", "Stochastic uncertainty"]);
+    for split in &audit.splits {
+        let parts = split.parts().map(estimate);
+        table.row([format!("{} - {}", split.strategy, split.against)].into_iter().chain(parts));
+    }
+    let note = "The three parts add up to the gap: the solver's errors, the other model's wrong law for the forecast, and the worth \
+                of watching the uncertainty move.";
+    Section { title: "Where the gap comes from".to_owned(), table, note: note.to_owned() }
+}
+
+impl fmt::Display for Summary {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(out, "{}", wrap(&headline(self)))?;
+        sections(self).iter().try_for_each(|section| writeln!(out, "\n{}{}", section.table, wrap(&section.note)))
+    }
+}

@@ -1,0 +1,158 @@
+//! The files and the page of a joint model and its scenarios.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::path::Path;
+
+use serde::Serialize;
+
+use crate::Result;
+use crate::data::StagedFiles;
+use crate::numerics::bootstrap::sorted_quantile;
+use crate::report::chart::{Axis, Chart, Colour, Span};
+use crate::report::page::Page;
+use crate::spacetime::{CopulaScore, JointFit, JointModel, JointSummary, ScenarioSummary, Scenarios};
+use crate::text::TextTable;
+use crate::text::format::{count, estimate, fixed};
+use crate::verify::verdict;
+
+const PATHS_SHOWN: usize = 12;
+const SITES_SHOWN: usize = 6;
+
+/// Scenarios, with the fit that they were drawn from if it is new. It serializes as the two summaries.
+#[derive(Clone, Copy, Serialize)]
+pub struct ScenarioReport<'a> {
+    fit: Option<&'a JointSummary>,
+    scenarios: &'a ScenarioSummary,
+    #[serde(skip)]
+    model: Option<&'a JointModel>,
+    #[serde(skip)]
+    drawn: &'a Scenarios,
+}
+
+impl<'a> ScenarioReport<'a> {
+    /// Puts the two together.
+    pub fn new(fit: Option<&'a JointFit>, drawn: &'a Scenarios) -> Self {
+        Self { fit: fit.map(|fit| &fit.summary), scenarios: &drawn.summary, model: fit.map(|fit| &fit.model), drawn }
+    }
+
+    /// Writes `scenarios.csv`, `summary.json` and `report.html`, and the model of a new fit as `joint.json`.
+    pub fn save(&self, folder: impl AsRef<Path>) -> Result<()> {
+        let (folder, mut files) = (folder.as_ref(), StagedFiles::default());
+        if let Some(model) = self.model {
+            files.add(&folder.join("joint.json"), |out| out.write_all(model.to_json().as_bytes()))?;
+        }
+        self.drawn.frame().stage(&mut files, &folder.join("scenarios.csv"))?;
+        files.add_json(&folder.join("summary.json"), self)?;
+        page(*self, self.drawn).stage(&mut files, &folder.join("report.html"))?;
+        files.commit()
+    }
+
+    /// The warnings of both, each once.
+    pub fn warnings(&self) -> Vec<String> {
+        let earlier = self.fit.map_or(&[][..], |fit| &fit.warnings);
+        earlier
+            .iter()
+            .chain(self.scenarios.warnings.iter().filter(|warning| !earlier.contains(warning)))
+            .cloned()
+            .collect()
+    }
+}
+
+impl ScenarioSummary {
+    fn headline(&self) -> String {
+        let Self { copula, from, conditioned_on, .. } = self;
+        let (paths, values) = (count(self.paths), count(self.values));
+        format!(
+            "Drew {paths} scenarios of {values} values from {from}, by the {copula} copula, given {conditioned_on} observations."
+        )
+    }
+}
+
+impl JointSummary {
+    fn headline(&self) -> String {
+        let (sites, fitted, scored) = (self.neighbours.len(), count(self.runs_fitted), count(self.runs_scored));
+        format!(
+            "Fitted on {fitted} forecast runs of {} leads, and scored on {scored} later ones; sites: {sites}.",
+            self.leads
+        )
+    }
+
+    fn copula_table(&self) -> TextTable {
+        let row = |score: &CopulaScore| {
+            let [log, energy, total] =
+                [score.log_score, score.energy_score, score.total_crps].map(|mean| mean.map_or("-".into(), estimate));
+            let tests = [score.log_score_against_time_only, score.energy_score_against_time_only];
+            let [log_test, energy_test] = tests.map(verdict);
+            vec![score.name.to_string(), count(score.parameter_count), log, log_test, energy, energy_test, total]
+        };
+        TextTable::of(
+            &["Copula", "Parameters", "Log score", "t", "Energy score", "t", "CRPS of the total"],
+            self.copulas.iter().map(row),
+        )
+    }
+}
+
+impl fmt::Display for ScenarioReport<'_> {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if let Some(fit) = self.fit {
+            let note =
+                "t is the Diebold-Mariano statistic against time-only: below -2, the row is clearly the better one.";
+            writeln!(out, "{}\n\n{}\n{note}", fit.headline(), fit.copula_table())?;
+        }
+        writeln!(out, "{}", self.scenarios.headline())
+    }
+}
+
+fn page(report: ScenarioReport, scenarios: &Scenarios) -> Page {
+    let mut page = Page::new("Joint scenarios");
+    page.paragraph(&report.scenarios.headline()).warnings(&report.warnings());
+    page.figure(
+        "total",
+        &fan("All sites together", scenarios, |_| true).wide(),
+        "The sum over the sites that have a forecast.",
+    );
+    for (index, site) in scenarios.history.sites.iter().enumerate().take(SITES_SHOWN) {
+        if scenarios.cells.iter().any(|cell| cell[1] == index) {
+            page.figure(&site.name, &fan(&format!("Site {}", site.name), scenarios, |other| other == index), "");
+        }
+    }
+    if let Some(fit) = report.fit {
+        page.heading("Copulas").paragraph(&fit.headline()).text_table(&fit.copula_table()).paragraph(&format!(
+            "Lower is better. Each t is the Diebold-Mariano statistic of the score to its left against time-only, which \
+             takes the sites to be independent. The energy score separates copulas poorly, so judge by the log score too. \
+             The latent values have a mean square of {}; calibrated marginals give 1.",
+            fixed(fit.latent_variance, 3)
+        ));
+        let links = fit.neighbours.iter().map(|own| {
+            [Some(&own.site), own.west.as_ref(), own.north.as_ref()].map(|name| name.map_or("-", |name| name))
+        });
+        page.heading("Neighbours").table(["Site", "First (west)", "Second (north)"], links);
+    }
+    page
+}
+
+/// The sum over the sites that are `included`.
+fn fan(title: &str, scenarios: &Scenarios, included: impl Fn(usize) -> bool) -> Chart {
+    let history = &scenarios.history;
+    // For each time: the forecast, the outcome, and then each path.
+    let mut sums: BTreeMap<i64, Vec<f64>> = BTreeMap::new();
+    for (&at, shares) in scenarios.cells.iter().zip(scenarios.shares.columns()).filter(|(at, _)| included(at[1])) {
+        let sum = sums.entry(history.seconds(at[0])).or_insert_with(|| vec![0.0; 2 + shares.len()]);
+        let values = [&history.forecast[at], &history.observed[at]].into_iter().chain(shares);
+        sum.iter_mut().zip(values).for_each(|(sum, share)| *sum += share * history.sites[at[1]].capacity);
+    }
+    let series = |place: usize| sums.iter().map(move |(&time, sum)| (time as f64, sum[place]));
+    let mut chart = Chart::new(title, Axis::time("Time (UTC)"), Axis::linear("Power").including(0.0));
+    for (label, tail) in [("90%", 0.05), ("50%", 0.25)] {
+        let span = |(&time, sum): (&i64, &Vec<f64>)| {
+            let mut paths = sum[2..].to_vec();
+            paths.sort_unstable_by(f64::total_cmp);
+            Span { x: time as f64, low: sorted_quantile(&paths, tail), high: sorted_quantile(&paths, 1.0 - tail) }
+        };
+        chart = chart.band(label, sums.iter().map(span)).colour(Colour::Blue);
+    }
+    let chart =
+        chart.paths("Scenarios", (2..2 + scenarios.summary.paths.min(PATHS_SHOWN)).map(series)).colour(Colour::Blue);
+    chart.line("Forecast", series(0)).colour(Colour::Orange).line("Observed", series(1)).colour(Colour::Black)
+}
