@@ -187,11 +187,19 @@ impl<'a> Dynamics<'a> {
 
 vectorised! {
     /// `moves` comes in as the price's own shocks.
-    fn move_price(problem: &Problem, date: usize, wind: &[f64], brownian_correlation: &[f64], moves: &mut [f64], prices: &mut [f64]) {
+    fn move_price(
+        problem: &Problem,
+        date: usize,
+        wind: &[f64],
+        brownian_correlation: &[f64],
+        moves: &mut [f64],
+        prices: &mut [f64],
+    ) {
         let (mean, sd) = (problem.dates[date].move_mean_eur_per_mwh, problem.dates[date].move_sd_eur_per_mwh);
         for (((change, price), wind), brownian) in moves.iter_mut().zip(prices).zip(wind).zip(brownian_correlation) {
             let correlation = problem.wind_correlation * brownian;
-            *change = mean + sd * (correlation * wind + vector::max(1.0 - correlation * correlation, 0.0).sqrt() * *change);
+            *change =
+                mean + sd * (correlation * wind + vector::max(1.0 - correlation * correlation, 0.0).sqrt() * *change);
             *price += *change;
         }
     }

@@ -50,7 +50,8 @@ fn dates(Context { options, desk, sources }: &Context) -> String {
             format!("Each period is traded {intraday} before delivery.")
         }
         (false, _) => format!(
-            "Each period is traded {intraday} before delivery. Nothing is bid {auction}, since no forecast is known to be out by then."
+            "Each period is traded {intraday} before delivery. Nothing is bid {auction}, since no forecast is known \
+             to be out by then."
         ),
     }
 }
@@ -78,7 +79,8 @@ fn prices(context: &Context, periods: &[Period]) -> Vec<String> {
         (0, _) => format!("Intraday trades are done at the latest intraday price, and pay {cost}."),
         (_, 0) => format!("There is no intraday price: the day-ahead price stands in for it, with {cost}. {flattery}"),
         _ => format!(
-            "Intraday trades pay {cost}. On {} of {} dates there is no intraday price, and the day-ahead price stands in for it. {flattery}",
+            "Intraday trades pay {cost}. On {} of {} dates there is no intraday price, and the day-ahead price stands \
+             in for it. {flattery}",
             count(stand_ins),
             count(stand_ins + traded)
         ),
@@ -97,7 +99,8 @@ fn settlement(Context { desk, sources, .. }: &Context) -> String {
     let mut line = match sources.prices.has_imbalance() {
         true => "Imbalances are settled at the real imbalance prices, which the plant is taken not to move.".to_owned(),
         false => format!(
-            "There is no imbalance price: imbalances are settled at the last price, with penalties of {} (short) and {} (long) EUR/MWh.",
+            "There is no imbalance price: imbalances are settled at the last price, with penalties of {} (short) and \
+             {} (long) EUR/MWh.",
             problem.settlement.penalty_short_eur_per_mwh, problem.settlement.penalty_long_eur_per_mwh
         ),
     };
@@ -118,7 +121,8 @@ fn learning(Context { options, desk, .. }: &Context) -> String {
     let [low, high] = problem.dates[0].rules.position_limits_mwh;
     format!(
         "The models and the market are refitted every {} days on {past}. Output counts as known {} h after its period \
-         and the imbalance price {} h after.{kept} The risk aversion is {} per EUR, and positions stay from {low} to {high} MWh.",
+         and the imbalance price {} h after.{kept} The risk aversion is {} per EUR, and positions stay from {low} to \
+         {high} MWh.",
         options.refit_days,
         options.metering_delay,
         options.settlement_delay,

@@ -58,7 +58,8 @@ impl Desk {
         if let Some(hours) = period_hours.filter(|hours| (hours - scenario.period_hours()).abs() > 1e-6) {
             let (found, stated) = (60.0 * hours, 60.0 * scenario.period_hours());
             return Err(Error::input(format!(
-                "the forecasts are {found} minutes apart, but plant.delivery_minutes is {stated}; add --set plant.delivery_minutes={found}"
+                "the forecasts are {found} minutes apart, but plant.delivery_minutes is {stated}; add --set \
+                 plant.delivery_minutes={found}"
             )));
         }
         if scenario.solver.method == Method::Paper {
@@ -150,7 +151,8 @@ impl Desk {
         let highest = outcomes.iter().copied().fold(0.0, f64::max);
         if too_high * 100 > outcomes.len() {
             return Err(Error::input(format!(
-                "{too_high} outcomes are far above the capacity of {capacity} MW, up to {highest}; check --capacity and that the data are in MW"
+                "{too_high} outcomes are far above the capacity of {capacity} MW, up to {highest}; check --capacity \
+                 and that the data are in MW"
             )));
         }
         warnings.extend((too_high > 0).then(|| {
@@ -168,7 +170,11 @@ impl Desk {
             );
         }
         warnings.extend(dropped.first().map(|first| {
-            format!("{} forecasts are far above the capacity of {capacity} MW and are taken for false, the first for {first}", dropped.len())
+            format!(
+                "{} forecasts are far above the capacity of {capacity} MW and are taken for false, the first for \
+                {first}",
+                dropped.len()
+            )
         }));
         Ok(())
     }

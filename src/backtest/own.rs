@@ -37,7 +37,13 @@ impl OwnStrategy {
             match positions.binary_search_by_key(&stamp.made, |position| position.time) {
                 Err(place) => positions.insert(place, Timed { time: stamp.made, value: values[row] }),
                 Ok(place) if positions[place].value == values[row] => {}
-                Ok(_) => return Err(column.error(row, "differs from another position for the same delivery; add a column `decided`, `lead_hours` or `strategy`")),
+                Ok(_) => {
+                    return Err(column.error(
+                        row,
+                        "differs from another position for the same delivery; add a \
+                    column `decided`, `lead_hours` or `strategy`",
+                    ));
+                }
             }
         }
         for positions in strategies.values() {

@@ -39,7 +39,8 @@ pub fn first_delivery(sources: &Sources, options: &BacktestOptions) -> Result<Ti
             let forecasts = span(&sources.forecasts.deliveries.keys().copied().collect::<Vec<_>>());
             let prices = span(&sources.prices.deliveries().0);
             Err(Error::input(format!(
-                "no period has a forecast, an outcome and a price: the forecasts are for {forecasts}, and the prices for {prices}"
+                "no period has a forecast, an outcome and a price: the forecasts are for {forecasts}, and the prices \
+                 for {prices}"
             )))
         }
         (Some(time), _) => Ok(time),
@@ -96,7 +97,8 @@ pub fn schedule(
     let why = format!("{closed:?} hours before delivery, most periods have no forecast or no price yet");
     if previous.is_none() {
         return Err(Error::input(format!(
-            "there is no time to trade: {why}. Say when the forecasts came out with --issued or --lead, or choose later times with --at-leads"
+            "there is no time to trade: {why}. Say when the forecasts came out with --issued or --lead, or choose \
+             later times with --at-leads"
         )));
     }
     warnings.extend((own_leads.is_some() && !closed.is_empty()).then(|| format!("{why}, so those dates are left out")));
@@ -127,7 +129,8 @@ pub fn traded(all: &[Period], first_delivery: Timestamp, warnings: &mut Vec<Stri
         later.iter().filter(|period| period.moments.iter().any(Moment::is_open)).cloned().collect();
     if traded.is_empty() {
         return Err(Error::input(format!(
-            "trading would start at {first_delivery}, and no period from then on has a forecast and a price; add history, or choose an earlier --train-until"
+            "trading would start at {first_delivery}, and no period from then on has a forecast and a price; add \
+             history, or choose an earlier --train-until"
         )));
     }
     if traded.len() < later.len() {

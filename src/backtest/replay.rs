@@ -131,7 +131,8 @@ impl Record {
             }
             if limited > 0 && own.iter().any(|own| own.name == *name) {
                 warnings.push(format!(
-                    "{limited} positions of {name} were held to the limits; market.position_limits and market.max_trade set those"
+                    "{limited} positions of {name} were held to the limits; market.position_limits and \
+                     market.max_trade set those"
                 ));
             }
         }

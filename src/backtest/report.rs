@@ -14,9 +14,11 @@ use crate::{Interval, Result};
 /// A cumulative line has about this many points.
 const LINE_POINTS: usize = 1500;
 const LEGEND: &str = "Money is in EUR per MWh produced, and volumes are shares of the production. Risk is the standard \
-    deviation over the periods, and drawdown the largest cumulative fall, of the revenue less that of perfect foresight, in EUR.";
+    deviation over the periods, and drawdown the largest cumulative fall, of the revenue less that of perfect \
+    foresight, in EUR.";
 const BENCHMARK_LEGEND: &str = "sell_once sells the first forecast, follow_forecast trades to each new one, and \
-    follow_corrected removes its past bias first. best_quantile sells once, at the quantile that earned most in the past. \
+    follow_corrected removes its past bias first. best_quantile sells once, at the quantile that earned most in the \
+    past. \
     perfect_foresight sells the actual production; where imbalances can earn money, others can beat it.";
 
 /// A column of the table of scores.
@@ -96,7 +98,8 @@ impl BacktestSummary {
         let outside: Vec<String> =
             outside.map(|scores| format!("{} for {}", count(scores.decisions_outside_range), scores.name)).collect();
         format!(
-            "Intervals come from {} resamples of runs of {} days. Of {} decisions, those outside the policy's learned range: {}.",
+            "Intervals come from {} resamples of runs of {} days. Of {} decisions, those outside the policy's learned \
+             range: {}.",
             count(self.options.bootstrap),
             self.block_days,
             count(self.decisions),

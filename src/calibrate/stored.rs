@@ -35,7 +35,8 @@ impl FittedModel {
     pub fn to_toml(&self) -> String {
         let Self { kind, shape, .. } = self;
         let mut text = format!(
-            "# A forecast model fitted by `windbid calibrate`. A scenario includes it with `fitted = \"<this file>\"`.\n\
+            "# A forecast model fitted by `windbid calibrate`. A scenario includes it with `fitted = \"<this \
+             file>\"`.\n\
              version = {VERSION}\nkind = \"{kind}\"\nshape = {shape:?}\n"
         );
         text.extend(self.floor.map(|floor| format!("floor = {floor:?}  # the lowest corrected forecast\n")));
@@ -61,7 +62,8 @@ impl FittedModel {
         match text.parse::<toml::Table>().map_err(malformed)?.get("version").and_then(toml::Value::as_integer) {
             Some(VERSION) => Self::checked(toml::from_str(text).map_err(malformed)?).map_err(Error::Input),
             Some(other) => Err(Error::input(format!(
-                "the fitted model has version {other}, but this windbid reads version {VERSION}; upgrade windbid or calibrate again"
+                "the fitted model has version {other}, but this windbid reads version {VERSION}; upgrade windbid or \
+                 calibrate again"
             ))),
             None => {
                 Err(Error::input("not a fitted model: it has no `version`; `windbid calibrate --out FILE` writes one"))

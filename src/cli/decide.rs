@@ -26,7 +26,7 @@ pub struct Arguments {
     /// Add a column outside_range: 1 where the policy extrapolates
     #[arg(long)]
     flag_outside: bool,
-    /// Write the table to this file (.csv, .csv.gz, .tsv, .parquet or .json) instead of printing it
+    /// Write the table as .csv, .csv.gz, .tsv, .parquet or .json [default: print CSV]
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
     #[command(flatten)]
@@ -45,7 +45,8 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
     if let Some(first) = decisions.outside.iter().position(|&outside| outside) {
         let count = decisions.outside.iter().filter(|&&outside| outside).count();
         console.warn(&format!(
-            "{count} of {} states lie outside the range that the policy was learned on, the first at {}; --flag-outside \
+            "{count} of {} states lie outside the range that the policy was learned on, the first at {}; \
+             --flag-outside \
              marks them, and [solver.start] in the scenario widens the range",
             decisions.outside.len(),
             states.place(first)

@@ -33,7 +33,7 @@ pub struct Arguments {
     /// Seed of the draws [default: the scenario's]
     #[arg(long)]
     seed: Option<u64>,
-    /// Write the table as .csv, .csv.gz, .tsv, .parquet or .json [default: CSV on standard output]
+    /// Write the table as .csv, .csv.gz, .tsv, .parquet or .json [default: print CSV]
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
     /// Write fan charts of the first four paths

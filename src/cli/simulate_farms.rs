@@ -14,7 +14,7 @@ use super::out_path::table_file;
 #[derive(Args)]
 #[command(after_help = "Example:\n  windbid simulate-farms --sites 15 --out farms.csv")]
 pub struct Arguments {
-    /// Write the table as .csv, .csv.gz, .tsv, .parquet or .json [default: CSV on standard output]
+    /// Write the table as .csv, .csv.gz, .tsv, .parquet or .json [default: print CSV]
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
     /// Number of farms, laid on a grid
@@ -37,7 +37,8 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
     farms.frame.write(out)?;
     console.result(&farms, || {
         format!(
-            "Wrote {} rows to {}.\nRMSE: {:.4} for the forecast, {:.4} an hour ahead for someone who knows the true dynamics.",
+            "Wrote {} rows to {}.\nRMSE: {:.4} for the forecast, {:.4} an hour ahead for someone who knows the true \
+             dynamics.",
             farms.frame.row_count(),
             out.display(),
             farms.rmse_base,

@@ -16,7 +16,8 @@ const MAX_FAILURES_SHOWN: usize = 20;
 /// Solve and score many scenarios; run it again to resume
 #[derive(Args)]
 #[command(after_help = "A sweep file names a base and a grid:\n  scenario = \"base.toml\"\n  [grid]\n  \
-                        \"market.drift\" = [-0.5, 0.0, 0.5]\n\nExample:\n  windbid sweep drift.toml --tables --out drift")]
+                        \"market.drift\" = [-0.5, 0.0, 0.5]\n\nExample:\n  windbid sweep drift.toml --tables --out \
+                        drift")]
 pub struct Arguments {
     /// The sweep file
     sweep: PathBuf,

@@ -20,7 +20,7 @@ const MAX_NODES: usize = 1_000_000;
 pub struct Arguments {
     /// A policy file written by `run` or `sweep`
     policy: PathBuf,
-    /// Write the table to this file (.csv, .csv.gz, .tsv, .parquet or .json) with its scenario and units, instead of printing it
+    /// Write the table as .csv, .csv.gz, .tsv, .parquet or .json, with its scenario and units [default: print CSV]
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
     /// Set the nodes of hour, price, forecast, uncertainty or held, as LOW:HIGH:COUNT or as a list A,B,C; may be

@@ -60,7 +60,9 @@ vectorised! {
         let (size, rows) = (columns.len(), columns[0].len());
         let mut moments = Moments { count: rows as f64, ..Moments::empty(size) };
         let mut deviations = vec![0.0; size * rows];
-        for ((column, mean), deviations) in columns.iter().zip(&mut moments.means).zip(deviations.chunks_exact_mut(rows)) {
+        for ((column, mean), deviations) in
+            columns.iter().zip(&mut moments.means).zip(deviations.chunks_exact_mut(rows))
+        {
             *mean = vector::sum(column) / rows as f64;
             deviations.iter_mut().zip(*column).for_each(|(deviation, value)| *deviation = value - *mean);
         }

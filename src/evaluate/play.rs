@@ -112,7 +112,8 @@ vectorised! {
 
 vectorised! {
     fn mark_to_market(price_move: &[f64], ledger: &mut Ledger) {
-        for ((gross, position), change) in ledger.gross_profit_eur.iter_mut().zip(&ledger.position_mwh).zip(price_move) {
+        for ((gross, position), change) in ledger.gross_profit_eur.iter_mut().zip(&ledger.position_mwh).zip(price_move)
+        {
             *gross -= position * change;
         }
     }
@@ -121,8 +122,13 @@ vectorised! {
 vectorised! {
     fn settle(settlement: Settlement, block: &Block, ledger: &mut Ledger) {
         let paths = ledger.position_mwh.len();
-        let (price, spread, production) = (&block.state[0][..paths], &block.imbalance_spread[..paths], &block.production_mwh[..paths]);
-        let (gross, profit, imbalance) = (&mut ledger.gross_profit_eur[..paths], &mut ledger.profit_eur[..paths], &mut ledger.imbalance_mwh[..paths]);
+        let (price, spread, production) =
+            (&block.state[0][..paths], &block.imbalance_spread[..paths], &block.production_mwh[..paths]);
+        let (gross, profit, imbalance) = (
+            &mut ledger.gross_profit_eur[..paths],
+            &mut ledger.profit_eur[..paths],
+            &mut ledger.imbalance_mwh[..paths],
+        );
         for (path, &position) in ledger.position_mwh.iter().enumerate() {
             let delivered = settlement.delivered_mwh(production[path], position, price[path] + spread[path]);
             let surplus = delivered - position;

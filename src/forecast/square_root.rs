@@ -103,9 +103,17 @@ vectorised! {
 
 vectorised! {
     /// Moves V, and leaves the mean of the variance spent and its squared coefficient of variation.
-    fn bridge(step: Step, uncertainty: &mut [f64], gamma: &[f64], mean: &mut [f64], dispersion: &mut [f64], correlation: &mut [f64]) {
+    fn bridge(
+        step: Step,
+        uncertainty: &mut [f64],
+        gamma: &[f64],
+        mean: &mut [f64],
+        dispersion: &mut [f64],
+        correlation: &mut [f64],
+    ) {
         let paths = mean.len();
-        let (uncertainty, gamma, dispersion, correlation) = (&mut uncertainty[..paths], &gamma[..paths], &mut dispersion[..paths], &mut correlation[..paths]);
+        let (uncertainty, gamma, dispersion, correlation) =
+            (&mut uncertainty[..paths], &gamma[..paths], &mut dispersion[..paths], &mut correlation[..paths]);
         for path in 0..paths {
             let next = step.unit * gamma[path];
             // Given both ends the count is a Bessel variable with mean y·I₀(2y)/I₁(2y), here to 0.5%.
@@ -114,7 +122,8 @@ vectorised! {
             let count = if gamma[path] > 0.0 { alive_count } else { 0.0 };
             let count_variance = vector::max(y2 + count * (1.0 - count), 0.0);
             let ends = uncertainty[path] + next;
-            let variance = ends * step.per_end.variance + count * step.per_count.variance
+            let variance = ends * step.per_end.variance
+                + count * step.per_count.variance
                 + vector::min(count_variance, 0.5 * count) * step.per_count.mean * step.per_count.mean;
             uncertainty[path] = next;
             mean[path] = ends * step.per_end.mean + count * step.per_count.mean;
@@ -184,8 +193,16 @@ impl VarianceStep for Remainder {
 vectorised! {
     /// The correlation keeps the outcome's covariance with the price, which grows with E√V before
     /// delivery, while the shock is scaled by the root of the whole remainder G.
-    fn describe_remainder(remainder: Remainder, uncertainty: &[f64], mean: &mut [f64], dispersion: &mut [f64], correlation: &mut [f64]) {
-        for (((&uncertainty, mean), dispersion), correlation) in uncertainty.iter().zip(mean).zip(dispersion).zip(correlation) {
+    fn describe_remainder(
+        remainder: Remainder,
+        uncertainty: &[f64],
+        mean: &mut [f64],
+        dispersion: &mut [f64],
+        correlation: &mut [f64],
+    ) {
+        for (((&uncertainty, mean), dispersion), correlation) in
+            uncertainty.iter().zip(mean).zip(dispersion).zip(correlation)
+        {
             let inverse = 1.0 / (uncertainty + TINY);
             *mean = uncertainty / remainder.decay;
             *dispersion = remainder.shape * remainder.shape / remainder.decay * inverse;

@@ -114,7 +114,8 @@ impl Sources {
         let bytes = count as f64 * (dates + 1) as f64 * (size_of::<Moment>() + extra_bytes) as f64;
         if let Some(excess) = memory::excess(bytes) {
             return Err(Error::input(format!(
-                "{count} periods with {dates} trading dates {excess}; use a shorter history, or fewer dates with --at-leads"
+                "{count} periods with {dates} trading dates {excess}; use a shorter history, or fewer dates with \
+                 --at-leads"
             )));
         }
         Ok(starts.iter().map(|&start| self.period(start, schedule)).collect())

@@ -72,7 +72,8 @@ pub fn corrections(document: &Document, settings: &serde_json::Value) -> Vec<Str
         let [forecast, uncertainty] =
             [model["forecast"].as_f64()?, model["uncertainty"].as_f64()?].map(|value| significant(value, 4));
         Some(format!(
-            "the fit turns the forecast of {name} into {forecast}, with uncertainty {uncertainty}; `decide --fitted {file}` corrects later ones"
+            "the fit turns the forecast of {name} into {forecast}, with uncertainty {uncertainty}; `decide --fitted \
+             {file}` corrects later ones"
         ))
     };
     models.filter_map(describe).collect()

@@ -93,7 +93,11 @@ struct Lanes([f64; LANES]);
 vectorised! {
     /// Leaves NaN for ensembles with missing members.
     fn score_side_by_side(
-        members: &[f64], outcomes: &[f64], network: &[[u16; 2]], form: EnsembleForm, scores: &mut [f64]
+        members: &[f64],
+        outcomes: &[f64],
+        network: &[[u16; 2]],
+        form: EnsembleForm,
+        scores: &mut [f64],
     ) {
         let size = members.len() / outcomes.len();
         let mut errors = vec![Lanes([0.0; LANES]); size];

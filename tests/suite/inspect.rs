@@ -67,3 +67,13 @@ fn mistaken_options_are_refused() {
         assert!(message.contains(cause), "{arguments:?}: {message}");
     }
 }
+
+#[test]
+fn a_file_on_which_the_parquet_decoder_panics_gets_a_plain_error() {
+    let (folder, fixture) = (folder(), crate::support::repository_file("tests/fixtures/tables/pyarrow.parquet"));
+    let mut bytes = std::fs::read(fixture).unwrap();
+    bytes[281] = 0;
+    std::fs::write(folder.path().join("bad.parquet"), bytes).unwrap();
+    let message = refusal(folder.path(), &["inspect", "bad.parquet"]);
+    assert!(message.starts_with("error: bad.parquet is damaged") && message.lines().count() == 1, "{message}");
+}

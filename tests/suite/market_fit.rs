@@ -20,7 +20,8 @@ const TRUTH: [(&str, f64); 6] = [
     ("imbalance_spread_sd", 40.0),
     ("imbalance_correlation", -0.5),
 ];
-const REST_OF_SCENARIO: &str = "trading_hours = [0]\ndelivery_hour = 1\n[plant]\ncapacity_mw = 1\ncurve = { kind = 'identity' }\n\
+const REST_OF_SCENARIO: &str = "trading_hours = [0]\ndelivery_hour = 1\n[plant]\ncapacity_mw = 1\ncurve = \
+    { kind = 'identity' }\n\
     [trader]\nrisk_aversion = 0.1\n[models.A]\nkind = 'normal'\nforecast = 0.5\nvolatility = 0.1\n";
 
 fn time(hour: usize) -> Timestamp {

@@ -85,8 +85,19 @@ fn every_shipped_scenario_is_valid() {
 }
 
 fn any_model() -> impl Strategy<Value = String> {
-    let moving = (select(&["log-nig", "nig", "student", "log-gh"][..]), select(&[0.0, 1e-9, 0.05, 2.0][..]), select(&[0.0, 1e-6, 0.3, 1.4][..]), select(&[0.0, 0.16, 3.0][..]), select(&["resolved", "truncated"][..]))
-        .prop_map(|(kind, uncertainty, shape, speed, reading)| format!("kind = '{kind}', uncertainty = {uncertainty}, shape = {shape}, speed = {speed}, at_delivery = '{reading}'"));
+    let moving = (
+        select(&["log-nig", "nig", "student", "log-gh"][..]),
+        select(&[0.0, 1e-9, 0.05, 2.0][..]),
+        select(&[0.0, 1e-6, 0.3, 1.4][..]),
+        select(&[0.0, 0.16, 3.0][..]),
+        select(&["resolved", "truncated"][..]),
+    )
+        .prop_map(|(kind, uncertainty, shape, speed, reading)| {
+            format!(
+                "kind = '{kind}', uncertainty = {uncertainty}, \
+            shape = {shape}, speed = {speed}, at_delivery = '{reading}'"
+            )
+        });
     let fixed = (select(&["lognormal", "normal"][..]), select(&[0.0, 0.03, 2.0][..]))
         .prop_map(|(kind, volatility)| format!("kind = '{kind}', volatility = {volatility}"));
     (prop_oneof![3 => moving, 1 => fixed], select(&[0.01, 7.0, 40.0][..]))

@@ -28,7 +28,8 @@ pub fn page(cases: &Cases, scores: &Scores, report: &SweepReport) -> Page {
     let failures =
         failures.map(|failure| format!("Case {} ({}) failed: {}", failure.case, failure.label, failure.error));
     page.paragraph(&format!(
-        "{} of {} cases have results. results.csv holds their figures, and cases.csv their folders, warnings and errors.",
+        "{} of {} cases have results. results.csv holds their figures, and cases.csv their folders, warnings and \
+         errors.",
         format::count(report.cases - report.failed.len()),
         format::count(report.cases)
     ))

@@ -73,7 +73,8 @@ pub struct LookupSummary {
 
 /// The policy's certainty equivalent less that of the table, on shared paths.
 ///
-/// The table is read by multilinear interpolation, level beyond its ends. At hours that it leaves out, the policy trades.
+/// The table is read by multilinear interpolation, level beyond its ends. At hours that it leaves out,
+/// the policy trades.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct InterpolationLoss {
@@ -207,7 +208,8 @@ impl InterpolationLoss {
             return Some("the table beats its policy, which is noisy or not made for the world model".to_owned());
         }
         Some(format!(
-            "interpolating the table loses {} percent of the certainty equivalent; give it more rows, or wider and finer axes",
+            "interpolating the table loses {} percent of the certainty equivalent; give it more rows, or wider and \
+             finer axes",
             format::estimate(percent)
         ))
     }

@@ -46,7 +46,8 @@ impl Day {
     }
 }
 
-/// The days in `zone` of some `observed` part of `history`. No transition crosses midnight, where daily forecasts are renewed.
+/// The days in `zone` of some `observed` part of `history`. No transition crosses midnight, where daily
+/// forecasts are renewed.
 pub fn split(history: &History, observed: &[Reading], zone: &TimeZone) -> Vec<Day> {
     let spacing = usual_spacing(observed.iter().map(|reading| reading.second));
     let is_covered = |from: f64, to: f64| history.providers.iter().all(|provider| provider.covers(from, to));

@@ -28,7 +28,8 @@ impl FittedJacobi {
     pub fn to_toml(&self) -> String {
         let JacobiParameters { theta0, alpha, delta, epsilon, tracking, bias } = self.parameters;
         let mut text = format!(
-            "# A forecast model fitted by `windbid calibrate`. A scenario includes it with `fitted = \"<this file>\"`.\n\
+            "# A forecast model fitted by `windbid calibrate`. A scenario includes it with `fitted = \"<this \
+             file>\"`.\n\
              kind = \"jacobi\"\ntheta0 = {theta0:?}  # per day\nalpha = {alpha:?}\ndelta = {delta:?}  # days\n\
              epsilon = {epsilon:?}\ntracking = {tracking}\n"
         );

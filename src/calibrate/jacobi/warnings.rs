@@ -41,10 +41,18 @@ fn about_fit(calibration: &Calibration) -> [Option<String>; 6] {
     let better_form = candidates.iter().find(is_own).filter(|best| !best.chosen);
     let highest_alpha = calibration.intervals.map_or(parameters.alpha, |intervals| intervals.alpha.high);
     [
-        (*convergence != Convergence::Converged).then(|| format!("a search {convergence}; do not rely on its parameters")),
+        (*convergence != Convergence::Converged).then(|| {
+            format!(
+                "a search {convergence}; do not rely on its \
+            parameters"
+            )
+        }),
         ((other / alpha_theta0 - 1.0).abs() > 0.1).then(|| {
             let [own, other] = [*alpha_theta0, other].map(|value| significant(value, 3));
-            format!("the two likelihoods disagree on alpha*theta0 ({own} and {other}): the moves are far from the model's law")
+            format!(
+                "the two likelihoods disagree on alpha*theta0 ({own} and {other}): the moves are far from the \
+                model's law"
+            )
         }),
         (highest_alpha > 0.99 * MOST_ALPHA)
             .then(|| "the data set no lower limit to theta0; rely on alpha*theta0, not on either alone".to_owned()),
@@ -52,7 +60,9 @@ fn about_fit(calibration: &Calibration) -> [Option<String>; 6] {
             "delta is at its limit: the days' first errors are larger than the fitted model ever makes them".to_owned()
         }),
         better_form.map(|_| match parameters.tracking {
-            true => "the model without tracking has the lower AIC; compare held-out scores before choosing --no-tracking".to_owned(),
+            true => "the model without tracking has the lower AIC; compare held-out scores before choosing \
+                --no-tracking"
+                .to_owned(),
             false => "the model with tracking has the lower AIC".to_owned(),
         }),
         candidates.iter().any(|candidate| candidate.provider != *provider).then(|| {

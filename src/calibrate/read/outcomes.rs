@@ -29,7 +29,10 @@ impl Outcomes {
             record.observed = known(Arc::clone(&record.site)).or_else(|| known(Arc::default()));
         }
         self.first_contradiction.map(|time| {
-            format!("rows for {time} give different outcomes; if their time is that of issue, say so with --column issue=NAME")
+            format!(
+                "rows for {time} give different outcomes; if their time is that of issue, say so with --column \
+                issue=NAME"
+            )
         })
     }
 }

@@ -189,7 +189,8 @@ pub fn score_joint(tables: &[Table], case_column: &str, monitor: &dyn Monitor) -
         });
         if log.mean.is_none() {
             warnings.push(format!(
-                "{}: no Dawid-Sebastiani or log score, as a case has no more scenarios than rows, or a row that never varies",
+                "{}: no Dawid-Sebastiani or log score, as a case has no more scenarios than rows, or a row that never \
+                 varies",
                 table.source()
             ));
         }

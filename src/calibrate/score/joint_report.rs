@@ -10,7 +10,8 @@ use crate::verify::verdict;
 
 use crate::Estimate;
 
-const NOTE: &str = "Lower is better. t is the Diebold-Mariano statistic against the first file: below -2, the row is clearly better.\n\
+const NOTE: &str = "Lower is better. t is the Diebold-Mariano statistic against the first file: below -2, the row is \
+    clearly better.\n\
                     The log score is that of the normal law with the scenarios' mean and covariance.";
 
 impl JointVerification {

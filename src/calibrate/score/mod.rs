@@ -212,7 +212,8 @@ fn shared_cases<'a>(
         history.records().iter().filter_map(|record| Some((record, record.observed?))).collect();
     if cases.is_empty() {
         return Err(Error::input(
-            "there is nothing to score: no forecast in this period has an outcome; `windbid inspect` shows the times in a file",
+            "there is nothing to score: no forecast in this period has an outcome; `windbid inspect` shows the times \
+             in a file",
         ));
     }
     for (name, rival) in rivals {

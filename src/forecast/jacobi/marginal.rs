@@ -111,7 +111,8 @@ vectorised! {
             squares[index] = scores[index] * scores[index];
             by_centre[index] = weights[index] * share * (1.0 - share) * law.spread * per_deviation;
             by_spread[index] = by_centre[index] * curved;
-            by_bend[index] = by_centre[index] * if law.bend.abs() < 1e-6 { -0.5 * shock * shock } else { exact_turning };
+            by_bend[index] =
+                by_centre[index] * if law.bend.abs() < 1e-6 { -0.5 * shock * shock } else { exact_turning };
         }
         let slopes = |by: &[f64]| [vector::sum(by), 2.0 * vector::dot(by, &scores), 3.0 * vector::dot(by, &squares)];
         let cubes: [f64; NODES] = std::array::from_fn(|index| scores[index] * squares[index]);

@@ -100,7 +100,8 @@ vectorised! {
             }
             for k in 0..count {
                 let centre = odds[k] + centre[k] * spreads[k] * spreads[k];
-                shares[k] = Marginal { centre, spread: spread[k] * spreads[k], bend: bend[k] * limited[k] }.at(shocks[k]);
+                shares[k] =
+                    Marginal { centre, spread: spread[k] * spreads[k], bend: bend[k] * limited[k] }.at(shocks[k]);
             }
         }
     }

@@ -26,7 +26,8 @@ pub(super) fn sections(summary: &Summary) -> Vec<Section> {
 pub(super) fn headline(summary: &Summary) -> String {
     let method = summary.strategies.iter().find_map(|strategy| strategy.method);
     format!(
-        "Each model's strategy was solved{} and then scored on the same {} fresh paths of model {}. Money is in EUR for one \
+        "Each model's strategy was solved{} and then scored on the same {} fresh paths of model {}. Money is in EUR \
+         for one \
          delivery period, and ± is one standard error.",
         method.map_or(String::new(), |method| format!(" by {method}")),
         count(summary.paths),
@@ -56,8 +57,10 @@ fn strategies(summary: &Summary) -> Section {
         let [certainty_equivalent, profit, gross_profit] = figures;
         [certainty_equivalent, profit, gross_profit, solver_value, fixed(score.first_trade, 3)]
     });
-    let note = "The certainty equivalent is the profit less a charge for its risk: higher is better, and it is what the strategies \
-                maximise. Gross profit leaves out trading costs and imbalance charges. A negative trade is a purchase. sell_once sells the first forecast and waits; \
+    let note = "The certainty equivalent is the profit less a charge for its risk: higher is better, and it is what \
+        the strategies \
+                maximise. Gross profit leaves out trading costs and imbalance charges. A negative trade is a \
+                purchase. sell_once sells the first forecast and waits; \
                 follow_forecast trades to each new one.";
     Section { title: "Strategies".to_owned(), table, note: note.to_owned() }
 }
@@ -91,11 +94,13 @@ fn gaps(summary: &Summary) -> Section {
     }
     let note = if has_repeats {
         format!(
-            "Seed to seed is the standard deviation over {} learning seeds. A gap in certainty equivalent must clear both that and its standard error.",
+            "Seed to seed is the standard deviation over {} learning seeds. A gap in certainty equivalent must clear \
+             both that and its standard error.",
             summary.repeats + 1
         )
     } else if summary.gaps.iter().any(|gap| gap.certainty_equivalent.significant.is_none()) {
-        "The verdict is on the certainty equivalent. The standard errors cover the noise of scoring; --repeats 5 measures that of learning too."
+        "The verdict is on the certainty equivalent. The standard errors cover the noise of scoring; --repeats 5 \
+         measures that of learning too."
             .to_owned()
     } else {
         "Shared paths make a gap far more precise than the figures that it compares.".to_owned()
@@ -114,7 +119,8 @@ fn regrets(summary: &Summary, audit: &Audit) -> Section {
         ]
         .map(or_dash)
     });
-    let note = "Regret is the certainty equivalent lost against the exact policy of the strategy's own model; for a benchmark, of the \
+    let note = "Regret is the certainty equivalent lost against the exact policy of the strategy's own model; for a \
+        benchmark, of the \
                 world's. The exact value is the optimum in that model.";
     Section { title: "Audit".to_owned(), table, note: note.to_owned() }
 }
@@ -125,7 +131,8 @@ fn splits(audit: &Audit) -> Section {
         let parts = split.parts().map(estimate);
         table.row([format!("{} - {}", split.strategy, split.against)].into_iter().chain(parts));
     }
-    let note = "The three parts add up to the gap: the solver's errors, the other model's wrong law for the forecast, and the worth \
+    let note = "The three parts add up to the gap: the solver's errors, the other model's wrong law for the forecast, \
+        and the worth \
                 of watching the uncertainty move.";
     Section { title: "Where the gap comes from".to_owned(), table, note: note.to_owned() }
 }

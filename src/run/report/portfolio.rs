@@ -17,7 +17,8 @@ pub(super) fn sections(study: &PortfolioStudy) -> [Section; 2] {
         );
     }
     let books_note = format!(
-        "Scored on shared paths of the joint model of all {} farms. Apart, each farm holds its own position and is settled \
+        "Scored on shared paths of the joint model of all {} farms. Apart, each farm holds its own position and is \
+         settled \
          alone. As if independent, there is one position, but no farm's production says anything about another's.",
         study.farms
     );
@@ -34,7 +35,8 @@ pub(super) fn sections(study: &PortfolioStudy) -> [Section; 2] {
             estimate(gap.profit.absolute),
         ]);
     }
-    let gaps_note = "The gain comes from errors that cancel between farms. The loss comes from missing what one farm foretells \
+    let gaps_note = "The gain comes from errors that cancel between farms. The loss comes from missing what one farm \
+        foretells \
                      of another, and from misjudging the spread of the total.";
     [
         Section { title: "Ways to trade the farms".to_owned(), table: books, note: books_note },

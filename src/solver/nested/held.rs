@@ -159,12 +159,22 @@ struct Step {
 }
 
 vectorised! {
-    fn follow_branches(step: &mut Step, stage: &Stage, branches: &Branches, prices: &[f64], later: &HeldValue, next_ladder: &Ladder) {
+    fn follow_branches(
+        step: &mut Step,
+        stage: &Stage,
+        branches: &Branches,
+        prices: &[f64],
+        later: &HeldValue,
+        next_ladder: &Ladder,
+    ) {
         let (problem, rungs, count) = (stage.dynamics.problem, step.positions.len(), branches.move_mean.len());
         let (aversion, inverse_distance) = (problem.risk_aversion_per_eur, 1.0 / branches.probe_distance());
         step.by_branch.resize(prices.len() * count * 2 * rungs, 0.0);
         step.places.resize(rungs, Place::default());
-        step.on_ladder.iter_mut().chain(&mut step.at_positions).for_each(|table| table.resize(3 * prices.len() * rungs, 0.0));
+        step.on_ladder
+            .iter_mut()
+            .chain(&mut step.at_positions)
+            .for_each(|table| table.resize(3 * prices.len() * rungs, 0.0));
         let ([values, slopes], [held_values, held_slopes]) = (&mut step.on_ladder, &mut step.at_positions);
         for branch in 0..count {
             let point = branches.point(branch);
@@ -177,14 +187,17 @@ vectorised! {
                 rung = place.rung;
             }
             let on_ladder = values.chunks_exact(rungs).zip(slopes.chunks_exact(rungs));
-            for ((values, slopes), (held_values, held_slopes)) in on_ladder.zip(held_values.chunks_exact_mut(rungs).zip(held_slopes.chunks_exact_mut(rungs))) {
+            for ((values, slopes), (held_values, held_slopes)) in
+                on_ladder.zip(held_values.chunks_exact_mut(rungs).zip(held_slopes.chunks_exact_mut(rungs)))
+            {
                 for ((place, value), slope) in step.places.iter().zip(held_values).zip(held_slopes) {
                     (*value, *slope) = (place.value(values, slopes), place.slope(slopes));
                 }
             }
             let (mean, variance) = (branches.move_mean[branch], branches.move_variance[branch]);
             for price in 0..prices.len() {
-                let (out_values, out_slopes) = step.by_branch[(price * count + branch) * 2 * rungs..].split_at_mut(rungs);
+                let (out_values, out_slopes) =
+                    step.by_branch[(price * count + branch) * 2 * rungs..].split_at_mut(rungs);
                 let (out_slopes, positions) = (&mut out_slopes[..rungs], &step.positions[..rungs]);
                 let [v0, v1, v2] = [0, 1, 2].map(|probe| &held_values[(3 * price + probe) * rungs..][..rungs]);
                 let [s0, s1, s2] = [0, 1, 2].map(|probe| &held_slopes[(3 * price + probe) * rungs..][..rungs]);

@@ -118,13 +118,15 @@ vectorised! {
             let (surplus, half_width) = (&penalties.surplus[..count], &penalties.half_width[..count]);
             let (bought, is_bought) = if position < 0.0 { (-position, 1.0) } else { (0.0, 0.0) };
             for k in 0..count {
-                let (shortage, kink, per_width) = (position - hedge[k], penalties.short + surplus[k], 0.5 / half_width[k]);
+                let (shortage, kink, per_width) =
+                    (position - hedge[k], penalties.short + surplus[k], 0.5 / half_width[k]);
                 let short_share = vector::clamp(0.5 + shortage * per_width, 0.0, 1.0);
                 let edge = vector::min(short_share, 1.0 - short_share);
                 // Averaging over the width adds a variance that the nodes already have; the twelfth takes it out.
                 let rounding = if edge > 0.0 { half_width[k] * (edge * edge - 1.0 / 12.0) } else { 0.0 };
                 let below_zero = penalties.long - surplus[k];
-                values[k] -= kink * (vector::max(shortage, 0.0) + rounding) - surplus[k] * shortage + below_zero * bought;
+                values[k] -=
+                    kink * (vector::max(shortage, 0.0) + rounding) - surplus[k] * shortage + below_zero * bought;
                 slopes[k] -= kink * short_share - surplus[k] - below_zero * is_bought;
                 curvatures[k] -= if edge > 0.0 { kink * per_width } else { 0.0 };
             }

@@ -56,7 +56,8 @@ impl Policy {
         let version = input.words::<u32>(1).ok_or_else(damaged)?[0];
         if version != FORMAT_VERSION {
             return Err(Error::input(format!(
-                "the policy has format version {version} and this windbid reads version {FORMAT_VERSION}: it is damaged, or needs a newer windbid"
+                "the policy has format version {version} and this windbid reads version {FORMAT_VERSION}: it is \
+                 damaged, or needs a newer windbid"
             )));
         }
         let (body, checksum) = input.0.split_last_chunk().ok_or_else(damaged)?;

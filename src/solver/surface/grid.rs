@@ -146,7 +146,11 @@ vectorised! {
         row.clear();
         row.resize(fit.axes[0].nodes * fit.outputs, 0.0);
         let taps = [fit.axes[1].taps(point[1]), fit.axes[2].taps(point[2])];
-        fit.for_rows(taps, #[inline(always)] |values, weight| vector::add_scaled(row, weight, values));
+        fit.for_rows(
+            taps,
+            #[inline(always)]
+            |values, weight| vector::add_scaled(row, weight, values),
+        );
         if fit.outputs == 1 && row.len() > 1 {
             for (out, &price) in out.iter_mut().zip(prices) {
                 *out = fit.axes[0].taps(price).stencil.apply(row);

@@ -64,7 +64,8 @@ impl ScenarioSummary {
         let Self { copula, from, conditioned_on, .. } = self;
         let (paths, values) = (count(self.paths), count(self.values));
         format!(
-            "Drew {paths} scenarios of {values} values from {from}, by the {copula} copula, given {conditioned_on} observations."
+            "Drew {paths} scenarios of {values} values from {from}, by the {copula} copula, given {conditioned_on} \
+             observations."
         )
     }
 }
@@ -119,8 +120,10 @@ fn page(report: ScenarioReport, scenarios: &Scenarios) -> Page {
     }
     if let Some(fit) = report.fit {
         page.heading("Copulas").paragraph(&fit.headline()).text_table(&fit.copula_table()).paragraph(&format!(
-            "Lower is better. Each t is the Diebold-Mariano statistic of the score to its left against time-only, which \
-             takes the sites to be independent. The energy score separates copulas poorly, so judge by the log score too. \
+            "Lower is better. Each t is the Diebold-Mariano statistic of the score to its left against time-only, \
+             which \
+             takes the sites to be independent. The energy score separates copulas poorly, so judge by the log score \
+             too. \
              The latent values have a mean square of {}; calibrated marginals give 1.",
             fixed(fit.latent_variance, 3)
         ));

@@ -102,7 +102,9 @@ vectorised! {
             }
             // Each residual that crosses zero flattens the descent; the step ends at the one that stops it.
             let Some(effects) = edges.get(edge).filter(|_| sign != 0.0) else { return };
-            for (((distance, slope), residual), effect) in distances.iter_mut().zip(&slopes).zip(&residuals).zip(effects) {
+            for (((distance, slope), residual), effect) in
+                distances.iter_mut().zip(&slopes).zip(&residuals).zip(effects)
+            {
                 let crossing = (residual / effect).abs();
                 *distance = if slope * sign * effect > 1e-13 { crossing } else { f64::INFINITY };
             }

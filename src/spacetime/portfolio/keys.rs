@@ -58,7 +58,10 @@ fn read_schedule(keys: &Keys, setting: &Setting, joint: &JointModel) -> Result<S
         let hours = setting.delivery_hour - setting.trading_hours[0];
         return Err(keys.error(
             "joint",
-            format!("has {leads} leads of {step_hours} h from {first_lead_hours} h on, and delivery must be at one of them, but it is {hours} h after the first trading hour"),
+            format!(
+                "has {leads} leads of {step_hours} h from {first_lead_hours} h on, and delivery must be at one of \
+                them, but it is {hours} h after the first trading hour"
+            ),
         ));
     }
     let delivery_lead = steps.round() as usize;

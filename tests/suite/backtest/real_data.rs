@@ -42,7 +42,8 @@ fn offshore_bids_the_morning_forecast_and_trades_on_the_evening_one() {
 #[test]
 #[ignore = "needs the real data"]
 fn the_total_has_no_forecast_for_the_auction_and_one_false_spike() {
-    let arguments = "--issued 6pm=18:00 --lead most_recent=1 --capacity 5000 --refit-days 49 --window-days 60 --train-until 2023-01-10T23:00Z";
+    let arguments = "--issued 6pm=18:00 --lead most_recent=1 --capacity 5000 --refit-days 49 --window-days 60 \
+        --train-until 2023-01-10T23:00Z";
     let summary = run(&["be-wind-total-2022-2023/wind_q.csv.gz"], arguments);
     // 96 days, one of which has 92 quarter hours.
     assert_eq!((&summary["auction"], &summary["periods"]), (&false.into(), &(96 * 96 - 4).into()));

@@ -79,10 +79,15 @@ fn a_model_keeps_the_lead_at_which_its_runs_begin() {
     // With no news before the run begins, a later run is the same problem, when delivery is as much later.
     let scenario = |first: usize, delivery: usize| {
         let text = format!(
-"market = {{ price = 50, volatility = 0, trading_hours = [0], delivery_hour = {delivery}, penalty_short = 20, penalty_long = 5 }}
-plant = {{ capacity_mw = 10, curve = {{ kind = 'identity' }} }}
-trader = {{ risk_aversion = 0.001 }}
-models.farms = {{ kind = 'portfolio', joint = 'from{first}/joint.json', forecasts = 0.4, compare = false }}"
+            "market.price = 50
+             market.volatility = 0
+             market.trading_hours = [0]
+             market.delivery_hour = {delivery}
+             market.penalty_short = 20
+             market.penalty_long = 5
+             plant = {{ capacity_mw = 10, curve = {{ kind = 'identity' }} }}
+             trader = {{ risk_aversion = 0.001 }}
+             models.farms = {{ kind = 'portfolio', joint = 'from{first}/joint.json', forecasts = 0.4, compare = false }}"
 );
         folder.write("farms.toml", &text);
         "run farms.toml --paths 1000"

@@ -57,7 +57,8 @@ fn the_gain_is_what_netting_saves_and_does_not_swell_with_the_aversion_to_risk()
 
 #[test]
 fn without_penalties_or_risk_pooling_gains_nothing() {
-    let changes = "--set market.penalty_short=0 --set market.penalty_long=0 --set trader.risk_aversion=0 --set market.half_spread=1";
+    let changes = "--set market.penalty_short=0 --set market.penalty_long=0 --set trader.risk_aversion=0 --set \
+        market.half_spread=1";
     let gain = number(&gap(&Folder::new().json(&format!("{RUN} {changes}")), "gain_from_pooling")["value"]);
     assert!(gain.abs() < 0.01, "{gain}");
 }
