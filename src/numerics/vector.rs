@@ -53,6 +53,16 @@ const fn inverse_factorials<const N: usize>() -> [f64; N] {
     coefficients
 }
 
+/// 2/1, 2/3, 2/5 and so on.
+const TWICE_ATANH: [f64; 10] = {
+    let (mut coefficients, mut k) = ([2.0; 10], 0);
+    while k < coefficients.len() {
+        coefficients[k] /= (2 * k + 1) as f64;
+        k += 1;
+    }
+    coefficients
+};
+
 /// The larger of two numbers, as one instruction: `f64::max` spends two more on NaN.
 #[inline(always)]
 pub fn max(a: f64, b: f64) -> f64 {
@@ -105,8 +115,7 @@ pub fn ln(x: f64) -> f64 {
     let doublings = f64::from_bits(ROUNDER.to_bits() | (bits >> 52)) - (ROUNDER + 1023.0);
     let near_one = f64::from_bits((bits & MANTISSA) + SQRT_HALF);
     let s = (near_one - 1.0) / (near_one + 1.0);
-    let atanh = [1.0, 3.0, 5.0, 7.0, 9.0, 11.0, 13.0, 15.0, 17.0, 19.0].map(|odd: f64| 2.0 / odd);
-    doublings * std::f64::consts::LN_2 + s * polynomial(s * s, atanh)
+    doublings * std::f64::consts::LN_2 + s * polynomial(s * s, TWICE_ATANH)
 }
 
 /// ln(1 + x)/x for x ≥ 0, accurate near 0: the rounding of the sum cancels between the two.
