@@ -10,12 +10,22 @@ impl Policy {
     /// forecast and the uncertainty of the policy's model.
     pub fn decide_raw_table(&self, states: &Table, fitted: &FittedModel) -> Result<Decisions> {
         let settings = &self.header.provenance.scenario;
-        let is_own = settings["models"][self.model()]["kind"] == scenario_kind(fitted).name();
+        let model = &settings["models"][self.model()];
+        let is_own = model["kind"] == scenario_kind(fitted).name();
         let delivery_hour = settings["market"]["delivery_hour"].as_f64().filter(|_| is_own).ok_or_else(|| {
             Error::input(format!("policy {} was not solved from a fitted {} model", self.model(), fitted.kind()))
         })?;
         let [hour, price, forecast, held] = ["hour", "price", "forecast", "held"].map(|name| Role::new(name, &[]));
         states.check_roles(&[hour, price, forecast, held, Role::SPREAD])?;
+        let speeds = model["speed"].as_array().into_iter().flatten().map(|piece| piece["value"].as_f64());
+        let has_own_speeds = fitted.speeds().is_empty() || speeds.eq(fitted.speeds().iter().copied().map(Some));
+        if model["shape"] != fitted.shape() || !has_own_speeds {
+            states
+                .note("the policy's shape or speed is not that of the fit; check that they belong together".to_owned());
+        }
+        if states.find(Role::new("uncertainty", &[]))?.is_some() {
+            return Err(states.error("has an uncertainty, but a fit derives that from the raw spread"));
+        }
         let numbers = |role: Role| states.require(role)?.complete_numbers();
         let (hours, means) = (numbers(hour)?, numbers(forecast)?);
         let spreads = states.find(Role::SPREAD)?.map(|column| column.complete_numbers()).transpose()?;

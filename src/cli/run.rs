@@ -51,12 +51,12 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
     run.summary.warnings.iter().for_each(|warning| console.warn(warning));
     console.result(&run.summary, || {
         let introduction = match arguments.scenario {
-            Some(_) => "",
-            None => {
+            None if arguments.changes.is_empty() => {
                 "The built-in scenario: a 1 MW wind turbine trades one delivery hour at four times, while the price\n\
                  rises. Trader A watches the forecast's uncertainty move; trader B takes it to be constant.\n\
                  Both buy first and sell later: most of their gain over the benchmarks is that bet on the price.\n\n"
             }
+            _ => "",
         };
         let report = arguments.out.join("report.html");
         format!(

@@ -18,6 +18,10 @@ impl ScenarioArguments {
         self.apply(path.map_or_else(|| Ok(ScenarioDraft::example()), ScenarioDraft::load)?)
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.changes.is_empty()
+    }
+
     pub fn apply(&self, draft: ScenarioDraft) -> Result<ScenarioDraft> {
         self.apply_with(draft, ScenarioDraft::set)
     }

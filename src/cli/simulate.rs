@@ -6,7 +6,7 @@ use clap::Args;
 use windbid::data::{Frame, write_file};
 
 use windbid::simulate::{SimulateOptions, SyntheticOptions};
-use windbid::{Result, Scenario, ScenarioDraft};
+use windbid::{Error, Result, Scenario, ScenarioDraft};
 
 use super::console::Console;
 use super::out_path::{on_disk, output_file, table_file};
@@ -61,6 +61,9 @@ const HISTORY: &str = "Synthetic history";
 
 pub fn run(arguments: &Arguments, console: &Console) -> Result<()> {
     let out = table_file(arguments.out.as_deref())?;
+    if out.is_none() && arguments.out.is_some() && arguments.chart.is_some() {
+        return Err(Error::input("--chart cannot go with --out -; write the table to a file"));
+    }
     let chart = arguments.chart.as_deref().map(|path| output_file(path, "fans.html")).transpose()?;
     if let Some(fitted) = arguments.scenario.as_deref().filter(|_| arguments.around.is_given()) {
         let Arguments { paths, seed, step, .. } = *arguments;

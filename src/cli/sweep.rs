@@ -27,8 +27,8 @@ pub struct Arguments {
     /// Run only every N-th case, from case I on (0/N is N/N); a last run without it gathers the results
     #[arg(long, value_name = "I/N")]
     shard: Option<Shard>,
-    /// Keep a lookup table of each policy, as csv or parquet
-    #[arg(long, value_name = "FORMAT", num_args = 0..=1,  default_missing_value = "csv")]
+    /// Keep a lookup table of each policy, as CSV, or with --tables=parquet
+    #[arg(long, value_name = "FORMAT", num_args = 0..=1, require_equals = true,  default_missing_value = "csv")]
     tables: Option<TableFormat>,
     /// Keep each policy
     #[arg(long)]

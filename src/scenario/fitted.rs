@@ -68,13 +68,13 @@ pub fn scenario_kind(model: &FittedModel) -> LawKind {
 pub fn corrections(document: &Document, settings: &serde_json::Value) -> Vec<String> {
     let models = document.table.get("models").and_then(Value::as_table).into_iter().flatten();
     let describe = |(name, keys): (&String, &Value)| {
-        let (file, model) = (keys.get("fitted")?.as_str()?, &settings["models"][name]);
+        let (file, model) = (document.folder.join(keys.get("fitted")?.as_str()?), &settings["models"][name]);
         let [forecast, uncertainty] =
             [model["forecast"].as_f64()?, model["uncertainty"].as_f64()?].map(|value| significant(value, 4));
-        Some(format!(
-            "the fit turns the forecast of {name} into {forecast}, with uncertainty {uncertainty}; `decide --fitted \
-             {file}` corrects later ones"
-        ))
+        let hint = format!("; `decide --fitted {}` corrects later ones", file.display());
+        // An uncertainty that is set by hand is not one that the fit would give later.
+        let hint = if keys.get("uncertainty").is_none() { hint } else { String::new() };
+        Some(format!("{name} starts from the corrected forecast {forecast}, with uncertainty {uncertainty}{hint}"))
     };
     models.filter_map(describe).collect()
 }

@@ -189,7 +189,7 @@ fn decide_corrects_raw_forecasts_as_the_fit_says() {
     let fitted = crate::support::repository_file("tests/fixtures/fitted-v1.toml");
     let model = format!("models.A={{ fitted = '{fitted}', forecast = 6, spread = 1 }}");
     let output = windbid(folder.path(), &run(&["--set", &model]));
-    assert!(String::from_utf8(output.stderr).unwrap().contains("turns the forecast of A into 5.900"));
+    assert!(String::from_utf8(output.stderr).unwrap().contains("A starts from the corrected forecast 5.900"));
     // At 12 hours m = 0.25 + 0.95·7, and V = ln(1 + (0.3 + 1.4·0.5²)/m²).
     let uncertainty = (0.65f64 / 6.9f64.powi(2)).ln_1p();
     fs::write(folder.path().join("raw.csv"), "hour,price,forecast,spread\n12,44,7,0.5\n").unwrap();
@@ -204,6 +204,16 @@ fn decide_corrects_raw_forecasts_as_the_fit_says() {
         refusal(folder.path(), &["decide", "windbid-out/B.policy", "raw.csv", "--fitted", &fitted])
             .contains("not solved from")
     );
+    assert!(
+        refusal(folder.path(), &["decide", "windbid-out/A.policy", "state.csv", "--fitted", &fitted])
+            .contains("raw spread")
+    );
+    fs::write(folder.path().join("other.toml"), fs::read_to_string(&fitted).unwrap().replace("0.16", "0.2")).unwrap();
+    let is_doubted = |fit: &str| {
+        let output = windbid(folder.path(), &["decide", "windbid-out/A.policy", "raw.csv", "--fitted", fit]);
+        String::from_utf8(output.stderr).unwrap().contains("belong together")
+    };
+    assert!(is_doubted("other.toml") && !is_doubted(&fitted));
     let unused = windbid(folder.path(), &["decide", "windbid-out/B.policy", "state.csv"]);
     assert!(String::from_utf8(unused.stderr).unwrap().contains("is not used"));
 }

@@ -198,16 +198,18 @@ impl History {
 
     /// A later table in another unit than the first would spoil a state without any other sign.
     fn check_unit(&mut self, table: &Table) -> Result<()> {
-        let shares = || self.forecast.iter().chain(&self.observed).filter(|share| !share.is_nan());
-        if 2 * shares().filter(|&&share| share > LARGEST_SHARE).count() > shares().count() {
-            let Site { name, capacity, .. } = &self.sites[0];
-            return Err(table.error(format!(
-"most values are far above the capacities that the model was made with, such as {capacity} for {name:?}; check the unit"
-)));
-        }
-        if shares().count() >= FEWEST_CASES && shares().all(|&share| share < 0.02) {
-            self.warnings
-                .push("no value reaches 2% of the model's capacities; unless it is calm, check the unit".to_owned());
+        for (what, values) in [("forecasts", &self.forecast), ("observations", &self.observed)] {
+            let shares = || values.iter().filter(|share| !share.is_nan());
+            if 2 * shares().filter(|&&share| share > LARGEST_SHARE).count() > shares().count() {
+                let Site { name, capacity, .. } = &self.sites[0];
+                let example = format!("such as {capacity} for {name:?}");
+                return Err(
+                    table.error(format!("most {what} are far above the model's capacities, {example}; check the unit"))
+                );
+            }
+            if shares().count() >= FEWEST_CASES && shares().all(|&share| share < 0.02) {
+                self.warnings.push(format!("no {what} reach 2% of the capacities; unless it is calm, check the unit"));
+            }
         }
         Ok(())
     }

@@ -163,13 +163,13 @@ fn a_state_survives_reformatting_and_refuses_another_unit() {
     state.sort_all_objects();
     folder.write("state.json", &format!("{state:#}"));
     assert_eq!(number(&folder.json("correct farms.csv --state state.json")["cases"]), 100.0);
-    folder.derive("mw.csv", |_, mut cells| {
-        for column in [FORECAST, OBSERVED] {
+    for column in [FORECAST, OBSERVED] {
+        folder.derive("mw.csv", |_, mut cells| {
             cells[column] = (100.0 * parsed(&cells[column])).to_string();
-        }
-        vec![cells]
-    });
-    folder.assert_refused("correct mw.csv --state state.json", "check the unit");
+            vec![cells]
+        });
+        folder.assert_refused("correct mw.csv --state state.json", "check the unit");
+    }
 }
 
 #[test]
