@@ -45,8 +45,8 @@ pub fn joint_scenarios(
         let (scenarios, fit) = match fitted {
             Some(path) => (JointModel::load(&path)?.scenarios(&table, &drawing, monitor)?, None),
             None => {
-                let fit = spacetime::fit_joint_model(&table, &input.options(fitting)?, monitor)?;
-                (fit.model.scenarios(&table, &drawing, monitor)?, Some(fit))
+                let (fit, scenarios) = spacetime::fit_and_draw(&table, &input.options(fitting)?, &drawing, monitor)?;
+                (scenarios, Some(fit))
             }
         };
         let report = ScenarioReport::new(fit.as_ref(), &scenarios);

@@ -6,7 +6,7 @@ use clap::Args;
 use windbid::data::{Table, TableOptions, parse_time};
 
 use windbid::spacetime::{
-    CopulaKind, DrawOptions, JointModel, JointOptions, ScenarioReport, fit_joint_model, read_neighbours,
+    CopulaKind, DrawOptions, JointModel, JointOptions, ScenarioReport, fit_and_draw, read_neighbours,
 };
 use windbid::{Error, Result};
 
@@ -98,8 +98,8 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
     let (scenarios, fit) = match &arguments.fitted {
         Some(path) => (JointModel::load(path)?.scenarios(&table, &draw_options, console)?, None),
         None => {
-            let fit = fit_joint_model(&table, &fit_options, console)?;
-            (fit.model.scenarios(&table, &draw_options, console)?, Some(fit))
+            let (fit, scenarios) = fit_and_draw(&table, &fit_options, &draw_options, console)?;
+            (scenarios, Some(fit))
         }
     };
     let report = ScenarioReport::new(fit.as_ref(), &scenarios);

@@ -25,7 +25,7 @@ mod stored;
 
 pub use copula::{
     CopulaKind, CopulaScore, DrawOptions, JointFit, JointModel, JointOptions, JointSummary, PrecisionParameters,
-    ScenarioReport, ScenarioSummary, Scenarios, SiteNeighbours, fit_joint_model, read_neighbours,
+    ScenarioReport, ScenarioSummary, Scenarios, SiteNeighbours, fit_and_draw, fit_joint_model, read_neighbours,
 };
 pub use correction::{
     Correction, CorrectionModel, CorrectionOptions, CorrectionState, CorrectionSummary, DensityScore, ModelScore,

@@ -138,6 +138,28 @@ impl Runs {
 ///
 /// The table is as for [`correct`](super::correct), and may have a column `lead_hours` if runs overlap.
 pub fn fit_joint_model(table: &Table, options: &JointOptions, monitor: &dyn Monitor) -> Result<JointFit> {
+    fit_for(table, options, None, monitor)
+}
+
+/// [`fit_joint_model`], then [`JointModel::scenarios`] on the same table. Draws that would be too large are refused
+/// before the fit.
+pub fn fit_and_draw(
+    table: &Table,
+    fitting: &JointOptions,
+    drawing: &DrawOptions,
+    monitor: &dyn Monitor,
+) -> Result<(JointFit, Scenarios)> {
+    let fit = fit_for(table, fitting, Some(drawing), monitor)?;
+    let scenarios = fit.model.scenarios(table, drawing, monitor)?;
+    Ok((fit, scenarios))
+}
+
+fn fit_for(
+    table: &Table,
+    options: &JointOptions,
+    drawing: Option<&DrawOptions>,
+    monitor: &dyn Monitor,
+) -> Result<JointFit> {
     let mut history = History::read(table, &options.history, Purpose::JointModel)?;
     history.warn_of_bounds();
     let Runs { leads, training, later } = Runs::of(&history, options)?;
@@ -145,6 +167,7 @@ pub fn fit_joint_model(table: &Table, options: &JointOptions, monitor: &dyn Moni
     let size = sites * leads;
     let values = size as f64 * (3.0 * training.len() as f64 + 16.0 * sites as f64);
     memory::check(&format!("{} runs of {sites} sites and {leads} leads", training.len()), 8.0 * values)?;
+    drawing.map_or(Ok(()), |drawing| drawing.check(leads, size))?;
     let dense_obstacle = match size {
         _ if size > LARGEST_DENSE => {
             Some(format!("it would be a dense matrix of {size} rows, and the most is {LARGEST_DENSE}"))

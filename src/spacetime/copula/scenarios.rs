@@ -38,6 +38,15 @@ impl Default for DrawOptions {
     }
 }
 
+impl DrawOptions {
+    /// Checks the options for a run of this many leads, with this many values in a scenario.
+    pub(super) fn check(&self, leads: usize, values: usize) -> Result<()> {
+        check_range("--paths", Some(self.paths), 1, 10_000_000)?;
+        check_range("--known-leads", self.known_leads, 0, leads)?;
+        memory::check(&format!("{} scenarios of {values} values", self.paths), 16.0 * (self.paths * values) as f64)
+    }
+}
+
 /// What was drawn.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
@@ -101,8 +110,6 @@ impl JointModel {
     /// Draws scenarios for one forecast run of `table`, which is laid out as the history was.
     pub fn scenarios(&self, table: &Table, options: &DrawOptions, monitor: &dyn Monitor) -> Result<Scenarios> {
         let leads = self.leads();
-        check_range("--paths", Some(options.paths), 1, 10_000_000)?;
-        check_range("--known-leads", options.known_leads, 0, leads)?;
         let history = History::read_later(table, &self.fitted.layout, None)?;
         let start = first_row(&history, leads, options.from)
             .ok_or_else(|| table.error(format!("no run begins at --from; the first begins at {}", history.time(0))))?;
@@ -114,10 +121,7 @@ impl JointModel {
         if wanted.is_empty() {
             return Err(table.error(format!("the run from {} has no forecast", history.time(start))));
         }
-        memory::check(
-            &format!("{} scenarios of {} values", options.paths, wanted.len()),
-            16.0 * (options.paths * wanted.len()) as f64,
-        )?;
+        options.check(leads, wanted.len())?;
 
         let mut latent = run.latent(&mut stream(options.seed, "observed levels", 0));
         let mut warnings = history.warnings.clone();

@@ -1,3 +1,7 @@
+use windbid::data::Table;
+use windbid::spacetime::{DrawOptions, FarmOptions, fit_and_draw, simulate_farms};
+use windbid::{Error, Monitor};
+
 use super::*;
 
 /// The columns of `scenarios.csv` before the first scenario.
@@ -131,6 +135,26 @@ fn a_stored_model_of_version_1_opens_and_a_missing_site_is_reported() {
     assert!(warnings.contains("farm1") && warnings.contains("new"));
     let means: Vec<f64> = folder.rows("out/scenarios.csv").iter().map(|cells| mean(&members(cells))).collect();
     assert!(means.len() == 2 && (means[0] - 0.3).abs() < 0.03 && (means[1] - 0.7).abs() < 0.03, "{means:?}");
+}
+
+#[test]
+fn too_many_paths_are_refused_before_the_fit() {
+    struct StopsAtOnce;
+    impl Monitor for StopsAtOnce {
+        fn should_stop(&self) -> bool {
+            true
+        }
+    }
+    let mut farms = FarmOptions::default();
+    (farms.sites, farms.hours) = (2, 240);
+    let table = Table::from_frame("farms", simulate_farms(&farms, &()).unwrap().frame, &Default::default()).unwrap();
+    let refusal = |paths| {
+        let mut drawing = DrawOptions::default();
+        drawing.paths = paths;
+        fit_and_draw(&table, &Default::default(), &drawing, &StopsAtOnce).err().unwrap()
+    };
+    assert!(matches!(refusal(10), Error::Interrupted));
+    assert!(refusal(9_000_000).to_string().contains("9000000 scenarios of 48 values"));
 }
 
 #[test]
