@@ -23,7 +23,7 @@ impl Policy {
             states
                 .note("the policy's shape or speed is not that of the fit; check that they belong together".to_owned());
         }
-        if states.find(Role::new("uncertainty", &[]))?.is_some() {
+        if states.find(Role::UNCERTAINTY)?.is_some() {
             return Err(states.error("has an uncertainty, but a fit derives that from the raw spread"));
         }
         let numbers = |role: Role| states.require(role)?.complete_numbers();

@@ -67,7 +67,7 @@ impl AroundArguments {
         chart.map(|path| write_file(path, simulation.to_html().as_bytes())).transpose()?;
         out.map(|path| simulation.to_frame().write(path)).transpose()?;
         if out.or(chart).is_none() && !console.wants_json() {
-            return console.stream(|out| simulation.to_frame().write_csv(out));
+            return console.table(&simulation.to_frame());
         }
         console.result(&simulation, || {
             let written: String =

@@ -73,9 +73,7 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
         None if console.wants_json() => {
             console.result(&Document { summary, out: None, table: Some(&table.frame) }, String::new)
         }
-        None => console
-            .stream(|out| table.frame.write_csv(out))
-            .map(|()| console.note(&summary.interpolation_loss.to_string())),
+        None => console.table(&table.frame).map(|()| console.note(&summary.interpolation_loss.to_string())),
     }
 }
 

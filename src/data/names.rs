@@ -35,6 +35,9 @@ impl<'a> Role<'a> {
         ],
     );
 
+    /// A forecast's uncertainty, as the state variable of a model.
+    pub const UNCERTAINTY: Role<'static> = Role::new("uncertainty", &[]);
+
     /// A forecast's standard deviation.
     pub const SPREAD: Role<'static> = Role::new("spread", &["sd", "std", "forecast sd", "standard deviation"]);
 

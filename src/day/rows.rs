@@ -12,8 +12,8 @@ use crate::{Error, Policy, Result, Scenario, ScenarioDraft};
 
 const FORECAST: Role = Role::new("forecast", &["mean", "point forecast", "wind forecast", "p50", "q50", "wind speed"]);
 const PRICE: Role = Role::new("price", &["day ahead price", "day ahead", "spot price", "da price", "intraday price"]);
-const UNCERTAINTY: Role = Role::new("uncertainty", &[]);
 const HELD: Role = Role::new("initial_position", &["held", "position", "day ahead position", "sold"]);
+
 pub struct Rows<'a> {
     table: &'a Table,
     draft: &'a ScenarioDraft,
@@ -36,7 +36,7 @@ impl<'a> Rows<'a> {
         model: &'a str,
         warnings: &mut Vec<String>,
     ) -> Result<Self> {
-        table.check_roles(&[FORECAST, PRICE, UNCERTAINTY, Role::SPREAD, HELD])?;
+        table.check_roles(&[FORECAST, PRICE, Role::UNCERTAINTY, Role::SPREAD, HELD])?;
         let time_column = table.require(Role::TIME)?;
         let present = |(row, time): (usize, Option<Timestamp>)| {
             time.ok_or_else(|| time_column.error(row, "is missing, but every period needs a time"))
@@ -155,7 +155,7 @@ fn read_uncertainty(
     forecasts: &[f64],
     warnings: &mut Vec<String>,
 ) -> Result<Option<(&'static str, Vec<f64>)>> {
-    let (column, is_spread) = match (table.find(UNCERTAINTY)?, table.find(Role::SPREAD)?) {
+    let (column, is_spread) = match (table.find(Role::UNCERTAINTY)?, table.find(Role::SPREAD)?) {
         (Some(_), Some(_)) => return Err(table.error("has both an uncertainty and a spread; keep one of them")),
         (None, None) => return Ok(None),
         (Some(column), None) => (column, false),

@@ -2,7 +2,8 @@
 
 use crate::{Error, Result};
 
-const LIMIT_GIB: f64 = 4.0;
+const LIMIT_GIB: u32 = 4;
+pub const LIMIT_BYTES: u64 = (LIMIT_GIB as u64) << 30;
 
 /// Fails if `work`, such as "500 paths of 10 steps", would need too many `bytes`.
 pub fn check(work: &str, bytes: f64) -> Result<()> {
@@ -12,6 +13,6 @@ pub fn check(work: &str, bytes: f64) -> Result<()> {
 /// What to say of work that needs these `bytes`, if they are too many.
 pub fn excess(bytes: f64) -> Option<String> {
     let needed_gib = bytes / f64::from(1 << 30);
-    (needed_gib >= LIMIT_GIB)
+    (needed_gib >= f64::from(LIMIT_GIB))
         .then(|| format!("would need about {needed_gib:.1} GiB of memory, and the limit is {LIMIT_GIB} GiB"))
 }

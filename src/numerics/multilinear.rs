@@ -27,8 +27,12 @@ impl Bracket {
 
     /// Interpolates what `at` gives for the two nodes.
     pub fn blend(self, at: impl Fn(usize) -> f64) -> f64 {
-        let below = at(self.below);
-        below + self.share * (at(self.above) - below)
+        self.between(at(self.below), at(self.above))
+    }
+
+    /// Interpolates the values at the two nodes.
+    pub fn between(self, below: f64, above: f64) -> f64 {
+        below + self.share * (above - below)
     }
 }
 

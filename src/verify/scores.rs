@@ -75,6 +75,11 @@ mod tests {
     }
 
     #[test]
+    fn a_range_is_shared_among_its_bins() {
+        assert_eq!(pit_histogram([0.125..=0.625, 1.0..=1.0].into_iter(), 4), [0.125, 0.25, 0.125, 0.5]);
+    }
+
+    #[test]
     fn twice_the_integrated_pinball_loss_is_the_crps() {
         let levels = (0..10_000).map(|step| (f64::from(step) + 0.5) / 1e4);
         let crps: f64 = levels.map(|level| 2e-4 * pinball(level, normal::quantile(level), 0.0)).sum();

@@ -6,13 +6,9 @@ use std::process::{Command, Output};
 
 use tempfile::tempdir;
 
-use crate::support::{refusal, repository_file, stdout};
+use crate::support::{refusal, repository_file, stdout, words};
 
 const SMALL: &str = "--set solver.paths=20000 --set evaluation.paths=1000";
-
-fn words(command: &str) -> Vec<&str> {
-    command.split(' ').collect()
-}
 
 fn into_closed_pipe(folder: &Path, command: &str) -> Output {
     let (reader, writer) = std::io::pipe().unwrap();

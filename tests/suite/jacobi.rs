@@ -5,14 +5,10 @@ use std::path::Path;
 use serde_json::Value;
 use tempfile::TempDir;
 
-use crate::support::{json, refusal, repository_file, stdout};
+use crate::support::{json, refusal, repository_file, stdout, words};
 
 fn number(value: &Value) -> f64 {
     value.as_f64().unwrap()
-}
-
-fn words(line: &str) -> Vec<&str> {
-    line.split(' ').collect()
 }
 
 fn write(folder: &Path, name: &str, text: &str) {

@@ -116,7 +116,7 @@ fn errors_along(
     let (below, above) = (at(|bracket| bracket.below), at(|bracket| bracket.above));
     let mut errors = vec![0.0; nodes.len() - 1];
     for (row, bracket) in brackets.iter().enumerate().filter(|(_, bracket)| bracket.below < bracket.above) {
-        errors[bracket.below] += (below[row] + bracket.share * (above[row] - below[row]) - wanted[row]).powi(2);
+        errors[bracket.below] += (bracket.between(below[row], above[row]) - wanted[row]).powi(2);
     }
     errors
 }

@@ -151,11 +151,6 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_range_is_shared_among_its_bins() {
-        assert_eq!(pit_histogram([0.125..=0.625, 1.0..=1.0].into_iter(), 4), [0.125, 0.25, 0.125, 0.5]);
-    }
-
-    #[test]
     fn interval_ends_are_round_levels() {
         assert_eq!(quantile_levels(&[0.8, 0.9]), [0.05, 0.1, 0.5, 0.9, 0.95]);
     }

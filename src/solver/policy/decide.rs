@@ -41,8 +41,8 @@ impl Policy {
     pub fn decide_table(&self, states: &Table) -> Result<Decisions> {
         let names = self.inputs();
         let roles: Vec<Role> = names.iter().map(|name| Role::new(name, &[])).collect();
-        states.check_roles(&[&roles[..], &[Role::new("uncertainty", &[]), Role::new("held", &[])]].concat())?;
-        match (names.contains(&"uncertainty"), states.find(Role::new("uncertainty", &[]))?) {
+        states.check_roles(&[&roles[..], &[Role::UNCERTAINTY, Role::new("held", &[])]].concat())?;
+        match (names.contains(&"uncertainty"), states.find(Role::UNCERTAINTY)?) {
             (false, Some(column)) => states
                 .note(format!("the policy's model has no uncertainty that moves, so {:?} is not used", column.name())),
             (true, None) if states.find(Role::SPREAD)?.is_some() => {

@@ -36,7 +36,7 @@ impl Policy {
         read(&mut file, SIGNATURE.len() as u64, &mut bytes).map_err(unreadable)?;
         if bytes == SIGNATURE {
             memory::check(&path.display().to_string(), file.metadata().map_err(unreadable)?.len() as f64)?;
-            read(&mut file, 1 << 32, &mut bytes).map_err(unreadable)?;
+            read(&mut file, memory::LIMIT_BYTES, &mut bytes).map_err(unreadable)?;
         }
         Self::from_bytes(&bytes).map_err(|cause| Error::unreadable(path, cause))
     }

@@ -44,7 +44,7 @@ impl<'a> ScenarioReport<'a> {
         }
         self.drawn.frame().stage(&mut files, &folder.join("scenarios.csv"))?;
         files.add_json(&folder.join("summary.json"), self)?;
-        page(*self, self.drawn).stage(&mut files, &folder.join("report.html"))?;
+        page(self).stage(&mut files, &folder.join("report.html"))?;
         files.commit()
     }
 
@@ -105,8 +105,8 @@ impl fmt::Display for ScenarioReport<'_> {
     }
 }
 
-fn page(report: ScenarioReport, scenarios: &Scenarios) -> Page {
-    let mut page = Page::new("Joint scenarios");
+fn page(report: &ScenarioReport) -> Page {
+    let (mut page, scenarios) = (Page::new("Joint scenarios"), report.drawn);
     page.paragraph(&report.scenarios.headline()).warnings(&report.warnings());
     page.figure(
         "total",
