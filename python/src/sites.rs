@@ -3,7 +3,6 @@
 use std::path::PathBuf;
 
 use pyo3::prelude::*;
-
 use windbid::spacetime::{self, CorrectionState, JointModel, ScenarioReport};
 
 use crate::call::{options, watched};

@@ -50,8 +50,8 @@ fn dates(Context { options, desk, sources }: &Context) -> String {
             format!("Each period is traded {intraday} before delivery.")
         }
         (false, _) => format!(
-            "Each period is traded {intraday} before delivery. Nothing is bid {auction}, since no forecast is known \
-             to be out by then."
+            "Each period is traded {intraday} before delivery. Nothing is bid {auction}, since no forecast is known to \
+             be out by then."
         ),
     }
 }

@@ -104,7 +104,6 @@ impl Desk {
             |date: usize| if date < schedule.dates() { schedule.lead_hours(date).unwrap_or(auction_lead) } else { 0.0 };
         let date = |date: usize| {
             let own = own_leads.iter().position(|&lead| Some(lead) == schedule.lead_hours(date)).unwrap_or(0);
-
             let (like, stretch) = (&problem.dates[own], (lead_at(date) - lead_at(date + 1)) / problem.step_hours(own));
             // An auction has one price for buyers and sellers, and takes any size.
             let at_auction = TradingRules {
@@ -172,7 +171,7 @@ impl Desk {
         warnings.extend(dropped.first().map(|first| {
             format!(
                 "{} forecasts are far above the capacity of {capacity} MW and are taken for false, the first for \
-                {first}",
+                 {first}",
                 dropped.len()
             )
         }));

@@ -6,7 +6,6 @@ use jiff::Timestamp;
 
 use crate::Result;
 use crate::data::{Role, Table};
-
 use crate::prices::calendar;
 use crate::prices::stamped::{DELIVERY, LEAD, Stamps, TRADED, Timed, as_of};
 use crate::prices::timeline::Period;
@@ -40,8 +39,8 @@ impl OwnStrategy {
                 Ok(_) => {
                     return Err(column.error(
                         row,
-                        "differs from another position for the same delivery; add a \
-                    column `decided`, `lead_hours` or `strategy`",
+                        "differs from another position for the same delivery; add a column `decided`, `lead_hours` or \
+                         `strategy`",
                     ));
                 }
             }

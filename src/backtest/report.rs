@@ -18,8 +18,7 @@ const LEGEND: &str = "Money is in EUR per MWh produced, and volumes are shares o
     foresight, in EUR.";
 const BENCHMARK_LEGEND: &str = "sell_once sells the first forecast, follow_forecast trades to each new one, and \
     follow_corrected removes its past bias first. best_quantile sells once, at the quantile that earned most in the \
-    past. \
-    perfect_foresight sells the actual production; where imbalances can earn money, others can beat it.";
+    past. perfect_foresight sells the actual production; where imbalances can earn money, others can beat it.";
 
 /// A column of the table of scores.
 struct Measure {

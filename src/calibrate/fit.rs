@@ -163,8 +163,8 @@ fn lowest_forecast(sample: &Sample, kind: LawKind) -> Result<f64> {
     if negative * 100 > count || sample.leads.iter().any(too_calm) {
         let not_positive = sample.cases().filter(|case| case.observed <= 0.0).count();
         return Err(Error::input(format!(
-            "{kind} is for positive quantities, but {not_positive} of {count} outcomes are 0 or less; use nig, \
-             student or normal"
+            "{kind} is for positive quantities, but {not_positive} of {count} outcomes are 0 or less; use nig, student \
+             or normal"
         )));
     }
     Ok(0.01 * size)
@@ -232,7 +232,7 @@ impl Problem<'_> {
             warnings.extend((calm > 0).then(|| {
                 format!(
                     "{calm} forecasts have a calm outcome (0 or less): they shape the mean, but not the {kind} \
-                    likelihood"
+                     likelihood"
                 )
             }));
             warnings.extend(

@@ -37,7 +37,9 @@ impl FittedModel {
         let mut text = format!(
             "# A forecast model fitted by `windbid calibrate`. A scenario includes it with `fitted = \"<this \
              file>\"`.\n\
-             version = {VERSION}\nkind = \"{kind}\"\nshape = {shape:?}\n"
+             version = {VERSION}\n\
+             kind = \"{kind}\"\n\
+             shape = {shape:?}\n"
         );
         text.extend(self.floor.map(|floor| format!("floor = {floor:?}  # the lowest corrected forecast\n")));
         text += "\n# Per sqrt(hour), from each lead down to the next.\nspeed = [\n";

@@ -62,8 +62,8 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<()> {
         jacobi(arguments, out.as_deref(), console)
     } else if arguments.jacobi.any_given() {
         Err(Error::input(
-            "--capacity, --provider, --report and the others under that heading in --help need --model jacobi; for \
-             the report of another model, use `windbid score --out`",
+            "--capacity, --provider, --report and the others under that heading in --help need --model jacobi; for the \
+             report of another model, use `windbid score --out`",
         ))
     } else {
         predictive_law(arguments, out.as_deref(), console)

@@ -4,7 +4,6 @@ use std::path::PathBuf;
 use std::str::FromStr;
 
 use clap::Args;
-
 use windbid::spacetime::{CorrectionModel, CorrectionOptions, CorrectionState, Density, correct};
 use windbid::{Error, Result};
 

@@ -46,8 +46,7 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
         let count = decisions.outside.iter().filter(|&&outside| outside).count();
         console.warn(&format!(
             "{count} of {} states lie outside the range that the policy was learned on, the first at {}; \
-             --flag-outside \
-             marks them, and [solver.start] in the scenario widens the range",
+             --flag-outside marks them, and [solver.start] in the scenario widens the range",
             decisions.outside.len(),
             states.place(first)
         ));

@@ -1,9 +1,9 @@
 //! Where `--out` may write.
 
 use std::path::{Path, PathBuf};
-use windbid::data::Frame;
 
 use clap::builder::{PathBufValueParser, TypedValueParser};
+use windbid::data::Frame;
 use windbid::{Error, Result};
 
 /// Parses a path for results that are not one table, and so cannot go to standard output.

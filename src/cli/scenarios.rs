@@ -4,7 +4,6 @@ use std::path::PathBuf;
 
 use clap::Args;
 use windbid::data::{Table, TableOptions, parse_time};
-
 use windbid::spacetime::{
     CopulaKind, DrawOptions, JointModel, JointOptions, ScenarioReport, fit_and_draw, read_neighbours,
 };

@@ -4,7 +4,6 @@ use std::path::PathBuf;
 
 use clap::Args;
 use windbid::data::{Frame, write_file};
-
 use windbid::simulate::{SimulateOptions, SyntheticOptions};
 use windbid::{Error, Result, Scenario, ScenarioDraft};
 

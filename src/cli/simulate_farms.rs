@@ -4,7 +4,6 @@ use std::path::PathBuf;
 
 use clap::Args;
 use windbid::Result;
-
 use windbid::spacetime::{FarmOptions, simulate_farms};
 
 use super::console::Console;
@@ -37,8 +36,8 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
     farms.frame.write(out)?;
     console.result(&farms, || {
         format!(
-            "Wrote {} rows to {}.\nRMSE: {:.4} for the forecast, {:.4} an hour ahead for someone who knows the true \
-             dynamics.",
+            "Wrote {} rows to {}.\n\
+             RMSE: {:.4} for the forecast, {:.4} an hour ahead for someone who knows the true dynamics.",
             farms.frame.row_count(),
             out.display(),
             farms.rmse_base,

@@ -4,7 +4,6 @@ use std::path::PathBuf;
 
 use clap::Args;
 use windbid::batch::{Shard, Sweep, SweepOptions, SweepReport, TableFormat};
-
 use windbid::{Error, Result};
 
 use super::console::Console;
@@ -16,8 +15,8 @@ const MAX_FAILURES_SHOWN: usize = 20;
 /// Solve and score many scenarios; run it again to resume
 #[derive(Args)]
 #[command(after_help = "A sweep file names a base and a grid:\n  scenario = \"base.toml\"\n  [grid]\n  \
-                        \"market.drift\" = [-0.5, 0.0, 0.5]\n\nExample:\n  windbid sweep drift.toml --tables --out \
-                        drift")]
+                        \"market.drift\" = [-0.5, 0.0, 0.5]\n\n\
+                        Example:\n  windbid sweep drift.toml --tables --out drift")]
 pub struct Arguments {
     /// The sweep file
     sweep: PathBuf,
@@ -28,7 +27,7 @@ pub struct Arguments {
     #[arg(long, value_name = "I/N")]
     shard: Option<Shard>,
     /// Keep a lookup table of each policy, as CSV, or with --tables=parquet
-    #[arg(long, value_name = "FORMAT", num_args = 0..=1, require_equals = true,  default_missing_value = "csv")]
+    #[arg(long, value_name = "FORMAT", num_args = 0..=1, require_equals = true, default_missing_value = "csv")]
     tables: Option<TableFormat>,
     /// Keep each policy
     #[arg(long)]

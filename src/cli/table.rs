@@ -6,7 +6,6 @@ use clap::Args;
 use serde::Serialize;
 use windbid::batch::{LookupOptions, LookupSummary};
 use windbid::data::Frame;
-
 use windbid::{Error, Policy, Result};
 
 use super::console::Console;

@@ -118,11 +118,9 @@ fn check_spacing(
     let is_whole = |periods: f64| (periods - periods.round()).abs() < 1e-6;
     let has_neighbours = steps().any(|(_, periods)| (periods - 1.0).abs() < 1e-6);
     match steps().find(|&(_, periods)| periods == 0.0 || !is_whole(periods) || !has_neighbours) {
-        Some((row, 0.0)) => Err(column.error(
-            row,
-            "is the time of another row too; if the clocks change then, give \
-            --zone",
-        )),
+        Some((row, 0.0)) => {
+            Err(column.error(row, "is the time of another row too; if the clocks change then, give --zone"))
+        }
         Some((row, periods)) => Err(column.error(
             row,
             format!(
@@ -135,13 +133,10 @@ fn check_spacing(
         None => {
             let gaps = steps().filter(|&(_, periods)| periods > 1.5);
             let missing: f64 = gaps.clone().map(|(_, periods)| periods.round() - 1.0).sum();
-            warnings.extend(gaps.take(1).map(|(row, _)| {
-                format!(
-                    "periods without a row: {missing}, the first before \
-                {}",
-                    times[row]
-                )
-            }));
+            warnings.extend(
+                gaps.take(1)
+                    .map(|(row, _)| format!("periods without a row: {missing}, the first before {}", times[row])),
+            );
             Ok(())
         }
     }

@@ -75,10 +75,8 @@ impl Reproduction {
     fn introduction(&self) -> String {
         format!(
             "{}This is a reconstruction from the text of Tankov and Tinsi, \"Decision making with dynamic \
-             probabilistic forecasts\". \
-             Figures are means over {} seeds, each with its own learning and test paths, and ± is one standard error. \
-             Money is in EUR, \
-             and CE is the certainty equivalent.",
+             probabilistic forecasts\". Figures are means over {} seeds, each with its own learning and test paths, \
+             and ± is one standard error. Money is in EUR, and CE is the certainty equivalent.",
             if self.quick { "A quick trial: with so few paths its figures are not the paper's. " } else { "" },
             self.seeds
         )

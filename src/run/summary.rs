@@ -297,8 +297,7 @@ impl StrategyScore {
         if self.effective_paths < FEW_PATHS.min(0.1 * scenario.evaluation.paths as f64) {
             warnings.push(format!(
                 "the certainty equivalent of {name} rests on a few paths (effectively {:.0}), so it and its standard \
-                 error are \
-                 unreliable; lower trader.risk_aversion or raise evaluation.paths",
+                 error are unreliable; lower trader.risk_aversion or raise evaluation.paths",
                 self.effective_paths
             ));
         }
@@ -306,15 +305,15 @@ impl StrategyScore {
             let (share, [low, high]) =
                 (format::percent(self.share_at_limit, 0), scenario.problem.dates[0].rules.position_limits_mwh);
             warnings.push(format!(
-                "{share} of the positions of {name} sit at a limit of [{low}, {high}] MWh, so the \
-                limits shape its result"
+                "{share} of the positions of {name} sit at a limit of [{low}, {high}] MWh, so the limits shape its \
+                 result"
             ));
         }
         if let Some(fallbacks) = self.fallbacks.filter(|fallbacks| fallbacks.too_few_paths * 10 > fallbacks.cells) {
             let (few, all) = (fallbacks.too_few_paths, fallbacks.cells);
             warnings.push(format!(
-                "{few} of the {all} cells of {name} had too few paths and fell back to a smaller \
-                basis; raise solver.paths"
+                "{few} of the {all} cells of {name} had too few paths and fell back to a smaller basis; raise \
+                 solver.paths"
             ));
         }
         warnings

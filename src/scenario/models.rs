@@ -48,8 +48,8 @@ pub fn read(
             || Benchmark::ALL.iter().any(|benchmark| benchmark.name() == name);
         if is_taken || !(1..=MAX_NAME_LETTERS).contains(&name.chars().count()) {
             let complaint = format!(
-                "is not allowed: a name has 1 to {MAX_NAME_LETTERS} letters, and is not that of a benchmark or, in \
-                 any letter case, of another model"
+                "is not allowed: a name has 1 to {MAX_NAME_LETTERS} letters, and is not that of a benchmark or, in any \
+                 letter case, of another model"
             );
             return Err(keys.error(&format!("models.{name}"), complaint));
         }
@@ -83,7 +83,6 @@ fn check_variables(model: &str, variables: &[Variable]) -> Result<()> {
     }
     Err(Error::input(format!(
         "model {model} must have 1 to {MAX_VARIABLES} variables, the first named `forecast`, each with a name of its \
-         own \
-         (not hour, price, held or position) and a finite initial value that fits its scale"
+         own (not hour, price, held or position) and a finite initial value that fits its scale"
     )))
 }

@@ -44,8 +44,9 @@ fn all_layouts_with_a_spread_agree() {
         (&["a:time,lead,u_mean,v_mean,u_sd,v_sd,obs|@,24,5,0,2,9,13|@,12,6,8,1,1,13"], &[]),
         (&["a:time,lead,P10,P50,P90,obs|@,24,2.437,5,7.563,13|@,12,8.718,10,11.282,13"], &["lead=lead"]),
         (
-            &["a:time,early forecast,early q25,early q75,late forecast,late q25,late \
-                 q75,obs|@,5,3.65,6.35,10,9.33,10.68,13"],
+            &[
+                "a:time,early forecast,early q25,early q75,late forecast,late q25,late q75,obs|@,5,3.65,6.35,10,9.33,10.68,13",
+            ],
             &["lead early=24", "lead late=12"],
         ),
         (

@@ -21,5 +21,4 @@ mod run_command;
 mod simulation;
 mod solvers;
 mod support;
-
 mod verification;

@@ -20,9 +20,17 @@ const TRUTH: [(&str, f64); 6] = [
     ("imbalance_spread_sd", 40.0),
     ("imbalance_correlation", -0.5),
 ];
-const REST_OF_SCENARIO: &str = "trading_hours = [0]\ndelivery_hour = 1\n[plant]\ncapacity_mw = 1\ncurve = \
-    { kind = 'identity' }\n\
-    [trader]\nrisk_aversion = 0.1\n[models.A]\nkind = 'normal'\nforecast = 0.5\nvolatility = 0.1\n";
+const REST_OF_SCENARIO: &str = "trading_hours = [0]\n\
+    delivery_hour = 1\n\
+    [plant]\n\
+    capacity_mw = 1\n\
+    curve = { kind = 'identity' }\n\
+    [trader]\n\
+    risk_aversion = 0.1\n\
+    [models.A]\n\
+    kind = 'normal'\n\
+    forecast = 0.5\n\
+    volatility = 0.1\n";
 
 fn time(hour: usize) -> Timestamp {
     Timestamp::UNIX_EPOCH + SignedDuration::from_hours(480_000 + hour as i64)

@@ -94,8 +94,8 @@ fn any_model() -> impl Strategy<Value = String> {
     )
         .prop_map(|(kind, uncertainty, shape, speed, reading)| {
             format!(
-                "kind = '{kind}', uncertainty = {uncertainty}, \
-            shape = {shape}, speed = {speed}, at_delivery = '{reading}'"
+                "kind = '{kind}', uncertainty = {uncertainty}, shape = {shape}, speed = {speed}, at_delivery = \
+                 '{reading}'"
             )
         });
     let fixed = (select(&["lognormal", "normal"][..]), select(&[0.0, 0.03, 2.0][..]))

@@ -30,8 +30,12 @@ impl FittedJacobi {
         let mut text = format!(
             "# A forecast model fitted by `windbid calibrate`. A scenario includes it with `fitted = \"<this \
              file>\"`.\n\
-             kind = \"jacobi\"\ntheta0 = {theta0:?}  # per day\nalpha = {alpha:?}\ndelta = {delta:?}  # days\n\
-             epsilon = {epsilon:?}\ntracking = {tracking}\n"
+             kind = \"jacobi\"\n\
+             theta0 = {theta0:?}  # per day\n\
+             alpha = {alpha:?}\n\
+             delta = {delta:?}  # days\n\
+             epsilon = {epsilon:?}\n\
+             tracking = {tracking}\n"
         );
         text.extend(bias.map(|BiasCorrection { intercept, slope }| {
             format!("bias = {{ intercept = {intercept:?}, slope = {slope:?} }}  # in shares of the capacity\n")

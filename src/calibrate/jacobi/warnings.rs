@@ -41,17 +41,13 @@ fn about_fit(calibration: &Calibration) -> [Option<String>; 6] {
     let better_form = candidates.iter().find(is_own).filter(|best| !best.chosen);
     let highest_alpha = calibration.intervals.map_or(parameters.alpha, |intervals| intervals.alpha.high);
     [
-        (*convergence != Convergence::Converged).then(|| {
-            format!(
-                "a search {convergence}; do not rely on its \
-            parameters"
-            )
-        }),
+        (*convergence != Convergence::Converged)
+            .then(|| format!("a search {convergence}; do not rely on its parameters")),
         ((other / alpha_theta0 - 1.0).abs() > 0.1).then(|| {
             let [own, other] = [*alpha_theta0, other].map(|value| significant(value, 3));
             format!(
-                "the two likelihoods disagree on alpha*theta0 ({own} and {other}): the moves are far from the \
-                model's law"
+                "the two likelihoods disagree on alpha*theta0 ({own} and {other}): the moves are far from the model's \
+                 law"
             )
         }),
         (highest_alpha > 0.99 * MOST_ALPHA)

@@ -31,7 +31,7 @@ impl Outcomes {
         self.first_contradiction.map(|time| {
             format!(
                 "rows for {time} give different outcomes; if their time is that of issue, say so with --column \
-                issue=NAME"
+                 issue=NAME"
             )
         })
     }

@@ -2,17 +2,16 @@
 
 use std::fmt;
 
+use crate::Estimate;
 use crate::calibrate::JointVerification;
 use crate::report::page::Page;
 use crate::text::TextTable;
 use crate::text::format::{count, estimate, significant};
 use crate::verify::verdict;
 
-use crate::Estimate;
-
 const NOTE: &str = "Lower is better. t is the Diebold-Mariano statistic against the first file: below -2, the row is \
     clearly better.\n\
-                    The log score is that of the normal law with the scenarios' mean and covariance.";
+    The log score is that of the normal law with the scenarios' mean and covariance.";
 
 impl JointVerification {
     /// The scores as one self-contained HTML page.

@@ -132,9 +132,8 @@ fn page(verification: &Verification) -> Page {
         count(forecasts[0].overall.cases)
     ));
     page.warnings(warnings).heading("Accuracy").paragraph(&format!(
-        "Bias is outcome minus forecast. Skill is the share of the CRPS of {reference} that a forecast saves, and DM \
-         p is \
-         the Diebold-Mariano probability of so large a difference under equal skill. The CRPS carries its standard \
+        "Bias is outcome minus forecast. Skill is the share of the CRPS of {reference} that a forecast saves, and DM p \
+         is the Diebold-Mariano probability of so large a difference under equal skill. The CRPS carries its standard \
          error."
     ));
     add_table(&mut page, accuracy_rows(verification));
@@ -146,8 +145,7 @@ fn page(verification: &Verification) -> Page {
 
     page.heading("Reliability").paragraph(
         "A reliable forecast follows the diagonal and has flat histograms. A U shape means too little spread, a hump \
-         too \
-         much, and a slope a bias.",
+         too much, and a slope a bias.",
     );
     let stride = forecasts[0].leads.len().div_ceil(MOST_LEADS_DRAWN);
     for place in (0..forecasts[0].leads.len()).rev().step_by(stride).rev() {

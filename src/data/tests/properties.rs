@@ -22,8 +22,7 @@ fn written(hundredths: i64, decimal: &str, thousands: &str) -> String {
 fn samples() -> Vec<Vec<u8>> {
     let texts = [
         "Title\n\nDatum;Uhrzeit;Last [MWh]\n30.10.2022;01:45;9.549\n30.10.2022;02:00;-\n30.10.2022;02:00;1,5\nSumme;;3\n",
-        "\"MTU (CET/CEST)\",\"Price\"\n\"27.03.2022 01:00 - 27.03.2022 02:00\",\"2\"\n\"27.03.2022 02:00 - \
-         03:00\",\"\"\n",
+        "\"MTU (CET/CEST)\",\"Price\"\n\"27.03.2022 01:00 - 27.03.2022 02:00\",\"2\"\n\"27.03.2022 02:00 - 03:00\",\"\"\n",
         "time,site,x\nUTC,,MW\n2024-01-31T00:00:00.5+01:00,Å,(1 200)\n\"Jan 3, 2024 1:00 PM\",B,1e3\n",
         "# date hour x\n03/04/23 1 45322.5\n04/04/23 24 2009070100\n",
     ];
@@ -42,8 +41,7 @@ proptest! {
 
     #[test]
     fn written_tables_read_back_to_the_bit(
-        rows in prop::collection::vec((-2_000_000_000_000_000i64..4_000_000_000_000_000, "[a-z][a-zé \
-            ,;\t\"\n]{0,6}x", any::<f64>()), 1..20),
+        rows in prop::collection::vec((-2_000_000_000_000_000i64..4_000_000_000_000_000, "[a-z][a-zé ,;\t\"\n]{0,6}x", any::<f64>()), 1..20),
         name in select(&["t.csv", "t.csv.gz", "t.parquet"][..]),
     ) {
         let times: Vec<_> = rows.iter().map(|row| Timestamp::from_microsecond(row.0).ok()).collect();
@@ -105,8 +103,7 @@ proptest! {
     #[test]
     fn damaged_files_are_read_or_refused_as_bad_input(
         mut bytes in select(samples()),
-        edits in prop::collection::vec((any::<Index>(), prop_oneof![any::<u8>(), select(&b"019,;.:-+/\"\n \
-            #e"[..])], 0..3), 1..5),
+        edits in prop::collection::vec((any::<Index>(), prop_oneof![any::<u8>(), select(&b"019,;.:-+/\"\n #e"[..])], 0..3), 1..5),
         json in select(&["{}", r#"{"zone": "Europe/Berlin"}"#, r#"{"zone": "CET", "stamps": "end", "date_order": "dmy"}"#][..]),
     ) {
         for (place, byte, edit) in edits {
@@ -127,8 +124,7 @@ proptest! {
 
     #[test]
     fn whatever_reads_as_a_time_reads_the_same_once_written(
-        text in "([0-9]{1,4}[-./ ]){0,2}(Jan |März )?[0-9]{1,20}([ T][0-9]{1,2}(:[0-9]{2}){0,2})?( \
-            PM|Z|[-+−][0-9]{1,4}| - é)?",
+        text in "([0-9]{1,4}[-./ ]){0,2}(Jan |März )?[0-9]{1,20}([ T][0-9]{1,2}(:[0-9]{2}){0,2})?( PM|Z|[-+−][0-9]{1,4}| - é)?",
     ) {
         if let Ok(time) = parse_time(&text, &options("{}")) {
             prop_assert_eq!(parse_time(&time.to_string(), &options("{}")).unwrap(), time);

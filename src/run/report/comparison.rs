@@ -27,8 +27,7 @@ pub(super) fn headline(summary: &Summary) -> String {
     let method = summary.strategies.iter().find_map(|strategy| strategy.method);
     format!(
         "Each model's strategy was solved{} and then scored on the same {} fresh paths of model {}. Money is in EUR \
-         for one \
-         delivery period, and ± is one standard error.",
+         for one delivery period, and ± is one standard error.",
         method.map_or(String::new(), |method| format!(" by {method}")),
         count(summary.paths),
         summary.world
@@ -58,10 +57,8 @@ fn strategies(summary: &Summary) -> Section {
         [certainty_equivalent, profit, gross_profit, solver_value, fixed(score.first_trade, 3)]
     });
     let note = "The certainty equivalent is the profit less a charge for its risk: higher is better, and it is what \
-        the strategies \
-                maximise. Gross profit leaves out trading costs and imbalance charges. A negative trade is a \
-                purchase. sell_once sells the first forecast and waits; \
-                follow_forecast trades to each new one.";
+        the strategies maximise. Gross profit leaves out trading costs and imbalance charges. A negative trade is a \
+        purchase. sell_once sells the first forecast and waits; follow_forecast trades to each new one.";
     Section { title: "Strategies".to_owned(), table, note: note.to_owned() }
 }
 
@@ -120,8 +117,7 @@ fn regrets(summary: &Summary, audit: &Audit) -> Section {
         .map(or_dash)
     });
     let note = "Regret is the certainty equivalent lost against the exact policy of the strategy's own model; for a \
-        benchmark, of the \
-                world's. The exact value is the optimum in that model.";
+        benchmark, of the world's. The exact value is the optimum in that model.";
     Section { title: "Audit".to_owned(), table, note: note.to_owned() }
 }
 
@@ -132,8 +128,7 @@ fn splits(audit: &Audit) -> Section {
         table.row([format!("{} - {}", split.strategy, split.against)].into_iter().chain(parts));
     }
     let note = "The three parts add up to the gap: the solver's errors, the other model's wrong law for the forecast, \
-        and the worth \
-                of watching the uncertainty move.";
+        and the worth of watching the uncertainty move.";
     Section { title: "Where the gap comes from".to_owned(), table, note: note.to_owned() }
 }
 

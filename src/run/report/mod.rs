@@ -5,13 +5,12 @@ mod portfolio;
 
 use std::path::Path;
 
-use crate::report::chart::{Axis, Chart, Colour, Span};
-
 use super::with_benchmarks;
 use crate::data::{StagedFiles, safe_file_name};
 use crate::evaluate::Player;
 use crate::numerics::vector;
 use crate::paths::Sampling;
+use crate::report::chart::{Axis, Chart, Colour, Span};
 use crate::report::page::Page;
 use crate::{Policy, Result, Run};
 

@@ -18,8 +18,8 @@ pub(super) fn sections(study: &PortfolioStudy) -> [Section; 2] {
     }
     let books_note = format!(
         "Scored on shared paths of the joint model of all {} farms. Apart, each farm holds its own position and is \
-         settled \
-         alone. As if independent, there is one position, but no farm's production says anything about another's.",
+         settled alone. As if independent, there is one position, but no farm's production says anything about \
+         another's.",
         study.farms
     );
     let mut gaps = TextTable::new(["Portfolio", "Certainty equiv.", "in %", "Profit"]);
@@ -36,8 +36,7 @@ pub(super) fn sections(study: &PortfolioStudy) -> [Section; 2] {
         ]);
     }
     let gaps_note = "The gain comes from errors that cancel between farms. The loss comes from missing what one farm \
-        foretells \
-                     of another, and from misjudging the spread of the total.";
+        foretells of another, and from misjudging the spread of the total.";
     [
         Section { title: "Ways to trade the farms".to_owned(), table: books, note: books_note },
         Section { title: "What the portfolio is worth".to_owned(), table: gaps, note: gaps_note.to_owned() },

@@ -72,8 +72,8 @@ pub fn solve(task: &Task, dynamics: &Dynamics, monitor: &dyn Monitor) -> Result<
     let dimension = dynamics.variables.len();
     if dimension > MAX_DIMENSION {
         return Err(Error::input(format!(
-            "model {} has {dimension} state variables with the price, and method \"exact\" takes {MAX_DIMENSION}; \
-             use \"lsmc\"",
+            "model {} has {dimension} state variables with the price, and method \"exact\" takes {MAX_DIMENSION}; use \
+             \"lsmc\"",
             task.name
         )));
     }

@@ -152,7 +152,6 @@ impl States {
 impl<'a> Stage<'a> {
     fn new(dynamics: &'a Dynamics<'a>, date: usize, states: States, scheme: &dyn Scheme) -> Self {
         // A lone state can afford many more nodes, and no neighbour averages out its error.
-
         let mut quadrature =
             if states.is_lone() { exact::lone_state_quadrature(dynamics, date) } else { scheme.quadrature(date) };
         let mut price_shocks = Vec::new();

@@ -121,10 +121,8 @@ fn page(report: &ScenarioReport) -> Page {
     if let Some(fit) = report.fit {
         page.heading("Copulas").paragraph(&fit.headline()).text_table(&fit.copula_table()).paragraph(&format!(
             "Lower is better. Each t is the Diebold-Mariano statistic of the score to its left against time-only, \
-             which \
-             takes the sites to be independent. The energy score separates copulas poorly, so judge by the log score \
-             too. \
-             The latent values have a mean square of {}; calibrated marginals give 1.",
+             which takes the sites to be independent. The energy score separates copulas poorly, so judge by the log \
+             score too. The latent values have a mean square of {}; calibrated marginals give 1.",
             fixed(fit.latent_variance, 3)
         ));
         let links = fit.neighbours.iter().map(|own| {

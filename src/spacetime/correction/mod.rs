@@ -167,8 +167,8 @@ fn late_sites(history: &History) -> Option<String> {
     let is_late = |&site: &usize| history.observed[[last, site]].is_nan() && !history.forecast[[last, site]].is_nan();
     let late = (0..history.sites.len()).find(is_late)?;
     Some(format!(
-        "site {:?} has no observation at {}, and the state will skip it if it comes later; to use late readings, \
-         carry on from an older state",
+        "site {:?} has no observation at {}, and the state will skip it if it comes later; to use late readings, carry \
+         on from an older state",
         history.sites[late].name,
         history.time(last)
     ))

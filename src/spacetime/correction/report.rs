@@ -41,8 +41,8 @@ impl CorrectionSummary {
             return format!("Corrected by {}, {steps} ahead. There is no new observation to score.", self.model);
         }
         format!(
-            "RMSE {steps} ahead: {} for the base forecast, {} corrected by {}.\nScored on {} observations from {}; \
-             sites: {}.",
+            "RMSE {steps} ahead: {} for the base forecast, {} corrected by {}.\n\
+             Scored on {} observations from {}; sites: {}.",
             significant(self.rmse_base, 4),
             significant(self.rmse_corrected, 4),
             self.model,
@@ -113,9 +113,8 @@ fn page(correction: &Correction) -> Page {
     if summary.cases > 0 {
         page.heading("Point forecasts").text_table(&summary.model_table()).paragraph(
             "Figures are in the unit of the input. Each t is the Diebold-Mariano statistic of the squared errors: \
-             below \
-             -2 the model is clearly the better one. Against ar it shows the worth of the other sites, and against var \
-             that of the weather.",
+             below -2 the model is clearly the better one. Against ar it shows the worth of the other sites, and \
+             against var that of the weather.",
         );
         page.figure("gain-by-site", &gain_chart(summary), "How much each model lowers the RMSE of the base forecast.");
     }
@@ -171,8 +170,8 @@ fn add_correlations(page: &mut Page, summary: &CorrectionSummary, all: &[Correla
     let Some(best) = between_sites.max_by(|a, b| a.value.total_cmp(&b.value)) else { return };
     let (site, neighbour) = (&summary.sites[best.site], &summary.sites[best.neighbour]);
     page.heading("How errors travel").paragraph(&format!(
-        "The strongest echo: the error at {site} against earlier errors at {neighbour}. correlations.csv has the \
-         other pairs."
+        "The strongest echo: the error at {site} against earlier errors at {neighbour}. correlations.csv has the other \
+         pairs."
     ));
     let pair: Vec<_> =
         all.iter().filter(|entry| (entry.site, entry.neighbour) == (best.site, best.neighbour)).collect();

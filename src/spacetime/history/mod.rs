@@ -13,7 +13,6 @@ use serde::{Deserialize, Serialize};
 use crate::Result;
 use crate::data::{Table, Timestamp};
 use crate::error::check_range;
-
 use columns::Columns;
 use grid::{Gridded, Schedule, Timeline};
 pub use site::Site;

@@ -1,7 +1,8 @@
 //! An empirical power curve, for histories that have forecast wind and no forecast of power.
 
-use crate::numerics::multilinear::Bracket;
 use serde::{Deserialize, Serialize};
+
+use crate::numerics::multilinear::Bracket;
 
 const MOST_BINS: usize = 30;
 const FEWEST_IN_BIN: usize = 30;

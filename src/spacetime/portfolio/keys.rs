@@ -60,7 +60,7 @@ fn read_schedule(keys: &Keys, setting: &Setting, joint: &JointModel) -> Result<S
             "joint",
             format!(
                 "has {leads} leads of {step_hours} h from {first_lead_hours} h on, and delivery must be at one of \
-                them, but it is {hours} h after the first trading hour"
+                 them, but it is {hours} h after the first trading hour"
             ),
         ));
     }

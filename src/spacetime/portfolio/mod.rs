@@ -12,11 +12,8 @@ mod paths;
 use std::any::Any;
 
 use super::copula::gaussian::Copula;
-
 use crate::Result;
-
 use crate::forecast::{ForecastModel, Transition, Variable};
-
 use curve::LatentCurve;
 pub use keys::read;
 use model::ProductionModel;

@@ -84,8 +84,7 @@ fn values_match_the_closed_form_of_a_certain_production() {
 #[test]
 fn held_is_an_axis_where_trading_costs_something() {
     let costly = "models.B.volatility=0 market.drift=0 trader.risk_aversion=0 market.impact=20 \
-        market.penalty_short=1000 \
-                  market.penalty_long=1000 evaluation.world=B evaluation.paths=100 solver.paths=20000";
+        market.penalty_short=1000 market.penalty_long=1000 evaluation.world=B evaluation.paths=100 solver.paths=20000";
     let policy = Policy::from_bytes(&scenario(costly).solve("B", &()).unwrap().to_bytes()).unwrap();
     let table = table_on(&policy, &[("hour", &[12.0]), ("price", &[40.0]), ("held", &[0.0, 0.05, 0.2])]);
     let production = (5.38 - 3.3) / (25.0 - 3.3);
