@@ -50,16 +50,3 @@ impl Error {
         matches!(self, Self::Input(_))
     }
 }
-
-/// Refuses an option outside its range.
-pub(crate) fn check_range<T: PartialOrd + std::fmt::Display>(
-    option: &str,
-    value: Option<T>,
-    low: T,
-    high: T,
-) -> Result<()> {
-    match value.filter(|value| !(*value >= low && *value <= high)) {
-        Some(value) => Err(Error::input(format!("{option} {value} is not allowed: it must be from {low} to {high}"))),
-        None => Ok(()),
-    }
-}

@@ -44,6 +44,7 @@ mod report;
 pub mod reproduce;
 mod run;
 mod scenario;
+mod setting;
 pub mod simulate;
 mod solver;
 pub mod spacetime;
@@ -57,6 +58,7 @@ pub use numerics::estimate::Estimate;
 pub use numerics::minimize::Convergence;
 pub use run::{Run, RunOptions, summary};
 pub use scenario::{Scenario, ScenarioDraft};
+pub use setting::{Spelling, spell_settings};
 pub use solver::{Decisions, Fallbacks, Method, Policy};
 
 /// The version of this crate, as written into summaries and stored files.

@@ -36,7 +36,7 @@ pub use summary::{BacktestSummary, Figure, Gap, Refit, StrategyScores};
 pub use synthetic::{SyntheticHistory, synthetic_history};
 
 use crate::data::Table;
-use crate::error::check_range;
+use crate::setting::Setting;
 use crate::monitor::checkpoint;
 use crate::prices::Timing;
 use crate::prices::calendar::{Calendar, period_hours};
@@ -106,10 +106,10 @@ impl Default for BacktestOptions {
 
 impl BacktestOptions {
     fn check(&self) -> Result<()> {
-        check_range("--refit-days", Some(self.refit_days), 1, 100_000)?;
-        check_range("--window-days", self.window_days, 5, 100_000)?;
-        check_range("--metering-delay", Some(self.metering_delay), 0.0, 1e5)?;
-        check_range("--settlement-delay", Some(self.settlement_delay), 0.0, 1e5)?;
+        Setting("refit_days").check_range(Some(self.refit_days), 1, 100_000)?;
+        Setting("window_days").check_range(self.window_days, 5, 100_000)?;
+        Setting("metering_delay").check_range(Some(self.metering_delay), 0.0, 1e5)?;
+        Setting("settlement_delay").check_range(Some(self.settlement_delay), 0.0, 1e5)?;
         check_replicates(self.bootstrap)
     }
 }

@@ -9,6 +9,7 @@ mod correct;
 mod day;
 mod decide;
 mod fit_market;
+mod flags;
 mod history_options;
 mod inspect;
 mod market_data;
@@ -109,6 +110,7 @@ fn without_panics(work: impl FnOnce() -> Result<()>) -> Result<()> {
 
 pub fn main() -> ExitCode {
     let arguments = Arguments::parse();
+    windbid::spell_settings(flags::spell);
     let console = Console::new(arguments.json);
     match start_threads(arguments.threads).and_then(|()| without_panics(|| dispatch(arguments.command, &console))) {
         Ok(()) => ExitCode::SUCCESS,

@@ -1,7 +1,7 @@
 //! Sums that are kept by day, so that whole days can be resampled.
 
 use crate::Result;
-use crate::error::check_range;
+use crate::setting::Setting;
 use crate::numerics::bootstrap::Bootstrap;
 
 /// The sums behind the means, variances and covariance of pairs.
@@ -55,7 +55,7 @@ impl Moments {
 }
 
 pub fn check_replicates(replicates: usize) -> Result<()> {
-    check_range("--bootstrap", Some(replicates), 20, 100_000)
+    Setting("bootstrap").check_range(Some(replicates), 20, 100_000)
 }
 
 /// The days in a run of the bootstrap. Weather and prices persist, so runs grow with the cube root of the history.

@@ -9,7 +9,7 @@ use super::calendar::{hours_between, period_hours, shifted};
 use super::columns::{self, Market, PriceColumn};
 use super::stamped::{Stamps, Timed, as_of};
 use crate::data::{Column, Table, TimeSeries};
-use crate::error::check_range;
+use crate::setting::Setting;
 use crate::{Error, Result};
 
 /// Far beyond any market's cap, and the most that a scenario takes.
@@ -77,7 +77,7 @@ pub struct Prices {
 
 impl Prices {
     pub fn read(tables: &[Table], timing: &Timing, warnings: &mut Vec<String>) -> Result<Self> {
-        check_range("--intraday-lead", timing.intraday_lead, 0.0, 1e4)?;
+        Setting("intraday_lead").check_range(timing.intraday_lead, 0.0, 1e4)?;
         columns::check_choices(tables)?;
         let mut prices = Self::default();
         let mut without_prices = Vec::new();

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::error::check_range;
+use crate::setting::Setting;
 use crate::monitor::{Quiet, checkpoint};
 use crate::summary::{GapSplit, Summary};
 use crate::{Estimate, Method, Monitor, Policy, Result, RunOptions, Scenario, ScenarioDraft};
@@ -108,7 +108,7 @@ pub struct Reproduction {
 
 /// Runs the study of Tankov and Tinsi under all three methods, and the checks that explain its result.
 pub fn reproduce(options: &ReproduceOptions, monitor: &dyn Monitor) -> Result<Reproduction> {
-    check_range("--seeds", Some(options.seeds), 2, 100)?;
+    Setting("seeds").check_range(Some(options.seeds), 2, 100)?;
     let lab = Lab { options, monitor };
     let published = Case { learning_paths: lab.scaled(PUBLISHED.learning_paths), ..PUBLISHED };
     let levels = if options.quick { &UNCERTAINTIES[1..3] } else { &UNCERTAINTIES };

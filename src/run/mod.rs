@@ -10,7 +10,7 @@ use std::time::Instant;
 
 use serde::Deserialize;
 
-use crate::error::check_range;
+use crate::setting::Setting;
 use crate::evaluate::{self, Benchmark, Evaluation, Strategy};
 use crate::paths::Dynamics;
 use crate::{Error, Method, Monitor, Policy, Result, Scenario};
@@ -44,7 +44,7 @@ pub struct Run {
 impl Scenario {
     /// Solves each model, and scores the policies and two plain benchmarks on fresh paths of the world model.
     pub fn run(&self, options: &RunOptions, monitor: &dyn Monitor) -> Result<Run> {
-        check_range("--repeats", Some(options.repeats), 0, repeats::MOST)?;
+        Setting("repeats").check_range(Some(options.repeats), 0, repeats::MOST)?;
         let started = Instant::now();
         let solve = || self.solve_all(self.evaluation.seed, monitor);
         // An audit that cannot be done should say so before the other methods have run.

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::history::timestamp;
 use super::root_mean_square;
 use crate::data::Frame;
-use crate::error::check_range;
+use crate::setting::Setting;
 use crate::monitor::checkpoint;
 use crate::numerics::random::Normals;
 use crate::numerics::{memory, normal};
@@ -73,8 +73,8 @@ fn carried(errors: &Array1<f64>, direction: f64) -> Array1<f64> {
 /// Simulates hourly forecasts and production, under a wind that wanders around the west.
 pub fn simulate_farms(options: &FarmOptions, monitor: &dyn Monitor) -> Result<SimulatedFarms> {
     let &FarmOptions { sites, hours, seed } = options;
-    check_range("--sites", Some(sites), 1, 10_000)?;
-    check_range("--hours", Some(hours), 1, 10_000_000)?;
+    Setting("sites").check_range(Some(sites), 1, 10_000)?;
+    Setting("hours").check_range(Some(hours), 1, 10_000_000)?;
     memory::check(&format!("{hours} hours of {sites} sites"), 150.0 * (hours * sites) as f64)?;
     let (mut normals, mut draws) = (Normals::new(seed, "farms", 0), vec![0.0; 3 + 2 * sites]);
     let (mut veer, mut strength, mut local, mut errors) = (0.0, 0.0, vec![0.0; sites], Array1::zeros(sites));

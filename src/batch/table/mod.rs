@@ -11,7 +11,7 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 
 use crate::data::{Frame, StagedFiles};
-use crate::error::check_range;
+use crate::setting::Setting;
 use crate::evaluate::{self, EvaluationSettings, Measure, Strategy};
 use crate::monitor::checkpoint;
 use crate::numerics::multilinear::{Multilinear, grid_points};
@@ -136,7 +136,7 @@ impl Scenario {
     }
 
     fn loss_settings(&self, options: &LookupOptions) -> Result<EvaluationSettings> {
-        check_range("--paths", options.paths.map(|paths| paths as u64), 100, EvaluationSettings::MOST_PATHS)?;
+        Setting("paths").check_range(options.paths.map(|paths| paths as u64), 100, EvaluationSettings::MOST_PATHS)?;
         let EvaluationSettings { paths, seed } = self.evaluation;
         Ok(EvaluationSettings { paths: options.paths.unwrap_or(paths), seed: options.seed.unwrap_or(seed) })
     }

@@ -17,7 +17,7 @@ use serde::{Deserialize, Serialize};
 use super::SiteOptions;
 use super::history::{History, Purpose, mean};
 use crate::data::Table;
-use crate::error::check_range;
+use crate::setting::Setting;
 use crate::monitor::checkpoint;
 use crate::numerics::memory;
 use crate::numerics::random::{Normals, stream};
@@ -106,8 +106,8 @@ struct Runs {
 impl Runs {
     fn of(history: &History, options: &JointOptions) -> Result<Self> {
         let leads = options.leads.or(history.leads()).unwrap_or(history.steps_a_day().max(2));
-        check_range("--leads", Some(leads), 2, history.leads().unwrap_or(1000))?;
-        check_range("--issue-every", options.issue_every, 1, 100_000)?;
+        Setting("leads").check_range(Some(leads), 2, history.leads().unwrap_or(1000))?;
+        Setting("issue_every").check_range(options.issue_every, 1, 100_000)?;
         if history.leads().is_some() && options.issue_every.is_some() {
             return Err(Error::input(
                 "--issue-every does not apply: the column of leads says when each run was issued",

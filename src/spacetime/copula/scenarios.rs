@@ -8,7 +8,7 @@ use super::gaussian::Conditional;
 use super::marginals::Run;
 use super::{CopulaKind, JointModel};
 use crate::data::{Frame, Table, Timestamp};
-use crate::error::check_range;
+use crate::setting::Setting;
 use crate::monitor::checkpoint;
 use crate::numerics::banded::BATCH;
 use crate::numerics::memory;
@@ -41,8 +41,8 @@ impl Default for DrawOptions {
 impl DrawOptions {
     /// Checks the options for a run of this many leads, with this many values in a scenario.
     pub(super) fn check(&self, leads: usize, values: usize) -> Result<()> {
-        check_range("--paths", Some(self.paths), 1, 10_000_000)?;
-        check_range("--known-leads", self.known_leads, 0, leads)?;
+        Setting("paths").check_range(Some(self.paths), 1, 10_000_000)?;
+        Setting("known_leads").check_range(self.known_leads, 0, leads)?;
         memory::check(&format!("{} scenarios of {values} values", self.paths), 16.0 * (self.paths * values) as f64)
     }
 }

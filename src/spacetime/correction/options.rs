@@ -6,7 +6,7 @@ use std::str::FromStr;
 use serde::{Deserialize, Serialize};
 
 use crate::data::names::by_name;
-use crate::error::check_range;
+use crate::setting::Setting;
 use crate::spacetime::history::History;
 use crate::spacetime::{Density, SiteOptions};
 use crate::{Error, Result};
@@ -111,11 +111,11 @@ impl Default for CorrectionOptions {
 
 impl CorrectionOptions {
     pub(super) fn check(&self) -> Result<()> {
-        check_range("--lead-steps", Some(self.lead_steps), 1, 1000)?;
-        check_range("--lags", self.lags, 1, 24)?;
-        check_range("--forgetting", self.forgetting, 0.9, 1.0)?;
-        check_range("--bandwidth", self.bandwidth_degrees, 10.0, 360.0)?;
-        check_range("--bootstrap", Some(self.bootstrap), 0, 10_000)?;
+        Setting("lead_steps").check_range(Some(self.lead_steps), 1, 1000)?;
+        Setting("lags").check_range(self.lags, 1, 24)?;
+        Setting("forgetting").check_range(self.forgetting, 0.9, 1.0)?;
+        Setting("bandwidth").check_range(self.bandwidth_degrees, 10.0, 360.0)?;
+        Setting("bootstrap").check_range(Some(self.bootstrap), 0, 10_000)?;
         if self.bootstrap > 0 && self.model.is_none_or(CorrectionModel::is_recursive) {
             return Err(Error::input(
                 "--bootstrap gives bands to a model that is fitted once: --model arx, tarx or cp-tarx",

@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::Result;
 use crate::data::{Table, Timestamp};
-use crate::error::check_range;
+use crate::setting::Setting;
 use columns::Columns;
 use grid::{Gridded, Schedule, Timeline};
 pub use site::Site;
@@ -115,7 +115,7 @@ fn rows_known(observed: Option<&Array2<f64>>) -> usize {
 impl History {
     /// Reads a history to learn from.
     pub fn read(table: &Table, options: &SiteOptions, purpose: Purpose) -> Result<Self> {
-        check_range("--capacity", options.capacity, 1e-6, 1e12)?;
+        Setting("capacity").check_range(options.capacity, 1e-6, 1e12)?;
         let mut warnings = Vec::new();
         let mut columns = Columns::read(table, true, &mut warnings)?;
         if purpose == Purpose::Correction {
