@@ -13,7 +13,17 @@ from ._convert import Data, FilePath, Settings
 from ._forecasts import Fit
 from ._trading import Scenario, Table, scenario_source
 
-_TIMING = ("lead", "issued", "at_leads", "intraday_lead", "auction", "market_zone")
+_TIMING = (
+    "lead",
+    "issued",
+    "at_leads",
+    "intraday_lead",
+    "signal_lead",
+    "fill_delay",
+    "gate_closure",
+    "auction",
+    "market_zone",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +75,8 @@ def backtest(
     """Replay strategies on history, as `windbid backtest` does. Without `prices`, they are among the forecasts.
 
     Options: `capacity`, `half_spread`, `no_auction`, `train_until`, `refit_days`, `window_days`, `metering_delay`,
-    `settlement_delay`, `bootstrap`, `seed`, `lead`, `issued`, `at_leads`, `intraday_lead`, `auction`, `market_zone`.
+    `settlement_delay`, `bootstrap`, `seed`, `lead`, `issued`, `at_leads`, `intraday_lead`, `signal_lead`,
+    `fill_delay`, `gate_closure`, `auction`, `market_zone`.
     """
     _convert.keep_inputs([forecasts, prices, positions], out, ["periods.csv", "positions.csv"])
     outcome = _native.backtest(
@@ -89,7 +100,8 @@ def fit_market(
 ) -> Fit:
     """Fit a scenario's `[market]` to prices, as `windbid fit-market` does. Forecasts add the wind's correlations.
 
-    Options: `bootstrap`, `seed`, `lead`, `issued`, `at_leads`, `intraday_lead`, `auction`, `market_zone`.
+    Options: `bootstrap`, `seed`, `lead`, `issued`, `at_leads`, `intraday_lead`, `signal_lead`,
+    `fill_delay`, `gate_closure`, `auction`, `market_zone`.
     """
     outcome = _native.fit_market(
         _convert.table_input("prices", prices, reading),

@@ -80,7 +80,7 @@ fn account(problem: &Problem, period: &Period, terms: &Terms, positions_mwh: &[f
     for ((moment, date), &position_mwh) in period.moments.iter().zip(&problem.dates).zip(positions_mwh) {
         let trade_mwh = position_mwh - std::mem::replace(&mut held_mwh, position_mwh);
         let cost_eur = date.rules.cost_eur(trade_mwh);
-        account.revenue_eur += moment.quote.map_or(0.0, |quote| trade_mwh * quote.price) - cost_eur;
+        account.revenue_eur += moment.fill.map_or(0.0, |quote| trade_mwh * quote.price) - cost_eur;
         account.trading_cost_eur += cost_eur;
         account.turnover_mwh += trade_mwh.abs();
     }

@@ -36,14 +36,15 @@ pub use summary::{BacktestSummary, Figure, Gap, Refit, StrategyScores};
 pub use synthetic::{SyntheticHistory, synthetic_history};
 
 use crate::data::Table;
-use crate::setting::Setting;
 use crate::monitor::checkpoint;
 use crate::prices::Timing;
 use crate::prices::calendar::{Calendar, period_hours};
 use crate::prices::forecasts::Forecasts;
 use crate::prices::moments::check_replicates;
 use crate::prices::read::Prices;
-use crate::prices::timeline::{Period, Sources};
+use crate::prices::signal::Signals;
+use crate::prices::timeline::{Execution, Period, Sources};
+use crate::setting::Setting;
 use crate::{Error, Monitor, Result, ScenarioDraft};
 use account::Account;
 use desk::Desk;
@@ -160,11 +161,14 @@ pub fn backtest(
     options.check()?;
     let (calendar, mut warnings) = (Calendar::new(&options.timing)?, Vec::new());
     let mut forecasts = Forecasts::read(forecasts, &options.timing, &calendar, &mut warnings)?;
+    let (execution, signals) =
+        (Execution::new(&options.timing)?, Signals::read(prices, &options.timing, &mut warnings)?);
     let prices = Prices::read(prices, &options.timing, &mut warnings)?;
     let starts: Vec<Timestamp> = forecasts.deliveries.keys().copied().collect();
     let mut desk = Desk::new(scenario, options, period_hours(&starts), prices.has_imbalance(), &mut warnings)?;
     desk.drop_false_forecasts(&mut forecasts, &mut warnings)?;
-    let sources = Sources { calendar, forecasts, prices, period_hours: desk.scenario.period_hours() };
+    let sources =
+        Sources { calendar, forecasts, prices, signals, execution, period_hours: desk.scenario.period_hours() };
     let own =
         positions.map_or(Ok(Vec::new()), |table| OwnStrategy::read(table, sources.period_hours, &mut warnings))?;
 

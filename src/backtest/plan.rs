@@ -117,7 +117,9 @@ fn forecast_leads(sources: &Sources, until: Timestamp, has_auction: bool) -> Vec
     let calendar = &sources.calendar;
     let is_bid = |issue: &DailyIssue| has_auction && calendar.day_before(until, issue.clock) <= calendar.auction(until);
     leads.retain(|&lead| {
-        lead >= 0.01 && !sources.forecasts.daily.iter().any(|issue| issue.lead_hours == lead && is_bid(issue))
+        lead >= 0.01
+            && sources.execution.allows(lead)
+            && !sources.forecasts.daily.iter().any(|issue| issue.lead_hours == lead && is_bid(issue))
     });
     leads.split_off(leads.len().saturating_sub(MOST_DATES))
 }

@@ -27,6 +27,15 @@ pub struct MarketDataArguments {
     /// The hours before delivery of intraday prices that state no time of their own
     #[arg(long, value_name = "HOURS")]
     intraday_lead: Option<f64>,
+    /// The hours before delivery at which the signal was known, if its table does not say
+    #[arg(long, value_name = "HOURS", allow_negative_numbers = true)]
+    signal_lead: Option<f64>,
+    /// An intraday trade is done at the price so long after its decision
+    #[arg(long, value_name = "HOURS", default_value_t = 0.0, allow_negative_numbers = true)]
+    fill_delay: f64,
+    /// Trading ends so long before delivery
+    #[arg(long, value_name = "HOURS", default_value_t = 0.0, allow_negative_numbers = true)]
+    gate_closure: f64,
     /// When the day-ahead auction closes; its prices are known an hour later
     #[arg(long, value_name = "HH:MM", default_value_t = Timing::default().auction)]
     auction: String,
@@ -70,6 +79,8 @@ impl MarketDataArguments {
         (timing.lead, timing.issued, timing.at_leads) = (self.lead.clone(), self.issued.clone(), self.at_leads.clone());
         (timing.intraday_lead, timing.auction, timing.market_zone) =
             (self.intraday_lead, self.auction.clone(), self.market_zone.clone());
+        (timing.signal_lead, timing.fill_delay, timing.gate_closure) =
+            (self.signal_lead, self.fill_delay, self.gate_closure);
         timing
     }
 

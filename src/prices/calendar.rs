@@ -27,6 +27,11 @@ impl Calendar {
         self.zone.to_datetime(time).date()
     }
 
+    /// The hour of day, from 0 to 23.
+    pub fn hour(&self, time: Timestamp) -> usize {
+        self.zone.to_datetime(time).hour() as usize
+    }
+
     /// The start of the day that `time` is in.
     pub fn midnight(&self, time: Timestamp) -> Timestamp {
         self.zone.to_timestamp(self.day(time).into()).unwrap_or(time)

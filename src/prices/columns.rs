@@ -2,13 +2,24 @@
 
 use std::path::Path;
 
+use super::signal;
 use super::stamped::{DELIVERY, LEAD, Stamps, TRADED};
 use crate::Result;
 use crate::calibrate::Tokens;
 use crate::data::{Column, ColumnKind, Role, Table};
 
 /// The roles that `--column` can map in tables of prices, beside `time`, `delivery` and `lead`.
-pub const ROLES: &[&str] = &["day-ahead", "intraday", "imbalance", "imbalance-long", "imbalance-short", "traded"];
+pub const ROLES: &[&str] = &[
+    "day-ahead",
+    "intraday",
+    "imbalance",
+    "imbalance-long",
+    "imbalance-short",
+    "traded",
+    "signal",
+    "signal-time",
+    "signal-lead",
+];
 
 const CURRENCIES: &[&str] = &["eur", "euro", "gbp", "usd", "dkk", "nok", "sek", "chf", "pln"];
 const IMBALANCE: &[&str] = &["imbalance", "imb", "rebap", "cashout", "ausgleichsenergiepreis"];
@@ -80,7 +91,7 @@ impl<'a> PriceColumn<'a> {
 
 /// Refuses a `--column` for an unknown role, or for a column that no table has.
 pub fn check_choices(tables: &[Table]) -> Result<()> {
-    let roles = [&Market::ALL.map(Market::role)[..], &[TRADED, DELIVERY, LEAD]].concat();
+    let roles = [&Market::ALL.map(Market::role)[..], &[TRADED, DELIVERY, LEAD], &signal::ROLES].concat();
     Table::check_choices(tables, &roles)
 }
 
@@ -94,7 +105,9 @@ pub fn find<'a>(table: &'a Table, stamps: &Stamps) -> Result<Vec<PriceColumn<'a>
         kind => kind == ColumnKind::Number,
     };
     let is_free = |column: &Column| !stamps.has(column) && found.iter().all(|own| own.column.index() != column.index());
-    let free: Vec<Column> = table.columns().filter(is_free).filter(is_numeric).collect();
+    let of_signal = signal::columns(table)?;
+    let mut free: Vec<Column> = table.columns().filter(is_free).filter(is_numeric).collect();
+    free.retain(|column| !of_signal.contains(&column.index()));
 
     for market in Market::ALL.into_iter().filter(|market| table.mapped(market.role()).is_none()) {
         let is_named =

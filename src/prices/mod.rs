@@ -5,12 +5,15 @@
 
 pub(crate) mod calendar;
 mod columns;
+mod expected;
 pub(crate) mod fit;
 pub(crate) mod forecasts;
 pub(crate) mod moments;
 pub(crate) mod read;
 mod report;
+pub(crate) mod signal;
 pub(crate) mod stamped;
+mod tally;
 pub(crate) mod timeline;
 
 use serde::{Deserialize, Serialize};
@@ -24,7 +27,8 @@ use crate::{Monitor, Result};
 use calendar::Calendar;
 use forecasts::Forecasts;
 use read::Prices;
-use timeline::{Schedule, Sources};
+use signal::Signals;
+use timeline::{Execution, Schedule, Sources};
 
 /// When forecasts and prices became known, where their tables do not say.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -39,6 +43,12 @@ pub struct Timing {
     pub at_leads: Vec<f64>,
     /// The hours before delivery of intraday prices that state no time of their own.
     pub intraday_lead: Option<f64>,
+    /// The hours before delivery at which a signal was known, if its table does not say.
+    pub signal_lead: Option<f64>,
+    /// The hours from a decision until its intraday trade is done, at the price of that later time. The default is 0.
+    pub fill_delay: f64,
+    /// The hours before delivery at which trading ends. The default is 0.
+    pub gate_closure: f64,
     /// When the day-ahead auction closes, by default `12:00`. Its prices are known an hour later.
     pub auction: String,
     /// The zone of the market's days and clock times, by default `Europe/Brussels`.
@@ -52,6 +62,9 @@ impl Default for Timing {
             issued: Vec::new(),
             at_leads: Vec::new(),
             intraday_lead: None,
+            signal_lead: None,
+            fill_delay: 0.0,
+            gate_closure: 0.0,
             auction: "12:00".to_owned(),
             market_zone: "Europe/Brussels".to_owned(),
         }
@@ -94,20 +107,22 @@ pub fn fit_market(
 ) -> Result<MarketFit> {
     moments::check_replicates(options.bootstrap)?;
     let timing = &options.timing;
-    let (calendar, mut warnings) = (Calendar::new(timing)?, Vec::new());
-    let prices = Prices::read(prices, timing, &mut warnings)?;
+    let (calendar, execution, mut warnings) = (Calendar::new(timing)?, Execution::new(timing)?, Vec::new());
+    let (prices, signals) =
+        (Prices::read(prices, timing, &mut warnings)?, Signals::read(prices, timing, &mut warnings)?);
     let forecasts = match forecasts {
         [] => Forecasts::default(),
         tables => Forecasts::read(tables, timing, &calendar, &mut warnings)?,
     };
     let (deliveries, period_hours) = prices.deliveries();
     let mut leads_hours = timeline::checked_leads(&timing.at_leads)?.unwrap_or_else(|| prices.usual_leads());
+    leads_hours.retain(|&lead| execution.allows(lead));
     if leads_hours.is_empty() {
         // The last date picks the forecast whose error is set against the imbalance price.
-        leads_hours.extend(forecasts.history.leads().last());
+        leads_hours.extend(forecasts.history.leads().into_iter().rfind(|&lead| execution.allows(lead)));
     }
     let schedule = Schedule { has_auction: prices.has_day_ahead(), leads_hours };
-    let sources = Sources { calendar, forecasts, prices, period_hours };
+    let sources = Sources { calendar, forecasts, prices, signals, execution, period_hours };
     let periods = sources.periods(&deliveries, &schedule, 0)?;
     let mut fit = fit::fit(&periods.iter().collect::<Vec<_>>(), &schedule, options.bootstrap, options.seed, monitor)?;
     fit.layout = sources.layout();

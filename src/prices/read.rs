@@ -84,7 +84,7 @@ impl Prices {
         for table in tables {
             let stamps = Stamps::of(table)?;
             let found = columns::find(table, &stamps)?;
-            without_prices.extend(found.is_empty().then_some(table));
+            without_prices.extend((found.is_empty() && super::signal::columns(table)?.is_empty()).then_some(table));
             for price in found {
                 prices.add(table, &stamps, &price, timing, warnings)?;
             }

@@ -3,10 +3,13 @@
 use jiff::Timestamp;
 use jiff::civil::Date;
 
+use super::Timing;
 use super::calendar::{Calendar, shifted};
 use super::forecasts::{Forecasts, Issue};
 use super::read::{ImbalancePrices, Prices};
+use super::signal::Signals;
 use crate::numerics::memory;
+use crate::setting::Setting;
 use crate::{Error, Result};
 
 /// When each period is traded.
@@ -32,13 +35,49 @@ impl Schedule {
 pub fn checked_leads(leads_hours: &[f64]) -> Result<Option<Vec<f64>>> {
     if let Some(lead) = leads_hours.iter().find(|lead| !(0.01..=1e4).contains(*lead)) {
         return Err(Error::input(format!(
-            "--at-leads {lead} is not allowed: a trade is 0.01 to 10000 hours before delivery"
+            "{} is not allowed: a trade is 0.01 to 10000 hours before delivery",
+            Setting("at_leads").with(lead)
         )));
     }
     let mut leads = leads_hours.to_vec();
     leads.sort_by(|a, b| b.total_cmp(a));
     leads.dedup();
     Ok((!leads.is_empty()).then_some(leads))
+}
+
+/// How long a trade takes, and when the last one can be done.
+#[derive(Clone, Copy, Debug)]
+pub struct Execution {
+    pub fill_delay_hours: f64,
+    pub gate_closure_hours: f64,
+}
+
+impl Execution {
+    pub fn new(timing: &Timing) -> Result<Self> {
+        Setting("fill_delay").check_range(Some(timing.fill_delay), 0.0, 24.0)?;
+        Setting("gate_closure").check_range(Some(timing.gate_closure), 0.0, 24.0)?;
+        let execution = Self { fill_delay_hours: timing.fill_delay, gate_closure_hours: timing.gate_closure };
+        let leads_hours = checked_leads(&timing.at_leads)?.unwrap_or_default();
+        execution.check(&leads_hours, |lead| Setting("at_leads").with(lead))?;
+        Ok(execution)
+    }
+
+    /// Whether a decision at this lead is filled by gate closure. Times count to the second.
+    pub fn allows(&self, lead_hours: f64) -> bool {
+        (lead_hours - self.fill_delay_hours - self.gate_closure_hours) * 3600.0 > -0.5
+    }
+
+    /// Refuses leads that are too short. `name` says where a lead came from.
+    pub fn check(&self, leads_hours: &[f64], name: impl Fn(f64) -> String) -> Result<()> {
+        let Some(&lead) = leads_hours.iter().find(|&&lead| !self.allows(lead)) else { return Ok(()) };
+        Err(Error::input(format!(
+            "{} is too late: with {} and {}, the last decision is {} hours before delivery",
+            name(lead),
+            Setting("gate_closure").with(self.gate_closure_hours),
+            Setting("fill_delay").with(self.fill_delay_hours),
+            ((self.gate_closure_hours + self.fill_delay_hours) * 1e6).round() / 1e6
+        )))
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -49,7 +88,7 @@ pub enum Origin {
     Intraday,
 }
 
-/// The price at which a trade is done.
+/// A price of the market.
 #[derive(Clone, Copy, Debug)]
 pub struct Quote {
     pub price: f64,
@@ -63,7 +102,12 @@ pub struct Quote {
 pub struct Moment {
     pub time: Timestamp,
     pub forecast: Option<Issue>,
+    /// The latest price at the time of the decision.
     pub quote: Option<Quote>,
+    /// The price at which the trade is done, after the fill delay. There is one exactly if there is a `quote`.
+    pub fill: Option<Quote>,
+    /// The latest signal at the time of the decision.
+    pub signal: Option<f64>,
     /// The price that a trader can see. At the auction it is that of the day before.
     pub seen_price: Option<f64>,
 }
@@ -79,10 +123,15 @@ impl Moment {
 pub struct Period {
     pub start: Timestamp,
     pub day: Date,
+    /// The hour of day in the market's zone, from 0 to 23.
+    pub hour: usize,
+    pub length_hours: f64,
     /// One for each date of the schedule.
     pub moments: Vec<Moment>,
-    /// The latest price when delivery starts.
+    /// The latest price at gate closure.
     pub last_quote: Option<Quote>,
+    /// The latest signal at gate closure.
+    pub last_signal: Option<f64>,
     pub outcome: Option<f64>,
     pub imbalance: Option<ImbalancePrices>,
 }
@@ -92,6 +141,50 @@ impl Period {
     pub fn last_forecast(&self) -> Option<&Issue> {
         self.moments.last()?.forecast.as_ref()
     }
+
+    /// The prices at which its dates are filled, and then the last price.
+    pub fn path(&self) -> impl Iterator<Item = Option<Quote>> {
+        self.moments.iter().map(|moment| moment.fill).chain([self.last_quote])
+    }
+
+    /// What its imbalance came to, against the last price.
+    pub fn imbalance_costs(&self) -> Option<ImbalanceCosts> {
+        let (ImbalancePrices { long, short }, last) = (self.imbalance?, self.last_quote?.price);
+        Some(ImbalanceCosts {
+            spread: 0.5 * (long + short) - last,
+            penalty_short: short - last,
+            penalty_long: last - long,
+        })
+    }
+}
+
+/// Imbalance prices against the last price, in EUR/MWh.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct ImbalanceCosts {
+    /// The single price, or the middle of the two, less the last price.
+    pub spread: f64,
+    /// What a shortfall loses.
+    pub penalty_short: f64,
+    /// What a surplus loses.
+    pub penalty_long: f64,
+}
+
+/// The periods that have a price, in the order of time.
+pub struct History<'a> {
+    pub days: Vec<Vec<&'a Period>>,
+    pub dates: usize,
+}
+
+impl<'a> History<'a> {
+    pub fn new(periods: &[&'a Period], schedule: &Schedule) -> Self {
+        let priced: Vec<&Period> = periods.iter().copied().filter(|period| period.last_quote.is_some()).collect();
+        Self { days: priced.chunk_by(|a, b| a.day == b.day).map(<[_]>::to_vec).collect(), dates: schedule.dates() }
+    }
+
+    /// Each period, after the number of its day.
+    pub fn periods(&self) -> impl Iterator<Item = (usize, &'a Period)> {
+        self.days.iter().enumerate().flat_map(|(day, periods)| periods.iter().map(move |&period| (day, period)))
+    }
 }
 
 /// All the data.
@@ -99,23 +192,26 @@ pub struct Sources {
     pub calendar: Calendar,
     pub forecasts: Forecasts,
     pub prices: Prices,
+    pub signals: Signals,
+    pub execution: Execution,
     pub period_hours: f64,
 }
 
 impl Sources {
     /// Which columns were taken for what.
     pub fn layout(&self) -> Vec<String> {
-        [&self.forecasts.layout[..], &self.prices.layout].concat()
+        [&self.forecasts.layout[..], &self.prices.layout, &self.signals.layout].concat()
     }
 
     /// Lines up the data. The caller will need `extra_bytes` for each date of each period.
     pub fn periods(&self, starts: &[Timestamp], schedule: &Schedule, extra_bytes: usize) -> Result<Vec<Period>> {
+        self.execution.check(&schedule.leads_hours, |lead| format!("a trade {lead} hours before delivery"))?;
         let (count, dates) = (starts.len(), schedule.dates());
         let bytes = count as f64 * (dates + 1) as f64 * (size_of::<Moment>() + extra_bytes) as f64;
         if let Some(excess) = memory::excess(bytes) {
             return Err(Error::input(format!(
-                "{count} periods with {dates} trading dates {excess}; use a shorter history, or fewer dates with \
-                 --at-leads"
+                "{count} periods with {dates} trading dates {excess}; use a shorter history, or fewer dates with {}",
+                Setting("at_leads")
             )));
         }
         Ok(starts.iter().map(|&start| self.period(start, schedule)).collect())
@@ -132,22 +228,31 @@ impl Sources {
             let traded = traded.map(|trade| Quote { price: trade.value, time: trade.time, origin: Origin::Intraday });
             traded.or_else(|| day_ahead(Origin::StandIn).filter(|_| published <= time))
         };
+        let gate = shifted(start, -self.execution.gate_closure_hours);
         let moment = |date: usize| {
-            let (time, quote, seen_price) = match schedule.lead_hours(date) {
-                None => (auction, day_ahead(Origin::Auction), self.price_of_an_earlier_day(start, auction)),
+            let (time, quote, fill, seen_price) = match schedule.lead_hours(date) {
+                None => {
+                    let quote = day_ahead(Origin::Auction).filter(|_| auction <= gate);
+                    (auction, quote, quote, self.price_of_an_earlier_day(start, auction))
+                }
                 Some(lead) => {
-                    let time = shifted(start, -lead);
+                    let (time, filled) =
+                        (shifted(start, -lead), shifted(start, self.execution.fill_delay_hours - lead));
                     let quote = quote_at(time);
-                    (time, quote, quote.map(|quote| quote.price))
+                    (time, quote, quote.and(quote_at(filled.min(gate)).or(quote)), quote.map(|quote| quote.price))
                 }
             };
-            Moment { time, forecast: delivery.and_then(|delivery| delivery.as_of(time)).cloned(), quote, seen_price }
+            let forecast = delivery.and_then(|delivery| delivery.as_of(time)).cloned();
+            Moment { time, forecast, quote, fill, signal: self.signals.as_of(start, time), seen_price }
         };
         Period {
             start,
             day: self.calendar.day(start),
+            hour: self.calendar.hour(start),
+            length_hours: self.period_hours,
             moments: (0..schedule.dates()).map(moment).collect(),
-            last_quote: quote_at(start).or(day_ahead(Origin::StandIn)),
+            last_quote: quote_at(gate).or(day_ahead(Origin::StandIn)),
+            last_signal: self.signals.as_of(start, gate),
             outcome: delivery.and_then(|delivery| delivery.outcome),
             imbalance: self.prices.imbalance(start, self.period_hours),
         }

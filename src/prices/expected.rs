@@ -1,0 +1,181 @@
+//! What the imbalance is expected to cost in one period: by the hour of day, and from a signal.
+//!
+//! A policy bets on these means, so each is shrunk toward 0 by its own noise (empirical Bayes).
+
+use std::f64::consts::TAU;
+
+use super::moments::{block_days, ratio, sum_variance};
+use super::timeline::{History, Period};
+use crate::Estimate;
+
+const HOURS: usize = 24;
+/// An hour of day that is seen less often has no offset.
+const FEWEST_AT_AN_HOUR: f64 = 5.0;
+const FEWEST_SIGNALS: usize = 20;
+/// Twice the log likelihood ratio that a pattern needs. Noise reaches it about once in a hundred times.
+const CLEAR_PATTERN: f64 = 7.0;
+
+/// The estimate times the share of its square that is not noise.
+pub fn shrunk(estimate: Estimate) -> f64 {
+    let Estimate { value, std_error } = estimate;
+    if value.abs() > std_error { value - std_error * std_error / value } else { 0.0 }
+}
+
+#[derive(Clone, Copy)]
+struct Case {
+    day: usize,
+    hour: usize,
+    value: f64,
+}
+
+/// A mean that depends on the hour of day.
+#[derive(Clone, Debug)]
+struct Profile {
+    mean: Estimate,
+    /// Shrunk. They are all 0 unless the pattern is clear.
+    offsets: [f64; HOURS],
+}
+
+/// One sine or cosine of the daily pattern.
+struct Wave {
+    cycles: f64,
+    /// By hour, of length 1.
+    shape: [f64; HOURS],
+    size: f64,
+    noise: f64,
+}
+
+impl Profile {
+    fn fit(cases: &[Case], days: usize) -> Self {
+        let mean = ratio(days, cases.iter().map(|case| (case.day, case.value, 1.0)));
+        let (mut counts, mut raw) = ([0.0; HOURS], [0.0; HOURS]);
+        for case in cases {
+            counts[case.hour] += 1.0;
+            raw[case.hour] += case.value - mean.value;
+        }
+        let weights = counts.map(|count| if count >= FEWEST_AT_AN_HOUR { 1.0 / count } else { 0.0 });
+        raw.iter_mut().zip(weights).for_each(|(sum, weight)| *sum *= weight);
+        // What each day adds to the error of each hour's mean.
+        let mut errors = vec![[0.0; HOURS]; days];
+        for case in cases {
+            errors[case.day][case.hour] += (case.value - mean.value - raw[case.hour]) * weights[case.hour];
+        }
+        errors.retain(|day| day.iter().any(|&error| error != 0.0));
+        let smooth = smoothed(&raw, &errors);
+        // Averaged over the cases, the offsets are 0.
+        let seen = |hour: usize| if weights[hour] > 0.0 { counts[hour] } else { 0.0 };
+        let level = (0..HOURS).map(|hour| seen(hour) * smooth[hour]).sum::<f64>() / (0..HOURS).map(seen).sum::<f64>();
+        Self { mean, offsets: std::array::from_fn(|hour| if seen(hour) > 0.0 { smooth[hour] - level } else { 0.0 }) }
+    }
+
+    fn residual(&self, hour: usize, value: f64) -> f64 {
+        value - self.mean.value - self.offsets[hour]
+    }
+}
+
+/// The posterior mean of a pattern. Neighbouring hours share their errors, but waves of different lengths hardly do,
+/// so each wave is shrunk by itself. Their prior variance is level or falls with the frequency, whichever is likelier.
+fn smoothed(raw: &[f64; HOURS], errors: &[[f64; HOURS]]) -> [f64; HOURS] {
+    let dot = |a: &[f64; HOURS], b: &[f64; HOURS]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
+    // Noise that is itself estimated from few days acts like more noise.
+    let caution = 1.0 + 2.0 * block_days(errors.len()) as f64 / errors.len().max(1) as f64;
+    let rounding = 1e-18 * (1.0 + dot(raw, raw));
+    let wave = |index: usize| {
+        let (cycles, phase) = ((index / 2 + 1) as f64, (index % 2) as f64 / 4.0);
+        let shape: [f64; HOURS] = std::array::from_fn(|hour| (TAU * (cycles * hour as f64 / 24.0 - phase)).cos());
+        let length = dot(&shape, &shape).sqrt();
+        let shape = shape.map(|height| height / length);
+        let noise = sum_variance(&errors.iter().map(|day| dot(day, &shape)).collect::<Vec<_>>());
+        Wave { cycles, shape, size: dot(raw, &shape), noise: caution * noise + rounding }
+    };
+    let mut waves: Vec<Wave> = (0..HOURS - 1).map(wave).collect();
+    for pair in waves.chunks_mut(2) {
+        let noise = pair.iter().map(|wave| wave.noise).sum::<f64>() / pair.len() as f64;
+        pair.iter_mut().for_each(|wave| wave.noise = noise);
+    }
+
+    let prior = |wave: &Wave, (variance, decay): (f64, i32)| variance / wave.cycles.powi(decay);
+    let evidence = |law: (f64, i32)| {
+        let gain = |wave: &Wave| {
+            let total = wave.noise + prior(wave, law);
+            wave.size.powi(2) * (1.0 / wave.noise - 1.0 / total) - (total / wave.noise).ln()
+        };
+        waves.iter().map(gain).sum::<f64>()
+    };
+    let laws = (0..24).flat_map(|halvings| [0, 2].map(|decay| (dot(raw, raw) * 0.5f64.powi(halvings), decay)));
+    let best = laws.map(|law| (evidence(law), law)).filter(|(evidence, _)| *evidence > CLEAR_PATTERN);
+    let Some((_, law)) = best.max_by(|a, b| a.0.total_cmp(&b.0)) else { return [0.0; HOURS] };
+    let kept = |wave: &Wave| wave.size * prior(wave, law) / (wave.noise + prior(wave, law));
+    std::array::from_fn(|hour| waves.iter().map(|wave| kept(wave) * wave.shape[hour]).sum())
+}
+
+/// What a signal adds to the hour of day.
+#[derive(Clone, Debug)]
+struct Response {
+    usual_signal: Profile,
+    /// The line is not followed beyond the signals that were seen.
+    range: [f64; 2],
+    slope: Estimate,
+}
+
+impl Response {
+    /// Each residual comes with the signal of its period.
+    fn fit(pairs: &[(Case, f64)], days: usize) -> Option<Self> {
+        let signals: Vec<Case> = pairs.iter().map(|&(case, value)| Case { value, ..case }).collect();
+        let usual_signal = (pairs.len() >= FEWEST_SIGNALS).then(|| Profile::fit(&signals, days))?;
+        let news = |signal: &Case| usual_signal.residual(signal.hour, signal.value);
+        let squares = |term: &dyn Fn(&Case) -> f64| signals.iter().map(|signal| term(signal).powi(2)).sum::<f64>();
+        (squares(&news) > 1e-16 * squares(&|signal| signal.value)).then_some(())?;
+        let terms = pairs.iter().zip(&signals).map(|((case, _), signal)| (case, news(signal)));
+        let slope = ratio(days, terms.map(|(case, news)| (case.day, case.value * news, news * news)));
+        let range = (signals.iter())
+            .fold([f64::MAX, f64::MIN], |[low, high], signal| [low.min(signal.value), high.max(signal.value)]);
+        Some(Self { usual_signal, range, slope })
+    }
+
+    fn shift(&self, hour: usize, signal: f64) -> f64 {
+        shrunk(self.slope) * self.usual_signal.residual(hour, signal.clamp(self.range[0], self.range[1]))
+    }
+}
+
+/// The mean of the spread or of a penalty.
+#[derive(Clone, Debug)]
+pub struct Expectation {
+    profile: Profile,
+    /// To the signal as it was known on each date, and at gate closure.
+    responses: Vec<Option<Response>>,
+}
+
+impl Expectation {
+    pub fn fit(history: &History, value: impl Fn(&Period) -> Option<f64>) -> Self {
+        let (periods, cases): (Vec<&Period>, Vec<Case>) = (history.periods())
+            .filter_map(|(day, period)| Some((period, Case { day, hour: period.hour, value: value(period)? })))
+            .unzip();
+        let profile = Profile::fit(&cases, history.days.len());
+        let response = |date: usize| {
+            let pair = |(period, case): (&&Period, &Case)| {
+                let signal = period.moments.get(date).map_or(period.last_signal, |moment| moment.signal)?;
+                Some((Case { value: profile.residual(case.hour, case.value), ..*case }, signal))
+            };
+            Response::fit(&periods.iter().zip(&cases).filter_map(pair).collect::<Vec<_>>(), history.days.len())
+        };
+        Self { responses: (0..=history.dates).map(response).collect(), profile }
+    }
+
+    /// From what is known on one of a period's dates.
+    pub fn at(&self, period: &Period, date: usize) -> f64 {
+        let known = self.responses[date].as_ref().zip(period.moments[date].signal);
+        let shift = known.map_or(0.0, |(response, signal)| response.shift(period.hour, signal));
+        shrunk(self.profile.mean) + self.profile.offsets[period.hour] + shift
+    }
+
+    /// The offsets from the overall mean, if there is a pattern.
+    pub fn by_hour(&self) -> Option<Vec<f64>> {
+        self.profile.offsets.iter().any(|&offset| offset != 0.0).then(|| self.profile.offsets.to_vec())
+    }
+
+    /// The slope on the last signal, not shrunk.
+    pub fn signal_slope(&self) -> Option<Estimate> {
+        Some(self.responses.last()?.as_ref()?.slope)
+    }
+}

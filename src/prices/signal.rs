@@ -1,0 +1,150 @@
+//! A signal: any number that the user has in time, and that may foretell the imbalance price.
+
+use std::collections::BTreeMap;
+
+use jiff::Timestamp;
+
+use super::Timing;
+use super::calendar::{hours_between, period_hours, shifted};
+use super::stamped::{Stamp, Stamps, Timed, as_of};
+use crate::calibrate::Tokens;
+use crate::data::{Column, Role, Table};
+use crate::setting::Setting;
+use crate::{Error, Result};
+
+const SIGNAL: Role = Role::new("signal", &[]);
+const KNOWN: Role =
+    Role::new("signal-time", &["signal known", "known", "known at", "issue time", "issued", "published"]);
+const LEAD: Role = Role::new("signal-lead", &["signal lead hours", "signal lead minutes"]);
+pub const ROLES: [Role; 3] = [SIGNAL, KNOWN, LEAD];
+const LARGEST_SIGNAL: f64 = 1e15;
+
+/// The signal of a table, and the columns that say when it was known.
+struct Columns<'a> {
+    signal: Column<'a>,
+    known: Option<Column<'a>>,
+    lead: Option<Column<'a>>,
+}
+
+/// With several files, a choice of a column may be meant for another one.
+fn column_of<'a>(table: &'a Table, role: Role) -> Result<Option<Column<'a>>> {
+    table.mapped(role).map_or_else(|| table.find(role), |wanted| Ok(table.column(wanted).ok()))
+}
+
+/// The lead in a name such as `signal_2h`.
+fn named_lead(column: &Column) -> Option<f64> {
+    let mut name = Tokens::of(column.name());
+    name.take_lead().filter(|_| name.has_any(&["signal"]) && name.has_only(&["signal"]))
+}
+
+impl<'a> Columns<'a> {
+    fn of(table: &'a Table) -> Result<Vec<Self>> {
+        let mut signals = Vec::from_iter(column_of(table, SIGNAL)?);
+        if signals.is_empty() && table.mapped(SIGNAL).is_none() {
+            signals.extend(table.columns().filter(|column| named_lead(column).is_some()));
+        }
+        let with_times = |signal| Ok(Self { signal, known: column_of(table, KNOWN)?, lead: column_of(table, LEAD)? });
+        signals.into_iter().map(with_times).collect()
+    }
+
+    /// For each row, its delivery and when its signal was known.
+    fn stamps(&self, table: &Table, timing: &Timing) -> Result<Vec<Option<Stamp>>> {
+        let stamps = Stamps::of(table)?;
+        let rows = stamps.rows(0.0)?;
+        let known = |times: Vec<Option<Timestamp>>| {
+            rows.iter().zip(times).map(|(row, made)| Some(Stamp { made: made?, ..(*row)? })).collect()
+        };
+        let ahead = |hours: Vec<f64>| {
+            let time = |(row, hours): (&Option<Stamp>, f64)| {
+                row.filter(|_| !hours.is_nan()).map(|row| shifted(row.delivery, -hours))
+            };
+            known(rows.iter().zip(hours).map(time).collect())
+        };
+        match (self.known, self.lead, named_lead(&self.signal).or(timing.signal_lead)) {
+            (Some(column), ..) => Ok(known(column.times()?)),
+            (None, Some(column), _) => {
+                let (unit, leads) = (Tokens::of(column.name()).time_unit().unwrap_or(1.0), column.numbers()?);
+                Ok(ahead(leads.into_iter().map(|lead| lead * unit).collect()))
+            }
+            _ if stamps.are_timed() => Ok(rows.clone()),
+            (None, None, Some(hours)) => Ok(ahead(vec![hours; rows.len()])),
+            (None, None, None) => Err(table.error(format!(
+                "nothing says when the signal {:?} was known; add a column signal_time or signal_lead_hours, or give {}",
+                self.signal.name(),
+                Setting("signal_lead").with("HOURS")
+            ))),
+        }
+    }
+}
+
+/// The places of the columns that belong to a table's signal, and so hold no price.
+pub fn columns(table: &Table) -> Result<Vec<usize>> {
+    let all = Columns::of(table)?.into_iter().flat_map(|own| [Some(own.signal), own.known, own.lead]);
+    Ok(all.flatten().map(|column| column.index()).collect())
+}
+
+#[derive(Default)]
+pub struct Signals {
+    /// By delivery, oldest first.
+    values: BTreeMap<Timestamp, Vec<Timed>>,
+    period_hours: Option<f64>,
+    pub layout: Vec<String>,
+}
+
+impl Signals {
+    /// Reads the signal in any of the tables of prices.
+    pub fn read(tables: &[Table], timing: &Timing, warnings: &mut Vec<String>) -> Result<Self> {
+        Setting("signal_lead").check_range(timing.signal_lead, 0.0, 1e4)?;
+        let mut signals = Self::default();
+        for table in tables {
+            for columns in Columns::of(table)? {
+                signals.add(table, &columns, timing, warnings)?;
+            }
+        }
+        if timing.signal_lead.is_some() && signals.layout.is_empty() {
+            return Err(Error::input(format!(
+                "{} is given, but no table of prices has a signal; name it with {}",
+                Setting("signal_lead"),
+                Setting("columns").with("signal=NAME")
+            )));
+        }
+        for (delivery, values) in &mut signals.values {
+            values.sort_by_key(|value| value.time);
+            if let Some(pair) =
+                values.windows(2).find(|pair| pair[0].time == pair[1].time && pair[0].value != pair[1].value)
+            {
+                return Err(Error::input(format!(
+                    "the signal for {delivery} is both {} and {} at {}",
+                    pair[0].value, pair[1].value, pair[0].time
+                )));
+            }
+        }
+        signals.period_hours = period_hours(&signals.values.keys().copied().collect::<Vec<_>>());
+        Ok(signals)
+    }
+
+    fn add(&mut self, table: &Table, columns: &Columns, timing: &Timing, warnings: &mut Vec<String>) -> Result<()> {
+        let (source, signal) = (table.source(), columns.signal);
+        let (values, stamps) = (signal.numbers()?, columns.stamps(table, timing)?);
+        if let Some(row) = values.iter().position(|value| value.abs() > LARGEST_SIGNAL) {
+            return Err(signal.error(row, format!("is not allowed: a signal lies within ±{LARGEST_SIGNAL:e}")));
+        }
+        let mut untimed = 0;
+        for (stamp, value) in stamps.into_iter().zip(values).filter(|(_, value)| !value.is_nan()) {
+            match stamp {
+                Some(stamp) => self.values.entry(stamp.delivery).or_default().push(Timed { time: stamp.made, value }),
+                None => untimed += 1,
+            }
+        }
+        warnings.extend((untimed > 0).then(|| format!("{source}: {untimed} signals have no time, and are left out")));
+        self.layout.push(format!("{source}: the signal is {:?}", signal.name()));
+        Ok(())
+    }
+
+    /// The latest value by `time` for the period in which a delivery starts.
+    pub fn as_of(&self, start: Timestamp, time: Timestamp) -> Option<f64> {
+        let (&own, values) = self.values.range(..=start).next_back()?;
+        let covers = own == start || self.period_hours.is_some_and(|hours| hours_between(own, start) < hours);
+        as_of(values, time).filter(|_| covers).map(|known| known.value)
+    }
+}
