@@ -17,6 +17,7 @@ mod market_fit;
 mod markets;
 mod policies;
 mod portfolios;
+mod released;
 mod run_command;
 mod simulation;
 mod solvers;

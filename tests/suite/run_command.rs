@@ -228,4 +228,5 @@ fn reproduce_finds_the_gap_only_with_the_published_algorithm() {
     }
     assert_eq!(fs::read_to_string(folder.path().join("r/study.csv")).unwrap().lines().count(), 1 + 18);
     assert!(folder.path().join("r/plots/gap-by-paths.svg").exists());
+    crate::released::assert_outputs_are_kept("reproduce", &found, folder.path());
 }

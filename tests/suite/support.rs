@@ -78,3 +78,21 @@ pub fn assert_estimates(estimate: windbid::Estimate, expected: f64) {
 pub fn assert_near(value: f64, expected: f64, tolerance: f64) {
     assert!((value - expected).abs() <= tolerance, "{value} against {expected}");
 }
+
+/// The files under a folder, relative to it.
+pub fn files_in(folder: &Path) -> Vec<PathBuf> {
+    let of_entry = |entry: std::fs::DirEntry| match entry.path().is_dir() {
+        true => files_in(&entry.path()).iter().map(|file| Path::new(&entry.file_name()).join(file)).collect(),
+        false => vec![entry.file_name().into()],
+    };
+    std::fs::read_dir(folder).unwrap().flat_map(|entry| of_entry(entry.unwrap())).collect()
+}
+
+/// Copies what a folder of this repository holds.
+pub fn copy_folder(relative: &str, target: &Path) {
+    let source = PathBuf::from(repository_file(relative));
+    for file in files_in(&source) {
+        std::fs::create_dir_all(target.join(&file).parent().unwrap()).unwrap();
+        std::fs::copy(source.join(&file), target.join(&file)).unwrap();
+    }
+}
