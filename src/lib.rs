@@ -24,6 +24,7 @@
 //!
 //! [`Scenario::run`] does all three for every model. [`forecast::ForecastModel`] adds a model of your own.
 
+pub mod auto;
 pub mod backtest;
 pub mod batch;
 pub mod calibrate;

@@ -28,6 +28,9 @@ pub struct FitOptions {
     pub bootstrap: usize,
     /// The seed of the bootstrap.
     pub seed: u64,
+    /// Whether m is the forecast's mean as it is, for forecasts that have been corrected already.
+    #[serde(skip)]
+    pub(crate) keeps_mean: bool,
 }
 
 /// A fitted model with the evidence for it.
@@ -56,6 +59,9 @@ pub struct Fit {
     /// Where the history and the model disagree, and what was left out.
     #[serde(skip)]
     pub warnings: Vec<String>,
+    /// The summed log score of the cases that it was fitted to. For a positive kind it is that of their logarithms.
+    #[serde(skip)]
+    pub(crate) log_score_sum: f64,
 }
 
 /// Step 1 at one lead.
@@ -93,6 +99,7 @@ struct Parameters {
     shape: f64,
     speeds: Vec<SpeedFit>,
     convergence: Convergence,
+    log_score_sum: f64,
 }
 
 struct Problem<'a> {
@@ -100,6 +107,7 @@ struct Problem<'a> {
     kind: LawKind,
     floor: Option<f64>,
     speed_from: SpeedEstimator,
+    keeps_mean: bool,
 }
 
 /// Fits a model of one kind to the whole of `history`. Use [`History::before`] to keep the future out.
@@ -110,7 +118,8 @@ pub fn fit(history: &History, kind: LawKind, options: &FitOptions, monitor: &dyn
     checkpoint(monitor, &format!("fitting {kind}"), 0, 1)?;
     let sample = Sample::new(history)?;
     let floor = kind.is_positive().then(|| lowest_forecast(&sample, kind)).transpose()?;
-    let problem = Problem { sample: &sample, kind, floor, speed_from: options.speed_from };
+    let problem =
+        Problem { sample: &sample, kind, floor, speed_from: options.speed_from, keeps_mean: options.keeps_mean };
     let best = problem.solve(|_| 1.0, None);
     if best.convergence == Convergence::Failed {
         return Err(Error::Failed(format!("the {kind} likelihood of this history is not finite; try another kind")));
@@ -150,6 +159,7 @@ pub fn fit(history: &History, kind: LawKind, options: &FitOptions, monitor: &dyn
         speed_steps: best.speeds.iter().enumerate().map(speed_step).collect(),
         bootstrap_replicates: replicates.len(),
         warnings,
+        log_score_sum: best.log_score_sum,
     })
 }
 
@@ -173,16 +183,20 @@ fn lowest_forecast(sample: &Sample, kind: LawKind) -> Result<f64> {
 impl Problem<'_> {
     /// The three steps, with each case counted `weight` times.
     fn solve(&self, weight: impl Fn(&Case) -> f64 + Sync, near: Option<&Parameters>) -> Parameters {
-        let Self { sample, kind, floor, speed_from } = *self;
+        let Self { sample, kind, floor, speed_from, keeps_mean } = *self;
         let tolerance = if near.is_some() { REPLICATE_TOLERANCE } else { TOLERANCE };
         let first_step = |(index, lead): (usize, &LeadCases)| {
             let line = fit_line(lead.lead_hours, &lead.cases, &weight);
+            let line = if keeps_mean { Coefficients { a0: 0.0, a1: 1.0, ..line } } else { line };
             let errors = Errors::new(kind, floor, line, &lead.cases, &weight);
             let estimate = errors.maximise(near.map(|near| &near.leads[index]), tolerance);
             (errors, estimate)
         };
         let fitted: Vec<(Errors, LeadEstimate)> = sample.leads.par_iter().enumerate().map(first_step).collect();
         let (shape, convergence) = shared_shape(&fitted, tolerance);
+        let log_score =
+            |(errors, lead): &(Errors, LeadEstimate)| errors.cost(lead.coefficients.c, lead.coefficients.d, shape);
+        let log_score_sum = fitted.iter().map(log_score).sum();
 
         let leads: Vec<LeadEstimate> = fitted.into_iter().map(|(_, estimate)| estimate).collect();
         let states_at = |(lead, estimate): (&LeadCases, &LeadEstimate)| {
@@ -194,7 +208,7 @@ impl Problem<'_> {
         let speeds =
             steps.map(|(ends, pairs)| fit_speed(kind, shape, [&ends[0], &ends[1]], pairs, speed_from)).collect();
         let convergence = leads.iter().map(|lead| lead.convergence).fold(convergence, Convergence::max);
-        Parameters { leads, shape, speeds, convergence }
+        Parameters { leads, shape, speeds, convergence, log_score_sum }
     }
 
     /// Refits on runs of delivery times, each with all its sites and leads.

@@ -124,7 +124,7 @@ impl Errors {
     }
 
     /// The summed log score, but for a term that no parameter changes.
-    fn cost(&self, c: f64, d: f64, shape: f64) -> f64 {
+    pub fn cost(&self, c: f64, d: f64, shape: f64) -> f64 {
         let (mut uncertainties, mut densities) = ([0.0; CHUNK], [0.0; CHUNK]);
         let mut total = 0.0;
         for (number, weights) in self.weights.chunks(CHUNK).enumerate() {

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Fit, FitOptions, ForecastScores, History, Rival, ScoreOptions, SpeedEstimator, Verification, fit, score};
 use crate::forecast::LawKind;
+use crate::setting::Setting;
 use crate::{Convergence, Error, Estimate, Monitor, Result};
 
 const DEFAULT_REPLICATES: usize = 200;
@@ -68,7 +69,7 @@ pub fn calibrate(history: &History, options: &CalibrateOptions, monitor: &dyn Mo
     let kinds = candidates(history, options, &mut warnings);
     let split = split_time(history, options.train_until)?;
     let (earlier, later) = (history.before(split), history.since(split));
-    let mut fit_options = FitOptions { speed_from: options.speed_from, bootstrap: 0, seed: options.seed };
+    let mut fit_options = FitOptions { speed_from: options.speed_from, seed: options.seed, ..FitOptions::default() };
 
     let (ranking, verification) = match compare(&earlier, &later, &kinds, &fit_options, &mut warnings, monitor) {
         Ok((ranking, verification)) => (ranking, Some(verification)),
@@ -78,7 +79,8 @@ pub fn calibrate(history: &History, options: &CalibrateOptions, monitor: &dyn Mo
         }
         Err(Error::Input(cause)) => {
             return Err(Error::input(format!(
-                "the kinds cannot be compared with a split at {split}, so choose one with --model: {cause}"
+                "the kinds cannot be compared with a split at {split}, so choose one with {}: {cause}",
+                Setting("models")
             )));
         }
         Err(other) => return Err(other),

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use crate::numerics::bootstrap::sorted_quantile;
 use crate::numerics::{normal, vector};
 use crate::{Error, Result};
 
@@ -100,6 +101,46 @@ impl RawForecast {
         let mean = point.or(median).unwrap_or(vector::sum(&values) / count - spread * mean_score);
         let knots = scores.into_iter().zip(values).map(|(score, value)| Knot { score, value }).collect();
         Ok(Self { detail: Detail::Quantiles(knots), ..Self::with_spread(mean, spread)? })
+    }
+
+    /// The same mean and spread, with these quantiles at two or more rising levels.
+    pub(crate) fn with_quantiles(self, levels: &[f64], values: &[f64]) -> Result<Self> {
+        let mut highest = f64::MIN;
+        let knot = |(&level, &value): (&f64, &f64)| {
+            highest = checked("quantile", value)?.max(highest);
+            Ok(Knot { score: normal::quantile(level), value: highest })
+        };
+        Ok(Self { detail: Detail::Quantiles(levels.iter().zip(values).map(knot).collect::<Result<_>>()?), ..self })
+    }
+
+    /// The quantiles at these levels, unless it is a point forecast.
+    ///
+    /// n members cut the line into n + 1 equally likely parts. Given quantiles are joined by lines that are straight
+    /// in the normal score, and go on beyond the ends.
+    pub(crate) fn quantiles(&self, levels: &[f64]) -> Option<Vec<f64>> {
+        let at_levels = |quantile: &dyn Fn(f64) -> f64| levels.iter().copied().map(quantile).collect();
+        Some(match &self.detail {
+            Detail::None => {
+                self.spread.map(|spread| at_levels(&|level| self.mean + spread * normal::quantile(level)))?
+            }
+            Detail::Members(members) => {
+                let mut sorted = members.to_vec();
+                sorted.sort_unstable_by(f64::total_cmp);
+                let parts = sorted.len() as f64 + 1.0;
+                at_levels(&|level| {
+                    sorted_quantile(&sorted, ((level * parts - 1.0) / (parts - 2.0).max(1.0)).clamp(0.0, 1.0))
+                })
+            }
+            Detail::Quantiles(knots) => at_levels(&|level| {
+                let score = normal::quantile(level);
+                let above = knots.partition_point(|knot| knot.score < score).clamp(1, knots.len() - 1);
+                let (low, high) = (knots[above - 1], knots[above]);
+                // A level that the provider gave comes back to the bit, so that an outcome on it counts as covered.
+                let given = [low, high].into_iter().find(|knot| (knot.score - score).abs() < 1e-9);
+                let share = (score - low.score) / (high.score - low.score);
+                given.map_or(low.value + share * (high.value - low.value), |knot| knot.value)
+            }),
+        })
     }
 
     /// The point forecast.

@@ -129,6 +129,11 @@ impl Recursive {
         outputs
     }
 
+    /// Those of the grid's first point, input by input.
+    pub fn coefficients(&self) -> &[f64] {
+        &self.fits[0].coefficients
+    }
+
     pub fn coefficient(&self, condition: f64, input: usize, output: usize) -> f64 {
         self.grid.place(condition).blend(|point| self.fits[point].coefficients[input * self.outputs() + output])
     }

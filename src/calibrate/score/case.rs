@@ -7,7 +7,6 @@ use crate::Result;
 use crate::calibrate::RawForecast;
 use crate::calibrate::raw::{Detail, Knot};
 use crate::forecast::{Law, LawKind};
-use crate::numerics::bootstrap::sorted_quantile;
 use crate::numerics::normal;
 use crate::verify::{EnsembleForm, ensemble_crps};
 
@@ -45,10 +44,14 @@ impl CaseScores {
     }
 
     pub fn of_raw(raw: &RawForecast, outcome: f64, levels: &[f64]) -> Result<Self> {
-        let error = outcome - raw.mean();
+        let (error, quantiles) = (outcome - raw.mean(), || raw.quantiles(levels).unwrap_or_default());
         Ok(match (&raw.detail, raw.spread()) {
-            (Detail::Members(members), _) => Self { error, ..Self::of_members(members, outcome, levels) },
-            (Detail::Quantiles(knots), _) => Self { error, ..Self::of_quantiles(knots, outcome, levels) },
+            (Detail::Members(members), _) => {
+                Self { error, quantiles: quantiles(), ..Self::of_members(members, outcome) }
+            }
+            (Detail::Quantiles(knots), _) => {
+                Self { error, quantiles: quantiles(), ..Self::of_quantiles(knots, outcome) }
+            }
             (Detail::None, Some(spread)) => {
                 Self::of_law(&Law::new(LawKind::Normal, raw.mean(), spread * spread, 0.0)?, outcome, levels)
             }
@@ -57,25 +60,22 @@ impl CaseScores {
     }
 
     /// n members cut the line into n + 1 equally likely parts.
-    fn of_members(members: &[f64], outcome: f64, levels: &[f64]) -> Self {
+    fn of_members(members: &[f64], outcome: f64) -> Self {
         let mut sorted = members.to_vec();
         sorted.sort_unstable_by(f64::total_cmp);
         let parts = sorted.len() as f64 + 1.0;
         let (below, up_to) = (sorted.partition_point(|&x| x < outcome), sorted.partition_point(|&x| x <= outcome));
-        let quantile =
-            |level: f64| sorted_quantile(&sorted, ((level * parts - 1.0) / (parts - 2.0).max(1.0)).clamp(0.0, 1.0));
         let fair_crps = ensemble_crps(&sorted, outcome, EnsembleForm::Fair);
         Self {
             crps: ensemble_crps(&sorted, outcome, EnsembleForm::Plain),
             pit: Some(below as f64 / parts..=(up_to + 1) as f64 / parts),
-            quantiles: levels.iter().copied().map(quantile).collect(),
             ensemble: Some(EnsembleScores { members: sorted.len(), fair_crps }),
             ..Self::default()
         }
     }
 
     /// The quantile function runs straight in the normal score from knot to knot, and on beyond the ends.
-    fn of_quantiles(knots: &[Knot], outcome: f64, levels: &[f64]) -> Self {
+    fn of_quantiles(knots: &[Knot], outcome: f64) -> Self {
         let pieces = Piece::between(knots);
         // The scores at which the quantile function reaches the outcome, and passes it.
         let crossing = |is_past: fn(f64) -> bool| {
@@ -88,17 +88,9 @@ impl CaseScores {
             pieces.iter().find_map(inside).unwrap_or(FAR_SCORE)
         };
         let (reaches, passes) = (crossing(|excess| excess >= 0.0), crossing(|excess| excess > 0.0));
-        let quantile = |&level: &f64| {
-            let score = normal::quantile(level);
-            // A level that the provider gave comes back to the bit, so that an outcome on it counts as covered.
-            let given = knots.iter().find(|knot| (knot.score - score).abs() < 1e-9).map(|knot| knot.value);
-            let piece = &pieces[pieces.partition_point(|piece| piece.to < score).min(pieces.len() - 1)];
-            given.unwrap_or(piece.intercept + piece.slope * score)
-        };
         Self {
             crps: pieces.iter().map(|piece| 2.0 * piece.pinball_integral(outcome, reaches)).sum(),
             pit: Some(normal::cdf(reaches)..=normal::cdf(passes)),
-            quantiles: levels.iter().map(quantile).collect(),
             ..Self::default()
         }
     }

@@ -2,7 +2,7 @@
 
 pub(super) mod columns;
 mod grid;
-mod power_curve;
+pub(super) mod power_curve;
 mod site;
 
 use std::collections::BTreeMap;

@@ -1,0 +1,33 @@
+//! How the corrected forecasts and their uncertainty move from one trading date to the next.
+
+use rayon::prelude::*;
+
+use crate::calibrate::{Fit, FitOptions, History, Record, fit};
+use crate::forecast::LawKind;
+use crate::{Monitor, Result};
+
+/// The positive kinds are left out: they give a calm no probability, and are skewed the wrong way near the capacity.
+const KINDS: [LawKind; 3] = [LawKind::Normal, LawKind::Nig, LawKind::Student];
+/// Neighbouring periods say much the same, and a few parameters need no more deliveries than this.
+const MOST_DELIVERIES: usize = 2000;
+
+/// Fits (m, V) to corrected forecasts, whose mean is kept as it is. The kind is the one with the best likelihood,
+/// after Schwarz's penalty for a shape.
+pub fn fit_dynamics(corrected: &History, monitor: &dyn Monitor) -> Result<Fit> {
+    let known: Vec<&Record> = corrected.records().iter().filter(|record| record.observed.is_some()).collect();
+    let deliveries: Vec<&[&Record]> = known.chunk_by(|a, b| a.delivery == b.delivery && a.site == b.site).collect();
+    // Steps of the golden ratio favour no hour of the day and no site, as a fixed stride could.
+    let share = MOST_DELIVERIES as f64 / deliveries.len() as f64;
+    let kept = deliveries.iter().enumerate().filter(|(rank, _)| (*rank as f64 * 0.618_033_988_749_895).fract() < share);
+    let sample = History::new(kept.flat_map(|(_, records)| records.iter().copied().cloned()).collect())?;
+
+    let options = FitOptions { keeps_mean: true, ..FitOptions::default() };
+    let mut fits: Vec<Result<Fit>> = KINDS.par_iter().map(|&kind| fit(&sample, kind, &options, monitor)).collect();
+    let penalty = 0.5 * (sample.records().len() as f64).ln();
+    let cost = |fit: &Result<Fit>| {
+        fit.as_ref().map_or(f64::INFINITY, |fit| fit.log_score_sum + f64::from(fit.kind.has_shape()) * penalty)
+    };
+    crate::monitor::checkpoint(monitor, "fitting the dynamics", 1, 1)?;
+    let best = (0..fits.len()).min_by(|&a, &b| cost(&fits[a]).total_cmp(&cost(&fits[b]))).unwrap_or(0);
+    fits.swap_remove(best)
+}
