@@ -12,9 +12,9 @@ pub struct Pace {
 }
 
 impl Pace {
-    /// The share of the past's weight that is kept at each case. Rare cases are remembered for longer.
+    /// The share of the past's weight that is kept at each case. A memory holds ten cases at least.
     pub fn forgetting(self, memory_hours: f64) -> f64 {
-        1.0 - self.step_hours.min(ALIKE_HOURS) / memory_hours
+        (1.0 - self.step_hours / memory_hours).max(0.9)
     }
 
     pub fn usual_forgetting(self) -> f64 {

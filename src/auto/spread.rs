@@ -58,8 +58,8 @@ pub struct SpreadRule {
     pub typical_scale: f64,
     pub typical_sizes: [f64; SIZES],
     pub coefficients: [f64; SIZES + 1],
-    pub deviation_per_scale: f64,
-    /// At each node, the quantiles of the error in scales.
+    /// At each node, the mean square and the quantiles of the error in scales.
+    pub mean_squares: [f64; NODES.len()],
     pub shapes: [Quantiles; NODES.len()],
     /// One for each of [`SOURCES`].
     pub weights: [f64; SOURCES.len()],
@@ -115,7 +115,9 @@ impl SpreadRule {
         let quantiles = quantiles.map(|quantile| case.bounds.feasible(quantile));
         // No law between the bounds is wider than this.
         let widest = case.bounds.ceiling().map_or(f64::MAX, |_| 0.5 * case.bounds.size());
-        let deviation = (self.deviation_per_scale * statement.scale).min(widest);
+        let mean_square =
+            Bracket::around(&NODES, case.bounds.level(statement.mean)).blend(|node| self.mean_squares[node]);
+        let deviation = (mean_square.sqrt() * statement.scale).min(widest);
         RawForecast::with_spread(statement.mean, deviation)?.with_quantiles(&LEVELS, &quantiles)
     }
 }
@@ -124,12 +126,10 @@ pub struct SpreadLearner {
     pub rule: SpreadRule,
     pub contest: Contest,
     pub squared_error: RunningMean,
-    squared_scale: RunningMean,
     error_size: RunningMean,
     sizes: [RunningMean; SIZES],
     regression: Recursive,
     histograms: [[f64; BINS]; NODES.len()],
-    cases: f64,
     pace: Pace,
 }
 
@@ -157,7 +157,7 @@ impl SpreadLearner {
             typical_scale: 0.0,
             typical_sizes: [0.0; SIZES],
             coefficients: [0.0; SIZES + 1],
-            deviation_per_scale: NORMAL_SCALE.recip(),
+            mean_squares: [NORMAL_SCALE.powi(-2); NODES.len()],
             shapes: [quantiles_of(&histogram); NODES.len()],
             weights: SOURCES.map(|source| f64::from(source == QuantileSource::Issued)),
         };
@@ -165,18 +165,17 @@ impl SpreadLearner {
             rule,
             contest: Contest::new(SOURCES.len()),
             squared_error: RunningMean::default(),
-            squared_scale: RunningMean::default(),
             error_size: RunningMean::default(),
             sizes: [RunningMean::default(); SIZES],
             regression: Recursive::new(Grid::Single, SIZES + 1, 1, pace.usual_forgetting(), prior),
             histograms: [histogram; NODES.len()],
-            cases: 0.0,
             pace,
         }
     }
 
     pub fn learn(&mut self, case: &Case, statement: &Statement, outcome: f64) {
         let error = outcome - statement.mean;
+        self.squared_error.add(error * error, self.pace);
         self.learn_scale(case, statement, error);
         if statement.scale > 0.0 {
             self.learn_shape(case.bounds.level(statement.mean), error / statement.scale);
@@ -206,13 +205,6 @@ impl SpreadLearner {
             self.regression.update(0.0, &inputs, &[working]);
             rule.coefficients.copy_from_slice(self.regression.coefficients());
         }
-
-        self.squared_error.add(error * error, pace);
-        self.squared_scale.add(statement.scale.powi(2), pace);
-        self.cases += 1.0;
-        let trust = self.cases / (self.cases + PRIOR_EVIDENCE * pace.cases_alike());
-        let measured = (self.squared_error.value() / self.squared_scale.value().max(f64::MIN_POSITIVE)).sqrt();
-        rule.deviation_per_scale = trust * measured.clamp(1.0, 2.5) + (1.0 - trust) / NORMAL_SCALE;
     }
 
     fn learn_shape(&mut self, level: f64, error_in_scales: f64) {
@@ -223,6 +215,9 @@ impl SpreadLearner {
             self.histograms[node].iter_mut().for_each(|count| *count *= kept);
             self.histograms[node][bin] += weight;
             self.rule.shapes[node] = quantiles_of(&self.histograms[node]);
+            let square = error_in_scales.abs().min(error_at(BINS as f64)).powi(2);
+            let mean_square = &mut self.rule.mean_squares[node];
+            *mean_square += (square - *mean_square) * weight / vector::sum(&self.histograms[node]);
         }
     }
 }
