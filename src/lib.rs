@@ -33,6 +33,7 @@ pub mod day;
 mod error;
 mod evaluate;
 pub mod forecast;
+mod history;
 #[doc(hidden)]
 pub mod internals;
 mod market;

@@ -23,7 +23,7 @@ const MOST_DATES: usize = 48;
 fn priced(sources: &Sources) -> impl DoubleEndedIterator<Item = Timestamp> {
     let has_price = |start: Timestamp| {
         sources.prices.day_ahead(start, sources.period_hours).is_some()
-            || sources.prices.intraday(start, start).is_some()
+            || sources.prices.intraday(start, sources.period_hours, start).is_some()
     };
     let measured = sources.forecasts.deliveries.iter().filter(|(_, delivery)| delivery.outcome.is_some());
     measured.map(|(&start, _)| start).filter(move |&start| has_price(start))

@@ -16,27 +16,25 @@
 //! ```
 
 mod fit;
-mod history;
 pub mod jacobi;
 mod likelihood;
 mod model;
 mod ranking;
-mod raw;
-mod read;
 mod report;
 mod sample;
 mod score;
 mod speed;
 mod stored;
 
+pub(crate) use crate::history::header::quantile_level;
+use crate::history::raw;
+pub use crate::history::{
+    History, HistoryCounts, HistoryOptions, HistoryReading, LeadRule, RawForecast, Record, read_history,
+};
 pub use fit::{Fit, FitOptions, LeadFit, LeadIntervals, fit};
-pub use history::{History, Record};
 pub(crate) use model::uncertainty_of_spread;
 pub use model::{Coefficients, FittedModel, ForecastState};
 pub use ranking::{CalibrateOptions, Calibration, RankedKind, calibrate};
-pub use raw::RawForecast;
-pub use read::{HistoryCounts, HistoryOptions, HistoryReading, LeadRule, read_history};
-pub(crate) use read::{Tokens, quantile_level};
 pub use score::joint::{JointScore, JointScores, JointVerification, score_joint};
 pub use score::{
     ClassScore, ForecastScores, IntervalScores, QuantileScores, Rival, ScoreOptions, Scores, Verification, score,

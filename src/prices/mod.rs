@@ -3,25 +3,19 @@
 //! [`fit_market`] estimates the keys of a scenario's `[market]`. The [backtest](crate::backtest) reads its data and
 //! refits its market in the same way.
 
-pub(crate) mod calendar;
-mod columns;
 mod expected;
 pub(crate) mod fit;
-pub(crate) mod forecasts;
 pub(crate) mod moments;
-pub(crate) mod read;
 mod report;
-pub(crate) mod signal;
-pub(crate) mod stamped;
 mod tally;
 pub(crate) mod timeline;
 
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 
-pub use columns::ROLES;
+pub use crate::history::{ROLES, Timing};
+pub(crate) use crate::history::{calendar, forecasts, prices as read, signal, stamped};
 pub use fit::{MarketFit, SettlementKind, StepFit};
 
-use crate::calibrate::LeadRule;
 use crate::data::Table;
 use crate::{Monitor, Result};
 use calendar::Calendar;
@@ -29,53 +23,6 @@ use forecasts::Forecasts;
 use read::Prices;
 use signal::Signals;
 use timeline::{Execution, Schedule, Sources};
-
-/// When forecasts and prices became known, where their tables do not say.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-#[non_exhaustive]
-pub struct Timing {
-    /// `TEXT=HOURS`: the forecasts with TEXT in their column's or file's name came out so long before delivery.
-    pub lead: Vec<String>,
-    /// `TEXT=HH:MM`: they came out at this time of the day before delivery, in the market's zone.
-    pub issued: Vec<String>,
-    /// The hours before delivery at which the intraday market is visited. By default they follow from the data.
-    pub at_leads: Vec<f64>,
-    /// The hours before delivery of intraday prices that state no time of their own.
-    pub intraday_lead: Option<f64>,
-    /// The hours before delivery at which a signal was known, if its table does not say.
-    pub signal_lead: Option<f64>,
-    /// The hours from a decision until its intraday trade is done, at the price of that later time. The default is 0.
-    pub fill_delay: f64,
-    /// The hours before delivery at which trading ends. The default is 0.
-    pub gate_closure: f64,
-    /// When the day-ahead auction closes, by default `12:00`. Its prices are known an hour later.
-    pub auction: String,
-    /// The zone of the market's days and clock times, by default `Europe/Brussels`.
-    pub market_zone: String,
-}
-
-impl Default for Timing {
-    fn default() -> Self {
-        Self {
-            lead: Vec::new(),
-            issued: Vec::new(),
-            at_leads: Vec::new(),
-            intraday_lead: None,
-            signal_lead: None,
-            fill_delay: 0.0,
-            gate_closure: 0.0,
-            auction: "12:00".to_owned(),
-            market_zone: "Europe/Brussels".to_owned(),
-        }
-    }
-}
-
-impl Timing {
-    fn lead_rules(&self) -> Result<Vec<LeadRule>> {
-        self.lead.iter().map(|rule| rule.parse()).collect()
-    }
-}
 
 /// The settings of [`fit_market`].
 #[derive(Clone, Debug, Deserialize)]

@@ -224,7 +224,7 @@ impl Sources {
         // With an auction first, the dates must keep their order.
         let is_early = |time: Timestamp| schedule.has_auction && time <= auction;
         let quote_at = |time: Timestamp| {
-            let traded = self.prices.intraday(start, time).filter(|trade| !is_early(trade.time));
+            let traded = self.prices.intraday(start, self.period_hours, time).filter(|trade| !is_early(trade.time));
             let traded = traded.map(|trade| Quote { price: trade.value, time: trade.time, origin: Origin::Intraday });
             traded.or_else(|| day_ahead(Origin::StandIn).filter(|_| published <= time))
         };

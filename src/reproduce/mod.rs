@@ -7,8 +7,8 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::setting::Setting;
 use crate::monitor::{Quiet, checkpoint};
+use crate::setting::Setting;
 use crate::summary::{GapSplit, Summary};
 use crate::{Estimate, Method, Monitor, Policy, Result, RunOptions, Scenario, ScenarioDraft};
 use placebo::Placebo;

@@ -10,9 +10,9 @@ use std::time::Instant;
 
 use serde::Deserialize;
 
-use crate::setting::Setting;
 use crate::evaluate::{self, Benchmark, Evaluation, Strategy};
 use crate::paths::Dynamics;
+use crate::setting::Setting;
 use crate::{Error, Method, Monitor, Policy, Result, Scenario};
 use audit::Yardsticks;
 use summary::{Summary, Timings};

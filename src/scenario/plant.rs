@@ -1,10 +1,8 @@
 //! The `[plant]` table and its power curve.
 
-use std::path::Path;
-
 use crate::Result;
 use crate::data::keys::{Allowed, Keys};
-use crate::data::{Role, Table, TableOptions};
+use crate::history::power_curve::read_points;
 use crate::market::curve::{Curve, Plant};
 
 const SPEED: Allowed = Allowed::between(0.0, 1e3);
@@ -86,19 +84,4 @@ fn table(keys: &mut Keys, _: f64) -> Result<Curve> {
     let cut_out = keys.number("cut_out", Allowed::between(speeds[1], 1e3), Some(default_cut_out))?;
     // A measured curve shows the idle turbine's own use as negative power, which is not for sale.
     Ok(Curve::Table { speeds, shares: powers.iter().map(|power| power.max(0.0) / most).collect(), cut_out })
-}
-
-/// The wind speeds and powers of a file, by rising speed.
-fn read_points(path: &Path) -> Result<(Vec<f64>, Vec<f64>)> {
-    let table = Table::read(path, &TableOptions::default())?;
-    let roles =
-        [Role::new("wind speed", &["speed", "wind", "ws", "v"]), Role::new("power", &["output", "production", "p"])];
-    let column = |index: usize| match (table.find(roles[index])?, table.columns().nth(index)) {
-        (Some(named), _) => named.complete_numbers(),
-        (None, Some(by_place)) if table.columns().len() == 2 => by_place.complete_numbers(),
-        _ => Err(table.error("needs columns named `wind speed` and `power`, or just those two columns")),
-    };
-    let mut points: Vec<(f64, f64)> = column(0)?.into_iter().zip(column(1)?).collect();
-    points.sort_by(|a, b| a.0.total_cmp(&b.0));
-    Ok(points.into_iter().unzip())
 }

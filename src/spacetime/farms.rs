@@ -6,10 +6,10 @@ use serde::{Deserialize, Serialize};
 use super::history::timestamp;
 use super::root_mean_square;
 use crate::data::Frame;
-use crate::setting::Setting;
 use crate::monitor::checkpoint;
 use crate::numerics::random::Normals;
 use crate::numerics::{memory, normal};
+use crate::setting::Setting;
 use crate::{Monitor, Result};
 
 /// 2024-01-01 01:00 UTC, so that each day's leads 1 to 24 end at midnight.

@@ -11,10 +11,10 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 
 use crate::data::{Frame, StagedFiles};
-use crate::setting::Setting;
 use crate::evaluate::{self, EvaluationSettings, Measure, Strategy};
 use crate::monitor::checkpoint;
 use crate::numerics::multilinear::{Multilinear, grid_points};
+use crate::setting::Setting;
 use crate::text::format;
 use crate::{Error, Estimate, Method, Monitor, Policy, Result, Scenario};
 use axes::Layout;

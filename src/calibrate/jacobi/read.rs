@@ -5,9 +5,9 @@ use std::collections::BTreeMap;
 use jiff::Timestamp;
 
 use super::history::{History, Provider, Reading};
-use crate::calibrate::read::header::{Evidence, Meaning, Part, meanings};
 use crate::data::{Column, ColumnKind, Role, Table};
 use crate::forecast::jacobi::trading::METER_TOLERANCE;
+use crate::history::header::{Evidence, Meaning, Part, meanings};
 use crate::text::format;
 use crate::{Error, Result};
 

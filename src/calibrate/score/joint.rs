@@ -6,8 +6,8 @@ use ndarray::Array2;
 use rayon::prelude::*;
 use serde::Serialize;
 
-use crate::calibrate::read::header::{Part, meanings};
 use crate::data::{Column, ColumnKind, Role, Table, Timestamp};
+use crate::history::header::{Part, meanings};
 use crate::monitor::checkpoint;
 use crate::verify::{
     DieboldMariano, EnsembleForm, dawid_sebastiani_score, diebold_mariano, energy_score, ensemble_crps,

@@ -8,11 +8,11 @@ use super::gaussian::Conditional;
 use super::marginals::Run;
 use super::{CopulaKind, JointModel};
 use crate::data::{Frame, Table, Timestamp};
-use crate::setting::Setting;
 use crate::monitor::checkpoint;
 use crate::numerics::banded::BATCH;
 use crate::numerics::memory;
 use crate::numerics::random::{Normals, stream};
+use crate::setting::Setting;
 use crate::spacetime::history::History;
 use crate::{Monitor, Result};
 

@@ -7,7 +7,7 @@ use jiff::civil::Time;
 
 use super::Timing;
 use super::calendar::{Calendar, clock_time, shifted};
-use crate::calibrate::{History, HistoryOptions, RawForecast, Record, read_history};
+use super::{History, HistoryOptions, RawForecast, Record, read_history};
 use crate::data::Table;
 use crate::{Error, Result};
 

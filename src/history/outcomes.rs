@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 
-use crate::calibrate::Record;
+use super::Record;
 
 #[derive(Default)]
 pub struct Outcomes {

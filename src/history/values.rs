@@ -2,10 +2,10 @@
 
 use rayon::prelude::*;
 
+use super::RawForecast;
 use super::layout::{Form, Source};
+use super::raw::LARGEST_VALUE;
 use super::roles::Roles;
-use crate::calibrate::RawForecast;
-use crate::calibrate::raw::LARGEST_VALUE;
 use crate::data::{Column, Table};
 use crate::{Error, Result};
 

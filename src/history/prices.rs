@@ -6,7 +6,7 @@ use jiff::Timestamp;
 
 use super::Timing;
 use super::calendar::{hours_between, period_hours, shifted};
-use super::columns::{self, Market, PriceColumn};
+use super::price_columns::{self as columns, Market, PriceColumn};
 use super::stamped::{Stamps, Timed, as_of};
 use crate::data::{Column, Table, TimeSeries};
 use crate::setting::Setting;
@@ -73,13 +73,16 @@ pub struct Prices {
     intraday: BTreeMap<Timestamp, Vec<Timed>>,
     intraday_period_hours: Option<f64>,
     pub layout: Vec<String>,
+    /// What the prices are in, for each MWh. It is `EUR` unless the tables say otherwise.
+    #[allow(dead_code)]
+    pub currency: &'static str,
 }
 
 impl Prices {
     pub fn read(tables: &[Table], timing: &Timing, warnings: &mut Vec<String>) -> Result<Self> {
         Setting("intraday_lead").check_range(timing.intraday_lead, 0.0, 1e4)?;
         columns::check_choices(tables)?;
-        let mut prices = Self::default();
+        let mut prices = Self { currency: "EUR", ..Self::default() };
         let mut without_prices = Vec::new();
         for table in tables {
             let stamps = Stamps::of(table)?;
@@ -141,7 +144,10 @@ impl Prices {
             ));
         }
         let rows = stamps.rows(lead_hours.unwrap_or(0.0))?;
-        for row in table.keep_rows("without a time", |row| rows[row].is_some() || values[row].is_nan()) {
+        let volumes = table.find(columns::VOLUME).ok().flatten().map(|volumes| volumes.numbers()).transpose()?;
+        let is_traded = |&row: &usize| volumes.as_ref().is_none_or(|volumes| volumes[row] != 0.0);
+        let timed = table.keep_rows("without a time", |row| rows[row].is_some() || values[row].is_nan());
+        for row in timed.into_iter().filter(is_traded) {
             if let Some(stamp) = rows[row].filter(|_| !values[row].is_nan()) {
                 self.intraday.entry(stamp.delivery).or_default().push(Timed { time: stamp.made, value: values[row] });
             }
@@ -185,7 +191,7 @@ impl Prices {
     }
 
     /// The latest price by `time` of the product in which a period starts.
-    pub fn intraday(&self, start: Timestamp, time: Timestamp) -> Option<Timed> {
+    pub fn intraday(&self, start: Timestamp, _hours: f64, time: Timestamp) -> Option<Timed> {
         let (&product, quotes) = self.intraday.range(..=start).next_back()?;
         let covers =
             product == start || self.intraday_period_hours.is_some_and(|hours| hours_between(product, start) < hours);

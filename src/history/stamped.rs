@@ -3,8 +3,8 @@
 use jiff::Timestamp;
 
 use super::calendar::shifted;
+use super::header::Tokens;
 use crate::Result;
-use crate::calibrate::Tokens;
 use crate::data::{Column, ColumnKind, Role, Table};
 
 pub const DELIVERY: Role = Role::new("delivery", &["delivery start", "delivery time", "delivery period", "product"]);

@@ -2,10 +2,10 @@
 
 use std::path::Path;
 
+use super::header::Tokens;
 use super::signal;
 use super::stamped::{DELIVERY, LEAD, Stamps, TRADED};
 use crate::Result;
-use crate::calibrate::Tokens;
 use crate::data::{Column, ColumnKind, Role, Table};
 
 /// The roles that `--column` can map in tables of prices, beside `time`, `delivery` and `lead`.
@@ -20,6 +20,8 @@ pub const ROLES: &[&str] = &[
     "signal-time",
     "signal-lead",
 ];
+
+pub const VOLUME: Role = Role::new("volume", &["traded volume", "intraday volume", "quantity"]);
 
 const CURRENCIES: &[&str] = &["eur", "euro", "gbp", "usd", "dkk", "nok", "sek", "chf", "pln"];
 const IMBALANCE: &[&str] = &["imbalance", "imb", "rebap", "cashout", "ausgleichsenergiepreis"];
@@ -91,7 +93,7 @@ impl<'a> PriceColumn<'a> {
 
 /// Refuses a `--column` for an unknown role, or for a column that no table has.
 pub fn check_choices(tables: &[Table]) -> Result<()> {
-    let roles = [&Market::ALL.map(Market::role)[..], &[TRADED, DELIVERY, LEAD], &signal::ROLES].concat();
+    let roles = [&Market::ALL.map(Market::role)[..], &[TRADED, DELIVERY, LEAD, VOLUME], &signal::ROLES].concat();
     Table::check_choices(tables, &roles)
 }
 

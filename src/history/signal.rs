@@ -6,8 +6,8 @@ use jiff::Timestamp;
 
 use super::Timing;
 use super::calendar::{hours_between, period_hours, shifted};
+use super::header::Tokens;
 use super::stamped::{Stamp, Stamps, Timed, as_of};
-use crate::calibrate::Tokens;
 use crate::data::{Column, Role, Table};
 use crate::setting::Setting;
 use crate::{Error, Result};

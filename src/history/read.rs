@@ -1,24 +1,14 @@
 //! Reading a forecast history from tables in whatever layout they have.
 
-pub(super) mod header;
-mod layout;
-mod leads;
-mod outcomes;
-mod roles;
-mod values;
-
 use std::collections::HashSet;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-pub use header::{Tokens, quantile_level};
-use layout::{Form, Layout};
-pub use leads::LeadRule;
-use outcomes::Outcomes;
-use roles::{Roles, hours_after};
-
-use super::{History, Record};
+use super::layout::{Form, Layout};
+use super::outcomes::Outcomes;
+use super::roles::{self, Roles, hours_after};
+use super::{History, LeadRule, Record, leads, values};
 use crate::data::Table;
 use crate::{Error, Result};
 
@@ -214,13 +204,7 @@ impl HistoryReading {
                 self.counts.missing_members += reading.missing_members;
                 self.counts.crossed_quantiles += usize::from(reading.crossed);
                 let site = Arc::clone(&sites[row]);
-                records.push(Record {
-                    delivery,
-                    site,
-                    lead_hours,
-                    forecast: reading.forecast,
-                    observed: observed(row),
-                });
+                records.push(Record { site, ..Record::new(delivery, lead_hours, reading.forecast, observed(row)) });
             }
         }
         Ok(records)

@@ -7,9 +7,11 @@ use jiff::Timestamp;
 
 use super::RawForecast;
 use super::raw::checked;
-use super::sample::FEWEST_CASES;
 use crate::numerics::bootstrap::sorted_quantile;
 use crate::{Error, Result};
+
+/// Fewer forecasts than this make no lead of their own.
+const FEWEST_CASES: usize = 20;
 
 /// One forecast of one delivery.
 #[derive(Clone, Debug, PartialEq)]
@@ -25,21 +27,25 @@ pub struct Record {
     pub forecast: RawForecast,
     /// The outcome, if it is known.
     pub observed: Option<f64>,
+    /// The forecast wind speed in m/s that came with a forecast of power.
+    pub wind_speed: Option<f64>,
+    /// Where that wind comes from, in degrees clockwise from north.
+    pub wind_direction: Option<f64>,
 }
 
 impl Record {
     /// A record without a site.
     pub fn new(delivery: Timestamp, lead_hours: f64, forecast: RawForecast, observed: Option<f64>) -> Self {
-        Self { delivery, site: Arc::default(), lead_hours, forecast, observed }
+        Self { delivery, site: Arc::default(), lead_hours, forecast, observed, wind_speed: None, wind_direction: None }
     }
 
     /// The order of a history: by delivery, then by site, then longest lead first.
-    pub(super) fn order(&self, other: &Self) -> Ordering {
+    pub(crate) fn order(&self, other: &Self) -> Ordering {
         let by_delivery = self.delivery.cmp(&other.delivery).then_with(|| self.site.cmp(&other.site));
         by_delivery.then(other.lead_hours.total_cmp(&self.lead_hours))
     }
 
-    pub(super) fn same_delivery(&self, other: &Self) -> bool {
+    pub(crate) fn same_delivery(&self, other: &Self) -> bool {
         self.delivery == other.delivery && self.site == other.site
     }
 }
@@ -97,11 +103,11 @@ impl History {
         Self { records: self.records[self.count_before(time)..].to_vec() }
     }
 
-    pub(super) fn count_before(&self, time: Timestamp) -> usize {
+    pub(crate) fn count_before(&self, time: Timestamp) -> usize {
         self.records.partition_point(|record| record.delivery < time)
     }
 
-    pub(super) fn span_hours(&self) -> f64 {
+    pub(crate) fn span_hours(&self) -> f64 {
         let ends = self.records.first().zip(self.records.last());
         ends.map_or(0.0, |(first, last)| last.delivery.duration_since(first.delivery).as_secs_f64() / 3600.0)
     }

@@ -7,7 +7,7 @@ use crate::numerics::{normal, vector};
 use crate::{Error, Result};
 
 /// Squares of larger values would leave no room in sums.
-pub(super) const LARGEST_VALUE: f64 = 1e15;
+pub(crate) const LARGEST_VALUE: f64 = 1e15;
 
 /// A forecast before calibration: a point, a mean and spread, quantiles or ensemble members.
 ///
@@ -16,11 +16,11 @@ pub(super) const LARGEST_VALUE: f64 = 1e15;
 pub struct RawForecast {
     mean: f64,
     spread: Option<f64>,
-    pub(super) detail: Detail,
+    pub(crate) detail: Detail,
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub(super) enum Detail {
+pub(crate) enum Detail {
     None,
     /// At least two, with rising scores and values.
     Quantiles(Arc<[Knot]>),
@@ -30,12 +30,12 @@ pub(super) enum Detail {
 
 /// A quantile, with its level as a standard normal score.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Knot {
+pub(crate) struct Knot {
     pub score: f64,
     pub value: f64,
 }
 
-pub(super) fn checked(name: &str, value: f64) -> Result<f64> {
+pub(crate) fn checked(name: &str, value: f64) -> Result<f64> {
     if value.abs() <= LARGEST_VALUE {
         Ok(value)
     } else {
