@@ -12,5 +12,5 @@
 mod sweep;
 mod table;
 
-pub use sweep::{FailedCase, Job, Shard, Sweep, SweepOptions, SweepReport, TableFormat};
+pub use sweep::{FailedCase, Job, Shard, Sweep, SweepOptions, SweepPlan, SweepReport, TableFormat};
 pub use table::{InterpolationLoss, LookupOptions, LookupSummary, LookupTable};

@@ -1,6 +1,7 @@
 //! Writing files so that a failure never leaves half of one behind.
 
-use std::io::{BufWriter, Write};
+use std::fs::File;
+use std::io::{BufWriter, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
 use tempfile::TempPath;
@@ -22,6 +23,15 @@ pub fn check_writable(folder: &Path) -> Result<()> {
     tempfile::tempfile_in(existing).map(drop).map_err(|cause| Error::write(folder, cause))
 }
 
+/// Without this, a power cut after the rename could leave the final name on a file that is cut short.
+fn sync(file: &File) -> std::io::Result<()> {
+    match file.sync_all() {
+        // Some network and virtual file systems cannot.
+        Err(cause) if matches!(cause.kind(), ErrorKind::Unsupported | ErrorKind::InvalidInput) => Ok(()),
+        outcome => outcome,
+    }
+}
+
 /// Files that replace their older versions only once all of them are written.
 #[derive(Default)]
 pub(crate) struct StagedFiles(Vec<(TempPath, PathBuf)>);
@@ -37,7 +47,7 @@ impl StagedFiles {
         std::fs::create_dir_all(folder).map_err(|cause| Error::write(folder, cause))?;
         let stage = || {
             if path.is_dir() {
-                return Err(std::io::ErrorKind::IsADirectory.into());
+                return Err(ErrorKind::IsADirectory.into());
             }
             let mut builder = tempfile::Builder::new();
             // Temporary files are private by default; results should follow the user's umask.
@@ -48,6 +58,7 @@ impl StagedFiles {
             fill(&mut out)?;
             out.flush()?;
             drop(out);
+            sync(file.as_file())?;
             // Closed, so that any number of files can wait.
             Ok(file.into_temp_path())
         };

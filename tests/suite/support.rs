@@ -88,9 +88,9 @@ pub fn files_in(folder: &Path) -> Vec<PathBuf> {
     std::fs::read_dir(folder).unwrap().flat_map(|entry| of_entry(entry.unwrap())).collect()
 }
 
-/// Copies what a folder of this repository holds.
-pub fn copy_folder(relative: &str, target: &Path) {
-    let source = PathBuf::from(repository_file(relative));
+/// Copies what a folder holds. A relative `source` is in this repository.
+pub fn copy_folder(source: impl AsRef<Path>, target: &Path) {
+    let source = Path::new(env!("CARGO_MANIFEST_DIR")).join(source);
     for file in files_in(&source) {
         std::fs::create_dir_all(target.join(&file).parent().unwrap()).unwrap();
         std::fs::copy(source.join(&file), target.join(&file)).unwrap();

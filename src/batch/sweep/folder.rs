@@ -4,55 +4,16 @@ use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
-use serde_json::Value;
 
+use super::record::Record;
 use crate::data::StagedFiles;
-use crate::{Error, Estimate, Result};
+use crate::{Error, Result};
 
 const FORMAT_VERSION: u64 = 1;
 
 #[derive(Serialize, Deserialize)]
 struct Marker {
     format_version: u64,
-}
-
-/// The file that a case writes last. `windbid run` accepts it as a scenario.
-#[derive(Serialize, Deserialize)]
-pub struct Record {
-    pub version: String,
-    pub rows: Vec<Row>,
-    pub warnings: Vec<String>,
-    /// The tables and policies beside it.
-    pub files: Vec<String>,
-    pub scenario: Value,
-}
-
-impl Record {
-    pub const FILE_NAME: &str = "case.json";
-}
-
-/// One strategy's part of `results.csv`.
-#[derive(Serialize, Deserialize)]
-pub struct Row {
-    pub strategy: String,
-    /// By column, in order. A missing figure is null.
-    pub figures: serde_json::Map<String, Value>,
-}
-
-impl Row {
-    pub fn add(&mut self, column: &str, figure: Option<f64>) {
-        self.figures.insert(column.to_owned(), figure.into());
-    }
-
-    pub fn add_estimate(&mut self, column: &str, estimate: Option<Estimate>) {
-        self.add(column, estimate.map(|estimate| estimate.value));
-        self.add(&format!("{column}_std_error"), estimate.map(|estimate| estimate.std_error));
-    }
-
-    /// NaN if it is missing.
-    pub fn figure(&self, column: &str) -> f64 {
-        self.figures.get(column).and_then(Value::as_f64).unwrap_or(f64::NAN)
-    }
 }
 
 pub struct Folder(PathBuf);
@@ -90,16 +51,32 @@ impl Folder {
         format!("cases/{id}")
     }
 
-    /// The record of a case whose files are all there. Any other case is to be solved again.
-    pub fn finished(&self, id: &str) -> Option<Record> {
-        let folder = self.0.join(Self::of_case(id));
-        let record: Record = serde_json::from_slice(&std::fs::read(folder.join(Record::FILE_NAME)).ok()?).ok()?;
-        let is_there = |name: &String| folder.join(name).metadata().is_ok_and(|file| file.len() > 0);
-        record.files.iter().all(is_there).then_some(record)
+    fn path_of(&self, id: &str) -> PathBuf {
+        self.0.join(Self::of_case(id))
+    }
+
+    /// The names under `cases/`, in order.
+    pub fn ids(&self) -> Vec<String> {
+        let entries = std::fs::read_dir(self.0.join("cases")).into_iter().flatten().flatten();
+        let mut ids: Vec<String> = entries.filter_map(|entry| entry.file_name().into_string().ok()).collect();
+        ids.sort();
+        ids
+    }
+
+    pub fn has_record(&self, id: &str) -> bool {
+        self.path_of(id).join(Record::FILE_NAME).exists()
+    }
+
+    pub fn record(&self, id: &str) -> Option<Record> {
+        serde_json::from_slice(&std::fs::read(self.path_of(id).join(Record::FILE_NAME)).ok()?).ok()
+    }
+
+    pub fn is_whole(&self, id: &str, record: &Record) -> bool {
+        record.is_whole_in(&self.path_of(id))
     }
 
     /// Removes the half-written files that a killed run left beside a case that is now finished.
     pub fn tidy(&self, id: &str) {
-        StagedFiles::remove_leftovers(&self.0.join(Self::of_case(id)));
+        StagedFiles::remove_leftovers(&self.path_of(id));
     }
 }

@@ -1,11 +1,13 @@
 //! From the finished cases to `results.csv` and `cases.csv`.
 
+use std::collections::HashMap;
+
 use toml::Value;
 
 use super::SweepReport;
 use super::cases::{self, Cases};
-use super::folder::{Folder, Record};
-use super::job::{Job, Outputs};
+use super::folder::Folder;
+use super::record::Record;
 use crate::data::document::number;
 use crate::data::{Frame, StagedFiles};
 use crate::monitor::checkpoint;
@@ -50,7 +52,7 @@ struct Entry {
 /// Writes the sweep's tables and plots, and adds the tables and the cases' warnings to the report.
 pub fn write(
     cases: &Cases,
-    outputs: &Outputs,
+    ids: &HashMap<usize, String>,
     folder: &Folder,
     report: &mut SweepReport,
     monitor: &dyn Monitor,
@@ -64,16 +66,16 @@ pub fn write(
             entries.push(Entry { values, error: failure.error.clone(), ..Entry::default() });
             continue;
         }
-        let id = Job::new(&cases.scenario(index)?, outputs).id();
-        let record = folder.finished(&id).ok_or_else(|| {
+        let id = &ids[&index];
+        let record = folder.record(id).ok_or_else(|| {
             Error::Failed(format!("case {} or its files changed while the sweep ran; run it again", index + 1))
         })?;
-        folder.tidy(&id);
+        folder.tidy(id);
         scores.add(index, &record);
         let values = values_of(cases, index, &keys, &record.scenario);
         entries.push(Entry {
             values,
-            folder: Folder::of_case(&id),
+            folder: Folder::of_case(id),
             warnings: record.warnings.join("; "),
             error: String::new(),
         });

@@ -1,11 +1,13 @@
 //! One case, complete in itself, and its solution.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
-use super::folder::{Folder, Record, Row};
+use super::folder::Folder;
+use super::record::{Record, Row, short_hash};
 use super::{SweepOptions, TableFormat};
 use crate::batch::{LookupOptions, LookupTable};
 use crate::data::{StagedFiles, safe_file_name};
@@ -43,10 +45,14 @@ impl Job {
         Self { version: crate::VERSION.to_owned(), scenario: scenario.settings.clone(), outputs: outputs.clone() }
     }
 
+    /// The job that left this record, if it had these outputs.
+    pub(super) fn of_record(record: &Record, outputs: &Outputs) -> Self {
+        Self { version: record.version.clone(), scenario: record.scenario.clone(), outputs: outputs.clone() }
+    }
+
     /// A hash of everything that the case's files depend on.
     pub(super) fn id(&self) -> String {
-        let content = serde_json::to_vec(self).expect("a job has only text as keys");
-        Sha256::digest(content).iter().take(10).map(|byte| format!("{byte:02x}")).collect()
+        short_hash(Sha256::new_with_prefix(serde_json::to_vec(self).expect("a job has only text as keys")))
     }
 
     /// Solves the case into a sweep's folder, and returns its files, relative to that folder.
@@ -57,12 +63,20 @@ impl Job {
             let (wanted, own) = (&self.version, crate::VERSION);
             return Err(Error::input(format!("the sweep runs windbid {wanted} and this worker has {own}")));
         }
+        // A fault in one case would otherwise end the sweep, and every resumed run, at that case.
+        catch_unwind(AssertUnwindSafe(|| self.solve_into(folder.as_ref(), monitor))).unwrap_or_else(|_| {
+            Err(Error::Failed("this is a fault in windbid; `windbid run` on the case shows more".to_owned()))
+        })
+    }
+
+    fn solve_into(&self, folder: &Path, monitor: &dyn Monitor) -> Result<Vec<PathBuf>> {
         let scenario = Scenario::from_settings(&self.scenario, "the case")?;
         let run = scenario.run(&RunOptions::default(), monitor)?;
         let summary = &run.summary;
         let mut rows: Vec<Row> = summary.strategies.iter().map(|score| row(summary, score)).collect();
         let (mut files, mut warnings) = (StagedFiles::default(), summary.warnings.clone());
-        let own_folder = folder.as_ref().join(Folder::of_case(&self.id()));
+        let place = PathBuf::from(Folder::of_case(&self.id()));
+        let own_folder = folder.join(&place);
         for (policy, row) in run.policies.iter().zip(&mut rows) {
             let path = |extension: &str| own_folder.join(format!("{}.{extension}", safe_file_name(policy.model())));
             if self.outputs.policies {
@@ -76,11 +90,15 @@ impl Job {
             }
         }
         let names = files.paths().filter_map(Path::file_name).map(|name| name.to_string_lossy().into_owned()).collect();
-        let record =
-            Record { version: self.version.clone(), rows, warnings, files: names, scenario: self.scenario.clone() };
-        files.add_json(&own_folder.join(Record::FILE_NAME), &record)?;
-        let written = files.paths().filter_map(|path| path.strip_prefix(&folder).ok()).map(Path::to_owned).collect();
-        files.commit().map(|()| written)
+        files.commit()?;
+
+        let Self { version, scenario, .. } = self.clone();
+        let mut record = Record { version, rows, warnings, files: names, scenario, checksum: None };
+        record.checksum = Some(record.checksum_in(&own_folder).map_err(|cause| Error::write(&own_folder, cause))?);
+        let mut last = StagedFiles::default();
+        last.add_json(&own_folder.join(Record::FILE_NAME), &record)?;
+        last.commit()?;
+        Ok(record.files.iter().map(String::as_str).chain([Record::FILE_NAME]).map(|name| place.join(name)).collect())
     }
 
     fn table(&self, scenario: &Scenario, policy: &Policy, monitor: &dyn Monitor) -> Result<LookupTable> {

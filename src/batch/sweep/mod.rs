@@ -4,27 +4,29 @@
 //! the same thing: solve what the folder lacks, then gather.
 
 mod cases;
+mod corrections;
 mod file;
 mod folder;
 mod gather;
 mod job;
 mod options;
+mod record;
 mod report;
+mod survey;
 mod workers;
 
-use std::collections::hash_map::{Entry, HashMap};
 use std::path::Path;
 
 use serde::Serialize;
 
 use crate::data::{Frame, check_writable};
-use crate::monitor::checkpoint;
 use crate::{Error, Monitor, Result};
 use cases::Cases;
 use folder::Folder;
 pub use job::Job;
 use job::Outputs;
 pub use options::{Shard, SweepOptions, TableFormat};
+use survey::Survey;
 use workers::Unsolved;
 
 /// A base scenario, and a grid or a list of changes to it.
@@ -73,13 +75,14 @@ pub struct FailedCase {
     pub bad_input: bool,
 }
 
-/// What a look at the folder found.
-#[derive(Default)]
-struct Survey {
-    cases: usize,
-    /// Of cases with the same content, only the first.
-    unsolved: Vec<Unsolved>,
-    failed: Vec<FailedCase>,
+/// The work that a sweep has left, for a scheduler to hand out.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct SweepPlan {
+    /// The cases that the folder lacks. Those whose scenario is refused are left out.
+    pub jobs: Vec<Job>,
+    /// Why cases that the folder holds are among them.
+    pub warnings: Vec<String>,
 }
 
 impl Sweep {
@@ -98,7 +101,8 @@ impl Sweep {
     /// A bad case is listed in the report, and the rest go on. A file that cannot be written ends the run.
     pub fn run(&self, folder: impl AsRef<Path>, options: &SweepOptions, monitor: &dyn Monitor) -> Result<SweepReport> {
         let (outputs, folder) = (self.outputs.with(options), self.open(folder.as_ref())?);
-        let Survey { cases, unsolved, mut failed } = self.survey(&folder, &outputs, options.shard, monitor)?;
+        let survey = Survey::of(self, &folder, &outputs, options.shard, monitor)?;
+        let (warnings, Survey { cases, ids, unsolved, mut failed, .. }) = (survey.warnings(), survey);
         let solve = |case: &Unsolved, monitor: &dyn Monitor| {
             Job::new(&self.cases.scenario(case.index)?, &outputs).solve(folder.root(), monitor).map(drop)
         };
@@ -109,21 +113,24 @@ impl Sweep {
         }
         failed.sort_by_key(|failure| failure.case);
         let reused = cases - solved - failed.len();
-        let mut report =
-            SweepReport { cases, solved, reused, failed, warnings: Vec::new(), results: None, index: None };
+        let mut report = SweepReport { cases, solved, reused, failed, warnings, results: None, index: None };
         if options.shard.is_none() {
-            gather::write(&self.cases, &outputs, &folder, &mut report, monitor)?;
+            gather::write(&self.cases, &ids, &folder, &mut report, monitor)?;
         }
         Ok(report)
     }
 
-    /// The work that [`Sweep::run`] would do, for a scheduler to hand out. Bad cases are left out.
-    ///
-    /// Once the jobs' files are in `folder`, `run` gathers them.
-    pub fn jobs(&self, folder: impl AsRef<Path>, options: &SweepOptions, monitor: &dyn Monitor) -> Result<Vec<Job>> {
+    /// The work that [`Sweep::run`] would do. Once the jobs' files are in `folder`, `run` gathers them.
+    pub fn plan(&self, folder: impl AsRef<Path>, options: &SweepOptions, monitor: &dyn Monitor) -> Result<SweepPlan> {
         let outputs = self.outputs.with(options);
-        let survey = self.survey(&self.open(folder.as_ref())?, &outputs, options.shard, monitor)?;
-        survey.unsolved.iter().map(|case| Ok(Job::new(&self.cases.scenario(case.index)?, &outputs))).collect()
+        let survey = Survey::of(self, &self.open(folder.as_ref())?, &outputs, options.shard, monitor)?;
+        let jobs = survey.unsolved.iter().map(|case| Ok(Job::new(&self.cases.scenario(case.index)?, &outputs)));
+        Ok(SweepPlan { jobs: jobs.collect::<Result<_>>()?, warnings: survey.warnings() })
+    }
+
+    /// The jobs of [`Sweep::plan`].
+    pub fn jobs(&self, folder: impl AsRef<Path>, options: &SweepOptions, monitor: &dyn Monitor) -> Result<Vec<Job>> {
+        self.plan(folder, options, monitor).map(|plan| plan.jobs)
     }
 
     /// Refuses a sweep without one good case, such as one with a misspelt key, before the folder is touched.
@@ -136,39 +143,6 @@ impl Sweep {
         }
         check_writable(folder)?;
         Folder::open(folder)
-    }
-
-    fn survey(
-        &self,
-        folder: &Folder,
-        outputs: &Outputs,
-        shard: Option<Shard>,
-        monitor: &dyn Monitor,
-    ) -> Result<Survey> {
-        let (mut survey, mut places) = (Survey::default(), HashMap::<String, usize>::new());
-        for index in (0..self.cases.count()).filter(|&index| shard.is_none_or(|shard| shard.has(index))) {
-            checkpoint(monitor, "checking cases", index, self.cases.count())?;
-            survey.cases += 1;
-            let scenario = match self.cases.scenario(index) {
-                Ok(scenario) => scenario,
-                Err(error) => {
-                    survey.failed.push(self.failure(index, &error));
-                    continue;
-                }
-            };
-            let id = Job::new(&scenario, outputs).id();
-            if folder.finished(&id).is_some() {
-                continue;
-            }
-            match places.entry(id) {
-                Entry::Occupied(place) => survey.unsolved[*place.get()].twins.push(index),
-                Entry::Vacant(place) => {
-                    place.insert(survey.unsolved.len());
-                    survey.unsolved.push(Unsolved::new(index, &scenario));
-                }
-            }
-        }
-        Ok(survey)
     }
 
     fn failure(&self, index: usize, error: &Error) -> FailedCase {

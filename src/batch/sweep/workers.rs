@@ -3,7 +3,6 @@
 //! Each worker has its own threads and one case in hand. In one shared pool, a thread that waits inside
 //! a case would start further cases, and neither the memory nor the work lost to a kill would be bounded.
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 use crate::numerics::memory;
@@ -77,11 +76,7 @@ impl Crew<'_> {
     ) -> Result<Failures<'a>> {
         let mut failures = Vec::new();
         while let Some(case) = cases.get(self.started.fetch_add(1, Relaxed)) {
-            // A fault in one case would otherwise end this run, and every resumed one, at that case.
-            let outcome = catch_unwind(AssertUnwindSafe(|| solve(case, self)));
-            match outcome.unwrap_or_else(|_| {
-                Err(Error::Failed("this is a fault in windbid; `windbid run` on the case shows more".to_owned()))
-            }) {
+            match solve(case, self) {
                 Ok(()) => {}
                 Err(error @ (Error::Write { .. } | Error::Interrupted)) => return Err(error),
                 Err(error) => failures.push((case, error)),

@@ -3,8 +3,8 @@
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
-use super::{folder_with_sweep, numbers, results, write_sweep};
-use crate::support::{json, refusal, repository_file, stdout, windbid};
+use super::{folder_with_sweep, numbers, results, texts, write_sweep};
+use crate::support::{copy_folder, files_in, json, refusal, repository_file, stdout, windbid};
 
 const SWEEP: [&str; 4] = ["sweep", "sweep.toml", "--out", "out"];
 
@@ -91,4 +91,85 @@ fn a_folder_of_version_1_opens_and_a_newer_or_damaged_one_is_refused() {
         std::fs::write(&marker, content).unwrap();
         assert!(refusal(here, &SWEEP).contains(cause));
     }
+}
+
+/// A copy of the folder that version 0.1.0 finished, with its sweep files.
+fn released_folder() -> tempfile::TempDir {
+    let folder = tempfile::tempdir().unwrap();
+    copy_folder("tests/fixtures/sweep-v1/finished", folder.path());
+    folder
+}
+
+type Damage = fn(&mut Vec<u8>);
+
+const CUTS: [Damage; 4] = [
+    |bytes| bytes.truncate(300),
+    |bytes| bytes.truncate(bytes.len() - 3),
+    // At the end of a row, if it has rows.
+    |bytes| bytes.truncate(bytes[..bytes.len() - 2].iter().rposition(|&byte| byte == b'\n').map_or(0, |end| end + 1)),
+    // As a power cut leaves it.
+    |bytes| bytes[300..].fill(0),
+];
+
+/// Damages each file of model A's first case in each way, and expects that case alone to be solved again.
+fn assert_damage_is_found(here: &Path, sweep: &str, damages: &[Damage]) {
+    let run = |here: &Path| json(here, &["sweep", sweep, "--out", "out"]);
+    assert_eq!(run(here)["solved"], 0);
+    let case = Path::new("out").join(&texts(&here.join("out/cases.csv"), "folder")[0]);
+    let names = files_in(&here.join(&case));
+    assert!(names.len() >= 3);
+    for name in names.iter().filter(|name| name.to_str().unwrap().starts_with("A.")) {
+        for (number, damage) in damages.iter().enumerate() {
+            let copy = tempfile::tempdir().unwrap();
+            copy_folder(here, copy.path());
+            let file = copy.path().join(&case).join(name);
+            let mut bytes = std::fs::read(&file).unwrap();
+            damage(&mut bytes);
+            std::fs::write(&file, bytes).unwrap();
+            let report = run(copy.path());
+            let is_told = report["warnings"][0].as_str().unwrap().contains("case 1 is solved again, because a file");
+            assert!(report["solved"] == 1 && is_told, "{name:?}, damage {number}: {report}");
+        }
+    }
+}
+
+#[test]
+fn a_cut_file_of_an_earlier_release_is_not_reused() {
+    for sweep in ["sweep.toml", "parquet.toml"] {
+        assert_damage_is_found(released_folder().path(), sweep, &CUTS);
+    }
+}
+
+#[test]
+fn one_changed_digit_in_any_file_is_found() {
+    let folder = released_folder();
+    let (here, out) = (folder.path(), folder.path().join("out"));
+    std::fs::remove_dir_all(&out).unwrap();
+    stdout(here, &SWEEP);
+    let change_digit: Damage = |bytes| *bytes[300..].iter_mut().find(|byte| (b'2'..=b'9').contains(byte)).unwrap() ^= 1;
+    assert_damage_is_found(here, "sweep.toml", &[CUTS[0], change_digit]);
+
+    let (before, records) = (results(&out), records(&out));
+    let mut bytes = std::fs::read(&records[0]).unwrap();
+    change_digit(&mut bytes);
+    std::fs::write(&records[0], bytes).unwrap();
+    std::fs::copy(records[0].with_file_name("B.policy"), records[1].with_file_name("B.policy")).unwrap();
+    assert_eq!(json(here, &SWEEP)["solved"], 2);
+    assert_eq!(results(&out), before);
+}
+
+#[test]
+fn of_an_earlier_release_only_the_corrected_cases_are_solved_again() {
+    let folder = released_folder();
+    let run = |more: &[&str]| json(folder.path(), &[&["sweep", "corrected.toml", "--out", "out"], more].concat());
+    let report = run(&[]);
+    assert_eq!((&report["solved"], &report["reused"]), (&4.into(), &1.into()));
+    for (cases, cause) in [("case 2 is", "curtails"), ("2 cases, from case 3", "kinds"), ("case 5 is", "aversion")] {
+        let mut warnings = report["warnings"].as_array().unwrap().iter().map(|warning| warning.as_str().unwrap());
+        assert!(warnings.any(|warning| warning.starts_with(cases) && warning.contains(cause)), "{report}");
+    }
+    let again = run(&[]);
+    assert!(again["solved"] == 0 && !again["warnings"].to_string().contains("corrected"), "{again}");
+    // The earlier release kept no policies of these cases.
+    assert_eq!(run(&["--policies", "--shard", "1/5"])["solved"], 1);
 }
