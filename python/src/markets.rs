@@ -32,9 +32,16 @@ pub fn backtest(
 }
 
 #[pyfunction]
-pub fn fit_market(py: Python<'_>, prices: &Input, forecasts: &Input, json: &str) -> PyResult<Outcome> {
+pub fn fit_market(
+    py: Python<'_>,
+    prices: &Input,
+    forecasts: &Input,
+    json: &str,
+    report: Option<PathBuf>,
+) -> PyResult<Outcome> {
     watched(py, |monitor| {
         let fit = windbid::prices::fit_market(&prices.each()?, &forecasts.each()?, &prices.options(json)?, monitor)?;
+        report.map(|path| windbid::data::write_file(&path, fit.to_html().as_bytes())).transpose()?;
         Ok(Outcome::new(&fit)?.toml(fit.to_toml()))
     })
 }

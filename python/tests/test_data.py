@@ -80,6 +80,15 @@ def test_backtest_and_fit_market(market, command):
     )
 
 
+def test_fit_market_takes_a_signal_and_draws_the_tails(market, tmp_path):
+    prices = market.prices.assign(signal=market.prices.imbalance_short - market.prices.intraday_1h)
+    fit = windbid.fit_market(prices, signal_lead=2, gate_closure=0.5, report=tmp_path / "tails.html")
+    assert fit.summary["signal_slopes"]["penalty_short"]["value"] == pytest.approx(1)
+    assert "<svg" in (tmp_path / "tails.html").read_text(encoding="utf-8")
+    with pytest.raises(windbid.InputError, match="signal_lead"):
+        windbid.fit_market(prices)
+
+
 def test_a_period_of_a_day_equals_its_own_scenario(scenario):
     periods = pd.DataFrame(
         {"forecast": [7.5, 8.0], "price": 38.0}, index=pd.date_range("2025-06-01", periods=2, freq="h", tz="UTC")

@@ -96,10 +96,12 @@ def fit_market(
     *,
     reading: Settings | None = None,
     forecast_reading: Settings | None = None,
+    report: FilePath | None = None,
     **options: Any,
 ) -> Fit:
     """Fit a scenario's `[market]` to prices, as `windbid fit-market` does. Forecasts add the wind's correlations.
 
+    `report` is an HTML file for the plots of the tails.
     Options: `bootstrap`, `seed`, `lead`, `issued`, `at_leads`, `intraday_lead`, `signal_lead`,
     `fill_delay`, `gate_closure`, `auction`, `market_zone`.
     """
@@ -107,6 +109,7 @@ def fit_market(
         _convert.table_input("prices", prices, reading),
         _convert.table_input("forecasts", forecasts, forecast_reading or _shared(reading)),
         _with_timing(options),
+        report,
     )
     return Fit(outcome["toml"], _convert.summary_of(outcome))
 

@@ -9,12 +9,12 @@ use windbid::prices::{MarketOptions, fit_market};
 
 use super::console::Console;
 use super::market_data::{Groups, MarketDataArguments};
-use super::out_path::{fit_file, on_disk};
+use super::out_path::{fit_file, on_disk, output_file};
 
 /// Fit a scenario's [market] to a history of prices
 ///
 /// Prices are found by their names. The roles for --column are day-ahead, intraday, imbalance, imbalance-long,
-/// imbalance-short and traded, and those of `calibrate` for the forecasts.
+/// imbalance-short, traded, signal, signal-time and signal-lead, and those of `calibrate` for the forecasts.
 #[derive(Args)]
 #[command(after_help = "Example:\n  windbid backtest --out example\n  \
                         windbid fit-market example/history/prices.csv --forecasts example/history/forecasts.csv")]
@@ -25,9 +25,13 @@ pub struct Arguments {
     /// Forecasts and outcomes, for the correlations with the wind
     #[arg(long, value_name = "FILE", num_args = 1..)]
     forecasts: Vec<PathBuf>,
-    /// Also write the [market] table to a file of its own, to be copied into a scenario
+    /// Also write the [market] table to a file of its own, to be copied into a scenario; a folder gets market.toml
+    /// and report.html
     #[arg(long, value_name = "FILE.toml", value_parser = on_disk())]
     out: Option<PathBuf>,
+    /// Write an HTML page with the fitted tails over the data
+    #[arg(long, value_name = "FILE.html", value_parser = on_disk())]
+    report: Option<PathBuf>,
     /// Replicates for the standard errors
     #[arg(long, value_name = "N", default_value_t = MarketOptions::default().bootstrap)]
     bootstrap: usize,
@@ -40,6 +44,9 @@ pub struct Arguments {
 
 pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
     let out = arguments.out.as_deref().map(|out| fit_file(out, "market.toml")).transpose()?;
+    let folder = arguments.out.as_deref().filter(|&given| Some(given) != out.as_deref());
+    let report = arguments.report.as_deref().map(|report| output_file(report, "report.html")).transpose()?;
+    let report = report.or(folder.map(|folder| folder.join("report.html")));
     let mut options = MarketOptions::default();
     (options.timing, options.bootstrap, options.seed) = (arguments.data.timing(), arguments.bootstrap, arguments.seed);
     let tables = arguments.data.read(&Groups {
@@ -50,5 +57,6 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
     let fit = fit_market(&tables.prices, &tables.forecasts, &options, console)?;
     fit.warnings.iter().for_each(|warning| console.warn(warning));
     out.map(|path| write_file(&path, fit.to_toml().as_bytes())).transpose()?;
+    report.map(|path| write_file(&path, fit.to_html().as_bytes())).transpose()?;
     console.result(&fit, || fit.to_string())
 }

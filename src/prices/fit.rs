@@ -6,6 +6,7 @@ use serde::Serialize;
 
 use super::expected::{Expectation, shrunk};
 use super::moments::{day_blocks, standard_error};
+use super::tails::Tail;
 use super::tally::{FEWEST_CASES, PARAMETERS, Parameter, Tally};
 use super::timeline::{History, ImbalanceCosts, Period, Schedule};
 use crate::{Error, Estimate, Monitor, Result};
@@ -39,7 +40,8 @@ pub struct MarketFit {
     pub days: usize,
     /// Absent without imbalance prices.
     pub settlement: Option<SettlementKind>,
-    /// The estimates by their keys in `[market]`, for both kinds of settlement.
+    /// The estimates by their keys in `[market]`, for both kinds of settlement. Those of jumps and spikes are absent
+    /// unless the evidence is clear. `imbalance_impact` and `imbalance_correlation` measure one effect: use only one.
     pub parameters: BTreeMap<&'static str, Estimate>,
     /// The keys that the data cannot identify, each with the reason.
     pub unidentified: BTreeMap<&'static str, &'static str>,
@@ -55,6 +57,9 @@ pub struct MarketFit {
     /// Of the spread and the two penalties.
     #[serde(skip)]
     expectations: Option<[Expectation; 3]>,
+    /// Of the move from a date, or else of the spread.
+    #[serde(skip)]
+    pub(super) tails: Vec<(Option<usize>, Tail)>,
 }
 
 /// The price's move from one date on.
@@ -77,6 +82,9 @@ pub struct StepFit {
     pub jump_mean: Option<Estimate>,
     /// The standard deviation of one jump in EUR/MWh.
     pub jump_sd: Option<Estimate>,
+    /// Present if the prices are clearly means over windows of time. The price then moves more than its record, and
+    /// the volatility and the sizes of jumps include this factor.
+    pub averaging_scale: Option<Estimate>,
 }
 
 /// Fits periods in the order of time.
@@ -114,6 +122,7 @@ pub fn fit(
         jump_rate: None,
         jump_mean: None,
         jump_sd: None,
+        averaging_scale: None,
     };
 
     let has_penalties = all.spread.y >= LEAST_SHARE_OF_TWO_PRICES * all.spread.count;
@@ -130,6 +139,7 @@ pub fn fit(
         signal_slopes: BTreeMap::new(),
         warnings: Vec::new(),
         expectations: None,
+        tails: Vec::new(),
     };
     for (index, Parameter { key, lacking, .. }) in PARAMETERS.iter().enumerate() {
         match estimate(index) {
@@ -138,7 +148,9 @@ pub fn fit(
         }
     }
     fit.add_expectations(&history);
-    fit.warnings = fit.findings(periods.len() - priced);
+    fit.refine_moves(&history, &all.revisions_by_step(), monitor)?;
+    fit.refine_spread(&history);
+    fit.warnings.extend(fit.findings(periods.len() - priced));
     if all.spread.y > 0.0 && fit.settlement == Some(SettlementKind::SinglePrice) {
         fit.warnings.push(format!(
             "only {} of {} periods have two imbalance prices, so the market counts as one of a single price, and \
@@ -163,6 +175,9 @@ impl MarketFit {
         for (expectation, (_, name, key)) in all.iter().zip(names).filter(|(_, names)| names.0 == settlement) {
             self.by_hour.extend(expectation.by_hour().map(|offsets| (key, offsets)));
             self.signal_slopes.extend(expectation.signal_slope().map(|slope| (name, slope)));
+        }
+        if self.signal_slopes.is_empty() && history.periods().any(|(_, period)| period.last_signal.is_some()) {
+            self.warnings.push("the signal is too rare or too constant to have a slope, and is not used".to_owned());
         }
         self.expectations = Some(all);
     }
@@ -196,6 +211,14 @@ impl MarketFit {
         if self.days < ENOUGH_DAYS {
             findings.push(format!("the standard errors rest on {} days only, and are probably too small", self.days));
         }
+        let averaged = self.steps.iter().filter_map(|step| Some(step.averaging_scale?.value));
+        findings.extend(averaged.reduce(f64::max).map(|scale| {
+            format!(
+                "successive price moves correlate, as means over windows of time do. That is no trend to trade on, \
+                 and it hides part of each move, so the volatility and the jumps are raised by up to {:.0}%",
+                100.0 * (scale - 1.0)
+            )
+        }));
         if self.settlement.is_some() && self.unidentified.contains_key("volatility") {
             findings.push(
                 "with one price for each delivery, the imbalance prices are measured against that price, and so \

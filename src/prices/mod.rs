@@ -3,11 +3,18 @@
 //! [`fit_market`] estimates the keys of a scenario's `[market]`. The [backtest](crate::backtest) reads its data and
 //! refits its market in the same way.
 
-mod expected;
+pub(crate) mod expected;
 pub(crate) mod fit;
+mod mixture;
 pub(crate) mod moments;
+mod moves;
+mod page;
+mod refine;
 mod report;
+mod tails;
 mod tally;
+#[cfg(test)]
+mod tests;
 pub(crate) mod timeline;
 
 use serde::Deserialize;
@@ -22,7 +29,7 @@ use calendar::Calendar;
 use forecasts::Forecasts;
 use read::Prices;
 use signal::Signals;
-use timeline::{Execution, Schedule, Sources};
+use timeline::{Execution, Period, Schedule, Sources};
 
 /// The settings of [`fit_market`].
 #[derive(Clone, Debug, Deserialize)]
@@ -53,13 +60,30 @@ pub fn fit_market(
     monitor: &dyn Monitor,
 ) -> Result<MarketFit> {
     moments::check_replicates(options.bootstrap)?;
-    let timing = &options.timing;
-    let (calendar, execution, mut warnings) = (Calendar::new(timing)?, Execution::new(timing)?, Vec::new());
-    let (prices, signals) =
-        (Prices::read(prices, timing, &mut warnings)?, Signals::read(prices, timing, &mut warnings)?);
+    let mut warnings = Vec::new();
+    let (sources, schedule, periods) = line_up(prices, forecasts, &options.timing, &mut warnings)?;
+    let mut fit = fit::fit(&periods.iter().collect::<Vec<_>>(), &schedule, options.bootstrap, options.seed, monitor)?;
+    if !sources.signals.layout.is_empty() && periods.iter().all(|period| period.last_signal.is_none()) {
+        warnings
+            .push("the signal is never known by the gate closure of a period with a price, and is not used".to_owned());
+    }
+    fit.layout = sources.layout();
+    fit.warnings.splice(0..0, warnings);
+    Ok(fit)
+}
+
+/// Every period that has a price, whether it has a forecast or not.
+fn line_up(
+    prices: &[Table],
+    forecasts: &[Table],
+    timing: &Timing,
+    warnings: &mut Vec<String>,
+) -> Result<(Sources, Schedule, Vec<Period>)> {
+    let (calendar, execution) = (Calendar::new(timing)?, Execution::new(timing)?);
+    let (prices, signals) = (Prices::read(prices, timing, warnings)?, Signals::read(prices, timing, warnings)?);
     let forecasts = match forecasts {
         [] => Forecasts::default(),
-        tables => Forecasts::read(tables, timing, &calendar, &mut warnings)?,
+        tables => Forecasts::read(tables, timing, &calendar, warnings)?,
     };
     let (deliveries, period_hours) = prices.deliveries();
     let mut leads_hours = timeline::checked_leads(&timing.at_leads)?.unwrap_or_else(|| prices.usual_leads());
@@ -71,8 +95,5 @@ pub fn fit_market(
     let schedule = Schedule { has_auction: prices.has_day_ahead(), leads_hours };
     let sources = Sources { calendar, forecasts, prices, signals, execution, period_hours };
     let periods = sources.periods(&deliveries, &schedule, 0)?;
-    let mut fit = fit::fit(&periods.iter().collect::<Vec<_>>(), &schedule, options.bootstrap, options.seed, monitor)?;
-    fit.layout = sources.layout();
-    fit.warnings.splice(0..0, warnings);
-    Ok(fit)
+    Ok((sources, schedule, periods))
 }

@@ -41,6 +41,10 @@ impl Moments {
         (self.scatter(self.x, self.xx) / (self.count - 1.0)).sqrt()
     }
 
+    pub fn sd_y(&self) -> f64 {
+        (self.scatter(self.y, self.yy) / (self.count - 1.0)).sqrt()
+    }
+
     /// NaN if either is constant.
     pub fn correlation(&self) -> f64 {
         let scale = (self.scatter(self.x, self.xx) * self.scatter(self.y, self.yy)).sqrt();

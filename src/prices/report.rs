@@ -2,51 +2,149 @@
 
 use std::fmt;
 
+use super::refine::{JUMP_KEYS, SPIKE_KEYS};
 use crate::Estimate;
-use crate::prices::{MarketFit, SettlementKind};
+use crate::prices::{MarketFit, SettlementKind, StepFit};
 use crate::text::TextTable;
 use crate::text::format::{count, estimate, significant};
 
-const PRICE_KEYS: [&str; 4] = ["price", "drift", "volatility", "wind_correlation"];
-const SINGLE_PRICE_KEYS: [&str; 3] = ["imbalance_spread_mean", "imbalance_spread_sd", "imbalance_correlation"];
 const PENALTY_KEYS: [&str; 2] = ["penalty_short", "penalty_long"];
 const COST_KEYS: [&str; 3] = ["half_spread", "fee", "impact"];
+/// The standard errors by which a step must differ from all steps together to have a law of its own.
+const CLEARLY_APART: f64 = 4.0;
+
+fn number(value: f64) -> String {
+    format!("{:?}", format!("{value:.5e}").parse::<f64>().unwrap_or_default() + 0.0)
+}
+
+fn list(values: impl IntoIterator<Item = f64>) -> String {
+    format!("[{}]", values.into_iter().map(number).collect::<Vec<_>>().join(", "))
+}
+
+impl StepFit {
+    pub(super) fn name(&self) -> String {
+        let from = self.from_lead_hours.map_or("auction".to_owned(), |hours| format!("{hours} h"));
+        format!("{from} to {} h", self.to_lead_hours)
+    }
+
+    /// The auction's lead is a mean over the day.
+    fn start_lead_hours(&self) -> f64 {
+        self.from_lead_hours.unwrap_or(self.to_lead_hours + self.hours.round().max(1.0))
+    }
+}
 
 impl MarketFit {
     /// A `[market]` table with each standard error as a comment. A scenario adds its trading hours.
     ///
-    /// Keys that the data cannot identify are comments, but for `volatility`, which a scenario must have.
+    /// Keys that the data cannot identify are comments, but for `volatility`, which a scenario must have. Where the
+    /// price jumps and its law differs between the dates, that law is written as lists, under a comment with the hours.
     pub fn to_toml(&self) -> String {
-        let line = |key: &str| match (self.parameters.get(key), self.unidentified.get(key).copied().unwrap_or_default())
-        {
+        let lines = |keys: &[&str]| keys.iter().map(|key| self.line(key)).collect::<String>();
+        let moves = if self.differs_by_date() { self.law_by_date() } else { lines(&JUMP_KEYS) };
+        let settlement = match self.settlement {
+            Some(SettlementKind::SinglePrice) => {
+                format!("settlement = \"single-price\"\n{}{}", lines(&SPIKE_KEYS), self.line("imbalance_correlation"))
+            }
+            Some(SettlementKind::Penalties) => format!("settlement = \"penalties\"\n{}", lines(&PENALTY_KEYS)),
+            None => lines(&PENALTY_KEYS),
+        };
+        let by_hour = self.by_hour.iter().map(|(key, offsets)| format!("{key} = {}\n", list(offsets.iter().copied())));
+        let impact = self.parameters.contains_key("imbalance_impact").then(|| {
+            let note = match self.settlement {
+                Some(SettlementKind::SinglePrice) => "is the effect of imbalance_correlation again: use one of the two",
+                _ => "applies if your own imbalance moves its price",
+            };
+            format!("# The next key {note}.\n# {}", self.line("imbalance_impact"))
+        });
+        format!(
+            "# Fitted by `windbid fit-market` to {}. Add trading_hours and delivery_hour.\n\
+             [market]\n{}{moves}{}{settlement}{}{}{}",
+            self.extent(),
+            lines(&["price", "drift"]),
+            self.line("wind_correlation"),
+            by_hour.collect::<String>(),
+            impact.unwrap_or_default(),
+            lines(&COST_KEYS)
+        )
+    }
+
+    pub(super) fn extent(&self) -> String {
+        format!("{} periods on {} days", count(self.periods), count(self.days))
+    }
+
+    pub(super) fn price_unit(&self) -> String {
+        "EUR/MWh".to_owned()
+    }
+
+    /// Empty for the keys of jumps and spikes that were not found.
+    fn line(&self, key: &str) -> String {
+        match (self.parameters.get(key), self.unidentified.get(key)) {
             (Some(fitted), _) => {
-                let value: f64 = format!("{:.5e}", self.value(key)).parse().unwrap_or_default();
                 let remark = match key {
                     "price" => "; the history's mean: set today's price",
                     _ if fitted.is_near_zero() => "; within two of 0",
                     _ => "",
                 };
-                format!("{key} = {value:?}  # standard error {}{remark}\n", significant(fitted.std_error, 2))
+                let (value, error) = (number(self.value(key)), significant(fitted.std_error, 2));
+                format!("{key} = {value}  # standard error {error}{remark}\n")
             }
-            (None, reason) if key == "volatility" => format!("{key} = 0.0  # not identified: {reason}\n"),
-            (None, reason) => format!("# {key} is not identified: {reason}\n"),
+            (None, Some(reason)) if key == "volatility" => format!("{key} = 0.0  # not identified: {reason}\n"),
+            (None, Some(reason)) => format!("# {key} is not identified: {reason}\n"),
+            (None, None) => String::new(),
+        }
+    }
+
+    fn differs_by_date(&self) -> bool {
+        let is_apart = |(key, own): (&str, Option<Estimate>)| {
+            own.is_some_and(|own| (own.value - self.value(key)).abs() > CLEARLY_APART * own.std_error)
         };
-        let lines = |keys: &[&str]| keys.iter().map(|key| line(key)).collect::<String>();
-        let settlement = match self.settlement {
-            Some(SettlementKind::SinglePrice) => {
-                format!("settlement = \"single-price\"\n{}", lines(&SINGLE_PRICE_KEYS))
-            }
-            Some(SettlementKind::Penalties) => format!("settlement = \"penalties\"\n{}", lines(&PENALTY_KEYS)),
-            None => lines(&PENALTY_KEYS),
+        self.steps.iter().any(|step| step.jump_rate.is_some())
+            && self.steps.iter().any(|step| JUMP_KEYS.into_iter().zip(step.law()).any(is_apart))
+    }
+
+    /// A step's prices may be closer in time than its dates, so its rates are spread over the time between the dates.
+    fn law_by_date(&self) -> String {
+        let law = |step: &StepFit| {
+            let share = step.hours / (step.start_lead_hours() - step.to_lead_hours);
+            let [volatility, rate, mean, sd] =
+                step.law().map(|estimate| estimate.map_or(0.0, |estimate| estimate.value));
+            [volatility * share.sqrt(), rate * share, mean, sd]
         };
+        let line = |(index, key)| format!("{key} = {}\n", list(self.steps.iter().map(|step| law(step)[index])));
         format!(
-            "# Fitted by `windbid fit-market` to {} periods on {} days. Add trading_hours and delivery_hour.\n\
-             [market]\n{}{settlement}{}",
-            count(self.periods),
-            count(self.days),
-            lines(&PRICE_KEYS),
-            lines(&COST_KEYS)
+            "# The next four lists are by date, for these hours:\n# trading_hours = {}\n# delivery_hour = 0.0\n{}",
+            list(self.steps.iter().map(|step| -step.start_lead_hours())),
+            JUMP_KEYS.into_iter().enumerate().map(line).collect::<String>()
         )
+    }
+
+    /// The steps if several move, and the slopes on the signal if there is one.
+    pub(super) fn tables(&self) -> Vec<TextTable> {
+        type Column = (&'static str, fn(&StepFit) -> Option<Estimate>);
+        let mut columns: Vec<Column> = vec![
+            ("Drift", |step| step.drift),
+            ("Volatility", |step| step.volatility),
+            ("Jump rate", |step| step.jump_rate),
+            ("Jump mean", |step| step.jump_mean),
+            ("Jump sd", |step| step.jump_sd),
+            ("Averaging scale", |step| step.averaging_scale),
+        ];
+        columns.retain(|(_, value)| self.steps.iter().any(|step| value(step).is_some()));
+        let mut steps =
+            TextTable::new(["Price move", "Hours"].into_iter().chain(columns.iter().map(|column| column.0)));
+        let moving: Vec<_> = self.steps.iter().filter(|step| step.volatility.is_some()).collect();
+        for step in &moving {
+            let cells = columns.iter().map(|(_, value)| value(step).map_or("-".to_owned(), estimate));
+            steps.row([step.name(), significant(step.hours, 3)].into_iter().chain(cells));
+        }
+        let mut slopes = TextTable::new(["Expected value of", "Slope on the signal"]);
+        for (&name, &slope) in &self.signal_slopes {
+            slopes.row([name.to_owned(), estimate(slope)]);
+        }
+        [(moving.len() > 1).then_some(steps), (!self.signal_slopes.is_empty()).then_some(slopes)]
+            .into_iter()
+            .flatten()
+            .collect()
     }
 }
 
@@ -57,14 +155,6 @@ impl fmt::Display for MarketFit {
             text.lines().map(|line| format!("# {}\n", line.replace(char::is_control, " "))).collect()
         };
         write!(out, "{}\n{}", comment(&self.layout.join("\n")), self.to_toml())?;
-        let mut table = TextTable::new(["Price move", "Hours", "Drift", "Volatility"]);
-        let moving: Vec<_> = self.steps.iter().filter(|step| step.volatility.is_some()).collect();
-        for step in &moving {
-            let from = step.from_lead_hours.map_or("auction".to_owned(), |hours| format!("{hours} h"));
-            let shown = |value: Option<Estimate>| value.map_or("-".to_owned(), estimate);
-            let name = format!("{from} to {} h", step.to_lead_hours);
-            table.row([name, significant(step.hours, 3), shown(step.drift), shown(step.volatility)]);
-        }
-        if moving.len() > 1 { write!(out, "\n{}", comment(&table.to_string())) } else { Ok(()) }
+        self.tables().iter().try_for_each(|table| write!(out, "\n{}", comment(&table.to_string())))
     }
 }

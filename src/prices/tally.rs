@@ -140,6 +140,11 @@ impl Tally {
         moves
     }
 
+    /// By step, how many revisions of the forecast came at its end.
+    pub fn revisions_by_step(&self) -> Vec<f64> {
+        self.revisions.iter().skip(1).map(|pairs| enough(pairs).count).chain([0.0]).collect()
+    }
+
     /// Each date has its own scales, so correlations are averaged and not sums.
     fn wind_correlation(&self) -> f64 {
         let known = self

@@ -14,6 +14,8 @@ mod inspect;
 mod jacobi;
 mod manual;
 mod market_fit;
+mod market_laws;
+mod market_real_data;
 mod markets;
 mod policies;
 mod portfolios;

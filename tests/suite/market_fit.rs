@@ -32,11 +32,11 @@ const REST_OF_SCENARIO: &str = "trading_hours = [0]\n\
     forecast = 0.5\n\
     volatility = 0.1\n";
 
-fn time(hour: usize) -> Timestamp {
+pub fn time(hour: usize) -> Timestamp {
     Timestamp::UNIX_EPOCH + SignedDuration::from_hours(480_000 + hour as i64)
 }
 
-fn table(source: &str, frame: Frame) -> Table {
+pub fn table(source: &str, frame: Frame) -> Table {
     Table::from_frame(source, frame, &TableOptions::default()).unwrap()
 }
 

@@ -1,0 +1,76 @@
+//! What the backtest takes from a history of prices.
+
+use jiff::{SignedDuration, Timestamp};
+
+use super::timeline::Period;
+use super::{Timing, fit, line_up};
+use crate::data::{Frame, Table, TableOptions};
+use crate::numerics::random::Normals;
+
+const PERIODS: usize = 2400;
+
+fn hourly() -> Frame {
+    let time = |hour: usize| Timestamp::UNIX_EPOCH + SignedDuration::from_hours(480_000 + hour as i64);
+    Frame::new().times("delivery", (0..PERIODS).map(time))
+}
+
+fn normals(number: u64) -> Vec<f64> {
+    let mut values = vec![0.0; PERIODS];
+    Normals::new(1, "test", number).fill(&mut values);
+    values
+}
+
+fn fitted(prices: Frame, timing: &Timing) -> (Vec<Period>, fit::MarketFit) {
+    let tables = [Table::from_frame("prices", prices, &TableOptions::default()).unwrap()];
+    let (_, schedule, periods) = line_up(&tables, &[], timing, &mut Vec::new()).unwrap();
+    let fit = fit::fit(&periods.iter().collect::<Vec<_>>(), &schedule, 50, 1, &()).unwrap();
+    (periods, fit)
+}
+
+#[test]
+fn a_trade_is_filled_later_and_nothing_counts_after_gate_closure() {
+    let prices = [(180, 1.0), (165, 2.0), (60, 3.0), (45, 4.0), (30, 5.0), (15, 6.0)]
+        .into_iter()
+        .fold(hourly().numbers("imbalance", [9.0; PERIODS]), |frame, (minutes, price)| {
+            frame.numbers(&format!("intraday_{minutes}min"), [price; PERIODS])
+        });
+    let timing = Timing { fill_delay: 0.25, gate_closure: 0.5, ..Timing::default() };
+    assert_eq!(fitted(prices.clone(), &timing).1.steps.last().unwrap().from_lead_hours, Some(0.75));
+    let (periods, fit) = fitted(prices, &Timing { at_leads: vec![3.25, 3.0, 0.75], ..timing });
+    let prices = periods[0].moments.iter().map(|at| (at.seen_price, at.fill.map(|fill| fill.price)));
+    // A price that comes only during the delay does not open a date.
+    assert!(prices.eq([(None, None), (Some(1.0), Some(2.0)), (Some(4.0), Some(5.0))]));
+    assert_eq!(fit.value("imbalance_spread_mean"), 4.0);
+}
+
+#[test]
+fn a_signal_counts_from_the_time_at_which_it_is_known() {
+    let (signal, noise) = (normals(0), normals(1));
+    let imbalance = (0..PERIODS).map(|hour| 56.0 + 10.0 * signal[hour] + 5.0 * noise[hour]);
+    let prices = hourly().numbers("intraday_4h", [50.0; PERIODS]).numbers("imbalance", imbalance);
+    let timing = Timing { at_leads: vec![3.0, 2.0], signal_lead: Some(2.0), ..Timing::default() };
+    let (periods, fit) = fitted(prices.numbers("signal", signal.clone()), &timing);
+    for (period, signal) in periods.iter().zip(signal) {
+        assert_eq!((period.moments[0].signal, period.moments[1].signal), (None, Some(signal)));
+        let (early, late) = (fit.expected(period, 0), fit.expected(period, 1));
+        // The mean has a standard error of 0.23, and the slope one of 0.1.
+        assert!(
+            (early.spread - 6.0).abs() < 0.9 && (late.spread - 6.0 - 10.0 * signal).abs() < 0.4 * (1.0 + signal.abs())
+        );
+        assert!((late.penalty_long - (-late.spread).max(0.0)).abs() < 1e-9);
+    }
+}
+
+#[test]
+fn means_that_are_only_noise_are_shrunk() {
+    let (mut plain, mut shrunk) = ([0.0; 2], [0.0; 2]);
+    for seed in 0..12 {
+        let prices = hourly().numbers("intraday_2h", [0.0; PERIODS]).numbers("intraday_1h", normals(seed));
+        let (periods, fit) = fitted(prices.numbers("imbalance", normals(100 + seed)), &Timing::default());
+        plain[0] += fit.value("drift").powi(2);
+        plain[1] += fit.value("imbalance_spread_mean").powi(2);
+        shrunk[0] += fit.shrunk_drift(0).powi(2);
+        shrunk[1] += (periods[..24].iter().map(|period| fit.expected(period, 0).spread).sum::<f64>() / 24.0).powi(2);
+    }
+    assert!(shrunk[0] < 0.75 * plain[0] && shrunk[1] < 0.75 * plain[1], "{shrunk:?} {plain:?}");
+}
