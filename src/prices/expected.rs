@@ -5,7 +5,7 @@
 use std::f64::consts::TAU;
 
 use super::moments::{block_days, ratio, sum_variance};
-use super::timeline::{History, Period};
+use super::timeline::{Period, PricedDays};
 use crate::Estimate;
 
 const HOURS: usize = 24;
@@ -147,7 +147,7 @@ pub struct Expectation {
 }
 
 impl Expectation {
-    pub fn fit(history: &History, value: impl Fn(&Period) -> Option<f64>) -> Self {
+    pub fn fit(history: &PricedDays, value: impl Fn(&Period) -> Option<f64>) -> Self {
         let (periods, cases): (Vec<&Period>, Vec<Case>) = (history.periods())
             .filter_map(|(day, period)| Some((period, Case { day, hour: period.hour, value: value(period)? })))
             .unzip();

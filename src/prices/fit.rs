@@ -8,7 +8,7 @@ use super::expected::{Expectation, shrunk};
 use super::moments::{day_blocks, standard_error};
 use super::tails::Tail;
 use super::tally::{FEWEST_CASES, PARAMETERS, Parameter, Tally};
-use super::timeline::{History, ImbalanceCosts, Period, Schedule};
+use super::timeline::{ImbalanceCosts, Period, PricedDays, Schedule};
 use crate::{Error, Estimate, Monitor, Result};
 
 /// A market has penalties if its two imbalance prices differ in this share of the periods.
@@ -96,7 +96,7 @@ pub fn fit(
     monitor: &dyn Monitor,
 ) -> Result<MarketFit> {
     let dates = schedule.dates();
-    let history = History::new(periods, schedule);
+    let history = PricedDays::new(periods, schedule);
     let priced = history.periods().count();
     let days: Vec<Tally> = history.days.iter().map(|day| Tally::of(day, dates)).collect();
     if days.len() < FEWEST_DAYS || (priced as f64) < FEWEST_CASES {
@@ -162,7 +162,7 @@ pub fn fit(
 }
 
 impl MarketFit {
-    fn add_expectations(&mut self, history: &History) {
+    fn add_expectations(&mut self, history: &PricedDays) {
         let Some(settlement) = self.settlement else { return };
         let fit =
             |part: fn(ImbalanceCosts) -> f64| Expectation::fit(history, |period| period.imbalance_costs().map(part));

@@ -4,7 +4,7 @@ use super::calendar::hours_between;
 use super::mixture::Observation;
 use super::moments::{Moments, ratio};
 use super::tails::{Grain, ROUNDING};
-use super::timeline::{History, Origin, Period, Quote};
+use super::timeline::{Origin, Period, PricedDays, Quote};
 use crate::Estimate;
 
 /// Successive means of a random walk correlate by this much. More is not the work of averaging.
@@ -42,7 +42,7 @@ fn walk(period: &Period, day: usize, repeats_are_old: &[bool]) -> impl Iterator<
 
 impl Moves {
     /// Prices that repeat far more often than ticks explain were carried over times without trades.
-    pub fn by_date(history: &History) -> Vec<Self> {
+    pub fn by_date(history: &PricedDays) -> Vec<Self> {
         let gather = |repeats_are_old: Vec<bool>| {
             let mut all: Vec<Self> = (0..history.dates).map(|_| Self { by_period: Vec::new(), tick: 0.0 }).collect();
             for (day, period) in history.periods() {
@@ -80,7 +80,7 @@ impl Moves {
 ///
 /// The mean of the trades in a window has seen only part of that window's news. The rest turns up in the next move,
 /// as a trend that nobody can trade on. A move's true variance is its own plus its covariances with its neighbours.
-pub fn averaging_scales(history: &History, moves: &[Moves]) -> Vec<Option<Estimate>> {
+pub fn averaging_scales(history: &PricedDays, moves: &[Moves]) -> Vec<Option<Estimate>> {
     let scores: Vec<_> = moves.iter().map(Moves::scores).collect();
     // The share of a date's variance that a neighbour hides. None if there is no telling.
     let hidden = |date: usize, neighbour: usize| {

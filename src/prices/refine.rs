@@ -4,7 +4,7 @@ use super::fit::{MarketFit, SettlementKind, StepFit};
 use super::mixture::Observation;
 use super::moves::{Moves, averaging_scales};
 use super::tails;
-use super::timeline::History;
+use super::timeline::PricedDays;
 use crate::monitor::checkpoint;
 use crate::{Estimate, Monitor, Result};
 
@@ -37,7 +37,12 @@ impl StepFit {
 
 impl MarketFit {
     /// `revisions` counts by step the revisions of the forecast that came at its end.
-    pub(super) fn refine_moves(&mut self, history: &History, revisions: &[f64], monitor: &dyn Monitor) -> Result<()> {
+    pub(super) fn refine_moves(
+        &mut self,
+        history: &PricedDays,
+        revisions: &[f64],
+        monitor: &dyn Monitor,
+    ) -> Result<()> {
         let moves = Moves::by_date(history);
         let scales = averaging_scales(history, &moves);
         let pooled_scale = self.pooled_scale(&scales);
@@ -79,7 +84,7 @@ impl MarketFit {
         (scale.value > 1.0).then_some(scale)
     }
 
-    pub(super) fn refine_spread(&mut self, history: &History) {
+    pub(super) fn refine_spread(&mut self, history: &PricedDays) {
         if self.settlement != Some(SettlementKind::SinglePrice) {
             return;
         }

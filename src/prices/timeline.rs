@@ -170,12 +170,12 @@ pub struct ImbalanceCosts {
 }
 
 /// The periods that have a price, in the order of time.
-pub struct History<'a> {
+pub struct PricedDays<'a> {
     pub days: Vec<Vec<&'a Period>>,
     pub dates: usize,
 }
 
-impl<'a> History<'a> {
+impl<'a> PricedDays<'a> {
     pub fn new(periods: &[&'a Period], schedule: &Schedule) -> Self {
         let priced: Vec<&Period> = periods.iter().copied().filter(|period| period.last_quote.is_some()).collect();
         Self { days: priced.chunk_by(|a, b| a.day == b.day).map(<[_]>::to_vec).collect(), dates: schedule.dates() }
