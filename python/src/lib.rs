@@ -4,6 +4,7 @@
 mod batch;
 mod call;
 mod forecasts;
+mod keywords;
 mod markets;
 mod outcome;
 mod sites;
@@ -25,4 +26,10 @@ mod _native {
 
     #[pymodule_export]
     const VERSION: &str = windbid::VERSION;
+
+    #[pymodule_init]
+    fn name_keywords(_module: &pyo3::Bound<'_, pyo3::types::PyModule>) -> pyo3::PyResult<()> {
+        windbid::spell_settings(crate::keywords::spell);
+        Ok(())
+    }
 }

@@ -44,3 +44,15 @@ def test_the_manuals_examples_run_from_the_installed_wheel():
     blocks = re.findall(r"^```python\n(.*?)^```", (repository / "docs/python.md").read_text(), re.M | re.S)
     printed = subprocess.run([sys.executable, "-c", "\n".join(blocks)], check=True, stdout=subprocess.PIPE, text=True)
     assert "follow_forecast" in printed.stdout
+
+
+def test_messages_name_keywords_and_no_flags():
+    farms = windbid.simulate_farms(2, 200).frame
+    for call, expected in [
+        (lambda: windbid.simulate_farms(sites=0), "`sites=0` is not allowed"),
+        (lambda: windbid.correct(farms, lead_steps=0), "`lead_steps=0` is not allowed"),
+        (lambda: windbid.correct(farms, bandwidth_degrees=-1), "`bandwidth_degrees=-1` is not allowed"),
+    ]:
+        with pytest.raises(windbid.InputError, match=expected) as refusal:
+            call()
+        assert "--" not in str(refusal.value)
