@@ -33,8 +33,12 @@ impl Sweep {
         })
     }
 
-    fn jobs(&self, py: Python<'_>, folder: PathBuf, json: &str) -> PyResult<Vec<String>> {
-        watched(py, |monitor| self.0.jobs(folder, &options(json)?, monitor)?.iter().map(to_json).collect())
+    /// The jobs, and the warnings.
+    fn plan(&self, py: Python<'_>, folder: PathBuf, json: &str) -> PyResult<(Vec<String>, Vec<String>)> {
+        watched(py, |monitor| {
+            let plan = self.0.plan(folder, &options(json)?, monitor)?;
+            Ok((plan.jobs.iter().map(to_json).collect::<windbid::Result<_>>()?, plan.warnings))
+        })
     }
 }
 

@@ -1,6 +1,8 @@
 """Sweeps, alone and through Dask."""
 
+import json
 import os
+import shutil
 import signal
 import threading
 import time
@@ -13,6 +15,7 @@ from distributed import Client, LocalCluster
 import windbid
 
 CASES = 40
+FINISHED_BY_THE_FIRST_RELEASE = Path(__file__).parents[2] / "tests/fixtures/sweep-v1/finished"
 
 
 def finished(folder):
@@ -78,3 +81,40 @@ def test_a_sweep_from_a_dict_with_shards_and_a_bad_case(scenario):
     assert result.summary["reused"] == 2
     pd.testing.assert_frame_equal(result.results, pd.read_csv("out/results.csv"))
     assert Path("out", result.cases.loc[2, "folder"], "B.csv").exists()
+
+
+@pytest.fixture(scope="module")
+def client():
+    local = {"host": "127.0.0.1", "dashboard_address": None}
+    scheduler = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
+    with LocalCluster(n_workers=1, scheduler_kwargs=scheduler, **local) as cluster, Client(cluster) as client:
+        yield client
+
+
+def test_dask_goes_on_past_a_case_that_fails_on_its_worker(client):
+    shutil.copy(FINISHED_BY_THE_FIRST_RELEASE / "base.toml", ".")
+    # The table's hour 6 is no trading hour of the second case, which shows only once it is solved.
+    grid = {"market.trading_hours": [[0, 6], [0, 3], [0, 3, 6]]}
+    sweep = {"scenario": "base.toml", "table": {"rows": 20, "axes": {"hour": [0, 6]}}, "grid": grid}
+    alone = windbid.sweep(sweep, "alone")
+    with pytest.warns(windbid.WindbidWarning, match="1 of 3 cases failed. Case 2"):
+        result = windbid.sweep(sweep, "dask", client=client)
+    assert result.summary == alone.summary
+    assert (result.summary["solved"], result.summary["failed"][0]["bad_input"]) == (2, True)
+    pd.testing.assert_frame_equal(result.results, alone.results)
+
+
+def test_dask_says_which_cases_of_an_earlier_release_it_solves_again(client):
+    shutil.copytree(FINISHED_BY_THE_FIRST_RELEASE, ".", dirs_exist_ok=True)
+    with pytest.warns(windbid.WindbidWarning, match="case 2 is solved again, because a result of windbid 0.1.0"):
+        summary = windbid.sweep("corrected.toml", "out", client=client).summary
+    assert (summary["solved"], summary["reused"]) == (4, 1)
+    assert sum("was corrected" in warning for warning in summary["warnings"]) == 3
+
+
+def test_a_worker_of_another_version_is_an_error_once_the_rest_is_stored(client):
+    native = windbid._sweep._load(FINISHED_BY_THE_FIRST_RELEASE / "sweep.toml", None)
+    first, second = native.plan("out", "{}")[0]
+    with pytest.raises(windbid.InputError, match="this worker has"):
+        windbid._sweep._solve_on(client, [json.dumps(json.loads(first) | {"version": "0.0.1"}), second], Path("out"))
+    assert finished("out") == 1

@@ -13,7 +13,7 @@ import pandas as pd
 
 from . import _convert, _native
 from ._convert import FilePath, Settings
-from ._errors import ComputationError, warn
+from ._errors import ComputationError, InputError, warn
 from ._trading import Scenario
 
 if TYPE_CHECKING:
@@ -49,9 +49,15 @@ def sweep(
     options = _convert.options(
         {"shard": shard, "tables": "csv" if tables is True else tables or None, "policies": policies}
     )
-    solved_remotely = 0 if client is None else _solve_on(client, native.jobs(out, options), Path(out))
+    solved_remotely, reasons = 0, list[str]()
+    if client is not None:
+        jobs, reasons = native.plan(out, options)
+        for reason in reasons:
+            warn(reason)
+        solved_remotely = _solve_on(client, jobs, Path(out))
     outcome = native.run(out, options)
     summary = _convert.summary_of(outcome)
+    summary["warnings"] = list(dict.fromkeys(reasons + summary["warnings"]))
     summary["solved"] += solved_remotely
     summary["reused"] -= solved_remotely
     if failed := summary["failed"]:
@@ -74,24 +80,34 @@ def _solve_case(job: str) -> list[tuple[str, bytes]]:
     with tempfile.TemporaryDirectory() as folder:
         try:
             names = _native.solve_job(job, folder)
-        except ComputationError:
+        except (InputError, ComputationError):
+            if json.loads(job)["version"] != _native.VERSION:
+                raise
             # The run that gathers meets the same failure, and reports it in its place.
             return []
         return [(name.as_posix(), (folder / name).read_bytes()) for name in names]
 
 
 def _solve_on(client: Client, jobs: list[str], out: Path) -> int:
-    """Store each case as it arrives, and count them. Dask repeats the work of a worker that dies."""
+    """Store each case as it arrives, and count them. Dask repeats the work of a worker that dies.
+
+    A failure of the cluster's own, such as a full disk or a task that kills each worker, is raised once the rest is in.
+    """
     from distributed import as_completed
 
     # Only this queue holds the futures, so the cluster forgets each result once it is stored.
     arrivals = as_completed(client.map(_solve_case, jobs, key="windbid-case"), loop=client.loop)
-    solved = 0
+    solved, failed = 0, None
     try:
         for future in arrivals:
+            if future.status == "error":
+                failed = failed or future
+                continue
             files = future.result()
             _native.store_files([(out / name, content) for name, content in files])
             solved += bool(files)
     finally:
         arrivals.clear()
+    if failed is not None:
+        failed.result()
     return solved
