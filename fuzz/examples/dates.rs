@@ -1,4 +1,4 @@
-//! The first line is a column's name and the others are its cells. Any text gives times or a refusal.
+//! The first line is a column's name and the others are its cells. Any text gives times, durations or a refusal.
 
 #![no_main]
 
@@ -15,6 +15,7 @@ fuzz_target!(|text: &str| {
         assert!(parse_time(cell, &options).err().is_none_or(|error| error.is_input()));
     }
     let Ok(table) = Table::from_frame("input", Frame::new().text(name, cells.lines()), &options) else { return };
+    assert!(table.numbers("#1").err().is_none_or(|error| error.is_input()));
     match table.times() {
         Ok(times) => assert_eq!(times.len(), table.row_count()),
         Err(error) => assert!(error.is_input(), "{error}"),

@@ -77,8 +77,13 @@ def _column(name: str, values: pd.Series[Any]) -> _native.ColumnIn:
         return name, "int64", values.to_numpy("int64").tobytes()
     if values.dtype.kind in "iubf":
         return name, "float64", values.to_numpy("float64", na_value=np.nan).tobytes()
-    # Times without a zone go as text too, so that the reader treats them as it does those in a file.
+    # Durations and times without a zone go as text too, so that the reader treats them as it does those in a file.
     return name, ["" if missing else str(value) for value, missing in zip(values, values.isna(), strict=True)]
+
+
+def _name(label: object) -> str:
+    """The levels of a column's name are joined, as the rows of a file's header are."""
+    return " ".join(map(str, label)).strip() if isinstance(label, tuple) else str(label)
 
 
 def _columns(table: pd.DataFrame | Mapping[str, Any]) -> list[_native.ColumnIn]:
@@ -86,7 +91,7 @@ def _columns(table: pd.DataFrame | Mapping[str, Any]) -> list[_native.ColumnIn]:
     if isinstance(frame.index, pd.DatetimeIndex) and frame.index.name is None:
         frame = frame.rename_axis("time")
     levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
-    return [_column(str(name), values) for name, values in (frame.reset_index(levels) if levels else frame).items()]
+    return [_column(_name(name), values) for name, values in (frame.reset_index(levels) if levels else frame).items()]
 
 
 def _sources(data: Data | None) -> list[Any]:

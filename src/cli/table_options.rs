@@ -25,7 +25,7 @@ pub struct TableArguments {
     /// Order of dates like 03/04/2023, where the file does not show it: dmy, mdy or ymd
     #[arg(long, value_name = "[FILE=]ORDER")]
     date_order: Vec<String>,
-    /// Whether times mark the start or the end of their period [default: start]
+    /// Whether times mark the start or the end of their period [default: start, or as the name says]
     #[arg(long, value_name = "[FILE=]EDGE")]
     stamps: Vec<String>,
     /// Encoding of text that is neither Unicode nor Windows-1252

@@ -83,6 +83,25 @@ impl Cells {
         (0..self.len()).map(|row| self.text(row)).filter(|text| !number::is_missing(text))
     }
 
+    /// Puts the cells of `more` below. Columns of different types become text.
+    pub fn append(&mut self, more: &Self) {
+        match (&mut *self, more) {
+            (Self::Text(texts), _) => (0..more.len()).for_each(|row| texts.push(&more.text(row))),
+            (Self::Numbers(values), Self::Numbers(more)) => values.extend(more),
+            (Self::Numbers(values), Self::Integers(more)) => values.extend(more.iter().map(|&value| value as f64)),
+            (Self::Integers(values), Self::Integers(more)) => values.extend(more),
+            (Self::Times(times), Self::Times(more)) => times.extend(more),
+            (Self::Integers(values), Self::Numbers(_)) => {
+                *self = Self::Numbers(values.iter().map(|&value| value as f64).collect());
+                self.append(more);
+            }
+            _ => {
+                *self = Self::Text((0..self.len()).map(|row| self.text(row)).collect());
+                self.append(more);
+            }
+        }
+    }
+
     pub fn select(&self, rows: &[usize]) -> Self {
         match self {
             Self::Text(texts) => Self::Text(rows.iter().map(|&row| texts.get(row)).collect()),

@@ -53,8 +53,18 @@ impl<'a> Column<'a> {
     }
 
     /// The unit that the name states, in lower case: `kw` for `Power [kW]` and for `power_kW`.
+    /// Durations are in `h`, whatever their name says.
     pub fn unit(&self) -> Option<String> {
-        names::split_unit(self.name()).unit
+        if self.holds_durations() { Some("h".to_owned()) } else { names::split_unit(self.name()).unit }
+    }
+
+    /// Whether the cells are durations such as `0 days 06:00:00` or `PT15M`, whose numbers are hours.
+    pub fn holds_durations(&self) -> bool {
+        match &self.table.body {
+            Body::Sheet(sheet) => sheet.holds_durations(self.index),
+            Body::Combined { parts, links_by_column } => (links_by_column[self.index].iter())
+                .any(|link| Column { table: &parts[link.part].table, index: link.column }.holds_durations()),
+        }
     }
 
     /// Its `values` as energy. Its name may say that they are power.

@@ -8,8 +8,9 @@ use jiff::{SignedDuration, Timestamp};
 use super::combine::{added_part, no_tables, stem};
 use super::names::{self, listed};
 use super::table::{Body, Link, Part, Placement};
-use super::time::spacing;
+use super::time::{duration, spacing};
 use super::{Column, ColumnKind, Frame, Role, Table, number, size};
+use crate::setting::Setting;
 use crate::text::format::counted;
 use crate::{Error, Result};
 
@@ -39,7 +40,7 @@ impl Table {
     /// has several rows a time, labels that both have, such as the site, must match too. Columns of the same name
     /// become one if they agree, and otherwise get their file's name in brackets.
     pub(super) fn join(tables: Vec<Self>) -> Result<Self> {
-        // `--column time=` needs to fit only one of the tables.
+        // A chosen time column needs to fit only one of the tables.
         if tables.len() > 1 && tables.iter().all(|table| table.find(Role::TIME).is_err()) {
             tables[0].find(Role::TIME)?;
         }
@@ -87,13 +88,15 @@ struct Match {
 /// A cell in a form that is equal for `24` and `24.0`, or `DK1` and `dk1`.
 fn label(column: Column<'_>, row: usize) -> String {
     let text = column.text(row);
-    number::parse_either(&text).map_or_else(|| text.to_lowercase(), |value| value.to_string())
+    let value = number::parse_either(&text).or_else(|| duration::hours(&text).filter(|_| column.holds_durations()));
+    value.map_or_else(|| text.to_lowercase(), |value| value.to_string())
 }
 
 /// Whether a column that both tables have tells apart the rows of one time.
 fn is_key(sides: &[Side<'_>; 2], pair: [Column<'_>; 2]) -> bool {
     let labels_rows = match pair[0].kind() {
         ColumnKind::Text => true,
+        ColumnKind::Number if pair[0].holds_durations() => true,
         ColumnKind::Number => names::words(pair[0].name()).iter().any(|word| LABEL_WORDS.contains(&word.as_str())),
         ColumnKind::Time => sides.iter().all(Side::repeats_times),
         ColumnKind::Empty => false,
@@ -136,9 +139,10 @@ fn match_rows(sides: &[Side<'_>; 2], keys: &[[Column<'_>; 2]], notes: &mut Vec<S
         if rows.len() > 1 && partners.len() > 1 {
             return Err(Error::input(format!(
                 "{} and {}: both files have several rows for {time}, and no common column tells them apart; \
-                 keep one row a time in one of them with --where COLUMN=VALUE",
+                 keep one row a time in one of them with {}",
                 sides[fine].table.place(rows[1]),
-                sides[coarse].table.place(partners[1])
+                sides[coarse].table.place(partners[1]),
+                Setting("filters").with("COLUMN=VALUE")
             )));
         }
         for &partner in partners {

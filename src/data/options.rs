@@ -24,7 +24,8 @@ pub struct TableOptions {
     pub decimal: Option<DecimalMark>,
     /// The order of dates such as `03/04/2023`.
     pub date_order: Option<DateOrder>,
-    /// Which end of its period a row's time marks. The default is the start.
+    /// Which end of its period a row's time marks. The default is the start, unless the column's name
+    /// says otherwise, as `period_end` does.
     pub stamps: Option<PeriodEdge>,
     /// The encoding of text without a byte-order mark, such as `windows-1251`.
     pub encoding: Option<String>,

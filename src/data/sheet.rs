@@ -10,8 +10,9 @@ use serde::Serialize;
 use super::cells::Cells;
 use super::decimal::{self, Custom, Verdict};
 use super::names::{self, listed, quoted};
-use super::time::{self, stamp};
+use super::time::{self, duration, stamp};
 use super::{ColumnKind, DecimalMark, TableOptions, number};
+use crate::setting::Setting;
 use crate::text::format::counted;
 use crate::{Error, Result};
 
@@ -42,6 +43,12 @@ pub(super) struct Contents {
     /// The line, or row number, of each row in the file.
     pub lines: Vec<usize>,
     pub notes: Vec<String>,
+    /// The different zones that the lines above the table state.
+    pub zones_above: Vec<TimeZone>,
+    /// How many of the last columns come from the names of folders.
+    pub key_columns: usize,
+    /// For a folder, each file and the number of rows before it.
+    pub files: Vec<(usize, String)>,
 }
 
 /// What came up while columns were read. Sorted, so that threads cannot change the order.
@@ -62,6 +69,7 @@ pub(super) struct Sheet {
     pub time_column: Option<usize>,
     decimals: Vec<Verdict>,
     kinds: Vec<OnceLock<ColumnKind>>,
+    durations: Vec<OnceLock<bool>>,
     findings: Mutex<Findings>,
 }
 
@@ -88,12 +96,22 @@ impl Sheet {
             zone_is_own: own.zone.is_some(),
             time_column: None,
             kinds: vec![OnceLock::new(); contents.columns.len()],
+            durations: vec![OnceLock::new(); contents.columns.len()],
             findings: Mutex::default(),
             contents,
             options,
             decimals,
         };
         sheet.time_column = time::main_column(&sheet);
+        let has_times = (0..sheet.names().len()).any(|column| sheet.kind(column) == ColumnKind::Time);
+        if !has_times && let Some(dates) = time::date_from_parts(&sheet) {
+            sheet.time_column = Some(sheet.names().len());
+            sheet.contents.names.push("date".to_owned());
+            sheet.contents.columns.push(dates);
+            sheet.decimals.push(Verdict::Certain(DecimalMark::Point));
+            sheet.kinds.push(ColumnKind::Time.into());
+            sheet.durations.push(false.into());
+        }
         Ok(sheet)
     }
 
@@ -112,7 +130,11 @@ impl Sheet {
     /// `line 7` of a text file, or `row 7` of anything else.
     pub fn line(&self, row: usize) -> String {
         let unit = if self.contents.storage.format == "text" { "line" } else { "row" };
-        format!("{unit} {}", self.contents.lines[row])
+        let line = self.contents.lines[row];
+        match self.contents.files.iter().rfind(|(before, _)| *before < line) {
+            Some((before, file)) => format!("{unit} {} of {file}", line - before),
+            None => format!("{unit} {line}"),
+        }
     }
 
     /// An error that shows a cell, followed by `problem`.
@@ -157,9 +179,20 @@ impl Sheet {
                 if is_time { ColumnKind::Time } else { ColumnKind::Number }
             } else if mostly(&|text| stamp::parse(text).is_some()) {
                 ColumnKind::Time
+            } else if self.holds_durations(column) && duration::is_quantity(&self.names()[column], &sample[0]) {
+                ColumnKind::Number
             } else {
                 ColumnKind::Text
             }
+        })
+    }
+
+    /// Whether most of the first values of a column are durations, whose numbers are hours.
+    pub fn holds_durations(&self, column: usize) -> bool {
+        *self.durations[column].get_or_init(|| {
+            let (name, Cells::Text(texts)) = (&self.names()[column], self.cells(column)) else { return false };
+            let sample: Vec<&str> = texts.iter().filter(|text| !number::is_missing(text)).take(25).collect();
+            2 * sample.iter().filter(|text| duration::is_one(name, text)).count() > sample.len()
         })
     }
 
@@ -171,6 +204,10 @@ impl Sheet {
                 None => values.clone(),
             },
             Cells::Integers(values) => values.iter().map(|&value| value as f64).collect(),
+            _ if self.holds_durations(column) => {
+                let hours = time::parse_cells(self, column, duration::NOT_A_DURATION, duration::hours)?;
+                hours.into_iter().map(|hours| hours.unwrap_or(f64::NAN)).collect()
+            }
             cells => {
                 let mut values = Vec::with_capacity(self.len());
                 for row in 0..self.len() {
@@ -188,7 +225,8 @@ impl Sheet {
             let (example, other) = if mark == DecimalMark::Comma { ("1.234", "point") } else { ("1,234", "comma") };
             self.note(format!(
                 "numbers such as {example} are read as thousands, since those below 1000 have no mark; \
-                 if they are decimals, pass --decimal {other}"
+                 if they are decimals, pass {}",
+                Setting("decimal").with(other)
             ));
         }
         let missing = values.iter().filter(|value| value.is_nan()).count();
@@ -205,16 +243,20 @@ impl Sheet {
                 .filter(|&value| Some(value) == number::parse(text, DecimalMark::Comma)),
         };
         value.or_else(|| number::is_missing(text).then_some(f64::NAN)).ok_or_else(|| {
+            let decimal = Setting("decimal");
             let problem = match self.decimals[column] {
                 _ if number::parse_either(text).is_none() => {
-                    "is not a finite number; leave the cell empty if it is missing"
+                    "is not a finite number; leave the cell empty if it is missing".to_owned()
                 }
-                Verdict::Ambiguous => {
-                    "may have a decimal mark or a thousands mark, and the file does not show which; \
-                     pass --decimal point or --decimal comma"
-                }
-                _ if self.options.decimal.is_some() => "does not have the decimal mark that --decimal gives",
-                _ => "has another decimal mark than the cells above it; a column must keep to one (see --decimal)",
+                Verdict::Ambiguous => format!(
+                    "may have a decimal mark or a thousands mark, and the file does not show which; pass {} or {}",
+                    decimal.with("point"),
+                    decimal.with("comma")
+                ),
+                _ if self.options.decimal.is_some() => format!("does not have the decimal mark that {decimal} gives"),
+                _ => format!(
+                    "has another decimal mark than the cells above it; a column must keep to one (see {decimal})"
+                ),
             };
             self.cell_error(column, row, problem)
         })
@@ -224,9 +266,12 @@ impl Sheet {
     pub fn filter(&mut self, column: usize, wanted: &[String]) {
         let wanted_texts: Vec<String> = wanted.iter().map(|text| text.trim().to_lowercase()).collect();
         let wanted_numbers: Vec<f64> = wanted_texts.iter().filter_map(|text| number::parse_either(text)).collect();
+        let hours = |text: &String| number::parse_either(text).or_else(|| duration::hours(text));
+        let wanted_hours: Vec<f64> = wanted.iter().filter(|_| self.holds_durations(column)).filter_map(hours).collect();
         let is_wanted = |&row: &usize| {
             let text = self.cells(column).text(row);
             wanted_texts.contains(&text.to_lowercase())
+                || (!wanted_hours.is_empty() && duration::hours(&text).is_some_and(|own| wanted_hours.contains(&own)))
                 || (!wanted_numbers.is_empty()
                     && number::parse_either(&text).is_some()
                     && self.number(column, row, &text).is_ok_and(|value| wanted_numbers.contains(&value)))
@@ -241,7 +286,7 @@ impl Sheet {
         listed(self.cells(column).present().take(100_000).collect::<BTreeSet<_>>())
     }
 
-    /// The columns that `--column` gives to a role.
+    /// The columns that the user gives to a role.
     pub fn mapped_columns(&self) -> Vec<usize> {
         self.options.columns.values().filter_map(|wanted| self.column_meant_by(wanted).ok()?).collect()
     }

@@ -10,6 +10,7 @@ use rayon::prelude::*;
 use super::names::{self, listed, quoted};
 use super::sheet::Sheet;
 use super::{Column, Role};
+use crate::setting::Setting;
 use crate::text::format::counted;
 use crate::{Error, Result};
 
@@ -118,7 +119,7 @@ impl Table {
         }
     }
 
-    /// What the user gave for this role with `--column`.
+    /// What the user gave as the column of this role.
     pub(crate) fn mapped(&self, role: Role<'_>) -> Option<&str> {
         self.mapping.iter().find(|(name, _)| role.is_called(name)).map(|(_, name)| name.as_str())
     }
@@ -142,8 +143,9 @@ impl Table {
             None => Ok(None),
             Some(&[index]) => Ok(Some(Column { table: self, index })),
             Some(several) => Err(self.error(format!(
-                "the columns {} could each be the {role}; choose one with --column {role}=NAME or {role}=POSITION",
+                "the columns {} could each be the {role}; choose one with {} or {role}=POSITION",
                 listed(several.iter().map(|&index| &self.names[index])),
+                Setting("columns").with(format!("{}=NAME", role.name)),
                 role = role.name
             ))),
         }
@@ -154,15 +156,16 @@ impl Table {
         self.find(role)?.ok_or_else(|| {
             let nearest = role.spellings().find_map(|name| names::nearest(self.names.iter().map(String::as_str), name));
             self.error(format!(
-                "no {role} column among {}; name it with --column {role}={}",
+                "no {role} column among {}; name it with {}{}",
                 listed(&self.names),
-                nearest.map_or("NAME".to_owned(), |name| format!("NAME (perhaps {})", quoted(name))),
+                Setting("columns").with(format!("{}=NAME", role.name)),
+                nearest.map(|name| format!(" (perhaps {})", quoted(name))).unwrap_or_default(),
                 role = role.name
             ))
         })
     }
 
-    /// Refuses a `--column` for anything but these roles and the time, which would otherwise be ignored.
+    /// Refuses a chosen column for anything but these roles and the time, which would otherwise be ignored.
     pub(crate) fn check_roles(&self, roles: &[Role<'_>]) -> Result<()> {
         let mut known: Vec<&str> = roles.iter().map(|role| role.name).collect();
         if !known.contains(&Role::TIME.name) {
@@ -172,7 +175,12 @@ impl Table {
         let Some(unknown) = self.mapping.keys().find(|given| !is_known(given)) else { return Ok(()) };
         let nearest = names::nearest(known.iter().copied(), unknown);
         let hint = nearest.map(|name| format!(" (did you mean {name}?)")).unwrap_or_default();
-        Err(Error::input(format!("--column: no role {}{hint}; the roles are {}", quoted(unknown), known.join(", "))))
+        Err(Error::input(format!(
+            "{}: no role {}{hint}; the roles are {}",
+            Setting("columns"),
+            quoted(unknown),
+            known.join(", ")
+        )))
     }
 
     /// [`check_roles`](Self::check_roles) for files that are read together. A chosen column must be in one of them.

@@ -12,6 +12,7 @@ mod day;
 mod histories;
 mod inspect;
 mod jacobi;
+mod layouts;
 mod manual;
 mod market_fit;
 mod market_laws;

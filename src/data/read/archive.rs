@@ -1,11 +1,11 @@
 //! Unpacking gzip and zip, without falling for a small file that unpacks to a huge one.
 
-use std::io::{Cursor, Read};
+use std::io::{Cursor, Read, Write};
 
 use flate2::bufread::MultiGzDecoder;
 use zip::ZipArchive;
 
-use super::damaged;
+use super::{damaged, foreign};
 use crate::data::names::listed;
 use crate::data::size;
 use crate::{Error, Result};
@@ -44,36 +44,47 @@ fn gunzip(source: &str, packed: &[u8]) -> Result<Vec<u8>> {
     Ok(bytes)
 }
 
-/// Opens an archive once its members are known to fit in memory and to be no longer than they claim.
-fn checked_zip<'a>(source: &str, bytes: &'a [u8]) -> Result<ZipArchive<Cursor<&'a [u8]>>> {
+type Archive<'a> = ZipArchive<Cursor<&'a [u8]>>;
+
+/// Opens an archive whose members claim to fit in memory.
+fn open<'a>(source: &str, bytes: &'a [u8]) -> Result<Archive<'a>> {
     let mut archive = ZipArchive::new(Cursor::new(bytes)).map_err(|cause| damaged(source, cause))?;
     let claimed: f64 =
         (0..archive.len()).filter_map(|index| Some(archive.by_index_raw(index).ok()?.size() as f64)).sum();
     size::check(source, claimed, 0.0)?;
-    for index in 0..archive.len() {
-        let member = archive.by_index(index).map_err(|cause| damaged(source, cause))?;
-        let claimed = member.size();
-        let length = std::io::copy(&mut member.take(claimed + 1), &mut std::io::sink());
-        if length.map_err(|cause| damaged(source, cause))? > claimed {
-            return Err(damaged(source, "a part is longer than the archive says"));
-        }
-    }
     Ok(archive)
+}
+
+/// Unpacks all members into `out`, and checks that none is longer than it claims.
+pub fn unpack_members(source: &str, bytes: &[u8], out: &mut impl Write) -> Result<()> {
+    let mut archive = open(source, bytes)?;
+    (0..archive.len()).try_for_each(|index| unpack_member(source, &mut archive, index, out))
+}
+
+fn unpack_member(source: &str, archive: &mut Archive<'_>, index: usize, out: &mut impl Write) -> Result<()> {
+    let member = archive.by_index(index).map_err(|cause| damaged(source, cause))?;
+    let claimed = member.size();
+    if std::io::copy(&mut member.take(claimed + 1), out).map_err(|cause| damaged(source, cause))? > claimed {
+        return Err(damaged(source, "a part is longer than the archive says"));
+    }
+    Ok(())
 }
 
 /// The one file of an archive, or `None` for a workbook.
 fn only_member(source: &str, bytes: &[u8]) -> Result<Option<Vec<u8>>> {
-    let mut archive = checked_zip(source, bytes)?;
-    let mut names: Vec<String> = (0..archive.len())
-        .filter_map(|index| Some(archive.by_index_raw(index).ok()?.name().ok()?.to_string()))
-        .collect();
-    names.retain(|name| !name.ends_with('/') && !name.starts_with("__MACOSX"));
-    match &names[..] {
+    let mut archive = open(source, bytes)?;
+    let (indices, names): (Vec<usize>, Vec<String>) = (0..archive.len())
+        .filter_map(|index| Some((index, archive.by_index_raw(index).ok()?.name().ok()?.to_string())))
+        .filter(|(_, name)| !name.ends_with('/') && !name.starts_with("__MACOSX"))
+        .unzip();
+    if let Some(what) = foreign::of_members(&names) {
+        return Err(foreign::refusal(source, what));
+    }
+    match indices[..] {
         _ if names.iter().any(|name| name == "[Content_Types].xml" || name.starts_with("xl/")) => Ok(None),
-        [name] => {
-            let mut member = archive.by_name(name).map_err(|cause| damaged(source, cause))?;
+        [index] => {
             let mut bytes = Vec::new();
-            member.read_to_end(&mut bytes).map_err(|cause| damaged(source, cause))?;
+            unpack_member(source, &mut archive, index, &mut bytes)?;
             Ok(Some(bytes))
         }
         _ => Err(Error::input(format!(

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::encoding::Decoded;
+use super::foreign;
 use super::grid::{Grid, SAMPLE_ROWS};
 use super::header::is_value;
 use crate::data::sheet::Contents;
@@ -18,8 +19,8 @@ pub fn read(source: &str, decoded: Decoded) -> Result<Contents> {
         [b's' | b'S', b'e' | b'E', b'p' | b'P', b'=', mark, b'\r' | b'\n', ..] => (Some(*mark), &whole[5..]),
         _ => (None, whole),
     };
-    if text.trim_start().starts_with("<!") || text.trim_start().starts_with("<?xml") || text.starts_with("[{") {
-        return Err(Error::input(format!("{source} is HTML, XML or JSON; windbid reads CSV, xlsx and Parquet")));
+    if let Some(what) = foreign::of_text(text) {
+        return Err(foreign::refusal(source, what));
     }
     let delimiter = declared.or_else(|| sniff(text));
     let line_end = if text.contains('\n') { b'\n' } else { b'\r' };

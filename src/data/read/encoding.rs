@@ -3,6 +3,7 @@
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use crate::data::names::quoted;
+use crate::setting::Setting;
 use crate::{Error, Result};
 
 pub struct Decoded {
@@ -17,7 +18,8 @@ pub fn decode(source: &str, mut bytes: Vec<u8>, label: Option<&str>) -> Result<D
         Encoding::for_label_no_replacement(label.replace("cp932", "sjis").replace("cp949", "euc-kr").as_bytes())
             .ok_or_else(|| {
                 Error::input(format!(
-                    "--encoding: no encoding {}; use a name like utf-8 or windows-1251",
+                    "{}: no encoding {}; use a name like utf-8 or windows-1251",
+                    Setting("encoding"),
                     quoted(label)
                 ))
             })
@@ -35,15 +37,16 @@ pub fn decode(source: &str, mut bytes: Vec<u8>, label: Option<&str>) -> Result<D
     } else {
         let text = encoding.decode_without_bom_handling_and_without_replacement(&bytes).ok_or_else(|| {
             Error::input(format!(
-                "{source} is not valid {}: it is damaged, or needs another --encoding",
-                encoding.name()
+                "{source} is not valid {}: it is damaged, or needs another {}",
+                encoding.name(),
+                Setting("encoding")
             ))
         })?;
         Decoded { text: text.into_owned(), encoding: encoding.name(), note: None }
     };
     let controls = decoded.text.bytes().take(4096).filter(|byte| matches!(byte, 1..=8 | 14..=25)).count();
     if controls > 8 {
-        return Err(Error::input(format!("{source} is not text; windbid reads CSV, xlsx and Parquet")));
+        return Err(super::foreign::refusal(source, "not text"));
     }
     Ok(decoded)
 }
@@ -67,6 +70,7 @@ fn with_legacy_bytes(bytes: &[u8]) -> Decoded {
         text.push_str(chunk.valid());
         text.push_str(&WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0);
     }
-    let note = "the text is not UTF-8 and is read as Windows-1252; if names look wrong, pass --encoding".to_owned();
+    let note =
+        format!("the text is not UTF-8 and is read as Windows-1252; if names look wrong, pass {}", Setting("encoding"));
     Decoded { text, encoding: WINDOWS_1252.name(), note: Some(note) }
 }

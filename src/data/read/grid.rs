@@ -6,8 +6,9 @@ use super::header::{self, Record};
 use crate::data::cells::{Cells, Texts};
 use crate::data::names::{self, quoted};
 use crate::data::sheet::Contents;
-use crate::data::time::stamp;
+use crate::data::time::{stamp, stated};
 use crate::data::{number, size};
+use crate::setting::Setting;
 use crate::text::format::counted;
 use crate::{Error, Result};
 
@@ -89,8 +90,13 @@ impl<'a> Grid<'a> {
                 self.contents.storage.header_line = Some(sample[index].line);
                 sample[index + 1..header.first_data].iter().for_each(|units| self.report(Oddity::Units, units.line));
             }
-            None => self.contents.notes.push("there is no header; name the columns with --column ROLE=POSITION".into()),
+            None => self.contents.notes.push(format!(
+                "there is no header; name the columns with {}",
+                Setting("columns").with("ROLE=POSITION")
+            )),
         }
+        let above: Vec<&[String]> = sample[..header.titles].iter().map(|record| &record.cells[..]).collect();
+        self.contents.zones_above = stated::above_table(&above);
         sample[..header.titles].iter().for_each(|record| self.report(Oddity::Title, record.line));
         (sample[header.first_data..].iter())
             .try_for_each(|record| self.push_data(record.line, record.cells.iter().map(String::as_str)))
@@ -182,7 +188,7 @@ fn describe(oddity: Oddity, lines: &[usize]) -> String {
     let rows = counted(lines.len(), "row");
     let what = match oddity {
         Oddity::Title => format!("skipped {rows} above the header"),
-        Oddity::Units => format!("took {rows} below the header for units"),
+        Oddity::Units => format!("took {rows} below the header for units or parts of the names"),
         Oddity::Comment => format!("skipped {rows} of comments"),
         Oddity::RepeatedHeader => format!("skipped {rows} repeating the header"),
         Oddity::Footer => format!("skipped {rows} of totals or remarks below the data"),

@@ -1,6 +1,6 @@
 //! Finding the names of the columns among titles, export details, group names and units.
 
-use crate::data::names::is_unit;
+use super::header_rows::{add_unit, is_unit_row, named_by};
 use crate::data::number;
 use crate::data::time::stamp;
 
@@ -20,14 +20,14 @@ pub struct Header {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Content {
+pub enum Content {
     Missing,
     Number,
     Time,
     Word,
 }
 
-fn content(cell: &str) -> Content {
+pub fn content(cell: &str) -> Content {
     if number::is_missing(cell) {
         Content::Missing
     } else if number::parse_either(cell).is_some() {
@@ -44,7 +44,7 @@ pub fn is_value(cell: &str) -> bool {
     matches!(content(cell), Content::Number | Content::Time)
 }
 
-fn filled(record: &Record) -> usize {
+pub fn filled(record: &Record) -> usize {
     record.cells.iter().filter(|cell| !cell.is_empty()).count()
 }
 
@@ -65,6 +65,9 @@ fn usual_contents(rows: &[Vec<Content>]) -> Vec<Content> {
 
 /// The header is the last wide row with words where the rows below have values. `records` is not empty.
 pub fn find(records: &[Record]) -> Header {
+    if let Some(header) = of_known_layout(records) {
+        return header;
+    }
     let rows: Vec<Vec<Content>> =
         records.iter().map(|record| record.cells.iter().map(|cell| content(cell)).collect()).collect();
     let body = records.len() / 2;
@@ -78,10 +81,17 @@ pub fn find(records: &[Record]) -> Header {
     };
     const VALUES: &[Content] = &[Content::Number, Content::Time];
     let misplaced_words = |index: usize| count(index, &[Content::Word], VALUES);
+    // A block of details above the table, such as a site's position, has plain numbers where the table has times.
+    let lacks_time = |index: usize| {
+        let mut cells = records[index].cells.iter().zip(&rows[index]).zip(&usual);
+        cells.any(|((cell, &found), &usual)| {
+            (found, usual) == (Content::Number, Content::Time) && stamp::parse(cell).is_none()
+        })
+    };
     let is_data = |index: usize| {
         let has_time = count(index, &[Content::Time], &[Content::Time]) > 0;
         has_time && is_wide(index) && rows[index][0] == usual[0]
-            || is_wide(index) && count(index, VALUES, VALUES) > 0 && misplaced_words(index) == 0
+            || is_wide(index) && count(index, VALUES, VALUES) > 0 && misplaced_words(index) == 0 && !lacks_time(index)
     };
     let Some(first_data) = (0..records.len()).find(|&index| is_data(index)) else {
         return named_by(records, (0..records.len()).find(|&index| is_wide(index)).unwrap_or(0));
@@ -109,6 +119,27 @@ pub fn find(records: &[Record]) -> Header {
     }
 }
 
+/// The layouts that announce themselves in their first cell.
+fn of_known_layout(records: &[Record]) -> Option<Header> {
+    match records[0].cells[0].as_str() {
+        // Campbell's loggers write names, units and the kind of statistic. `TS` and `RN` are no units.
+        "TOA5" if records.len() >= 4 => {
+            let mut names = records[1].cells.clone();
+            let units = names.iter_mut().zip(&records[2].cells);
+            units
+                .filter(|(_, unit)| !["TS", "RN"].contains(&unit.as_str()))
+                .for_each(|(name, unit)| add_unit(name, unit));
+            Some(Header { names, record: Some(1), titles: 1, first_data: 4 })
+        }
+        // OMIE's day-ahead prices have no names.
+        "MARGINALPDBC" if records.get(1).is_some_and(|first| filled(first) == 6 && is_value(&first.cells[0])) => {
+            let names = ["year", "month", "day", "period", "day-ahead PT [EUR/MWh]", "day-ahead ES [EUR/MWh]"];
+            Some(Header { names: names.map(str::to_owned).into(), record: Some(0), titles: 0, first_data: 1 })
+        }
+        _ => None,
+    }
+}
+
 /// Whether the first record is a header although its names are numbers, as the wind speeds of a power curve are.
 fn has_numbers_as_names(records: &[Record]) -> bool {
     let recurs = |column: usize, cell: &String| records[1..].iter().any(|below| below.cells.get(column) == Some(cell));
@@ -118,42 +149,4 @@ fn has_numbers_as_names(records: &[Record]) -> bool {
     };
     let cells = &records[0].cells;
     cells.iter().enumerate().any(is_name) && !cells.iter().any(|cell| content(cell) == Content::Time)
-}
-
-/// Whether a record holds the units of the names above it.
-fn is_unit_row(records: &[Record], index: usize) -> bool {
-    let (Some(above), Some(record)) = (index.checked_sub(1).map(|above| &records[above]), records.get(index)) else {
-        return false;
-    };
-    let present = || record.cells.iter().filter(|cell| !cell.is_empty() && *cell != "-");
-    let others = present().filter(|cell| number::is_missing(cell) || !is_unit(cell)).count();
-    filled(above) >= filled(record).max(2)
-        && !present().any(|cell| is_value(cell))
-        && (others == 0 || 2 * others < present().count())
-}
-
-fn named_by(records: &[Record], index: usize) -> Header {
-    let mut names = records[index].cells.clone();
-    let mut titles = index;
-    let has_twins = names.iter().filter(|name| !name.is_empty()).collect::<std::collections::HashSet<_>>().len()
-        < filled(&records[index]);
-    if index > 0 && has_twins && filled(&records[index - 1]) > 1 {
-        // A merged cell above several columns leaves its text in the first of them.
-        titles -= 1;
-        let mut group = "";
-        for (column, name) in names.iter_mut().enumerate() {
-            group =
-                records[titles].cells.get(column).map(String::as_str).filter(|cell| !cell.is_empty()).unwrap_or(group);
-            *name = format!("{group} {name}").trim().to_owned();
-        }
-    }
-    let has_units = index + 2 < records.len() && is_unit_row(records, index + 1);
-    if has_units {
-        for (name, unit) in
-            names.iter_mut().zip(&records[index + 1].cells).filter(|(_, unit)| !number::is_missing(unit))
-        {
-            *name = format!("{name} [{}]", unit.trim_matches(['[', ']', '(', ')']));
-        }
-    }
-    Header { names, record: Some(index), titles, first_data: index + 1 + usize::from(has_units) }
 }

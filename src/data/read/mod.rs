@@ -3,9 +3,13 @@
 mod archive;
 mod delimited;
 mod encoding;
+mod folder;
+mod foreign;
 mod grid;
 mod header;
+mod header_rows;
 mod parquet;
+mod parquet_hints;
 mod workbook;
 
 use std::collections::BTreeSet;
@@ -16,10 +20,15 @@ use super::cells::Cells;
 use super::names::{self, listed, quoted};
 use super::sheet::{Contents, Sheet, Storage};
 use super::{Frame, Table, TableOptions, combine, size};
+use crate::setting::Setting;
 use crate::{Error, Result};
+
+const FILTERS: Setting = Setting("filters");
 
 impl Table {
     /// Reads delimited text, an xlsx workbook or Parquet, compressed or not. The path `-` is standard input.
+    ///
+    /// A folder of Parquet files is one table, and the keys of folders such as `site=A` are columns.
     pub fn read(path: impl AsRef<Path>, options: &TableOptions) -> Result<Self> {
         Self::read_all(&[path], options)
     }
@@ -42,7 +51,7 @@ impl Table {
         let mut sheets = Vec::new();
         for path in paths.iter().map(AsRef::as_ref) {
             let source = source_of(path);
-            let sheet = open(&source, load(path, &source)?, options)?;
+            let sheet = with_rows(&source, contents_at(path, &options.for_file(&source))?, options)?;
             cells += (sheet.len() * sheet.names().len()) as f64;
             size::check(&format!("{source} and the files before it"), 4.0 * cells, cells)?;
             sheets.push(sheet);
@@ -52,7 +61,8 @@ impl Table {
 
     /// Reads the bytes of a file. Messages call it `source`.
     pub fn from_bytes(source: &str, bytes: Vec<u8>, options: &TableOptions) -> Result<Self> {
-        combine::all(filtered(vec![open(source, bytes, options)?])?)
+        let contents = decode(source, bytes, &options.for_file(source))?;
+        combine::all(filtered(vec![with_rows(source, contents, options)?])?)
     }
 
     /// Takes columns from memory. Text is read as it would be in a file. Messages call the table `source`.
@@ -74,7 +84,7 @@ impl Frame {
             storage: Storage { format: "memory", ..Storage::default() },
             names: self.names,
             columns: self.columns,
-            notes: Vec::new(),
+            ..Contents::default()
         })
     }
 }
@@ -103,31 +113,36 @@ fn load(path: &Path, source: &str) -> Result<Vec<u8>> {
     Ok(bytes)
 }
 
-fn open(source: &str, bytes: Vec<u8>, options: &TableOptions) -> Result<Sheet> {
-    const OTHER_FORMATS: [(&[u8], &str); 8] = [
-        (b"\xD0\xCF\x11\xE0", "an old or password-protected Excel workbook"),
-        (b"%PDF", "a PDF document"),
-        (b"\x89HDF", "an HDF5 or NetCDF file"),
-        (b"CDF\x01", "a NetCDF file"),
-        (b"\x28\xB5\x2F\xFD", "compressed with zstd"),
-        (b"\xFD7zXZ", "compressed with xz"),
-        (b"ARROW1", "an Arrow file"),
-        (b"version https://git-lfs", "a Git LFS pointer, not the data"),
-    ];
-    let own = options.for_file(source);
+fn contents_at(path: &Path, options: &TableOptions) -> Result<Contents> {
+    let read_file = |path: &Path| {
+        let source = source_of(path);
+        decode(&source, load(path, &source)?, options)
+    };
+    if path != Path::new("-") && path.is_dir() {
+        return folder::read(path, read_file);
+    }
+    let mut contents = read_file(path)?;
+    if contents.storage.format == "parquet" {
+        folder::add_keys(path, &mut contents);
+    }
+    Ok(contents)
+}
+
+/// `options` are those in force for this file.
+fn decode(source: &str, bytes: Vec<u8>, options: &TableOptions) -> Result<Contents> {
     let archive::Unpacked { bytes, compression } = archive::unpack(source, bytes)?;
-    if let Some((_, what)) = OTHER_FORMATS.iter().find(|(magic, _)| bytes.starts_with(magic)) {
-        return Err(Error::input(format!("{source} is {what}; windbid reads CSV, xlsx and Parquet")));
+    if let Some(what) = foreign::of_bytes(&bytes) {
+        return Err(foreign::refusal(source, what));
     }
     let mut contents = if bytes.starts_with(archive::ZIP_MAGIC) {
-        guarded(source, || workbook::read(source, &bytes, own.sheet.as_deref()))?
+        guarded(source, || workbook::read(source, &bytes, options.sheet.as_deref()))?
     } else if bytes.starts_with(b"PAR1") {
-        guarded(source, || parquet::read(source, bytes))?
+        guarded(source, || parquet::read(source, bytes, options.zone.is_some()))?
     } else {
-        delimited::read(source, encoding::decode(source, bytes, own.encoding.as_deref())?)?
+        delimited::read(source, encoding::decode(source, bytes, options.encoding.as_deref())?)?
     };
     contents.storage.compression = compression;
-    with_rows(source, contents, options)
+    Ok(contents)
 }
 
 /// The decoders of binary formats panic on some damaged files.
@@ -157,7 +172,7 @@ fn filtered(mut sheets: Vec<Sheet>) -> Result<Vec<Table>> {
     let (mut kept, emptied): (Vec<Sheet>, Vec<Sheet>) = sheets.into_iter().partition(|sheet| sheet.len() > 0);
     if let Some(first) = kept.first_mut().filter(|_| !emptied.is_empty()) {
         let sources: Vec<&str> = emptied.iter().map(|sheet| sheet.source.as_str()).collect();
-        first.contents.notes.push(format!("--where leaves no rows of {}", names::files(&sources)));
+        first.contents.notes.push(format!("{FILTERS} leaves no rows of {}", names::files(&sources)));
     }
     Ok(kept.into_iter().map(Table::of_sheet).collect())
 }
@@ -167,7 +182,7 @@ fn apply_filter(sheets: &mut [Sheet], name: &str) -> Result<()> {
     let has_whole_name = |sheet: &Sheet| names::called(sheet.names(), name).is_some();
     let needs_whole_name = sheets.iter().any(has_whole_name);
     let mut refusal = format!(
-        "--where: no column {}; the columns are {}",
+        "{FILTERS}: no column {}; the columns are {}",
         quoted(name),
         listed(sheets.iter().flat_map(Sheet::names))
     );
@@ -176,7 +191,7 @@ fn apply_filter(sheets: &mut [Sheet], name: &str) -> Result<()> {
         let Some(wanted) = sheet.options.filters.get(name).cloned() else { continue };
         let Some(column) = sheet.column_meant_by(name)? else { continue };
         refusal = format!(
-            "{}: --where leaves no rows, since {} is never {}; it has {}",
+            "{}: {FILTERS} leaves no rows, since {} is never {}; it has {}",
             sheet.source,
             quoted(&sheet.names()[column]),
             listed(&wanted),

@@ -2,7 +2,7 @@
 
 use jiff::tz::Offset;
 use jiff::{SignedDuration, Timestamp};
-use parquet::basic::{ConvertedType, LogicalType, TimeUnit, Type};
+use parquet::basic::{Compression, ConvertedType, LogicalType, TimeUnit, Type};
 use parquet::column::reader::get_typed_column_reader;
 use parquet::data_type::{
     BoolType, ByteArrayType, DataType, DoubleType, FixedLenByteArrayType, FloatType, Int32Type, Int64Type, Int96Type,
@@ -14,15 +14,17 @@ use rayon::prelude::*;
 
 use super::damaged;
 use super::delimited::clean;
+use super::parquet_hints::{self, Hint};
 use crate::data::cells::{Cells, Texts};
 use crate::data::names::listed;
 use crate::data::sheet::Contents;
 use crate::data::size;
+use crate::data::time::{duration, zone::ZONE};
 use crate::{Error, Result};
 
 type File = SerializedFileReader<bytes::Bytes>;
 
-pub fn read(source: &str, bytes: Vec<u8>) -> Result<Contents> {
+pub fn read(source: &str, bytes: Vec<u8>, has_zone: bool) -> Result<Contents> {
     let file = File::new(bytes.into()).map_err(|cause| damaged(source, cause))?;
     let groups = file.metadata().row_groups();
     let schema = file.metadata().file_metadata().schema_descr();
@@ -34,6 +36,17 @@ pub fn read(source: &str, bytes: Vec<u8>) -> Result<Contents> {
     {
         return Err(damaged(source, "a length or an offset is negative"));
     }
+    let unread_codec = chunks().find_map(|chunk| match chunk.compression() {
+        Compression::LZ4 | Compression::LZ4_RAW => Some("lz4"),
+        Compression::BROTLI(_) => Some("brotli"),
+        Compression::LZO => Some("lzo"),
+        _ => None,
+    });
+    if let Some(codec) = unread_codec {
+        return Err(Error::input(format!(
+            "{source}: write it with snappy, gzip or zstd compression, not with {codec}"
+        )));
+    }
     let rows: f64 = groups.iter().map(|group| group.num_rows() as f64).sum();
     let unpacked: f64 = chunks().map(|chunk| chunk.uncompressed_size().max(0) as f64).sum();
     size::check(source, unpacked / 2.0, rows * (schema.num_columns() + 1) as f64)?;
@@ -44,8 +57,10 @@ pub fn read(source: &str, bytes: Vec<u8>) -> Result<Contents> {
     };
     let (flat, nested): (Vec<usize>, Vec<usize>) = (0..schema.num_columns()).partition(is_flat);
     let name = |&index: &usize| schema.column(index).path().string();
+    let hints = parquet_hints::by_column(file.metadata().file_metadata().key_value_metadata().map_or(&[], |all| all));
     let read_column = |&index: &usize| {
-        let cells = Leaf { source, file: &file, index, descriptor: &schema.column(index) }.cells()?;
+        let hint = hints.as_ref().and_then(|hints| hints.get(&name(&index))).copied();
+        let cells = Leaf { source, file: &file, index, descriptor: &schema.column(index), hint }.cells()?;
         if cells.len() == rows as usize { Ok(cells) } else { Err(damaged(source, "the columns differ in length")) }
     };
     let mut contents = Contents {
@@ -60,6 +75,15 @@ pub fn read(source: &str, bytes: Vec<u8>) -> Result<Contents> {
             listed(nested.iter().map(name))
         ));
     }
+    // Only Arrow's and pandas' metadata tell whether a time of this old type has a zone.
+    let is_open = |index: &&usize| schema.column(**index).physical_type() == Type::INT96;
+    let open: Vec<String> = flat.iter().filter(is_open).map(name).collect();
+    if has_zone && hints.is_none() && !open.is_empty() {
+        contents.notes.push(format!(
+            "the INT96 times of {} are read as UTC, as Spark writes them, whatever {ZONE} says",
+            listed(open)
+        ));
+    }
     contents.storage.format = "parquet";
     Ok(contents)
 }
@@ -70,6 +94,7 @@ struct Leaf<'a> {
     file: &'a File,
     index: usize,
     descriptor: &'a ColumnDescriptor,
+    hint: Option<Hint>,
 }
 
 /// What the whole numbers of a column stand for. Ticks are in nanoseconds.
@@ -77,6 +102,7 @@ enum Meaning {
     Instant { tick: i128 },
     WallClock { tick: i128 },
     TimeOfDay { tick: i128 },
+    Duration { tick: i128 },
     Date,
     Scaled { decimals: i32 },
     Count,
@@ -84,12 +110,7 @@ enum Meaning {
 
 impl Leaf<'_> {
     fn values<T: DataType, V>(&self, convert: impl Fn(&T::T) -> V) -> Result<Vec<Option<V>>> {
-        let failed = |cause: ParquetError| match cause {
-            ParquetError::NYI(_) | ParquetError::General(_) if cause.to_string().contains("feature") => {
-                Error::input(format!("{}: write it with snappy, gzip or zstd compression ({cause})", self.source))
-            }
-            _ => damaged(self.source, cause),
-        };
+        let failed = |cause: ParquetError| damaged(self.source, cause);
         let mut all = Vec::new();
         for group in 0..self.file.num_row_groups() {
             let group = self.file.get_row_group(group).map_err(failed)?;
@@ -110,18 +131,29 @@ impl Leaf<'_> {
             TimeUnit::MICROS => 1000,
             TimeUnit::NANOS => 1,
         };
+        // fastparquet stores a duration as a time of day.
+        let clock = |tick| match self.hint {
+            Some(Hint::Duration { .. }) => Meaning::Duration { tick },
+            _ => Meaning::TimeOfDay { tick },
+        };
         match (self.descriptor.logical_type_ref(), self.descriptor.converted_type()) {
             (Some(LogicalType::Timestamp(time)), _) if time.is_adjusted_to_u_t_c => {
                 Meaning::Instant { tick: tick(&time.unit) }
             }
             (Some(LogicalType::Timestamp(time)), _) => Meaning::WallClock { tick: tick(&time.unit) },
-            (Some(LogicalType::Time(time)), _) => Meaning::TimeOfDay { tick: tick(&time.unit) },
+            (Some(LogicalType::Time(time)), _) => clock(tick(&time.unit)),
+            (_, ConvertedType::TIME_MILLIS) => clock(1_000_000),
+            (_, ConvertedType::TIME_MICROS) => clock(1000),
             (_, ConvertedType::TIMESTAMP_MILLIS) => Meaning::Instant { tick: 1_000_000 },
             (_, ConvertedType::TIMESTAMP_MICROS) => Meaning::Instant { tick: 1000 },
             (_, ConvertedType::DATE) => Meaning::Date,
             (_, ConvertedType::DECIMAL) => Meaning::Scaled { decimals: self.descriptor.type_scale() },
-            _ if self.descriptor.physical_type() == Type::INT96 => Meaning::Instant { tick: 1 },
-            _ => Meaning::Count,
+            _ => match (self.descriptor.physical_type(), self.hint) {
+                (Type::INT96, Some(Hint::WallClock)) => Meaning::WallClock { tick: 1 },
+                (Type::INT96, _) => Meaning::Instant { tick: 1 },
+                (_, Some(Hint::Duration { tick })) => Meaning::Duration { tick },
+                _ => Meaning::Count,
+            },
         }
     }
 
@@ -133,6 +165,9 @@ impl Leaf<'_> {
             Type::FLOAT => return Ok(numbers(self.values::<FloatType, _>(|&value| value.into())?)),
             Type::BOOLEAN => return Ok(texts(self.values::<BoolType, _>(bool::to_string)?)),
             Type::BYTE_ARRAY if !is_decimal => return self.strings(self.values::<ByteArrayType, _>(Clone::clone)?),
+            Type::FIXED_LEN_BYTE_ARRAY if self.descriptor.converted_type() == ConvertedType::INTERVAL => {
+                return Ok(texts(self.values::<FixedLenByteArrayType, _>(|value| interval(value.data()))?));
+            }
             Type::FIXED_LEN_BYTE_ARRAY if !is_decimal => {
                 return self.strings(self.values::<FixedLenByteArrayType, _>(|value| value.clone().into())?);
             }
@@ -164,6 +199,11 @@ impl Leaf<'_> {
             Meaning::Instant { tick } => Cells::Times(instants(tick).collect()),
             Meaning::WallClock { tick } => written(tick, |civil| civil.to_string()),
             Meaning::TimeOfDay { tick } => written(tick, |civil| civil.time().to_string()),
+            Meaning::Duration { tick } => {
+                // NumPy's "not a time" is the least number.
+                let ticks = whole.iter().map(|ticks| ticks.filter(|&ticks| ticks != i64::MIN.into()));
+                texts(ticks.map(|ticks| Some(duration::written(ticks?.checked_mul(tick)?))))
+            }
             Meaning::Date => written(86_400_000_000_000, |civil| civil.date().to_string()),
             Meaning::Scaled { decimals } => {
                 numbers(whole.iter().map(|value| Some((*value)? as f64 / 10f64.powi(decimals))))
@@ -181,6 +221,13 @@ impl Leaf<'_> {
         size::check(self.source, bytes, values.len() as f64)?;
         Ok(texts(values.iter().map(|value| value.as_ref().map(|value| String::from_utf8_lossy(value.data())))))
     }
+}
+
+/// Months, days and milliseconds. Months have no fixed length, and stay in the text to be refused.
+fn interval(bytes: &[u8]) -> String {
+    let part = |index: usize| bytes.as_chunks().0.get(index).map_or(0, |&part| i128::from(i32::from_le_bytes(part)));
+    let rest = duration::written((part(1) * 86_400_000 + part(2)) * 1_000_000);
+    if part(0) == 0 { rest } else { format!("{} months {rest}", part(0)) }
 }
 
 fn big_endian(bytes: &[u8]) -> i128 {

@@ -1,17 +1,19 @@
 //! Excel workbooks.
 
+use std::collections::BTreeMap;
 use std::io::Cursor;
 
-use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
+use calamine::{DataRef, Dimensions, Reader, SheetType, SheetVisible, Xlsx};
 
-use super::damaged;
 use super::delimited::clean;
 use super::grid::Grid;
+use super::{archive, damaged};
 use crate::data::cells::Cells;
 use crate::data::names::{self, listed, quoted};
 use crate::data::number::{self, Shortest};
 use crate::data::sheet::Contents;
 use crate::data::{DecimalMark, size};
+use crate::setting::Setting;
 use crate::{Error, Result};
 
 type Workbook<'a> = Xlsx<Cursor<&'a [u8]>>;
@@ -21,6 +23,8 @@ const NUMBER_SUFFIX: &str = "e0";
 
 /// Reads the wanted sheet, or else the first visible one that holds a table.
 pub fn read(source: &str, bytes: &[u8], wanted: Option<&str>) -> Result<Contents> {
+    let mut search = MergeSearch::default();
+    archive::unpack_members(source, bytes, &mut search)?;
     let mut workbook: Workbook = Xlsx::new(Cursor::new(bytes)).map_err(|cause| damaged(source, cause))?;
     let sheets: Vec<String> = (workbook.sheets_metadata().iter())
         .filter(|sheet| {
@@ -36,16 +40,17 @@ pub fn read(source: &str, bytes: &[u8], wanted: Option<&str>) -> Result<Contents
                 listed(&sheets)
             )));
         };
-        return read_sheet(source, &mut workbook, &sheets[index]);
+        return read_sheet(source, &mut workbook, &sheets[index], search.is_found);
     }
     let mut cover = None;
     for name in &sheets {
-        let mut contents = read_sheet(source, &mut workbook, name)?;
+        let mut contents = read_sheet(source, &mut workbook, name, search.is_found)?;
         if sheets.len() > 1 {
             contents.notes.push(format!(
-                "read the sheet {} of {}; --sheet chooses another",
+                "read the sheet {} of {}; {} chooses another",
                 quoted(name),
-                listed(&sheets)
+                listed(&sheets),
+                Setting("sheet")
             ));
         }
         let has_values = |cells: &Cells| cells.present().take(10).any(|text| super::header::is_value(&text));
@@ -57,25 +62,82 @@ pub fn read(source: &str, bytes: &[u8], wanted: Option<&str>) -> Result<Contents
     Ok(cover.unwrap_or_default())
 }
 
-fn read_sheet(source: &str, workbook: &mut Workbook, name: &str) -> Result<Contents> {
+/// Looks for merged cells while the archive is checked, since listing them costs a further pass over a sheet.
+#[derive(Default)]
+struct MergeSearch {
+    is_found: bool,
+}
+
+impl std::io::Write for MergeSearch {
+    fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
+        // The word occurs at least three times, so it does no harm that one may be cut in two.
+        self.is_found = self.is_found || String::from_utf8_lossy(bytes).contains("mergeCell");
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> std::io::Result<()> {
+        Ok(())
+    }
+}
+
+/// Gives the text of a cell that is merged downwards to each of its rows.
+struct Merged {
+    /// The last row of each merged cell, by its first row and column.
+    last_rows: BTreeMap<(u32, u32), u32>,
+    /// By column, the last row and the text of the cell that reaches down from above.
+    open: BTreeMap<usize, (u32, String)>,
+}
+
+impl Merged {
+    fn new(regions: &[Dimensions]) -> Self {
+        let tall = regions.iter().filter(|region| region.end.0 > region.start.0);
+        Self { last_rows: tall.map(|region| (region.start, region.end.0)).collect(), open: BTreeMap::new() }
+    }
+
+    fn fill(&mut self, index: u32, row: &mut [String]) {
+        self.open.retain(|_, (last, _)| index <= *last);
+        if row.iter().any(|text| !text.is_empty()) {
+            self.open.iter().for_each(|(&column, (_, text))| row[column].clone_from(text));
+        }
+        for (&(_, column), &last) in self.last_rows.range((index, 0)..=(index, u32::MAX)) {
+            self.open.extend(row.get(column as usize).map(|text| (column as usize, (last, text.clone()))));
+        }
+    }
+}
+
+fn read_sheet(source: &str, workbook: &mut Workbook, name: &str, has_merged: bool) -> Result<Contents> {
+    let regions = if has_merged { workbook.merge_cells_by_sheet_name(name) } else { Ok(Vec::new()) };
+    let mut merged = Merged::new(&regions.map_err(|cause| damaged(source, cause))?);
     // Cell by cell, since one far cell would make a dense range enormous.
     let mut reader = workbook.worksheet_cells_reader(name).map_err(|cause| damaged(source, cause))?;
     let mut grid = Grid::new(source, 0);
     let mut row: Vec<String> = Vec::new();
-    let (mut line, mut width, mut row_bytes) = (0, 0, 0);
+    let (mut index, mut width, mut row_bytes) = (0, 0, 0);
+    // Programs that write formulas leave a zero or nothing as each result. `None` once a formula has another.
+    let mut blank_formulas = Some(0);
     loop {
-        let cell = reader.next_cell().map_err(|cause| damaged(source, cause))?;
-        let cell_line = cell.as_ref().map(|cell| cell.get_position().0 as usize + 1);
-        if cell_line != Some(line) {
+        let cell = match blank_formulas {
+            Some(count) => reader.next_cell_with_formula_metadata().map(|cell| {
+                let cell = cell?;
+                if cell.formula.is_some() {
+                    blank_formulas = ["", "0"].contains(&text_of(&cell.value).as_str()).then_some(count + 1);
+                }
+                Some((cell.pos, text_of(&cell.value)))
+            }),
+            None => reader.next_cell().map(|cell| cell.map(|cell| (cell.get_position(), text_of(cell.get_value())))),
+        };
+        let cell = cell.map_err(|cause| damaged(source, cause))?;
+        if cell.as_ref().is_none_or(|((own, _), _)| *own != index) {
             width = width.max(row.len());
             row.resize(width, String::new());
-            grid.push(line, row.iter().map(|text| clean(text)))?;
+            merged.fill(index, &mut row);
+            grid.push(index as usize + 1, row.iter().map(|text| clean(text)))?;
             row.clear();
             row_bytes = 0;
         }
-        let Some(cell) = cell else { break };
-        line = cell_line.unwrap_or(line);
-        let (column, text) = (cell.get_position().1 as usize, text_of(cell.get_value()));
+        let Some(((own, column), text)) = cell else { break };
+        index = own;
+        let column = column as usize;
         if column >= 16_384 {
             return Err(damaged(source, "a cell lies beyond the last column of a worksheet"));
         }
@@ -87,6 +149,12 @@ fn read_sheet(source: &str, workbook: &mut Workbook, name: &str) -> Result<Conte
         }
     }
     let mut contents = grid.finish()?;
+    if let Some(count @ 1..) = blank_formulas {
+        contents.notes.push(format!(
+            "the formulas were probably never calculated, since all {count} have 0 or nothing as their result; \
+             recalculate the workbook in a spreadsheet program and save it"
+        ));
+    }
     contents.columns.iter_mut().for_each(restore_numbers);
     for name in &mut contents.names {
         *name = native_number(name).map_or(name.clone(), |value| Shortest(value).to_string());

@@ -19,14 +19,14 @@ fn roles_ignore_case_punctuation_and_units() {
 #[test]
 fn two_equal_candidates_are_not_guessed() {
     let table = table("SpotPriceDKK;SpotPriceEUR\n7;1\n");
-    assert_refused(table.require(Role::new("price", &["spot price"])), &["SpotPriceDKK", "--column price="]);
+    assert_refused(table.require(Role::new("price", &["spot price"])), &["SpotPriceDKK", "columns = price="]);
 }
 
 #[test]
 fn a_missing_column_lists_the_others_and_suggests_one() {
     assert_refused(
         table("hour,wnd speed\n1,2\n").require(SPEED),
-        &["\"hour\"", "perhaps \"wnd speed\"", "--column speed="],
+        &["\"hour\"", "perhaps \"wnd speed\"", "columns = speed="],
     );
 }
 

@@ -49,7 +49,7 @@ fn rows_of_one_time_are_matched_by_their_labels() {
     assert_eq!(short(&joined), "time,site,lead,f,o 00:00,A,1,1,10 00:00,A,2,2,10 00:00,B,1,3,20");
     assert_refused(
         Table::join(vec![forecasts(), file("o", "time,o", "00:00,1 00:00,2")]),
-        &["several rows", "--where"],
+        &["several rows", "filters"],
     );
     assert_refused(Table::join(vec![forecasts(), file("o", "time,o", "05:00,1")]), &["no time in common"]);
 }
@@ -75,7 +75,7 @@ fn a_series_is_looked_up_by_time() {
     );
     assert_refused(
         file("p", "time,p", "00:00,1 00:00,2").column("p").unwrap().series(),
-        &["line 3", "line 2", "--where"],
+        &["line 3", "line 2", "filters"],
     );
 }
 

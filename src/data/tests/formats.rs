@@ -47,7 +47,7 @@ fn encodings_and_compression_are_told_by_content() {
         assert_eq!(clean(&read(bytes, "{}").unwrap()), FILE);
     }
     let cyrillic = b"site,x\n\xC0\xE1,1\n";
-    assert_warns(&read(cyrillic.into(), "{}").unwrap(), "--encoding");
+    assert_warns(&read(cyrillic.into(), "{}").unwrap(), "`encoding`");
     assert_eq!(clean(&read(cyrillic.into(), r#"{"encoding": "cp1251"}"#).unwrap()), "site,x\nАб,1\n");
 }
 

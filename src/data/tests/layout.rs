@@ -55,6 +55,24 @@ fn units_and_groups_join_the_names() {
 }
 
 #[test]
+fn several_header_rows_give_one_name() {
+    let cases = [
+        ("time,speed,t\n,meters/second,Deg C\n,Avg,Smp", "time,speed [meters/second],t [Deg C]"),
+        ("time,Wind,Wind\n,Forecast (MW),Actual (MW)", "time,Wind Forecast (MW),Wind Actual (MW)"),
+        ("time,North,South\n,power,power", "time,North power,South power"),
+        ("time,Wind,Price\ntime,MW,EUR/MWh", "time,Wind [MW],Price [EUR/MWh]"),
+        (",A,B\n,forecast,observed\ntime,,", "time,A forecast,B observed"),
+        ("site,A,A\nlevel,0.1,0.9\ntime,,", "time,A 0.1,A 0.9"),
+        (",DK,DK\n,A,A\n,low,high\ntime,,", "time,DK A low,DK A high"),
+    ];
+    let rows =
+        "\n2024-01-31T00:00:00Z,1,2\n2024-01-31T01:00:00Z,3,4\n".to_owned() + &"2024-01-31T02:00:00Z,5,6\n".repeat(3);
+    for (header, names) in cases {
+        assert_eq!(clean(&table(&format!("{header}{rows}"))), format!("{names}{rows}"));
+    }
+}
+
+#[test]
 fn names_may_be_numbers_or_absent() {
     for file in ["turbine,0.5,1\nE-101,0,3\nV90,0,4\n", "lead,0.1,0.9\n1,2,3\n2,3,4\n"] {
         assert_eq!(clean(&table(file)), file);
@@ -101,6 +119,11 @@ fn broken_files_are_refused() {
         ("a,b\n1,\"x\n2,y\n", "line 2: a quotation mark"),
         ("<!DOCTYPE html>\n<p>Not found", "HTML"),
         ("%PDF-1.7", "PDF"),
+        ("[\n  {\"a\": 1}\n]", "JSON"),
+        ("<Prices><Point>1</Point></Prices>", "XML"),
+        ("GRIB\0\0\0\x02", "GRIB"),
+        ("CDF\x02", "NetCDF"),
+        ("ARROW1", "Feather"),
     ];
     for (file, cause) in cases {
         assert_refused(Table::from_bytes("t.csv", file.into(), &options("{}")), &["t.csv", cause]);

@@ -5,6 +5,7 @@ mod combining;
 mod formats;
 mod layout;
 mod numbers;
+mod periods;
 mod properties;
 mod real_data;
 mod times;

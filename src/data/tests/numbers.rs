@@ -43,7 +43,7 @@ fn anything_else_is_refused_with_its_place() {
     for bad in ["inf", "1e999", "about 3", "1.2.3", "12,34.5", "1 2", "--1", "5%", "0x10", "e5", "€"] {
         assert_refused(read(&["1.5", "2.5", bad], ';', "{}"), &["t.csv, line 4, column \"x\"", bad]);
     }
-    assert_refused(read(&["1.5", "2,5"], ';', "{}"), &["line 3", "--decimal"]);
+    assert_refused(read(&["1.5", "2,5"], ';', "{}"), &["line 3", "decimal"]);
 }
 
 #[test]
@@ -54,21 +54,21 @@ fn three_digits_after_a_point_are_decimals_between_commas() {
 
 #[test]
 fn an_ambiguous_mark_is_settled_by_the_column_the_file_or_the_option() {
-    assert_refused(read(&["9.557", "9.100"], ';', "{}"), &["9.557", "--decimal"]);
-    assert_refused(read(&["9,557", "9,100"], ',', "{}"), &["9,557", "--decimal"]);
+    assert_refused(read(&["9.557", "9.100"], ';', "{}"), &["9.557", "decimal"]);
+    assert_refused(read(&["9,557", "9,100"], ',', "{}"), &["9,557", "decimal"]);
     assert_eq!(read(&["9.557", "0.100"], ';', "{}").unwrap(), [9.557, 0.1]);
     assert_eq!(read(&["9.557", "1.000.000"], ';', "{}").unwrap(), [9557.0, 1e6]);
     assert_eq!(read(&["9.557"], ';', r#"{"decimal": "comma"}"#).unwrap(), [9557.0]);
     assert_eq!(clean(&table("x;y\n9.557;1,5\n")), "x,y\n9557,1.5\n");
     assert_eq!(clean(&table("x;y\n9.557;1.5\n")), "x,y\n9.557,1.5\n");
-    assert_refused(read(&["1.5"], ';', r#"{"decimal": "comma"}"#), &["--decimal"]);
+    assert_refused(read(&["1.5"], ';', r#"{"decimal": "comma"}"#), &["decimal"]);
 }
 
 #[test]
 fn whole_numbers_with_thousands_marks_are_recognised_and_reported() {
     let table = table(&format!("load;pumped\n9.557;873\n{}", "9.601;1.230\n".repeat(8)));
     assert!(clean(&table).starts_with("load,pumped\n9557,873\n9601,1230\n"));
-    assert_warns(&table, "--decimal point");
+    assert_warns(&table, "decimal = point");
 }
 
 #[test]

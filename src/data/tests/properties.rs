@@ -93,7 +93,7 @@ proptest! {
         let file = format!("time;site\n{lines}");
         let expected: Vec<_> = rows.iter().map(|&(time, _)| Some(time)).collect();
         prop_assert_eq!(named("t.csv", &file, &format!(r#"{{"zone": "{zone_name}"}}"#)).times().unwrap(), expected);
-        assert_refused(table(&file).times(), &["--zone"]);
+        assert_refused(table(&file).times(), &["`zone"]);
     }
 }
 

@@ -40,7 +40,7 @@ fn every_file_opens_with_all_its_columns() {
             .take(10)
             .any(|start| start == b"Start date" || start == b"Datum;Uhrz");
         if is_smard {
-            assert_refused(Table::read(&path, &options("{}")).unwrap().times(), &["--zone"]);
+            assert_refused(Table::read(&path, &options("{}")).unwrap().times(), &["`zone"]);
         }
         let table = Table::read(&path, &options(if is_smard { BERLIN } else { "{}" })).unwrap();
         // Hub heights such as "90;102" are lists, not numbers.

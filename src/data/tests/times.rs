@@ -25,6 +25,9 @@ fn spellings_of_one_time() {
         "2024-01-31T14:00+01:00[Europe/Berlin]",
         "2024-01-31 14:00 (CET)",
         "2024/1/31 13:00",
+        "31 01 2024 13:00",
+        "31. 1. 2024 13:00",
+        "31 ene 2024 13:00",
         "31.01.2024 13:00",
         "31.01.24 13.00 Uhr",
         "31-01-2024 13:00",
@@ -84,10 +87,10 @@ fn day_and_month_are_settled_by_the_column_or_the_option() {
     assert_eq!(first(&["03/04/2023", "03/14/2023"], "{}").unwrap(), utc("2023-03-04T00:00"));
     assert_eq!(first(&["03/04/2023 23:00", "03/05/2023 00:00"], "{}").unwrap(), utc("2023-03-04T23:00"));
     assert_eq!(first(&["03/04/23"], r#"{"date_order": "ymd"}"#).unwrap(), utc("2003-04-23T00:00"));
-    assert_refused(first(&["03/04/2023", "04/04/2023"], "{}"), &["line 2", "--date-order"]);
-    assert_refused(first(&["13/04/2023", "04/14/2023"], "{}"), &["line 3", "--date-order"]);
-    assert_refused(first(&["13/04/2023"], r#"{"date_order": "mdy"}"#), &["--date-order"]);
-    assert_refused(parse_time("03/04/2023", &options("{}")), &["--date-order"]);
+    assert_refused(first(&["03/04/2023", "04/04/2023"], "{}"), &["line 2", "date_order"]);
+    assert_refused(first(&["13/04/2023", "04/14/2023"], "{}"), &["line 3", "date_order"]);
+    assert_refused(first(&["13/04/2023"], r#"{"date_order": "mdy"}"#), &["date_order"]);
+    assert_refused(parse_time("03/04/2023", &options("{}")), &["date_order"]);
     assert_eq!(days(&table("time,issued\n01/05/2023,30/04/2023\n")), "01 00:00");
 }
 
@@ -132,11 +135,11 @@ fn a_zone_comes_from_the_cell_then_the_header_then_the_option() {
 fn times_without_a_zone_are_never_silently_utc() {
     let plain = column("time", &["2024-07-01 12:00"], "{}");
     assert_eq!(days(&plain), "01 12:00");
-    assert_warns(&plain, "--zone");
+    assert_warns(&plain, "`zone`");
     let dates = column("time", &["2024-07-01"], "{}");
     assert_eq!((days(&dates), dates.warnings()), ("01 00:00".into(), vec![]));
     let spring = ["2024-03-31 00:00", "2024-03-31 01:00", "2024-03-31 03:00"];
-    assert_refused(column("time", &spring, "{}").times(), &["skips", "--zone"]);
+    assert_refused(column("time", &spring, "{}").times(), &["skips", "`zone"]);
     assert_eq!(days(&column("time", &spring, BERLIN)), "30 23:00, 31 00:00, 31 01:00");
     assert_eq!(days(&column("time", &spring, r#"{"zone": "UTC"}"#)), "31 00:00, 31 01:00, 31 03:00");
 }
@@ -145,7 +148,7 @@ fn times_without_a_zone_are_never_silently_utc() {
 fn the_skipped_hour_may_only_be_an_empty_row() {
     let file = |value| named("t.csv", &format!("time,x\n2024-03-31 01:00,1\n2024-03-31 02:00,{value}\n"), BERLIN);
     assert_eq!(days(&file("")), "31 00:00, none");
-    assert_refused(file("2").times(), &["line 3", "does not exist", "--zone"]);
+    assert_refused(file("2").times(), &["line 3", "does not exist", "`zone"]);
 }
 
 fn autumn(rows: &str, json: &str) -> Table {
@@ -171,7 +174,7 @@ fn stamps_at_the_end_of_a_period_move_to_its_start() {
     let json = r#"{"zone": "Europe/Berlin", "stamps": "end"}"#;
     for rows in ["01:00,A 02:00,A 02:00,A 03:00,A 04:00,A", "01:00,A 02:00,A 03:00,A 03:00,A 04:00,A"] {
         assert_eq!(days(&autumn(rows, json)), "26 22:00, 26 23:00, 27 00:00, 27 01:00, 27 02:00", "{rows}");
-        assert_refused(autumn(rows, "{}").times(), &["repeats", "--zone"]);
+        assert_refused(autumn(rows, "{}").times(), &["repeats", "`zone"]);
     }
     let table = named("t.csv", "time,issued\n2024-01-31T00:30Z,2024-01-30T12:00Z\n2024-01-31T01:00Z,\n", json);
     assert_eq!(clean(&table), "time,issued\n2024-01-31T00:00:00Z,2024-01-30T12:00:00Z\n2024-01-31T00:30:00Z,\n");

@@ -6,9 +6,11 @@ use jiff::civil::DateTime;
 use jiff::tz::{AmbiguousOffset, Offset, TimeZone};
 use jiff::{SignedDuration, Timestamp};
 
-use super::{as_if_utc, is_hour_name};
+use super::stamp::Pass;
+use super::zone::{self, ZONE};
+use super::{STAMPS, as_if_utc, numbered};
 use crate::Result;
-use crate::data::names::quoted;
+use crate::data::names::{self, quoted};
 use crate::data::sheet::Sheet;
 use crate::data::{ColumnKind, number};
 use crate::text::format::counted;
@@ -19,12 +21,22 @@ pub struct Reading {
     pub civil: DateTime,
     /// The offset, where the cell states it.
     pub offset: Option<Offset>,
+    pub pass: Option<Pass>,
 }
 
 /// Times in UTC, and what the user should be told about them.
 pub struct Converted {
     pub times: Vec<Option<Timestamp>>,
     pub notes: Vec<String>,
+}
+
+/// Some publishers keep a row without values for an hour that does not exist.
+pub fn is_placeholder(sheet: &Sheet, row: usize) -> bool {
+    let is_measured = |&column: &usize| {
+        sheet.kind(column) == ColumnKind::Number && !numbered::is_calendar_name(&sheet.names()[column])
+    };
+    let mut cells = (0..sheet.names().len()).filter(is_measured).map(|column| sheet.cells(column).text(row)).peekable();
+    cells.peek().is_some() && cells.all(|text| number::is_missing(&text))
 }
 
 pub struct LocalColumn<'a> {
@@ -46,8 +58,15 @@ impl LocalColumn<'_> {
             let mut next = row + 1;
             match self.readings[row].map(|reading| (reading.civil, offset_of(reading))) {
                 None => {}
+                // Some exchanges keep a row for the second pass on every day.
+                Some((_, AmbiguousOffset::Unambiguous { .. })) if self.needs_fold(row) => {
+                    match is_placeholder(self.sheet, row) {
+                        true => skipped.push(row),
+                        false => return Err(self.not_repeated(row, zone)),
+                    }
+                }
                 Some((civil, AmbiguousOffset::Unambiguous { offset })) => times[row] = offset.to_timestamp(civil).ok(),
-                Some((_, AmbiguousOffset::Gap { .. })) if self.is_placeholder(row) => skipped.push(row),
+                Some((_, AmbiguousOffset::Gap { .. })) if is_placeholder(self.sheet, row) => skipped.push(row),
                 Some((_, AmbiguousOffset::Gap { .. })) => return Err(self.nonexistent(row, zone)),
                 Some((civil, fold @ AmbiguousOffset::Fold { before, after })) => {
                     let in_same_fold = |other: Reading| other.civil.date() == civil.date() && offset_of(other) == fold;
@@ -67,7 +86,7 @@ impl LocalColumn<'_> {
         let mut notes = Vec::new();
         if let Some(&first) = skipped.first() {
             let (rows, line) = (counted(skipped.len(), "empty row"), self.sheet.line(first));
-            notes.push(format!("no time for {rows} in the hour that the clocks skip, the first at {line}"));
+            notes.push(format!("no time for {rows} in an hour that the clocks do not show, the first at {line}"));
         }
         if let Some(&first) = unsettled.first() {
             notes.push(format!(
@@ -83,24 +102,46 @@ impl LocalColumn<'_> {
         self.readings.get(row).copied().flatten().map(|reading| reading.civil)
     }
 
-    /// Some publishers keep a row without values for the hour that does not exist.
-    fn is_placeholder(&self, row: usize) -> bool {
-        let sheet = self.sheet;
-        let is_measured =
-            |&column: &usize| sheet.kind(column) == ColumnKind::Number && !is_hour_name(&sheet.names()[column]);
-        let mut cells =
-            (0..sheet.names().len()).filter(is_measured).map(|column| sheet.cells(column).text(row)).peekable();
-        cells.peek().is_some() && cells.all(|text| number::is_missing(&text))
+    fn pass(&self, row: usize) -> Option<Pass> {
+        self.readings[row]?.pass
+    }
+
+    fn needs_fold(&self, row: usize) -> bool {
+        self.readings[row].is_some_and(|reading| reading.pass == Some(Pass::Second) && reading.offset.is_none())
+    }
+
+    fn not_repeated(&self, row: usize, zone: &TimeZone) -> crate::Error {
+        let (zone, advice) = (zone.iana_name().unwrap_or("this zone"), zone::advice(&self.sheet.source));
+        let problem = format!("is marked as a repeated hour, but the clocks do not repeat it in {zone}; {advice}");
+        self.sheet.cell_error(self.column, row, problem)
     }
 
     fn nonexistent(&self, row: usize, zone: &TimeZone) -> crate::Error {
         let problem = format!(
-            "does not exist in {}, where the clocks skip that hour; if the file keeps one offset all year, \
-             give it, as in --zone {}=+01:00",
+            "{}does not exist in {}, where the clocks skip that hour. If the times are the ends of their periods, pass \
+             {}; if the publisher uses another clock, give that with {}",
+            self.civil(row).map(|civil| civil.strftime("(%H:%M) ").to_string()).unwrap_or_default(),
             zone.iana_name().unwrap_or("this zone"),
-            self.sheet.source
+            STAMPS.with("end"),
+            ZONE.with(format!("{}=ZONE", self.sheet.source))
         );
         self.sheet.cell_error(self.column, row, problem)
+    }
+
+    /// The second pass, where a letter or a column such as ERCOT's `DSTFlag` marks it.
+    fn marked_passes(&self, run: &Range<usize>) -> Option<Vec<bool>> {
+        // A lone `a` marks the second pass in Poland, so only `B` is proof.
+        let by_letter: Vec<bool> = run.clone().map(|row| self.pass(row) == Some(Pass::Second)).collect();
+        if by_letter.contains(&true) {
+            return Some(by_letter);
+        }
+        let is_flag = |name: &String| ["dstflag", "repeatedhourflag"].contains(&names::key(name).as_str());
+        let flags = self.sheet.cells(self.sheet.names().iter().position(is_flag)?);
+        let is_set = |row: usize| ["Y", "true", "True"].contains(&&*flags.text(row));
+        // Elsewhere such a flag means summer time, and is set on one side of the change.
+        let mut beside = run.start.checked_sub(1).into_iter().chain((run.end < flags.len()).then_some(run.end));
+        let by_flag: Vec<bool> = run.clone().map(is_set).collect();
+        (run.start > 0 && by_flag.contains(&true) && !beside.any(is_set)).then_some(by_flag)
     }
 
     fn is_newest_first(&self, run: &Range<usize>) -> bool {
@@ -119,6 +160,9 @@ impl LocalColumn<'_> {
 
     /// For consecutive rows in a repeated hour, which are in its second pass. `None` if nothing shows it.
     fn second_passes(&self, run: Range<usize>) -> Result<Option<Vec<bool>>> {
+        if let Some(marked) = self.marked_passes(&run) {
+            return Ok(Some(marked));
+        }
         let newest_first = self.is_newest_first(&run);
         let mut rows: Vec<usize> = run.clone().collect();
         let mut above = self.rows_of_one_stamp((0..run.start).rev(), run.start);

@@ -1,25 +1,40 @@
 //! Columns of times: from what the cells say to UTC.
 
+mod counting;
+pub(super) mod duration;
+mod ends;
 mod local;
+mod numbered;
 mod order;
 pub(crate) mod spacing;
 pub(super) mod stamp;
+pub(super) mod stated;
+pub(super) mod words;
 mod written;
 pub(super) mod zone;
 
+use jiff::Timestamp;
 use jiff::civil::DateTime;
 use jiff::tz::{Offset, TimeZone};
-use jiff::{SignedDuration, Timestamp};
 
 use super::cells::Cells;
 use super::names::{self, quoted};
 use super::sheet::Sheet;
-use super::{ColumnKind, PeriodEdge, Role, TableOptions};
+use super::{ColumnKind, Role, TableOptions};
+use crate::setting::Setting;
 use crate::{Error, Result};
-use local::{Converted, LocalColumn, Reading};
+use ends::Ends;
+use local::{LocalColumn, Reading};
+pub(super) use numbered::date_from_parts;
+use order::DATE_ORDER;
+use words::is_end_name;
+pub(super) use words::is_time_name;
 use written::Written;
+pub(super) use written::parse_cells;
 
-/// Reads one time, such as that of `--train-until`, in any spelling that a table may use.
+const STAMPS: Setting = Setting("stamps");
+
+/// Reads one time, such as the end of the training data, in any spelling that a table may use.
 ///
 /// Without an offset it is in the zone of `options`, or else in UTC.
 pub fn parse_time(text: &str, options: &TableOptions) -> Result<Timestamp> {
@@ -36,7 +51,7 @@ pub fn parse_time(text: &str, options: &TableOptions) -> Result<Timestamp> {
         [] => Err(refuse(written::NOT_A_TIME)),
         [civil] => (zone.to_ambiguous_timestamp(civil).unambiguous())
             .map_err(|_| refuse("is in an hour that the clocks skip or repeat; add its offset, as in +01:00")),
-        _ => Err(refuse("can be read as more than one date; write it like 2024-01-31, or pass --date-order")),
+        _ => Err(refuse(&format!("can be read as more than one date; write it like 2024-01-31, or pass {DATE_ORDER}"))),
     }
 }
 
@@ -45,135 +60,86 @@ fn as_if_utc(civil: DateTime) -> Timestamp {
     Offset::UTC.to_timestamp(civil).unwrap_or_default()
 }
 
-/// Whether numbers under this name, such as `20080101`, may be times.
-pub(super) fn is_time_name(name: &str) -> bool {
-    const ENDINGS: &[&str] = &["date", "time", "stamp", "datum", "zeit", "utc", "epoch"];
-    const WHOLE: &[&str] = &["day", "issue", "issued", "init", "ts", "hour dk"];
-    let stem = names::split_unit(name).stem;
-    let has_ending = names::words(name).iter().any(|word| ENDINGS.iter().any(|ending| word.ends_with(ending)));
-    (has_ending && !is_duration_name(name))
-        || Role::TIME.spellings().chain(WHOLE.iter().copied()).any(|spelling| names::key(spelling) == stem)
-}
-
-/// A lead time of `06:00` is no time of day, and one of 43200 seconds is no serial date.
-fn is_duration_name(name: &str) -> bool {
-    ["lead", "horizon", "step", "duration"].iter().any(|word| names::key(name).contains(word))
-}
-
-fn is_hour_name(name: &str) -> bool {
-    const NAMES: &[&str] = &["hour", "hr", "hourofday", "hourending", "he", "stunde", "heure", "hora"];
-    NAMES.contains(&names::split_unit(name).stem.as_str())
-}
-
 /// The column that says which time a row is about.
 pub(super) fn main_column(sheet: &Sheet) -> Option<usize> {
-    const OTHER_TIMES: &[&str] = &["issue", "publish", "creat", "updat", "init", "run", "reference", "end"];
+    const OTHER_TIMES: &[&str] = &["issue", "publish", "creat", "updat", "init", "run", "reference"];
     let mapped = sheet.options.columns.iter().find(|(role, _)| Role::TIME.is_called(role));
     if let Some(column) = mapped.and_then(|(_, wanted)| sheet.column_meant_by(wanted).ok()?) {
         return Some(column);
     }
     let taken = sheet.mapped_columns();
-    let holds_times = |column: &usize| sheet.kind(*column) == ColumnKind::Time && !taken.contains(column);
+    let is_free_time = |column: &usize| sheet.kind(*column) == ColumnKind::Time && !taken.contains(column);
+    // A folder's key such as `date=2024-01-31` is coarser than the times inside its files.
+    let own_columns = sheet.names().len() - sheet.contents.key_columns;
+    let has_own_times = (0..own_columns).any(|column| is_free_time(&column));
+    let holds_times = |column: &usize| is_free_time(column) && (*column < own_columns || !has_own_times);
+    let is_end = |&column: &usize| is_end_name(&sheet.names()[column]);
     let is_other_time = |column: usize| {
         names::words(&sheet.names()[column]).iter().any(|word| OTHER_TIMES.iter().any(|start| word.starts_with(start)))
     };
     let in_utc = |&column: &usize| zone::in_header(&sheet.names()[column]) == Some(TimeZone::UTC);
     let named = Role::TIME.spellings().find_map(|spelling| {
         let found: Vec<usize> = names::called(sheet.names(), spelling)?.into_iter().filter(holds_times).collect();
-        found.iter().copied().find(in_utc).or(found.first().copied())
+        found.into_iter().min_by_key(|column| (is_end(column), !in_utc(column)))
     });
-    let first = (0..sheet.names().len()).filter(holds_times).find(|&column| !is_other_time(column));
+    let first = (0..sheet.names().len()).filter(holds_times).filter(|&column| !is_other_time(column));
+    let first = first.min_by_key(is_end);
     // Energinet's forecasts have `HourUTC` first and the time of publication in `TimestampUTC`.
-    first.filter(|column| in_utc(column) && sheet.names()[*column].ends_with("UTC")).or(named).or(first)
+    first
+        .filter(|column| in_utc(column) && !is_end(column) && sheet.names()[*column].ends_with("UTC"))
+        .or(named)
+        .or(first)
 }
 
 /// The times of a column in UTC.
 pub(super) fn read_column(sheet: &Sheet, column: usize) -> Result<Vec<Option<Timestamp>>> {
-    let marks_end = sheet.options.stamps == Some(PeriodEdge::End) && sheet.time_column == Some(column);
-    if let Cells::Times(times) = sheet.cells(column) {
-        return if marks_end { starts_of(sheet, times) } else { Ok(times.clone()) };
+    let is_main = sheet.time_column == Some(column);
+    if let Cells::Times(times) = sheet.cells(column)
+        && !(is_main && are_daily(times) && written::may_be_dates(sheet, column))
+    {
+        return match Ends::of(sheet, column, [column].into_iter()) {
+            Some(ends) => ends.starts_of(times),
+            None => Ok(times.clone()),
+        };
     }
-    let written = Written::read(sheet, column)?;
+    let mut written = Written::read(sheet, column)?;
+    let order = order::settle(sheet, written.date_column, &written.stamps, written.numbering.is_some())?;
+    let stated = stated::Zones::of(sheet, &written)?;
+    if let Some(numbering) = written.numbering.take() {
+        numbering.complete(sheet, &mut written, order, stated.zone.as_ref())?;
+    }
+    let has_clocks = written.stamps.iter().flatten().any(|stamp| stamp.clock.is_some());
+    let ends = Ends::of(sheet, column, written.columns().filter(|_| has_clocks)).filter(|_| !written.marks_start);
+    if ends.is_some() {
+        written.close_days();
+    }
+
     let column = written.date_column;
-    let order = order::settle(sheet, column, &written.stamps)?;
     let mut readings = Vec::with_capacity(sheet.len());
     for (row, stamp) in written.stamps.iter().enumerate() {
         let reading = stamp.map(|stamp| {
-            let civil = (stamp.civil(order))
-                .ok_or_else(|| sheet.cell_error(column, row, "is not a date in the order that --date-order gives"))?;
-            Ok(Reading { civil, offset: stamp.clock.and_then(|clock| clock.offset) })
+            let civil = stamp.civil(order).ok_or_else(|| {
+                sheet.cell_error(column, row, format!("is not a date in the order that {DATE_ORDER} gives"))
+            })?;
+            let (offset, pass) = stamp.clock.map_or((None, None), |clock| (clock.offset, clock.pass));
+            Ok(Reading { civil, offset, pass })
         });
         readings.push(reading.transpose()?);
     }
-    let zone = zone_of(sheet, &written, &readings)?;
+    let zone = stated.settle(sheet, column, &mut readings, has_clocks)?;
     let convert = |readings: &[Option<Reading>]| LocalColumn { sheet, column, readings }.to_utc(&zone);
-    let converted =
-        if marks_end && !written.marks_start { convert_ends(sheet, &readings, convert)? } else { convert(&readings)? };
+    let converted = match ends {
+        Some(ends) => ends.convert(&readings, convert)?,
+        None => convert(&readings)?,
+    };
     converted.notes.into_iter().for_each(|note| sheet.note(note));
     Ok(converted.times)
 }
 
-/// The zone of the cells that state no offset.
-fn zone_of(sheet: &Sheet, written: &Written, readings: &[Option<Reading>]) -> Result<TimeZone> {
-    let zoneless = readings.iter().flatten().filter(|reading| reading.offset.is_none());
-    if zoneless.clone().next().is_none() {
-        return Ok(TimeZone::UTC);
-    }
-    let name = quoted(&sheet.names()[written.date_column]);
-    let mut headers = written.clock_column.into_iter().chain([written.date_column]);
-    match (headers.find_map(|column| zone::in_header(&sheet.names()[column])), &sheet.zone) {
-        (Some(stated), Some(given)) if sheet.zone_is_own && stated != TimeZone::UTC => return Ok(given.clone()),
-        (Some(stated), Some(given)) if stated != *given && stated != TimeZone::UTC => {
-            let source = &sheet.source;
-            sheet.note(format!("{name} is read in the zone that its name states; --zone {source}=ZONE overrides that"));
-            return Ok(stated);
-        }
-        (Some(stated), _) => return Ok(stated),
-        (None, Some(given)) => return Ok(given.clone()),
-        (None, None) => {}
-    }
-    if let Some(change) = zone::clock_change(zoneless.map(|reading| as_if_utc(reading.civil)).collect()) {
-        return Err(Error::input(format!(
-            "{source}: {name} states no time zone, but it {} the hour from {}, as local time does; give the zone, \
-             as in --zone {example} (for this file alone: --zone {source}={example})",
-            if change.is_repeated { "repeats" } else { "skips" },
-            change.hour.strftime("%H:%M on %Y-%m-%d"),
-            source = sheet.source,
-            example = change.example,
-        )));
-    }
-    if written.stamps.iter().flatten().any(|stamp| stamp.clock.is_some()) {
-        sheet.note(format!("{name} states no time zone and is read as UTC; if it is local time, pass --zone"));
-    }
-    Ok(TimeZone::UTC)
-}
-
-fn period_length(sheet: &Sheet, times: impl Iterator<Item = Timestamp>) -> Result<SignedDuration> {
-    spacing::usual_step(&spacing::distinct(times)).ok_or_else(|| {
-        Error::input(format!("{}: --stamps end needs two different times to see how long a period is", sheet.source))
-    })
-}
-
-fn starts_of(sheet: &Sheet, ends: &[Option<Timestamp>]) -> Result<Vec<Option<Timestamp>>> {
-    let step = period_length(sheet, ends.iter().flatten().copied())?;
-    Ok(ends.iter().map(|end| end.and_then(|end| end.checked_sub(step).ok())).collect())
-}
-
-/// A period that ends at a clock change is stamped by the new clock in some files and by the old one in others.
-/// The wrong reading fails or makes two periods one.
-fn convert_ends(
-    sheet: &Sheet,
-    ends: &[Option<Reading>],
-    convert: impl Fn(&[Option<Reading>]) -> Result<Converted>,
-) -> Result<Converted> {
-    let step = period_length(sheet, ends.iter().flatten().map(|end| as_if_utc(end.civil)))?;
-    let starts: Vec<Option<Reading>> =
-        ends.iter().map(|end| end.map(|end| Reading { civil: end.civil.saturating_sub(step), ..end })).collect();
-    let by_new_clock = convert(ends).and_then(|ends| Ok(Converted { times: starts_of(sheet, &ends.times)?, ..ends }));
-    let periods = |converted: &Converted| spacing::distinct(converted.times.iter().flatten().copied()).len();
-    match (by_new_clock, convert(&starts)) {
-        (Ok(by_new), Ok(by_old)) if periods(&by_new) > periods(&by_old) => Ok(by_new),
-        (_, Ok(by_old)) => Ok(by_old),
-        (by_new, Err(_)) => by_new,
-    }
+/// Whether all times are within an hour of one time of day.
+fn are_daily(times: &[Option<Timestamp>]) -> bool {
+    let mut seconds = times.iter().flatten().map(|time| time.as_second());
+    seconds
+        .next()
+        .is_some_and(|first| seconds.all(|other| [0, 3600, 82_800].contains(&(other - first).rem_euclid(86_400))))
 }

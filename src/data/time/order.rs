@@ -7,8 +7,11 @@ use super::{as_if_utc, spacing};
 use crate::Result;
 use crate::data::ColumnKind;
 use crate::data::DateOrder::{self, DayFirst, MonthFirst, YearFirst};
-use crate::data::names::quoted;
+use crate::data::names::{self, quoted};
 use crate::data::sheet::Sheet;
+use crate::setting::Setting;
+
+pub const DATE_ORDER: Setting = Setting("date_order");
 
 /// The orders in use with this separator. Nobody puts the month first with points.
 pub fn customary(stamp: &Stamp) -> &'static [DateOrder] {
@@ -24,7 +27,9 @@ fn is_unordered(stamp: &Stamp) -> bool {
 }
 
 /// The one order in which all dates of the column exist, or that the rest of the file shows.
-pub fn settle(sheet: &Sheet, column: usize, stamps: &[Option<Stamp>]) -> Result<DateOrder> {
+///
+/// With `fills_days`, other columns divide each date into periods.
+pub fn settle(sheet: &Sheet, column: usize, stamps: &[Option<Stamp>], fills_days: bool) -> Result<DateOrder> {
     if let Some(order) = sheet.options.date_order {
         return Ok(order);
     }
@@ -37,7 +42,7 @@ pub fn settle(sheet: &Sheet, column: usize, stamps: &[Option<Stamp>]) -> Result<
             return Err(sheet.cell_error(
                 column,
                 row,
-                "is not a date in the order of the rest of its column (see --date-order)",
+                format!("is not a date in the order of the rest of its column (see {DATE_ORDER})"),
             ));
         }
     }
@@ -52,10 +57,18 @@ pub fn settle(sheet: &Sheet, column: usize, stamps: &[Option<Stamp>]) -> Result<
     if let Some(order) = only(&orders, |order| others.iter().all(|stamp| stamp.civil(order).is_some())) {
         return Ok(order);
     }
+    // ENTSO-E calls its intervals market time units, and always puts the day first.
+    let is_entsoe = names::words(&sheet.names()[column]).iter().any(|word| word == "mtu");
+    let ends: Vec<Stamp> = sheet.cells(column).present().map_while(|text| stamp::parse_end(&text)).collect();
+    if is_entsoe && !ends.is_empty() && orders.contains(&DayFirst) {
+        return Ok(DayFirst);
+    }
     // Hours that run on through midnight would jump by a month in the wrong order.
     let runs_on = |order| {
-        let times = spacing::distinct(stamps.iter().flatten().filter_map(|stamp| stamp.civil(order)).map(as_if_utc));
-        spacing::gaps(&times).iter().all(|&gap| gap < SignedDuration::from_hours(24))
+        let times = spacing::distinct(
+            stamps.iter().flatten().chain(&ends).filter_map(|stamp| stamp.civil(order)).map(as_if_utc),
+        );
+        spacing::gaps(&times).iter().all(|&gap| gap < SignedDuration::from_hours(24 + i64::from(fills_days)))
     };
     if let Some(order) = only(&orders, runs_on) {
         let first_part = match order {
@@ -65,13 +78,15 @@ pub fn settle(sheet: &Sheet, column: usize, stamps: &[Option<Stamp>]) -> Result<
         };
         sheet.note(format!(
             "the dates in {} are read with the {first_part} first, since only then do they run on without a jump \
-             (see --date-order)",
+             (see {DATE_ORDER})",
             quoted(&sheet.names()[column])
         ));
         return Ok(order);
     }
-    let problem =
-        "can be read as more than one date, and the column does not show which; pass --date-order dmy, mdy or ymd";
+    let problem = format!(
+        "can be read as more than one date, and the column does not show which; pass {}, mdy or ymd",
+        DATE_ORDER.with("dmy")
+    );
     Err(sheet.cell_error(column, doubtful_row, problem))
 }
 

@@ -26,7 +26,10 @@ pub fn usual_step(distinct: &[Timestamp]) -> Option<SignedDuration> {
 
 /// How long the row at each time lasts. It follows a file that changes from hours to quarter hours.
 pub fn periods(distinct: &[Timestamp]) -> Vec<SignedDuration> {
-    let gaps = gaps(distinct);
+    periods_of(gaps(distinct), distinct)
+}
+
+fn periods_of(gaps: Vec<SignedDuration>, distinct: &[Timestamp]) -> Vec<SignedDuration> {
     let is_steady = |run: &[SignedDuration]| run.len() >= STEADY_RUN && run[0] <= SignedDuration::from_hours(1);
     let mut step = usual_step(distinct).unwrap_or_default();
     let mut periods = Vec::with_capacity(distinct.len());
@@ -37,6 +40,13 @@ pub fn periods(distinct: &[Timestamp]) -> Vec<SignedDuration> {
         periods.extend(run.iter().map(|&gap| gap.min(step)));
     }
     periods.resize(distinct.len(), step);
+    periods
+}
+
+/// How long the row that ends at each time lasts.
+pub fn periods_before(distinct: &[Timestamp]) -> Vec<SignedDuration> {
+    let mut periods = periods_of(gaps(distinct).into_iter().rev().collect(), distinct);
+    periods.reverse();
     periods
 }
 

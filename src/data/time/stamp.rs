@@ -4,6 +4,7 @@ use jiff::civil::{Date, DateTime, Time};
 use jiff::tz::Offset;
 use jiff::{SignedDuration, Timestamp};
 
+use super::words::{MONTHS, OFFSETS, WEEKDAYS};
 use crate::data::DateOrder;
 
 /// A date and time as written.
@@ -18,9 +19,33 @@ pub struct Stamp {
 pub struct Clock {
     pub since_midnight: SignedDuration,
     pub offset: Option<Offset>,
+    pub pass: Option<Pass>,
 }
 
+impl Clock {
+    pub fn at(since_midnight: SignedDuration) -> Self {
+        Self { since_midnight, offset: None, pass: None }
+    }
+}
+
+/// Which of the two passes through the repeated hour of autumn a letter marks, as in `2A:00` and `2B:00`.
 #[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Pass {
+    First,
+    Second,
+}
+
+impl Pass {
+    pub fn of_letter(letter: char) -> Option<Self> {
+        match letter {
+            'A' | 'a' => Some(Self::First),
+            'B' | 'b' => Some(Self::Second),
+            _ => None,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Day {
     Known(Date),
     /// Three numbers such as `03/04/2023`.
@@ -30,7 +55,7 @@ pub enum Day {
     },
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Digits {
     value: i64,
     count: usize,
@@ -60,30 +85,6 @@ fn date(year: Digits, month: i64, day: i64) -> Option<Date> {
     };
     Date::new(year as i16, month.try_into().ok()?, day.try_into().ok()?).ok()
 }
-
-const MONTHS: [&[&str]; 12] = [
-    &["january", "januar", "januari", "janvier"],
-    &["february", "februar", "februari", "février"],
-    &["march", "märz", "mrz", "maart", "marts", "mars"],
-    &["april", "avril"],
-    &["may", "mai", "mei", "maj"],
-    &["june", "juni", "juin"],
-    &["july", "juli", "juillet"],
-    &["august", "augustus", "août"],
-    &["september", "septembre"],
-    &["october", "oktober", "octobre"],
-    &["november", "novembre"],
-    &["december", "dezember", "décembre"],
-];
-const WEEKDAYS: [&str; 7] = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
-
-/// Abbreviations that name one offset, in hours.
-const OFFSETS: [(i8, &[&str]); 4] = [
-    (0, &["z", "utc", "gmt", "wet"]),
-    (1, &["cet", "mez", "bst", "west"]),
-    (2, &["cest", "mesz", "eet"]),
-    (3, &["eest"]),
-];
 
 fn abbreviates(word: &str, full: &str) -> bool {
     word.len() >= 3 && full.get(..word.len()).is_some_and(|start| start.eq_ignore_ascii_case(word))
@@ -160,11 +161,15 @@ impl<'a> Cursor<'a> {
             let (year, day) = if first.count == 4 { (first, last) } else { (last, first) };
             return date(year, month, day.value).map(Day::Known);
         }
-        let separator = self.one_of("-./")?;
-        let second = self.digits()?;
-        self.one_of("-./").filter(|&again| again == separator)?;
-        let third = self.digits()?;
+        let separator = self.one_of("-./_ ")?;
+        let mut field = |is_last: bool| {
+            self.take_while(|letter| separator == '.' && letter == ' ');
+            self.digits().filter(|_| is_last || self.one_of("-./_ ") == Some(separator))
+        };
+        let (second, third) = (field(false)?, field(true)?);
         match (first.count, second.count, third.count) {
+            // Spaces also separate plain numbers, so only a date that is written in full counts.
+            counts if separator == ' ' && ![(4, 2, 2), (2, 2, 4)].contains(&counts) => None,
             (4, 1..=2, 1..=2) => date(first, second.value, third.value).map(Day::Known),
             (1..=2, 1..=2, 2 | 4) => {
                 Some(Day::Unordered { fields: [first, second, third], separator: separator as u8 })
@@ -183,6 +188,8 @@ impl<'a> Cursor<'a> {
 
     fn clock(&mut self) -> Option<Clock> {
         let first = self.digits()?;
+        let pass =
+            self.attempt(|text| text.one_of("AaBb").filter(|_| text.0.starts_with(':')).and_then(Pass::of_letter));
         let (mut hour, minute, second) = match first.count {
             1 | 2 => (first.value, self.sixtieths().unwrap_or(0), self.sixtieths()),
             3 | 4 => (first.value / 100, first.value % 100, None),
@@ -202,7 +209,7 @@ impl<'a> Cursor<'a> {
         self.keyword(&["uhr", "h"]);
         let since_midnight = SignedDuration::new(3600 * hour + 60 * minute + second, nanoseconds as i32);
         let is_valid = minute < 60 && second < 60 && since_midnight <= SignedDuration::from_hours(24);
-        is_valid.then(|| Clock { since_midnight, offset: self.offset() })
+        is_valid.then(|| Clock { since_midnight, offset: self.offset(), pass })
     }
 
     fn offset(&mut self) -> Option<Offset> {
@@ -271,7 +278,7 @@ fn compact_date(value: i64) -> Option<Date> {
 
 fn from_civil(civil: DateTime, offset: Option<Offset>) -> Stamp {
     let since_midnight = civil.time().duration_since(Time::midnight());
-    Stamp { day: Day::Known(civil.date()), clock: Some(Clock { since_midnight, offset }) }
+    Stamp { day: Day::Known(civil.date()), clock: Some(Clock { since_midnight, offset, pass: None }) }
 }
 
 /// A time that is one number: `2009070100`, a spreadsheet's serial day, or a Unix time.
@@ -289,7 +296,7 @@ fn from_number(text: &str) -> Option<Stamp> {
             let (seconds, nearest_minute) = (86_400.0 * share, 60.0 * (1440.0 * share).round());
             let seconds = if (seconds - nearest_minute).abs() <= precision { nearest_minute } else { seconds.round() };
             let day = jiff::civil::date(1899, 12, 30).checked_add(SignedDuration::from_hours(24 * value)).ok()?;
-            let clock = Clock { since_midnight: SignedDuration::from_secs(seconds as i64), offset: None };
+            let clock = Clock::at(SignedDuration::from_secs(seconds as i64));
             Some(Stamp { day: Day::Known(day), clock: (share > 0.0).then_some(clock) })
         }
         8 | 10 | 12 | 14 if share == 0.0 && (whole.starts_with("19") || whole.starts_with("20")) => {
@@ -326,6 +333,14 @@ pub fn parse_clock(text: &str) -> Option<Clock> {
 pub fn leading_offset(text: &str) -> Option<(Offset, &str)> {
     let mut cursor = Cursor(text);
     cursor.signed_offset().map(|offset| (offset, cursor.0))
+}
+
+/// The end of an interval whose two ends have a date.
+pub fn parse_end(text: &str) -> Option<Stamp> {
+    let mut cursor = Cursor(text);
+    cursor.stamp()?;
+    cursor.skip("-–—/");
+    cursor.stamp()
 }
 
 /// Whether a cell is an interval, whose start is known whatever the other stamps mark.

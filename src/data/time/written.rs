@@ -1,21 +1,26 @@
 //! The stamps of a column, completed by the column that holds their time of day.
 
 use jiff::SignedDuration;
-use jiff::tz::{Offset, TimeZone};
+use jiff::tz::Offset;
 
-use super::stamp::{self, Clock, Stamp};
-use super::{is_duration_name, is_hour_name, order};
+use super::numbered::Numbering;
+use super::stamp::{self, Clock, Day, Stamp};
+use super::words::{is_date_name, is_duration_name, is_end_name};
 use crate::Result;
-use crate::data::names::{self, quoted};
 use crate::data::sheet::Sheet;
-use crate::data::{ColumnKind, number};
+use crate::data::{ColumnKind, DateOrder, number};
 
 pub const NOT_A_TIME: &str = "is not a date or time; write it like 2024-01-31 13:45";
+
+const DAY: SignedDuration = SignedDuration::from_hours(24);
 
 pub struct Written {
     pub stamps: Vec<Option<Stamp>>,
     pub date_column: usize,
+    /// The column with the time of day, or with the number of the period.
     pub clock_column: Option<usize>,
+    /// The numbered periods, which become times once the order of the dates and the zone are known.
+    pub numbering: Option<Numbering>,
     /// Whether the spelling itself shows that the stamps are the starts of their periods.
     pub marks_start: bool,
 }
@@ -30,27 +35,66 @@ impl Written {
             stamps: parse_cells(sheet, date_column, NOT_A_TIME, stamp::parse)?,
             date_column,
             clock_column: None,
+            numbering: None,
             marks_start: holds_intervals(sheet, date_column),
         };
         written.undo_false_offsets();
         // Spreadsheets and data frames write a plain date with a time of midnight.
         let is_date =
             |stamp: &Stamp| stamp.clock.is_none_or(|clock| clock.since_midnight.is_zero() && clock.offset.is_none());
-        if !written.stamps.iter().flatten().all(is_date) {
-            return Ok(written);
-        }
-        let mut partners = [column, column + 1].into_iter().chain((0..sheet.names().len()).filter(|_| is_main));
-        let is_free = |other: &usize| is_main && !sheet.mapped_columns().contains(other);
-        let named = |test: fn(&str) -> bool| sheet.names().iter().position(|name| test(name)).filter(is_free);
-        if let Some(partner) = partners.find(|&other| other < sheet.names().len() && holds_clocks(sheet, other)) {
+        let are_plain = written.stamps.iter().flatten().all(is_date);
+        let dates = match are_plain {
+            true => None,
+            false if is_main && may_be_dates(sheet, date_column) => match zoned_dates(&written.stamps) {
+                None => return Ok(written),
+                dates => dates,
+            },
+            false => return Ok(written),
+        };
+
+        let mut partners: Vec<usize> =
+            [column, column + 1].into_iter().chain((0..sheet.names().len()).filter(|_| is_main)).collect();
+        partners.retain(|&other| other < sheet.names().len() && holds_clocks(sheet, other));
+        let is_end = |&other: &usize| is_main && other != column && is_end_name(&sheet.names()[other]);
+        if let Some(partner) = partners.into_iter().min_by_key(is_end) {
+            // A time of day cannot be placed by the offset of its midnight.
+            if dates.iter().flatten().flatten().any(|date| date.clock.is_some_and(|clock| clock.offset.is_some())) {
+                return Ok(written);
+            }
             written.marks_start = holds_intervals(sheet, partner);
             written.add_clocks(partner, parse_cells(sheet, partner, "is not a time of day", stamp::parse_clock)?);
-        } else if let Some(partner) = named(|name| names::key(name) == "settlementperiod") {
-            written.add_settlement_periods(sheet, partner)?;
-        } else if let Some(partner) = named(is_hour_name).filter(|&other| holds_hours(sheet, other)) {
-            written.add_hours(sheet, partner)?;
+        } else if is_main && let Some(numbering) = Numbering::find(sheet, &written.stamps, are_plain)? {
+            written.stamps = dates.unwrap_or(written.stamps);
+            written.clock_column = Some(numbering.column);
+            written.numbering = Some(numbering);
         }
         Ok(written)
+    }
+
+    /// The columns whose names describe the times, the more telling one first.
+    pub fn columns(&self) -> impl Iterator<Item = usize> + Clone + use<> {
+        self.clock_column.into_iter().chain([self.date_column])
+    }
+
+    /// The last period of a day may end at `00:00` of that same date.
+    pub fn close_days(&mut self) {
+        let late_day = |stamp: Option<Stamp>| {
+            let is_late = |clock: Clock| clock.since_midnight >= SignedDuration::from_hours(23);
+            stamp.filter(|stamp| stamp.clock.is_some_and(is_late)).map(|stamp| stamp.day)
+        };
+        let mut start = 0;
+        while let Some(&stamp) = self.stamps.get(start) {
+            let end = start + self.stamps[start..].iter().take_while(|&&other| other == stamp).count();
+            let beside =
+                [start.checked_sub(1).and_then(|row| self.stamps[row]), self.stamps.get(end).copied().flatten()];
+            if let Some(Stamp { day, clock: Some(clock) }) = stamp
+                && clock.since_midnight.is_zero()
+                && beside.map(late_day).contains(&Some(day))
+            {
+                self.stamps[start..end].fill(Some(Stamp { day, clock: Some(Clock { since_midnight: DAY, ..clock }) }));
+            }
+            start = end;
+        }
     }
 
     /// `00:00-01:00` looks like an offset, but no zone has an offset that follows the time of day.
@@ -68,57 +112,45 @@ impl Written {
         }
     }
 
-    fn add_clocks(&mut self, column: usize, clocks: Vec<Option<Clock>>) {
+    pub fn add_clocks(&mut self, column: usize, clocks: Vec<Option<Clock>>) {
         self.clock_column = Some(column);
         for (stamp, clock) in self.stamps.iter_mut().zip(clocks) {
             *stamp = stamp.zip(clock).map(|(stamp, clock)| Stamp { clock: Some(clock), ..stamp });
         }
     }
-
-    /// Hours are numbered 0 to 23 by their start, or 1 to 24 by their end.
-    fn add_hours(&mut self, sheet: &Sheet, column: usize) -> Result<()> {
-        let hours = parse_cells(sheet, column, "is not an hour from 0 to 24", |text| whole_number(text, 0..=24))?;
-        let from_one = !hours.contains(&Some(0))
-            && (hours.contains(&Some(24)) || names::key(&sheet.names()[column]).contains("ending"));
-        let (name, first) = (quoted(&sheet.names()[column]), u8::from(from_one));
-        sheet.note(format!("{name} is read as the hour of each date, with hour {first} starting at 00:00"));
-        self.marks_start = from_one;
-        let clock =
-            |hour| Clock { since_midnight: SignedDuration::from_hours(hour - i64::from(from_one)), offset: None };
-        self.add_clocks(column, hours.into_iter().map(|hour| hour.map(clock)).collect());
-        Ok(())
-    }
-
-    /// British settlement periods count the half hours since local midnight: 46, 48 or 50 a day.
-    fn add_settlement_periods(&mut self, sheet: &Sheet, column: usize) -> Result<()> {
-        let periods = parse_cells(sheet, column, "is not a period from 1 to 50", |text| whole_number(text, 1..=50))?;
-        let order = order::settle(sheet, self.date_column, &self.stamps)?;
-        let zone = sheet.zone.clone().filter(|_| sheet.zone_is_own).or(TimeZone::get("Europe/London").ok());
-        sheet.note("settlement periods are read as the half hours since midnight in British local time".to_owned());
-        let clock = |(stamp, period): (&Option<Stamp>, Option<i64>)| {
-            let zone = zone.as_ref()?;
-            let midnight = zone.to_ambiguous_timestamp(stamp.as_ref()?.civil(order)?).compatible().ok()?;
-            Some(Clock {
-                since_midnight: SignedDuration::from_mins(30 * (period? - 1)),
-                offset: Some(zone.to_offset(midnight)),
-            })
-        };
-        let clocks = self.stamps.iter().zip(periods).map(clock).collect();
-        self.marks_start = true;
-        self.add_clocks(column, clocks);
-        Ok(())
-    }
 }
 
-fn whole_number(text: &str, range: std::ops::RangeInclusive<i64>) -> Option<i64> {
-    let value = number::parse_either(text).filter(|value| value.fract() == 0.0)?;
-    Some(value as i64).filter(|value| range.contains(value))
+/// Whether times with an offset may stand for whole days, which another column divides.
+pub fn may_be_dates(sheet: &Sheet, column: usize) -> bool {
+    let has_clocks = || (0..sheet.names().len()).any(|other| holds_clocks(sheet, other));
+    Numbering::is_british(sheet)
+        || (is_date_name(&sheet.names()[column]) && (Numbering::is_named(sheet) || has_clocks()))
 }
 
-/// A day has at most 25 hours; larger numbers count something else.
-fn holds_hours(sheet: &Sheet, column: usize) -> bool {
-    sheet.kind(column) == ColumnKind::Number
-        && sheet.cells(column).present().all(|text| whole_number(&text, 0..=25).is_some())
+/// The days of stamps that are all a midnight: of UTC, of their own offset, or of a zone but written in UTC.
+///
+/// Each keeps the offset of its midnight, unless all are in UTC, which is how a database writes a plain date.
+fn zoned_dates(stamps: &[Option<Stamp>]) -> Option<Vec<Option<Stamp>>> {
+    let midnight = |stamp: Stamp| {
+        let clock = stamp.clock.filter(|clock| clock.since_midnight.as_secs() % 3600 == 0)?;
+        let offset = clock.offset?;
+        if clock.since_midnight.is_zero() {
+            return Some((stamp.day, offset));
+        }
+        let Day::Known(_) = stamp.day else { return None };
+        let civil = stamp.civil(DateOrder::YearFirst).filter(|_| offset == Offset::UTC)?;
+        let date = civil.checked_add(DAY / 2).ok()?.date();
+        Some((Day::Known(date), Offset::try_from(jiff::civil::DateTime::from(date).duration_since(civil)).ok()?))
+    };
+    let days: Vec<(Day, Offset)> = stamps.iter().flatten().map(|&stamp| midnight(stamp)).collect::<Option<_>>()?;
+    let seconds = || days.iter().map(|(_, offset)| offset.seconds());
+    let (least, most) = (seconds().min()?, seconds().max()?);
+    let repeats_a_day = days.windows(2).any(|pair| pair[0].0 == pair[1].0 && pair[0].1 != pair[1].1);
+    let dated = |(day, offset)| {
+        let offset = Some(offset).filter(|_| (least, most) != (0, 0));
+        Stamp { day, clock: Some(Clock { offset, ..Clock::at(SignedDuration::ZERO) }) }
+    };
+    (most - least <= 3600 && !repeats_a_day).then(|| stamps.iter().map(|&stamp| midnight(stamp?).map(dated)).collect())
 }
 
 fn holds_clocks(sheet: &Sheet, column: usize) -> bool {
@@ -131,7 +163,7 @@ fn holds_intervals(sheet: &Sheet, column: usize) -> bool {
     sheet.cells(column).present().next().is_some_and(|text| stamp::is_interval(&text))
 }
 
-fn parse_cells<T: Copy>(
+pub fn parse_cells<T: Copy>(
     sheet: &Sheet,
     column: usize,
     problem: &str,

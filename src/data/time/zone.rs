@@ -5,7 +5,10 @@ use jiff::{SignedDuration, Timestamp};
 
 use super::{spacing, stamp};
 use crate::data::names::{self, quoted};
+use crate::setting::Setting;
 use crate::{Error, Result};
+
+pub const ZONE: Setting = Setting("zone");
 
 /// Abbreviations as publishers use them: for the local time of a region, summer time included.
 const REGIONS: [(&str, &[&str]); 5] = [
@@ -35,7 +38,7 @@ pub fn named(name: &str) -> Result<TimeZone> {
         let nearest = names::nearest(known.iter().map(String::as_str), name);
         let hint = nearest.map(|zone| format!(" (did you mean {zone}?)")).unwrap_or_default();
         Error::input(format!(
-            "--zone: no time zone {}{hint}; use UTC, a name like Europe/Berlin, or +01:00",
+            "{ZONE}: no time zone {}{hint}; use UTC, a name like Europe/Berlin, or +01:00",
             quoted(name)
         ))
     })
@@ -45,7 +48,10 @@ pub fn named(name: &str) -> Result<TimeZone> {
 pub fn in_header(header: &str) -> Option<TimeZone> {
     let mut pieces = header.split(|letter: char| letter.is_whitespace() || "()[],".contains(letter));
     let words = names::words(header);
-    let spelled_out = pieces.find_map(|piece| piece.contains('/').then(|| TimeZone::get(piece).ok())?);
+    let spelled_out = pieces.find_map(|piece| match stamp::leading_offset(piece) {
+        Some((offset, "")) if piece.contains(':') => Some(TimeZone::fixed(offset)),
+        _ => piece.contains('/').then(|| TimeZone::get(piece).ok())?,
+    });
     let upper = header.to_uppercase().replace(' ', "");
     let says_utc =
         words.iter().any(|word| ["utc", "gmt"].iter().any(|name| word.ends_with(name) || word.starts_with(name)));
@@ -59,13 +65,20 @@ pub fn in_header(header: &str) -> Option<TimeZone> {
     }
 }
 
+/// Advice that names no zone, since a file's times fit several and the wrong one would go unnoticed.
+pub fn advice(source: &str) -> String {
+    format!(
+        "give the zone of its clock by name, such as Europe/Berlin or America/Chicago, with {} (for this file alone: {})",
+        ZONE.with("ZONE"),
+        ZONE.with(format!("{source}=ZONE"))
+    )
+}
+
 /// A trace of a clock change in times that state no zone.
 pub struct ClockChange {
     /// The hour that is skipped or repeated, as if it were UTC.
     pub hour: Timestamp,
     pub is_repeated: bool,
-    /// A zone whose clocks change then.
-    pub example: &'static str,
 }
 
 /// Looks for an hour that is absent or doubled just when the clocks of a large market change.
@@ -78,8 +91,8 @@ pub fn clock_change(mut as_if_utc: Vec<Timestamp>) -> Option<ClockChange> {
     let (first, last) = (*as_if_utc.first()?, *as_if_utc.last()?);
     let before = |time: Timestamp| as_if_utc.partition_point(|&other| other < time);
     let rows_in = |start: Timestamp, length: SignedDuration| before(start + length) - before(start);
-    ZONES.into_iter().find_map(|example| {
-        let zone = TimeZone::get(example).ok()?;
+    ZONES.into_iter().find_map(|name| {
+        let zone = TimeZone::get(name).ok()?;
         let changes = zone.following(first - 24 * HOUR).take_while(|change| change.timestamp() < last + 24 * HOUR);
         changes.into_iter().find_map(|change| {
             let (old, new) = (zone.to_offset(change.timestamp() - HOUR), change.offset());
@@ -94,11 +107,8 @@ pub fn clock_change(mut as_if_utc: Vec<Timestamp>) -> Option<ClockChange> {
                     earlier > 0 && later > 0 && rows_in(start, HOUR) == 0
                 }
             };
-            (shows_from(hour) || shows_from(hour + step)).then_some(ClockChange {
-                hour,
-                is_repeated: new < old,
-                example,
-            })
+            let hour = [hour, hour + step].into_iter().find(|&start| shows_from(start))?;
+            Some(ClockChange { hour, is_repeated: new < old })
         })
     })
 }

@@ -1,0 +1,159 @@
+//! Finding the columns that number the hours, half hours or quarter hours of a date, or that spell the date in parts.
+
+use std::collections::HashMap;
+
+use super::stamp::{self, Pass, Stamp};
+use super::written::parse_cells;
+use crate::Result;
+use crate::data::cells::Cells;
+use crate::data::sheet::Sheet;
+use crate::data::{names, number};
+
+const HOURS: &str = "hour hr hourofday hourending he hourbeginning hourstarting hb deliveryhour tradinghour \
+    operatinghour oprhr hournumber stunde heure hora ora uur godzina";
+const PERIODS: &str = "settlementperiod period periodo periode période deliveryperiod tradingperiod periodnumber ptu \
+    pte isp mtu interval deliveryinterval oprinterval quarter quarterhour qh viertelstunde kwartier cuarto";
+const MINUTES: &str = "minute minutes min minuto";
+const DATE_PARTS: [&str; 3] = [
+    "year yyyy jahr año ano anno année jaar",
+    "month mm monat mes mese mois maand",
+    "day dd tag día dia giorno jour dag",
+];
+
+pub fn is_among(list: &str, name: &str) -> bool {
+    let stem = names::split_unit(name).stem;
+    list.split(' ').any(|known| known == stem)
+}
+
+/// Whether a column places its row in time, and so holds no measurement.
+pub fn is_calendar_name(name: &str) -> bool {
+    [HOURS, PERIODS, MINUTES].iter().chain(&DATE_PARTS).any(|list| is_among(list, name))
+}
+
+/// The columns with one of these names that the user has given no other role.
+fn named<'a>(sheet: &'a Sheet, list: &'a str) -> impl Iterator<Item = usize> + 'a {
+    (0..sheet.names().len())
+        .filter(move |&column| is_among(list, &sheet.names()[column]) && !sheet.mapped_columns().contains(&column))
+}
+
+/// The dates of a table that has columns for the year, the month and the day.
+pub fn date_from_parts(sheet: &Sheet) -> Option<Cells> {
+    let [year, month, day] = DATE_PARTS.map(|list| named(sheet, list).next());
+    let columns = [year?, month?, day?];
+    let date = |row: usize| match columns.map(|column| sheet.cells(column).text(row)) {
+        parts if parts.iter().any(|part| number::is_missing(part)) => String::new(),
+        parts => parts.each_ref().map(|part| part.strip_suffix(".0").unwrap_or(part)).join("-"),
+    };
+    stamp::parse(&date(0)).map(|_| Cells::Text((0..sheet.len()).map(date).collect()))
+}
+
+/// A cell such as `7`, `3B`, `H7` or `H7Q2`.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Label {
+    pub number: i64,
+    pub pass: Option<Pass>,
+    pub quarter: Option<i64>,
+}
+
+fn label(text: &str) -> Option<Label> {
+    if let Some(value) = number::parse_either(text) {
+        let is_count = value.fract() == 0.0 && (0.0..=300.0).contains(&value);
+        return is_count.then_some(Label { number: value as i64, pass: None, quarter: None });
+    }
+    let text =
+        ["Hour", "HE", "H", "QH", "Q"].iter().find_map(|word| text.strip_prefix(word)).unwrap_or(text).trim_start();
+    let (hour, quarter) = text.split_once('Q').map_or((text, None), |(hour, quarter)| (hour.trim_end(), Some(quarter)));
+    let quarter =
+        quarter.map_or(Some(None), |text| text.parse().ok().filter(|count| (1..=4).contains(count)).map(Some))?;
+    let digits = hour.trim_end_matches(['A', 'a', 'B', 'b', 'X', '*']);
+    let pass = hour[digits.len()..].chars().next().map(|letter| Pass::of_letter(letter).unwrap_or(Pass::Second));
+    Some(Label { number: digits.parse::<u8>().ok()?.into(), pass, quarter })
+}
+
+type Labels = Vec<Option<Label>>;
+
+/// The labels of a column, if all its cells have one, up to `most`.
+fn labels(sheet: &Sheet, column: usize, most: i64) -> Option<Labels> {
+    let labels = parse_cells(sheet, column, "", |text| label(text).filter(|label| label.number <= most));
+    labels.ok().filter(|labels| labels.iter().any(Option::is_some))
+}
+
+pub fn numbers(labels: &Labels) -> impl Iterator<Item = i64> + Clone + '_ {
+    labels.iter().flatten().map(|label| label.number)
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Unit {
+    Hour,
+    /// British settlement periods are the half hours since midnight in London.
+    British,
+    /// The number of periods in a day shows their length.
+    Period,
+}
+
+pub struct Numbering {
+    pub column: usize,
+    pub unit: Unit,
+    pub labels: Labels,
+    /// The minutes into the hour, where the cell or a further column gives them.
+    pub minutes: Option<Vec<Option<i64>>>,
+}
+
+impl Numbering {
+    pub fn is_named(sheet: &Sheet) -> bool {
+        named(sheet, HOURS).chain(named(sheet, PERIODS)).next().is_some()
+    }
+
+    pub fn is_british(sheet: &Sheet) -> bool {
+        named(sheet, "settlementperiod").next().is_some()
+    }
+
+    /// The column that divides these dates. Unless they `are_plain`, it must prove itself by varying within a date.
+    pub fn find(sheet: &Sheet, dates: &[Option<Stamp>], are_plain: bool) -> Result<Option<Self>> {
+        let varies = |labels: &Labels| {
+            let mut first_by_date = HashMap::new();
+            let rows = dates.iter().zip(labels).filter_map(|(date, label)| Some(((*date)?.day, (*label)?)));
+            rows.into_iter().any(|(day, label)| *first_by_date.entry(day).or_insert(label) != label)
+        };
+        let new = |column, unit, labels: Labels| {
+            let quarters = labels.iter().map(|label| Some(15 * ((*label)?.quarter? - 1)));
+            let minutes = quarters.clone().any(|minutes| minutes.is_some()).then(|| quarters.collect());
+            Self { column, unit: if minutes.is_some() { Unit::Hour } else { unit }, labels, minutes }
+        };
+        if let Some(column) = named(sheet, "settlementperiod").next() {
+            let labels = parse_cells(sheet, column, "is not the number of a period", label)?;
+            let (most, has_zero) = (numbers(&labels).max().unwrap_or(0), numbers(&labels).any(|number| number == 0));
+            let has_days = dates.iter().flatten().any(|date| Some(date) != dates.iter().flatten().next());
+            let is_british = most <= 50 && !has_zero && !(has_days && (24..=25).contains(&most));
+            return Ok(Some(new(column, if is_british { Unit::British } else { Unit::Period }, labels)));
+        }
+        let periods =
+            named(sheet, PERIODS).filter_map(|column| Some((column, labels(sheet, column, 300).filter(varies)?)));
+        let periods = periods.max_by_key(|(_, labels)| numbers(labels).max());
+        let hours = named(sheet, HOURS).find_map(|column| Some((column, labels(sheet, column, 25)?)));
+        Ok(match (hours.filter(|(_, labels)| are_plain || varies(labels)), periods) {
+            (Some((column, hours)), periods)
+                if periods.iter().all(|(_, labels)| numbers(labels).all(|number| number <= 12)) =>
+            {
+                let mut numbering = new(column, Unit::Hour, hours);
+                let by_minute = || named(sheet, MINUTES).find_map(|column| labels(sheet, column, 59));
+                let by_minute = || Some(by_minute()?.iter().map(|label| Some((*label)?.number)).collect());
+                let by_part = || periods.and_then(|(_, parts)| numbering.minutes_of_parts(&parts, dates));
+                numbering.minutes = numbering.minutes.clone().or_else(by_minute).or_else(by_part);
+                Some(numbering)
+            }
+            (_, periods) => periods.map(|(column, labels)| new(column, Unit::Period, labels)),
+        })
+    }
+
+    /// The minutes of the numbered parts of each hour, unless the column numbers something longer, such as a tariff.
+    fn minutes_of_parts(&self, parts: &Labels, dates: &[Option<Stamp>]) -> Option<Vec<Option<i64>>> {
+        let mut first_by_hour = HashMap::new();
+        let mut rows =
+            (0..parts.len()).filter_map(|row| Some(((dates[row]?.day, self.labels[row]?.number), parts[row]?)));
+        rows.any(|(hour, part)| *first_by_hour.entry(hour).or_insert(part) != part).then_some(())?;
+        let first = numbers(parts).min()?.min(1);
+        let count = [2, 4, 6, 12].into_iter().find(|&count| numbers(parts).all(|number| number - first < count))?;
+        Some(parts.iter().map(|part| Some(((*part)?.number - first) * 60 / count)).collect())
+    }
+}
