@@ -26,8 +26,9 @@ impl Column<'_> {
         let clash = rows.windows(2).find(|pair| times[pair[0]] == times[pair[1]] && values[pair[0]] != values[pair[1]]);
         if let Some(&[first, second]) = clash {
             let problem = format!(
-                "differs from the value for the same time at {}; keep one row a time with --where COLUMN=VALUE",
-                self.table.place(first)
+                "differs from the value for the same time at {}; keep one row a time with {}",
+                self.table.place(first),
+                crate::setting::Setting("filters").with("COLUMN=VALUE")
             );
             return Err(self.error(second, problem));
         }
