@@ -172,14 +172,20 @@ impl Sheet {
             let sample: Vec<_> = self.cells(column).present().take(25).collect();
             let mostly =
                 |test: &dyn Fn(&str) -> bool| 2 * sample.iter().filter(|text| test(text)).count() > sample.len();
+            let name = &self.names()[column];
             if sample.is_empty() {
                 ColumnKind::Empty
+            } else if time::has_lettered_hours(name, self.cells(column)) {
+                ColumnKind::Text
             } else if mostly(&|text| number::parse_either(text).is_some() || text.parse::<f64>().is_ok()) {
-                let is_time = time::is_time_name(&self.names()[column]) && mostly(&|text| stamp::parse(text).is_some());
+                // `Data` is Italian for a date, but English for anything.
+                let is_named =
+                    time::is_time_name(name) || (names::key(name) == "data" && mostly(&|text| text.len() == 8));
+                let is_time = is_named && mostly(&|text| stamp::parse(text).is_some());
                 if is_time { ColumnKind::Time } else { ColumnKind::Number }
             } else if mostly(&|text| stamp::parse(text).is_some()) {
                 ColumnKind::Time
-            } else if self.holds_durations(column) && duration::is_quantity(&self.names()[column], &sample[0]) {
+            } else if self.holds_durations(column) && duration::is_quantity(name, &sample[0]) {
                 ColumnKind::Number
             } else {
                 ColumnKind::Text

@@ -25,7 +25,7 @@ use crate::setting::Setting;
 use crate::{Error, Result};
 use ends::Ends;
 use local::{LocalColumn, Reading};
-pub(super) use numbered::date_from_parts;
+pub(super) use numbered::{date_from_parts, has_lettered_hours};
 use order::DATE_ORDER;
 use words::is_end_name;
 pub(super) use words::is_time_name;

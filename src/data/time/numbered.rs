@@ -36,6 +36,12 @@ fn named<'a>(sheet: &'a Sheet, list: &'a str) -> impl Iterator<Item = usize> + '
         .filter(move |&column| is_among(list, &sheet.names()[column]) && !sheet.mapped_columns().contains(&column))
 }
 
+/// Whether a column of hours has labels such as `3A` among its numbers.
+pub fn has_lettered_hours(name: &str, cells: &Cells) -> bool {
+    let is_lettered = |text: &str| label(text).is_some_and(|label| label.pass.is_some());
+    is_among(HOURS, name) && cells.present().any(|text| is_lettered(&text))
+}
+
 /// The dates of a table that has columns for the year, the month and the day.
 pub fn date_from_parts(sheet: &Sheet) -> Option<Cells> {
     let [year, month, day] = DATE_PARTS.map(|list| named(sheet, list).next());

@@ -29,7 +29,7 @@ pub const OFFSETS: [(i8, &[&str]); 4] = [
 /// Whether numbers under this name, such as `20080101`, may be times.
 pub fn is_time_name(name: &str) -> bool {
     const ENDINGS: &[&str] = &["date", "time", "stamp", "datum", "zeit", "utc", "epoch"];
-    const WHOLE: &[&str] = &["day", "issue", "issued", "init", "ts", "hour dk", "fecha", "data", "delivery day"];
+    const WHOLE: &[&str] = &["day", "issue", "issued", "init", "ts", "hour dk", "fecha", "delivery day"];
     let stem = names::split_unit(name).stem;
     let has_ending = names::words(name).iter().any(|word| ENDINGS.iter().any(|ending| word.ends_with(ending)));
     (has_ending && !is_duration_name(name))
