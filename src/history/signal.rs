@@ -129,6 +129,11 @@ impl Signals {
         if let Some(row) = values.iter().position(|value| value.abs() > LARGEST_SIGNAL) {
             return Err(signal.error(row, format!("is not allowed: a signal lies within ±{LARGEST_SIGNAL:e}")));
         }
+        let has_own_times = columns.known.is_some() || columns.lead.is_some() || Stamps::of(table)?.are_timed();
+        if timing.signal_lead.is_some() && (has_own_times || named_lead(&signal).is_some()) {
+            warnings
+                .push(format!("{source} says when its signal was known, so {} is not used", Setting("signal_lead")));
+        }
         let mut untimed = 0;
         for (stamp, value) in stamps.into_iter().zip(values).filter(|(_, value)| !value.is_nan()) {
             match stamp {

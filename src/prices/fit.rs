@@ -34,6 +34,8 @@ pub enum SettlementKind {
 pub struct MarketFit {
     /// Which columns were taken for what, one line each.
     pub layout: Vec<String>,
+    /// The currency of the prices, such as `EUR`. It stands for EUR in all units.
+    pub currency: &'static str,
     /// How many delivery periods have a price.
     pub periods: usize,
     /// On how many days they are.
@@ -129,6 +131,7 @@ pub fn fit(
     let kind = if has_penalties { SettlementKind::Penalties } else { SettlementKind::SinglePrice };
     let mut fit = MarketFit {
         layout: Vec::new(),
+        currency: "EUR",
         periods: priced,
         days: days.len(),
         settlement: (all.spread.count >= FEWEST_CASES).then_some(kind),

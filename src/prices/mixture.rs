@@ -12,7 +12,7 @@ use crate::numerics::linalg::PseudoInverse;
 use crate::numerics::minimize::Convergence;
 use crate::numerics::{bfgs, normal};
 
-/// A cell is this share of its distance from 0 wide, which loses a thousandth of the variance.
+/// A cell is this share of its distance from 0 wide.
 const CELL_WIDTH: f64 = 0.1;
 /// Cells are evenly spaced within so many units of 0.
 const CORE: f64 = 0.3;
@@ -63,8 +63,29 @@ pub trait Family<const N: usize> {
 pub struct Class {
     pub span: f64,
     pub count: f64,
-    /// The count and the mean value of each cell.
-    cells: Vec<(f64, f64)>,
+    cells: Vec<Cell>,
+}
+
+#[derive(Clone, Copy)]
+struct Cell {
+    count: f64,
+    mean: f64,
+    variance: f64,
+}
+
+impl Cell {
+    fn of(sums: &Moments) -> Self {
+        Self {
+            count: sums.count,
+            mean: sums.mean_x(),
+            variance: (sums.xx / sums.count - sums.mean_x().powi(2)).max(0.0),
+        }
+    }
+
+    /// The mean square of its values' distances from a centre.
+    fn square_from(self, centre: f64) -> f64 {
+        (self.mean - centre).powi(2) + self.variance
+    }
 }
 
 /// Observations in units in which the usual value and span are about 1.
@@ -98,7 +119,7 @@ impl Cells {
         let class = |cells: &[((i32, i32), Moments)]| {
             let count: f64 = cells.iter().map(|(_, cell)| cell.count).sum();
             let span = cells.iter().map(|(_, cell)| cell.y).sum::<f64>() / count;
-            Class { span, count, cells: cells.iter().map(|(_, cell)| (cell.count, cell.mean_x())).collect() }
+            Class { span, count, cells: cells.iter().map(|(_, cell)| Cell::of(cell)).collect() }
         };
         let member = |(key, at): (&(i32, i32), &Observation)| (at.day, sums.partition_point(|(own, _)| own < key));
         Self {
@@ -107,13 +128,13 @@ impl Cells {
         }
     }
 
-    /// The count, the value and the span of each cell.
-    fn all(&self) -> impl Iterator<Item = (f64, f64, f64)> {
-        self.classes.iter().flat_map(|class| class.cells.iter().map(|&(count, value)| (count, value, class.span)))
+    /// Each cell with its span.
+    fn all(&self) -> impl Iterator<Item = (Cell, f64)> {
+        self.classes.iter().flat_map(|class| class.cells.iter().map(|&cell| (cell, class.span)))
     }
 
     fn total(&self, by_cell: &[f64]) -> f64 {
-        self.all().zip(by_cell).map(|((count, ..), term)| count * term).sum()
+        self.all().zip(by_cell).map(|((cell, _), term)| cell.count * term).sum()
     }
 
     /// The variance of a sum over the observations: from whole days, and as if they were independent.
@@ -133,9 +154,9 @@ impl Cells {
             let shapes: Vec<_> = components.iter().map(|own| (own.log_peak(), own.mean, 0.5 / own.variance)).collect();
             // By component, the sums of 1, x and x² over the share of each observation that is likely its own.
             let (mut sums, mut terms) = (vec![[0.0; 3]; shapes.len()], vec![0.0; shapes.len()]);
-            for &(count, x) in &class.cells {
+            for cell in &class.cells {
                 for (term, (peak, mean, steepness)) in terms.iter_mut().zip(&shapes) {
-                    *term = peak - steepness * (x - mean).powi(2);
+                    *term = peak - steepness * cell.square_from(*mean);
                 }
                 let largest = terms.iter().copied().fold(f64::MIN, f64::max);
                 terms
@@ -144,8 +165,8 @@ impl Cells {
                 let density: f64 = terms.iter().sum();
                 result.log_densities.push(largest + density.ln());
                 for (sums, term) in sums.iter_mut().zip(&terms) {
-                    let share = term * (count / density);
-                    *sums = [sums[0] + share, sums[1] + share * x, sums[2] + share * x * x];
+                    let share = term * (cell.count / density);
+                    *sums = [sums[0] + share, sums[1] + share * cell.mean, sums[2] + share * cell.square_from(0.0)];
                 }
             }
             // With those shares held fixed, the likelihood has the same gradient and needs no pass over the cells.
@@ -166,14 +187,14 @@ impl Cells {
     /// since spans of several lengths would otherwise pass for a mixture. Also its excess kurtosis.
     fn best_normal(&self, least_variance: f64) -> (Vec<f64>, f64) {
         let cases = self.members.len() as f64;
-        let mean = self.all().map(|(count, value, _)| count * value).sum::<f64>() / cases;
+        let mean = self.all().map(|(cell, _)| cell.count * cell.mean).sum::<f64>() / cases;
         let law = |power: f64| {
-            let squares: Vec<f64> = self.all().map(|(_, x, span)| (x - mean).powi(2) / span.powf(power)).collect();
+            let squares: Vec<f64> = self.all().map(|(cell, span)| cell.square_from(mean) / span.powf(power)).collect();
             let variance = self.total(&squares) / cases;
             let fourth = self.total(&squares.iter().map(|square| square * square).collect::<Vec<_>>()) / cases;
             let wide = variance.max(least_variance);
             let log_density =
-                |((.., span), square): ((f64, f64, f64), f64)| -0.5 * (square / wide + wide.ln() + power * span.ln());
+                |((.., span), square): ((Cell, f64), f64)| -0.5 * (square / wide + wide.ln() + power * span.ln());
             (self.all().zip(squares).map(log_density).collect::<Vec<_>>(), fourth / (variance * variance) - 3.0)
         };
         let better = |a: (Vec<f64>, f64), b: (Vec<f64>, f64)| if self.total(&b.0) > self.total(&a.0) { b } else { a };

@@ -67,7 +67,7 @@ pub fn fit_market(
         warnings
             .push("the signal is never known by the gate closure of a period with a price, and is not used".to_owned());
     }
-    fit.layout = sources.layout();
+    (fit.layout, fit.currency) = (sources.layout(), sources.prices.currency);
     fit.warnings.splice(0..0, warnings);
     Ok(fit)
 }

@@ -30,7 +30,7 @@ impl Tail {
 impl MarketFit {
     /// A self-contained page with the fitted tails over the data, the pattern by hour of day and the estimates.
     pub fn to_html(&self) -> String {
-        let (mut page, unit) = (Page::new("The market's fit"), self.price_unit());
+        let (mut page, unit) = (Page::new("The market's fit"), format!("{}/MWh", self.currency));
         page.warnings(&self.warnings).paragraph(&format!("Fitted to {}.", self.extent()));
         if !self.tails.is_empty() {
             page.heading("Tails").paragraph(

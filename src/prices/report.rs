@@ -58,8 +58,10 @@ impl MarketFit {
         });
         format!(
             "# Fitted by `windbid fit-market` to {}. Add trading_hours and delivery_hour.\n\
+             # Prices are taken to be in {}/MWh.\n\
              [market]\n{}{moves}{}{settlement}{}{}{}",
             self.extent(),
+            self.currency,
             lines(&["price", "drift"]),
             self.line("wind_correlation"),
             by_hour.collect::<String>(),
@@ -70,10 +72,6 @@ impl MarketFit {
 
     pub(super) fn extent(&self) -> String {
         format!("{} periods on {} days", count(self.periods), count(self.days))
-    }
-
-    pub(super) fn price_unit(&self) -> String {
-        "EUR/MWh".to_owned()
     }
 
     /// Empty for the keys of jumps and spikes that were not found.

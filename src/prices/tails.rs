@@ -113,29 +113,31 @@ fn free_share(share: f64, most: f64) -> f64 {
     (share / (most - share)).ln()
 }
 
-/// Volatility, and the rate, mean and standard deviation of compensated jumps.
+/// Volatility, the rate, mean and standard deviation of jumps, and the trend between them. That trend is free, since
+/// tying the law's mean to the data's would let one outlier set everything.
 struct Jumps<'a>(&'a Sample);
 
-impl Family<4> for Jumps<'_> {
-    fn start(&self) -> [f64; 4] {
-        [-0.1, free_share(self.0.outlier_share, MOST_JUMPS_IN_A_STEP), 0.0, (0.8 * self.0.outlier_size).ln()]
+impl Family<5> for Jumps<'_> {
+    fn start(&self) -> [f64; 5] {
+        [-0.1, free_share(self.0.outlier_share, MOST_JUMPS_IN_A_STEP), 0.0, (0.8 * self.0.outlier_size).ln(), 0.0]
     }
 
-    fn parameters(&self, [volatility, rate, mean, sd]: [f64; 4]) -> [f64; 4] {
+    fn parameters(&self, [volatility, rate, mean, sd, trend]: [f64; 5]) -> [f64; 5] {
         let Sample { unit, usual_span, outlier_size, .. } = *self.0;
         [
             unit * (self.0.variance(volatility) / usual_span).sqrt(),
             share(rate, MOST_JUMPS_IN_A_STEP) / usual_span,
             unit * outlier_size * mean,
             unit * self.0.variance(sd).sqrt(),
+            unit * trend / usual_span,
         ]
     }
 
-    fn components(&self, [volatility, rate, mean, sd]: [f64; 4], span: f64) -> Vec<Component> {
+    fn components(&self, [volatility, rate, mean, sd, trend]: [f64; 5], span: f64) -> Vec<Component> {
         let (expected, most) = (share(rate, MOST_JUMPS_IN_A_STEP) * span, MOST_JUMPS_IN_A_STEP * span);
         let (mean, variance) = (self.0.outlier_size * mean, self.0.variance(sd));
         let none =
-            Component { log_weight: -expected, mean: -expected * mean, variance: self.0.variance(volatility) * span };
+            Component { log_weight: -expected, mean: trend * span, variance: self.0.variance(volatility) * span };
         let one_more = |fewer: &mut Component, jumps: u32| {
             *fewer = Component {
                 log_weight: fewer.log_weight + (expected / f64::from(jumps)).ln(),
@@ -207,16 +209,20 @@ fn tail_points(observations: &[Observation]) -> Vec<(f64, f64)> {
 
 /// The volatility, jump rate, jump mean and jump standard deviation of moves that have this drift.
 pub fn jumps(moves: &[Observation], drift: f64, tick: f64) -> Option<(Option<[Estimate; 4]>, Tail)> {
-    let sample = Sample::new(moves, |at| drift * at.span, tick)?;
-    let (family, centre) = (Jumps(&sample), |hours: f64| drift * hours);
+    let usual_trend = median(moves.iter().map(|at| at.value / at.span));
+    let sample = Sample::new(moves, |at| usual_trend * at.span, tick)?;
+    let (family, centre) = (Jumps(&sample), |hours: f64| usual_trend * hours);
     let mixture = sample.cells.fit(&family, sample.least_variance);
     let squares: f64 = moves.iter().map(|at| ((at.value - drift * at.span) / sample.unit).powi(2)).sum();
     let normal =
         |span: f64| vec![Component { log_weight: 0.0, mean: 0.0, variance: span * squares / moves.len() as f64 }];
     let law = mixture.as_ref().map(|mixture| sample.whole_law(|span| family.components(mixture.free, span), centre));
-    let tail =
-        Tail { data: tail_points(moves), normal: sample.whole_law(normal, centre), mixture: law.unwrap_or_default() };
-    Some((mixture.map(|mixture| mixture.estimates), tail))
+    let tail = Tail {
+        data: tail_points(moves),
+        normal: sample.whole_law(normal, |hours| drift * hours),
+        mixture: law.unwrap_or_default(),
+    };
+    Some((mixture.map(|mixture| std::array::from_fn(|index| mixture.estimates[index])), tail))
 }
 
 /// The ordinary mean and standard deviation of spreads, and the share, mean and standard deviation of their spikes.

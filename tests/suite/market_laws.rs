@@ -144,6 +144,15 @@ fn spikes_are_recovered_and_the_impact_is_not_counted_twice() {
 }
 
 #[test]
+fn one_wild_price_is_one_jump() {
+    let mut moves = Draws::new(11).normals(1000);
+    moves[5] = 9000.0;
+    let fit = fit(hourly(1000).numbers("intraday_2h", [0.0; 1000]).numbers("intraday_1h", moves));
+    assert_recovers(fit.parameters["volatility"], 1.0, 0.05);
+    assert_recovers(fit.parameters["jump_rate"], 0.001, 0.002);
+}
+
+#[test]
 fn standard_errors_count_a_repeated_period_once() {
     let mut draws = Draws::new(4);
     let spreads: Vec<f64> =
