@@ -32,7 +32,7 @@ fn a_trade_is_filled_later_and_nothing_counts_after_gate_closure() {
     let prices = [(180, 1.0), (165, 2.0), (60, 3.0), (45, 4.0), (30, 5.0), (15, 6.0)]
         .into_iter()
         .fold(hourly().numbers("imbalance", [9.0; PERIODS]), |frame, (minutes, price)| {
-            frame.numbers(&format!("intraday_{minutes}min"), [price; PERIODS])
+            frame.numbers(format!("intraday_{minutes}min"), [price; PERIODS])
         });
     let timing = Timing { fill_delay: 0.25, gate_closure: 0.5, ..Timing::default() };
     assert_eq!(fitted(prices.clone(), &timing).1.steps.last().unwrap().from_lead_hours, Some(0.75));

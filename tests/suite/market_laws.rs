@@ -219,7 +219,7 @@ fn averaged_prices_get_their_true_volatility() {
             means.push(trades.sum::<f64>() / 15.0);
         }
     }
-    let named = |frame: Frame, (means, minutes)| frame.numbers(&format!("intraday_{minutes}min"), means);
+    let named = |frame: Frame, (means, minutes)| frame.numbers(format!("intraday_{minutes}min"), means);
     let fit = fit(columns.into_iter().zip([90, 75, 60, 45, 30]).fold(hourly(4000), named));
     // The recorded moves have 3.27.
     assert_recovers(fit.parameters["volatility"], 4.0, 0.07);
