@@ -6,7 +6,7 @@ use super::header::{self, Record};
 use crate::data::cells::{Cells, Texts};
 use crate::data::names::{self, quoted};
 use crate::data::sheet::Contents;
-use crate::data::time::{stamp, stated};
+use crate::data::time::{stamp, zone_cells};
 use crate::data::{number, size};
 use crate::setting::Setting;
 use crate::text::format::counted;
@@ -96,7 +96,7 @@ impl<'a> Grid<'a> {
             )),
         }
         let above: Vec<&[String]> = sample[..header.titles].iter().map(|record| &record.cells[..]).collect();
-        self.contents.zones_above = stated::above_table(&above);
+        self.contents.zones_above = zone_cells::above_table(&above);
         sample[..header.titles].iter().for_each(|record| self.report(Oddity::Title, record.line));
         (sample[header.first_data..].iter())
             .try_for_each(|record| self.push_data(record.line, record.cells.iter().map(String::as_str)))

@@ -119,8 +119,9 @@ pub fn find(records: &[Record]) -> Header {
     }
 }
 
-/// The layouts that announce themselves in their first cell.
+/// The layouts that announce themselves in their first row.
 fn of_known_layout(records: &[Record]) -> Option<Header> {
+    let names_time = |record: &Record| record.cells.iter().any(|cell| cell == "time");
     match records[0].cells[0].as_str() {
         // Campbell's loggers write names, units and the kind of statistic. `TS` and `RN` are no units.
         "TOA5" if records.len() >= 4 => {
@@ -135,6 +136,10 @@ fn of_known_layout(records: &[Record]) -> Option<Header> {
         "MARGINALPDBC" if records.get(1).is_some_and(|first| filled(first) == 6 && is_value(&first.cells[0])) => {
             let names = ["year", "month", "day", "period", "day-ahead PT [EUR/MWh]", "day-ahead ES [EUR/MWh]"];
             Some(Header { names: names.map(str::to_owned).into(), record: Some(0), titles: 0, first_data: 1 })
+        }
+        // Open-Meteo describes its sites in a table of their own.
+        _ if records[0].cells.iter().any(|cell| cell == "utc_offset_seconds") && !names_time(&records[0]) => {
+            Some(named_by(records, records.iter().position(names_time)?))
         }
         _ => None,
     }

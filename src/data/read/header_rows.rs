@@ -3,6 +3,7 @@
 use super::header::{Content, Header, Record, content, filled, is_value};
 use crate::data::names::{self, is_unit};
 use crate::data::number;
+use crate::data::time::stamp;
 
 /// Whether a cell is a unit, or the kind of statistic that a logger notes below the unit.
 fn describes_values(cell: &str) -> bool {
@@ -55,8 +56,9 @@ fn add_groups(names: &mut [String], groups: &[String]) {
     // A merged cell above several columns leaves its text in the first of them.
     let mut group = "";
     for (column, name) in names.iter_mut().enumerate() {
-        group = groups.get(column).map(String::as_str).filter(|cell| !cell.is_empty()).unwrap_or(group);
-        if name != group {
+        let own = groups.get(column).map(String::as_str).filter(|cell| !cell.is_empty());
+        group = own.unwrap_or(group);
+        if name != group && (own.is_some() || !name.is_empty()) {
             *name = format!("{group} {name}").trim().to_owned();
         }
     }
@@ -81,8 +83,8 @@ fn has_only_words(record: &Record) -> bool {
 fn index_names(records: &[Record], at: usize) -> Option<&[String]> {
     let [upper, lower, record, below] = records.get(at.checked_sub(2)?..at + 2)? else { return None };
     let leading = &record.cells[..filled(record)];
-    let has_time = |cells: &[String]| cells.iter().take(leading.len()).any(|cell| content(cell) == Content::Time);
-    let is_level = |level: &Record| level.cells.len() == record.cells.len() && !has_time(&level.cells);
+    let has_time = |cells: &[String]| cells.iter().take(leading.len()).any(|cell| stamp::parse(cell).is_some());
+    let is_level = |level: &Record| level.cells.len() <= record.cells.len() && !has_time(&level.cells);
     let is_index = has_only_words(record) && !leading.iter().any(String::is_empty) && has_time(&below.cells);
     (is_index
         && leading.len() < filled(lower) + usize::from(lower.cells[0].is_empty())
@@ -99,10 +101,10 @@ pub fn named_by(records: &[Record], index: usize) -> Header {
     let mut names = records[index].cells.clone();
     let mut titles = index;
     for above in (index.saturating_sub(MOST_EXTRA_ROWS)..index).rev() {
-        let is_aligned = records[above].cells.len() == names.len();
+        let is_aligned = records[above].cells.len() == names.len() || records[above].cells[0].is_empty();
         let tells_apart = has_twins(&names) && filled(&records[above]) > 1 && (is_aligned || titles == index);
-        let is_level = index_names(records, index + 1).is_some()
-            && (titles == index || (is_aligned && records[above].cells[0].is_empty()));
+        let is_level =
+            index_names(records, index + 1).is_some() && (titles == index || records[above].cells[0].is_empty());
         if !tells_apart && !is_level {
             break;
         }
@@ -113,11 +115,16 @@ pub fn named_by(records: &[Record], index: usize) -> Header {
     let mut first_data = index + 1;
     while first_data + 1 < records.len() && first_data <= index + MOST_EXTRA_ROWS {
         let record = &records[first_data];
-        let is_under_time = record.cells[0].is_empty()
-            && records[first_data + 1..]
+        let below = &records[first_data + 1..];
+        let holds_times = |column: usize| {
+            below
                 .iter()
                 .take(MOST_EXTRA_ROWS)
-                .any(|below| content(&below.cells[0]) == Content::Time);
+                .any(|row| row.cells.get(column).is_some_and(|cell| content(cell) == Content::Time))
+        };
+        let is_under_time = (0..record.cells.len())
+            .find(|&column| holds_times(column))
+            .is_some_and(|column| record.cells[column].is_empty());
         if is_unit_row(records, first_data) {
             names.iter_mut().zip(&record.cells).for_each(|(name, unit)| add_unit(name, unit));
         } else if let Some(leading) = index_names(records, first_data) {

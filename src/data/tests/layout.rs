@@ -62,6 +62,7 @@ fn several_header_rows_give_one_name() {
         ("time,North,South\n,power,power", "time,North power,South power"),
         ("time,Wind,Price\ntime,MW,EUR/MWh", "time,Wind [MW],Price [EUR/MWh]"),
         (",A,B\n,forecast,observed\ntime,,", "time,A forecast,B observed"),
+        (",A\n,forecast,observed\ntime,,", "time,A forecast,A observed"),
         ("site,A,A\nlevel,0.1,0.9\ntime,,", "time,A 0.1,A 0.9"),
         (",DK,DK\n,A,A\n,low,high\ntime,,", "time,DK A low,DK A high"),
     ];

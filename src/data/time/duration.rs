@@ -59,7 +59,7 @@ fn sum_before_clock(mut text: &str, mut has_minutes: bool) -> Option<(f64, &str)
         let is_named = |names: &[&str]| names.iter().any(|name| name.eq_ignore_ascii_case(unit));
         seconds += count.parse::<f64>().ok()? * SECONDS_BY_UNIT.iter().find(|(_, names)| is_named(names))?.0;
         has_minutes = true;
-        text = rest.trim_start_matches([' ', ',']);
+        text = rest.trim_start_matches(',').trim_start();
     }
 }
 
@@ -79,7 +79,7 @@ pub fn is_one(name: &str, text: &str) -> bool {
 
 /// Whether durations are values. Others, such as the `PT15M` of a column `resolution`, are kept as labels.
 pub fn is_quantity(name: &str, text: &str) -> bool {
-    is_duration_name(name) || text.contains(" day")
+    is_duration_name(name) || text.contains("day")
 }
 
 /// A typed duration as text, so that it is read as one in any file is.

@@ -20,12 +20,12 @@ pub struct Ends<'a> {
 
 impl<'a> Ends<'a> {
     /// Whether the main times are ends, as the user or the name of one of the `named` columns says.
-    pub fn of(sheet: &'a Sheet, column: usize, mut named: impl Iterator<Item = usize>) -> Option<Self> {
+    pub fn of(sheet: &'a Sheet, column: usize, named: impl Iterator<Item = usize>) -> Option<Self> {
         let name = match sheet.options.stamps {
             _ if sheet.time_column != Some(column) => return None,
             Some(PeriodEdge::Start) => return None,
             Some(PeriodEdge::End) => None,
-            None => Some(named.next().map(|column| sheet.names()[column].as_str()).filter(|name| is_end_name(name))?),
+            None => Some(named.map(|column| sheet.names()[column].as_str()).find(|name| is_end_name(name))?),
         };
         Some(Self { sheet, name })
     }

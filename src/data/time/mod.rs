@@ -8,10 +8,11 @@ mod numbered;
 mod order;
 pub(crate) mod spacing;
 pub(super) mod stamp;
-pub(super) mod stated;
-pub(super) mod words;
+mod stated;
+mod words;
 mod written;
 pub(super) mod zone;
+pub(super) mod zone_cells;
 
 use jiff::Timestamp;
 use jiff::civil::DateTime;
@@ -104,7 +105,7 @@ pub(super) fn read_column(sheet: &Sheet, column: usize) -> Result<Vec<Option<Tim
     }
     let mut written = Written::read(sheet, column)?;
     let order = order::settle(sheet, written.date_column, &written.stamps, written.numbering.is_some())?;
-    let stated = stated::Zones::of(sheet, &written)?;
+    let stated = stated::Zones::of(sheet, &written);
     if let Some(numbering) = written.numbering.take() {
         numbering.complete(sheet, &mut written, order, stated.zone.as_ref())?;
     }

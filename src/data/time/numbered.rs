@@ -129,7 +129,8 @@ impl Numbering {
         if let Some(column) = named(sheet, "settlementperiod").next() {
             let labels = parse_cells(sheet, column, "is not the number of a period", label)?;
             let (most, has_zero) = (numbers(&labels).max().unwrap_or(0), numbers(&labels).any(|number| number == 0));
-            let has_days = dates.iter().flatten().any(|date| Some(date) != dates.iter().flatten().next());
+            let mut days = dates.iter().flatten();
+            let has_days = days.next().is_some_and(|first| days.any(|date| date != first));
             let is_british = most <= 50 && !has_zero && !(has_days && (24..=25).contains(&most));
             return Ok(Some(new(column, if is_british { Unit::British } else { Unit::Period }, labels)));
         }

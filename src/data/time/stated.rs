@@ -4,120 +4,16 @@ use std::collections::HashMap;
 
 use jiff::tz::{AmbiguousOffset, Offset, TimeZone};
 
+use super::as_if_utc;
 use super::local::Reading;
-use super::words::{OFFSETS, is_end_name};
+use super::words::is_end_name;
 use super::written::Written;
 use super::zone::{self, ZONE};
-use super::{as_if_utc, stamp};
+use super::zone_cells::{SEASONS, in_cell, is_offset_name, is_zone_name};
+use crate::data::ColumnKind;
 use crate::data::names::{self, quoted};
-use crate::data::number;
 use crate::data::sheet::Sheet;
 use crate::{Error, Result};
-
-/// The abbreviations of winter and summer time, the offset of winter in hours, and a zone that keeps them.
-const SEASONS: [(&str, &str, i8, &str); 8] = [
-    ("cet", "cest", 1, "Europe/Brussels"),
-    ("mez", "mesz", 1, "Europe/Brussels"),
-    ("eet", "eest", 2, "Europe/Helsinki"),
-    ("wet", "west", 0, "Europe/Lisbon"),
-    ("est", "edt", -5, "America/New_York"),
-    ("cst", "cdt", -6, "America/Chicago"),
-    ("mst", "mdt", -7, "America/Denver"),
-    ("pst", "pdt", -8, "America/Los_Angeles"),
-];
-
-fn is_offset_name(name: &str) -> bool {
-    let key = names::key(name);
-    key.contains("offset") && ["utc", "gmt"].iter().any(|word| key.contains(word))
-}
-
-fn is_zone_name(name: &str) -> bool {
-    const STARTS: &[&str] = &["timezone", "zeitzone", "tijdzone", "tidszone", "fuseau", "zonahoraria"];
-    let key = names::key(name);
-    is_offset_name(name)
-        || STARTS.iter().any(|start| key.starts_with(start))
-        || ["tz", "tzname", "tzoffset", "zone", "offset"].contains(&key.as_str())
-}
-
-/// The zone in a cell under this name. An abbreviation is one fixed offset.
-fn in_cell(name: &str, text: &str) -> Option<TimeZone> {
-    let lower = text.to_lowercase();
-    let by_season = SEASONS.iter().find_map(|&(winter, summer, hours, _)| {
-        (lower == winter || lower == summer).then_some(hours + i8::from(lower == summer))
-    });
-    // A column `zone` more often holds a bidding zone, such as WEST.
-    let hours =
-        by_season.or(OFFSETS.iter().find(|(_, names)| names.contains(&lower.as_str())).map(|(hours, _)| *hours));
-    if let Some(hours) = hours {
-        let is_area = names::key(name) == "zone" && ["west", "est", "z"].contains(&lower.as_str());
-        return Offset::from_hours(hours).ok().filter(|_| !is_area).map(TimeZone::fixed);
-    }
-    if let Some(count) = number::parse_either(text) {
-        let key = names::key(name);
-        let seconds = match count.abs() {
-            _ if !is_offset_name(name) && !(text.len() == 5 && text.starts_with(['+', '-']) && key != "offset") => {
-                return None;
-            }
-            _ if compact_offset(text).is_some() && !key.contains("sec") => compact_offset(text)?,
-            _ if key.contains("sec") => count,
-            size if key.contains("min") || (size > 14.0 && size <= 840.0) => 60.0 * count,
-            size if size <= 14.0 => 3600.0 * count,
-            _ => count,
-        };
-        let is_offset = seconds.abs() <= 14.0 * 3600.0 && seconds % 900.0 == 0.0;
-        return Offset::from_seconds(seconds as i32).ok().filter(|_| is_offset).map(TimeZone::fixed);
-    }
-    let is_spelled_out =
-        text.contains('/') || text.starts_with(['+', '-']) || lower.starts_with("utc") || lower.starts_with("gmt");
-    let is_one_word = !text.contains(' ') || text.len() <= "UTC +01:00".len();
-    match lower.as_str() {
-        "gmt/bst" => TimeZone::get("Europe/London").ok(),
-        _ => (is_spelled_out && is_one_word).then(|| zone::named(&text.replace(' ', "")).ok())?,
-    }
-}
-
-/// The seconds of an offset such as `+0100`, which also reads as a number.
-fn compact_offset(text: &str) -> Option<f64> {
-    let (offset, _) = stamp::leading_offset(text).filter(|(_, rest)| text.len() == 5 && rest.is_empty())?;
-    Some(offset.seconds().into())
-}
-
-/// The different zones that the lines above a table state, as `Time zone: UTC` or as a small table of their own.
-pub fn above_table(lines: &[&[String]]) -> Vec<TimeZone> {
-    // Alone above a table, `CET` describes a region, as it does in a column's name.
-    let stated = |name: &str, text: &str| {
-        let season = SEASONS[..4].iter().find(|(winter, ..)| winter.eq_ignore_ascii_case(text));
-        season.map_or_else(|| in_cell(name, text), |(.., region)| TimeZone::get(region).ok())
-    };
-    let mut found: Vec<(bool, TimeZone)> = Vec::new();
-    for (line, cells) in lines.iter().enumerate() {
-        for (column, cell) in cells.iter().enumerate() {
-            let cell = cell.trim_start_matches(['#', ' ']);
-            let (name, value) = cell.split_once([':', '=']).map_or((cell, ""), |(name, value)| (name, value.trim()));
-            let values: Vec<&str> = match cells.get(column + 1) {
-                _ if !is_zone_name(name) => Vec::new(),
-                _ if !value.is_empty() => vec![value],
-                Some(beside) if stated(name, beside).is_some() => vec![beside],
-                _ => lines[line + 1..].iter().map_while(|below| Some(below.get(column)?.as_str())).collect(),
-            };
-            // An offset says more than the name of a zone: Open-Meteo keeps one offset through a clock change.
-            let rank = is_offset_name(name);
-            found.extend(values.into_iter().map_while(|value| Some((rank, stated(name, value)?))));
-            let lower = cell.to_lowercase();
-            let is_remark =
-                ["times ", "timestamps ", "zeiten ", "zeitangaben "].iter().any(|word| lower.contains(word));
-            let last_word = cell.trim_end_matches(['.', ')']).rsplit([' ', '(']).next().unwrap_or_default();
-            let is_plain = is_remark && !["local", "lokal", "not ", "nicht"].iter().any(|word| lower.contains(word));
-            found.extend(is_plain.then(|| stated("", last_word)).flatten().map(|zone| (false, zone)));
-        }
-    }
-    let has_offsets = found.iter().any(|(is_offset, _)| *is_offset);
-    found.retain(|(is_offset, _)| *is_offset == has_offsets);
-    // Of a zone and its abbreviation, the zone comes first.
-    found.truncate(if has_offsets { usize::MAX } else { 1 });
-    found.dedup();
-    found.into_iter().map(|(_, zone)| zone).collect()
-}
 
 /// What is known about the zone of a column of times.
 #[derive(Default)]
@@ -131,12 +27,14 @@ pub struct Zones {
 }
 
 impl Zones {
-    pub fn of(sheet: &Sheet, written: &Written) -> Result<Self> {
+    pub fn of(sheet: &Sheet, written: &Written) -> Self {
         let name = quoted(&sheet.names()[written.date_column]);
         if let Some(zone) = written.columns().find_map(|column| zone::in_header(&sheet.names()[column])) {
-            return Ok(Self::stated(sheet, zone, format!("{name} is read in the zone that its name states")));
+            return Self::stated(sheet, zone, format!("{name} is read in the zone that its name states"));
         }
-        let first_zone = |column: usize| in_cell(&sheet.names()[column], &sheet.cells(column).present().next()?);
+        let first_zone = |column: usize| {
+            sheet.cells(column).present().take(25).find_map(|text| in_cell(&sheet.names()[column], &text))
+        };
         let states_zones = |&column: &usize| is_zone_name(&sheet.names()[column]) && first_zone(column).is_some();
         let is_end = written.columns().any(|column| is_end_name(&sheet.names()[column]));
         let fit =
@@ -152,20 +50,28 @@ impl Zones {
                 Some((.., region)) => TimeZone::get(region).ok(),
                 None => first_zone(column).filter(|_| written.numbering.is_some() && is_constant()),
             };
-            return Ok(Self { zone: zone.or(sheet.zone.clone()), column: Some(column), note: None });
+            let zone = zone.filter(|_| !sheet.zone_is_own).or(sheet.zone.clone());
+            return Self { zone, column: Some(column), note: None };
         }
         match &sheet.contents.zones_above[..] {
-            [zone] => Ok(Self::stated(
-                sheet,
-                zone.clone(),
-                format!("{name} is read in the zone that is stated above the table"),
-            )),
-            [_, _, ..] => Err(Error::input(format!(
-                "{}: the lines above the table state several offsets from UTC; export the times in UTC, or one file \
-                 for each offset",
-                sheet.source
-            ))),
-            [] => Ok(Self { zone: sheet.zone.clone(), ..Self::default() }),
+            [zone] => {
+                Self::stated(sheet, zone.clone(), format!("{name} is read in the zone that is stated above the table"))
+            }
+            [_, _, ..] => Self::default(),
+            [] => {
+                let is_unread = |&column: &usize| {
+                    names::key(&sheet.names()[column]).len() > "offset".len()
+                        && is_zone_name(&sheet.names()[column])
+                        && sheet.kind(column) != ColumnKind::Empty
+                };
+                let note = (0..sheet.names().len()).find(is_unread).map(|column| {
+                    format!(
+                        "the column {} is not used, since it names no zone that is known",
+                        quoted(&sheet.names()[column])
+                    )
+                });
+                Self { zone: sheet.zone.clone(), column: None, note }
+            }
         }
     }
 
@@ -192,9 +98,16 @@ impl Zones {
         if zoneless.clone().next().is_none() {
             return Ok(TimeZone::UTC);
         }
+        self.note.into_iter().for_each(|note| sheet.note(note));
         if let Some(zone) = of_rows.or(self.zone) {
-            self.note.into_iter().for_each(|note| sheet.note(note));
             return Ok(zone);
+        }
+        if sheet.contents.zones_above.len() > 1 {
+            return Err(Error::input(format!(
+                "{}: the lines above the table state several offsets from UTC; export the times in UTC, or one file \
+                 for each offset",
+                sheet.source
+            )));
         }
         let name = quoted(&sheet.names()[column]);
         if let Some(change) = zone::clock_change(zoneless.map(|reading| as_if_utc(reading.civil)).collect()) {

@@ -49,7 +49,7 @@ pub fn is_date_name(name: &str) -> bool {
 
 /// Whether a name says that its times are the ends of their periods: `period_end`, `HourEnding`, `Datum bis`.
 pub fn is_end_name(name: &str) -> bool {
-    const ENDS: &[&str] = &["end", "ending", "ended", "ende", "bis", "until", "fin", "hasta", "eind", "slut"];
+    const ENDS: &[&str] = &["end", "ending", "ended", "ende", "bis", "until", "hasta", "eind", "slut"];
     const JOINED: &[&str] = &["time", "date", "datetime", "hour", "period", "interval", "zeit"];
     let is_end = |word: &String| {
         ENDS.iter().any(|end| {
@@ -62,5 +62,8 @@ pub fn is_end_name(name: &str) -> bool {
     let has_start = words.iter().any(|word| ["start", "begin", "from", "von"].contains(&word.as_str()));
     let has_to = words.iter().any(|word| word == "to")
         && !words.iter().any(|word| ["converted", "rounded"].contains(&word.as_str()));
-    !has_start && (words.iter().any(is_end) || (has_to && words.len() <= 3) || names::split_unit(name).stem == "he")
+    // `FIN` alone is Finland.
+    let has_fin = matches!(&words[..], [first, .., last] if last == "fin" && ["fecha", "hora", "date", "heure"].contains(&first.as_str()));
+    !has_start
+        && (has_fin || words.iter().any(is_end) || (has_to && words.len() <= 3) || names::split_unit(name).stem == "he")
 }
