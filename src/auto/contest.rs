@@ -4,6 +4,8 @@
 const MEMORY_HOURS: f64 = 120.0 * 24.0;
 /// Errors stay alike for hours, so the cases of this long count as one piece of evidence.
 const ALIKE_HOURS: f64 = 6.0;
+/// The power to which likelihoods are raised. No candidate is the truth, and a mix of good ones beats the best.
+const TEMPERING: f64 = 0.25;
 
 /// How often cases come.
 #[derive(Clone, Copy)]
@@ -45,7 +47,7 @@ impl RunningMean {
     }
 }
 
-/// Weights in proportion to each candidate's likelihood. Near equals share the weight, which is steadier than
+/// Weights in proportion to each candidate's tempered likelihood. Near equals share the weight, which is steadier than
 /// switching between them, and a clear loser has none.
 pub struct Contest {
     losses: Vec<RunningMean>,
@@ -64,7 +66,7 @@ impl Contest {
         let least = self.loss(self.leader()).max(f64::MIN_POSITIVE);
         let evidence = self.losses[0].weight / pace.cases_alike();
         for (weight, loss) in self.weights.iter_mut().zip(&self.losses) {
-            *weight = (-0.5 * evidence * (loss.value() / least - 1.0).max(0.0)).exp();
+            *weight = (-0.5 * TEMPERING * evidence * (loss.value() / least - 1.0).max(0.0)).exp();
         }
         let total: f64 = self.weights.iter().sum();
         self.weights.iter_mut().for_each(|weight| *weight /= total);
