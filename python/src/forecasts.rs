@@ -4,9 +4,10 @@ use std::path::PathBuf;
 
 use pyo3::prelude::*;
 use serde::Deserialize;
-use windbid::Result;
-use windbid::calibrate::{self as library, FittedModel, HistoryReading, RawForecast, Rival, jacobi, read_history};
+use windbid::auto::{self, StoredModel};
+use windbid::calibrate::{self as library, HistoryReading, RawForecast, Rival, jacobi, read_history};
 use windbid::data::{Timestamp, write_file};
+use windbid::{Error, Result};
 
 use crate::call::{exception, options, watched};
 use crate::outcome::Outcome;
@@ -36,6 +37,14 @@ pub fn calibrate(py: Python<'_>, input: &Input, layout: &str, json: &str) -> PyR
 }
 
 #[pyfunction]
+pub fn calibrate_auto(py: Python<'_>, input: &Input, layout: &str, json: &str) -> PyResult<Outcome> {
+    watched(py, |monitor| {
+        let calibration = auto::calibrate(&input.each()?, &options(layout)?, &input.options(json)?, monitor)?;
+        Ok(Outcome::new(&calibration)?.table("forecasts", calibration.forecasts()?).toml(calibration.model.to_toml()))
+    })
+}
+
+#[pyfunction]
 pub fn calibrate_jacobi(py: Python<'_>, input: &Input, json: &str) -> PyResult<Outcome> {
     watched(py, |monitor| {
         let mut options: jacobi::Options = input.options(json)?;
@@ -47,9 +56,21 @@ pub fn calibrate_jacobi(py: Python<'_>, input: &Input, json: &str) -> PyResult<O
 
 /// The forecast and the uncertainty that a fitted model makes of a provider's mean and spread.
 #[pyfunction]
-pub fn forecast_state(fitted: &str, lead_hours: f64, mean: f64, spread: Option<f64>) -> PyResult<(f64, f64)> {
+pub fn forecast_state(
+    fitted: &str,
+    lead_hours: f64,
+    mean: f64,
+    spread: Option<f64>,
+    metered_error: Option<f64>,
+    site: Option<&str>,
+) -> PyResult<(f64, f64)> {
     let raw = spread.map_or_else(|| RawForecast::point(mean), |spread| RawForecast::with_spread(mean, spread));
-    let state = raw.and_then(|raw| FittedModel::from_toml(fitted)?.state(lead_hours, &raw)).map_err(exception)?;
+    let state = raw.and_then(|raw| match StoredModel::from_toml(fitted)? {
+        StoredModel::Auto(model) => model.state(site, lead_hours, &raw, metered_error.unwrap_or(0.0)),
+        StoredModel::Law(model) if metered_error.is_none() && site.is_none() => model.state(lead_hours, &raw),
+        _ => Err(Error::input("only an auto model takes a metered_error or a site")),
+    });
+    let state = state.map_err(exception)?;
     Ok((state.forecast, state.uncertainty))
 }
 
@@ -66,11 +87,6 @@ pub enum Contender {
     Raw(Py<Input>),
 }
 
-enum Loaded {
-    Fitted(FittedModel),
-    Raw(HistoryReading),
-}
-
 #[pyfunction]
 pub fn score(
     py: Python<'_>,
@@ -82,27 +98,29 @@ pub fn score(
     out: Option<PathBuf>,
 ) -> PyResult<Outcome> {
     watched(py, |monitor| {
-        let (Period { from, until }, mut reading) = (input.options(period)?, history(input, layout)?);
+        let Period { from, until } = input.options(period)?;
+        let (mut models, mut others) = (Vec::new(), Vec::new());
+        for (_, contender) in &contenders {
+            match contender {
+                Contender::Fitted(text) => models.push(StoredModel::from_toml(text)?),
+                Contender::Raw(other) => others.push(history(other.get(), layout)?),
+            }
+        }
+        let (mut reading, models) = auto::read_for_scoring(&input.each()?, &options(layout)?, models, monitor)?;
         if let Some(time) = from {
             reading.history = reading.history.since(time);
         }
         if let Some(time) = until {
             reading.history = reading.history.before(time);
         }
-        let load = |(_, contender): &(String, Contender)| match contender {
-            Contender::Fitted(text) => FittedModel::from_toml(text).map(Loaded::Fitted),
-            Contender::Raw(other) => history(other.get(), layout).map(Loaded::Raw),
-        };
-        let loaded: Vec<Loaded> = contenders.iter().map(load).collect::<Result<_>>()?;
-        let mut warnings = reading.warnings.clone();
-        let rivals = loaded.iter().map(|loaded| match loaded {
-            Loaded::Fitted(model) => Rival::Fitted(model),
-            Loaded::Raw(other) => {
-                warnings.extend_from_slice(&other.warnings);
-                Rival::Raw(&other.history)
-            }
+        let warnings: Vec<String> =
+            [&reading].into_iter().chain(&others).flat_map(|read| read.warnings.clone()).collect();
+        let (mut models, mut others) = (models.iter(), others.iter());
+        let rivals = contenders.iter().filter_map(|(name, contender)| match contender {
+            Contender::Fitted(_) => Some((name.as_str(), models.next()?.rival())),
+            Contender::Raw(_) => Some((name.as_str(), Rival::Raw(&others.next()?.history))),
         });
-        let rivals: Vec<_> = contenders.iter().map(|(name, _)| name.as_str()).zip(rivals).collect();
+        let rivals: Vec<_> = rivals.collect();
         let mut scores = library::score(&reading.history, &rivals, &options(json)?, monitor)?;
         scores.warnings.splice(0..0, warnings);
         out.map(|path| write_file(&path, scores.to_html().as_bytes())).transpose()?;

@@ -17,7 +17,7 @@ mod _native {
     use crate::{
         batch::{Sweep, solve_job, store_files},
         call::set_threads,
-        forecasts::{calibrate, calibrate_jacobi, forecast_state, score, score_joint, simulate_around},
+        forecasts::{calibrate, calibrate_auto, calibrate_jacobi, forecast_state, score, score_joint, simulate_around},
         markets::{backtest, fit_market, solve_day, synthetic_market},
         sites::{correct, joint_scenarios, simulate_farms},
         tables::Input,

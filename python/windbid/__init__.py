@@ -7,7 +7,7 @@
 
 from . import _native
 from ._errors import ComputationError, InputError, WindbidError, WindbidWarning, WriteError
-from ._forecasts import Fit, FittedModel, Scores, calibrate, score, score_joint
+from ._forecasts import AutoModel, Fit, FittedModel, Scores, calibrate, score, score_joint
 from ._markets import Backtest, SyntheticMarket, backtest, fit_market, solve_day, synthetic_market
 from ._sites import Correction, correct, joint_scenarios, simulate_farms
 from ._sweep import SweepResult, sweep
@@ -16,6 +16,7 @@ from ._trading import Policy, Run, Scenario, Table
 __version__: str = _native.VERSION
 
 __all__ = [
+    "AutoModel",
     "Backtest",
     "ComputationError",
     "Correction",

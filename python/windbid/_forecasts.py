@@ -37,9 +37,20 @@ class FittedModel(Fit):
         except (OSError, UnicodeError) as cause:
             raise InputError(f"cannot read {path}: {cause}") from cause
 
-    def state(self, lead_hours: float, mean: float, spread: float | None = None) -> dict[str, float]:
-        """The `forecast` and `uncertainty` that a provider's mean and standard deviation stand for."""
-        forecast, uncertainty = _native.forecast_state(self.toml, lead_hours, mean, spread)
+    def state(
+        self,
+        lead_hours: float,
+        mean: float,
+        spread: float | None = None,
+        *,
+        metered_error: float | None = None,
+        site: str | None = None,
+    ) -> dict[str, float]:
+        """The `forecast` and `uncertainty` that a provider's mean and standard deviation stand for.
+
+        An `auto` model also takes the latest outcome less its forecast, and the name of one of its sites.
+        """
+        forecast, uncertainty = _native.forecast_state(self.toml, lead_hours, mean, spread, metered_error, site)
         return {"forecast": forecast, "uncertainty": uncertainty}
 
     def simulate_around(
@@ -53,6 +64,13 @@ class FittedModel(Fit):
         outcome = _native.simulate_around(self.toml, table, _convert.options({"from": since, **options}))
         _convert.summary_of(outcome)
         return _convert.tables_of(outcome)["frame"]
+
+
+@dataclass(frozen=True, eq=False)
+class AutoModel(FittedModel):
+    """The model `auto`. `forecasts` has its corrected forecasts, each from what was known at its time."""
+
+    forecasts: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
 
 
 def _layout(lead: float | str | Sequence[float | str] | None, at_leads: Sequence[float] | None) -> str:
@@ -72,9 +90,15 @@ def calibrate(
     """Fit a forecast model, as `windbid calibrate` does. Of several kinds the best is kept; the default is all six.
 
     Options: `train_until`, `bootstrap`, `speed_from`. With `model="jacobi"`: `train_until`, `bootstrap`, `capacity`,
-    `providers`, `likelihood`, `tracking`, `correct_bias`, `keep_curtailed`, `step_minutes`, `epsilon`.
+    `providers`, `likelihood`, `tracking`, `correct_bias`, `keep_curtailed`, `step_minutes`, `epsilon`. With
+    `model="auto"`, which returns an `AutoModel`: `train_until`, `capacity`, `metering_delay`, `total`.
     """
     table, kinds = _convert.table_input("history", history, reading), _convert.as_list(model)
+    if "auto" in kinds:
+        if len(kinds) > 1:
+            raise InputError("the model auto makes its own choices: it takes no other model")
+        outcome = _native.calibrate_auto(table, _layout(lead, at_leads), _convert.options(options))
+        return AutoModel(outcome["toml"], _convert.summary_of(outcome), _convert.tables_of(outcome)["forecasts"])
     if "jacobi" not in kinds:
         settings = _convert.options({"kinds": kinds, "seed": seed, **options})
         outcome = _native.calibrate(table, _layout(lead, at_leads), settings)

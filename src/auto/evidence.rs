@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 
-use crate::calibrate::RawForecast;
+use crate::history::RawForecast;
 
 /// Forecast wind.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::series::{Bounds, HOUR, Issued, Period, Series};
 use super::spread::{LEVELS, mean_of_quantiles};
-use crate::calibrate::RawForecast;
+use crate::history::RawForecast;
 
 /// More neighbours than this enter only by their mean.
 const MOST_SINGLE_NEIGHBOURS: usize = 10;
@@ -157,17 +157,11 @@ pub struct Case {
 }
 
 impl Case {
-    /// `None` if no forecast of the delivery is out. `bounds` replace the ones that the series shows by then.
-    pub fn new(
-        series: &Series,
-        neighbours: &[&Series],
-        period: &Period,
-        now: i64,
-        bounds: Option<Bounds>,
-    ) -> Option<Self> {
+    /// `None` if no forecast of the delivery is out.
+    pub fn new(series: &Series, neighbours: &[&Series], period: &Period, now: i64) -> Option<Self> {
         let (issue, earlier) = period.issued_by(now).split_last()?;
         let (moment, forecast) = (Moment { delivery: period.start, now, vintage: issue.time }, issue.forecast.mean());
-        let bounds = bounds.unwrap_or_else(|| series.bounds(series.last_metered(period.start, now))).around(forecast);
+        let bounds = series.bounds(series.last_metered(period.start, now)).around(forecast);
         let stride = series.step * (HOUR / series.step).max(1);
         let mean_at = |offsets: &[i64]| {
             let mut mean = Mean::default();

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::evidence::{Evidence, Issue, Site};
-use crate::calibrate::RawForecast;
-use crate::spacetime::PowerCurve;
+use crate::history::RawForecast;
+use crate::history::power_curve::PowerCurve;
 
 pub const HOUR: i64 = 3600;
 /// Meters read a little outside the bounds. Beyond this share of the range, a bound is taken not to hold.
@@ -136,11 +136,17 @@ impl Curves {
 
 impl Series {
     fn of_periods(name: Arc<str>, capacity: Option<f64>, periods: Vec<Period>, step: i64, known_after: i64) -> Self {
-        let mut bounds = vec![Bounds { capacity, ..Bounds::default() }];
-        for (index, period) in periods.iter().enumerate() {
+        let series = Self { name, periods, step, known_after, bounds: Vec::new() };
+        series.starting_from(Bounds { capacity, ..Bounds::default() })
+    }
+
+    /// With these bounds before its first period.
+    pub fn starting_from(self, first: Bounds) -> Self {
+        let mut bounds = vec![first];
+        for (index, period) in self.periods.iter().enumerate() {
             bounds.push(bounds[index].including(period.outcome.unwrap_or(0.0)));
         }
-        Self { name, periods, step, known_after, bounds }
+        Self { bounds, ..self }
     }
 
     /// Wind goes through the curve that was known when its forecast came out.

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::contest::{Contest, Pace, RunningMean};
 use super::inputs::{Case, SIGNS};
 use crate::Result;
-use crate::calibrate::RawForecast;
+use crate::history::RawForecast;
 use crate::numerics::multilinear::Bracket;
 use crate::numerics::{normal, vector};
 use crate::spacetime::{Grid, Recursive};
@@ -54,7 +54,9 @@ pub const SOURCES: [QuantileSource; 4] =
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct SpreadRule {
-    /// The mean size of the errors, or 0 while none is known.
+    /// Rises to 1 with the first outcomes. The rest of the weight is on the provider's spread, or on a guess.
+    pub trust: f64,
+    /// The mean size of the errors.
     pub typical_scale: f64,
     pub typical_sizes: [f64; SIZES],
     pub coefficients: [f64; SIZES + 1],
@@ -92,10 +94,8 @@ impl SpreadRule {
     }
 
     pub fn state(&self, case: &Case, mean: f64) -> Statement {
-        let scale = match self.typical_scale > 0.0 {
-            true => self.scale(&self.inputs(case, mean)),
-            false => NORMAL_SCALE * case.forecast.spread().unwrap_or(0.1 * case.bounds.size()),
-        };
+        let guess = NORMAL_SCALE * case.forecast.spread().unwrap_or(0.1 * case.bounds.size());
+        let scale = self.trust * self.scale(&self.inputs(case, mean)) + (1.0 - self.trust) * guess;
         let nodes = Bracket::around(&NODES, case.bounds.level(mean));
         let feasible = |value: &dyn Fn(usize) -> f64| std::array::from_fn(|level| case.bounds.feasible(value(level)));
         let own: Quantiles = feasible(&|level| mean + scale * nodes.blend(|node| self.shapes[node][level]));
@@ -154,6 +154,7 @@ impl SpreadLearner {
         let below = |edge: usize| normal::cdf(NORMAL_SCALE * error_at(edge as f64));
         let histogram = std::array::from_fn(|bin| prior * (below(bin + 1) - below(bin)));
         let rule = SpreadRule {
+            trust: 0.0,
             typical_scale: 0.0,
             typical_sizes: [0.0; SIZES],
             coefficients: [0.0; SIZES + 1],
@@ -191,6 +192,7 @@ impl SpreadLearner {
 
     fn learn_scale(&mut self, case: &Case, statement: &Statement, error: f64) {
         let (rule, pace) = (&mut self.rule, self.pace);
+        rule.trust = (rule.trust + 1.0 / (PRIOR_EVIDENCE * pace.cases_alike())).min(1.0);
         self.error_size.add(error.abs(), pace);
         for (mean, size) in self.sizes.iter_mut().zip(sizes(case, statement.mean)) {
             size.into_iter().for_each(|size| mean.add(size, pace));

@@ -1,6 +1,6 @@
 //! The walk through time: answer each query, and learn from each outcome once it is known.
 
-use std::fmt;
+use std::collections::BTreeMap;
 
 use jiff::Timestamp;
 use rayon::prelude::*;
@@ -8,13 +8,12 @@ use serde::{Deserialize, Serialize};
 
 use super::contest::Pace;
 use super::evidence::{Evidence, Query, Target};
-use super::inputs::{Case, InputSet, input_count};
+use super::inputs::{Case, input_count};
 use super::mean::{Candidate, MeanLearner, MeanRule};
 use super::series::{Curves, Series};
 use super::spread::{QuantileSource, SOURCES, SpreadLearner, SpreadRule, Statement};
-use crate::calibrate::RawForecast;
+use crate::history::RawForecast;
 use crate::monitor::checkpoint;
-use crate::text::format::{percent, significant};
 use crate::{Error, Monitor, Result};
 
 /// The answer to a query.
@@ -45,30 +44,6 @@ pub struct Choice {
     pub rmse_raw: f64,
     /// The same for the corrected forecasts, each made before its outcome was known.
     pub rmse_corrected: f64,
-}
-
-impl fmt::Display for Choice {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let inputs = match self.best.inputs {
-            InputSet::Raw => "the raw forecast",
-            InputSet::Line => "a straight line in the forecast",
-            InputSet::Latest => "the latest readings and issues",
-            InputSet::Site => "all of the site's own inputs",
-            InputSet::Neighbours => "the site's and its neighbours' inputs",
-        };
-        write!(out, "{inputs} ({} of the weight)", percent(self.weight, 0))?;
-        if let Some((days, shrinkage)) = self.best.memory_days.zip(self.best.shrinkage) {
-            write!(out, ", a memory of {days} days and a shrinkage of {shrinkage}")?;
-        }
-        let quantiles = match self.quantiles {
-            QuantileSource::Errors => "from past errors",
-            QuantileSource::Issued => "as issued",
-            QuantileSource::Moved => "as issued but moved to the new mean",
-            QuantileSource::Both => "from both the provider and past errors",
-        };
-        let [corrected, raw] = [self.rmse_corrected, self.rmse_raw].map(|rmse| significant(rmse, 3));
-        write!(out, "; quantiles {quantiles}; recent RMSE {corrected} against {raw} raw")
-    }
 }
 
 /// All that one trading date needs to correct a forecast.
@@ -172,6 +147,11 @@ impl<'a> View<'a> {
         Self { own, neighbours: sites.iter().filter(|&site| !std::ptr::eq(site, own)).collect() }
     }
 
+    /// What is known at `now` of the period that starts at `start`, if it has a forecast by then.
+    pub fn case(&self, start: i64, now: i64) -> Option<Case> {
+        Case::new(self.own, &self.neighbours, self.own.at(start)?, now)
+    }
+
     /// As [`walk`]. The result also has the rules as they stood at `rules_at`.
     pub fn walk(&self, queries: &[Query], rules_at: Timestamp, monitor: &dyn Monitor) -> Result<Walk> {
         let dates = queries.iter().map(|query| query.date + 1).max().unwrap_or(0);
@@ -205,7 +185,7 @@ impl<'a> View<'a> {
         let pace = Pace { step_hours: self.own.step as f64 / 3600.0 };
         let mean = MeanLearner::new(input_count(self.neighbours.len()), pace);
         let mut learner = Learner { mean, spread: SpreadLearner::new(pace), choices: Vec::new() };
-        let (mut answers, mut pending, mut rule) = (Vec::new(), std::collections::BTreeMap::new(), None);
+        let (mut answers, mut pending, mut rule) = (Vec::new(), BTreeMap::new(), None);
         for (done, &(time, event, start, place)) in events.iter().enumerate() {
             if done.is_multiple_of(8192) {
                 checkpoint(monitor, "correcting forecasts", done, events.len())?;
@@ -217,12 +197,11 @@ impl<'a> View<'a> {
                 pending.remove(&place).inspect(|pending| learner.learn(time, pending));
                 continue;
             }
-            let Some(period) = self.own.at(start) else { continue };
-            let Some(case) = Case::new(self.own, &self.neighbours, period, time, None) else { continue };
+            let Some(case) = self.case(start, time) else { continue };
             let statement = learner.spread.rule.state(&case, learner.mean.rule.mean(&case));
             let corrected = learner.spread.rule.forecast(&case, &statement)?;
             answers.push((place, Answer { issued: case.forecast.clone(), corrected }));
-            if let Some(outcome) = period.outcome {
+            if let Some(outcome) = self.own.at(start).and_then(|period| period.outcome) {
                 pending.insert(place, Pending { proposals: learner.mean.proposals(&case), case, statement, outcome });
             }
         }

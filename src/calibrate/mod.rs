@@ -34,8 +34,10 @@ pub use crate::history::{
 pub use fit::{Fit, FitOptions, LeadFit, LeadIntervals, fit};
 pub(crate) use model::uncertainty_of_spread;
 pub use model::{Coefficients, FittedModel, ForecastState};
+pub(crate) use ranking::split_time;
 pub use ranking::{CalibrateOptions, Calibration, RankedKind, calibrate};
 pub use score::joint::{JointScore, JointScores, JointVerification, score_joint};
+pub(crate) use score::report::accuracy_and_intervals;
 pub use score::{
     ClassScore, ForecastScores, IntervalScores, QuantileScores, Rival, ScoreOptions, Scores, Verification, score,
 };

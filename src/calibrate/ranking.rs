@@ -109,7 +109,8 @@ fn candidates(history: &History, options: &CalibrateOptions, warnings: &mut Vec<
     kinds
 }
 
-fn split_time(history: &History, train_until: Option<Timestamp>) -> Result<Timestamp> {
+/// Where the period that is scored begins.
+pub(crate) fn split_time(history: &History, train_until: Option<Timestamp>) -> Result<Timestamp> {
     let known: Vec<Timestamp> =
         history.records().iter().filter(|record| record.observed.is_some()).map(|record| record.delivery).collect();
     match (known.first(), train_until) {

@@ -5,6 +5,7 @@ use std::fmt;
 use super::score::report::{accuracy_rows, interval_rows};
 use super::{Calibration, Fit, HistoryCounts, HistoryReading};
 use crate::Interval;
+use crate::setting::Setting;
 use crate::text::TextTable;
 use crate::text::format::{count, interval, significant};
 
@@ -52,7 +53,7 @@ fn parameters(fit: &Fit) -> String {
         text += ".";
     }
     text += &match fit.bootstrap_replicates {
-        0 | 1 => " Add --bootstrap 200 for intervals.".to_owned(),
+        0 | 1 => format!(" Add {} for intervals.", Setting("bootstrap").with(200)),
         replicates => format!(" Ranges are 95% intervals from {replicates} bootstrap replicates."),
     };
 

@@ -7,6 +7,7 @@ use serde::Deserialize;
 use super::{Coefficients, FittedModel};
 use crate::data::document::read_text;
 use crate::forecast::LawKind;
+use crate::setting::Setting;
 use crate::{Error, Result};
 
 const VERSION: i64 = 1;
@@ -61,15 +62,21 @@ impl FittedModel {
     pub fn from_toml(text: &str) -> Result<Self> {
         let malformed =
             |cause: toml::de::Error| Error::input(format!("not a fitted model: {}", cause.to_string().trim_end()));
-        match text.parse::<toml::Table>().map_err(malformed)?.get("version").and_then(toml::Value::as_integer) {
+        let table = text.parse::<toml::Table>().map_err(malformed)?;
+        if table.get("kind").and_then(toml::Value::as_str) == Some("auto") {
+            return Err(Error::input(format!(
+                "an auto model corrects whole histories, not single rows; take `forecast` and `uncertainty` from the \
+                 {} of its calibration",
+                Setting("forecasts")
+            )));
+        }
+        match table.get("version").and_then(toml::Value::as_integer) {
             Some(VERSION) => Self::checked(toml::from_str(text).map_err(malformed)?).map_err(Error::Input),
             Some(other) => Err(Error::input(format!(
                 "the fitted model has version {other}, but this windbid reads version {VERSION}; upgrade windbid or \
                  calibrate again"
             ))),
-            None => {
-                Err(Error::input("not a fitted model: it has no `version`; `windbid calibrate --out FILE` writes one"))
-            }
+            None => Err(Error::input("not a fitted model: it has no `version`; `windbid calibrate` writes one")),
         }
     }
 

@@ -8,6 +8,7 @@ use windbid::calibrate::{CalibrateOptions, Calibration, HistoryReading, SpeedEst
 use windbid::data::write_file;
 use windbid::{Error, Result};
 
+use super::calibrate_auto::AutoArguments;
 use super::calibrate_jacobi::JacobiArguments;
 use super::console::Console;
 use super::history_options::HistoryArguments;
@@ -25,7 +26,8 @@ pub struct Arguments {
     /// The forecasts and their outcomes
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
-    /// student, nig, log-gh, log-nig, lognormal or normal, of which the best is kept [default: all]; or jacobi alone
+    /// student, nig, log-gh, log-nig, lognormal or normal, of which the best is kept [default: all]; or auto or jacobi
+    /// alone
     #[arg(long, value_name = "KIND", value_delimiter = ',')]
     model: Vec<String>,
     /// Write the fitted model, for a scenario's `fitted` key
@@ -44,6 +46,8 @@ pub struct Arguments {
     #[arg(long, default_value_t = 1)]
     seed: u64,
     #[command(flatten)]
+    auto: AutoArguments,
+    #[command(flatten)]
     jacobi: JacobiArguments,
     #[command(flatten)]
     history: HistoryArguments,
@@ -58,7 +62,12 @@ struct Document<'a> {
 
 pub fn run(arguments: &Arguments, console: &Console) -> Result<()> {
     let out = arguments.out.as_deref().map(|out| fit_file(out, "fitted.toml")).transpose()?;
-    if arguments.model.iter().any(|name| name.eq_ignore_ascii_case("jacobi")) {
+    let asks_for = |kind: &str| arguments.model.iter().any(|name| name.eq_ignore_ascii_case(kind));
+    if asks_for("auto") {
+        auto(arguments, out.as_deref(), console)
+    } else if arguments.auto.any_given() {
+        Err(Error::input("--metering-delay, --total and --forecasts need --model auto"))
+    } else if asks_for("jacobi") {
         jacobi(arguments, out.as_deref(), console)
     } else if arguments.jacobi.any_given() {
         Err(Error::input(
@@ -68,6 +77,21 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<()> {
     } else {
         predictive_law(arguments, out.as_deref(), console)
     }
+}
+
+/// Calibrates the model that makes its own choices.
+fn auto(arguments: &Arguments, out: Option<&Path>, console: &Console) -> Result<()> {
+    let Arguments { model, speed_from, bootstrap, jacobi, history, .. } = arguments;
+    if model.len() > 1 || speed_from.is_some() || bootstrap.is_some() || jacobi.any_given_but_capacity() {
+        return Err(Error::input(
+            "--model auto makes its own choices: it takes no other model, --speed-from, --bootstrap or option of \
+             jacobi but --capacity",
+        ));
+    }
+    let mut options = arguments.auto.options(&arguments.files)?;
+    options.capacity = jacobi.options().capacity;
+    options.train_until = history.time(arguments.train_until.as_deref())?;
+    arguments.auto.run(&history.each_table(&arguments.files)?, &history.options(), &options, out, console)
 }
 
 /// Calibrates the diffusion of the output around a point forecast.

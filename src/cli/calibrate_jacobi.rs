@@ -50,6 +50,11 @@ impl JacobiArguments {
         *self != Self::default()
     }
 
+    /// The capacity serves `auto` too.
+    pub fn any_given_but_capacity(&self) -> bool {
+        *self != Self { capacity: self.capacity, ..Self::default() }
+    }
+
     pub fn options(&self) -> Options {
         let mut options = Options::default();
         options.capacity = self.capacity;

@@ -24,11 +24,19 @@ pub struct HistoryArguments {
 }
 
 impl HistoryArguments {
-    pub fn read(&self, paths: &[PathBuf]) -> Result<HistoryReading> {
+    pub fn options(&self) -> HistoryOptions {
         let mut options = HistoryOptions::default();
         options.lead.clone_from(&self.lead);
         options.at_leads.clone_from(&self.at_leads);
-        read_history(&Table::read_each(paths, &self.tables.options()?)?, &options)
+        options
+    }
+
+    pub fn each_table(&self, paths: &[PathBuf]) -> Result<Vec<Table>> {
+        Table::read_each(paths, &self.tables.options()?)
+    }
+
+    pub fn read(&self, paths: &[PathBuf]) -> Result<HistoryReading> {
+        read_history(&self.each_table(paths)?, &self.options())
     }
 
     /// A time given as an option, in the zone and date order of the tables.

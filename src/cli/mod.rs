@@ -2,6 +2,7 @@
 
 mod backtest;
 mod calibrate;
+mod calibrate_auto;
 mod calibrate_jacobi;
 mod completions;
 mod console;

@@ -5,7 +5,8 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use serde::Serialize;
 use windbid::Result;
-use windbid::calibrate::{FittedModel, HistoryReading, Rival, ScoreOptions, Verification, score, score_joint};
+use windbid::auto::{Contender, StoredModel, read_for_scoring};
+use windbid::calibrate::{HistoryReading, Rival, ScoreOptions, Verification, score, score_joint};
 use windbid::data::write_file;
 
 use super::console::Console;
@@ -72,8 +73,9 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<()> {
         options.coverages.clone_from(&arguments.coverage);
     }
 
-    let models: Vec<FittedModel> = arguments.fitted.iter().map(FittedModel::load).collect::<Result<_>>()?;
-    let mut reading = arguments.history.read(&arguments.files)?;
+    let models = arguments.fitted.iter().map(StoredModel::load).collect::<Result<_>>()?;
+    let tables = arguments.history.each_table(&arguments.files)?;
+    let (mut reading, models) = read_for_scoring(&tables, &arguments.history.options(), models, console)?;
     if let Some(time) = from {
         reading.history = reading.history.since(time);
     }
@@ -83,7 +85,7 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<()> {
     let read_other = |path| arguments.history.read(std::slice::from_ref(path));
     let others: Vec<HistoryReading> = arguments.against.iter().map(read_other).collect::<Result<_>>()?;
     let names = rival_names(&[&arguments.fitted[..], &arguments.against].concat());
-    let rivals = models.iter().map(Rival::Fitted).chain(others.iter().map(|other| Rival::Raw(&other.history)));
+    let rivals = models.iter().map(Contender::rival).chain(others.iter().map(|other| Rival::Raw(&other.history)));
     let rivals: Vec<(&str, Rival)> = names.iter().map(String::as_str).zip(rivals).collect();
 
     let mut verification = score(&reading.history, &rivals, &options, console)?;

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use toml::{Table, Value};
 
 use crate::Result;
+use crate::auto::{AutoModel, StoredModel};
 use crate::calibrate::jacobi::FittedJacobi;
 use crate::calibrate::{FittedModel, ForecastState, RawForecast, quantile_level};
 use crate::data::document::Document;
@@ -25,16 +26,23 @@ pub fn read(keys: &mut Keys, setting: &Setting, warnings: &mut Vec<String>) -> R
     if Document::load(&path).is_ok_and(|file| file.table.get("kind").and_then(Value::as_str) == Some("jacobi")) {
         return read_jacobi(keys, &path, setting);
     }
-    keys.allow(&[&["fitted", "kind", "forecast", "spread", "quantiles", "members"][..], &OVERRIDES].concat())?;
-    let model = FittedModel::load(&path).map_err(|cause| keys.error("fitted", format!("cannot be used: {cause}")))?;
-    if keys.raw("kind").is_some_and(|kind| kind.as_str() != Some(model.kind().name())) {
-        return Err(keys.error("kind", format!("contradicts the fitted file, whose kind is {}", model.kind())));
+    let stored = StoredModel::load(&path).map_err(|cause| keys.error("fitted", format!("cannot be used: {cause}")))?;
+    let (model, kind, own_keys) = match &stored {
+        StoredModel::Law(model) => (model, model.kind().name(), &[][..]),
+        StoredModel::Auto(auto) => (auto.dynamics(), "auto", &["metered_error", "site"][..]),
+    };
+    keys.allow(&[&["fitted", "kind", "forecast", "spread", "quantiles", "members"], own_keys, &OVERRIDES].concat())?;
+    if keys.raw("kind").is_some_and(|given| given.as_str() != Some(kind)) {
+        return Err(keys.error("kind", format!("contradicts the fitted file, whose kind is {kind}")));
     }
     if model.speeds().is_empty() && !keys.has("speed") {
         return Err(keys.error("speed", "is missing: the model was fitted at one lead only, so it has none"));
     }
     let (raw, lead_hours) = (raw_forecast(keys)?, setting.delivery_hour - setting.trading_hours[0]);
-    let state = model.state(lead_hours, &raw)?;
+    let state = match &stored {
+        StoredModel::Law(model) => model.state(lead_hours, &raw)?,
+        StoredModel::Auto(auto) => auto_state(keys, auto, lead_hours, &raw, warnings)?,
+    };
 
     let (leads, path) = (model.leads(), path.display());
     let (longest, shortest) = (leads[0].lead_hours, leads[leads.len() - 1].lead_hours);
@@ -43,15 +51,34 @@ pub fn read(keys: &mut Keys, setting: &Setting, warnings: &mut Vec<String>) -> R
             "trading starts {lead_hours} h before delivery, outside the leads of {path} ({shortest} h to {longest} h)"
         ));
     }
-    if raw.spread().is_none() && !keys.has("uncertainty") && leads.iter().any(|lead| lead.d > 0.0) {
+    let needs_spread = own_keys.is_empty() && leads.iter().any(|lead| lead.d > 0.0);
+    if raw.spread().is_none() && !keys.has("uncertainty") && needs_spread {
         warnings.push(format!(
             "the forecast has no `spread`, `quantiles` or `members`, so the typical spread of {path} is used"
         ));
     }
 
-    let mut table = model_keys(&model, state);
+    let mut table = model_keys(model, state);
     table.extend(OVERRIDES.into_iter().filter_map(|key| Some((key.to_owned(), keys.raw(key)?.clone()))));
     keys.read_instead(&table, |keys| registry::read(keys, setting))
+}
+
+fn auto_state(
+    keys: &mut Keys,
+    auto: &AutoModel,
+    lead_hours: f64,
+    raw: &RawForecast,
+    warnings: &mut Vec<String>,
+) -> Result<ForecastState> {
+    let site = keys.has("site").then(|| keys.text("site", None)).transpose()?;
+    let given = keys.has("metered_error").then(|| keys.number("metered_error", ANY_VALUE, None)).transpose()?;
+    let state_at = |error: f64| auto.state(site.as_deref(), lead_hours, raw, error);
+    let state = state_at(given.unwrap_or(0.0)).map_err(|cause| keys.error("site", format!("does not fit: {cause}")))?;
+    let deviation = state.uncertainty.sqrt();
+    if given.is_none() && (state_at(-deviation)?.forecast - state_at(deviation)?.forecast).abs() > 0.4 * deviation {
+        warnings.push("the model leans on the meter, but `metered_error` is not given and counts as 0".to_owned());
+    }
+    Ok(state)
 }
 
 /// The kind of model that a fit becomes.
@@ -73,7 +100,8 @@ pub fn corrections(document: &Document, settings: &serde_json::Value) -> Vec<Str
             [model["forecast"].as_f64()?, model["uncertainty"].as_f64()?].map(|value| significant(value, 4));
         let hint = format!("; `decide --fitted {}` corrects later ones", file.display());
         // An uncertainty that is set by hand is not one that the fit would give later.
-        let hint = if keys.get("uncertainty").is_none() { hint } else { String::new() };
+        let hint =
+            if keys.get("uncertainty").is_none() && FittedModel::load(&file).is_ok() { hint } else { String::new() };
         Some(format!("{name} starts from the corrected forecast {forecast}, with uncertainty {uncertainty}{hint}"))
     };
     models.filter_map(describe).collect()

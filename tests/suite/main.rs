@@ -3,6 +3,7 @@
 //! Tests on real data are `#[ignore]`d and have `real_data` in their path.
 
 mod architecture;
+mod auto;
 mod backtest;
 mod batch;
 mod calibration;

@@ -100,6 +100,11 @@ fn pinball_rows(verification: &Verification) -> ScoreRows {
     })
 }
 
+/// The tables of accuracy and of intervals, as text.
+pub fn accuracy_and_intervals(verification: &Verification) -> String {
+    [accuracy_rows, interval_rows].map(|rows| TextTable::of_rows(rows(verification)).to_string()).join("\n")
+}
+
 impl Verification {
     /// The scores and their charts as one self-contained HTML page.
     pub fn to_html(&self) -> String {

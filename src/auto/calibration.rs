@@ -1,0 +1,174 @@
+//! The whole task: walk through a history, fit the dynamics, and verify on its later part.
+
+use jiff::Timestamp;
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+use super::fit_dynamics;
+use super::model::{AutoModel, Learned, SiteModel};
+use super::read::{self, Records};
+use super::series::{Curves, Series};
+use super::walk::{Choice, View};
+use crate::calibrate::{Fit, Rival, ScoreOptions, Verification, score, split_time};
+use crate::data::{Frame, Table};
+use crate::history::calendar::shifted;
+use crate::history::{History, HistoryOptions, HistoryReading, Record};
+use crate::setting::Setting;
+use crate::{Error, Monitor, Result};
+
+/// The settings of [`calibrate`].
+#[derive(Clone, Debug, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct AutoOptions {
+    /// The most that each site can produce, in the unit of the outcomes. By default there is no upper bound.
+    pub capacity: Option<f64>,
+    /// The hours from the end of a period until its outcome is known. The default is 0.25. It may be as low as minus
+    /// the period, for readings that are known at their own time stamp.
+    pub metering_delay: f64,
+    /// Whether to forecast the sum of the sites, and not each of them.
+    pub total: bool,
+    /// Keep the model as it stood at this time, and score from then on. By default the last quarter is scored, and
+    /// the model is kept as it stands at the end.
+    pub train_until: Option<Timestamp>,
+}
+
+impl Default for AutoOptions {
+    fn default() -> Self {
+        Self { capacity: None, metering_delay: 0.25, total: false, train_until: None }
+    }
+}
+
+/// What was chosen for one site and lead.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct LeadChoice {
+    /// It is empty if the history has only one.
+    pub site: String,
+    /// Hours from the forecast to delivery.
+    pub lead_hours: f64,
+    /// The choice.
+    #[serde(flatten)]
+    pub choice: Choice,
+}
+
+/// The result of [`calibrate`].
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct AutoCalibration {
+    /// The model.
+    #[serde(skip)]
+    pub model: AutoModel,
+    kind: &'static str,
+    /// By site, longest lead first.
+    pub choices: Vec<LeadChoice>,
+    /// The fit of (m, V) to the corrected forecasts.
+    pub dynamics: Fit,
+    /// The scores of `raw` and `auto` on the later period, through which `auto` goes on learning.
+    pub verification: Option<Verification>,
+    /// Every delivery's corrected forecasts, each from what was known at its time.
+    #[serde(skip)]
+    pub corrected: History,
+    /// How the history was read. It holds the forecasts that were out at each lead.
+    pub history: HistoryReading,
+    /// Everything that the user should know.
+    pub warnings: Vec<String>,
+}
+
+/// Learns the model `auto` from the forecasts and outcomes in `tables`, at the leads `layout.at_leads`.
+pub fn calibrate(
+    tables: &[Table],
+    layout: &HistoryOptions,
+    options: &AutoOptions,
+    monitor: &dyn Monitor,
+) -> Result<AutoCalibration> {
+    Setting("capacity").check_range(options.capacity, 1e-6, 1e12)?;
+    let mut reading = read::read_all(tables, layout)?;
+    let mut warnings = reading.warnings.clone();
+    let split = split_time(&reading.history, options.train_until)?;
+    let evidence = read::evidence(&reading.history, options.capacity, options.metering_delay)?;
+    let leads_hours = read::wanted_leads(layout)?;
+    let leads_hours = leads_hours.map_or_else(|| read::usual_leads(&reading.history, &mut warnings), Ok)?;
+    let until = options.train_until.unwrap_or(Timestamp::MAX);
+    let last_metered = shifted(until, -evidence.known_after_hours);
+
+    let curves: Vec<Curves> = evidence.sites.par_iter().map(|site| Curves::learn(site, &evidence)).collect();
+    let series = evidence.sites.iter().zip(&curves).map(|(site, curves)| Series::new(site, curves, &evidence));
+    let series: Vec<Series> = series.collect();
+    let total = (options.total && series.len() > 1).then(|| Series::total(&series));
+    let site_model = |series: &Series, curves: Option<&Curves>| SiteModel {
+        name: series.name.clone(),
+        bounds: series.bounds(last_metered.as_second()),
+        curve: curves.and_then(|curves| curves.as_of(until.as_second())).cloned(),
+        rules: Vec::new(),
+    };
+    let mut learned = Learned {
+        step_hours: evidence.step_hours,
+        known_after_hours: evidence.known_after_hours,
+        leads_hours: leads_hours.clone(),
+        sites: series.iter().zip(&curves).map(|(series, curves)| site_model(series, Some(curves))).collect(),
+        total: total.as_ref().map(|total| site_model(total, None)),
+    };
+
+    let targets = total.as_ref().map_or(&series[..], std::slice::from_ref);
+    let (mut records, mut choices) = (Records::default(), Vec::new());
+    for (own, model) in targets.iter().zip(learned.targets_mut()) {
+        let queries = read::queries(own, &leads_hours, targets.len())?;
+        let walk = View::new(own, &series).walk(&queries, until, monitor)?;
+        let of_site = if own.name.is_empty() { String::new() } else { format!(" of {}", own.name) };
+        for (date, &lead_hours) in leads_hours.iter().enumerate() {
+            match walk.choice(date, until) {
+                Some(choice) => choices.push(LeadChoice { site: own.name.to_string(), lead_hours, choice }),
+                None => warnings.push(format!("no forecast{of_site} at {lead_hours} h has an outcome to learn from")),
+            }
+        }
+        if let (Some(capacity), None) = (model.bounds.capacity, model.bounds.ceiling()) {
+            let highest = model.bounds.highest;
+            warnings.push(format!("the outcomes{of_site} reach {highest}, so the capacity of {capacity} is no bound"));
+        }
+        records.add(own, &leads_hours, &queries, walk.answers);
+        model.rules = walk.rules;
+    }
+    let corrected;
+    (reading.history, corrected) = records.into_histories(&leads_hours)?;
+
+    let dynamics = fit_dynamics(&corrected.before(shifted(last_metered, 1.0 / 3600.0)), monitor)?;
+    warnings.extend_from_slice(&dynamics.warnings);
+    let scoring = ScoreOptions { coverages: vec![0.9], reference: None };
+    let verification =
+        match score(&reading.history.since(split), &[("auto", Rival::Raw(&corrected))], &scoring, monitor) {
+            Ok(verification) => Some(verification),
+            Err(Error::Input(cause)) => {
+                warnings.push(format!("the model could not be checked on the deliveries from {split} on: {cause}"));
+                None
+            }
+            Err(other) => return Err(other),
+        };
+    let model = AutoModel { learned, dynamics: dynamics.model.clone() };
+    Ok(AutoCalibration { model, kind: "auto", choices, dynamics, verification, corrected, history: reading, warnings })
+}
+
+impl AutoCalibration {
+    /// The corrected forecasts as a table, with the `uncertainty` V that a policy takes.
+    pub fn forecasts(&self) -> Result<Frame> {
+        let records = self.corrected.records();
+        let column = |value: &dyn Fn(&Record) -> Option<f64>| -> Vec<f64> {
+            records.iter().map(|record| value(record).unwrap_or(f64::NAN)).collect()
+        };
+        let uncertainty =
+            |record: &Record| Ok(self.model.dynamics.state(record.lead_hours, &record.forecast)?.uncertainty);
+        let mut frame = Frame::new().times("delivery", records.iter().map(|record| record.delivery));
+        if records.iter().any(|record| !record.site.is_empty()) {
+            frame = frame.text("site", records.iter().map(|record| &record.site));
+        }
+        frame = frame
+            .numbers("lead_hours", column(&|record| Some(record.lead_hours)))
+            .numbers("forecast", column(&|record| Some(record.forecast.mean())))
+            .numbers("uncertainty", records.iter().map(uncertainty).collect::<Result<Vec<f64>>>()?);
+        for percent in [5, 10, 25, 50, 75, 90, 95] {
+            let quantile = |record: &Record| Some(record.forecast.quantiles(&[f64::from(percent) / 100.0])?[0]);
+            frame = frame.numbers(format!("p{percent:02}"), column(&quantile));
+        }
+        Ok(frame.numbers("observed", column(&|record| record.observed)))
+    }
+}

@@ -1,0 +1,132 @@
+//! From a history in tables to evidence and queries, and from the answers back to histories.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use jiff::Timestamp;
+
+use super::evidence::{Delivery, Evidence, Issue, Query, Site};
+use super::series::Series;
+use super::walk::Answer;
+use crate::data::spacing::distinct;
+use crate::data::{Table, usual_step};
+use crate::history::calendar::{period_hours, shifted};
+use crate::history::{History, HistoryOptions, HistoryReading, Record, read_history};
+use crate::numerics::memory;
+use crate::setting::Setting;
+use crate::{Error, Result};
+
+/// Of more leads than this, only some are used unless they are asked for.
+const MOST_DEFAULT_LEADS: usize = 12;
+/// For the two records and the answer to one query.
+const BYTES_A_QUERY: f64 = 700.0;
+
+/// Reads every issue at its true lead. The leads of `layout` only say when forecasts are wanted.
+pub fn read_all(tables: &[Table], layout: &HistoryOptions) -> Result<HistoryReading> {
+    read_history(tables, &HistoryOptions { at_leads: Vec::new(), keeps_leads: true, ..layout.clone() })
+}
+
+pub fn sites(history: &History, capacity: Option<f64>) -> Vec<Site> {
+    let mut sites: BTreeMap<&Arc<str>, Vec<Delivery>> = BTreeMap::new();
+    for records in history.records().chunk_by(|a, b| a.delivery == b.delivery && a.site == b.site) {
+        let issue = |record: &Record| Issue {
+            time: shifted(record.delivery, -record.lead_hours),
+            forecast: Some(record.forecast.clone()),
+            wind: None,
+        };
+        sites.entry(&records[0].site).or_default().push(Delivery {
+            start: records[0].delivery,
+            issues: records.iter().map(issue).collect(),
+            outcome: records.iter().find_map(|record| record.observed),
+        });
+    }
+    sites.into_iter().map(|(name, deliveries)| Site { name: name.clone(), capacity, deliveries }).collect()
+}
+
+/// Takes the period from the times of the outcomes. Times over an hour apart are instants.
+pub fn evidence(history: &History, capacity: Option<f64>, metering_delay_hours: f64) -> Result<Evidence> {
+    let known = history.records().iter().filter(|record| record.observed.is_some());
+    let times = distinct(known.map(|record| record.delivery));
+    let step =
+        usual_step(&times).ok_or_else(|| Error::input("nothing can be fitted: under two times have an outcome"))?;
+    let period_hours = period_hours(&times).unwrap_or(0.0);
+    Setting("metering_delay").check_range(Some(metering_delay_hours), 0.0 - period_hours, 1e5)?;
+    Ok(Evidence {
+        sites: sites(history, capacity),
+        step_hours: step.as_secs_f64() / 3600.0,
+        known_after_hours: period_hours + metering_delay_hours,
+    })
+}
+
+/// The leads that were asked for, longest first, if there are any.
+pub fn wanted_leads(layout: &HistoryOptions) -> Result<Option<Vec<f64>>> {
+    let mut leads = layout.at_leads.clone();
+    leads.iter().try_for_each(|&lead| Setting("at_leads").check_range(Some(lead), 0.0, 1e5))?;
+    leads.sort_by(|a, b| b.total_cmp(a));
+    leads.dedup();
+    Ok((!leads.is_empty()).then_some(leads))
+}
+
+/// The leads at which forecasts with an outcome came, longest first. Of many, each is 1.5 times the next or more.
+pub fn usual_leads(history: &History, warnings: &mut Vec<String>) -> Result<Vec<f64>> {
+    let known = History::new(history.records().iter().filter(|record| record.observed.is_some()).cloned().collect())?;
+    let (all, grouped) = (known.leads(), known.natural_leads());
+    let mut leads = grouped.unwrap_or_else(|| all.clone());
+    if leads.len() > MOST_DEFAULT_LEADS {
+        leads.reverse();
+        leads.dedup_by(|longer, kept| *longer < 1.5 * *kept);
+        leads.reverse();
+    }
+    warnings.extend((leads != all).then(|| {
+        format!(
+            "of {} different leads, {leads:?} hours are used; choose others with {}",
+            all.len(),
+            Setting("at_leads")
+        )
+    }));
+    Ok(leads)
+}
+
+/// Every period at every lead.
+pub fn queries(series: &Series, leads_hours: &[f64], targets: usize) -> Result<Vec<Query>> {
+    let count = series.periods.len() * leads_hours.len() * targets;
+    memory::check(&format!("correcting {count} forecasts"), count as f64 * BYTES_A_QUERY)?;
+    let starts = series.periods.iter().filter_map(|period| Timestamp::from_second(period.start).ok());
+    let at_leads = |delivery: Timestamp| {
+        leads_hours.iter().enumerate().map(move |(date, lead)| Query { delivery, date, time: shifted(delivery, -lead) })
+    };
+    Ok(starts.flat_map(at_leads).collect())
+}
+
+/// The same deliveries and leads, as issued and as corrected.
+#[derive(Default)]
+pub struct Records {
+    issued: Vec<Record>,
+    corrected: Vec<Record>,
+}
+
+impl Records {
+    pub fn add(&mut self, series: &Series, leads_hours: &[f64], queries: &[Query], answers: Vec<Option<Answer>>) {
+        for (query, answer) in queries.iter().zip(answers).filter_map(|(query, answer)| Some((query, answer?))) {
+            let outcome = series.at(query.delivery.as_second()).and_then(|period| period.outcome);
+            let record = |forecast| Record {
+                site: series.name.clone(),
+                ..Record::new(query.delivery, leads_hours[query.date], forecast, outcome)
+            };
+            self.issued.push(record(answer.issued));
+            self.corrected.push(record(answer.corrected));
+        }
+    }
+
+    /// The issued forecasts, and the corrected ones.
+    pub fn into_histories(self, leads_hours: &[f64]) -> Result<(History, History)> {
+        if self.issued.is_empty() {
+            return Err(Error::input(format!(
+                "no forecast was out {leads_hours:?} hours before its delivery (a total needs one from every site); \
+                 choose other leads with {}",
+                Setting("at_leads")
+            )));
+        }
+        Ok((History::new(self.issued)?, History::new(self.corrected)?))
+    }
+}

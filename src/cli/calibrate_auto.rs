@@ -1,0 +1,68 @@
+//! `windbid calibrate --model auto`
+
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+use windbid::Result;
+use windbid::auto::{AutoOptions, calibrate};
+use windbid::calibrate::HistoryOptions;
+use windbid::data::{Frame, Table, write_file};
+
+use super::console::Console;
+use super::out_path::{keep_inputs, on_disk};
+
+/// The options that only this model has.
+#[derive(Args, Default, PartialEq)]
+#[command(next_help_heading = "With --model auto (also --capacity, for each site)")]
+pub struct AutoArguments {
+    /// Hours from the end of a period until its outcome is known [default: 0.25]
+    #[arg(long, value_name = "HOURS", allow_negative_numbers = true)]
+    metering_delay: Option<f64>,
+    /// Forecast the sum of the sites, and not each of them
+    #[arg(long)]
+    total: bool,
+    /// Write the corrected forecasts, each from what was known at its time, as .csv, .parquet or another table
+    #[arg(long, value_name = "FILE", value_parser = on_disk())]
+    forecasts: Option<PathBuf>,
+}
+
+impl AutoArguments {
+    pub fn any_given(&self) -> bool {
+        *self != Self::default()
+    }
+
+    /// Also refuses a table of forecasts that cannot be written, or would replace one of `inputs`.
+    pub fn options(&self, inputs: &[PathBuf]) -> Result<AutoOptions> {
+        if let Some(path) = &self.forecasts {
+            Frame::check_path(path)?;
+            keep_inputs(inputs, Path::new(""), &[&path.to_string_lossy()]).map_err(|_| {
+                windbid::Error::input(format!("--forecasts would replace the input {}", path.display()))
+            })?;
+        }
+        let mut options = AutoOptions::default();
+        options.metering_delay = self.metering_delay.unwrap_or(options.metering_delay);
+        options.total = self.total;
+        Ok(options)
+    }
+
+    pub fn run(
+        &self,
+        tables: &[Table],
+        layout: &HistoryOptions,
+        options: &AutoOptions,
+        out: Option<&Path>,
+        console: &Console,
+    ) -> Result<()> {
+        let calibration = calibrate(tables, layout, options, console)?;
+        calibration.warnings.iter().for_each(|warning| console.warn(warning));
+        self.forecasts.as_deref().map(|path| calibration.forecasts()?.write(path)).transpose()?;
+        out.map(|path| write_file(path, calibration.model.to_toml().as_bytes())).transpose()?;
+        console.result(&calibration, || {
+            let mut text = format!("{}\n{calibration}\n", calibration.history);
+            text.extend(
+                self.forecasts.as_deref().into_iter().chain(out).map(|path| format!("Wrote {}\n", path.display())),
+            );
+            text + if out.is_none() { "Add --out FILE.toml to save the model." } else { "" }
+        })
+    }
+}

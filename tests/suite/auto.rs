@@ -1,0 +1,137 @@
+//! The forecast model `auto` in the commands, and its file.
+
+use std::fs;
+use std::path::Path;
+
+use serde_json::Value;
+use tempfile::{TempDir, tempdir};
+use windbid::auto::StoredModel;
+use windbid::calibrate::RawForecast;
+
+use crate::support::{assert_near, json, refusal, stdout, words};
+
+const VERSION_1: &str = include_str!("../fixtures/auto-v1.toml");
+const CALIBRATE: &str = "calibrate farms.csv --model auto --capacity 100 --at-leads 12,1";
+
+/// Two farms for 60 days. Their forecasts come a day ahead, and their errors change slowly.
+fn farms() -> TempDir {
+    let mut text = "delivery,site,lead_hours,forecast,observed\n".to_owned();
+    for (hour, (site, phase)) in (0..1440).flat_map(|hour| [(hour, ("north", 0.0)), (hour, ("south", 2.0))]) {
+        let (time, t) = (windbid::data::Timestamp::from_second(3600 * hour).unwrap(), hour as f64);
+        let forecast = 50.0 + 20.0 * (t / 13.0 + phase).sin();
+        let error = 6.0 * (t / 9.0 + phase).sin() + 4.0 * (t / 5.3).cos() + (t * t + phase).sin();
+        text += &format!("{time},{site},24,{forecast:.3},{:.3}\n", forecast + error);
+    }
+    let folder = tempdir().unwrap();
+    fs::write(folder.path().join("farms.csv"), text).unwrap();
+    folder
+}
+
+fn rmse(verification: &Value, forecast: usize, lead: usize) -> f64 {
+    verification["forecasts"][forecast]["leads"][lead]["rmse"].as_f64().unwrap()
+}
+
+fn run(folder: &Path, line: &str) -> Value {
+    json(folder, &words(line))
+}
+
+#[test]
+fn a_stored_model_scores_about_as_the_one_that_goes_on_learning() {
+    let folder = farms();
+    for (extra, sites, cases) in [("", &["north", "south"][..], 2 * 408), (" --total", &["total"], 408)] {
+        let fit = run(folder.path(), &format!("{CALIBRATE} --train-until 1970-02-13 --out auto.toml{extra}"));
+        let chosen: Vec<_> = fit["choices"].as_array().unwrap().iter().step_by(2).map(|own| &own["site"]).collect();
+        assert_eq!(
+            (chosen, &fit["kind"]),
+            (sites.iter().map(|&site| Value::from(site)).collect::<Vec<_>>().iter().collect(), &"auto".into())
+        );
+        let (learning, stored) =
+            (&fit["verification"], run(folder.path(), "score farms.csv --fitted auto.toml --from 1970-02-13"));
+        assert_eq!(
+            (rmse(&stored, 0, 1), &stored["forecasts"][1]["leads"][1]["cases"]),
+            (rmse(learning, 0, 1), &cases.into())
+        );
+        assert!(rmse(learning, 1, 1) < 0.4 * rmse(learning, 0, 1));
+        assert_near(rmse(&stored, 1, 1) / rmse(learning, 1, 1), 1.0, 0.1);
+    }
+}
+
+#[test]
+fn a_model_kept_at_a_time_owes_nothing_to_later_outcomes() {
+    let folder = farms();
+    let fit = || {
+        stdout(folder.path(), &words(&format!("{CALIBRATE} --train-until 1970-01-20 --out auto.toml")));
+        fs::read_to_string(folder.path().join("auto.toml")).unwrap()
+    };
+    let (before, history) = (fit(), fs::read_to_string(folder.path().join("farms.csv")).unwrap());
+    // The last hour of the 19th is metered a quarter of an hour too late.
+    let changed = |row: &str| match ("1970-01-19T23".."2").contains(&row) {
+        true => format!("{},333\n", row.rsplit_once(',').unwrap().0),
+        false => format!("{row}\n"),
+    };
+    fs::write(folder.path().join("farms.csv"), history.lines().map(changed).collect::<String>()).unwrap();
+    assert_eq!(fit(), before);
+}
+
+#[test]
+fn a_scenario_starts_from_the_forecast_that_the_meter_corrects() {
+    let folder = farms();
+    let text = stdout(folder.path(), &words(&format!("{CALIBRATE} --out auto.toml --forecasts corrected.csv")));
+    assert!(text.contains("Model auto chose") && text.contains("Wrote corrected.csv"), "{text}");
+    let corrected = run(folder.path(), "score corrected.csv --from 1970-02-13");
+    assert!(rmse(&corrected, 0, 1) < 2.0);
+
+    let line = |keys: &str| {
+        format!(
+            "run --set solver.paths=20000 --set evaluation.paths=1000 --set models={{A={{fitted='auto.toml',forecast=50{keys}}}}}"
+        )
+    };
+    let started = &run(folder.path(), &line(",site='north',metered_error=3"))["scenario"]["models"]["A"];
+    let Ok(StoredModel::Auto(model)) = StoredModel::load(folder.path().join("auto.toml")) else { panic!() };
+    let state = |lead, error| model.state(Some("north"), lead, &RawForecast::point(50.0).unwrap(), error).unwrap();
+    assert_eq!(started["forecast"], state(24.0, 3.0).forecast);
+    assert_near(state(1.0, 3.0).forecast - state(1.0, -3.0).forecast, 6.0, 2.0);
+    assert!(refusal(folder.path(), &words(&line(""))).contains("the sites north, south"));
+}
+
+#[test]
+fn bad_settings_are_refused_by_name() {
+    let folder = farms();
+    for (options, cause) in [
+        ("--model auto --capacity 0", "--capacity 0"),
+        ("--model auto --metering-delay -2", "--metering-delay -2"),
+        ("--model auto --at-leads 30", "no forecast was out [30.0] hours before"),
+        ("--model auto --forecasts farms.csv", "would replace"),
+        ("--model auto,nig", "no other model"),
+        ("--model nig --total", "need --model auto"),
+    ] {
+        let message = refusal(folder.path(), &words(&format!("calibrate farms.csv {options}")));
+        assert!(message.contains(cause), "{message}");
+    }
+}
+
+#[test]
+fn a_version_1_file_opens_and_is_written_back_unchanged() {
+    let Ok(StoredModel::Auto(model)) = StoredModel::from_toml(VERSION_1) else { panic!() };
+    assert_eq!(model.to_toml(), VERSION_1);
+    let state = model.state(None, 1.0, &RawForecast::point(50.0).unwrap(), 3.0).unwrap();
+    assert_near(state.forecast, 0.0, 1e-9);
+    assert_near(state.uncertainty, 0.0, 1e-9);
+}
+
+#[test]
+fn a_damaged_file_is_refused() {
+    let text = VERSION_1.trim_end();
+    assert!((0..text.len()).step_by(41).all(|cut| StoredModel::from_toml(&text[..text.len() - 1 - cut]).is_err()));
+    for (from, to, cause) in [
+        ("version = 1", "version = 2", "version 2"),
+        ("step_hours = 1.0", "step_hours = 0.0", "`step_hours`"),
+        ("capacity = 200.0", "capacity = nan", "`capacity`"),
+        ("coefficients = [", "coefficients = [1.0, ", "a coefficient for each input"),
+        ("leads_hours = [", "leads_hours = [0.5, ", "longest first"),
+        ("trust", "thrust", "unknown field `thrust`"),
+    ] {
+        let message = StoredModel::from_toml(&text.replacen(from, to, 1)).unwrap_err().to_string();
+        assert!(message.contains(cause), "{message}");
+    }
+}
