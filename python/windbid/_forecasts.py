@@ -91,7 +91,7 @@ def calibrate(
 
     Options: `train_until`, `bootstrap`, `speed_from`. With `model="jacobi"`: `train_until`, `bootstrap`, `capacity`,
     `providers`, `likelihood`, `tracking`, `correct_bias`, `keep_curtailed`, `step_minutes`, `epsilon`. With
-    `model="auto"`, which returns an `AutoModel`: `train_until`, `capacity`, `metering_delay`, `total`.
+    `model="auto"`, which returns an `AutoModel`: `train_until`, `capacity`, `metering_delay`, `total`, `from_wind`.
     """
     table, kinds = _convert.table_input("history", history, reading), _convert.as_list(model)
     if "auto" in kinds:

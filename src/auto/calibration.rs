@@ -1,14 +1,12 @@
 //! The whole task: walk through a history, fit the dynamics, and verify on its later part.
 
 use jiff::Timestamp;
-use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::fit_dynamics;
-use super::model::{AutoModel, Learned, SiteModel};
-use super::read::{self, Records};
-use super::series::{Curves, Series};
-use super::walk::{Choice, View};
+use super::learning::{LeadChoice, Learning, Plan, learn};
+use super::model::AutoModel;
+use super::read;
 use crate::calibrate::{Fit, Rival, ScoreOptions, Verification, score, split_time};
 use crate::data::{Frame, Table};
 use crate::history::calendar::shifted;
@@ -28,6 +26,8 @@ pub struct AutoOptions {
     pub metering_delay: f64,
     /// Whether to forecast the sum of the sites, and not each of them.
     pub total: bool,
+    /// Whether the forecasts are of wind speed, to be turned into output by a learned power curve.
+    pub from_wind: bool,
     /// Keep the model as it stood at this time, and score from then on. By default the last quarter is scored, and
     /// the model is kept as it stands at the end.
     pub train_until: Option<Timestamp>,
@@ -35,21 +35,8 @@ pub struct AutoOptions {
 
 impl Default for AutoOptions {
     fn default() -> Self {
-        Self { capacity: None, metering_delay: 0.25, total: false, train_until: None }
+        Self { capacity: None, metering_delay: 0.25, total: false, from_wind: false, train_until: None }
     }
-}
-
-/// What was chosen for one site and lead.
-#[derive(Clone, Debug, Serialize)]
-#[non_exhaustive]
-pub struct LeadChoice {
-    /// It is empty if the history has only one.
-    pub site: String,
-    /// Hours from the forecast to delivery.
-    pub lead_hours: f64,
-    /// The choice.
-    #[serde(flatten)]
-    pub choice: Choice,
 }
 
 /// The result of [`calibrate`].
@@ -86,49 +73,15 @@ pub fn calibrate(
     let mut reading = read::read_all(tables, layout)?;
     let mut warnings = reading.warnings.clone();
     let split = split_time(&reading.history, options.train_until)?;
-    let evidence = read::evidence(&reading.history, options.capacity, options.metering_delay)?;
+    let evidence = read::evidence(&reading.history, options)?;
     let leads_hours = read::wanted_leads(layout)?;
     let leads_hours = leads_hours.map_or_else(|| read::usual_leads(&reading.history, &mut warnings), Ok)?;
     let until = options.train_until.unwrap_or(Timestamp::MAX);
     let last_metered = shifted(until, -evidence.known_after_hours);
 
-    let curves: Vec<Curves> = evidence.sites.par_iter().map(|site| Curves::learn(site, &evidence)).collect();
-    let series = evidence.sites.iter().zip(&curves).map(|(site, curves)| Series::new(site, curves, &evidence));
-    let series: Vec<Series> = series.collect();
-    let total = (options.total && series.len() > 1).then(|| Series::total(&series));
-    let site_model = |series: &Series, curves: Option<&Curves>| SiteModel {
-        name: series.name.clone(),
-        bounds: series.bounds(last_metered.as_second()),
-        curve: curves.and_then(|curves| curves.as_of(until.as_second())).cloned(),
-        rules: Vec::new(),
-    };
-    let mut learned = Learned {
-        step_hours: evidence.step_hours,
-        known_after_hours: evidence.known_after_hours,
-        leads_hours: leads_hours.clone(),
-        sites: series.iter().zip(&curves).map(|(series, curves)| site_model(series, Some(curves))).collect(),
-        total: total.as_ref().map(|total| site_model(total, None)),
-    };
-
-    let targets = total.as_ref().map_or(&series[..], std::slice::from_ref);
-    let (mut records, mut choices) = (Records::default(), Vec::new());
-    for (own, model) in targets.iter().zip(learned.targets_mut()) {
-        let queries = read::queries(own, &leads_hours, targets.len())?;
-        let walk = View::new(own, &series).walk(&queries, until, monitor)?;
-        let of_site = if own.name.is_empty() { String::new() } else { format!(" of {}", own.name) };
-        for (date, &lead_hours) in leads_hours.iter().enumerate() {
-            match walk.choice(date, until) {
-                Some(choice) => choices.push(LeadChoice { site: own.name.to_string(), lead_hours, choice }),
-                None => warnings.push(format!("no forecast{of_site} at {lead_hours} h has an outcome to learn from")),
-            }
-        }
-        if let (Some(capacity), None) = (model.bounds.capacity, model.bounds.ceiling()) {
-            let highest = model.bounds.highest;
-            warnings.push(format!("the outcomes{of_site} reach {highest}, so the capacity of {capacity} is no bound"));
-        }
-        records.add(own, &leads_hours, &queries, walk.answers);
-        model.rules = walk.rules;
-    }
+    let plan = Plan { leads_hours: &leads_hours, total: options.total, from_wind: options.from_wind, until };
+    let Learning { learned, choices, records, warnings: more } = learn(&evidence, &plan, monitor)?;
+    warnings.extend(more);
     let corrected;
     (reading.history, corrected) = records.into_histories(&leads_hours)?;
 

@@ -4,18 +4,24 @@ use rayon::prelude::*;
 
 use crate::calibrate::{Fit, FitOptions, History, Record, fit};
 use crate::forecast::LawKind;
+use crate::history::calendar::hours_between;
+use crate::monitor::checkpoint;
 use crate::{Monitor, Result};
 
 /// The positive kinds are left out: they give a calm no probability, and are skewed the wrong way near the capacity.
 const KINDS: [LawKind; 3] = [LawKind::Normal, LawKind::Nig, LawKind::Student];
 /// Neighbouring periods say much the same, and a few parameters need no more deliveries than this.
 const MOST_DELIVERIES: usize = 2000;
+/// The first spreads are guesses, so up to this long, and a tenth of the deliveries, is left out.
+const WARM_UP_HOURS: f64 = 14.0 * 24.0;
 
 /// Fits (m, V) to corrected forecasts, whose mean is kept as it is. The kind is the one with the best likelihood,
 /// after Schwarz's penalty for a shape.
 pub fn fit_dynamics(corrected: &History, monitor: &dyn Monitor) -> Result<Fit> {
     let known: Vec<&Record> = corrected.records().iter().filter(|record| record.observed.is_some()).collect();
     let deliveries: Vec<&[&Record]> = known.chunk_by(|a, b| a.delivery == b.delivery && a.site == b.site).collect();
+    let is_early = |records: &&&[&Record]| hours_between(known[0].delivery, records[0].delivery) < WARM_UP_HOURS;
+    let deliveries = &deliveries[deliveries.iter().take_while(is_early).count().min(deliveries.len() / 10)..];
     // Steps of the golden ratio favour no hour of the day and no site, as a fixed stride could.
     let share = MOST_DELIVERIES as f64 / deliveries.len() as f64;
     let kept = deliveries.iter().enumerate().filter(|(rank, _)| (*rank as f64 * 0.618_033_988_749_895).fract() < share);
@@ -27,7 +33,7 @@ pub fn fit_dynamics(corrected: &History, monitor: &dyn Monitor) -> Result<Fit> {
     let cost = |fit: &Result<Fit>| {
         fit.as_ref().map_or(f64::INFINITY, |fit| fit.log_score_sum + f64::from(fit.kind.has_shape()) * penalty)
     };
-    crate::monitor::checkpoint(monitor, "fitting the dynamics", 1, 1)?;
+    checkpoint(monitor, "fitting the dynamics", 1, 1)?;
     let best = (0..fits.len()).min_by(|&a, &b| cost(&fits[a]).total_cmp(&cost(&fits[b]))).unwrap_or(0);
     fits.swap_remove(best)
 }

@@ -10,6 +10,8 @@ use crate::history::RawForecast;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Wind {
     pub speed: f64,
+    /// The standard deviation of the speed.
+    pub spread: Option<f64>,
     pub direction_degrees: Option<f64>,
 }
 

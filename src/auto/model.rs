@@ -1,22 +1,28 @@
-//! The model as it stood at one time, applied without further learning.
+//! The model as it stood at one time.
 
 use std::sync::Arc;
 
+use jiff::Timestamp;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::evidence::{Evidence, Query, Site};
 use super::inputs::Case;
+use super::learning::{Plan, learn};
 use super::read::{self, Records};
 use super::series::{Bounds, Curves, Series};
 use super::walk::{Rule, View};
 use crate::calibrate::{FittedModel, ForecastState, Rival};
 use crate::data::Table;
-use crate::history::power_curve::PowerCurve;
+use crate::history::calendar::shifted;
 use crate::history::{History, HistoryOptions, HistoryReading, RawForecast, read_history};
 use crate::monitor::checkpoint;
 use crate::setting::Setting;
+use crate::spacetime::PowerCurve;
 use crate::{Error, Monitor, Result};
+
+/// How long a new walk learns before it takes over from the stored rules.
+const HANDOVER_HOURS: f64 = 30.0 * 24.0;
 
 /// What [`calibrate`](super::calibrate) has learned. [`AutoModel::to_toml`] gives its file.
 #[derive(Clone, Debug)]
@@ -32,6 +38,7 @@ pub struct Learned {
     pub known_after_hours: f64,
     /// Longest first.
     pub leads_hours: Vec<f64>,
+    pub from_wind: bool,
     pub sites: Vec<SiteModel>,
     /// If there is one, the sites are only its neighbours, and have no rules.
     pub total: Option<SiteModel>,
@@ -82,7 +89,7 @@ impl AutoModel {
     }
 
     /// The state that one raw forecast implies, with the error that the meter has shown of late (outcome less
-    /// forecast). The other inputs are taken to say nothing. A model of several sites needs the name of one.
+    /// forecast). The forecast is of output. The other inputs are taken to say nothing. A model of several sites needs the name of one.
     pub fn state(
         &self,
         site: Option<&str>,
@@ -99,16 +106,39 @@ impl AutoModel {
     }
 
     /// A history's forecasts as they were out at each lead, and as the model corrects them.
+    ///
+    /// The rules follow passing states, such as an outage, and would go stale. So the model learns along the history
+    /// as it did in its calibration, and the stored rules serve only until it has seen enough.
     fn correct(&self, history: &History, leads_hours: &[f64], monitor: &dyn Monitor) -> Result<(History, History)> {
-        let Learned { step_hours, known_after_hours, ref sites, ref total, .. } = self.learned;
-        let evidence = Evidence { sites: read::sites(history, None), step_hours, known_after_hours };
-        if let Some(other) = evidence.sites.iter().find(|site| sites.iter().all(|own| own.name != site.name)) {
-            return Err(self.learned.unknown_site(&other.name, sites));
+        let Learned { step_hours, known_after_hours, from_wind, ref sites, ref total, .. } = self.learned;
+        let mut evidence = Evidence { sites: read::sites(history, None, from_wind), step_hours, known_after_hours };
+        for site in &mut evidence.sites {
+            let own = sites.iter().find(|own| own.name == site.name);
+            site.capacity = own.ok_or_else(|| self.learned.unknown_site(&site.name, sites))?.bounds.capacity;
         }
+        let is_absent = |own: &&SiteModel| evidence.sites.iter().all(|site| site.name != own.name);
+        if let Some(absent) = sites.iter().find(is_absent).filter(|_| total.is_some()) {
+            return Err(Error::input(format!("the model is for a total, and the history lacks {:?}", absent.name)));
+        }
+        let first_outcome = history.records().iter().find(|record| record.observed.is_some());
+        let handover = first_outcome.map_or(Timestamp::MAX, |first| shifted(first.delivery, HANDOVER_HOURS));
+        let plan = Plan { leads_hours, total: total.is_some(), from_wind, until: Timestamp::MAX };
+        let stored = self.by_stored_rules(&evidence, leads_hours, handover, monitor)?;
+        stored.handing_over(handover, learn(&evidence, &plan, monitor)?.records).into_histories(leads_hours)
+    }
+
+    fn by_stored_rules(
+        &self,
+        evidence: &Evidence,
+        leads_hours: &[f64],
+        until: Timestamp,
+        monitor: &dyn Monitor,
+    ) -> Result<Records> {
+        let Learned { sites, total, .. } = &self.learned;
         let series = |own: &SiteModel| {
             let absent = Site { name: own.name.clone(), ..Site::default() };
             let site = evidence.sites.iter().find(|site| site.name == own.name).unwrap_or(&absent);
-            Series::new(site, &Curves::fixed(own.curve.clone()), &evidence).starting_from(own.bounds)
+            Series::new(site, &Curves::fixed(own.curve.clone()), evidence).starting_from(own.bounds)
         };
         let series: Vec<Series> = sites.iter().map(series).collect();
         let total = total.as_ref().map(|own| Series::total(&series).starting_from(own.bounds));
@@ -117,14 +147,15 @@ impl AutoModel {
         let mut records = Records::default();
         for (place, (own, model)) in targets.iter().zip(self.learned.targets()).enumerate() {
             checkpoint(monitor, "correcting forecasts", place, targets.len())?;
-            let (view, queries) = (View::new(own, &series), read::queries(own, leads_hours, targets.len())?);
+            let (view, mut queries) = (View::new(own, &series), read::queries(own, leads_hours, targets.len())?);
+            queries.retain(|query| query.delivery < until);
             let answer = |query: &Query| {
                 let rule = &model.rules[self.learned.date(leads_hours[query.date])];
                 view.case(query.delivery.as_second(), query.time.as_second()).map(|case| rule.answer(&case)).transpose()
             };
             records.add(own, leads_hours, &queries, queries.par_iter().map(answer).collect::<Result<_>>()?);
         }
-        records.into_histories(leads_hours)
+        Ok(records)
     }
 }
 

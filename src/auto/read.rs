@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 
-use super::evidence::{Delivery, Evidence, Issue, Query, Site};
+use super::AutoOptions;
+use super::evidence::{Delivery, Evidence, Issue, Query, Site, Wind};
 use super::series::Series;
 use super::walk::Answer;
 use crate::data::spacing::distinct;
@@ -23,16 +24,24 @@ const BYTES_A_QUERY: f64 = 700.0;
 
 /// Reads every issue at its true lead. The leads of `layout` only say when forecasts are wanted.
 pub fn read_all(tables: &[Table], layout: &HistoryOptions) -> Result<HistoryReading> {
-    read_history(tables, &HistoryOptions { at_leads: Vec::new(), keeps_leads: true, ..layout.clone() })
+    let mut reading =
+        read_history(tables, &HistoryOptions { at_leads: Vec::new(), keeps_leads: true, ..layout.clone() })?;
+    // At any lead, the latest issue serves.
+    reading.counts.missing_leads = 0;
+    Ok(reading)
 }
 
-pub fn sites(history: &History, capacity: Option<f64>) -> Vec<Site> {
+pub fn sites(history: &History, capacity: Option<f64>, from_wind: bool) -> Vec<Site> {
     let mut sites: BTreeMap<&Arc<str>, Vec<Delivery>> = BTreeMap::new();
     for records in history.records().chunk_by(|a, b| a.delivery == b.delivery && a.site == b.site) {
         let issue = |record: &Record| Issue {
             time: shifted(record.delivery, -record.lead_hours),
-            forecast: Some(record.forecast.clone()),
-            wind: None,
+            forecast: (!from_wind).then(|| record.forecast.clone()),
+            wind: from_wind.then(|| Wind {
+                speed: record.forecast.mean(),
+                spread: record.forecast.spread(),
+                direction_degrees: None,
+            }),
         };
         sites.entry(&records[0].site).or_default().push(Delivery {
             start: records[0].delivery,
@@ -44,17 +53,17 @@ pub fn sites(history: &History, capacity: Option<f64>) -> Vec<Site> {
 }
 
 /// Takes the period from the times of the outcomes. Times over an hour apart are instants.
-pub fn evidence(history: &History, capacity: Option<f64>, metering_delay_hours: f64) -> Result<Evidence> {
+pub fn evidence(history: &History, options: &AutoOptions) -> Result<Evidence> {
     let known = history.records().iter().filter(|record| record.observed.is_some());
     let times = distinct(known.map(|record| record.delivery));
     let step =
         usual_step(&times).ok_or_else(|| Error::input("nothing can be fitted: under two times have an outcome"))?;
     let period_hours = period_hours(&times).unwrap_or(0.0);
-    Setting("metering_delay").check_range(Some(metering_delay_hours), 0.0 - period_hours, 1e5)?;
+    Setting("metering_delay").check_range(Some(options.metering_delay), 0.0 - period_hours, 1e5)?;
     Ok(Evidence {
-        sites: sites(history, capacity),
+        sites: sites(history, options.capacity, options.from_wind),
         step_hours: step.as_secs_f64() / 3600.0,
-        known_after_hours: period_hours + metering_delay_hours,
+        known_after_hours: period_hours + options.metering_delay,
     })
 }
 
@@ -116,6 +125,15 @@ impl Records {
             self.issued.push(record(answer.issued));
             self.corrected.push(record(answer.corrected));
         }
+    }
+
+    /// These records before `time`, and the other ones from then on.
+    pub fn handing_over(mut self, time: Timestamp, later: Self) -> Self {
+        for (own, later) in [(&mut self.issued, later.issued), (&mut self.corrected, later.corrected)] {
+            own.retain(|record| record.delivery < time);
+            own.extend(later.into_iter().filter(|record| record.delivery >= time));
+        }
+        self
     }
 
     /// The issued forecasts, and the corrected ones.

@@ -2,8 +2,7 @@
 
 use std::fmt;
 
-use super::calibration::{AutoCalibration, LeadChoice};
-use super::{Choice, InputSet, QuantileSource};
+use super::{AutoCalibration, Choice, InputSet, LeadChoice, QuantileSource};
 use crate::calibrate::accuracy_and_intervals;
 use crate::text::TextTable;
 use crate::text::format::{count, percent, significant};

@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::evidence::{Evidence, Issue, Site};
+use super::evidence::{Evidence, Issue, Site, Wind};
 use crate::history::RawForecast;
-use crate::history::power_curve::PowerCurve;
+use crate::spacetime::PowerCurve;
 
 pub const HOUR: i64 = 3600;
 /// Meters read a little outside the bounds. Beyond this share of the range, a bound is taken not to hold.
@@ -134,6 +134,12 @@ impl Curves {
     }
 }
 
+fn through_curve(wind: Wind, curve: &PowerCurve) -> Option<RawForecast> {
+    let power = |offset: f64| curve.power(wind.speed + offset);
+    let with_spread = |spread: f64| RawForecast::with_spread(power(0.0), 0.5 * (power(spread) - power(-spread)).abs());
+    wind.spread.map_or_else(|| RawForecast::point(power(0.0)), with_spread).ok()
+}
+
 impl Series {
     fn of_periods(name: Arc<str>, capacity: Option<f64>, periods: Vec<Period>, step: i64, known_after: i64) -> Self {
         let series = Self { name, periods, step, known_after, bounds: Vec::new() };
@@ -153,8 +159,9 @@ impl Series {
     pub fn new(site: &Site, curves: &Curves, evidence: &Evidence) -> Self {
         let issued = |issue: &Issue| {
             let time = issue.time.as_second();
-            let by_curve = issue.wind.and_then(|wind| Some(curves.as_of(time)?.power(wind.speed)));
-            let forecast = issue.forecast.clone().or_else(|| RawForecast::point(by_curve?).ok())?;
+            let through_curve = issue.wind.and_then(|wind| through_curve(wind, curves.as_of(time)?));
+            let by_curve = through_curve.as_ref().map(RawForecast::mean);
+            let forecast = issue.forecast.clone().or(through_curve)?;
             let direction_degrees = issue.wind.and_then(|wind| wind.direction_degrees);
             Some(Issued { time, forecast, by_curve, direction_degrees })
         };

@@ -66,7 +66,7 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<()> {
     if asks_for("auto") {
         auto(arguments, out.as_deref(), console)
     } else if arguments.auto.any_given() {
-        Err(Error::input("--metering-delay, --total and --forecasts need --model auto"))
+        Err(Error::input("--metering-delay, --total, --from-wind and --forecasts need --model auto"))
     } else if asks_for("jacobi") {
         jacobi(arguments, out.as_deref(), console)
     } else if arguments.jacobi.any_given() {

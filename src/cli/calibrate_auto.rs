@@ -21,6 +21,9 @@ pub struct AutoArguments {
     /// Forecast the sum of the sites, and not each of them
     #[arg(long)]
     total: bool,
+    /// The forecasts are wind speeds: learn a power curve for them
+    #[arg(long)]
+    from_wind: bool,
     /// Write the corrected forecasts, each from what was known at its time, as .csv, .parquet or another table
     #[arg(long, value_name = "FILE", value_parser = on_disk())]
     forecasts: Option<PathBuf>,
@@ -41,7 +44,7 @@ impl AutoArguments {
         }
         let mut options = AutoOptions::default();
         options.metering_delay = self.metering_delay.unwrap_or(options.metering_delay);
-        options.total = self.total;
+        (options.total, options.from_wind) = (self.total, self.from_wind);
         Ok(options)
     }
 

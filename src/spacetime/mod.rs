@@ -34,6 +34,7 @@ pub use correction::{
 pub use density::Density;
 pub use farms::{FarmOptions, SimulatedFarms, simulate_farms};
 pub use history::SiteOptions;
+pub(crate) use history::power_curve::PowerCurve;
 pub(crate) use recursive::{Grid, Recursive};
 
 /// The typical size of the values that are not NaN, kept above 0 so that it can serve as a unit.

@@ -36,15 +36,15 @@ fn run(folder: &Path, line: &str) -> Value {
 }
 
 #[test]
-fn a_stored_model_scores_about_as_the_one_that_goes_on_learning() {
+fn a_stored_model_goes_on_learning_and_needs_no_earlier_history() {
     let folder = farms();
+    let history = fs::read_to_string(folder.path().join("farms.csv")).unwrap();
+    let later: Vec<&str> = history.lines().filter(|&row| row >= "1970-02-13").collect();
+    fs::write(folder.path().join("later.csv"), later.join("\n")).unwrap();
     for (extra, sites, cases) in [("", &["north", "south"][..], 2 * 408), (" --total", &["total"], 408)] {
         let fit = run(folder.path(), &format!("{CALIBRATE} --train-until 1970-02-13 --out auto.toml{extra}"));
-        let chosen: Vec<_> = fit["choices"].as_array().unwrap().iter().step_by(2).map(|own| &own["site"]).collect();
-        assert_eq!(
-            (chosen, &fit["kind"]),
-            (sites.iter().map(|&site| Value::from(site)).collect::<Vec<_>>().iter().collect(), &"auto".into())
-        );
+        let chosen = fit["choices"].as_array().unwrap().iter().step_by(2).map(|own| own["site"].as_str().unwrap());
+        assert!(chosen.eq(sites.iter().copied()) && fit["kind"] == "auto");
         let (learning, stored) =
             (&fit["verification"], run(folder.path(), "score farms.csv --fitted auto.toml --from 1970-02-13"));
         assert_eq!(
@@ -52,7 +52,9 @@ fn a_stored_model_scores_about_as_the_one_that_goes_on_learning() {
             (rmse(learning, 0, 1), &cases.into())
         );
         assert!(rmse(learning, 1, 1) < 0.4 * rmse(learning, 0, 1));
-        assert_near(rmse(&stored, 1, 1) / rmse(learning, 1, 1), 1.0, 0.1);
+        assert_eq!(rmse(&stored, 1, 1), rmse(learning, 1, 1));
+        let alone = run(folder.path(), "score later.csv --fitted auto.toml");
+        assert_near(rmse(&alone, 1, 1) / rmse(learning, 1, 1), 1.0, 0.15);
     }
 }
 
@@ -129,6 +131,7 @@ fn a_damaged_file_is_refused() {
         ("capacity = 200.0", "capacity = nan", "`capacity`"),
         ("coefficients = [", "coefficients = [1.0, ", "a coefficient for each input"),
         ("leads_hours = [", "leads_hours = [0.5, ", "longest first"),
+        ("speeds = [", "speeds = [0.0, ", "`curve`"),
         ("trust", "thrust", "unknown field `thrust`"),
     ] {
         let message = StoredModel::from_toml(&text.replacen(from, to, 1)).unwrap_err().to_string();

@@ -49,7 +49,8 @@ fn site_with_errors(errors: &[f64]) -> Site {
 fn windy_site(hours: usize) -> Site {
     let (speed, miss) = (wander("speed", hours, 0.95), wander("miss", hours, 0.0));
     let delivery = |now: usize| {
-        let wind = Some(Wind { speed: 8.0 + 3.0 * speed[now], direction_degrees: Some((now * 7 % 360) as f64) });
+        let wind =
+            Some(Wind { speed: 8.0 + 3.0 * speed[now], spread: None, direction_degrees: Some((now * 7 % 360) as f64) });
         let issue = |runs_back: i64| Issue { time: hour(6 * (now as i64 / 6 - runs_back)), forecast: None, wind };
         let outcome = Some(ramp(8.0 + 3.0 * speed[now] + 0.5 * miss[now]));
         Delivery { start: hour(now as i64), issues: (0..4).rev().map(issue).collect(), outcome }
@@ -178,7 +179,7 @@ fn with_another_future(evidence: &Evidence, now: Timestamp, is_cut: bool) -> Evi
         delivery.issues.retain(|issue| !is_cut || issue.time <= now);
         for issue in delivery.issues.iter_mut().filter(|issue| issue.time > now) {
             issue.forecast = issue.forecast.as_ref().map(|_| RawForecast::with_spread(777.0, 3.0).unwrap());
-            issue.wind = issue.wind.map(|_| Wind { speed: 1.0, direction_degrees: None });
+            issue.wind = issue.wind.map(|_| Wind { speed: 1.0, spread: Some(1.0), direction_degrees: None });
         }
     }
     for site in &mut evidence.sites {

@@ -6,7 +6,7 @@ use jiff::Timestamp;
 
 use crate::auto::read::{self, Records};
 use crate::auto::series::{Curves, Series};
-use crate::auto::{Query, Target, walk};
+use crate::auto::{AutoOptions, Query, Target, walk};
 use crate::calibrate::{Rival, ScoreOptions, Verification, score};
 use crate::data::{Table, TableOptions};
 use crate::history::calendar::Calendar;
@@ -22,7 +22,8 @@ fn scores(market: &str, capacity: f64, metering_delay: f64, leads_hours: &[f64],
     let paths = [forecasts.into_iter().find(|path| path.exists()).unwrap(), folder.join("output.csv")];
     let tables = Table::read_each(&paths, &TableOptions::default()).unwrap();
     let history = read::read_all(&tables, &HistoryOptions::default()).unwrap().history;
-    let evidence = read::evidence(&history, Some(capacity), metering_delay).unwrap();
+    let options = AutoOptions { capacity: Some(capacity), metering_delay, ..AutoOptions::default() };
+    let evidence = read::evidence(&history, &options).unwrap();
     let series = Series::new(&evidence.sites[0], &Curves::default(), &evidence);
     let calendar = Calendar::new(&Timing { auction: "11:20".into(), ..Timing::default() }).unwrap();
     let timed = |query: Query| match leads_hours {
