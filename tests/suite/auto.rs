@@ -117,8 +117,8 @@ fn a_version_1_file_opens_and_is_written_back_unchanged() {
     let Ok(StoredModel::Auto(model)) = StoredModel::from_toml(VERSION_1) else { panic!() };
     assert_eq!(model.to_toml(), VERSION_1);
     let state = model.state(None, 1.0, &RawForecast::point(50.0).unwrap(), 3.0).unwrap();
-    assert_near(state.forecast, 0.0, 1e-9);
-    assert_near(state.uncertainty, 0.0, 1e-9);
+    assert_near(state.forecast, 51.050_365, 1e-6);
+    assert_near(state.uncertainty, 96.676, 1e-3);
 }
 
 #[test]

@@ -94,3 +94,25 @@ fn the_belgian_offshore_history_leads_to_a_policy_in_two_commands() {
     assert!((100.0..200.0).contains(&(1200.0 - number(&summary["scenario"]["models"]["offshore"]["forecast"]))));
     assert!(folder.join("out/offshore.policy").is_file());
 }
+
+/// The measurements are dated, and were taken at 12:00 UTC. That is midnight at an offset of -12:00.
+#[test]
+#[ignore = "needs the real data"]
+fn berlins_wind_ensemble_is_too_low_and_too_narrow() {
+    let files = ["icon-eps-wind-berlin/ensemble.csv", "icon-eps-wind-berlin/observed.csv"];
+    let result = calibrate(
+        &files,
+        "--column lead=fcst_hour --zone observed.csv=-12:00 --at-leads 12,36,60,84,108 --model nig --bootstrap 0",
+    );
+    assert_eq!(leads(&result), [108.0, 84.0, 60.0, 36.0, 12.0]);
+    for lead in result["leads"].as_array().unwrap() {
+        let [a0, a1, c, d, spread] = ["a0", "a1", "c", "d", "typical_spread"].map(|key| number(&lead[key]));
+        assert!(
+            lead["forecasts"] == 58 && a0 + a1 * 13.0 > 14.0 && c + d * spread.powi(2) > 1.3 * spread.powi(2),
+            "{lead}"
+        );
+    }
+    let coverage =
+        |place: usize| number(&result["verification"]["forecasts"][place]["overall"]["intervals"][0]["coverage"]);
+    assert!(coverage(0) < 0.75 && coverage(1) > 0.8);
+}
