@@ -35,6 +35,21 @@ def test_calibrate_and_score(history, scenario, command):
     assert scenario.replace({"models.A": model}).solve().solver_value > 0
 
 
+def test_auto(history, command):
+    fitted = windbid.calibrate(history, "auto", metering_delay=1)
+    printed = command("calibrate history.csv --model auto --metering-delay 1 --out auto.toml")
+    assert fitted.summary["choices"] == printed["choices"]
+    assert pickle.loads(pickle.dumps(fitted)).toml == windbid.FittedModel.load("auto.toml").toml
+    assert len(fitted.forecasts) == len(history)
+
+    scores = windbid.score(history, {"shifted": history.assign(mean=history["mean"] + 1), "auto": fitted}).overall
+    assert scores.loc["auto", "crps"] < scores.loc["raw", "crps"] < scores.loc["shifted", "crps"]
+    # The history's forecasts are too high by 1.
+    assert fitted.state(24, 6.4, 0.7, metered_error=-1)["forecast"] == pytest.approx(5.4, abs=0.3)
+    with pytest.raises(windbid.InputError, match="no other model"):
+        windbid.calibrate(history, ["auto", "nig"])
+
+
 def test_frames_are_read_as_files_are(history):
     def overall(table, **reading):
         return windbid.score(table, reading=reading).overall

@@ -39,7 +39,7 @@ fn run(folder: &Path, line: &str) -> Value {
 fn a_stored_model_goes_on_learning_and_needs_no_earlier_history() {
     let folder = farms();
     let history = fs::read_to_string(folder.path().join("farms.csv")).unwrap();
-    let later: Vec<&str> = history.lines().filter(|&row| row >= "1970-02-13").collect();
+    let later: Vec<&str> = history.lines().filter(|&row| row >= "1970-02-12").collect();
     fs::write(folder.path().join("later.csv"), later.join("\n")).unwrap();
     for (extra, sites, cases) in [("", &["north", "south"][..], 2 * 408), (" --total", &["total"], 408)] {
         let fit = run(folder.path(), &format!("{CALIBRATE} --train-until 1970-02-13 --out auto.toml{extra}"));
@@ -53,7 +53,7 @@ fn a_stored_model_goes_on_learning_and_needs_no_earlier_history() {
         );
         assert!(rmse(learning, 1, 1) < 0.4 * rmse(learning, 0, 1));
         assert_eq!(rmse(&stored, 1, 1), rmse(learning, 1, 1));
-        let alone = run(folder.path(), "score later.csv --fitted auto.toml");
+        let alone = run(folder.path(), "score later.csv --fitted auto.toml --from 1970-02-13");
         assert_near(rmse(&alone, 1, 1) / rmse(learning, 1, 1), 1.0, 0.15);
     }
 }
