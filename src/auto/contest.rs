@@ -51,22 +51,23 @@ impl RunningMean {
 /// switching between them, and a clear loser has none.
 pub struct Contest {
     losses: Vec<RunningMean>,
+    priors: Vec<f64>,
     pub weights: Vec<f64>,
 }
 
 impl Contest {
     /// The first candidate has all the weight until there is evidence.
-    pub fn new(candidates: usize) -> Self {
-        let weights = (0..candidates).map(|place| f64::from(place == 0)).collect();
-        Self { losses: vec![RunningMean::default(); candidates], weights }
+    pub fn new(priors: Vec<f64>) -> Self {
+        let weights = (0..priors.len()).map(|place| f64::from(place == 0)).collect();
+        Self { losses: vec![RunningMean::default(); priors.len()], priors, weights }
     }
 
     pub fn record(&mut self, losses: impl Iterator<Item = f64>, pace: Pace) {
         self.losses.iter_mut().zip(losses).for_each(|(mean, loss)| mean.add(loss, pace));
         let least = self.loss(self.leader()).max(f64::MIN_POSITIVE);
         let evidence = self.losses[0].weight / pace.cases_alike();
-        for (weight, loss) in self.weights.iter_mut().zip(&self.losses) {
-            *weight = (-0.5 * TEMPERING * evidence * (loss.value() / least - 1.0).max(0.0)).exp();
+        for ((weight, loss), prior) in self.weights.iter_mut().zip(&self.losses).zip(&self.priors) {
+            *weight = prior * (-0.5 * TEMPERING * evidence * (loss.value() / least - 1.0).max(0.0)).exp();
         }
         let total: f64 = self.weights.iter().sum();
         self.weights.iter_mut().for_each(|weight| *weight /= total);

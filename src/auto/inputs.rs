@@ -46,10 +46,11 @@ impl InputSet {
 }
 
 pub const SITE_INPUTS: usize = 30;
+const NEIGHBOUR_INPUTS: usize = 5;
 pub const SIGNS: usize = 6;
 
 pub fn input_count(neighbours: usize) -> usize {
-    SITE_INPUTS + 3 * if neighbours > MOST_SINGLE_NEIGHBOURS { 1 } else { neighbours }
+    SITE_INPUTS + NEIGHBOUR_INPUTS * if neighbours > MOST_SINGLE_NEIGHBOURS { 1 } else { neighbours }
 }
 
 /// An input of the mean. What is not known is 0.
@@ -183,7 +184,7 @@ impl Case {
     /// A forecast of which nothing else is known, but perhaps the error that the meter has shown of late.
     pub fn alone(forecast: RawForecast, bounds: Bounds, error: f64, neighbours: usize) -> Self {
         let readings = Readings { latest_error: error, error_before: error, short_error: error, ..Readings::default() };
-        let neighbours = vec![[0.0; 3]; (input_count(neighbours) - SITE_INPUTS) / 3];
+        let neighbours = vec![[0.0; 3]; (input_count(neighbours) - SITE_INPUTS) / NEIGHBOUR_INPUTS];
         let bounds = bounds.around(forecast.mean());
         let issue = Issued { time: 0, forecast, by_curve: None, direction_degrees: None };
         Self::of(&issue, bounds, &Surroundings { readings, neighbours, ..Surroundings::default() })
@@ -228,7 +229,11 @@ impl Case {
         inputs.extend(course.map(excess));
         inputs.extend(waves(surroundings.share_of_day));
         inputs.extend(waves(issue.direction_degrees.map(|degrees| degrees / 360.0)));
-        inputs.extend(surroundings.neighbours.iter().flatten().map(|&amount| Amount(amount)));
+        // Errors travel with the wind, so a neighbour counts most when it lies upwind.
+        let (sine, cosine) = issue.direction_degrees.map_or((0.0, 0.0), |degrees| degrees.to_radians().sin_cos());
+        for &[error, change, higher] in &surroundings.neighbours {
+            inputs.extend([error, error * sine, error * cosine, change, higher].map(Amount));
+        }
 
         let distance = |other: Option<f64>| other.map(|other| (other - forecast).abs());
         let signs = [

@@ -80,7 +80,10 @@ impl MeanLearner {
             }
         }
         let rule = MeanRule { unit: 0.0, coefficients: vec![0.0; input_count] };
-        Self { rule, contest: Contest::new(candidates.len()), candidates, regressions, pace }
+        // The raw forecast starts level with each whole set of inputs.
+        let mut priors = vec![1.0; candidates.len()];
+        priors[0] = (MEMORIES_DAYS.len() * SHRINKAGES.len()) as f64;
+        Self { rule, contest: Contest::new(priors), candidates, regressions, pace }
     }
 
     /// What each candidate says now. It is judged by this, and not by what it would say once the outcome is in: by

@@ -164,7 +164,7 @@ impl SpreadLearner {
         };
         Self {
             rule,
-            contest: Contest::new(SOURCES.len()),
+            contest: Contest::new(vec![1.0; SOURCES.len()]),
             squared_error: RunningMean::default(),
             error_size: RunningMean::default(),
             sizes: [RunningMean::default(); SIZES],
