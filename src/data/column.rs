@@ -9,7 +9,7 @@ use serde::Serialize;
 use super::names::{self, quoted};
 use super::sheet::Sheet;
 use super::table::{Body, Placement};
-use super::{Table, number, time};
+use super::{Table, number};
 use crate::{Error, Result};
 
 /// What a column holds, judged from its first values.
@@ -116,7 +116,7 @@ impl<'a> Column<'a> {
     ///
     /// A column of dates is combined with the column that holds their time of day.
     pub fn times(&self) -> Result<Vec<Option<Timestamp>>> {
-        self.gather(&time::read_column, None, Option::is_none)
+        self.gather(&Sheet::times, None, Option::is_none)
     }
 
     /// The text of a cell, without surrounding spaces.

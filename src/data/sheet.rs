@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Display;
 use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 
+use jiff::Timestamp;
 use jiff::tz::TimeZone;
 use serde::Serialize;
 
@@ -70,6 +71,8 @@ pub(super) struct Sheet {
     decimals: Vec<Verdict>,
     kinds: Vec<OnceLock<ColumnKind>>,
     durations: Vec<OnceLock<bool>>,
+    /// The times of `time_column`, which most tasks ask for several times.
+    main_times: OnceLock<Vec<Option<Timestamp>>>,
     findings: Mutex<Findings>,
 }
 
@@ -97,6 +100,7 @@ impl Sheet {
             time_column: None,
             kinds: vec![OnceLock::new(); contents.columns.len()],
             durations: vec![OnceLock::new(); contents.columns.len()],
+            main_times: OnceLock::new(),
             findings: Mutex::default(),
             contents,
             options,
@@ -202,6 +206,16 @@ impl Sheet {
         })
     }
 
+    /// The times of a column in UTC.
+    pub fn times(&self, column: usize) -> Result<Vec<Option<Timestamp>>> {
+        let is_main = self.time_column == Some(column);
+        if let Some(times) = self.main_times.get().filter(|_| is_main) {
+            return Ok(times.clone());
+        }
+        let times = time::read_column(self, column)?;
+        Ok(if is_main { self.main_times.get_or_init(|| times).clone() } else { times })
+    }
+
     /// The values of a column, with NaN where one is missing.
     pub fn numbers_unreported(&self, column: usize) -> Result<Vec<f64>> {
         Ok(match self.cells(column) {
@@ -284,6 +298,7 @@ impl Sheet {
         };
         let rows: Vec<usize> = (0..self.len()).filter(is_wanted).collect();
         self.contents.columns.iter_mut().for_each(|cells| *cells = cells.select(&rows));
+        self.main_times.take();
         self.contents.lines = rows.iter().map(|&row| self.contents.lines[row]).collect();
     }
 

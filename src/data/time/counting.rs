@@ -127,9 +127,13 @@ impl Numbering {
     /// Each date's last number and length of period, if the length can be told.
     fn days(&self, name: &str, dates: &[Option<Date>], first: i64) -> Option<BTreeMap<Date, DayRows>> {
         let mut days: BTreeMap<Date, DayRows> = BTreeMap::new();
-        for (date, label) in dates.iter().zip(&self.labels).filter_map(|(date, label)| Some(((*date)?, (*label)?))) {
-            let day = days.entry(date).or_default();
-            day.last_number = day.last_number.max(label.number);
+        let mut labels = self.labels.iter();
+        for same in dates.chunk_by(|a, b| a == b) {
+            let last = labels.by_ref().take(same.len()).flatten().map(|label| label.number).max();
+            if let (Some(date), Some(last)) = (same[0], last) {
+                let day = days.entry(date).or_default();
+                day.last_number = day.last_number.max(last);
+            }
         }
         let stated = match self.unit {
             Unit::Hour => Some(60),

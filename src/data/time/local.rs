@@ -85,8 +85,9 @@ impl LocalColumn<'_> {
         }
         let mut notes = Vec::new();
         if let Some(&first) = skipped.first() {
+            let verb = if self.needs_fold(first) { "do not repeat" } else { "skip" };
             let (rows, line) = (counted(skipped.len(), "empty row"), self.sheet.line(first));
-            notes.push(format!("no time for {rows} in an hour that the clocks do not show, the first at {line}"));
+            notes.push(format!("no time for {rows} in the hour that the clocks {verb}, the first at {line}"));
         }
         if let Some(&first) = unsettled.first() {
             notes.push(format!(
@@ -117,10 +118,11 @@ impl LocalColumn<'_> {
     }
 
     fn nonexistent(&self, row: usize, zone: &TimeZone) -> crate::Error {
+        let clock = self.civil(row).filter(|_| !self.sheet.cells(self.column).text(row).contains(':'));
         let problem = format!(
             "{}does not exist in {}, where the clocks skip that hour. If the times are the ends of their periods, pass \
              {}; if the publisher uses another clock, give that with {}",
-            self.civil(row).map(|civil| civil.strftime("(%H:%M) ").to_string()).unwrap_or_default(),
+            clock.map(|civil| civil.strftime("at %H:%M ").to_string()).unwrap_or_default(),
             zone.iana_name().unwrap_or("this zone"),
             STAMPS.with("end"),
             ZONE.with(format!("{}=ZONE", self.sheet.source))

@@ -46,11 +46,9 @@ pub fn in_cell(name: &str, text: &str) -> Option<TimeZone> {
     }
     if let Some(count) = number::parse_either(text) {
         let key = names::key(name);
+        let compact = compact_offset(text).filter(|_| key != "offset" && !key.contains("sec"));
         let seconds = match count.abs() {
-            _ if !is_offset_name(name) && !(text.len() == 5 && text.starts_with(['+', '-']) && key != "offset") => {
-                return None;
-            }
-            _ if compact_offset(text).is_some() && !key.contains("sec") => compact_offset(text)?,
+            _ if compact.is_some() || !is_offset_name(name) => compact?,
             _ if key.contains("sec") => count,
             size if key.contains("min") || (size > 14.0 && size <= 840.0) => 60.0 * count,
             size if size <= 14.0 => 3600.0 * count,
