@@ -33,7 +33,7 @@ pub mod day;
 mod error;
 mod evaluate;
 pub mod forecast;
-mod history;
+pub mod history;
 #[doc(hidden)]
 pub mod internals;
 mod market;

@@ -1,7 +1,8 @@
 //! Asking a policy about forecasts as their provider issues them.
 
 use crate::calibrate::{FittedModel, RawForecast};
-use crate::data::{Role, Table};
+use crate::data::{Column, Role, Table};
+use crate::history::meter::{Meter, energy_mwh};
 use crate::scenario::scenario_kind;
 use crate::{Decisions, Error, Policy, Result};
 
@@ -26,9 +27,11 @@ impl Policy {
         if states.find(Role::UNCERTAINTY)?.is_some() {
             return Err(states.error("has an uncertainty, but a fit derives that from the raw spread"));
         }
-        let numbers = |role: Role| states.require(role)?.complete_numbers();
-        let (hours, means) = (numbers(hour)?, numbers(forecast)?);
-        let spreads = states.find(Role::SPREAD)?.map(|column| column.complete_numbers()).transpose()?;
+        let period_hours = settings["plant"]["delivery_minutes"].as_f64().unwrap_or(60.0) / 60.0;
+        let meter = Meter::of_period(states, period_hours)?;
+        let (hours, mean) = (states.require(hour)?.complete_numbers()?, states.require(forecast)?);
+        let means = meter.complete(&mean, &mean)?;
+        let spreads = states.find(Role::SPREAD)?.map(|column| meter.complete(&column, &mean)).transpose()?;
         if spreads.is_none() && self.inputs().contains(&"uncertainty") {
             states.note("there is no column spread, so the typical spread of the fit is used".to_owned());
         }
@@ -46,7 +49,9 @@ impl Policy {
             |row: usize| state(row).map_err(|cause: Error| Error::input(format!("{}: {cause}", states.place(row))));
         let (forecasts, uncertainties): (Vec<f64>, Vec<f64>) = (0..hours.len()).map(placed).collect::<Result<_>>()?;
 
-        let (prices, held_mwh) = (numbers(price)?, if self.needs_held() { numbers(held)? } else { Vec::new() });
+        let prices = states.require(price).and_then(|column| meter.complete(&column, &column))?;
+        let in_mwh = |column: Column| Ok(energy_mwh(&column, column.complete_numbers()?, period_hours));
+        let held_mwh = if self.needs_held() { states.require(held).and_then(in_mwh)? } else { Vec::new() };
         let columns: [(&str, &[f64]); 5] = [
             ("hour", &hours),
             ("price", &prices),

@@ -4,7 +4,7 @@
 const RENAMED: &[(&str, &str)] =
     &[("bandwidth", "bandwidth_degrees"), ("from", "since"), ("kinds", "model"), ("models", "model")];
 /// The settings that take a dict, whose entry the library writes as `KEY=VALUE`.
-const DICTS: &[&str] = &["columns", "filters"];
+const DICTS: &[&str] = &["columns", "filters", "units"];
 
 pub fn spell(name: &str, value: Option<&str>) -> String {
     let keyword = RENAMED.iter().find(|(setting, _)| *setting == name).map_or(name, |(_, keyword)| keyword);

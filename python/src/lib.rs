@@ -20,7 +20,7 @@ mod _native {
         forecasts::{calibrate, calibrate_auto, calibrate_jacobi, forecast_state, score, score_joint, simulate_around},
         markets::{backtest, fit_market, solve_day, synthetic_market},
         sites::{correct, joint_scenarios, simulate_farms},
-        tables::Input,
+        tables::{Input, history_section},
         trading::{Policy, Scenario},
     };
 

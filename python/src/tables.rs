@@ -6,9 +6,11 @@ use pyo3::prelude::*;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 use windbid::data::{Frame, Table, TableOptions, Timestamp, parse_time};
+use windbid::history::{HistoryFiles, HistoryOptions};
 use windbid::{Error, Result};
 
 use crate::call::{self, exception};
+use crate::trading::Source;
 
 /// NumPy's "not a time", among microseconds since 1970.
 pub const NO_TIME: i64 = i64::MIN;
@@ -43,20 +45,45 @@ fn frame_of(columns: Vec<Column<'_>>) -> Frame {
 pub struct Input {
     paths: Vec<PathBuf>,
     frames: Vec<(String, Frame)>,
+    /// A scenario's files in place of these, and which of them: `forecasts`, `prices` or `positions`.
+    section: Option<(HistoryFiles, String)>,
+    /// The leads that choose among the columns and rows of a combined table.
+    leads: HistoryOptions,
     pub reading: TableOptions,
 }
 
 #[pymethods]
 impl Input {
     #[new]
-    fn new(paths: Vec<PathBuf>, frames: Vec<(String, Vec<Column<'_>>)>, reading: &str) -> PyResult<Self> {
+    fn new(paths: Vec<PathBuf>, frames: Vec<(String, Vec<Column<'_>>)>, reading: &str, leads: &str) -> PyResult<Self> {
         let frames = frames.into_iter().map(|(name, columns)| (name, frame_of(columns))).collect();
-        Ok(Self { paths, frames, reading: call::options(reading).map_err(exception)? })
+        let (reading, leads) = (call::options(reading).map_err(exception)?, call::options(leads).map_err(exception)?);
+        Ok(Self { paths, frames, section: None, leads, reading })
+    }
+
+    /// One `part` of a scenario's `[history]`.
+    #[staticmethod]
+    fn of_section(scenario: Source, part: String, reading: &str, leads: &str) -> PyResult<Self> {
+        let own = Self::new(Vec::new(), Vec::new(), reading, leads)?;
+        let mut files = scenario.draft().and_then(|draft| draft.history()).map_err(exception)?;
+        files.override_reading(&own.reading).map_err(exception)?;
+        if files.prices.is_empty() && part != "forecasts" {
+            files.prices.clone_from(&files.forecasts);
+        }
+        Ok(Self { reading: files.reading.clone(), section: Some((files, part)), ..own })
     }
 }
 
 impl Input {
     pub fn each(&self) -> Result<Vec<Table>> {
+        if let Some((files, part)) = &self.section {
+            return match part.as_str() {
+                "forecasts" if files.forecasts.is_empty() => Ok(Vec::new()),
+                "forecasts" => files.read_forecasts(),
+                "prices" => Ok(files.read()?.prices),
+                _ => Ok(Vec::from_iter(files.read()?.positions)),
+            };
+        }
         match self.paths.is_empty() {
             true => {
                 self.frames.iter().map(|(name, frame)| Table::from_frame(name, frame.clone(), &self.reading)).collect()
@@ -66,7 +93,7 @@ impl Input {
     }
 
     pub fn combined(&self) -> Result<Table> {
-        Table::combine(self.each()?)
+        self.leads.select(Table::combine(self.each()?)?)
     }
 
     /// A task's options, whose times are read as those of the tables are.
@@ -80,4 +107,11 @@ impl Input {
         }
         serde_json::from_value(options).map_err(call::bad_options)
     }
+}
+
+/// A scenario's `[history]` as JSON, with every key.
+#[pyfunction]
+pub fn history_section(scenario: Source) -> PyResult<String> {
+    let files = scenario.draft().and_then(|draft| draft.history()).map_err(exception)?;
+    serde_json::to_string(&files).map_err(|cause| exception(call::bad_options(cause)))
 }

@@ -145,3 +145,23 @@ def test_correct_and_joint_scenarios(farms, command):
     assert windbid.joint_scenarios(farms, 7, known_leads=0, fitted="joint/joint.json").frame.equals(drawn.frame)
     printed = command("score joint/scenarios.csv --joint time")
     assert windbid.score_joint("joint/scenarios.csv", "time") == printed
+
+
+def test_a_scenario_holds_the_files_and_units_are_converted(tmp_path):
+    market = windbid.synthetic_market(14)
+    in_kw = market.forecasts.copy()
+    values = [name for name in in_kw.select_dtypes("number") if "lead" not in name]
+    in_kw[values] *= 1000
+    in_kw.to_csv(tmp_path / "wind.csv", index=False)
+    market.prices.to_csv(tmp_path / "prices.csv", index=False)
+    units = ", ".join(f'{name} = "kW"' for name in values)
+    scenario = tmp_path / "farm.toml"
+    scenario.write_text(f'[history]\nforecasts = "wind.csv"\nprices = "prices.csv"\nunits = {{ {units} }}\n')
+    assert windbid.score(scenario=scenario).overall["mae"]["raw"] == pytest.approx(
+        windbid.score(market.forecasts).overall["mae"]["raw"]
+    )
+    fit = windbid.fit_market(scenario=scenario, bootstrap=20)
+    assert fit.summary["periods"] == len(market.prices)
+    replay = windbid.backtest(scenario=scenario, capacity=market.capacity_mw, model="normal", bootstrap=20)
+    plain = windbid.backtest(market.forecasts, market.prices, capacity=market.capacity_mw, model="normal", bootstrap=20)
+    assert replay.summary["production_mwh"] == pytest.approx(plain.summary["production_mwh"])

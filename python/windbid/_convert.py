@@ -98,17 +98,38 @@ def _sources(data: Data | None) -> list[Any]:
     return [data] if isinstance(data, str | os.PathLike | pd.DataFrame | Mapping) else as_list(data)
 
 
-def table_input(name: str, data: Data | None, reading: Settings | None) -> _native.Input:
-    """Messages call a table in memory `name`."""
-    sources, settings = _sources(data), dict(reading or {})
+LEADS = ("lead", "issued", "at_leads", "market_zone")
+"""The options that say when forecasts came out."""
+
+
+def with_rules(given: Settings) -> dict[str, Any]:
+    """The options with `lead` and `issued` as lists of texts."""
+    return {**given, **{name: [str(rule) for rule in as_list(given.get(name))] for name in ("lead", "issued")}}
+
+
+def take_leads(given: dict[str, Any]) -> str:
+    """Remove the options of `LEADS`, and give them as JSON."""
+    return options(with_rules({name: given.pop(name) for name in LEADS if name in given}))
+
+
+def reading_options(reading: Settings | None) -> str:
+    settings = dict(reading or {})
     if "filters" in settings:
         settings["filters"] = {column: list(map(str, as_list(kept))) for column, kept in settings["filters"].items()}
+    if settings.get("missing") is not None:
+        settings["missing"] = as_list(settings["missing"])
+    return options(settings)
+
+
+def table_input(name: str, data: Data | None, reading: Settings | None, leads: str = "{}") -> _native.Input:
+    """Messages call a table in memory `name`. `leads` is for a task that takes one forecast at a time."""
+    sources, settings = _sources(data), reading_options(reading)
     if all(isinstance(source, str | os.PathLike) for source in sources):
-        return _native.Input(sources, [], options(settings))
+        return _native.Input(sources, [], settings, leads)
     if not all(isinstance(source, pd.DataFrame | Mapping) for source in sources):
         raise TypeError(f"{name} must be a file, a DataFrame, a dict of columns, or a list of files or of DataFrames")
     names = [name] if len(sources) == 1 else [f"{name} {number + 1}" for number in range(len(sources))]
-    return _native.Input([], list(zip(names, map(_columns, sources), strict=True)), options(settings))
+    return _native.Input([], list(zip(names, map(_columns, sources), strict=True)), settings, leads)
 
 
 def keep_inputs(inputs: Sequence[Data | None], out: FilePath | None, results: Sequence[str]) -> None:

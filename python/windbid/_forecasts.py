@@ -12,6 +12,8 @@ import pandas as pd
 from . import _convert, _native
 from ._convert import Data, FilePath, Settings, Time
 from ._errors import InputError
+from ._history import Section
+from ._trading import Scenario
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,39 +75,46 @@ class AutoModel(FittedModel):
     forecasts: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
 
 
-def _layout(lead: float | str | Sequence[float | str] | None, at_leads: Sequence[float] | None) -> str:
-    return _convert.options({"lead": [str(rule) for rule in _convert.as_list(lead)], "at_leads": at_leads})
+def _layout(section: Section, **given: Any) -> str:
+    return _convert.take_leads(section.under(given, _convert.LEADS))
 
 
 def calibrate(
-    history: Data,
+    history: Data | None = None,
     model: str | Sequence[str] | None = None,
     *,
     lead: float | str | Sequence[float | str] | None = None,
     at_leads: Sequence[float] | None = None,
+    issued: str | Sequence[str] | None = None,
+    market_zone: str | None = None,
+    scenario: FilePath | Settings | Scenario | None = None,
     seed: int = 1,
     reading: Settings | None = None,
     **options: Any,
 ) -> FittedModel:
     """Fit a forecast model, as `windbid calibrate` does. Of several kinds the best is kept; the default is all six.
 
+    Without `history`, the files are those of the `scenario`'s `[history]` section.
+
     Options: `train_until`, `bootstrap`, `speed_from`. With `model="jacobi"`: `train_until`, `bootstrap`, `capacity`,
     `providers`, `likelihood`, `tracking`, `correct_bias`, `keep_curtailed`, `step_minutes`, `epsilon`. With
     `model="auto"`, which returns an `AutoModel`: `train_until`, `capacity`, `metering_delay`, `total`, `from_wind`.
     """
-    table, kinds = _convert.table_input("history", history, reading), _convert.as_list(model)
+    section, kinds = Section(history, scenario), _convert.as_list(model)
+    layout = _layout(section, lead=lead, issued=issued, at_leads=at_leads, market_zone=market_zone)
+    table = section.table("forecasts", "history", history, reading, layout)
     if "auto" in kinds:
         if len(kinds) > 1:
             raise InputError("the model auto makes its own choices: it takes no other model")
-        outcome = _native.calibrate_auto(table, _layout(lead, at_leads), _convert.options(options))
+        outcome = _native.calibrate_auto(table, layout, _convert.options(options))
         return AutoModel(outcome["toml"], _convert.summary_of(outcome), _convert.tables_of(outcome)["forecasts"])
     if "jacobi" not in kinds:
         settings = _convert.options({"kinds": kinds, "seed": seed, **options})
-        outcome = _native.calibrate(table, _layout(lead, at_leads), settings)
-    elif len(kinds) == 1 and lead is None and at_leads is None:
+        outcome = _native.calibrate(table, layout, settings)
+    elif len(kinds) == 1:
         outcome = _native.calibrate_jacobi(table, _convert.options({"seed": seed, **options}))
     else:
-        raise InputError("the model jacobi has no leads: it takes no other model, lead or at_leads")
+        raise InputError("the model jacobi takes no other model")
     return FittedModel(outcome["toml"], _convert.summary_of(outcome))
 
 
@@ -131,7 +140,7 @@ class Scores:
 
 
 def score(
-    history: Data,
+    history: Data | None = None,
     against: FittedModel | Mapping[str, FittedModel | Data] | None = None,
     *,
     since: Time | None = None,
@@ -140,6 +149,9 @@ def score(
     reference: str | None = None,
     lead: float | str | Sequence[float | str] | None = None,
     at_leads: Sequence[float] | None = None,
+    issued: str | Sequence[str] | None = None,
+    market_zone: str | None = None,
+    scenario: FilePath | Settings | Scenario | None = None,
     reading: Settings | None = None,
     out: FilePath | None = None,
 ) -> Scores:
@@ -152,9 +164,11 @@ def score(
         (name, rival.toml if isinstance(rival, FittedModel) else _convert.table_input(name, rival, reading))
         for name, rival in named.items()
     ]
-    table, period = _convert.table_input("history", history, reading), _convert.options({"from": since, "until": until})
+    section, period = Section(history, scenario), _convert.options({"from": since, "until": until})
+    layout = _layout(section, lead=lead, issued=issued, at_leads=at_leads, market_zone=market_zone)
+    table = section.table("forecasts", "history", history, reading)
     options = _convert.options({"coverages": coverages, "reference": reference})
-    return Scores(_convert.summary_of(_native.score(table, _layout(lead, at_leads), period, rivals, options, out)))
+    return Scores(_convert.summary_of(_native.score(table, layout, period, rivals, options, out)))
 
 
 def score_joint(scenarios: Data, case_column: str, *, reading: Settings | None = None) -> dict[str, Any]:

@@ -11,6 +11,7 @@ import pandas as pd
 from . import _convert, _native
 from ._convert import Data, FilePath, Settings
 from ._forecasts import Fit
+from ._history import Section
 from ._trading import Scenario, Table, scenario_source
 
 _TIMING = (
@@ -49,18 +50,17 @@ class SyntheticMarket:
     capacity_mw: float
 
 
-def _with_timing(options: Settings) -> str:
-    rules = {name: [str(rule) for rule in _convert.as_list(options.get(name))] for name in ("lead", "issued")}
-    return _convert.options({**options, **rules}, timing=_TIMING)
+def _with_timing(section: Section, options: Settings) -> str:
+    return _convert.options(_convert.with_rules(section.under(options, _TIMING)), timing=_TIMING)
 
 
 def _shared(reading: Settings | None) -> Settings:
     """What is not about one table's own columns."""
-    return {name: value for name, value in (reading or {}).items() if name not in ("columns", "filters")}
+    return {name: value for name, value in (reading or {}).items() if name not in ("columns", "filters", "units")}
 
 
 def backtest(
-    forecasts: Data,
+    forecasts: Data | None = None,
     prices: Data | None = None,
     *,
     model: str | Sequence[str] | None = None,
@@ -74,26 +74,32 @@ def backtest(
 ) -> Backtest:
     """Replay strategies on history, as `windbid backtest` does. Without `prices`, they are among the forecasts.
 
+    Without `forecasts`, the files are those of the `scenario`'s `[history]` section.
+
     Options: `capacity`, `half_spread`, `no_auction`, `train_until`, `refit_days`, `window_days`, `metering_delay`,
     `settlement_delay`, `bootstrap`, `seed`, `lead`, `issued`, `at_leads`, `intraday_lead`, `signal_lead`,
     `fill_delay`, `gate_closure`, `auction`, `market_zone`.
     """
-    _convert.keep_inputs([forecasts, prices, positions], out, ["periods.csv", "positions.csv"])
+    section = Section(forecasts, scenario, changes)
+    listed = [section.keys.get(part) for part in ("forecasts", "prices", "positions")]
+    _convert.keep_inputs([forecasts, prices, positions, *listed], out, ["periods.csv", "positions.csv"])
+    has_positions = positions is not None or section.keys.get("positions") is not None
     outcome = _native.backtest(
-        scenario_source({} if scenario is None else scenario, changes),
-        _convert.table_input("forecasts", forecasts, reading),
-        _convert.table_input("prices", forecasts if prices is None else prices, price_reading or _shared(reading)),
-        None if positions is None else _convert.table_input("positions", positions, _shared(reading)),
-        _with_timing({"models": _convert.as_list(model), **options}),
+        section.source,
+        section.table("forecasts", "forecasts", forecasts, reading),
+        section.table("prices", "prices", forecasts if prices is None else prices, price_reading or _shared(reading)),
+        section.table("positions", "positions", positions, _shared(reading)) if has_positions else None,
+        _with_timing(section, {"models": _convert.as_list(model), **options}),
         out,
     )
     return Backtest(summary=_convert.summary_of(outcome), **_convert.tables_of(outcome))
 
 
 def fit_market(
-    prices: Data,
+    prices: Data | None = None,
     forecasts: Data | None = None,
     *,
+    scenario: FilePath | Settings | Scenario | None = None,
     reading: Settings | None = None,
     forecast_reading: Settings | None = None,
     report: FilePath | None = None,
@@ -105,10 +111,11 @@ def fit_market(
     Options: `bootstrap`, `seed`, `lead`, `issued`, `at_leads`, `intraday_lead`, `signal_lead`,
     `fill_delay`, `gate_closure`, `auction`, `market_zone`.
     """
+    section = Section(prices, scenario)
     outcome = _native.fit_market(
-        _convert.table_input("prices", prices, reading),
-        _convert.table_input("forecasts", forecasts, forecast_reading or _shared(reading)),
-        _with_timing(options),
+        section.table("prices", "prices", prices, reading),
+        section.table("forecasts", "forecasts", forecasts, forecast_reading or _shared(reading)),
+        _with_timing(section, options),
         report,
     )
     return Fit(outcome["toml"], _convert.summary_of(outcome))
@@ -122,10 +129,15 @@ def solve_day(
     changes: Settings | None = None,
     reading: Settings | None = None,
     out: FilePath | None = None,
+    **leads: Any,
 ) -> Table:
-    """The first trade of each period of a day, as `windbid day` gives it. `out` is a folder for the policies."""
+    """The first trade of each period of a day, as `windbid day` gives it. `out` is a folder for the policies.
+
+    Options that choose among several forecasts: `lead`, `issued`, `at_leads`, `market_zone`.
+    """
     _convert.keep_inputs([periods], out, ["trades.csv"])
-    table, options = _convert.table_input("periods", periods, reading), _convert.options({"model": model, "out": out})
+    table = _convert.table_input("periods", periods, reading, _convert.take_leads(leads))
+    options = _convert.options({"model": model, "out": out, **leads})
     outcome = _native.solve_day(scenario_source(scenario, changes), table, options)
     return Table(summary=_convert.summary_of(outcome), **_convert.tables_of(outcome))
 

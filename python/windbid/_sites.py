@@ -38,11 +38,13 @@ def correct(
     `state` carries on from the `state.json` that an earlier call wrote to `out`. Options: `model`, `compare`,
     `densities`, `lead_steps`, `lags`, `forgetting`, `bandwidth_degrees`, `bootstrap`, `seed`, `train_until`, `burn_in`,
     `capacity`, `groups`.
+
+    `lead`, `issued`, `at_leads` and `market_zone` choose among several forecasts.
     """
+    table = _convert.table_input("history", history, reading, _convert.take_leads(options))
     if state is not None and options:
         raise InputError(f"a state brings its own settings, so {', '.join(options)} cannot be given")
     _convert.keep_inputs([history], out, ["corrected.csv", "correlations.csv", "coefficients.csv"])
-    table = _convert.table_input("history", history, reading)
     outcome = _native.correct(table, state, _convert.options(options, history=_HISTORY), out)
     return Correction(summary=_convert.summary_of(outcome), **_convert.tables_of(outcome))
 
@@ -63,13 +65,16 @@ def joint_scenarios(
 
     `fitted` is the `joint.json` that an earlier call wrote to `out`. Options of the fit: `copula`, `leads`,
     `issue_every`, `neighbours`, `train_until`, `burn_in`, `capacity`, `groups`.
+
+    `lead`, `issued`, `at_leads` and `market_zone` choose among several forecasts.
     """
+    table = _convert.table_input("history", history, reading, _convert.take_leads(options))
     if fitted is not None and options:
         raise InputError(f"a fitted model brings its own settings, so {', '.join(options)} cannot be given")
     _convert.keep_inputs([history], out, ["scenarios.csv"])
     fitting = _convert.options({"seed": seed, **options}, history=_HISTORY)
     drawing = _convert.options({"paths": paths, "from": since, "known_leads": known_leads, "seed": seed})
-    outcome = _native.joint_scenarios(_convert.table_input("history", history, reading), fitted, fitting, drawing, out)
+    outcome = _native.joint_scenarios(table, fitted, fitting, drawing, out)
     return Table(summary=_convert.summary_of(outcome), **_convert.tables_of(outcome))
 
 

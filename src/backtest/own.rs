@@ -6,6 +6,7 @@ use jiff::Timestamp;
 
 use crate::Result;
 use crate::data::{Role, Table};
+use crate::history::meter::energy_mwh;
 use crate::prices::calendar;
 use crate::prices::stamped::{DELIVERY, LEAD, Stamps, TRADED, Timed, as_of};
 use crate::prices::timeline::Period;
@@ -27,7 +28,7 @@ impl OwnStrategy {
         table.check_roles(&[POSITION, STRATEGY, DELIVERY, LEAD, TRADED])?;
         table.mapped(TRADED).map(|name| table.column(name)).transpose()?;
         let (stamps, column, labels) = (Stamps::of(table)?, table.require(POSITION)?, table.find(STRATEGY)?);
-        let (rows, values) = (stamps.rows(f64::INFINITY)?, column.as_energy_mwh(column.numbers()?, period_hours)?);
+        let (rows, values) = (stamps.rows(f64::INFINITY)?, energy_mwh(&column, column.numbers()?, period_hours));
         let mut strategies: BTreeMap<String, BTreeMap<Timestamp, Vec<Timed>>> = BTreeMap::new();
         for row in table.keep_rows("without a time or a position", |row| rows[row].is_some() && !values[row].is_nan()) {
             let Some(stamp) = rows[row] else { continue };

@@ -5,10 +5,11 @@ use std::path::PathBuf;
 use clap::Args;
 use windbid::backtest::{BacktestOptions, backtest, synthetic_history};
 use windbid::data::parse_time;
+use windbid::history::HistoryFiles;
 use windbid::{Error, Result, ScenarioDraft};
 
 use super::console::Console;
-use super::market_data::{Groups, MarketDataArguments};
+use super::market_data::MarketDataArguments;
 use super::out_path::{keep_inputs, on_disk};
 use super::scenario_options::ScenarioArguments;
 
@@ -27,7 +28,7 @@ pub struct Arguments {
     #[arg(value_name = "FILE")]
     files: Vec<PathBuf>,
     /// Day-ahead, intraday and imbalance prices [default: in the same files]
-    #[arg(long, value_name = "FILE", num_args = 1.., requires = "files")]
+    #[arg(long, value_name = "FILE", num_args = 1..)]
     prices: Vec<PathBuf>,
     /// The plant's capacity, unless the scenario gives it
     #[arg(long, value_name = "MW")]
@@ -78,11 +79,16 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
-    let mut options = options(&arguments)?;
     let scenario = arguments.scenario.as_ref().map_or_else(|| ScenarioDraft::parse(""), ScenarioDraft::load)?;
     let scenario = arguments.changes.apply(scenario)?;
-    let prices = if arguments.prices.is_empty() { arguments.files.clone() } else { arguments.prices };
-    let mut paths = Groups { forecasts: arguments.files, prices, positions: arguments.positions.into_iter().collect() };
+    let mut paths = arguments.data.over(scenario.history()?, &arguments.files, &arguments.prices)?;
+    paths.positions = arguments.positions.clone().or(paths.positions);
+    if paths.prices.is_empty() {
+        paths.prices.clone_from(&paths.forecasts);
+    } else if paths.forecasts.is_empty() {
+        return Err(Error::input("there are prices, but no FILE of forecasts"));
+    }
+    let mut options = options(&arguments, &paths)?;
     let mut introduction = String::new();
     if paths.forecasts.is_empty() {
         let (history, folder) = (synthetic_history(SYNTHETIC_DAYS, options.seed)?, arguments.out.join("history"));
@@ -95,15 +101,12 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
             history.capacity_mw
         );
     }
-    let inputs = paths.forecasts.iter().chain(&paths.prices).chain(&paths.positions);
+    let inputs = paths.paths();
     keep_inputs(inputs, &arguments.out, &["positions.csv", "periods.csv"])?;
 
-    let tables = arguments.data.read(&paths)?;
-    if tables.positions.len() < paths.positions.len() {
-        return Err(Error::input("--positions needs a file of its own, in which --where leaves some rows"));
-    }
+    let tables = paths.read()?;
     let result =
-        backtest(Some(&scenario), &tables.forecasts, &tables.prices, tables.positions.first(), &options, console)?;
+        backtest(Some(&scenario), &tables.forecasts, &tables.prices, tables.positions.as_ref(), &options, console)?;
     result.save(&arguments.out)?;
     result.summary.warnings.iter().for_each(|warning| console.warn(warning));
     console.result(&result.summary, || {
@@ -116,13 +119,12 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
     })
 }
 
-fn options(arguments: &Arguments) -> Result<BacktestOptions> {
+fn options(arguments: &Arguments, paths: &HistoryFiles) -> Result<BacktestOptions> {
     let mut options = BacktestOptions::default();
     options.models.clone_from(&arguments.model);
     (options.capacity, options.half_spread) = (arguments.capacity, arguments.half_spread);
-    (options.timing, options.no_auction) = (arguments.data.timing(), arguments.no_auction);
-    options.train_until =
-        arguments.train_until.as_deref().map(|text| parse_time(text, &arguments.data.tables.options()?)).transpose()?;
+    (options.timing, options.no_auction) = (paths.timing.clone(), arguments.no_auction);
+    options.train_until = arguments.train_until.as_deref().map(|text| parse_time(text, &paths.reading)).transpose()?;
     (options.refit_days, options.window_days) = (arguments.refit_days, arguments.window_days);
     (options.metering_delay, options.settlement_delay) = (arguments.metering_delay, arguments.settlement_delay);
     (options.bootstrap, options.seed) = (arguments.bootstrap, arguments.seed);

@@ -4,28 +4,32 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 use serde::Serialize;
-use windbid::calibrate::{CalibrateOptions, Calibration, HistoryReading, SpeedEstimator, calibrate};
+use windbid::calibrate::{CalibrateOptions, Calibration, HistoryReading, SpeedEstimator, calibrate, read_history};
 use windbid::data::write_file;
 use windbid::{Error, Result};
 
 use super::calibrate_auto::AutoArguments;
 use super::calibrate_jacobi::JacobiArguments;
 use super::console::Console;
-use super::history_options::HistoryArguments;
+use super::history_options::{HistoryArguments, one_table, time};
 use super::out_path::{fit_file, on_disk};
 
 /// Fit a forecast model to a history of forecasts and outcomes
 ///
 /// The plain layout is delivery,lead_hours,mean,sd,observed. Members, quantiles, point forecasts, wind as u and v, one
 /// set of columns for each lead, and outcomes in a file of their own are recognised too. The roles for --column are
-/// delivery, issue, lead, site, mean, sd, u, v, member, level, observed, observed-u and observed-v.
+/// delivery, issue, lead, site, forecast, sd, u, v, member, members, level, speed, direction, observed, observed-u and
+/// observed-v.
 #[derive(Args)]
 #[command(after_help = "Example:\n  windbid simulate --history 1000 --out history.csv\n  \
                         windbid calibrate history.csv --model log-nig --out fitted.toml")]
 pub struct Arguments {
     /// The forecasts and their outcomes
-    #[arg(required = true, value_name = "FILE")]
+    #[arg(required_unless_present = "scenario", value_name = "FILE")]
     files: Vec<PathBuf>,
+    /// Take the files and their reading options from this scenario's [history]
+    #[arg(long, value_name = "FILE.toml")]
+    scenario: Option<PathBuf>,
     /// student, nig, log-gh, log-nig, lognormal or normal, of which the best is kept [default: all]; or auto or jacobi
     /// alone
     #[arg(long, value_name = "KIND", value_delimiter = ',')]
@@ -88,38 +92,39 @@ fn auto(arguments: &Arguments, out: Option<&Path>, console: &Console) -> Result<
              jacobi but --capacity",
         ));
     }
-    let mut options = arguments.auto.options(&arguments.files)?;
+    let files = history.forecasts(arguments.scenario.as_deref(), &arguments.files)?;
+    let mut options = arguments.auto.options(&files.forecasts)?;
     options.capacity = jacobi.options().capacity;
-    options.train_until = history.time(arguments.train_until.as_deref())?;
-    arguments.auto.run(&history.each_table(&arguments.files)?, &history.options(), &options, out, console)
+    options.train_until = time(arguments.train_until.as_deref(), &files)?;
+    arguments.auto.run(&files.read_forecasts()?, &files.options()?, &options, out, console)
 }
 
 /// Calibrates the diffusion of the output around a point forecast.
 fn jacobi(arguments: &Arguments, out: Option<&Path>, console: &Console) -> Result<()> {
     let Arguments { model, speed_from, history, .. } = arguments;
-    if model.len() > 1 || speed_from.is_some() || !history.lead.is_empty() || !history.at_leads.is_empty() {
-        return Err(Error::input(
-            "--model jacobi has no leads: it takes no other model, --speed-from, --lead or --at-leads",
-        ));
+    if model.len() > 1 || speed_from.is_some() {
+        return Err(Error::input("--model jacobi takes no other model and no --speed-from"));
     }
-    let mut options = arguments.jacobi.options();
-    options.train_until = history.time(arguments.train_until.as_deref())?;
-    options.zone = history.tables.options()?.zone;
+    let (files, mut options) =
+        (history.forecasts(arguments.scenario.as_deref(), &arguments.files)?, arguments.jacobi.options());
+    options.train_until = time(arguments.train_until.as_deref(), &files)?;
+    options.zone.clone_from(&files.reading.zone);
     options.bootstrap = arguments.bootstrap.unwrap_or(options.bootstrap);
     options.seed = arguments.seed;
-    arguments.jacobi.run(&history.tables.read(&arguments.files)?, &options, out, console)
+    arguments.jacobi.run(&one_table(&files)?, &options, out, console)
 }
 
 /// Calibrates the models whose state is a forecast and its uncertainty.
 fn predictive_law(arguments: &Arguments, out: Option<&Path>, console: &Console) -> Result<()> {
+    let files = arguments.history.forecasts(arguments.scenario.as_deref(), &arguments.files)?;
     let mut options = CalibrateOptions::default();
     options.kinds = arguments.model.iter().map(|name| name.parse()).collect::<Result<_>>()?;
-    options.train_until = arguments.history.time(arguments.train_until.as_deref())?;
+    options.train_until = time(arguments.train_until.as_deref(), &files)?;
     options.speed_from = arguments.speed_from.unwrap_or_default();
     options.bootstrap = arguments.bootstrap;
     options.seed = arguments.seed;
 
-    let reading = arguments.history.read(&arguments.files)?;
+    let reading = read_history(&files.read_forecasts()?, &files.options()?)?;
     reading.warnings.iter().for_each(|warning| console.warn(warning));
     let mut calibration = calibrate(&reading.history, &options, console)?;
     calibration.warnings.iter().for_each(|warning| console.warn(warning));

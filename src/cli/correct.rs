@@ -8,9 +8,9 @@ use windbid::spacetime::{CorrectionModel, CorrectionOptions, CorrectionState, De
 use windbid::{Error, Result};
 
 use super::console::Console;
+use super::history_options::HistoryArguments;
 use super::out_path::{keep_inputs, on_disk, report_line};
 use super::site_options::SiteArguments;
-use super::table_options::TableArguments;
 
 /// Correct the forecasts of several sites by each other's latest errors
 ///
@@ -65,7 +65,7 @@ pub struct Arguments {
     #[command(flatten)]
     history: SiteArguments,
     #[command(flatten)]
-    tables: TableArguments,
+    reading: HistoryArguments,
 }
 
 /// The choices that are named, where `all` stands for every one.
@@ -77,7 +77,7 @@ fn chosen<T: FromStr<Err = Error> + Clone>(names: &[String], all: &[T]) -> Resul
 impl Arguments {
     fn options(&self) -> Result<CorrectionOptions> {
         let mut options = CorrectionOptions::default();
-        options.history = self.history.options(&self.tables.options()?)?;
+        options.history = self.history.options(&self.reading.tables.options()?)?;
         options.model = self.model;
         options.compare = chosen(&self.compare, CorrectionModel::ALL)?;
         options.densities = chosen(&self.density, &Density::all())?;
@@ -93,7 +93,7 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
     if let Some(folder) = &arguments.out {
         keep_inputs(&arguments.files, folder, &["corrected.csv", "correlations.csv", "coefficients.csv"])?;
     }
-    let table = arguments.tables.read(&arguments.files)?;
+    let table = arguments.reading.table(&arguments.files)?;
     let correction = match state {
         Some(state) => state.carry_on(&table, console)?,
         None => correct(&table, &options, console)?,

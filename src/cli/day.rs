@@ -7,9 +7,9 @@ use windbid::Result;
 use windbid::day::{DayOptions, solve_day};
 
 use super::console::Console;
+use super::history_options::HistoryArguments;
 use super::out_path::{keep_inputs, on_disk};
 use super::scenario_options::ScenarioArguments;
-use super::table_options::TableArguments;
 
 /// Solve every period of a delivery day, and give the first trade of each
 #[derive(Args)]
@@ -31,7 +31,7 @@ pub struct Arguments {
     #[command(flatten)]
     changes: ScenarioArguments,
     #[command(flatten)]
-    tables: TableArguments,
+    reading: HistoryArguments,
 }
 
 pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
@@ -39,7 +39,7 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
     keep_inputs(&arguments.periods, &arguments.out, &["trades.csv"])?;
     let mut options = DayOptions::default();
     (options.model, options.out) = (arguments.model, Some(arguments.out.clone()));
-    let day = solve_day(&scenario, &arguments.tables.read(&arguments.periods)?, &options, console)?;
+    let day = solve_day(&scenario, &arguments.reading.table(&arguments.periods)?, &options, console)?;
     day.warnings.iter().for_each(|warning| console.warn(warning));
     console.result(&day, || {
         format!("{day}Wrote {} and a policy for each period beside it", arguments.out.join("trades.csv").display())

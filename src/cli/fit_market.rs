@@ -8,7 +8,8 @@ use windbid::data::write_file;
 use windbid::prices::{MarketOptions, fit_market};
 
 use super::console::Console;
-use super::market_data::{Groups, MarketDataArguments};
+use super::history_options::section;
+use super::market_data::MarketDataArguments;
 use super::out_path::{fit_file, on_disk, output_file};
 
 /// Fit a scenario's [market] to a history of prices
@@ -20,8 +21,11 @@ use super::out_path::{fit_file, on_disk, output_file};
                         windbid fit-market example/history/prices.csv --forecasts example/history/forecasts.csv")]
 pub struct Arguments {
     /// Day-ahead, intraday and imbalance prices, in one file or several
-    #[arg(required = true, value_name = "PRICES")]
+    #[arg(required_unless_present = "scenario", value_name = "PRICES")]
     prices: Vec<PathBuf>,
+    /// Take the files and their reading options from this scenario's [history]
+    #[arg(long, value_name = "FILE.toml")]
+    scenario: Option<PathBuf>,
     /// Forecasts and outcomes, for the correlations with the wind
     #[arg(long, value_name = "FILE", num_args = 1..)]
     forecasts: Vec<PathBuf>,
@@ -47,13 +51,14 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
     let folder = arguments.out.as_deref().filter(|&given| Some(given) != out.as_deref());
     let report = arguments.report.as_deref().map(|report| output_file(report, "report.html")).transpose()?;
     let report = report.or(folder.map(|folder| folder.join("report.html")));
-    let mut options = MarketOptions::default();
-    (options.timing, options.bootstrap, options.seed) = (arguments.data.timing(), arguments.bootstrap, arguments.seed);
-    let tables = arguments.data.read(&Groups {
-        forecasts: arguments.forecasts,
-        prices: arguments.prices,
-        positions: Vec::new(),
-    })?;
+    let mut files =
+        arguments.data.over(section(arguments.scenario.as_deref())?, &arguments.forecasts, &arguments.prices)?;
+    files.positions = None;
+    if files.prices.is_empty() {
+        files.prices.clone_from(&files.forecasts);
+    }
+    let (tables, mut options) = (files.read()?, MarketOptions::default());
+    (options.timing, options.bootstrap, options.seed) = (files.timing, arguments.bootstrap, arguments.seed);
     let fit = fit_market(&tables.prices, &tables.forecasts, &options, console)?;
     fit.warnings.iter().for_each(|warning| console.warn(warning));
     out.map(|path| write_file(&path, fit.to_toml().as_bytes())).transpose()?;

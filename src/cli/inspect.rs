@@ -4,10 +4,11 @@ use std::path::PathBuf;
 
 use clap::Args;
 use windbid::Result;
-use windbid::data::{self, Frame};
+use windbid::data::Frame;
+use windbid::history::HistoryFiles;
 
 use super::console::Console;
-use super::table_options::TableArguments;
+use super::market_data::MarketDataArguments;
 
 /// Show how files are read, and write them as one clean table
 #[derive(Args)]
@@ -21,14 +22,21 @@ pub struct Arguments {
     /// Write the clean table as .csv, .csv.gz, .tsv, .parquet or .json, or with - as CSV in place of the summary
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
+    /// Print a scenario's [history] section with these files and options, in place of the summary
+    #[arg(long, conflicts_with = "out")]
+    section: bool,
     #[command(flatten)]
-    tables: TableArguments,
+    data: MarketDataArguments,
 }
 
 pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
     arguments.out.as_deref().map_or(Ok(()), Frame::check_path)?;
-    let table = arguments.tables.read(&arguments.files)?;
-    let inspection = data::inspect(&table)?;
+    let mut files = arguments.data.over(HistoryFiles::default(), &arguments.files, &[])?;
+    if arguments.section {
+        files.sort_by_content()?.iter().for_each(|warning| console.warn(warning));
+        return console.result(&files, || files.to_toml());
+    }
+    let (table, inspection) = files.inspect()?;
     inspection.warnings.iter().for_each(|warning| console.warn(warning));
     match arguments.out {
         Some(path) if path.as_os_str() == "-" => return console.table(&table.to_frame()?),

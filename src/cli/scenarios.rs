@@ -10,9 +10,9 @@ use windbid::spacetime::{
 use windbid::{Error, Result};
 
 use super::console::Console;
+use super::history_options::HistoryArguments;
 use super::out_path::{keep_inputs, on_disk, report_line};
 use super::site_options::SiteArguments;
-use super::table_options::TableArguments;
 
 /// Fit a joint model of several sites over all leads, and draw scenarios from it
 ///
@@ -61,13 +61,13 @@ pub struct Arguments {
     #[command(flatten)]
     history: SiteArguments,
     #[command(flatten)]
-    tables: TableArguments,
+    reading: HistoryArguments,
 }
 
 impl Arguments {
     fn fit_options(&self) -> Result<JointOptions> {
         let mut options = JointOptions::default();
-        options.history = self.history.options(&self.tables.options()?)?;
+        options.history = self.history.options(&self.reading.tables.options()?)?;
         (options.copula, options.leads, options.issue_every, options.seed) =
             (self.model, self.leads, self.issue_every, self.seed);
         if let Some(path) = &self.neighbours {
@@ -80,7 +80,8 @@ impl Arguments {
         let mut options = DrawOptions::default();
         if let Some(text) = &self.from {
             options.from = Some(
-                parse_time(text, &self.tables.options()?).map_err(|cause| Error::input(format!("--from: {cause}")))?,
+                parse_time(text, &self.reading.tables.options()?)
+                    .map_err(|cause| Error::input(format!("--from: {cause}")))?,
             );
         }
         (options.paths, options.known_leads, options.seed) = (self.paths, self.known_leads, self.seed);
@@ -93,7 +94,7 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
     if let Some(folder) = &arguments.out {
         keep_inputs(&arguments.files, folder, &["scenarios.csv"])?;
     }
-    let table = arguments.tables.read(&arguments.files)?;
+    let table = arguments.reading.table(&arguments.files)?;
     let (scenarios, fit) = match &arguments.fitted {
         Some(path) => (JointModel::load(path)?.scenarios(&table, &draw_options, console)?, None),
         None => {

@@ -6,11 +6,12 @@ use clap::Args;
 use serde::Serialize;
 use windbid::Result;
 use windbid::auto::{Contender, StoredModel, read_for_scoring};
-use windbid::calibrate::{HistoryReading, Rival, ScoreOptions, Verification, score, score_joint};
+use windbid::calibrate::{HistoryReading, Rival, ScoreOptions, Verification, read_history, score, score_joint};
 use windbid::data::write_file;
+use windbid::history::HistoryFiles;
 
 use super::console::Console;
-use super::history_options::HistoryArguments;
+use super::history_options::{HistoryArguments, time};
 use super::out_path::{on_disk, output_file};
 
 /// Verify forecasts against their outcomes, by lead
@@ -22,8 +23,11 @@ use super::out_path::{on_disk, output_file};
 )]
 pub struct Arguments {
     /// The forecasts and their outcomes
-    #[arg(required = true, value_name = "FILE")]
+    #[arg(required_unless_present = "scenario", value_name = "FILE")]
     files: Vec<PathBuf>,
+    /// Take the files and their reading options from this scenario's [history]
+    #[arg(long, value_name = "FILE.toml")]
+    scenario: Option<PathBuf>,
     /// Also score the forecasts as calibrated by this model; may be repeated
     #[arg(long, value_name = "FILE.toml")]
     fitted: Vec<PathBuf>,
@@ -44,7 +48,7 @@ pub struct Arguments {
     reference: Option<String>,
     /// Score scenarios jointly (energy, variogram, Dawid-Sebastiani, log): rows with the same value in this column
     /// make one case
-    #[arg(long, value_name = "COLUMN", conflicts_with_all = ["fitted", "from", "until", "coverage", "reference", "lead", "at_leads"])]
+    #[arg(long, value_name = "COLUMN", conflicts_with_all = ["fitted", "from", "until", "coverage", "reference", "lead", "issued", "at_leads", "scenario"])]
     joint: Option<String>,
     /// Write the HTML report; a folder gets report.html
     #[arg(long, value_name = "FILE.html", value_parser = on_disk())]
@@ -65,8 +69,10 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<()> {
     if let Some(column) = &arguments.joint {
         return run_joint(arguments, column, out.as_deref(), console);
     }
-    let from = arguments.history.time(arguments.from.as_deref())?;
-    let until = arguments.history.time(arguments.until.as_deref())?;
+    let files_with = |paths: &[PathBuf]| arguments.history.forecasts(arguments.scenario.as_deref(), paths);
+    let read = |files: &HistoryFiles| read_history(&files.read_forecasts()?, &files.options()?);
+    let files = files_with(&arguments.files)?;
+    let (from, until) = (time(arguments.from.as_deref(), &files)?, time(arguments.until.as_deref(), &files)?);
     let mut options = ScoreOptions::default();
     options.reference.clone_from(&arguments.reference);
     if !arguments.coverage.is_empty() {
@@ -74,15 +80,14 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<()> {
     }
 
     let models = arguments.fitted.iter().map(StoredModel::load).collect::<Result<_>>()?;
-    let tables = arguments.history.each_table(&arguments.files)?;
-    let (mut reading, models) = read_for_scoring(&tables, &arguments.history.options(), models, console)?;
+    let (mut reading, models) = read_for_scoring(&files.read_forecasts()?, &files.options()?, models, console)?;
     if let Some(time) = from {
         reading.history = reading.history.since(time);
     }
     if let Some(time) = until {
         reading.history = reading.history.before(time);
     }
-    let read_other = |path| arguments.history.read(std::slice::from_ref(path));
+    let read_other = |path| read(&files_with(std::slice::from_ref(path))?);
     let others: Vec<HistoryReading> = arguments.against.iter().map(read_other).collect::<Result<_>>()?;
     let names = rival_names(&[&arguments.fitted[..], &arguments.against].concat());
     let rivals = models.iter().map(Contender::rival).chain(others.iter().map(|other| Rival::Raw(&other.history)));

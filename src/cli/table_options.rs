@@ -1,6 +1,6 @@
 //! The options of every command that reads tables.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
 use windbid::data::{Table, TableOptions};
@@ -34,6 +34,12 @@ pub struct TableArguments {
     /// Sheet of a workbook, by name or position [default: the first with a table]
     #[arg(long, value_name = "[FILE=]SHEET")]
     sheet: Vec<String>,
+    /// Unit of the columns with this name or part of a name: kW, MWh, MWh/15min, km/h, GBP/MWh, ct/kWh
+    #[arg(long = "unit", value_name = "[FILE:]NAME=UNIT")]
+    units: Vec<String>,
+    /// Numbers that mark a missing value, or none [default: codes such as -999 that stand out]
+    #[arg(long, value_name = "[FILE=]CODE,...", allow_hyphen_values = true)]
+    missing: Vec<String>,
 }
 
 impl TableArguments {
@@ -43,6 +49,11 @@ impl TableArguments {
     }
 
     pub fn options(&self) -> Result<TableOptions> {
+        self.options_for(&[])
+    }
+
+    /// `others` are the input files that the command line does not name.
+    pub fn options_for(&self, others: &[&PathBuf]) -> Result<TableOptions> {
         let mut options = TableOptions::default();
         for entry in &self.columns {
             let (role, name) = split(entry, "--column", "ROLE=NAME")?;
@@ -55,16 +66,38 @@ impl TableArguments {
             let (column, value) = split(entry, "--where", "COLUMN=VALUE")?;
             options.filters.entry(column.to_owned()).or_default().push(value.to_owned());
         }
+        for entry in &self.units {
+            let (name, unit) = split(entry, "--unit", "NAME=UNIT")?;
+            let (target, name) = for_file(&mut options, name, ':');
+            target.units.insert(name.to_owned(), unit.to_owned());
+        }
+        for entry in &self.missing {
+            let (target, codes) = for_file(&mut options, entry, '=');
+            let code = |text: &str| text.trim().parse().ok().filter(|code: &f64| code.is_finite());
+            let codes: Option<Vec<f64>> = codes.split(',').filter(|&text| text != "none").map(code).collect();
+            let codes = codes.ok_or_else(|| Error::input(format!("--missing {entry}: write numbers, or none")))?;
+            target.missing.get_or_insert_default().extend(codes);
+        }
         assign(&mut options, "--zone", &self.zone, |options| &mut options.zone)?;
         assign(&mut options, "--decimal", &self.decimal, |options| &mut options.decimal)?;
         assign(&mut options, "--date-order", &self.date_order, |options| &mut options.date_order)?;
         assign(&mut options, "--stamps", &self.stamps, |options| &mut options.stamps)?;
         assign(&mut options, "--encoding", &self.encoding, |options| &mut options.encoding)?;
         assign(&mut options, "--sheet", &self.sheet, |options| &mut options.sheet)?;
-        let own_entries =
-            [&self.columns, &self.zone, &self.decimal, &self.date_order, &self.stamps, &self.encoding, &self.sheet];
+        let own_entries = [
+            &self.columns,
+            &self.zone,
+            &self.decimal,
+            &self.date_order,
+            &self.stamps,
+            &self.encoding,
+            &self.sheet,
+            &self.units,
+            &self.missing,
+        ];
         let mut paths = possible_paths();
         paths.retain(|path| !own_entries.iter().any(|entries| entries.contains(path)));
+        paths.extend(others.iter().map(|path| path.display().to_string()));
         options.check_files(&paths)?;
         Ok(options)
     }

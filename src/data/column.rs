@@ -67,21 +67,6 @@ impl<'a> Column<'a> {
         }
     }
 
-    /// Its `values` as energy. Its name may say that they are power.
-    pub fn as_energy_mwh(&self, mut values: Vec<f64>, period_hours: f64) -> Result<Vec<f64>> {
-        match self.unit().as_deref() {
-            Some("mw") => values.iter_mut().for_each(|value| *value *= period_hours),
-            Some(unit @ ("w" | "kw" | "gw" | "kwh" | "gwh")) => {
-                return Err(Error::input(format!(
-                    "the column {:?} is in {unit}, and must be in MWh or MW",
-                    self.name()
-                )));
-            }
-            _ => {}
-        }
-        Ok(values)
-    }
-
     /// What the column holds.
     pub fn kind(&self) -> ColumnKind {
         match &self.table.body {
@@ -150,7 +135,7 @@ impl<'a> Column<'a> {
     }
 
     /// Reads the column in each file that has it, and puts the values in their rows.
-    fn gather<T: Copy>(
+    pub(super) fn gather<T: Copy>(
         &self,
         read: &dyn Fn(&Sheet, usize) -> Result<Vec<T>>,
         missing: T,

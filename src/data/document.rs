@@ -114,10 +114,18 @@ impl Document {
 /// The value of a dotted key, with the paths in it made absolute from `folder`.
 pub fn anchored(key: &str, value: &Value, folder: &Path) -> Value {
     match value {
+        Value::Array(paths) if matches!(key.rsplit('.').next(), Some("forecasts" | "prices")) => {
+            paths.iter().map(|path| anchored(key, path, folder)).collect::<Vec<_>>().into()
+        }
         Value::Table(table) => {
             Value::Table(table.iter().map(|(key, value)| (key.clone(), anchored(key, value, folder))).collect())
         }
-        Value::String(path) if matches!(key.rsplit('.').next(), Some("file" | "fitted" | "joint")) => {
+        Value::String(path)
+            if matches!(
+                key.rsplit('.').next(),
+                Some("file" | "fitted" | "joint" | "forecasts" | "prices" | "positions")
+            ) =>
+        {
             std::path::absolute(folder.join(path))
                 .map_or_else(|_| value.clone(), |path| path.display().to_string().into())
         }

@@ -25,6 +25,8 @@ pub struct Inspection {
     pub time: Option<TimeSummary>,
     /// The columns, from left to right.
     pub columns: Vec<ColumnSummary>,
+    /// What a task that reads these files would stop to ask.
+    pub questions: Vec<String>,
     /// Assumptions, skipped rows and missing values.
     pub warnings: Vec<String>,
 }
@@ -74,6 +76,13 @@ pub struct ColumnSummary {
     pub least: Option<String>,
     /// The greatest value.
     pub greatest: Option<String>,
+    /// What the tasks take it for. [`HistoryFiles::inspect`](crate::history::HistoryFiles::inspect) finds this, the
+    /// unit and the period.
+    pub role: Option<String>,
+    /// Its unit, and what that is converted to.
+    pub unit: Option<String>,
+    /// How long its values last, such as `15 min`.
+    pub period: Option<String>,
     /// Why a command that needs this column would refuse it.
     pub problem: Option<String>,
 }
@@ -83,13 +92,25 @@ pub struct ColumnSummary {
 /// It fails only if the times cannot be read, since no command can do without them.
 pub fn inspect(table: &Table) -> Result<Inspection> {
     table.check_roles(&[])?;
+    summarise_table(table)
+}
+
+/// The same, whichever roles are mapped.
+pub(crate) fn summarise_table(table: &Table) -> Result<Inspection> {
     if table.mapped(Role::TIME).is_some()
         || table.find(Role::TIME)?.is_some_and(|column| column.kind() == ColumnKind::Time)
     {
         table.times()?;
     }
     let columns = table.columns().collect::<Vec<_>>().into_par_iter().map(summarise).collect();
-    Ok(Inspection { files: files(table), rows: table.len, time: times(table), columns, warnings: table.warnings() })
+    Ok(Inspection {
+        files: files(table),
+        rows: table.len,
+        time: times(table),
+        columns,
+        questions: Vec::new(),
+        warnings: table.warnings(),
+    })
 }
 
 fn files(table: &Table) -> Vec<FileSummary> {
@@ -127,6 +148,9 @@ fn summarise(column: Column<'_>) -> ColumnSummary {
         missing: 0,
         least: None,
         greatest: None,
+        role: None,
+        unit: None,
+        period: None,
         problem: None,
     };
     let cells = match column.typed() {
@@ -161,7 +185,8 @@ impl fmt::Display for Inspection {
             lines.push(format!("together: {} rows", self.rows));
         }
         lines.extend(self.time.as_ref().map(describe_times));
-        let mut table = TextTable::new(["Column", "Position", "Type", "Missing", "Least", "Greatest"]);
+        let mut table =
+            TextTable::new(["Column", "Position", "Type", "Missing", "Least", "Greatest", "Role", "Unit", "Period"]);
         for (index, column) in self.columns.iter().enumerate() {
             let shown = |value: &Option<String>| match value {
                 Some(text) if text.chars().count() > 24 => text.chars().take(21).chain("...".chars()).collect(),
@@ -176,9 +201,13 @@ impl fmt::Display for Inspection {
                 column.missing.to_string(),
                 shown(&column.least),
                 shown(&column.greatest),
+                column.role.clone().unwrap_or_default(),
+                column.unit.clone().unwrap_or_default(),
+                column.period.clone().unwrap_or_default(),
             ]);
         }
-        write!(out, "{}\n\n{table}", lines.join("\n"))
+        write!(out, "{}\n\n{table}", lines.join("\n"))?;
+        self.questions.iter().try_for_each(|question| write!(out, "\nAnother command would stop: {question}"))
     }
 }
 

@@ -192,6 +192,13 @@ impl<'a> Keys<'a> {
         Ok(self.document.folder.join(relative))
     }
 
+    /// An optional text that only says how to read a file, and so is not recorded.
+    pub fn about_file(&mut self, key: &str) -> Result<Option<String>> {
+        let text = self.has(key).then(|| self.text(key, None)).transpose();
+        self.resolved.remove(key);
+        text
+    }
+
     /// Reads an inner table, which counts as empty if it is absent.
     pub fn section<T>(&mut self, key: &str, read: impl FnOnce(&mut Keys) -> Result<T>) -> Result<T> {
         let absent = Value::Table(Table::new());

@@ -17,13 +17,13 @@ pub(crate) mod names;
 mod number;
 mod options;
 mod read;
-mod series;
 mod sheet;
 mod size;
 mod table;
 #[cfg(test)]
 mod tests;
 mod time;
+mod view;
 mod write;
 
 pub(crate) use atomic::StagedFiles;
@@ -31,11 +31,11 @@ pub use atomic::{check_writable, write_file};
 pub(crate) use column::Column;
 pub use column::ColumnKind;
 pub use frame::{Frame, Values};
+pub(crate) use inspect::summarise_table;
 pub use inspect::{ColumnSummary, FileSummary, Inspection, TimeSummary, inspect};
 pub use jiff::{SignedDuration, Timestamp};
 pub(crate) use names::Role;
 pub use options::{DateOrder, DecimalMark, PeriodEdge, TableOptions};
-pub(crate) use series::TimeSeries;
 pub use sheet::Storage;
 pub use table::Table;
 pub use time::parse_time;

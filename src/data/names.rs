@@ -17,10 +17,12 @@ impl<'a> Role<'a> {
         "time",
         &[
             "valid time",
+            "valid datetime",
             "delivery time",
             "delivery start",
-            "delivery",
             "target time",
+            "time",
+            "delivery",
             "valid",
             "datetime",
             "timestamp",
@@ -42,6 +44,7 @@ impl<'a> Role<'a> {
     pub const SPREAD: Role<'static> = Role::new("spread", &["sd", "std", "forecast sd", "standard deviation"]);
 
     /// A role that `--column NAME=...` maps. It is found under `name`, or else under the first alias that is there.
+    /// The aliases may give the name a later place.
     pub const fn new(name: &'a str, aliases: &'a [&'a str]) -> Self {
         Self { name, aliases }
     }
@@ -51,13 +54,15 @@ impl<'a> Role<'a> {
     }
 
     pub(super) fn spellings(&self) -> impl Iterator<Item = &'a str> {
-        [self.name].into_iter().chain(self.aliases.iter().copied())
+        let name = Some(self.name).filter(|name| !self.aliases.contains(name));
+        name.into_iter().chain(self.aliases.iter().copied())
     }
 }
 
 const UNIT_WORDS: &[&str] = &[
     "w", "kw", "mw", "gw", "kwh", "mwh", "gwh", "eur", "euro", "gbp", "usd", "dkk", "nok", "sek", "chf", "pln", "mps",
-    "ms", "kmh", "knots", "deg", "degrees", "degc", "pct", "percent", "pu", "utc", "gmt", "cet", "cest",
+    "ms", "kmh", "knots", "kn", "kts", "mph", "deg", "degrees", "degc", "pct", "percent", "pu", "utc", "gmt", "cet",
+    "cest",
 ];
 
 /// The lower-case words of a name, split at punctuation and at humps: `SpotPriceEUR` has three.
@@ -170,7 +175,7 @@ pub(super) fn quoted(text: &str) -> String {
 }
 
 /// The first few of some names, for a message.
-pub(super) fn listed(names: impl IntoIterator<Item = impl AsRef<str>>) -> String {
+pub(crate) fn listed(names: impl IntoIterator<Item = impl AsRef<str>>) -> String {
     let mut names = names.into_iter();
     let shown: Vec<String> = names.by_ref().take(24).map(|name| quoted(name.as_ref())).collect();
     match names.count() {

@@ -31,6 +31,10 @@ pub struct TableOptions {
     pub encoding: Option<String>,
     /// The sheet of a workbook, by name or position from 1.
     pub sheet: Option<String>,
+    /// The unit of the columns that each key means, such as `kW`, `MWh/15min` or `GBP/MWh`. It is added to their names.
+    pub units: BTreeMap<String, String>,
+    /// The numbers that mark a missing value in a history. By default these are codes such as -999 that stand out.
+    pub missing: Option<Vec<f64>>,
     /// Options for the files whose path ends with the key, with or without the extension.
     pub files: BTreeMap<String, TableOptions>,
 }
@@ -46,7 +50,7 @@ impl TableOptions {
     }
 
     /// The options that are given for this file alone.
-    pub(super) fn only_for(&self, source: &str) -> Self {
+    pub(crate) fn only_for(&self, source: &str) -> Self {
         let mut named: Vec<_> = self.files.iter().filter(|(key, _)| names_file(key, source)).collect();
         named.sort_by_key(|(key, _)| key.len());
         named.into_iter().fold(Self::default(), |options, (_, closer)| options.overridden_by(closer.clone()))
@@ -67,6 +71,8 @@ impl TableOptions {
             stamps: own.stamps.or(self.stamps),
             encoding: own.encoding.or_else(|| self.encoding.clone()),
             sheet: own.sheet.or_else(|| self.sheet.clone()),
+            units: self.units.clone().into_iter().chain(own.units).collect(),
+            missing: own.missing.or_else(|| self.missing.clone()),
             files: BTreeMap::new(),
         }
     }

@@ -77,8 +77,13 @@ pub(super) struct Sheet {
 }
 
 impl Sheet {
-    pub fn new(source: &str, contents: Contents, all_options: &TableOptions) -> Result<Self> {
+    pub fn new(source: &str, mut contents: Contents, all_options: &TableOptions) -> Result<Self> {
         let (mut options, own) = (all_options.for_file(source), all_options.only_for(source));
+        for (wanted, unit) in &options.units {
+            for column in names::meant_by(&contents.names, wanted) {
+                contents.names[column] += &format!(" [{unit}]");
+            }
+        }
         // A position that was given for this file must survive a join.
         for (role, wanted) in &own.columns {
             if let [column] = names::meant_by(&contents.names, wanted)[..] {

@@ -183,16 +183,6 @@ impl Table {
         )))
     }
 
-    /// [`check_roles`](Self::check_roles) for files that are read together. A chosen column must be in one of them.
-    pub(crate) fn check_choices(tables: &[Self], roles: &[Role<'_>]) -> Result<()> {
-        tables.iter().try_for_each(|table| table.check_roles(roles))?;
-        for &role in roles {
-            let choices = tables.iter().filter_map(|table| Some(table.column(table.mapped(role)?)));
-            choices.reduce(Result::or).transpose()?;
-        }
-        Ok(())
-    }
-
     /// The first few names of its columns, for a message.
     pub(crate) fn listed_columns(&self) -> String {
         listed(&self.names)

@@ -5,14 +5,13 @@ use toml::Value;
 
 use super::PeriodPlan;
 use crate::calibrate::uncertainty_of_spread;
-use crate::data::{Column, Role, Table};
+use crate::data::{Column, Table};
 use crate::forecast::LawKind;
+use crate::history::meter::{Meter, energy_mwh};
+use crate::history::{Purpose, RawForecast, Role, Surveyed, Unused};
 use crate::prices::calendar::{hours_between, shifted};
+use crate::setting::Setting;
 use crate::{Error, Policy, Result, Scenario, ScenarioDraft};
-
-const FORECAST: Role = Role::new("forecast", &["mean", "point forecast", "wind forecast", "p50", "q50", "wind speed"]);
-const PRICE: Role = Role::new("price", &["day ahead price", "day ahead", "spot price", "da price", "intraday price"]);
-const HELD: Role = Role::new("initial_position", &["held", "position", "day ahead position", "sold"]);
 
 pub struct Rows<'a> {
     table: &'a Table,
@@ -36,33 +35,38 @@ impl<'a> Rows<'a> {
         model: &'a str,
         warnings: &mut Vec<String>,
     ) -> Result<Self> {
-        table.check_roles(&[FORECAST, PRICE, Role::UNCERTAINTY, Role::SPREAD, HELD])?;
-        let time_column = table.require(Role::TIME)?;
+        let mut found = Surveyed::one(table, Purpose::Day, Some(whole.forecasts_power()))?;
+        let (time_column, period_hours) = (found.time_column(), whole.period_hours());
         let present = |(row, time): (usize, Option<Timestamp>)| {
             time.ok_or_else(|| time_column.error(row, "is missing, but every period needs a time"))
         };
-        let times: Vec<Timestamp> = time_column.times()?.into_iter().enumerate().map(present).collect::<Result<_>>()?;
+        let times: Vec<Timestamp> =
+            found.meter.times.iter().copied().enumerate().map(present).collect::<Result<_>>()?;
         let mut order: Vec<usize> = (0..times.len()).collect();
         order.sort_by_key(|&row| times[row]);
-        check_spacing(time_column, &times, &order, whole.period_hours(), warnings)?;
+        check_spacing(time_column, &times, &order, period_hours, warnings)?;
 
-        let forecast_column = table.require(FORECAST)?;
-        let forecasts = forecast_column.complete_numbers()?;
+        found.meter.row_hours.fill(0.0);
+        found.meter.assumed_hours = Some(period_hours);
+        let (forecast_column, raw) = found.one_forecast_a_row(whole.forecasts_power())?;
+        let forecasts: Vec<f64> = raw.iter().map(RawForecast::mean).collect();
         if let Some(row) = forecasts.iter().position(|&forecast| whole.is_beyond_plant(forecast)) {
             return Err(
                 forecast_column.error(row, format!("is far above the plant's capacity of {} MW", whole.capacity_mw()))
             );
         }
-        let held_mwh =
-            table.find(HELD)?.map(|column| column.as_energy_mwh(column.complete_numbers()?, whole.period_hours()));
+        let in_mwh = |column: Column| Ok(energy_mwh(&column, column.complete_numbers()?, period_hours));
+        let held_mwh: Option<Result<_>> = found.roles.get(Role::InitialPosition).map(in_mwh);
 
         let own_keys = draft.document.table.get("models").and_then(|models| models.get(model)?.as_table());
         let own_keys = own_keys.ok_or_else(|| {
             Error::input(format!("model {model} is defined in code, so a table cannot set its forecast"))
         })?;
         let kind = whole.settings["models"][model]["kind"].as_str().and_then(|kind| kind.parse().ok());
-        let uncertainty = read_uncertainty(table, kind, own_keys, &forecasts, warnings)?;
-        let prices = table.require(PRICE)?.complete_numbers()?;
+        let uncertainty = read_uncertainty(&found, kind, own_keys, &raw, warnings)?;
+        let price = found.roles.get(Role::Price).ok_or_else(|| Role::Price.missing(table))?;
+        let prices = Meter::of_prices(table, found.meter.times.clone())?.complete(&price, &price)?;
+        Unused::note(table, &found.roles());
         Ok(Self { table, draft, model, times, order, forecasts, prices, held_mwh: held_mwh.transpose()?, uncertainty })
     }
 
@@ -118,16 +122,22 @@ fn check_spacing(
     let is_whole = |periods: f64| (periods - periods.round()).abs() < 1e-6;
     let has_neighbours = steps().any(|(_, periods)| (periods - 1.0).abs() < 1e-6);
     match steps().find(|&(_, periods)| periods == 0.0 || !is_whole(periods) || !has_neighbours) {
-        Some((row, 0.0)) => {
-            Err(column.error(row, "is the time of another row too; if the clocks change then, give --zone"))
-        }
+        Some((row, 0.0)) => Err(column.error(
+            row,
+            format!(
+                "is the time of another row too; if the clocks change then, give {}, or choose a lead with {}",
+                Setting("zone"),
+                Setting("at_leads")
+            ),
+        )),
         Some((row, periods)) => Err(column.error(
             row,
             format!(
                 "is {} minutes after the period before it, but plant.delivery_minutes is {}; change it in the \
-                 scenario, or with --set",
+                 scenario, or give {}",
                 (periods * period_hours * 6000.0).round() / 100.0,
-                (period_hours * 6000.0).round() / 100.0
+                (period_hours * 6000.0).round() / 100.0,
+                Setting("plant.delivery_minutes").with("MINUTES")
             ),
         )),
         None => {
@@ -144,35 +154,49 @@ fn check_spacing(
 
 /// A fitted model corrects a spread itself. For any other, the spread is the outcome's standard deviation.
 fn read_uncertainty(
-    table: &Table,
+    found: &Surveyed,
     kind: Option<LawKind>,
     model: &toml::Table,
-    forecasts: &[f64],
+    forecasts: &[RawForecast],
     warnings: &mut Vec<String>,
 ) -> Result<Option<(&'static str, Vec<f64>)>> {
-    let (column, is_spread) = match (table.find(Role::UNCERTAINTY)?, table.find(Role::SPREAD)?) {
-        (Some(_), Some(_)) => return Err(table.error("has both an uncertainty and a spread; keep one of them")),
-        (None, None) => return Ok(None),
-        (Some(column), None) => (column, false),
-        (None, Some(column)) => (column, true),
+    let (table, form) = (found.roles.table, &found.forecasts[0].form);
+    let is_spread = forecasts.iter().any(|forecast| forecast.spread().is_some());
+    let values = match found.roles.get(Role::Uncertainty) {
+        Some(column) if form.sources().iter().all(|(part, _)| *part != "sd") => {
+            let values = column.complete_numbers()?;
+            if let Some(row) = values.iter().position(|&value| value < 0.0) {
+                return Err(column.error(row, "is negative"));
+            }
+            warnings.extend(
+                is_spread.then(|| "the uncertainty is given, so the spread of the forecast is not used".to_owned()),
+            );
+            values
+        }
+        Some(_) => return Err(table.error("has both an uncertainty and a spread; keep one of them")),
+        None if !is_spread => return Ok(None),
+        None => {
+            let lacking =
+                |row| Error::input(format!("{}: the spread is missing, but other rows have one", table.place(row)));
+            forecasts
+                .iter()
+                .enumerate()
+                .map(|(row, own)| own.spread().ok_or_else(|| lacking(row)))
+                .collect::<Result<_>>()?
+        }
     };
-    let values = column.complete_numbers()?;
-    if let Some(row) = values.iter().position(|&value| value < 0.0) {
-        return Err(column.error(row, "is negative"));
-    }
+    let is_spread = found.roles.get(Role::Uncertainty).is_none();
 
     Ok(match kind.filter(|kind| kind.has_shape()) {
         Some(_) if model.contains_key("fitted") => Some((if is_spread { "spread" } else { "uncertainty" }, values)),
         Some(kind) if is_spread => {
-            let uncertainty = |(&forecast, spread): (&f64, f64)| uncertainty_of_spread(kind, forecast, spread);
+            let uncertainty =
+                |(forecast, spread): (&RawForecast, f64)| uncertainty_of_spread(kind, forecast.mean(), spread);
             Some(("uncertainty", forecasts.iter().zip(values).map(uncertainty).collect()))
         }
         Some(_) => Some(("uncertainty", values)),
         None => {
-            warnings.push(format!(
-                "the model has no uncertainty of its own, so the column {:?} is not used",
-                column.name()
-            ));
+            warnings.push("the model has no uncertainty of its own, so that of the table is not used".to_owned());
             None
         }
     })

@@ -6,6 +6,7 @@ use jiff::{SignedDuration, Timestamp};
 
 use super::Timing;
 use crate::data::{named_zone, usual_step};
+use crate::setting::Setting;
 use crate::{Error, Result};
 
 /// From the close of the auction until its prices are out.
@@ -18,9 +19,11 @@ pub struct Calendar {
 
 impl Calendar {
     pub fn new(timing: &Timing) -> Result<Self> {
-        let zone = named_zone(&timing.market_zone)
-            .map_err(|cause| Error::input(cause.to_string().replace("--zone", "--market-zone")))?;
-        Ok(Self { zone, auction: clock_time("--auction", &timing.auction)? })
+        let zone = named_zone(&timing.market_zone).map_err(|_| {
+            let given = Setting("market_zone").with(&timing.market_zone);
+            Error::input(format!("{given} is no time zone; write one such as UTC, Europe/Berlin or +01:00"))
+        })?;
+        Ok(Self { zone, auction: clock_time(Setting("auction"), &timing.auction)? })
     }
 
     pub fn day(&self, time: Timestamp) -> Date {
@@ -55,7 +58,7 @@ impl Calendar {
 }
 
 /// Reads `HH:MM` or `HH`.
-pub fn clock_time(option: &str, text: &str) -> Result<Time> {
+pub(super) fn clock_time(option: Setting, text: &str) -> Result<Time> {
     let (hour, minute) = text.trim().split_once(':').unwrap_or((text.trim(), "0"));
     let time = hour.parse().ok().zip(minute.parse().ok()).and_then(|(hour, minute)| Time::new(hour, minute, 0, 0).ok());
     time.ok_or_else(|| Error::input(format!("{option}: {text:?} is not a time of day; write it like 11:00")))

@@ -5,10 +5,13 @@ use std::collections::BTreeMap;
 use jiff::Timestamp;
 use jiff::civil::Time;
 
-use super::Timing;
-use super::calendar::{Calendar, clock_time, shifted};
-use super::{History, HistoryOptions, RawForecast, Record, read_history};
+use super::calendar::{Calendar, period_hours, shifted};
+use super::leads::Rule;
+use super::read::{Gathered, gather, history_of};
+use super::series::seconds;
+use super::{History, RawForecast, Timing, Unused};
 use crate::data::Table;
+use crate::setting::Setting;
 use crate::{Error, Result};
 
 #[derive(Clone, Debug)]
@@ -38,6 +41,7 @@ pub struct Forecasts {
     /// As it was read. A forecast that comes out at a time of day has its shortest lead here.
     pub history: History,
     pub layout: Vec<String>,
+    pub unused: Unused,
     pub daily: Vec<DailyIssue>,
 }
 
@@ -48,49 +52,53 @@ pub struct DailyIssue {
 }
 
 impl Forecasts {
+    /// All deliveries get one period: the longest that the forecasts or the outcomes have.
     pub fn read(tables: &[Table], timing: &Timing, calendar: &Calendar, warnings: &mut Vec<String>) -> Result<Self> {
-        let mut options = HistoryOptions { lead: timing.lead_rules()?, keeps_leads: true, ..HistoryOptions::default() };
-        let mut daily: Vec<DailyIssue> = Vec::new();
-        for rule in &timing.issued {
-            let (names, clock) = rule.split_at(rule.rfind('=').map_or(0, |sign| sign + 1));
-            let clock = clock_time("--issued", clock)?;
-            let lead_hours = 24.0 - f64::from(clock.hour()) - f64::from(clock.minute()) / 60.0;
-            if timing.lead_rules()?.iter().any(|rule| rule.hours == lead_hours) {
-                return Err(Error::input(format!(
-                    "--issued {rule} and a --lead of {lead_hours} h coincide at midnight; move one of them by a minute"
-                )));
-            }
-            options.lead.push(format!("{names}{lead_hours}").parse()?);
-            daily.push(DailyIssue { clock, lead_hours });
-        }
-        let reading = read_history(tables, &options)?;
+        Self::read_at(tables, timing, calendar, 0.0, warnings)
+    }
+
+    /// The same, with periods of at least `least_hours`.
+    pub fn read_at(
+        tables: &[Table],
+        timing: &Timing,
+        calendar: &Calendar,
+        least_hours: f64,
+        warnings: &mut Vec<String>,
+    ) -> Result<Self> {
+        let rules = Rule::all(&timing.lead_rules()?, &timing.issued)?;
+        let Gathered { reading, entries, unused } = gather(tables, &rules, Some(least_hours))?;
         warnings.extend(reading.warnings);
-        let records = reading.history.records();
-        if let Some(other) = records.iter().find(|record| record.site != records[0].site) {
+        let site = &entries[0].record.site;
+        if let Some(other) = entries.iter().find(|entry| entry.record.site != *site) {
             return Err(Error::input(format!(
-                "the forecasts are for several sites, such as {:?} and {:?}; pick one with --where COLUMN=VALUE",
-                records[0].site, other.site
+                "the forecasts are for several sites, such as {site:?} and {:?}; pick one with {}",
+                other.record.site,
+                Setting("filters").with("COLUMN=VALUE")
             )));
         }
-
-        let issue_time = |record: &Record| match daily.iter().find(|issue| issue.lead_hours == record.lead_hours) {
-            Some(issue) => calendar.day_before(record.delivery, issue.clock),
-            None => shifted(record.delivery, -record.lead_hours),
-        };
         let mut deliveries: BTreeMap<Timestamp, Delivery> = BTreeMap::new();
-        for record in records {
+        for (record, clock) in entries.iter().map(|entry| (&entry.record, entry.clock)) {
+            let by_lead = || shifted(record.delivery, -record.lead_hours);
+            let time = clock.map_or_else(by_lead, |clock| calendar.day_before(record.delivery, clock));
             let delivery = deliveries.entry(record.delivery).or_default();
-            delivery.issues.push(Issue { time: issue_time(record), forecast: record.forecast.clone() });
+            delivery.issues.push(Issue { time, forecast: record.forecast.clone() });
             delivery.outcome = delivery.outcome.or(record.observed);
         }
-        deliveries.values_mut().for_each(|delivery| delivery.issues.sort_by_key(|issue| issue.time));
-        let with_clock = |line: String| {
-            daily.iter().fold(line, |line, DailyIssue { clock, lead_hours }| {
-                let issued = format!("forecast of {} the day before", clock.strftime("%H:%M"));
-                line.replace(&format!("forecast at {lead_hours} h"), &issued)
-            })
-        };
-        let layout = reading.layout.into_iter().map(with_clock).collect();
-        Ok(Self { deliveries, history: reading.history, layout, daily })
+        for Delivery { issues, .. } in deliveries.values_mut() {
+            issues.sort_by_key(|issue| issue.time);
+            issues.dedup_by(|a, b| a.time == b.time && a.forecast == b.forecast);
+        }
+        let daily =
+            rules.iter().filter_map(|rule| Some(DailyIssue { clock: rule.clock?, lead_hours: rule.hours })).collect();
+        Ok(Self { deliveries, history: history_of(tables, entries)?, layout: reading.layout, unused, daily })
+    }
+
+    /// Turns the periods of some prices into those of the forecasts, if these are longer.
+    pub fn lengthen(&self, starts: &mut Vec<Timestamp>, hours: &mut f64) {
+        let own: Vec<Timestamp> = self.deliveries.keys().copied().collect();
+        if let Some(longer) = period_hours(&own).filter(|longer| longer > hours) {
+            starts.retain(|start| (start.as_second() - own[0].as_second()) % seconds(longer) == 0);
+            *hours = longer;
+        }
     }
 }

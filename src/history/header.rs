@@ -2,47 +2,12 @@
 
 use std::collections::HashMap;
 
-use crate::data::names;
+use super::tokens::{Tokens, number};
+use super::units::{Quantity, Unit};
+use super::vocabulary::{Role, words};
 
-const OUTCOME: &[&str] = &[
-    "obs",
-    "observed",
-    "observation",
-    "observations",
-    "measured",
-    "measurement",
-    "measurements",
-    "actual",
-    "actuals",
-    "outcome",
-    "outturn",
-    "realised",
-    "realized",
-    "metered",
-    "truth",
-    "target",
-    "targetvar",
-];
-const SPREAD: &[&str] = &["sd", "std", "stdev", "stddev", "spread", "sigma", "deviation", "enssd"];
-const VARIANCE: &[&str] = &["var", "variance"];
-const MEAN: &[&str] = &["mean", "avg", "average", "ensmean", "mu"];
-const FORECAST: &[&str] = &[
-    "forecast",
-    "forecasts",
-    "forecasted",
-    "fcst",
-    "fc",
-    "forc",
-    "pred",
-    "predicted",
-    "prediction",
-    "point",
-    "prognose",
-];
-const QUANTITY: &[&str] = &["ws", "speed", "windspeed", "value", "power"];
-const QUANTILE: &[&str] = &["q", "p", "quantile", "percentile", "perc"];
-const MEMBER: &[&str] = &["member", "mem", "ens", "ensemble"];
-const LEAD: &[&str] = &["lead", "lt", "horizon", "h"];
+/// Fewer numbered columns are members only if their names say so.
+const FEWEST_UNNAMED_MEMBERS: usize = 4;
 
 /// A column's part.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -73,116 +38,39 @@ pub enum Axis {
     V,
 }
 
+/// What a name or its unit says that the values are.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Subject {
+    Wind,
+    Output,
+}
+
+impl Subject {
+    pub fn of(name: &str) -> Option<Self> {
+        let (tokens, unit) = (Tokens::of(name), Unit::of(name));
+        match unit {
+            Some(unit) if unit.is_output() => Some(Self::Output),
+            Some(unit) if unit.quantity == Quantity::Speed => Some(Self::Wind),
+            _ if tokens.says(&words().output) => Some(Self::Output),
+            _ => (tokens.says(Role::Speed.words()) || tokens.says(&["u", "v"])).then_some(Self::Wind),
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Meaning {
     pub part: Part,
     pub axis: Option<Axis>,
     pub lead_hours: Option<f64>,
+    pub subject: Option<Subject>,
+    /// Whether a member's number may as well count turbines, heights or days.
+    pub is_doubtful: bool,
 }
 
-/// The lower-case words and numbers of a name.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Tokens(Vec<String>);
-
-fn number(token: &str) -> Option<f64> {
-    token.starts_with(|letter: char| letter.is_ascii_digit()).then(|| token.parse().ok())?
-}
-
-fn hours_per(unit: &str) -> Option<f64> {
-    match unit {
-        "h" | "hr" | "hrs" | "hour" | "hours" => Some(1.0),
-        "min" | "mins" | "minute" | "minutes" => Some(1.0 / 60.0),
-        "d" | "day" | "days" => Some(24.0),
-        "sec" | "seconds" => Some(1.0 / 3600.0),
-        _ => None,
+impl Meaning {
+    pub fn new(name: &str, part: Part, axis: Option<Axis>) -> Self {
+        Self { part, axis, lead_hours: None, subject: Subject::of(name), is_doubtful: false }
     }
-}
-
-/// `10` and `0.1` are both 0.1, and `025` and `975` are thousandths.
-fn level(token: &str) -> Option<f64> {
-    let value = number(token)?;
-    let whole = match token.contains('.') {
-        true if value < 1.0 => 1.0,
-        false if token.len() == 3 && token != "100" => 1000.0,
-        _ => 100.0,
-    };
-    Some(value / whole)
-}
-
-impl Tokens {
-    pub fn of(name: &str) -> Self {
-        let letters: Vec<char> = name.replace('%', " percent ").chars().collect();
-        let is_digit = |place: usize| letters.get(place).is_some_and(char::is_ascii_digit);
-        let is_numeric = |place: usize| {
-            is_digit(place) || (letters[place] == '.' && is_digit(place.wrapping_sub(1)) && is_digit(place + 1))
-        };
-        let places: Vec<usize> = (0..letters.len()).collect();
-        let runs = places.chunk_by(|&a, &b| is_numeric(a) == is_numeric(b)).flat_map(|run| {
-            let text: String = run.iter().map(|&place| letters[place]).collect();
-            if is_numeric(run[0]) { vec![text] } else { names::words(&text) }
-        });
-        Self(runs.collect())
-    }
-
-    pub fn contains(&self, other: &Self) -> bool {
-        !other.0.is_empty() && self.0.windows(other.0.len()).any(|run| run == other.0)
-    }
-
-    pub fn has_any(&self, words: &[&str]) -> bool {
-        self.0.iter().any(|token| words.contains(&token.as_str()))
-    }
-
-    pub fn has_only(&self, words: &[&str]) -> bool {
-        self.0.iter().all(|token| words.contains(&token.as_str()))
-    }
-
-    pub fn has_number(&self) -> bool {
-        self.0.iter().any(|token| number(token).is_some())
-    }
-
-    /// The hours in the unit of time that the name states.
-    pub fn time_unit(&self) -> Option<f64> {
-        self.0.iter().find_map(|token| hours_per(token))
-    }
-
-    /// Removes the first two neighbouring tokens that `read` can make sense of.
-    fn take_pair(&mut self, read: impl Fn(&str, &str) -> Option<f64>) -> Option<f64> {
-        let (place, value) =
-            self.0.windows(2).enumerate().find_map(|(place, pair)| Some((place, read(&pair[0], &pair[1])?)))?;
-        self.0.drain(place..place + 2);
-        Some(value)
-    }
-
-    /// Removes a lead such as `24h`, `2 days`, `h24` or `lead_24`.
-    pub fn take_lead(&mut self) -> Option<f64> {
-        let marked = |mark: &str, value: &str| LEAD.contains(&mark).then(|| number(value))?;
-        // In `q10_h24` the h belongs to the number after it.
-        let h_first = self.take_pair(|mark, value| (mark == "h").then(|| number(value))?);
-        h_first
-            .or_else(|| self.take_pair(|value, unit| Some(number(value)? * hours_per(unit)?)))
-            .or_else(|| self.take_pair(marked))
-    }
-
-    fn take_level(&mut self) -> Option<f64> {
-        let marked = self.take_pair(|mark, value| QUANTILE.contains(&mark).then(|| level(value))?);
-        let bare =
-            || if let [only] = &self.0[..] { number(only).filter(|&value| value > 0.0 && value < 1.0) } else { None };
-        (marked.or_else(bare))
-            .or_else(|| self.has_any(&["median"]).then_some(0.5))
-            .or_else(|| self.take_pair(|value, sign| (sign == "percent").then(|| Some(number(value)? / 100.0))?))
-    }
-
-    /// The last number, and the other tokens.
-    fn split_last_number(&self) -> Option<(f64, Vec<String>)> {
-        let place = self.0.iter().rposition(|token| number(token).is_some())?;
-        let mut rest = self.0.clone();
-        Some((number(&rest.remove(place))?, rest))
-    }
-}
-
-/// The level that a name such as `p10`, `q025` or `median` stands for.
-pub fn quantile_level(name: &str) -> Option<f64> {
-    Tokens::of(name).take_level()
 }
 
 /// The numbers of the columns whose names differ in nothing else.
@@ -206,10 +94,10 @@ impl Series {
 pub fn meanings(names: &[&str]) -> Vec<Option<Meaning>> {
     let mut tokens: Vec<Tokens> = names.iter().map(|name| Tokens::of(name)).collect();
     let leads: Vec<Option<f64>> = tokens.iter_mut().map(Tokens::take_lead).collect();
-    let numbered: Vec<Option<(f64, Vec<String>)>> = tokens.iter().map(Tokens::split_last_number).collect();
-    let key = |column: usize| Some((leads[column].map(f64::to_bits), &numbered[column].as_ref()?.1));
+    let numbered: Vec<Option<(f64, usize, Vec<String>)>> = tokens.iter().map(Tokens::split_last_number).collect();
+    let key = |column: usize| Some((leads[column].map(f64::to_bits), &numbered[column].as_ref()?.2));
     let mut all_series: HashMap<_, Series> = HashMap::new();
-    for (column, (number, _)) in
+    for (column, (number, ..)) in
         numbered.iter().enumerate().filter_map(|(column, parts)| Some((column, parts.as_ref()?)))
     {
         all_series.entry(key(column)).or_default().add(*number);
@@ -218,38 +106,47 @@ pub fn meanings(names: &[&str]) -> Vec<Option<Meaning>> {
         let mut own = tokens[column].clone();
         let Series { count, least, last, has_fraction } = all_series.get(&key(column)).copied().unwrap_or_default();
         let is_counted = count > 1 && least <= 1.0 && !has_fraction;
-        let counts_members = is_counted && (last < 1.5 * count as f64 || own.has_any(MEMBER));
+        let counts_members = is_counted && (last < 1.5 * count as f64 || own.says(Role::Member.words()));
         // p1 to p50 are members, but p1 to p99 are percentiles.
-        let counts_levels = own.has_any(QUANTILE) && (last > 90.0 || !own.has_any(&["p"]));
-        let axis = [("u", Axis::U), ("v", Axis::V)]
-            .into_iter()
-            .find(|(letter, _)| own.has_any(&[letter]))
-            .map(|(_, axis)| axis);
+        let counts_levels = own.says(Role::Level.words()) && (last > 90.0 || !own.says(&["p"]));
+        let axis =
+            [("u", Axis::U), ("v", Axis::V)].into_iter().find(|(letter, _)| own.says(&[letter])).map(|(_, axis)| axis);
 
-        let part = if own.has_any(OUTCOME) && !own.has_any(FORECAST) || own.0 == ["y"] {
+        let part = if own.says(Role::Observed.words()) && !own.says(Role::Forecast.words()) || own.0 == ["y"] {
             Part::Outcome
         } else if let Some(level) = (!counts_members || counts_levels).then(|| own.take_level()).flatten() {
             (level > 0.0 && level < 1.0).then_some(Part::Quantile(level))?
-        } else if own.has_any(SPREAD) {
+        } else if own.says(Role::Sd.words()) {
             Part::Spread
-        } else if own.has_any(VARIANCE) {
+        } else if own.says(&words().variance) {
             Part::Variance
-        } else if own.has_any(MEAN) {
+        } else if own.says(&words().mean) {
             Part::Centre(Evidence::SaysMean)
         } else if counts_members {
             Part::Member(numbered[column].as_ref()?.0)
-        } else if own.has_any(FORECAST)
-            || (leads[column].is_some() && own.0.iter().all(|token| token.len() == 1 || LEAD.contains(&&**token)))
-        {
+        } else if own.says(Role::Forecast.words()) || (leads[column].is_some() && own.is_bare()) {
             Part::Centre(Evidence::SaysForecast)
         } else {
-            (own.has_any(QUANTITY) || axis.is_some()).then_some(Part::Centre(Evidence::NamesQuantity))?
+            let names_quantity = own.says(Role::Speed.words()) || own.says(&words().output) || own.says(&["value"]);
+            (names_quantity || axis.is_some()).then_some(Part::Centre(Evidence::NamesQuantity))?
         };
         // As in `mean_24` beside `mean_48`, or `q10_24`.
         let ends_in_lead =
             count > 1 && !matches!(part, Part::Outcome | Part::Member(_) | Part::Centre(Evidence::NamesQuantity));
         let last_number = own.0.last().filter(|&token| ends_in_lead && Some(token) == tokens[column].0.last());
-        Some(Meaning { part, axis, lead_hours: leads[column].or_else(|| number(last_number?)) })
+        let lead_hours = leads[column].or_else(|| number(last_number?));
+        let is_doubtful = numbered[column].as_ref().is_some_and(|(_, place, rest)| {
+            let is_named = own.says(Role::Member.words()) || own.says(Role::Members.words());
+            let mark = rest[..*place].last();
+            mark.is_some_and(|mark| {
+                words().counted.contains(mark) || (count < FEWEST_UNNAMED_MEMBERS && !is_named && mark.len() > 1)
+            })
+        });
+        Some(Meaning {
+            lead_hours,
+            is_doubtful: is_doubtful && matches!(part, Part::Member(_)),
+            ..Meaning::new(names[column], part, axis)
+        })
     };
     (0..names.len()).map(meaning).collect()
 }
@@ -260,7 +157,7 @@ mod tests {
 
     fn read(header: &str) -> String {
         let describe = |meaning: Option<Meaning>| {
-            let Some(Meaning { part, axis, lead_hours }) = meaning else { return "-".to_owned() };
+            let Some(Meaning { part, axis, lead_hours, .. }) = meaning else { return "-".to_owned() };
             let axis = axis.map_or(String::new(), |axis| format!("{axis:?}:"));
             let part = if let Part::Centre(evidence) = part { format!("{evidence:?}") } else { format!("{part:?}") };
             format!("{axis}{part}{}", lead_hours.map_or(String::new(), |hours| format!("@{hours}")))
@@ -286,6 +183,11 @@ mod tests {
             ("forecast_6,forecast_12,h36,lead_48", "SaysForecast@6 SaysForecast@12 SaysForecast@36 SaysForecast@48"),
             ("q10_h24,12h_q90,mean 2 days,sd_30min", "Quantile(0.1)@24 Quantile(0.9)@12 SaysMean@48 Spread@0.5"),
             ("p10_6,p10_12,ws100_p10,ws100_p90", "Quantile(0.1)@6 Quantile(0.1)@12 Quantile(0.1) Quantile(0.9)"),
+            (
+                "ws_100m_previous_day1 (km/h),q10_day2,forecast [MWh/15min]",
+                "NamesQuantity@24 Quantile(0.1)@48 SaysForecast",
+            ),
+            ("dayahead11hforecast,dayahead11hconfidence10,monitoredcapacity", "SaysForecast Quantile(0.1) -"),
             ("ws_100_p_10,ws_100_p_90", "Quantile(0.1) Quantile(0.9)"),
         ] {
             assert_eq!(read(header), expected, "{header}");

@@ -1,10 +1,13 @@
 //! Which columns of a table hold the forecasts at each lead, and which the outcome.
 
-use super::LeadRule;
-use super::header::{Axis, Evidence, Meaning, Part, Tokens, meanings};
-use super::roles::{self, Roles};
+use super::candidates::{Candidate, Candidates, VAGUE};
+use super::header::{Axis, Evidence, Part, Subject};
+use super::tokens::Tokens;
+use super::units::Unit;
+use super::vocabulary::Role;
 use crate::Result;
-use crate::data::{Column, ColumnKind};
+use crate::data::{Column, Table};
+use crate::setting::Setting;
 
 /// A quantity in one column, or the wind speed of two components.
 #[derive(Clone, Copy)]
@@ -37,7 +40,27 @@ pub enum Form<'a> {
     MeanAndVariance { mean: Source<'a>, variance: Source<'a> },
 }
 
-impl Form<'_> {
+impl<'a> Form<'a> {
+    /// Each source, with the name of its part.
+    pub fn sources(&self) -> Vec<(&'static str, Source<'a>)> {
+        let all = |part, sources: &[Source<'a>]| sources.iter().map(|&source| (part, source)).collect::<Vec<_>>();
+        match self {
+            Self::Members(members) => all("member", members),
+            Self::Quantiles { quantiles, point, .. } => {
+                [all("forecast", point.as_slice()), all("quantile", quantiles)].concat()
+            }
+            Self::Moments { mean, spread } => [all("forecast", &[*mean]), all("sd", spread.as_slice())].concat(),
+            Self::MeanAndVariance { mean, variance } => vec![("forecast", *mean), ("variance", *variance)],
+        }
+    }
+
+    /// The column that speaks for all of them: the first that states a unit, or else the first.
+    pub fn main(&self) -> Column<'a> {
+        let mut columns = self.sources().into_iter().map(|(_, source)| source.columns()[0]).peekable();
+        let first = *columns.peek().expect("a form has a column");
+        columns.find(|column| Unit::of(column.name()).is_some()).unwrap_or(first)
+    }
+
     pub fn describe(&self) -> String {
         let ends = |what: &str, sources: &[Source]| {
             format!("{} {what}, {} to {}", sources.len(), sources[0].name(), sources[sources.len() - 1].name())
@@ -63,159 +86,116 @@ pub struct Forecast<'a> {
     /// Absent where the lead belongs to the rows or to the file.
     pub lead_hours: Option<f64>,
     pub form: Form<'a>,
+    pub wind: Wind<'a>,
 }
 
-pub struct Layout<'a> {
-    /// Empty for a file of measurements.
-    pub forecasts: Vec<Forecast<'a>>,
-    pub outcome: Option<Source<'a>>,
+/// The forecast wind that comes with a forecast.
+#[derive(Clone, Copy, Default)]
+pub struct Wind<'a> {
+    pub speed: Option<Column<'a>>,
+    pub direction: Option<Column<'a>>,
+    /// Towards the east and the north.
+    pub components: Option<[Column<'a>; 2]>,
 }
 
-/// Columns with their meanings.
-struct Found<'a>(Vec<(Column<'a>, Meaning)>);
+impl<'a> Wind<'a> {
+    pub fn columns(&self) -> Vec<(Role, Column<'a>)> {
+        let (u, v) = self.components.map(|[u, v]| (u, v)).unzip();
+        let all = [(Role::Speed, self.speed), (Role::Direction, self.direction), (Role::U, u), (Role::V, v)];
+        all.into_iter().filter_map(|(role, column)| Some((role, column?))).collect()
+    }
+}
 
-impl<'a> Layout<'a> {
-    pub fn of(roles: &Roles<'a>, rules: &[LeadRule], is_only_table: bool) -> Result<Self> {
-        let is_numeric = |column: &Column| matches!(column.kind(), ColumnKind::Number | ColumnKind::Empty);
-        let free: Vec<Column> = roles
-            .table
-            .columns()
-            .filter(|column| !roles.labels_rows(column) && column.kind() != ColumnKind::Time)
-            .collect();
-        let names: Vec<&str> = free.iter().map(Column::name).collect();
-        let mut found = Found(
-            free.iter()
-                .copied()
-                .zip(meanings(&names))
-                .filter_map(|(column, meaning)| Some((column, meaning?)))
-                .collect(),
-        );
-        // Numbers with a stray word among them must be refused later, and not overlooked here.
-        found.0.retain(|(column, _)| {
-            is_numeric(column) || (0..roles.table.row_count()).any(|row| column.text(row).parse::<f64>().is_ok())
-        });
-        if roles.lead.is_some() || roles.issue.and(roles.delivery).is_some() {
-            found.ignore_lone_lead();
-        }
-        found.apply_choices(roles);
-        found.apply_leads(rules);
+/// Some of a table's candidates.
+struct Found<'a>(&'a Table, Vec<Candidate<'a>>);
 
-        let states_lead = roles.lead.is_some() || roles.issue.is_some();
-        let mut outcome = found.only(roles, Part::Outcome, "observed")?;
-        let is_weak =
-            |meaning: &Meaning| meaning.part == Part::Centre(Evidence::NamesQuantity) && meaning.lead_hours.is_none();
-        found.0.retain(|(_, meaning)| meaning.part != Part::Outcome);
-        if !is_only_table && !states_lead && found.0.iter().all(|(_, meaning)| is_weak(meaning)) {
-            let sole = || {
-                if let [only] = free.into_iter().filter(is_numeric).collect::<Vec<_>>()[..] {
-                    Some(Source::Scalar(only))
-                } else {
-                    None
-                }
+impl<'a> Candidates<'a> {
+    pub fn outcome(&self) -> Result<Option<Source<'a>>> {
+        Found(self.roles.table, self.found.clone()).only(Part::Outcome)
+    }
+
+    /// The columns that may each be a point forecast, by the best evidence that there is.
+    pub fn points(&self) -> Vec<Column<'a>> {
+        let parts =
+            [Part::Centre(Evidence::SaysForecast), Part::Centre(Evidence::SaysMean), Part::Quantile(0.5), VAGUE];
+        let of_part =
+            |part: Part| self.found.iter().filter(move |(_, own)| own.part == part).map(|&(column, _)| column);
+        parts
+            .into_iter()
+            .map(|part| of_part(part).collect::<Vec<_>>())
+            .find(|found| !found.is_empty())
+            .unwrap_or_default()
+    }
+
+    /// The wind at a lead, from the greatest height. Measured or forecast columns are not among `taken`.
+    pub fn wind(&self, lead_hours: Option<f64>, taken: &[Column]) -> Wind<'a> {
+        let highest = |among: &[Candidate<'a>], axis: Option<Axis>| {
+            let fits = |(column, own): &&Candidate| {
+                own.axis == axis
+                    && own.lead_hours == lead_hours
+                    && taken.iter().all(|other| other.index() != column.index())
             };
-            if outcome.is_none() {
-                outcome = found.only(roles, Part::Centre(Evidence::NamesQuantity), "observed")?.or_else(sole);
-            }
-            return Ok(Self { forecasts: Vec::new(), outcome });
-        }
+            let height =
+                |column: &Column| Tokens::of(column.name()).split_last_number().map_or(0, |(last, ..)| last as u64);
+            among.iter().filter(fits).map(|&(column, _)| column).rev().max_by_key(height)
+        };
+        let components = highest(&self.speeds, Some(Axis::U)).zip(highest(&self.speeds, Some(Axis::V))).map(Into::into);
+        Wind { speed: highest(&self.speeds, None), direction: highest(&self.directions, None), components }
+    }
 
-        let mut leads: Vec<Option<f64>> = found.0.iter().map(|(_, meaning)| meaning.lead_hours).collect();
+    /// Longest lead first. A table of measurements has none.
+    pub fn forecasts(&self) -> Result<Vec<Forecast<'a>>> {
+        let found = || self.found.iter().filter(|(_, meaning)| meaning.part != Part::Outcome);
+        let mut leads: Vec<Option<f64>> = found().map(|(_, meaning)| meaning.lead_hours).collect();
         leads.sort_by(|a, b| b.unwrap_or(-1.0).total_cmp(&a.unwrap_or(-1.0)));
         leads.dedup();
         // Leads come from the rows or from the names. Columns that go against the grain are something else.
         if leads.len() > 1 && leads.contains(&None) {
-            leads.retain(|lead| lead.is_some() != states_lead);
+            let rows_have_leads = self.roles.stamps.are_timed();
+            leads.retain(|lead| lead.is_some() != rows_have_leads);
         }
-        let mut forecasts = Vec::new();
+        let (mut forecasts, is_alone) = (Vec::new(), leads.len() == 1);
         for lead_hours in leads {
-            let at_lead =
-                Found(found.0.iter().filter(|(_, meaning)| meaning.lead_hours == lead_hours).copied().collect());
-            forecasts.extend(at_lead.form(roles)?.map(|form| Forecast { lead_hours, form }));
+            let at_lead = found().filter(|(_, meaning)| meaning.lead_hours == lead_hours).copied().collect();
+            let Some(form) = Found(self.roles.table, at_lead).form()? else { continue };
+            let sources = form.sources().into_iter().map(|(_, source)| source).chain(self.outcome()?);
+            let taken: Vec<Column> = sources.flat_map(|source| source.columns().to_vec()).collect();
+            let mut wind = self.wind(lead_hours, &taken);
+            if is_alone && wind.columns().is_empty() {
+                wind = self.wind(None, &taken);
+            }
+            if Subject::of(form.main().name()) == Some(Subject::Wind) {
+                wind = Wind { direction: wind.direction, ..Wind::default() };
+            }
+            forecasts.push(Forecast { lead_hours, form, wind });
         }
-        Ok(Self { forecasts, outcome })
+        Ok(forecasts)
     }
 }
 
 impl<'a> Found<'a> {
-    /// Where the rows have leads, one span of time in the names is something else, as in `mean_10min`.
-    fn ignore_lone_lead(&mut self) {
-        let named = || self.0.iter().filter_map(|(_, meaning)| meaning.lead_hours);
-        if named().all(|lead| Some(lead) == named().next())
-            && self.0.iter().all(|(_, own)| own.lead_hours.is_some() || !matches!(own.part, Part::Centre(_)))
-        {
-            self.0.iter_mut().for_each(|(_, meaning)| meaning.lead_hours = None);
-        }
-    }
-
-    /// Puts the user's `--column` choices in the place of what they would compete with.
-    fn apply_choices(&mut self, roles: &Roles<'a>) {
-        let chosen: Vec<(Column, Meaning)> = (roles::VALUES.iter())
-            .filter_map(|&(role, part, axis)| Some((roles.chosen(role)?, Meaning { part, axis, lead_hours: None })))
-            .collect();
-        let has = |test: fn(Part) -> bool| chosen.iter().any(|(_, meaning)| test(meaning.part));
-        let (has_outcome, has_centre) =
-            (has(|part| part == Part::Outcome), has(|part| matches!(part, Part::Centre(_))));
-        let has_spread = has(|part| part == Part::Spread);
-        let is_chosen = |column: &Column| chosen.iter().any(|(other, _)| other.index() == column.index());
-        // If one of `wp1` to `wp7` is the outcome, the others are not members.
-        let not_members = has_centre
-            || self.0.iter().any(|(column, meaning)| is_chosen(column) && matches!(meaning.part, Part::Member(_)));
-        self.0.retain(|(column, meaning)| {
-            let competes = match meaning.part {
-                Part::Outcome => has_outcome,
-                Part::Centre(_) => has_centre,
-                Part::Member(_) => not_members || has_spread,
-                Part::Spread | Part::Variance | Part::Quantile(_) => {
-                    has_spread || (has_centre && meaning.lead_hours.is_some())
-                }
-            };
-            !competes && !is_chosen(column)
-        });
-        self.0.extend(chosen);
-    }
-
-    /// If any `--lead TEXT=HOURS` names columns of this table, they alone are its forecasts.
-    fn apply_leads(&mut self, rules: &[LeadRule]) {
-        let lead_of = |column: &Column| {
-            let name = Tokens::of(column.name());
-            rules
-                .iter()
-                .find(|rule| rule.names.as_deref().is_some_and(|text| name.contains(&Tokens::of(text))))
-                .map(|rule| rule.hours)
-        };
-        if self.0.iter().any(|(column, meaning)| meaning.part != Part::Outcome && lead_of(column).is_some()) {
-            self.0.retain_mut(|(column, meaning)| {
-                meaning.lead_hours = lead_of(column);
-                meaning.lead_hours.is_some() || meaning.part == Part::Outcome
-            });
-        }
-    }
-
     /// The one source of this part: a column, or else a pair of components.
-    fn only(&self, roles: &Roles, part: Part, role: &str) -> Result<Option<Source<'a>>> {
+    fn only(&self, part: Part) -> Result<Option<Source<'a>>> {
         let along = |axis: Option<Axis>| {
-            let columns: Vec<Column> = self
-                .0
-                .iter()
-                .filter(|(_, meaning)| meaning.part == part && meaning.axis == axis)
-                .map(|&(column, _)| column)
-                .collect();
-            let [first, second, ..] = columns[..] else { return Ok(columns.first().copied()) };
-            let advice = match (role, axis) {
-                ("observed", None) => "choose one with --column observed=NAME".to_owned(),
-                ("observed", _) => "choose with --column observed-u=NAME --column observed-v=NAME".to_owned(),
-                ("mean", Some(_)) => "choose with --column u=NAME --column v=NAME".to_owned(),
-                ("", _) => {
-                    "give each set of columns its lead with --lead TEXT=HOURS, where TEXT is a part of their names"
-                        .to_owned()
-                }
-                _ => format!("choose one with --column {role}=NAME, or give each its lead with --lead TEXT=HOURS"),
+            let mut columns = self.1.iter().filter(|(_, own)| own.part == part && own.axis == axis).map(|own| own.0);
+            let (first, second) = match (columns.next(), columns.next()) {
+                (Some(first), Some(second)) => (first.name(), second.name()),
+                (only, _) => return Ok(only),
             };
-            Err(roles.table.error(format!(
-                "the columns {:?} and {:?} play the same part; {advice}",
-                first.name(),
-                second.name()
-            )))
+            let by_lead = Setting("lead").with("TEXT=HOURS");
+            let advice = match (part, axis) {
+                (Part::Outcome, None) => format!("choose one with {}", Role::Observed.option()),
+                (Part::Outcome, _) => format!("choose with {} {}", Role::ObservedU.option(), Role::ObservedV.option()),
+                (Part::Centre(_), Some(_)) => format!("choose with {} {}", Role::U.option(), Role::V.option()),
+                (Part::Member(_) | Part::Quantile(_), _) => {
+                    format!("give each set of columns its lead with {by_lead}, where TEXT is a part of their names")
+                }
+                _ => {
+                    let role = if matches!(part, Part::Centre(_)) { Role::Forecast } else { Role::Sd };
+                    format!("choose one with {}, or give each its lead with {by_lead}", role.option())
+                }
+            };
+            Err(self.0.error(format!("the columns {first:?} and {second:?} play the same part; {advice}")))
         };
         match along(None)? {
             Some(column) => Ok(Some(Source::Scalar(column))),
@@ -224,50 +204,64 @@ impl<'a> Found<'a> {
     }
 
     /// The members or the quantiles, by their number or level.
-    fn series(&self, roles: &Roles, key: fn(Part) -> Option<f64>) -> Result<(Vec<f64>, Vec<Source<'a>>)> {
+    fn series(&self, key: fn(Part) -> Option<f64>) -> Result<(Vec<f64>, Vec<Source<'a>>)> {
         let mut parts: Vec<(f64, Part)> =
-            self.0.iter().filter_map(|(_, meaning)| Some((key(meaning.part)?, meaning.part))).collect();
+            self.1.iter().filter_map(|(_, meaning)| Some((key(meaning.part)?, meaning.part))).collect();
         parts.sort_by(|a, b| a.0.total_cmp(&b.0));
         parts.dedup();
         parts
             .into_iter()
-            .filter_map(|(key, part)| Some(self.only(roles, part, "").transpose()?.map(|source| (key, source))))
+            .filter_map(|(key, part)| Some(self.only(part).transpose()?.map(|source| (key, source))))
             .collect()
     }
 
-    fn form(&self, roles: &Roles) -> Result<Option<Form<'a>>> {
+    fn form(mut self) -> Result<Option<Form<'a>>> {
+        let doubtful: Vec<Column> = self.1.extract_if(.., |(_, own)| own.is_doubtful).map(|own| own.0).collect();
         let mut centre = Ok(None);
         for evidence in [Evidence::SaysMean, Evidence::SaysForecast] {
             if matches!(centre, Ok(None)) {
-                centre = self.only(roles, Part::Centre(evidence), "mean");
+                centre = self.only(Part::Centre(evidence));
             }
         }
-        let spread = self.only(roles, Part::Spread, "sd");
-        let (_, members) =
-            self.series(roles, |part| if let Part::Member(number) = part { Some(number) } else { None })?;
+        let spread = self.only(Part::Spread);
+        let (_, members) = self.series(|part| if let Part::Member(number) = part { Some(number) } else { None })?;
         // Beside a mean and a spread, two or three numbered columns are more likely something else.
         let has_moments = matches!((&centre, &spread), (Ok(Some(_)), Ok(Some(_))));
         if members.len() > if has_moments { 3 } else { 1 } {
             return Ok(Some(Form::Members(members)));
         }
         let (levels, quantiles) =
-            self.series(roles, |part| if let Part::Quantile(level) = part { Some(level) } else { None })?;
+            self.series(|part| if let Part::Quantile(level) = part { Some(level) } else { None })?;
         let (centre, spread) = (centre?, spread?);
         if levels.len() > 1 && !has_moments {
-            if levels[0] > 0.5 || levels[levels.len() - 1] < 0.5 {
+            if (levels[0] > 0.5 && centre.is_none()) || levels[levels.len() - 1] < 0.5 {
                 let names: Vec<String> = quantiles.iter().map(Source::name).collect();
-                return Err(roles.table.error(format!(
+                return Err(self.0.error(format!(
                     "{} read as the quantiles {levels:?}, all on one side of the median; name them like q10, q50, q90",
                     names.join(", ")
                 )));
             }
             return Ok(Some(Form::Quantiles { levels, quantiles, point: centre }));
         }
-        let mean = match centre.or(self.only(roles, Part::Quantile(0.5), "mean")?) {
-            None => self.only(roles, Part::Centre(Evidence::NamesQuantity), "mean")?,
+        let mean = match centre {
+            None => self.only(Part::Quantile(0.5))?.map_or_else(|| self.only(VAGUE), |median| Ok(Some(median)))?,
             found => found,
         };
-        Ok(match (mean, spread, self.only(roles, Part::Variance, "sd")?) {
+        let mean = match (mean, &doubtful[..]) {
+            (None, [first, second, ..]) => {
+                return Err(self.0.error(format!(
+                    "{:?} and {:?} are numbered, but may not be members of an ensemble; if they are, give {}; or else \
+                     choose one with {}, or give each its lead with {}",
+                    first.name(),
+                    second.name(),
+                    Setting("columns").with("members=TEXT"),
+                    Role::Forecast.option(),
+                    Setting("lead").with("TEXT=HOURS")
+                )));
+            }
+            (mean, lone) => mean.or(members.first().copied()).or(lone.first().copied().map(Source::Scalar)),
+        };
+        Ok(match (mean, spread, self.only(Part::Variance)?) {
             (Some(mean), None, Some(variance)) => Some(Form::MeanAndVariance { mean, variance }),
             _ => mean.map(|mean| Form::Moments { mean, spread }),
         })

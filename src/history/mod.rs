@@ -1,11 +1,20 @@
-//! Histories of forecasts, outcomes and prices, as every task reads them from tables.
+//! Histories of forecasts, outcomes and prices, as every task reads them from tables: see `docs/histories.md`.
+//!
+//! Columns get their roles from one list of names. Values are converted to MW, m/s and money for each MWh, and
+//! brought to common periods. [`HistoryFiles`] names the files and how to read them.
 
+mod align;
 pub(crate) mod calendar;
+mod candidates;
+pub(crate) mod codes;
+mod files;
 pub(crate) mod forecasts;
 pub(crate) mod header;
+mod inspect;
+mod intraday;
 mod layout;
 mod leads;
-mod outcomes;
+pub(crate) mod meter;
 pub(crate) mod power_curve;
 mod price_columns;
 pub(crate) mod prices;
@@ -13,14 +22,26 @@ pub(crate) mod raw;
 mod read;
 mod records;
 mod roles;
+mod select;
+pub(crate) mod series;
 pub(crate) mod signal;
 pub(crate) mod stamped;
+mod survey;
 mod timing;
+mod tokens;
+mod units;
 mod values;
+mod vocabulary;
 
+pub use files::{HistoryFiles, HistoryTables};
 pub use leads::LeadRule;
 pub use price_columns::ROLES;
 pub use raw::RawForecast;
 pub use read::{HistoryCounts, HistoryOptions, HistoryReading, read_history};
 pub use records::{History, Record};
+pub(crate) use roles::Purpose;
+pub(crate) use survey::{Surveyed, Unused};
 pub use timing::Timing;
+pub(crate) use tokens::quantile_level;
+pub(crate) use units::Unit;
+pub(crate) use vocabulary::Role;

@@ -1,12 +1,15 @@
-//! Which columns hold which prices.
+//! Which columns hold which prices, and in which currency.
 
-use std::path::Path;
-
-use super::header::Tokens;
+use super::candidates::{is_numeric, says_price};
+use super::leads::file_name;
+use super::meter::{Meter, unit_option};
 use super::signal;
-use super::stamped::{DELIVERY, LEAD, Stamps, TRADED};
-use crate::Result;
-use crate::data::{Column, ColumnKind, Role, Table};
+use super::stamped::Stamps;
+use super::tokens::Tokens;
+use super::units::{Quantity, Unit};
+use super::vocabulary::{Role, words};
+use crate::data::{Column, ColumnKind, Table};
+use crate::{Error, Result};
 
 /// The roles that `--column` can map in tables of prices, beside `time`, `delivery` and `lead`.
 pub const ROLES: &[&str] = &[
@@ -19,147 +22,222 @@ pub const ROLES: &[&str] = &[
     "signal",
     "signal-time",
     "signal-lead",
+    "volume",
+    "end",
+    "length",
+    "currency",
 ];
 
-pub const VOLUME: Role = Role::new("volume", &["traded volume", "intraday volume", "quantity"]);
+pub const MARKETS: [Role; 5] =
+    [Role::DayAhead, Role::Intraday, Role::Imbalance, Role::ImbalanceLong, Role::ImbalanceShort];
 
-const CURRENCIES: &[&str] = &["eur", "euro", "gbp", "usd", "dkk", "nok", "sek", "chf", "pln"];
-const IMBALANCE: &[&str] = &["imbalance", "imb", "rebap", "cashout", "ausgleichsenergiepreis"];
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Market {
-    DayAhead,
-    Intraday,
-    Imbalance,
-    /// What a surplus earns.
-    Long,
-    /// What a shortfall costs.
-    Short,
-}
-
-impl Market {
-    const ALL: [Self; 5] = [Self::DayAhead, Self::Intraday, Self::Imbalance, Self::Long, Self::Short];
-
-    pub fn name(self) -> &'static str {
-        ROLES[self as usize]
-    }
-
-    fn role(self) -> Role<'static> {
-        Role::new(self.name(), &[])
-    }
-
-    /// The market that a column's or a file's name speaks of.
-    fn named_by(name: &Tokens) -> Option<Self> {
-        let says = |phrases: &[&str]| phrases.iter().any(|phrase| name.contains(&Tokens::of(phrase)));
-        let is_imbalance = name.has_any(IMBALANCE);
-        if says(&["system sell price"]) || is_imbalance && name.has_any(&["positive", "pos", "long", "surplus"]) {
-            Some(Self::Long)
-        } else if says(&["system buy price"])
-            || is_imbalance && name.has_any(&["negative", "neg", "short", "shortage", "deficit"])
-        {
-            Some(Self::Short)
-        } else if is_imbalance || says(&["system price", "main price"]) {
-            Some(Self::Imbalance)
-        } else if says(&[
-            "intraday",
-            "intra day",
-            "id price",
-            "price id",
-            "id 1",
-            "id 3",
-            "market index",
-            "market price",
-        ]) {
-            Some(Self::Intraday)
-        } else {
-            says(&["day ahead", "dayahead", "da", "dam", "spot", "elspot", "spotprice"]).then_some(Self::DayAhead)
-        }
+/// The market that a column's or a file's name speaks of.
+fn market_of(name: &Tokens, written: &str) -> Option<Role> {
+    let is_imbalance = name.says(Role::Imbalance.words());
+    let has_side = |side: &[String], sign: &str| {
+        let is_bare = name.says(side) && name.has_only(&[side, Role::Price.words()].concat());
+        is_bare
+            || (is_imbalance
+                && (name.says(side) || written.starts_with(sign) || written.contains(&format!("({sign})"))))
+    };
+    if name.says(Role::ImbalanceLong.words()) || has_side(&words().long, "+") {
+        Some(Role::ImbalanceLong)
+    } else if name.says(Role::ImbalanceShort.words()) || has_side(&words().short, "-") {
+        Some(Role::ImbalanceShort)
+    } else if is_imbalance || name.says(&["system price"]) {
+        Some(Role::Imbalance)
+    } else {
+        [Role::Intraday, Role::DayAhead].into_iter().find(|market| name.says(market.words()))
     }
 }
 
+#[derive(Clone, Copy)]
 pub struct PriceColumn<'a> {
-    pub market: Market,
+    pub market: Role,
     pub column: Column<'a>,
     /// The lead that the name of an intraday price states, as in `intraday_6h`.
     pub lead_hours: Option<f64>,
+    /// The length of the product, as in `15 min auction`.
+    pub product_hours: Option<f64>,
 }
 
-impl<'a> PriceColumn<'a> {
-    fn new(market: Market, column: Column<'a>) -> Self {
-        let lead_hours = Tokens::of(column.name()).take_lead().filter(|_| market == Market::Intraday);
-        Self { market, column, lead_hours }
-    }
+/// A table of prices.
+pub struct PriceTable<'a> {
+    pub table: &'a Table,
+    pub stamps: Stamps<'a>,
+    pub meter: Meter,
+    pub prices: Vec<PriceColumn<'a>>,
+    /// The volumes, the ends and lengths of the products, and the signal.
+    pub others: Vec<(Role, Column<'a>)>,
 }
 
-/// Refuses a `--column` for an unknown role, or for a column that no table has.
-pub fn check_choices(tables: &[Table]) -> Result<()> {
-    let roles = [&Market::ALL.map(Market::role)[..], &[TRADED, DELIVERY, LEAD, VOLUME], &signal::ROLES].concat();
-    Table::check_choices(tables, &roles)
-}
+impl<'a> PriceTable<'a> {
+    /// Finds the prices that the user chose, those that their names give away, or else the only price.
+    pub fn of(table: &'a Table) -> Result<Self> {
+        let stamps = Stamps::of(table)?;
+        let meter = Meter::of_prices(table, stamps.times()?.clone())?;
+        let is_time = |column: &Column| column.kind() == ColumnKind::Time && !stamps.has(column);
+        let end = || table.columns().find(|column| is_time(column) && Role::End.is_said_by(column));
+        let others = [
+            (Role::Volume, Role::Volume.find_among(table, false, is_numeric).ok().flatten()),
+            (Role::End, Role::End.chosen(table).or_else(end)),
+            (Role::Length, Role::Length.find_among(table, false, |own| own.kind() != ColumnKind::Time).ok().flatten()),
+        ];
+        let others =
+            others.into_iter().filter_map(|(role, column)| Some((role, column?))).chain(signal::columns(table)?);
+        let mut own = Self { table, others: others.collect(), stamps, meter, prices: Vec::new() };
+        let chosen = MARKETS.into_iter().filter_map(|market| Some((market, market.chosen(table)?)));
+        let mut found: Vec<(Role, Column)> = chosen.collect();
+        let is_taken = |column: &Column| found.iter().chain(&own.others).any(|(_, own)| own.index() == column.index());
+        let is_free = |column: &Column| !own.stamps.has(column) && !is_taken(column) && !column.is_part_of_time();
+        let free: Vec<Column> = table.columns().filter(is_free).filter(is_numeric).collect();
 
-/// The prices of one table: those that the user chose, those that their names give away, or else its only price.
-pub fn find<'a>(table: &'a Table, stamps: &Stamps) -> Result<Vec<PriceColumn<'a>>> {
-    let chosen = |market: Market| Some(PriceColumn::new(market, table.column(table.mapped(market.role())?).ok()?));
-    let mut found: Vec<PriceColumn> = Market::ALL.into_iter().filter_map(chosen).collect();
-    // Numbers with a stray word among them must be refused later, and not overlooked here.
-    let is_numeric = |column: &Column| match column.kind() {
-        ColumnKind::Text => (0..table.row_count()).any(|row| column.text(row).parse::<f64>().is_ok()),
-        kind => kind == ColumnKind::Number,
-    };
-    let is_free = |column: &Column| !stamps.has(column) && found.iter().all(|own| own.column.index() != column.index());
-    let of_signal = signal::columns(table)?;
-    let mut free: Vec<Column> = table.columns().filter(is_free).filter(is_numeric).collect();
-    free.retain(|column| !of_signal.contains(&column.index()));
-
-    for market in Market::ALL.into_iter().filter(|market| table.mapped(market.role()).is_none()) {
-        let is_named =
-            |column: &Column| may_be_price(column) && Market::named_by(&Tokens::of(column.name())) == Some(market);
-        let named = in_euros(free.iter().copied().filter(is_named).collect());
-        let named: Vec<PriceColumn> = named.into_iter().map(|column| PriceColumn::new(market, column)).collect();
-        if let Some([first, second]) = named.windows(2).find(|pair| pair[0].lead_hours == pair[1].lead_hours) {
-            return Err(table.error(format!(
-                "the columns {:?} and {:?} could each be the {role} price; choose one with --column {role}=NAME",
-                first.column.name(),
-                second.column.name(),
-                role = market.name()
-            )));
+        let is_open = |market: &Role| {
+            let is_side = [Role::ImbalanceLong, Role::ImbalanceShort].contains(market);
+            market.mapped(table).is_none() && !(is_side && Role::Imbalance.chosen(table).is_some())
+        };
+        found.extend(free.iter().filter_map(|&column| Some((own.named_market(&column).filter(is_open)?, column))));
+        // A lone `long` or `short` is as likely a position.
+        let is_bare =
+            |column: &Column| Tokens::of(column.name()).has_only(&[&words().long[..], &words().short].concat());
+        if found.iter().filter(|(market, column)| market.mapped(table).is_none() && is_bare(column)).count() == 1 {
+            found.retain(|(market, column)| market.mapped(table).is_some() || !is_bare(column));
         }
-        found.extend(named);
-    }
-    if !found.is_empty() {
-        return Ok(found);
+        if found.is_empty() {
+            let market =
+                if own.stamps.are_timed() { Some(Role::Intraday) } else { market_of(&file_name(table.source()), "") };
+            let may_be = |column: &Column| says_price(column) || (free.len() == 1 && Unit::of(column.name()).is_none());
+            let priced: Vec<Column> = free.iter().copied().filter(may_be).collect();
+            let currencies = |column: &Column| own.currencies(column);
+            let are_alike = priced.len() < 2
+                || priced
+                    .windows(2)
+                    .all(|pair| currencies(&pair[0]) != currencies(&pair[1]) && !currencies(&pair[0]).is_empty());
+            found.extend(
+                market
+                    .filter(|_| are_alike)
+                    .into_iter()
+                    .flat_map(|market| priced.iter().map(move |&own| (market, own))),
+            );
+        }
+        let intraday = found.iter().filter(|(market, _)| *market == Role::Intraday).count();
+        own.prices = found.into_iter().map(|(market, column)| own.price(market, column, intraday == 1)).collect();
+        Ok(own)
     }
 
-    let file_name = Path::new(table.source()).file_name().map_or(table.source().into(), |name| name.to_string_lossy());
-    let market = if stamps.are_timed() { Some(Market::Intraday) } else { Market::named_by(&Tokens::of(&file_name)) };
-    let priced = if free.len() == 1 { free } else { in_euros(free.into_iter().filter(says_price).collect()) };
-    Ok(match (market, &priced[..]) {
-        (Some(market), &[only]) => vec![PriceColumn::new(market, only)],
-        _ => Vec::new(),
-    })
+    /// `System imbalance` is a volume and `Day-ahead forecast` is no price, but a bare `day_ahead` is one.
+    fn named_market(&self, column: &Column) -> Option<Role> {
+        let mut name = Tokens::of(column.name());
+        name.take_lead();
+        let market = market_of(&name, column.name())?;
+        let bare = MARKETS.iter().flat_map(|market| market.words()).chain(&words().long).chain(&words().short);
+        let bare: Vec<&str> =
+            bare.map(String::as_str).filter(|phrase| !phrase.contains("system")).chain(["auction"]).collect();
+        let by_words = says_price(column) || name.has_only(&bare);
+        let is_price = Unit::of(column.name()).map_or(by_words, |unit| unit.quantity == Quantity::Price);
+        if !is_price || name.says(Role::Forecast.words()) {
+            return None;
+        }
+        if name.says(&["system price"]) && market == Role::Imbalance && !name.says(Role::Imbalance.words()) {
+            let (name, currencies) = (column.name(), self.currencies(column));
+            let options = format!("{} or {}", Role::Imbalance.option(), Role::DayAhead.option());
+            let fate = if currencies.is_empty() { "taken for the first" } else { "not used" };
+            if currencies != ["GBP"] {
+                self.table.note(format!(
+                    "{name:?} is the imbalance price in Britain and a day-ahead price in the Nordic countries, and is \
+                     {fate}; say which it is with {options}"
+                ));
+                return currencies.is_empty().then_some(market);
+            }
+        }
+        Some(market)
+    }
+
+    fn price(&self, market: Role, column: Column<'a>, is_lone: bool) -> PriceColumn<'a> {
+        let mut name = Tokens::of(column.name());
+        let is_in_minutes = name.time_unit().is_some_and(|hours| hours < 1.0);
+        let hours = name.take_lead().filter(|_| market == Role::Intraday);
+        // `15 min` more often names the product than a lead.
+        let is_product = |&hours: &f64| {
+            let is_usual =
+                is_in_minutes && [0.25, 0.5, 1.0].contains(&hours) && !name.says(&["lead", "ahead", "before"]);
+            is_usual
+                && (name.says(&["auction", "product", "ida"]) || (is_lone && self.meter.row_hours.contains(&hours)))
+        };
+        let product_hours = hours.filter(is_product);
+        PriceColumn { market, column, lead_hours: hours.filter(|_| product_hours.is_none()), product_hours }
+    }
+
+    fn currencies(&self, column: &Column) -> &'static [&'static str] {
+        self.meter.unit(column).map_or(&[], |unit| unit.currencies)
+    }
+
+    pub fn other(&self, role: Role) -> Option<Column<'a>> {
+        self.others.iter().find(|(own, _)| *own == role).map(|&(_, column)| column)
+    }
+
+    /// Every column that has a role, with the name of that role.
+    pub fn roles(&self) -> Vec<(String, Column<'a>)> {
+        let times =
+            [(Role::Delivery, self.stamps.delivery), (Role::Traded, self.stamps.made), (Role::Lead, self.stamps.lead)];
+        let plain =
+            times.into_iter().filter_map(|(role, column)| Some((role, column?))).chain(self.others.iter().copied());
+        let prices = self.prices.iter().map(|price| {
+            let at = price.lead_hours.map_or(String::new(), |hours| format!(" at {hours} h"));
+            (format!("{}{at}", price.market), price.column)
+        });
+        plain.map(|(role, column)| (role.to_string(), column)).chain(prices).collect()
+    }
 }
 
-fn says_price(column: &Column) -> bool {
-    let name = Tokens::of(column.name());
-    name.has_any(&["price", "prices", "preis", "spotprice"])
-        || name.has_any(CURRENCIES)
-        || column.name().contains(['€', '£', '$'])
-}
-
-/// `System imbalance` is a volume and `Day-ahead forecast` is no price, but a bare `day_ahead` is one.
-fn may_be_price(column: &Column) -> bool {
-    const BARE: &[&str] = &["day", "ahead", "dayahead", "da", "spot", "intraday", "id", "1", "3", "long", "short"];
-    let mut name = Tokens::of(column.name());
-    name.take_lead();
-    says_price(column) || name.has_only(&[BARE, IMBALANCE].concat())
-}
-
-/// Of prices in several currencies, those in euros.
-fn in_euros(mut columns: Vec<Column<'_>>) -> Vec<Column<'_>> {
-    let is_euro = |column: &Column| Tokens::of(column.name()).has_any(&CURRENCIES[..2]) || column.name().contains('€');
-    let is_foreign = |column: &Column| Tokens::of(column.name()).has_any(&CURRENCIES[2..]);
-    if columns.iter().any(is_euro) {
-        columns.retain(|column| !is_foreign(column));
+/// Keeps the prices in the one currency that all markets have, by preference the euro, and gives its name.
+pub fn settle_currency(tables: &mut [PriceTable]) -> Result<&'static str> {
+    let stated: Vec<(usize, PriceColumn, &[&str])> = (tables.iter().enumerate())
+        .flat_map(|(place, table)| {
+            table.prices.iter().map(move |&price| (place, price, table.currencies(&price.column)))
+        })
+        .filter(|(.., currencies)| !currencies.is_empty())
+        .collect();
+    let lacking = |currency: &str| {
+        stated.iter().find(|(place, price, _)| {
+            !stated
+                .iter()
+                .any(|other| other.0 == *place && other.1.market == price.market && other.2.contains(&currency))
+        })
+    };
+    let mut offered = ["EUR"].iter().chain(stated.iter().flat_map(|own| own.2)).copied();
+    let Some(currency) = offered.find(|currency| lacking(currency).is_none()) else {
+        let describe = |(_, price, currencies): &(usize, PriceColumn, &[&str])| {
+            format!("{:?} in {} is in {}", price.column.name(), price.column.table().source(), currencies[0])
+        };
+        let other = lacking(stated[0].2[0]).map(describe).unwrap_or_default();
+        return Err(Error::input(format!("{}, but {other}; all prices must be in one currency", describe(&stated[0]))));
+    };
+    for table in tables {
+        let is_kept = |price: &PriceColumn| {
+            let currencies = table.currencies(&price.column);
+            if let Some((_, first, _)) = stated.first().filter(|_| currencies.is_empty() && currency != "EUR") {
+                let (name, option) = (price.column.name(), unit_option(&price.column, "EUR/MWh"));
+                let like = first.column.name();
+                table.table.note(format!(
+                    "{name:?} is taken to be in {currency} like {like:?}; if not, say so as in {option}"
+                ));
+            }
+            currencies.is_empty() || currencies.contains(&currency)
+        };
+        table.prices = table.prices.iter().copied().filter(is_kept).collect();
+        for (place, first) in table.prices.iter().enumerate() {
+            let key = |price: &PriceColumn| (price.market, price.lead_hours, price.product_hours);
+            if let Some(second) = table.prices[place + 1..].iter().find(|other| key(other) == key(first)) {
+                return Err(table.table.error(format!(
+                    "the columns {:?} and {:?} could each be the {} price; choose one with {}",
+                    first.column.name(),
+                    second.column.name(),
+                    first.market,
+                    first.market.option()
+                )));
+            }
+        }
     }
-    columns
+    Ok(currency)
 }

@@ -1,14 +1,19 @@
 //! Day-ahead, intraday and imbalance prices by delivery.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
 use jiff::Timestamp;
 
 use super::Timing;
-use super::calendar::{hours_between, period_hours, shifted};
-use super::price_columns::{self as columns, Market, PriceColumn};
-use super::stamped::{Stamps, Timed, as_of};
-use crate::data::{Column, Table, TimeSeries};
+use super::calendar::period_hours;
+use super::codes::without_codes;
+use super::intraday::{Intraday, stated_hours};
+use super::price_columns::{MARKETS, PriceColumn, PriceTable, settle_currency};
+use super::series::{self, Series, Span, seconds, spans, timestamp};
+use super::stamped::Timed;
+use super::survey::Unused;
+use super::vocabulary::{Content, Role, check_choices};
+use crate::data::{Column, Table};
 use crate::setting::Setting;
 use crate::{Error, Result};
 
@@ -17,44 +22,6 @@ const LARGEST_PRICE: f64 = 1e6;
 /// Where trades at all times are sampled.
 const USUAL_LEADS_HOURS: [f64; 8] = [8.0, 6.0, 4.0, 3.0, 2.0, 1.5, 1.0, 0.5];
 const MOST_OWN_LEADS: usize = 48;
-
-/// One price for each period, from any number of files.
-#[derive(Default)]
-struct Series(Vec<TimeSeries>);
-
-impl Series {
-    fn add(&mut self, column: Column, market: Market) -> Result<()> {
-        let series = column.series()?;
-        let differs = |(&time, &value): (&Timestamp, &f64)| {
-            self.0.iter().filter_map(|other| other.at(time)).any(|other| other != value).then_some(time)
-        };
-        if let Some(time) = series.times().iter().zip(series.values()).find_map(differs) {
-            let (name, market) = (column.name(), market.name());
-            return Err(Error::input(format!(
-                "the column {name:?} and another file give different {market} prices for {time}"
-            )));
-        }
-        self.0.push(series);
-        Ok(())
-    }
-
-    /// The mean price of a period, if all of it has one.
-    fn over(&self, start: Timestamp, hours: f64) -> Option<f64> {
-        self.0.iter().find_map(|series| {
-            let step_hours = series.step().map_or(hours, |step| step.as_secs_f64() / 3600.0);
-            // Quarter hours at least, since a file may turn to them part of the way through.
-            let parts = (hours / step_hours.min(0.25)).round().clamp(1.0, 1440.0);
-            let at = |part: u32| series.covering(shifted(start, hours * f64::from(part) / parts));
-            let first = at(0)?;
-            // Added up as differences, so that one price for the whole period comes back exactly.
-            Some(first + (1..parts as u32).map(|part| Some(at(part)? - first)).sum::<Option<f64>>()? / parts)
-        })
-    }
-
-    fn times(&self) -> impl Iterator<Item = Timestamp> {
-        self.0.iter().flat_map(TimeSeries::times).copied()
-    }
-}
 
 /// What a surplus earns and what a shortfall costs. Under single pricing they are equal.
 #[derive(Clone, Copy, Debug)]
@@ -69,148 +36,217 @@ pub struct Prices {
     single: Series,
     long: Series,
     short: Series,
-    /// By delivery, oldest first.
-    intraday: BTreeMap<Timestamp, Vec<Timed>>,
-    intraday_period_hours: Option<f64>,
+    intraday: Intraday,
     pub layout: Vec<String>,
+    pub unused: Unused,
     /// What the prices are in, for each MWh. It is `EUR` unless the tables say otherwise.
-    #[allow(dead_code)]
     pub currency: &'static str,
+}
+
+/// The prices of a column for each MWh, and the hours that each lasts.
+fn read_column(table: &PriceTable, price: &PriceColumn) -> Result<(Vec<f64>, Vec<f64>)> {
+    let PriceColumn { market, column, .. } = price;
+    let values = table.meter.converted(column, column, without_codes(column, true)?)?;
+    if let Some(row) = values.iter().position(|value| value.abs() > LARGEST_PRICE) {
+        return Err(column.error(row, format!("is not a price: it must lie within ±{LARGEST_PRICE}")));
+    }
+    let mut hours = table.meter.periods(column, |row| !values[row].is_nan())?.into_owned();
+    let times = &table.meter.times;
+    if *market == Role::Intraday {
+        // Products over an hour apart are samples.
+        hours.iter_mut().for_each(|own| *own = price.product_hours.unwrap_or(if *own > 1.0 { 0.0 } else { *own }));
+    }
+    if *market == Role::Intraday
+        || table.other(Role::Length).is_some()
+        || times.windows(2).any(|pair| pair[0] == pair[1])
+    {
+        let stated = stated_hours(table)?.into_iter().flatten();
+        hours.iter_mut().zip(stated).filter(|(_, stated)| !stated.is_nan()).for_each(|(own, stated)| *own = stated);
+    }
+    table.table.keep_rows("without a time", |row| times[row].is_some() || values[row].is_nan());
+    Ok((values, hours))
+}
+
+/// One market's prices from any number of files. The spans' origins are places among the `columns`.
+fn joined(market: Role, spans: Vec<Span>, columns: &[Column]) -> Result<Series> {
+    let mut clash = None;
+    let series =
+        Series::new(spans, |first, second| _ = clash.get_or_insert((first.origin, second.origin, second.start)));
+    match clash {
+        None => Ok(series),
+        Some(((first, row), (second, other), _)) if first == second => {
+            Err(series::clash(columns[first], row, other, "price"))
+        }
+        Some(((first, _), (second, _), start)) => Err(Error::input(format!(
+            "{} and {} give different {market} prices for {}",
+            columns[first].table().source(),
+            columns[second].table().source(),
+            timestamp(start)
+        ))),
+    }
 }
 
 impl Prices {
     pub fn read(tables: &[Table], timing: &Timing, warnings: &mut Vec<String>) -> Result<Self> {
         Setting("intraday_lead").check_range(timing.intraday_lead, 0.0, 1e4)?;
-        columns::check_choices(tables)?;
-        let mut prices = Self { currency: "EUR", ..Self::default() };
-        let mut without_prices = Vec::new();
-        for table in tables {
-            let stamps = Stamps::of(table)?;
-            let found = columns::find(table, &stamps)?;
-            without_prices.extend((found.is_empty() && super::signal::columns(table)?.is_empty()).then_some(table));
-            for price in found {
-                prices.add(table, &stamps, &price, timing, warnings)?;
+        check_choices(tables, &[Content::Prices])?;
+        let mut found: Vec<PriceTable> = tables.iter().map(PriceTable::of).collect::<Result<_>>()?;
+        let mut prices = Self { currency: settle_currency(&mut found)?, ..Self::default() };
+        let (mut columns, mut by_market) = (Vec::new(), MARKETS.map(|market| (market, Vec::new())));
+        for table in &found {
+            for price in &table.prices {
+                let (values, hours) = read_column(table, price)?;
+                let lead_hours = price.lead_hours.or(timing.intraday_lead);
+                let lead_hours = lead_hours.filter(|_| price.market == Role::Intraday && !table.stamps.are_timed());
+                let at_lead = lead_hours.map_or(String::new(), |hours| format!(" at {hours} h"));
+                let (source, name, market) = (table.table.source(), price.column.name(), price.market);
+                prices.layout.push(format!("{source}: the {market} price{at_lead} is {name:?}"));
+                if market == Role::Intraday {
+                    prices.add_intraday(table, price, lead_hours, &values, &hours)?;
+                } else if let Some((_, all)) = by_market.iter_mut().find(|(own, _)| *own == market) {
+                    all.extend(spans(columns.len(), &table.meter.times, &hours, &values));
+                    columns.push(price.column);
+                }
             }
-            warnings.extend(table.warnings());
+            prices.unused.add(table.table, &table.roles());
+            warnings.extend(table.table.warnings());
         }
+        let [day_ahead, _, single, long, short] = by_market.map(|(market, spans)| joined(market, spans, &columns));
+        (prices.day_ahead, prices.single, prices.long, prices.short) = (day_ahead?, single?, long?, short?);
+        prices.intraday.finish();
+        if prices.currency != "EUR" {
+            prices.layout.push(format!("prices are in {}/MWh", prices.currency));
+        }
+
         let lacking = |table: &Table, what: &str| {
             table.error(format!(
-                "found no {what} among the columns {}; name it with --column ROLE=NAME, where ROLE is day-ahead, \
-                 intraday, imbalance, imbalance-long or imbalance-short",
-                table.listed_columns()
+                "found no {what} among the columns {}; name it with {}, where ROLE is day-ahead, intraday, imbalance, \
+                 imbalance-long or imbalance-short",
+                table.listed_columns(),
+                Setting("columns").with("ROLE=NAME")
             ))
         };
-        if prices.day_ahead.times().next().is_none() && prices.intraday.is_empty() {
-            let table = without_prices.first().copied().or(tables.first());
-            return Err(table.map_or(Error::input("no table of prices was given"), |table| {
-                lacking(table, "day-ahead or intraday price")
-            }));
+        let mut empty =
+            found.iter().filter(|own| own.prices.is_empty() && own.other(Role::Signal).is_none()).map(|own| own.table);
+        if !prices.has_day_ahead() && prices.intraday.products().next().is_none() {
+            return Err(empty
+                .next()
+                .or(tables.first())
+                .map_or(Error::input("no table of prices was given"), |table| {
+                    lacking(table, "day-ahead or intraday price")
+                }));
         }
-        warnings.extend(without_prices.iter().map(|table| lacking(table, "price").to_string()));
-        prices.check_imbalance()?;
-        prices.intraday.values_mut().for_each(average_ties);
-        prices.intraday_period_hours = period_hours(&prices.intraday.keys().copied().collect::<Vec<_>>());
-        Ok(prices)
+        warnings.extend(empty.map(|table| lacking(table, "price").to_string()));
+        warnings.extend(prices.far_apart());
+        prices.check_imbalance().map(|()| prices)
     }
 
-    fn add(
+    fn add_intraday(
         &mut self,
-        table: &Table,
-        stamps: &Stamps,
+        table: &PriceTable,
         price: &PriceColumn,
-        timing: &Timing,
-        warnings: &mut Vec<String>,
+        lead_hours: Option<f64>,
+        values: &[f64],
+        hours: &[f64],
     ) -> Result<()> {
-        let &PriceColumn { market, column, lead_hours } = price;
-        let (source, name, values) = (table.source(), column.name(), column.numbers()?);
-        if let Some(row) = values.iter().position(|value| value.abs() > LARGEST_PRICE) {
-            return Err(column.error(row, format!("is not a price: it must lie within ±{LARGEST_PRICE}")));
-        }
-        let lead_hours =
-            lead_hours.or(timing.intraday_lead).filter(|_| market == Market::Intraday && !stamps.are_timed());
-        let at_lead = lead_hours.map_or(String::new(), |hours| format!(" at {hours} h"));
-        self.layout.push(format!("{source}: the {} price{at_lead} is {name:?}", market.name()));
-        match market {
-            Market::DayAhead => return self.day_ahead.add(column, market),
-            Market::Imbalance => return self.single.add(column, market),
-            Market::Long => return self.long.add(column, market),
-            Market::Short => return self.short.add(column, market),
-            Market::Intraday => {}
-        }
-        if lead_hours.is_none() && !stamps.are_timed() {
-            warnings.push(format!(
-                "{source}: {name:?} does not say when it was traded, so it counts as known only at delivery; \
-                 --intraday-lead HOURS makes it earlier"
+        if lead_hours.is_none() && !table.stamps.are_timed() {
+            table.table.note(format!(
+                "{:?} does not say when it was traded, so it counts as known only at delivery; {} makes it earlier",
+                price.column.name(),
+                Setting("intraday_lead").with("HOURS")
             ));
         }
-        let rows = stamps.rows(lead_hours.unwrap_or(0.0))?;
-        let volumes = table.find(columns::VOLUME).ok().flatten().map(|volumes| volumes.numbers()).transpose()?;
-        let is_traded = |&row: &usize| volumes.as_ref().is_none_or(|volumes| volumes[row] != 0.0);
-        let timed = table.keep_rows("without a time", |row| rows[row].is_some() || values[row].is_nan());
-        for row in timed.into_iter().filter(is_traded) {
-            if let Some(stamp) = rows[row].filter(|_| !values[row].is_nan()) {
-                self.intraday.entry(stamp.delivery).or_default().push(Timed { time: stamp.made, value: values[row] });
+        let rows = table.stamps.rows(lead_hours.unwrap_or(0.0))?;
+        let volumes = table.other(Role::Volume).map(|volumes| volumes.numbers()).transpose()?;
+        // A row without volume only repeats an older price.
+        let is_traded =
+            |row: usize| !values[row].is_nan() && volumes.as_ref().is_none_or(|volumes| volumes[row] != 0.0);
+        for row in table.table.keep_rows("without a time", |row| rows[row].is_some() || values[row].is_nan()) {
+            if let Some(stamp) = rows[row].filter(|_| is_traded(row)) {
+                let quote = Timed { time: stamp.made, value: values[row] };
+                self.intraday.add(stamp.delivery, seconds(hours[row]), quote, table.stamps.made.is_none());
             }
         }
         Ok(())
     }
 
+    /// A warning if the day-ahead and the imbalance prices cannot be in the same unit.
+    fn far_apart(&self) -> Option<String> {
+        let pair = |span: &Span| Some((span.value.abs(), self.imbalance(timestamp(span.start), 0.0)?.short.abs()));
+        let pairs =
+            self.day_ahead.spans().iter().filter_map(pair).filter(|(day_ahead, imbalance)| day_ahead * imbalance > 0.0);
+        let mut ratios: Vec<f64> = pairs.map(|(day_ahead, imbalance)| imbalance / day_ahead).collect();
+        let middle = Some(ratios.len() / 2).filter(|&middle| middle >= 10)?;
+        let ratio = *ratios.select_nth_unstable_by(middle, f64::total_cmp).1;
+        (!(0.25..=4.0).contains(&ratio)).then(|| {
+            format!(
+                "the imbalance price is usually {} times the day-ahead price; if their units differ, state them with {}",
+                crate::text::format::significant(ratio, 2),
+                Setting("units").with("NAME=UNIT")
+            )
+        })
+    }
+
     fn check_imbalance(&self) -> Result<()> {
-        if self.long.0.is_empty() != self.short.0.is_empty() {
-            return Err(Error::input(
-                "only one of the two imbalance prices was found; name both with --column imbalance-long=NAME and \
-                 --column imbalance-short=NAME, or a single one with --column imbalance=NAME",
-            ));
+        let both = format!("{} and {}", Role::ImbalanceLong.option(), Role::ImbalanceShort.option());
+        if self.long.spans().is_empty() != self.short.spans().is_empty() {
+            return Err(Error::input(format!(
+                "only one of the two imbalance prices was found; name both with {both}, or a single one with {}",
+                Role::Imbalance.option()
+            )));
         }
-        let pair = |time| Some((time, self.long.over(time, 0.0)?, self.short.over(time, 0.0)?));
-        match self.long.times().filter_map(pair).find(|(_, long, short)| long > short) {
+        let pair =
+            |long: &Span| Some((timestamp(long.start), long.value, self.short.at(long.start, long.seconds)?.value));
+        match self.long.spans().iter().filter_map(pair).find(|(_, long, short)| long > short) {
             Some((time, long, short)) => Err(Error::input(format!(
                 "at {time} a surplus earns {long} and a shortfall costs only {short}; if the two imbalance prices are \
-                 swapped, name them with --column imbalance-long=NAME and --column imbalance-short=NAME"
+                 swapped, name them with {both}"
             ))),
             None => Ok(()),
         }
     }
 
     pub fn has_day_ahead(&self) -> bool {
-        !self.day_ahead.0.is_empty()
+        !self.day_ahead.spans().is_empty()
     }
 
     pub fn has_imbalance(&self) -> bool {
-        !self.single.0.is_empty() || !self.long.0.is_empty()
+        !self.single.spans().is_empty() || !self.long.spans().is_empty()
     }
 
     pub fn day_ahead(&self, start: Timestamp, hours: f64) -> Option<f64> {
-        self.day_ahead.over(start, hours)
+        self.day_ahead.over(start.as_second(), seconds(hours))
     }
 
     pub fn imbalance(&self, start: Timestamp, hours: f64) -> Option<ImbalancePrices> {
-        let both =
-            || Some(ImbalancePrices { long: self.long.over(start, hours)?, short: self.short.over(start, hours)? });
-        both().or_else(|| self.single.over(start, hours).map(|price| ImbalancePrices { long: price, short: price }))
+        let over = |series: &Series| series.over(start.as_second(), seconds(hours));
+        let both = || Some(ImbalancePrices { long: over(&self.long)?, short: over(&self.short)? });
+        both().or_else(|| over(&self.single).map(|price| ImbalancePrices { long: price, short: price }))
     }
 
-    /// The latest price by `time` of the product in which a period starts.
-    pub fn intraday(&self, start: Timestamp, _hours: f64, time: Timestamp) -> Option<Timed> {
-        let (&product, quotes) = self.intraday.range(..=start).next_back()?;
-        let covers =
-            product == start || self.intraday_period_hours.is_some_and(|hours| hours_between(product, start) < hours);
-        as_of(quotes, time).filter(|_| covers)
+    /// The latest intraday price of a period by `time`.
+    pub fn intraday(&self, start: Timestamp, hours: f64, time: Timestamp) -> Option<Timed> {
+        self.intraday.price(start.as_second(), seconds(hours), time)
     }
 
     /// Every time that has a price, and the length of the periods in hours.
     pub fn deliveries(&self) -> (Vec<Timestamp>, f64) {
-        let listed = [&self.day_ahead, &self.single, &self.long].into_iter().flat_map(Series::times);
-        let times: Vec<Timestamp> =
-            listed.chain(self.intraday.keys().copied()).collect::<BTreeSet<_>>().into_iter().collect();
+        let listed = [&self.day_ahead, &self.single, &self.long].into_iter().flat_map(Series::spans);
+        let mut starts: Vec<i64> =
+            listed.map(|span| span.start).chain(self.intraday.products().map(|own| own.0)).collect();
+        starts.sort();
+        starts.dedup();
+        let mut times: Vec<Timestamp> = starts.into_iter().map(timestamp).collect();
         let hours = period_hours(&times).unwrap_or(0.25);
+        // Where hours turn into quarter hours, the periods must not overlap.
+        times.dedup_by(|later, kept| later.as_second() - kept.as_second() < seconds(hours));
         (times, hours)
     }
 
     /// The leads of the intraday prices if they are few, longest first, and otherwise a grid.
     pub fn usual_leads(&self) -> Vec<f64> {
-        let seconds: BTreeSet<i64> = (self.intraday.iter())
-            .flat_map(|(delivery, quotes)| quotes.iter().map(|quote| delivery.duration_since(quote.time).as_secs()))
+        let seconds: BTreeSet<i64> = (self.intraday.products())
+            .flat_map(|(start, quotes)| quotes.iter().map(move |quote| start.saturating_sub(quote.time.as_second())))
             .filter(|&seconds| seconds > 0)
             .collect();
         match seconds.len() {
@@ -218,12 +254,4 @@ impl Prices {
             _ => USUAL_LEADS_HOURS.to_vec(),
         }
     }
-}
-
-/// Sorts a product's trades. Those of one instant count as their mean, so that the order of rows does not matter.
-fn average_ties(quotes: &mut Vec<Timed>) {
-    quotes.sort_by(|a, b| a.time.cmp(&b.time).then(a.value.total_cmp(&b.value)));
-    let mean =
-        |ties: &[Timed]| Timed { value: ties.iter().map(|tie| tie.value).sum::<f64>() / ties.len() as f64, ..ties[0] };
-    *quotes = quotes.chunk_by(|a, b| a.time == b.time).map(mean).collect();
 }

@@ -143,6 +143,41 @@ impl RawForecast {
         })
     }
 
+    /// The forecast of the mean over equal parts of a period, whose errors are taken to move together.
+    pub(super) fn mean_of(parts: &[&Self]) -> Self {
+        let mean = |value: &dyn Fn(&Self) -> Option<f64>| {
+            Some(parts.iter().map(|part| value(part)).sum::<Option<f64>>()? / parts.len() as f64)
+        };
+        let detail = match &parts[0].detail {
+            Detail::None => None,
+            Detail::Members(first) => {
+                let member = |place: usize| {
+                    mean(&|part| match &part.detail {
+                        Detail::Members(own) if own.len() == first.len() => Some(own[place]),
+                        _ => None,
+                    })
+                };
+                let members: Option<Vec<f64>> = (0..first.len()).map(member).collect();
+                if let Some(Ok(forecast)) = members.map(|members| Self::from_members(&members)) {
+                    return forecast;
+                }
+                None
+            }
+            Detail::Quantiles(first) => {
+                let knot = |&Knot { score, .. }: &Knot| {
+                    let value = mean(&|part| match &part.detail {
+                        Detail::Quantiles(own) => own.iter().find(|knot| knot.score == score).map(|knot| knot.value),
+                        _ => None,
+                    });
+                    Some(Knot { score, value: value? })
+                };
+                first.iter().map(knot).collect::<Option<_>>().map(Detail::Quantiles)
+            }
+        };
+        let centre = mean(&|part| Some(part.mean)).unwrap_or(f64::NAN);
+        Self { mean: centre, spread: mean(&Self::spread), detail: detail.unwrap_or(Detail::None) }
+    }
+
     /// The point forecast.
     pub fn mean(&self) -> f64 {
         self.mean

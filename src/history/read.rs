@@ -1,16 +1,26 @@
 //! Reading a forecast history from tables in whatever layout they have.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::layout::{Form, Layout};
-use super::outcomes::Outcomes;
-use super::roles::{self, Roles, hours_after};
-use super::{History, LeadRule, Record, leads, values};
+use super::align::{Entry, Outcomes, align};
+use super::calendar::{Calendar, hours_between};
+use super::layout::Form;
+use super::leads::{self, Rule};
+use super::roles::Purpose;
+use super::series::{Span, seconds, spans};
+use super::stamped::hours_after;
+use super::survey::{Surveyed, Unused, survey};
+use super::values::{self, present};
+use super::vocabulary::{Content, Role, check_choices};
+use super::{History, LeadRule, Record, Timing};
 use crate::data::Table;
+use crate::setting::Setting;
 use crate::{Error, Result};
+
+const AT_LEADS: Setting = Setting("at_leads");
 
 /// The settings of [`read_history`].
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -22,9 +32,28 @@ pub struct HistoryOptions {
     /// The leads to use where the rows' own vary: see [`History::at_leads`]. By default, leads are grouped only if each
     /// delivery has just a few of many.
     pub at_leads: Vec<f64>,
+    /// `TEXT=HH:MM`, or `HH:MM` for whole files: the forecasts came out at this time of the day before delivery. They
+    /// are labelled with their lead at midnight, unless `at_leads` is given.
+    pub issued: Vec<String>,
+    /// The zone of those days and times, by default `Europe/Brussels`.
+    pub market_zone: Option<String>,
     /// For a reader that needs the true time of each forecast.
     #[serde(skip)]
     pub(crate) keeps_leads: bool,
+}
+
+impl HistoryOptions {
+    pub(super) fn rules(&self) -> Result<Vec<Rule>> {
+        Rule::all(&self.lead, &self.issued)
+    }
+
+    pub(super) fn calendar(&self) -> Result<Calendar> {
+        let usual = Timing::default();
+        Calendar::new(&Timing {
+            market_zone: self.market_zone.clone().unwrap_or(usual.market_zone),
+            ..Timing::default()
+        })
+    }
 }
 
 /// A history, and how it was found in its tables.
@@ -69,145 +98,219 @@ pub struct HistoryCounts {
     pub dropped: usize,
 }
 
-/// Finds the forecasts and outcomes in one or more tables: see `docs/calibration.md` for the layouts.
+/// Finds the forecasts and outcomes in one or more tables: see `docs/histories.md` for the layouts.
 ///
-/// Each table is read for itself, so files may differ in layout, and the outcomes may have a file of their own.
+/// Each table is read for itself, so files may differ in layout, unit and period, and the outcomes may have a file of
+/// their own.
 pub fn read_history(tables: &[Table], options: &HistoryOptions) -> Result<HistoryReading> {
-    roles::check_choices(tables)?;
-    let read_layout = |table| -> Result<_> {
-        let roles = Roles::of(table)?;
-        let layout = Layout::of(&roles, &options.lead, tables.len() == 1)?;
-        Ok((roles, layout))
-    };
-    let parts: Vec<(Roles, Layout)> = tables.iter().map(read_layout).collect::<Result<_>>()?;
-    check_complete(&parts)?;
-
-    let mut reading = HistoryReading {
-        history: History::default(),
-        layout: Vec::new(),
-        counts: HistoryCounts::default(),
-        warnings: Vec::new(),
-    };
-    let file_leads = leads::of_files(&parts, &options.lead, &mut reading.warnings)?;
-    let mut sites: Vec<Vec<Arc<str>>> = parts.iter().map(|(roles, _)| roles.sites()).collect();
-    // One site needs no name, and so matches files that give it none.
-    if sites.iter().flatten().filter(|site| !site.is_empty()).collect::<HashSet<_>>().len() == 1 {
-        sites.iter_mut().for_each(|sites| sites.fill(Arc::default()));
+    let Gathered { mut reading, mut entries, unused } = gather(tables, &options.rules()?, None)?;
+    let calendar = options.calendar()?;
+    for Entry { record, clock, .. } in
+        entries.iter_mut().filter(|_| options.keeps_leads || !options.at_leads.is_empty())
+    {
+        if let Some(clock) = *clock {
+            record.lead_hours = hours_between(calendar.day_before(record.delivery, clock), record.delivery);
+        }
     }
-    let (mut records, mut outcomes) = (Vec::new(), Outcomes::default());
-    for (((roles, layout), file_lead), sites) in parts.iter().zip(file_leads).zip(sites) {
-        records.extend(reading.read_table(roles, layout, file_lead, &sites, &mut outcomes)?);
-    }
-    reading.warnings.extend(outcomes.fill_in(&mut records));
-
-    let sources = tables.iter().map(Table::source).collect::<Vec<_>>().join(", ");
-    if records.is_empty() {
-        return Err(Error::input(format!("{sources}: no row has a forecast with a time and a lead of 0 or more")));
-    }
-    let history = History::new(records).map_err(|cause| Error::input(format!("{sources}: {cause}")))?;
-    reading.history = match (&options.at_leads[..], history.natural_leads().filter(|_| !options.keeps_leads)) {
+    let history = history_of(tables, entries)?;
+    reading.history = match (&options.at_leads[..], (!options.keeps_leads).then(|| history.natural_leads()).flatten()) {
         ([], None) => history,
         ([], Some(leads)) => {
             let different = history.leads().len();
-            reading.warnings.push(format!(
-                "{different} different leads are grouped at {leads:?} hours; choose others with --at-leads"
-            ));
+            let grouped = format!("{different} different leads are grouped at {leads:?} hours");
+            reading.warnings.push(format!("{grouped}; choose others with {AT_LEADS}"));
             history.at_leads(&leads)?
         }
         (leads, _) => history.at_leads(leads)?,
     };
     if reading.history.records().is_empty() {
-        return Err(Error::input(format!(
-            "{sources}: no forecast is as old as any of --at-leads {:?}",
-            options.at_leads
-        )));
+        let (sources, leads) = (sources(tables), &options.at_leads);
+        return Err(Error::input(format!("{sources}: no forecast is as old as any of {AT_LEADS} {leads:?}")));
     }
     reading.count();
-    reading.warnings.splice(0..0, tables.iter().flat_map(Table::warnings));
+    reading.layout.extend(unused.lines());
     Ok(reading)
 }
 
-fn check_complete(parts: &[(Roles, Layout)]) -> Result<()> {
-    let lacking = |roles: &Roles, what: &str, advice: &str| {
-        Err(roles.table.error(format!("found no {what} among the columns {}; {advice}", roles.table.listed_columns())))
-    };
-    let (first, _) = parts.first().ok_or_else(|| Error::input("no input file was given"))?;
-    if let Some((roles, _)) = parts.iter().find(|(_, layout)| layout.forecasts.is_empty() && layout.outcome.is_none()) {
-        lacking(
-            roles,
-            "forecast or outcome",
-            "name them with --column mean=NAME or --column observed=NAME; in a backtest, prices go after --prices",
+fn sources(tables: &[Table]) -> String {
+    tables.iter().map(Table::source).collect::<Vec<_>>().join(", ")
+}
+
+pub(super) fn history_of(tables: &[Table], entries: Vec<Entry>) -> Result<History> {
+    History::new(entries.into_iter().map(|entry| entry.record).collect())
+        .map_err(|cause| Error::input(format!("{}: {cause}", sources(tables))))
+}
+
+/// The forecasts of all tables with their outcomes, before they are a history.
+pub(super) struct Gathered {
+    pub reading: HistoryReading,
+    pub entries: Vec<Entry>,
+    pub unused: Unused,
+}
+
+/// With `least_hours`, all forecasts are brought to one period, which is at least so long.
+pub(super) fn gather(tables: &[Table], rules: &[Rule], least_hours: Option<f64>) -> Result<Gathered> {
+    check_choices(tables, &[Content::Forecasts])?;
+    let surveyed = survey(&tables.iter().collect::<Vec<_>>(), rules, Purpose::Laws, None)?;
+    check_complete(&surveyed)?;
+    let (history, counts) = Default::default();
+    let mut reading = HistoryReading { history, counts, layout: Vec::new(), warnings: Vec::new() };
+    let timings = leads::assign(&surveyed, rules, &mut reading.warnings)?;
+    // One site needs no name, and so matches files that give it none.
+    let names: HashSet<&String> =
+        surveyed.iter().flat_map(|table| &table.site_names).filter(|name| !name.is_empty()).collect();
+    let (mut entries, mut measured, mut unused) = (Vec::new(), HashMap::new(), Unused::default());
+    for (place, (table, timings)) in surveyed.iter().zip(timings).enumerate() {
+        let named = table.site_names.iter().filter(|_| names.len() > 1);
+        let sites: Vec<Arc<str>> = named.map(|name| Arc::from(&**name)).collect();
+        let mut by_site = vec![Vec::new(); sites.len().max(1)];
+        reading.read_table(table, place, &timings, &sites, &mut entries, &mut by_site)?;
+        for (site, spans) in by_site.into_iter().enumerate() {
+            measured.entry(sites.get(site).cloned().unwrap_or_default()).or_insert_with(Vec::new).extend(spans);
+        }
+        unused.add(table.roles.table, &table.roles());
+    }
+    let outcomes = Outcomes::new(measured, &surveyed, &mut reading.warnings)?;
+    let in_tables = |cause| Error::input(format!("{}: {cause}", sources(tables)));
+    let entries = align(entries, &outcomes, least_hours, &mut reading).map_err(in_tables)?;
+    if entries.is_empty() {
+        return Err(Error::input(format!(
+            "{}: no row has a forecast with a time and a lead of 0 or more",
+            sources(tables)
+        )));
+    }
+    reading.warnings.extend(far_apart(&entries));
+    reading.warnings.splice(0..0, tables.iter().flat_map(Table::warnings));
+    Ok(Gathered { reading, entries, unused })
+}
+
+/// A warning if forecasts and outcomes cannot be in the same unit.
+fn far_apart(entries: &[Entry]) -> Option<String> {
+    let pairs =
+        entries.iter().filter_map(|Entry { record, .. }| Some((record.forecast.mean().abs(), record.observed?.abs())));
+    let (forecasts, outcomes) = pairs.fold((0.0, 0.0), |sums, pair| (sums.0 + pair.0, sums.1 + pair.1));
+    let ratio = forecasts.max(outcomes) / forecasts.min(outcomes);
+    (ratio > 3.0 && ratio.is_finite()).then(|| {
+        let (larger, smaller) =
+            if forecasts > outcomes { ("forecasts", "outcomes") } else { ("outcomes", "forecasts") };
+        let option = Setting("units").with("NAME=UNIT");
+        format!(
+            "the {larger} are about {ratio:.0} times the {smaller}; if their units differ, state them with {option}"
         )
-    } else if parts.iter().all(|(_, layout)| layout.forecasts.is_empty()) {
-        lacking(first, "forecast", "name it with --column mean=NAME")
-    } else if parts.iter().all(|(_, layout)| layout.outcome.is_none()) {
-        lacking(first, "outcome", "name it with --column observed=NAME, or add the file of measurements")
+    })
+}
+
+fn check_complete(tables: &[Surveyed]) -> Result<()> {
+    let lacking = |own: &Surveyed, what: &str, advice: String| {
+        let table = own.roles.table;
+        Err(table.error(format!("found no {what} among the columns {}; {advice}", table.listed_columns())))
+    };
+    let first = tables.first().ok_or_else(|| Error::input("no input file was given"))?;
+    let (mean, observed) = (Setting("columns").with("mean=NAME"), Role::Observed.option());
+    if let Some(table) = tables.iter().find(|table| table.forecasts.is_empty() && table.outcome.is_none()) {
+        let advice = format!("name them with {mean} or {observed}; in a backtest, prices go to {}", Setting("prices"));
+        lacking(table, "forecast or outcome", advice)
+    } else if tables.iter().all(|table| table.forecasts.is_empty()) {
+        lacking(first, "forecast", format!("name it with {mean}"))
+    } else if tables.iter().all(|table| table.outcome.is_none()) {
+        lacking(first, "outcome", format!("name it with {observed}, or add the file of measurements"))
     } else {
         Ok(())
     }
 }
 
 impl HistoryReading {
+    /// Adds a table's forecasts to `entries`, and its outcomes to the lists of their sites.
     fn read_table(
         &mut self,
-        roles: &Roles,
-        layout: &Layout,
-        file_lead: Option<f64>,
+        table: &Surveyed,
+        place: usize,
+        timings: &[Option<Rule>],
         sites: &[Arc<str>],
-        outcomes: &mut Outcomes,
-    ) -> Result<Vec<Record>> {
-        let source = roles.table.source();
-        let times = roles.times(&mut self.warnings)?;
-        let observed = layout.outcome.map(|outcome| outcome.values()).transpose()?;
-        let observed = |row: usize| observed.as_ref().map(|values| values[row]).filter(|value| !value.is_nan());
-        self.layout.extend(layout.outcome.map(|outcome| format!("{source}: the outcome is {}", outcome.name())));
-        if let ([], Some(outcome)) = (&layout.forecasts[..], layout.outcome) {
-            for (row, time, value) in (0..times.len()).filter_map(|row| Some((row, times[row]?, observed(row)?))) {
-                if !outcomes.note(time, &sites[row], value) {
-                    let problem =
-                        "differs from another outcome for the same time; pick one series with --where COLUMN=VALUE";
-                    return Err(outcome.columns()[0].error(row, problem));
-                }
-            }
+        entries: &mut Vec<Entry>,
+        measured: &mut [Vec<Span>],
+    ) -> Result<()> {
+        let Surveyed { roles, meter, forecasts, .. } = table;
+        let (source, stamps) = (roles.table.source(), &roles.stamps);
+        let (site, no_site) = (|row: usize| if sites.is_empty() { 0 } else { meter.sites[row] }, Arc::default());
+        let (mut observed, mut observed_hours) = (Vec::new(), Default::default());
+        if let Some(outcome) = table.outcome {
+            self.layout.push(format!("{source}: the outcome is {}", outcome.name()));
+            observed = outcome.values(meter, &outcome.columns()[0])?;
+            observed_hours = meter.periods(&outcome.columns()[0], |row| !observed[row].is_nan())?;
         }
-        if let (None, Some(time), Some(_), None) = (layout.outcome, roles.delivery, roles.lead, roles.issue) {
-            self.layout.push(format!(
-                "{source}: {:?} is the time of delivery (if it is that of issue, add --column issue=NAME)",
-                time.name()
-            ));
+        let mut measure = |times: &[_]| {
+            spans(place, times, &observed_hours, &observed).for_each(|span| measured[site(span.origin.1)].push(span));
+        };
+        match (stamps.delivery, stamps.made) {
+            (Some(delivery), Some(issue)) => {
+                let (delivery, issue) = (delivery.name(), issue.name());
+                self.layout
+                    .push(format!("{source}: {delivery:?} is the time of delivery, and {issue:?} that of issue"));
+            }
+            (Some(time), None) if table.outcome.is_none() && stamps.lead.is_some() => self.layout.push(format!(
+                "{source}: {:?} is the time of delivery (if it is that of issue, add {})",
+                time.name(),
+                Role::Issue.option()
+            )),
+            _ => {}
+        }
+        // A time of issue with leads in the names gives each forecast its own deliveries.
+        let shares_times = stamps.delivery.is_some() || stamps.lead.is_some() || forecasts.is_empty();
+        if shares_times {
+            measure(&meter.times);
         }
 
-        let row_leads = if layout.forecasts.is_empty() { None } else { roles.leads()? };
-        let mut records = Vec::new();
-        for forecast in &layout.forecasts {
-            let fixed_lead = forecast.lead_hours.or(file_lead);
-            let at_lead = fixed_lead.map_or(String::new(), |hours| format!(" at {hours} h"));
-            self.layout.push(format!("{source}: the forecast{at_lead} is {}", forecast.form.describe()));
-            let lead =
-                |row: usize| fixed_lead.or(row_leads.as_ref().map(|leads| leads[row])).filter(|&hours| hours >= 0.0);
+        for (forecast, rule) in forecasts.iter().zip(timings) {
+            let when = rule.as_ref().map_or(String::new(), Rule::describe);
+            let wind: Vec<String> =
+                forecast.wind.columns().iter().map(|(_, own)| format!("{:?}", own.name())).collect();
+            let wind =
+                if wind.is_empty() { String::new() } else { format!(", in the forecast wind {}", wind.join(", ")) };
+            self.layout.push(format!("{source}: the forecast{when} is {}{wind}", forecast.form.describe()));
+            let lead = |row: usize| {
+                let stated = table.leads.as_ref().map(|leads| leads[row]);
+                rule.as_ref().map(|rule| rule.hours).or(stated).filter(|&hours| hours >= 0.0)
+            };
             let delivery =
-                |row: usize| if roles.delivery.is_some() { times[row] } else { hours_after(times[row]?, lead(row)?) };
-            let mut readings = forecast.form.read(roles.table)?;
-            let rows: Vec<usize> = (0..times.len()).filter(|&row| lead(row).and(delivery(row)).is_some()).collect();
-            self.counts.dropped += times.len() - rows.iter().filter(|&&row| readings[row].is_some()).count();
+                |row: usize| if shares_times { meter.times[row] } else { hours_after(meter.times[row]?, lead(row)?) };
+            let all = 0..meter.times.len();
+            if !shares_times {
+                measure(&all.clone().map(delivery).collect::<Vec<_>>());
+            }
+            let mut readings = forecast.form.read(meter)?;
+            let hours = meter.periods(&forecast.form.main(), |row| readings[row].is_some())?;
+            let rows: Vec<usize> = all.clone().filter(|&row| lead(row).and(delivery(row)).is_some()).collect();
+            self.counts.dropped += all.len() - rows.iter().filter(|&&row| readings[row].is_some()).count();
             if matches!(forecast.form, Form::Moments { spread: None, .. }) {
-                let key = |row: usize| (delivery(row), &sites[row], lead(row).map(f64::to_bits));
+                let key = |row: usize| (delivery(row), site(row), lead(row).map(f64::to_bits));
                 values::gather_rows(roles, &mut readings, rows.clone(), |a, b| key(a).cmp(&key(b)))?;
             }
-            for (row, (delivery, lead_hours)) in
-                rows.into_iter().filter_map(|row| Some((row, delivery(row).zip(lead(row))?)))
-            {
-                if let Some(value) = observed(row) {
-                    outcomes.note(delivery, &sites[row], value);
-                }
-                let Some(reading) = readings[row].take() else { continue };
+            // The wind is an extra, so one that cannot be read is left out.
+            let [speeds, directions] = forecast.wind.read(|_, column| meter.values(column, column)).unwrap_or_default();
+            entries.reserve(rows.len());
+            for row in rows {
+                let (Some(reading), Some((delivery, lead_hours))) =
+                    (readings[row].take(), delivery(row).zip(lead(row)))
+                else {
+                    continue;
+                };
                 self.counts.missing_members += reading.missing_members;
                 self.counts.crossed_quantiles += usize::from(reading.crossed);
-                let site = Arc::clone(&sites[row]);
-                records.push(Record { site, ..Record::new(delivery, lead_hours, reading.forecast, observed(row)) });
+                let own_outcome =
+                    observed.get(row).filter(|_| observed_hours[row] == hours[row]).copied().and_then(present);
+                let record = Record {
+                    site: Arc::clone(sites.get(site(row)).unwrap_or(&no_site)),
+                    wind_speed: speeds.as_ref().and_then(|speeds| present(speeds[row])),
+                    wind_direction: directions.as_ref().and_then(|degrees| present(degrees[row].rem_euclid(360.0))),
+                    ..Record::new(delivery, lead_hours, reading.forecast, own_outcome)
+                };
+                let (clock, states_issue) =
+                    (rule.as_ref().and_then(|rule| rule.clock), rule.is_none() && stamps.made.is_some());
+                entries.push(Entry { record, seconds: seconds(hours[row]), clock, states_issue });
             }
         }
-        Ok(records)
+        Ok(())
     }
 
     fn count(&mut self) {

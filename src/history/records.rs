@@ -7,7 +7,9 @@ use jiff::Timestamp;
 
 use super::RawForecast;
 use super::raw::checked;
+use super::vocabulary::Role;
 use crate::numerics::bootstrap::sorted_quantile;
+use crate::setting::Setting;
 use crate::{Error, Result};
 
 /// Fewer forecasts than this make no lead of their own.
@@ -37,6 +39,19 @@ impl Record {
     /// A record without a site.
     pub fn new(delivery: Timestamp, lead_hours: f64, forecast: RawForecast, observed: Option<f64>) -> Self {
         Self { delivery, site: Arc::default(), lead_hours, forecast, observed, wind_speed: None, wind_direction: None }
+    }
+
+    /// The error for two different forecasts of one delivery and lead.
+    pub(super) fn clash(&self) -> Error {
+        Error::input(format!(
+            "{} has different rows for the lead of {} h; pick one series with {}, pool them with {}, or give each \
+             file its own {}",
+            self.delivery,
+            self.lead_hours,
+            Setting("filters").with("COLUMN=VALUE"),
+            Role::Site.option(),
+            Setting("lead")
+        ))
     }
 
     /// The order of a history: by delivery, then by site, then longest lead first.
@@ -71,11 +86,7 @@ impl History {
         records.sort_by(Record::order);
         records.dedup();
         match records.windows(2).find(|pair| pair[0].order(&pair[1]).is_eq()) {
-            Some(pair) => Err(Error::input(format!(
-                "{} has different rows for the lead of {} h; pick one series with --where COLUMN=VALUE, \
-                 pool them with --column site=NAME, or give each file its own --lead",
-                pair[0].delivery, pair[0].lead_hours
-            ))),
+            Some(pair) => Err(pair[0].clash()),
             None => Ok(Self { records }),
         }
     }
@@ -171,7 +182,7 @@ mod tests {
         assert_eq!((history.before(hour(2)).records().len(), history.since(hour(2)).records().len()), (2, 1));
 
         let other = Record { observed: Some(2.0), ..record(1, 6.0) };
-        assert!(History::new(vec![record(1, 6.0), other.clone()]).unwrap_err().to_string().contains("--where"));
+        assert!(History::new(vec![record(1, 6.0), other.clone()]).unwrap_err().to_string().contains("filters"));
         assert!(History::new(vec![record(1, 6.0), Record { site: "north".into(), ..other }]).is_ok());
         assert!(History::new(vec![record(1, -6.0)]).is_err());
     }

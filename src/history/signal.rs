@@ -6,17 +6,13 @@ use jiff::Timestamp;
 
 use super::Timing;
 use super::calendar::{hours_between, period_hours, shifted};
-use super::header::Tokens;
-use super::stamped::{Stamp, Stamps, Timed, as_of};
-use crate::data::{Column, Role, Table};
+use super::stamped::{Stamp, Stamps, Timed, as_of, lead_hours};
+use super::tokens::Tokens;
+use super::vocabulary::Role;
+use crate::data::{Column, Table};
 use crate::setting::Setting;
 use crate::{Error, Result};
 
-const SIGNAL: Role = Role::new("signal", &[]);
-const KNOWN: Role =
-    Role::new("signal-time", &["signal known", "known", "known at", "issue time", "issued", "published"]);
-const LEAD: Role = Role::new("signal-lead", &["signal lead hours", "signal lead minutes"]);
-pub const ROLES: [Role; 3] = [SIGNAL, KNOWN, LEAD];
 const LARGEST_SIGNAL: f64 = 1e15;
 
 /// The signal of a table, and the columns that say when it was known.
@@ -26,24 +22,20 @@ struct Columns<'a> {
     lead: Option<Column<'a>>,
 }
 
-/// With several files, a choice of a column may be meant for another one.
-fn column_of<'a>(table: &'a Table, role: Role) -> Result<Option<Column<'a>>> {
-    table.mapped(role).map_or_else(|| table.find(role), |wanted| Ok(table.column(wanted).ok()))
-}
-
 /// The lead in a name such as `signal_2h`.
 fn named_lead(column: &Column) -> Option<f64> {
     let mut name = Tokens::of(column.name());
-    name.take_lead().filter(|_| name.has_any(&["signal"]) && name.has_only(&["signal"]))
+    name.take_lead().filter(|_| name.says(&["signal"]) && name.has_only(&["signal"]))
 }
 
 impl<'a> Columns<'a> {
     fn of(table: &'a Table) -> Result<Vec<Self>> {
-        let mut signals = Vec::from_iter(column_of(table, SIGNAL)?);
-        if signals.is_empty() && table.mapped(SIGNAL).is_none() {
+        let mut signals = Vec::from_iter(Role::Signal.find(table)?);
+        if signals.is_empty() && Role::Signal.mapped(table).is_none() {
             signals.extend(table.columns().filter(|column| named_lead(column).is_some()));
         }
-        let with_times = |signal| Ok(Self { signal, known: column_of(table, KNOWN)?, lead: column_of(table, LEAD)? });
+        let with_times =
+            |signal| Ok(Self { signal, known: Role::SignalTime.find(table)?, lead: Role::SignalLead.find(table)? });
         signals.into_iter().map(with_times).collect()
     }
 
@@ -62,10 +54,7 @@ impl<'a> Columns<'a> {
         };
         match (self.known, self.lead, named_lead(&self.signal).or(timing.signal_lead)) {
             (Some(column), ..) => Ok(known(column.times()?)),
-            (None, Some(column), _) => {
-                let (unit, leads) = (Tokens::of(column.name()).time_unit().unwrap_or(1.0), column.numbers()?);
-                Ok(ahead(leads.into_iter().map(|lead| lead * unit).collect()))
-            }
+            (None, Some(column), _) => Ok(ahead(lead_hours(&column)?)),
             _ if stamps.are_timed() => Ok(rows.clone()),
             (None, None, Some(hours)) => Ok(ahead(vec![hours; rows.len()])),
             (None, None, None) => Err(table.error(format!(
@@ -77,10 +66,13 @@ impl<'a> Columns<'a> {
     }
 }
 
-/// The places of the columns that belong to a table's signal, and so hold no price.
-pub fn columns(table: &Table) -> Result<Vec<usize>> {
-    let all = Columns::of(table)?.into_iter().flat_map(|own| [Some(own.signal), own.known, own.lead]);
-    Ok(all.flatten().map(|column| column.index()).collect())
+/// The columns that belong to a table's signal, and so hold no price.
+pub(super) fn columns(table: &Table) -> Result<Vec<(Role, Column<'_>)>> {
+    let all = Columns::of(table)?.into_iter();
+    let all = all.flat_map(|own| {
+        [(Role::Signal, Some(own.signal)), (Role::SignalTime, own.known), (Role::SignalLead, own.lead)]
+    });
+    Ok(all.filter_map(|(role, column)| Some((role, column?))).collect())
 }
 
 #[derive(Default)]

@@ -3,10 +3,13 @@
 use rayon::prelude::*;
 
 use super::RawForecast;
-use super::layout::{Form, Source};
-use super::raw::LARGEST_VALUE;
+use super::codes::without_codes;
+use super::layout::{Form, Source, Wind};
+use super::meter::Meter;
 use super::roles::Roles;
+use super::vocabulary::Role;
 use crate::data::{Column, Table};
+use crate::setting::Setting;
 use crate::{Error, Result};
 
 /// A forecast as it was read, with its blemishes.
@@ -40,47 +43,76 @@ impl Reading {
     }
 }
 
-fn checked_numbers(column: &Column) -> Result<Vec<f64>> {
-    let values = column.numbers()?;
-    match values.iter().position(|value| value.abs() > LARGEST_VALUE / 10.0) {
-        Some(row) => Err(column.error(row, "is too large to be a forecast or an outcome; leave missing values empty")),
-        None => Ok(values),
+impl Source<'_> {
+    /// NaN where a value is missing. Columns that state no unit have that of `like`.
+    pub fn values(&self, meter: &Meter, like: &Column) -> Result<Vec<f64>> {
+        match self {
+            Self::Scalar(column) => meter.values(column, like),
+            Self::Vector([u, v]) => {
+                let components = meter.values(u, like)?.into_iter().zip(meter.values(v, like)?);
+                Ok(components.map(|(u, v)| (u * u + v * v).sqrt()).collect())
+            }
+        }
+    }
+
+    /// The spread of `mean`, from values that `to_spread` turns into spreads. For components it is the spread along
+    /// the mean wind.
+    fn spreads(&self, meter: &Meter, like: &Column, mean: &Source, to_spread: fn(f64) -> f64) -> Result<Vec<f64>> {
+        let spreads = |column: &Column| {
+            let values = without_codes(column, false)?;
+            match values.iter().position(|&value| value < 0.0) {
+                Some(row) => Err(column.error(row, "is negative, which a spread cannot be")),
+                None => meter.converted(column, like, values.into_iter().map(to_spread).collect()),
+            }
+        };
+        let mut along = spreads(&self.columns()[0])?;
+        if let Self::Vector([_, of_v]) = self {
+            let (u, v) = (mean.columns()[0].numbers()?, mean.columns()[mean.columns().len() - 1].numbers()?);
+            for ((along, of_v), (u, v)) in along.iter_mut().zip(spreads(of_v)?).zip(u.into_iter().zip(v)) {
+                let share_of_v = if u == 0.0 && v == 0.0 { 0.5 } else { v * v / (u * u + v * v) };
+                *along = (along.powi(2) + share_of_v * (of_v.powi(2) - along.powi(2))).sqrt();
+            }
+        }
+        Ok(along)
     }
 }
 
-impl Source<'_> {
-    /// NaN where a value is missing.
-    pub fn values(&self) -> Result<Vec<f64>> {
-        match self {
-            Self::Scalar(column) => checked_numbers(column),
-            Self::Vector([u, v]) => Ok(checked_numbers(u)?
-                .into_iter()
-                .zip(checked_numbers(v)?)
-                .map(|(u, v)| (u * u + v * v).sqrt())
-                .collect()),
+impl Wind<'_> {
+    /// The speeds in m/s and the directions in degrees, each if there is a column for it.
+    pub fn read(&self, values: impl Fn(Role, &Column) -> Result<Vec<f64>>) -> Result<[Option<Vec<f64>>; 2]> {
+        let mut speed = self.speed.map(|column| values(Role::Speed, &column)).transpose()?;
+        let mut direction = self.direction.map(|column| values(Role::Direction, &column)).transpose()?;
+        [&mut speed, &mut direction]
+            .into_iter()
+            .for_each(|own| _ = own.take_if(|own| own.iter().all(|value| value.is_nan())));
+        if let Some([u, v]) = self.components.filter(|_| speed.is_none() || direction.is_none()) {
+            let (east, north) = (values(Role::U, &u)?, values(Role::V, &v)?);
+            let vectors = || east.iter().zip(&north);
+            direction.get_or_insert_with(|| vectors().map(|(u, v)| (-u).atan2(-v).to_degrees()).collect());
+            speed.get_or_insert_with(|| vectors().map(|(u, v)| u.hypot(*v)).collect());
         }
+        Ok([speed, direction])
     }
+}
 
-    /// The spread of `mean`, from spreads or variances that `to_variance` turns into variances. For components it is
-    /// the spread along the mean wind.
-    fn spreads(&self, mean: &Source, to_variance: fn(f64) -> f64) -> Result<Vec<f64>> {
-        let variances = |column: &Column| {
-            let values = checked_numbers(column)?;
-            match values.iter().position(|&value| value < 0.0) {
-                Some(row) => Err(column.error(row, "is negative, which a spread cannot be")),
-                None => Ok(values.into_iter().map(to_variance).collect::<Vec<f64>>()),
-            }
-        };
-        let mut total = variances(&self.columns()[0])?;
-        if let Self::Vector([_, of_v]) = self {
-            let (u, v) = (mean.columns()[0].numbers()?, mean.columns()[mean.columns().len() - 1].numbers()?);
-            for ((total, of_v), (u, v)) in total.iter_mut().zip(variances(of_v)?).zip(u.into_iter().zip(v)) {
-                let share_of_v = if u == 0.0 && v == 0.0 { 0.5 } else { v * v / (u * u + v * v) };
-                *total += share_of_v * (of_v - *total);
-            }
-        }
-        Ok(total.into_iter().map(f64::sqrt).collect())
+/// Whether the levels are chances of being exceeded, as in a yield study's P90: then quantiles fall in nearly every
+/// row. `ends` has each row's values at its lowest and its highest level.
+fn are_exceeded(table: &Table, ends: impl Iterator<Item = (f64, f64)>) -> bool {
+    let (falls, rises) = ends
+        .fold((0, 0), |(falls, rises), (low, high)| (falls + usize::from(low > high), rises + usize::from(low < high)));
+    if falls > 9 * rises {
+        table.note(
+            "the quantiles fall as their level rises, so P90 is read as the value that is exceeded 90% of the time"
+                .to_owned(),
+        );
     }
+    falls > 9 * rises
+}
+
+/// Turns chances of being exceeded into rising levels.
+fn turn_over(quantiles: &mut [(f64, f64)]) {
+    quantiles.reverse();
+    quantiles.iter_mut().for_each(|(level, _)| *level = ((1.0 - *level) * 1e9).round() / 1e9);
 }
 
 /// Keeps the first error in order, whichever thread met it.
@@ -94,34 +126,40 @@ fn each_row(table: &Table, read: impl Fn(usize) -> Option<Result<Reading>> + Syn
     in_order((0..table.row_count()).into_par_iter().map(placed))
 }
 
-fn present(value: f64) -> Option<f64> {
+pub fn present(value: f64) -> Option<f64> {
     (!value.is_nan()).then_some(value)
 }
 
 impl Form<'_> {
     /// The forecast in each row that has one.
-    pub fn read(&self, table: &Table) -> Result<Vec<Option<Reading>>> {
+    pub fn read(&self, meter: &Meter) -> Result<Vec<Option<Reading>>> {
+        let like = &self.main();
+        let (table, values) = (like.table(), |source: &Source| source.values(meter, like));
         let (mean, spreads) = match self {
             Self::Members(members) => {
-                let columns = in_order(members.par_iter().map(Source::values))?;
+                let columns = in_order(members.par_iter().map(values))?;
                 return each_row(table, |row| {
                     Reading::of_members(&columns.iter().map(|column| column[row]).collect::<Vec<_>>())
                 });
             }
             Self::Quantiles { levels, quantiles, point } => {
-                let columns = in_order(quantiles.par_iter().map(Source::values))?;
-                let points = point.as_ref().map(Source::values).transpose()?;
+                let columns = in_order(quantiles.par_iter().map(values))?;
+                let points = point.as_ref().map(values).transpose()?;
+                let ends = columns[0].iter().copied().zip(columns[columns.len() - 1].iter().copied());
+                let are_exceeded = are_exceeded(table, ends);
                 return each_row(table, |row| {
-                    let quantiles = levels.iter().zip(&columns).map(|(&level, column)| (level, column[row])).collect();
+                    let mut quantiles: Vec<_> =
+                        levels.iter().zip(&columns).map(|(&level, column)| (level, column[row])).collect();
+                    if are_exceeded {
+                        turn_over(&mut quantiles);
+                    }
                     Reading::of_quantiles(quantiles, points.as_ref().and_then(|points| present(points[row])))
                 });
             }
-            Self::Moments { mean, spread } => {
-                (mean, spread.map(|spread| spread.spreads(mean, |spread| spread * spread)))
-            }
-            Self::MeanAndVariance { mean, variance } => (mean, Some(variance.spreads(mean, |variance| variance))),
+            Self::Moments { mean, spread } => (mean, spread.map(|own| own.spreads(meter, like, mean, |spread| spread))),
+            Self::MeanAndVariance { mean, variance } => (mean, Some(variance.spreads(meter, like, mean, f64::sqrt))),
         };
-        let (means, spreads) = (mean.values()?, spreads.transpose()?);
+        let (means, spreads) = (values(mean)?, spreads.transpose()?);
         each_row(table, |row| {
             let (mean, spread) = (present(means[row])?, spreads.as_ref().and_then(|spreads| present(spreads[row])));
             Some(
@@ -141,26 +179,36 @@ pub fn gather_rows(
     mut rows: Vec<usize>,
     order: impl Fn(usize, usize) -> std::cmp::Ordering,
 ) -> Result<()> {
-    let Some(label) = roles.member.or(roles.level) else { return Ok(()) };
-    let levels = if roles.member.is_none() { Some(label.complete_numbers()?) } else { None };
+    let Some(label) = roles.get(Role::Member).or(roles.get(Role::Level)) else { return Ok(()) };
+    let levels = if roles.get(Role::Member).is_none() { Some(label.complete_numbers()?) } else { None };
     let whole = if levels.iter().flatten().any(|&level| level > 1.0) { 100.0 } else { 1.0 };
-    rows.sort_by(|&a, &b| order(a, b).then_with(|| label.text(a).cmp(&label.text(b))));
+    let by_label = |a: usize, b: usize| match &levels {
+        Some(levels) => levels[a].total_cmp(&levels[b]),
+        None => label.text(a).cmp(&label.text(b)),
+    };
+    rows.sort_by(|&a, &b| order(a, b).then_with(|| by_label(a, b)));
     let groups: Vec<&[usize]> = rows.chunk_by(|&a, &b| order(a, b).is_eq()).collect();
     let size = groups.iter().map(|group| group.len()).max().unwrap_or(0);
+    let values: Vec<f64> =
+        readings.iter_mut().map(|own| own.take().map_or(f64::NAN, |own| own.forecast.mean())).collect();
+    let ends = groups.iter().map(|group| (values[group[0]], values[group[group.len() - 1]]));
+    let are_exceeded = levels.is_some() && are_exceeded(roles.table, ends);
     for group in groups {
-        if let Some(pair) = group.windows(2).find(|pair| label.text(pair[0]) == label.text(pair[1])) {
-            return Err(label
-                .error(pair[1], "occurs twice for one delivery and lead; pick one series with --where COLUMN=VALUE"));
+        if let Some(pair) = group.windows(2).find(|pair| by_label(pair[0], pair[1]).is_eq()) {
+            let option = Setting("filters").with("COLUMN=VALUE");
+            return Err(
+                label.error(pair[1], format!("occurs twice for one delivery and lead; pick one series with {option}"))
+            );
         }
-        let mut values: Vec<f64> =
-            group.iter().map(|&row| readings[row].take().map_or(f64::NAN, |own| own.forecast.mean())).collect();
         let reading = if let Some(levels) = &levels {
-            let mut quantiles: Vec<(f64, f64)> = group.iter().map(|&row| levels[row] / whole).zip(values).collect();
-            quantiles.sort_by(|a, b| a.0.total_cmp(&b.0));
+            let mut quantiles: Vec<(f64, f64)> = group.iter().map(|&row| (levels[row] / whole, values[row])).collect();
+            if are_exceeded {
+                turn_over(&mut quantiles);
+            }
             Reading::of_quantiles(quantiles, None)
         } else {
-            values.resize(size, f64::NAN);
-            Reading::of_members(&values)
+            let padded = group.iter().map(|&row| values[row]).chain(std::iter::repeat(f64::NAN));
+            Reading::of_members(&padded.take(size).collect::<Vec<_>>())
         };
         let placed = |cause: Error| Error::input(format!("{}: {cause}", roles.table.place(group[0])));
         readings[group[0]] = reading.transpose().map_err(placed)?;

@@ -81,11 +81,12 @@ fn line_up(
 ) -> Result<(Sources, Schedule, Vec<Period>)> {
     let (calendar, execution) = (Calendar::new(timing)?, Execution::new(timing)?);
     let (prices, signals) = (Prices::read(prices, timing, warnings)?, Signals::read(prices, timing, warnings)?);
+    let (mut deliveries, mut period_hours) = prices.deliveries();
     let forecasts = match forecasts {
         [] => Forecasts::default(),
-        tables => Forecasts::read(tables, timing, &calendar, warnings)?,
+        tables => Forecasts::read_at(tables, timing, &calendar, period_hours, warnings)?,
     };
-    let (deliveries, period_hours) = prices.deliveries();
+    forecasts.lengthen(&mut deliveries, &mut period_hours);
     let mut leads_hours = timeline::checked_leads(&timing.at_leads)?.unwrap_or_else(|| prices.usual_leads());
     leads_hours.retain(|&lead| execution.allows(lead));
     if leads_hours.is_empty() {

@@ -200,7 +200,8 @@ pub struct Sources {
 impl Sources {
     /// Which columns were taken for what.
     pub fn layout(&self) -> Vec<String> {
-        [&self.forecasts.layout[..], &self.prices.layout, &self.signals.layout].concat()
+        let unused = self.forecasts.unused.with(&self.prices.unused).lines();
+        [&self.forecasts.layout[..], &self.prices.layout, &self.signals.layout, &unused].concat()
     }
 
     /// Lines up the data. The caller will need `extra_bytes` for each date of each period.

@@ -9,6 +9,7 @@ use super::{NamedModel, Scenario, fitted, market, models, numerics};
 use crate::data::document::{Document, anchored};
 use crate::data::keys::Keys;
 use crate::forecast::{ForecastModel, LawKind};
+use crate::history::HistoryFiles;
 use crate::{Error, Result};
 
 /// A scenario as written, not yet checked.
@@ -83,6 +84,11 @@ impl ScenarioDraft {
         serde_json::to_string(&table).unwrap_or_default()
     }
 
+    /// The files and reading options of its `[history]` section, which solving does not need.
+    pub fn history(&self) -> Result<HistoryFiles> {
+        HistoryFiles::of(&self.document)
+    }
+
     /// Checks every key. The error names the file, the key, its value and what is allowed.
     pub fn check(&self) -> Result<Scenario> {
         let mut keys = Keys::root(&self.document);
@@ -92,7 +98,7 @@ impl ScenarioDraft {
                 self.document.origin
             )));
         }
-        keys.allow(&["version", "market", "plant", "trader", "models", "solver", "evaluation"])?;
+        keys.allow(&["version", "market", "plant", "trader", "models", "solver", "evaluation", "history"])?;
         keys.check_version(1)?;
         let mut warnings = Vec::new();
         let (problem, capacity_mw) = market::read(&mut keys)?;

@@ -2,7 +2,7 @@
 
 use crate::Result;
 use crate::data::keys::{Allowed, Keys};
-use crate::history::power_curve::read_points;
+use crate::history::power_curve::{Points, read_points};
 use crate::market::curve::{Curve, Plant};
 
 const SPEED: Allowed = Allowed::between(0.0, 1e3);
@@ -50,20 +50,20 @@ fn ramp(keys: &mut Keys, _: f64) -> Result<Curve> {
 }
 
 fn table(keys: &mut Keys, _: f64) -> Result<Curve> {
-    keys.allow(&["kind", "file", "speeds", "powers", "cut_out"])?;
+    keys.allow(&["kind", "file", "speeds", "powers", "cut_out", "speed_column", "power_column"])?;
     let inline = keys.has("speeds") || keys.has("powers");
     if inline == keys.has("file") {
         return Err(keys.error("file", "or else the lists `speeds` and `powers` must give the curve, and not both"));
     }
-    let (key, (speeds, powers)) = match inline {
-        true => {
-            ("speeds", (keys.numbers("speeds", SPEED, None)?, keys.numbers("powers", Allowed::within(1e15), None)?))
-        }
-        false => (
-            "file",
-            read_points(&keys.path("file")?)
-                .map_err(|cause| keys.error("file", format!("is not a power curve: {cause}")))?,
-        ),
+    let (key, Points { speeds, powers, cut_out: stated_cut_out }) = if inline {
+        let (speeds, powers) =
+            (keys.numbers("speeds", SPEED, None)?, keys.numbers("powers", Allowed::within(1e15), None)?);
+        ("speeds", Points { speeds, powers, cut_out: None })
+    } else {
+        let (path, columns) =
+            (keys.path("file")?, [keys.about_file("speed_column")?, keys.about_file("power_column")?]);
+        let points = read_points(&path, columns.each_ref().map(Option::as_deref));
+        ("file", points.map_err(|cause| keys.error("file", format!("is not a power curve: {cause}")))?)
     };
     let most = powers.iter().copied().fold(0.0, f64::max);
     let fault = if speeds.len() != powers.len() || speeds.len() < 2 {
@@ -80,7 +80,7 @@ fn table(keys: &mut Keys, _: f64) -> Result<Curve> {
     }
     keys.record("speeds", speeds.clone());
     keys.record("powers", powers.clone());
-    let default_cut_out = speeds[speeds.len() - 1].max(USUAL_CUT_OUT_M_PER_S);
+    let default_cut_out = stated_cut_out.unwrap_or(speeds[speeds.len() - 1].max(USUAL_CUT_OUT_M_PER_S));
     let cut_out = keys.number("cut_out", Allowed::between(speeds[1], 1e3), Some(default_cut_out))?;
     // A measured curve shows the idle turbine's own use as negative power, which is not for sale.
     Ok(Curve::Table { speeds, shares: powers.iter().map(|power| power.max(0.0) / most).collect(), cut_out })

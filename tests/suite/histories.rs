@@ -128,6 +128,9 @@ fn what_cannot_be_settled_is_refused_with_its_remedy() {
     ];
     for (files, choices, expected) in cases {
         let error = read(files, choices).unwrap_err();
-        assert!(error.is_input() && error.to_string().contains(expected), "{files:?}: {error}");
+        // As the command spells the settings.
+        let flags = [("`columns = ", "--column "), ("`filters = ", "--where "), ("`lead = ", "--lead ")];
+        let message = flags.iter().fold(error.to_string(), |message, (setting, flag)| message.replace(setting, flag));
+        assert!(error.is_input() && message.contains(expected), "{files:?}: {error}");
     }
 }

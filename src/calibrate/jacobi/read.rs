@@ -5,21 +5,18 @@ use std::collections::BTreeMap;
 use jiff::Timestamp;
 
 use super::history::{History, Provider, Reading};
-use crate::data::{Column, ColumnKind, Role, Table};
+use crate::data::{self, Column, ColumnKind, Table};
 use crate::forecast::jacobi::trading::METER_TOLERANCE;
-use crate::history::header::{Evidence, Meaning, Part, meanings};
+use crate::history::meter::{capacities_mw, describe};
+use crate::history::series::{self, Series, Span, spans};
+use crate::history::{Purpose, Role, Surveyed, Unused};
+use crate::setting::Setting;
 use crate::text::format;
 use crate::{Error, Result};
 
-const FORECAST: Role = Role::new("forecast", &[]);
-const OBSERVED: Role = Role::new("observed", &[]);
-/// The names that the output may have when no column says that it was measured.
-const OUTPUT: Role = Role::new("observed", &["production", "output", "generation", "power"]);
-const CAPACITY: Role = Role::new("capacity", &["monitored capacity", "installed capacity"]);
-const CURTAILED: Role = Role::new("curtailed", &["curtailment"]);
-const PROVIDER: Role = Role::new("provider", &["vendor"]);
 /// The column that tells stacked files apart.
-const FILE: Role = Role::new("file", &[]);
+const FILE: data::Role = data::Role::new("file", &[]);
+const CAPACITY: Setting = Setting("capacity");
 
 /// More readings than this far outside the bounds mean a wrong capacity or unit, not a faulty meter.
 const MOST_WILD_SHARE: f64 = 0.01;
@@ -28,49 +25,32 @@ const MOST_PROVIDERS: usize = 32;
 /// Turns a table's columns into readings in shares of the capacity.
 pub struct Reader<'a> {
     table: &'a Table,
-    times: Vec<Option<Timestamp>>,
+    found: Surveyed<'a>,
     /// The rows that have a time, in its order.
     rows: Vec<usize>,
     /// By row. None if the columns hold shares.
     capacities_mw: Option<Vec<f64>>,
+    /// One of the periods of the output, once that is read.
+    metered: Option<Span>,
     pub warnings: Vec<String>,
-}
-
-/// The factor that turns a column into MW.
-fn mw_per_unit(column: Column) -> f64 {
-    match column.unit().as_deref() {
-        Some("w") => 1e-6,
-        Some("kw") => 1e-3,
-        Some("gw") => 1e3,
-        _ => 1.0,
-    }
-}
-
-/// The columns of numbers whose names give them this part.
-fn columns_for(table: &Table, part: Part) -> Vec<Column<'_>> {
-    let columns: Vec<Column> = table.columns().filter(|column| column.kind() == ColumnKind::Number).collect();
-    let meanings = meanings(&columns.iter().map(Column::name).collect::<Vec<_>>());
-    let fits =
-        |meaning: &Option<Meaning>| meaning.is_some_and(|meaning| meaning.part == part && meaning.axis.is_none());
-    columns.into_iter().zip(meanings).filter(|(_, meaning)| fits(meaning)).map(|(column, _)| column).collect()
 }
 
 impl<'a> Reader<'a> {
     pub fn new(table: &'a Table, capacity_mw: Option<f64>) -> Result<Self> {
-        table.check_roles(&[FORECAST, OBSERVED, CAPACITY, CURTAILED, PROVIDER])?;
-        let times = table.times()?;
+        let found = Surveyed::one(table, Purpose::Output, None)?;
+        let times = &found.meter.times;
         let mut rows = table.keep_rows("without a time", |row| times[row].is_some());
         rows.sort_by_key(|&row| times[row]);
         let capacities_mw = match capacity_mw {
             Some(mw) if mw > 0.0 && mw.is_finite() => Some(vec![mw; table.row_count()]),
             Some(mw) => return Err(Error::input(format!("capacity = {mw} is not allowed: it must be above 0 MW"))),
-            None => table.find(CAPACITY)?.map(capacities).transpose()?,
+            None => found.roles.get(Role::Capacity).map(capacities).transpose()?,
         };
-        Ok(Self { table, times, rows, capacities_mw, warnings: Vec::new() })
+        Ok(Self { table, found, rows, capacities_mw, metered: None, warnings: Vec::new() })
     }
 
     pub fn has_capacity_column(table: &Table) -> Result<bool> {
-        Ok(table.find(CAPACITY)?.is_some())
+        Ok(Role::Capacity.find(table)?.is_some())
     }
 
     /// The latest capacity.
@@ -80,21 +60,16 @@ impl<'a> Reader<'a> {
     }
 
     /// The column of the output, if the table has one.
-    pub fn observed_column(&self) -> Result<Option<Column<'a>>> {
-        match (self.table.find(OBSERVED)?, &columns_for(self.table, Part::Outcome)[..]) {
-            (Some(column), _) | (None, &[column]) => Ok(Some(column)),
-            (None, []) => self.table.find(OUTPUT),
-            (None, [first, second, ..]) => Err(self.table.error(format!(
-                "{:?} and {:?} could each be the output; choose one with --column observed=NAME",
-                first.name(),
-                second.name()
-            ))),
-        }
+    pub fn observed_column(&self) -> Option<Column<'a>> {
+        self.found.observed()
     }
 
     /// The output, without readings far outside the bounds.
     pub fn observed(&mut self, column: Column) -> Result<Vec<Reading>> {
-        let mut readings = self.readings(column, &column.numbers()?, &self.rows)?;
+        let series = self.series(column, &self.spans(column)?, &self.rows)?;
+        self.metered = series.spans().get(series.spans().len() / 2).copied();
+        let mut readings: Vec<_> =
+            series.spans().iter().map(|span| Reading { second: span.start, share: span.value }).collect();
         let wild = self.count_wild(column, &readings)?;
         if wild > 0 {
             readings.retain(|reading| !is_wild(reading));
@@ -109,32 +84,32 @@ impl<'a> Reader<'a> {
     /// The forecasts in the `named` columns, or else in those that look like forecasts.
     pub fn providers(&mut self, named: &[String]) -> Result<Vec<Provider>> {
         let mut columns = named.iter().map(|name| self.table.column(name)).collect::<Result<Vec<_>>>()?;
-        if named.is_empty() || self.table.mapped(FORECAST).is_some() {
-            columns.splice(0..0, self.table.find(FORECAST)?);
-        }
-        for part in [Part::Centre(Evidence::SaysForecast), Part::Centre(Evidence::SaysMean), Part::Quantile(0.5)] {
-            if columns.is_empty() {
-                columns = columns_for(self.table, part);
-            }
+        if named.is_empty() || Role::Forecast.mapped(self.table).is_some() {
+            columns.splice(0..0, self.found.points.iter().copied());
         }
         if columns.is_empty() {
-            columns.push(self.table.require(FORECAST)?);
+            return Err(Role::Forecast.missing(self.table));
         }
+        self.found.points.clone_from(&columns);
+        self.found.wind = Default::default();
+        Unused::note(self.table, &self.found.roles());
         let (groups, mut providers) = (self.groups()?, Vec::<Provider>::new());
         if columns.len() * groups.len() > MOST_PROVIDERS {
             return Err(self.table.error(format!(
-                "has more than {MOST_PROVIDERS} forecasts to compare; pick some with --provider or --where"
+                "has more than {MOST_PROVIDERS} forecasts to compare; pick some with {} or {}",
+                Setting("providers"),
+                Setting("filters")
             )));
         }
         for &column in &columns {
-            let values = column.numbers()?;
+            let spans = self.spans(column)?;
             for (label, rows) in &groups {
                 let name = match label {
                     Some(label) if columns.len() == 1 => label.clone(),
                     Some(label) => format!("{} [{label}]", column.name()),
                     None => column.name().to_owned(),
                 };
-                let readings = self.readings(column, &values, rows)?;
+                let readings = self.forecast(&self.series(column, &spans, rows)?);
                 if readings.is_empty() {
                     return Err(self.table.error(format!("the forecast {name:?} has no values")));
                 }
@@ -151,24 +126,30 @@ impl<'a> Reader<'a> {
     }
 
     pub fn history(&mut self, providers: &[String]) -> Result<History> {
-        let observed = self.observed(self.observed_column()?.map_or_else(|| self.table.require(OBSERVED), Ok)?)?;
+        let observed = self.observed(self.observed_column().ok_or_else(|| Role::Observed.missing(self.table))?)?;
         if !observed.is_empty() && observed.iter().all(|reading| reading.share < 0.2) {
             self.warnings
-                .push("the output never reaches a fifth of the capacity; check --capacity and the unit".to_owned());
+                .push(format!("the output never reaches a fifth of the capacity; check {CAPACITY} and the unit"));
         }
         let (providers, curtailed_seconds) = (self.providers(providers)?, self.curtailed_seconds()?);
         Ok(History { observed, providers, curtailed_seconds, capacity_mw: self.capacity_mw() })
     }
 
     fn second(&self, row: usize) -> i64 {
-        self.times[row].map_or(0, Timestamp::as_second)
+        self.found.meter.times[row].map_or(0, Timestamp::as_second)
     }
 
     /// The rows of each provider, in the table's order. Stacked files are providers if most of their times repeat.
     fn groups(&self) -> Result<Vec<(Option<String>, Vec<usize>)>> {
-        let repeats = self.rows.windows(2).filter(|pair| self.times[pair[0]] == self.times[pair[1]]).count();
+        let repeats = self
+            .rows
+            .windows(2)
+            .filter(|pair| self.found.meter.times[pair[0]] == self.found.meter.times[pair[1]])
+            .count();
         let by_file = if 4 * repeats > self.rows.len() { self.table.find(FILE)? } else { None };
-        let Some(labels) = self.table.find(PROVIDER)?.or(by_file) else { return Ok(vec![(None, self.rows.clone())]) };
+        let Some(labels) = self.found.roles.get(Role::Provider).or(by_file) else {
+            return Ok(vec![(None, self.rows.clone())]);
+        };
         let mut by_label: BTreeMap<String, Vec<usize>> = BTreeMap::new();
         self.rows.iter().for_each(|&row| by_label.entry(labels.text(row).into_owned()).or_default().push(row));
         let mut groups: Vec<_> = by_label.into_iter().map(|(label, rows)| (Some(label), rows)).collect();
@@ -176,23 +157,49 @@ impl<'a> Reader<'a> {
         Ok(groups)
     }
 
-    fn readings(&self, column: Column, values: &[f64], rows: &[usize]) -> Result<Vec<Reading>> {
-        let (mut readings, factor) = (Vec::<Reading>::with_capacity(rows.len()), mw_per_unit(column));
-        for &row in rows {
-            let share = self.capacities_mw.as_ref().map_or(values[row], |by_row| values[row] * factor / by_row[row]);
-            let reading = Reading { second: self.second(row), share };
-            match readings.last() {
-                _ if share.is_nan() => {}
-                Some(last) if *last == reading => {}
-                Some(last) if last.second == reading.second => {
-                    let problem =
-                        "differs from another value for the same time; keep one series with --where COLUMN=VALUE";
-                    return Err(column.error(row, problem));
-                }
-                _ => readings.push(reading),
-            }
+    /// By row, the share of the capacity and its period.
+    fn spans(&self, column: Column) -> Result<Vec<Option<Span>>> {
+        let meter = &self.found.meter;
+        let mut shares = meter.values(&column, &column)?;
+        shares.iter_mut().zip(self.capacities_mw.iter().flatten()).for_each(|(value, mw)| *value /= mw);
+        let (hours, mut by_row) = (meter.periods(&column, |row| !shares[row].is_nan())?, vec![None; shares.len()]);
+        spans(0, &meter.times, &hours, &shares).for_each(|span| by_row[span.origin.1] = Some(span));
+        Ok(by_row)
+    }
+
+    fn series(&self, column: Column, spans: &[Option<Span>], rows: &[usize]) -> Result<Series> {
+        let mut clash = None;
+        let own = rows.iter().filter_map(|&row| spans[row]).collect();
+        let series = Series::new(own, |first, second| _ = clash.get_or_insert((first.origin.1, second.origin.1)))
+            .without_overlaps();
+        match clash {
+            Some((_, row)) if self.found.roles.stamps.are_timed() => Err(column.error(
+                row,
+                format!("differs from another value for the same time; choose a lead with {}", Setting("at_leads")),
+            )),
+            Some((first, second)) => Err(series::clash(column, first, second, "value")),
+            None => Ok(series),
         }
-        Ok(readings)
+    }
+
+    /// A forecast that is finer than the output is averaged over its periods.
+    fn forecast(&self, series: &Series) -> Vec<Reading> {
+        let reading =
+            |span: &Span| match self.metered.filter(|metered| 0 < span.seconds && span.seconds < metered.seconds) {
+                None => Some(Reading { second: span.start, share: span.value }),
+                Some(Span { start, seconds, .. }) if (span.start - start) % seconds == 0 => {
+                    Some(Reading { second: span.start, share: series.over(span.start, seconds)? })
+                }
+                Some(_) => None,
+            };
+        let readings: Vec<Reading> = series.spans().iter().filter_map(reading).collect();
+        if let Some(metered) = self.metered.filter(|_| readings.len() < series.spans().len()) {
+            self.table.note(format!(
+                "forecasts are averaged over the output's period of {}",
+                describe(metered.seconds as f64 / 3600.0)
+            ));
+        }
+        readings
     }
 
     fn count_wild(&self, column: Column, readings: &[Reading]) -> Result<usize> {
@@ -205,8 +212,8 @@ impl<'a> Reader<'a> {
             format::significant(share * self.capacity_mw().unwrap_or(1.0), 3)
         };
         let problem = match self.capacity_mw() {
-            Some(mw) => format!("which does not fit a capacity of {mw} MW; check --capacity and the unit"),
-            None => "so it is not a share of the capacity; give the capacity in MW with --capacity".to_owned(),
+            Some(mw) => format!("which does not fit a capacity of {mw} MW; check {CAPACITY} and the unit"),
+            None => format!("so it is not a share of the capacity; give the capacity in MW with {CAPACITY}"),
         };
         Err(self.table.error(format!(
             "{:?} runs from {} to {}, {problem}",
@@ -217,7 +224,7 @@ impl<'a> Reader<'a> {
     }
 
     fn curtailed_seconds(&self) -> Result<Vec<i64>> {
-        let Some(column) = self.table.find(CURTAILED)? else { return Ok(Vec::new()) };
+        let Some(column) = self.found.roles.get(Role::Curtailed) else { return Ok(Vec::new()) };
         let amounts = (column.kind() == ColumnKind::Number).then(|| column.numbers()).transpose()?;
         let mut seconds = Vec::new();
         for &row in self.rows.iter().filter(|&&row| !column.is_missing(row)) {
@@ -238,8 +245,7 @@ fn is_wild(reading: &Reading) -> bool {
 }
 
 fn capacities(column: Column) -> Result<Vec<f64>> {
-    let (mut values, factor) = (column.numbers()?, mw_per_unit(column));
-    values.iter_mut().for_each(|value| *value *= factor);
+    let values = capacities_mw(&column)?;
     match values.iter().position(|&mw| mw <= 0.0) {
         Some(row) => Err(column.error(row, "is not a capacity: it must be above 0")),
         None => Ok(values),

@@ -17,9 +17,11 @@ use crate::forecast::jacobi::moments::Moments;
 use crate::forecast::jacobi::path::ForecastPath;
 use crate::forecast::jacobi::step::Step;
 use crate::forecast::jacobi::trading::METER_TOLERANCE;
+use crate::history::Role;
 use crate::monitor::checkpoint;
 use crate::numerics::random::Normals;
 use crate::numerics::{memory, normal};
+use crate::setting::Setting;
 use crate::{Error, Monitor, Result};
 
 const COVERAGES: [f64; 3] = [0.98, 0.9, 0.5];
@@ -109,7 +111,7 @@ pub fn simulate(
     let mut reader = Reader::new(table, options.capacity.or(of_the_fit))?;
     let providers = reader.providers(&[])?;
     let provider = &providers[0];
-    let observed = reader.observed_column()?.map_or(Ok(Vec::new()), |column| reader.observed(column))?;
+    let observed = reader.observed_column().map_or(Ok(Vec::new()), |column| reader.observed(column))?;
     let model = FittedJacobi { capacity_mw: reader.capacity_mw(), ..*model };
     let scale = model.capacity_mw.unwrap_or(1.0);
     if let Some(start) =
@@ -136,11 +138,15 @@ pub fn simulate(
     simulation
         .warnings
         .extend(is_bridged.then(|| "the forecast has gaps, which are bridged by straight lines".to_owned()));
-    simulation.warnings.extend(
-        is_tiny.then(|| format!("the forecast is read as MW out of {scale}; if it holds shares, pass --capacity 1")),
-    );
+    simulation.warnings.extend(is_tiny.then(|| {
+        format!("the forecast is read as MW out of {scale}; if it holds shares, pass {}", Setting("capacity").with(1))
+    }));
     simulation.warnings.extend((providers.len() > 1).then(|| {
-        format!("of several forecasts, the first is used, {:?}; choose one with --column forecast=NAME", provider.name)
+        format!(
+            "of several forecasts, the first is used, {:?}; choose one with {}",
+            provider.name,
+            Role::Forecast.option()
+        )
     }));
     Ok(simulation)
 }

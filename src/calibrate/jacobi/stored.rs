@@ -7,6 +7,7 @@ use serde::Serialize;
 use super::{BiasCorrection, JacobiParameters};
 use crate::data::document::Document;
 use crate::data::keys::{Allowed, Keys};
+use crate::setting::Setting;
 use crate::{Error, Result};
 
 const VERSION: u64 = 1;
@@ -59,8 +60,9 @@ impl FittedJacobi {
         let keys = &mut Keys::root(document);
         if keys.has("market") {
             return Err(Error::input(format!(
-                "{} is a scenario; `windbid calibrate --model jacobi --out FILE` writes a fitted model",
-                document.origin
+                "{} is a scenario; a calibration with {} writes a fitted model",
+                document.origin,
+                Setting("models").with("jacobi")
             )));
         }
         keys.choice("kind", &[("jacobi", ())], None)?;

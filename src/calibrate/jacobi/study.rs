@@ -13,6 +13,7 @@ use super::{HeldOutScores, Options, Rates, Simulation, held_out, warnings};
 use crate::forecast::jacobi::parameters::{DEFAULT_EPSILON, LEAST_EPSILON, MOST_EPSILON, target_path};
 use crate::forecast::jacobi::path::ForecastPath;
 use crate::monitor::checkpoint;
+use crate::setting::Setting;
 use crate::{Convergence, Error, Monitor, Result};
 
 const FEWEST_TRANSITIONS: usize = 20;
@@ -100,13 +101,14 @@ impl<'a> Study<'a> {
 
     fn check_training(&self, observations: usize) -> Result<()> {
         let DataCounts { transitions, without_forecast, at_zero, at_capacity, outside, .. } = self.counts;
-        if let Some(until) = self.options.train_until.filter(|_| observations == 0) {
-            Err(Error::input(format!("no output is observed before {until}; choose a later --train-until")))
+        let until = Setting("train_until");
+        if let Some(time) = self.options.train_until.filter(|_| observations == 0) {
+            Err(Error::input(format!("no output is observed before {time}; choose a later {until}")))
         } else if transitions < FEWEST_TRANSITIONS {
             Err(Error::input(format!(
                 "the fit needs {FEWEST_TRANSITIONS} pairs of neighbouring outputs within a day, and has {transitions}. \
                  Of {} outputs, {without_forecast} have no forecast, {} are at or beyond a bound and {} come after \
-                 --train-until; {} days look curtailed",
+                 {until}; {} days look curtailed",
                 self.counts.observations,
                 at_zero + at_capacity + outside,
                 self.counts.observations - observations,

@@ -4,6 +4,7 @@ use super::study::FEWEST_BOOTSTRAP_DAYS;
 use super::{Calibration, DataCounts, Options};
 use crate::Convergence;
 use crate::forecast::jacobi::{LONGEST_DELTA_DAYS, MOST_ALPHA};
+use crate::setting::Setting;
 use crate::text::format::{percent, significant};
 use crate::verify::serial_mean;
 
@@ -15,7 +16,11 @@ pub fn about(calibration: &Calibration, options: &Options, daily_errors: &[f64])
 
 fn about_data(data: &DataCounts, options: &Options) -> [Option<String>; 5] {
     let DataCounts { without_forecast, at_zero, at_capacity, outside, .. } = data;
-    let fate = if options.keep_curtailed { "kept" } else { "left out (--keep-curtailed keeps them)" };
+    let fate = if options.keep_curtailed {
+        "kept".to_owned()
+    } else {
+        format!("left out ({} keeps them)", Setting("keep_curtailed"))
+    };
     [
         (*without_forecast > 0).then(|| format!("outputs left out because a forecast is missing: {without_forecast}")),
         (at_zero + at_capacity + outside > 0).then(|| {
@@ -26,7 +31,7 @@ fn about_data(data: &DataCounts, options: &Options) -> [Option<String>; 5] {
         }),
         (!data.curtailed_days.is_empty()).then(|| format!("curtailed days {fate}: {}", data.curtailed_days.len())),
         (options.train_until.is_some() && data.held_out_days == 0)
-            .then(|| "no day is left to score after --train-until".to_owned()),
+            .then(|| format!("no day is left to score after {}", Setting("train_until"))),
         (options.bootstrap > 0 && data.training_days < FEWEST_BOOTSTRAP_DAYS)
             .then(|| format!("bootstrap intervals need at least {FEWEST_BOOTSTRAP_DAYS} days")),
     ]
@@ -56,13 +61,17 @@ fn about_fit(calibration: &Calibration) -> [Option<String>; 6] {
             "delta is at its limit: the days' first errors are larger than the fitted model ever makes them".to_owned()
         }),
         better_form.map(|_| match parameters.tracking {
-            true => "the model without tracking has the lower AIC; compare held-out scores before choosing \
-                --no-tracking"
-                .to_owned(),
+            true => format!(
+                "the model without tracking has the lower AIC; compare held-out scores before choosing {}",
+                Setting("tracking").with(false)
+            ),
             false => "the model with tracking has the lower AIC".to_owned(),
         }),
         candidates.iter().any(|candidate| candidate.provider != *provider).then(|| {
-            format!("of several forecasts, the model belongs to the first, {provider:?}; --provider sets their order")
+            format!(
+                "of several forecasts, the model belongs to the first, {provider:?}; {} sets their order",
+                Setting("providers")
+            )
         }),
     ]
 }
@@ -71,7 +80,8 @@ fn about_bias(daily_errors: &[f64]) -> Option<String> {
     let bias = serial_mean(daily_errors, 1).filter(|bias| bias.value.abs() > (3.0 * bias.std_error).max(0.01))?;
     let (size, side) = (percent(bias.value.abs(), 1), if bias.value < 0.0 { "high" } else { "low" });
     Some(format!(
-        "the forecast runs {size} of the capacity too {side} on the training days; --correct-bias removes that"
+        "the forecast runs {size} of the capacity too {side} on the training days; {} removes that",
+        Setting("correct_bias")
     ))
 }
 

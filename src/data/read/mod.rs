@@ -56,6 +56,7 @@ impl Table {
             size::check(&format!("{source} and the files before it"), 4.0 * cells, cells)?;
             sheets.push(sheet);
         }
+        check_units(&sheets)?;
         filtered(sheets)
     }
 
@@ -201,4 +202,16 @@ fn apply_filter(sheets: &mut [Sheet], name: &str) -> Result<()> {
         has_rows |= sheet.len() > 0;
     }
     if has_rows { Ok(()) } else { Err(Error::input(refusal)) }
+}
+
+/// Refuses a unit for a column that no file has, which would otherwise be ignored.
+fn check_units(sheets: &[Sheet]) -> Result<()> {
+    let is_used = |wanted: &str| sheets.iter().any(|sheet| !names::meant_by(sheet.names(), wanted).is_empty());
+    match sheets.iter().flat_map(|sheet| sheet.options.units.keys()).find(|wanted| !is_used(wanted)) {
+        Some(wanted) => {
+            let (option, columns) = (Setting("units"), listed(sheets.iter().flat_map(Sheet::names)));
+            Err(Error::input(format!("{option}: no column {}; the columns are {columns}", quoted(wanted))))
+        }
+        None => Ok(()),
+    }
 }

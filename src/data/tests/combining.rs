@@ -1,5 +1,3 @@
-use crate::data::SignedDuration;
-
 use super::*;
 
 /// A table whose rows begin with a time on one day.
@@ -61,33 +59,4 @@ fn stacked_files_keep_their_own_conventions_and_lines() {
     assert_eq!(short(&stacked), "time,x,file 00:00,1,south 00:00,1000.5,north");
     assert_eq!(stacked.place(1), "in/north.csv, line 2");
     assert_refused(Table::stack(vec![table("a,b\n1,2"), table("a,c\n1,2")]), &["\"c\""]);
-}
-
-#[test]
-fn a_series_is_looked_up_by_time() {
-    let series = file("p", "time,p", "02:00,3 00:00,1 01:00, 00:00,1").column("p").unwrap().series().unwrap();
-    let at = |clock: &str| utc(&format!("2024-01-31T{clock}"));
-    assert_eq!((series.values(), series.step()), (&[1.0, 3.0][..], Some(SignedDuration::from_hours(1))));
-    assert_eq!(["00:00", "00:15"].map(|clock| series.at(at(clock))), [Some(1.0), None]);
-    assert_eq!(
-        ["00:45", "01:15", "02:59", "03:00"].map(|clock| series.covering(at(clock))),
-        [Some(1.0), None, Some(3.0), None]
-    );
-    assert_refused(
-        file("p", "time,p", "00:00,1 00:00,2").column("p").unwrap().series(),
-        &["line 3", "line 2", "filters"],
-    );
-}
-
-#[test]
-fn a_series_follows_a_change_from_hours_to_quarter_hours() {
-    let start = utc("2025-09-30T00:00");
-    let minutes = (0..24).map(|hour| 60 * hour).chain((96..192).map(|quarter| 15 * quarter));
-    let rows: String =
-        minutes.map(|minute| format!("{},{minute}\n", start + SignedDuration::from_mins(minute))).collect();
-    let series = table(&format!("time,p\n{rows}")).column("p").unwrap().series().unwrap();
-    assert_eq!(
-        [110, 1490].map(|minute| series.covering(start + SignedDuration::from_mins(minute))),
-        [Some(60.0), Some(1485.0)]
-    );
 }

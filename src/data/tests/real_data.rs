@@ -25,7 +25,8 @@ fn assert_regular(table: &Table, first: &str, last: &str, minutes: i64) {
 }
 
 fn value(table: &Table, column: &str, time: &str) -> Option<f64> {
-    table.column(column).unwrap().series().unwrap().at(utc(time))
+    let rows = table.times().unwrap().into_iter().zip(table.numbers(column).unwrap());
+    rows.filter(|(_, value)| !value.is_nan()).find(|(own, _)| *own == Some(utc(time))).map(|(_, value)| value)
 }
 
 #[test]

@@ -26,7 +26,7 @@ use crate::setting::Setting;
 use crate::{Error, Result};
 use ends::Ends;
 use local::{LocalColumn, Reading};
-pub(super) use numbered::{date_from_parts, has_lettered_hours};
+pub(super) use numbered::{date_from_parts, has_lettered_hours, is_calendar_name};
 use order::DATE_ORDER;
 use words::is_end_name;
 pub(super) use words::is_time_name;
@@ -63,8 +63,8 @@ fn as_if_utc(civil: DateTime) -> Timestamp {
 
 /// The column that says which time a row is about.
 pub(super) fn main_column(sheet: &Sheet) -> Option<usize> {
-    const OTHER_TIMES: &[&str] = &["issue", "publish", "creat", "updat", "init", "run", "reference"];
-    let mapped = sheet.options.columns.iter().find(|(role, _)| Role::TIME.is_called(role));
+    const OTHER_TIMES: &[&str] = &["issue", "publish", "creat", "updat", "init", "run", "ref"];
+    let mapped = sheet.options.columns.iter().find(|(role, _)| Role::TIME.is_called(role) || *role == "delivery");
     if let Some(column) = mapped.and_then(|(_, wanted)| sheet.column_meant_by(wanted).ok()?) {
         return Some(column);
     }

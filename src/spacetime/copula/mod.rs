@@ -109,9 +109,10 @@ impl Runs {
         Setting("leads").check_range(Some(leads), 2, history.leads().unwrap_or(1000))?;
         Setting("issue_every").check_range(options.issue_every, 1, 100_000)?;
         if history.leads().is_some() && options.issue_every.is_some() {
-            return Err(Error::input(
-                "--issue-every does not apply: the column of leads says when each run was issued",
-            ));
+            return Err(Error::input(format!(
+                "{} does not apply: the column of leads says when each run was issued",
+                Setting("issue_every")
+            )));
         }
         let every = history.leads().or(options.issue_every).unwrap_or(leads);
         let has_cases = |&start: &usize| {
@@ -122,8 +123,9 @@ impl Runs {
         if training.len() < FEWEST_RUNS {
             return Err(Error::input(format!(
                 "the training period holds {} forecast runs of {leads} steps, and a copula needs {FEWEST_RUNS}; give a \
-                 longer history or fewer --leads",
-                training.len()
+                 longer history or fewer {}",
+                training.len(),
+                Setting("leads")
             )));
         }
         // Overlapping runs that follow the training period in the table may still cover some of its times.
@@ -172,9 +174,11 @@ fn fit_for(
         _ if size > LARGEST_DENSE => {
             Some(format!("it would be a dense matrix of {size} rows, and the most is {LARGEST_DENSE}"))
         }
-        _ if size >= training.len() => {
-            Some(format!("it needs more than {size} runs and there are {}; --issue-every 1 makes more", training.len()))
-        }
+        _ if size >= training.len() => Some(format!(
+            "it needs more than {size} runs and there are {}; {} makes more",
+            training.len(),
+            Setting("issue_every").with(1)
+        )),
         _ => None,
     };
     let no_sample = |why: &str| format!("there is no sample copula: {why}");

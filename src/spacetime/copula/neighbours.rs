@@ -6,8 +6,8 @@ use ndarray::{Array2, ArrayView2, Axis, s};
 use serde::{Deserialize, Serialize};
 
 use crate::data::{Column, Role, Table};
+use crate::history;
 use crate::spacetime::history::Site;
-use crate::spacetime::history::columns::SITE;
 use crate::{Error, Result};
 
 /// A site's neighbours, by their place among the sites. No pair of sites is linked twice.
@@ -39,8 +39,11 @@ impl SiteNeighbours {
 
 /// Reads a table with the columns `site`, `west` and `north`. An empty cell means no neighbour.
 pub fn read_neighbours(table: &Table) -> Result<Vec<SiteNeighbours>> {
-    let (site, west, north) =
-        (table.require(SITE)?, table.require(Role::new("west", &[]))?, table.find(Role::new("north", &[]))?);
+    let (site, west, north) = (
+        history::Role::Site.find_among(table, true, |_| true)?.ok_or_else(|| history::Role::Site.missing(table))?,
+        table.require(Role::new("west", &[]))?,
+        table.find(Role::new("north", &[]))?,
+    );
     let of_row = |row: usize| {
         let name = |column: Column| (!column.is_missing(row)).then(|| column.text(row).into_owned());
         SiteNeighbours { site: site.text(row).into_owned(), west: name(west), north: north.and_then(name) }

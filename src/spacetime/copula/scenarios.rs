@@ -111,8 +111,9 @@ impl JointModel {
     pub fn scenarios(&self, table: &Table, options: &DrawOptions, monitor: &dyn Monitor) -> Result<Scenarios> {
         let leads = self.leads();
         let history = History::read_later(table, &self.fitted.layout, None)?;
-        let start = first_row(&history, leads, options.from)
-            .ok_or_else(|| table.error(format!("no run begins at --from; the first begins at {}", history.time(0))))?;
+        let start = first_row(&history, leads, options.from).ok_or_else(|| {
+            table.error(format!("no run begins at {}; the first begins at {}", Setting("from"), history.time(0)))
+        })?;
         let mut run = self.fitted.marginals.run(&history, start);
         // A shorter run must not borrow the rows of the next.
         let reach = history.leads().unwrap_or(leads);
@@ -127,10 +128,10 @@ impl JointModel {
         let mut warnings = history.warnings.clone();
         let is_past = wanted.iter().all(|&index| !latent[index].is_nan());
         if is_past && options.known_leads.is_none() {
-            warnings.push(
-                "the whole run is observed, so the scenarios ignore its observations; --known-leads N uses the first N"
-                    .into(),
-            );
+            warnings.push(format!(
+                "the whole run is observed, so the scenarios ignore its observations; {} uses the first N",
+                Setting("known_leads").with("N")
+            ));
         }
         let known_leads = options.known_leads.unwrap_or(if is_past { 0 } else { leads });
         latent

@@ -21,6 +21,7 @@ use super::history::{History, Layout, Purpose, Resumption};
 use super::stored::Format;
 use crate::data::Table;
 use crate::numerics::memory;
+use crate::setting::Setting;
 use crate::{Error, Monitor, Result};
 use corrector::Corrector;
 use correlation::{closest_sites, standard_errors};
@@ -130,8 +131,11 @@ pub fn correct(table: &Table, options: &CorrectionOptions, monitor: &dyn Monitor
 
 fn check_one_lead(table: &Table, history: &History) -> Result<()> {
     match history.leads() {
-        Some(_) => Err(table
-            .error("a correction takes one forecast for each time and site; choose a lead with --where COLUMN=VALUE")),
+        Some(_) => Err(table.error(format!(
+            "a correction takes one forecast for each time and site; choose a lead with {} or {}",
+            Setting("at_leads").with("HOURS"),
+            Setting("filters").with("COLUMN=VALUE")
+        ))),
         None => Ok(()),
     }
 }

@@ -117,9 +117,11 @@ impl CorrectionOptions {
         Setting("bandwidth").check_range(self.bandwidth_degrees, 10.0, 360.0)?;
         Setting("bootstrap").check_range(Some(self.bootstrap), 0, 10_000)?;
         if self.bootstrap > 0 && self.model.is_none_or(CorrectionModel::is_recursive) {
-            return Err(Error::input(
-                "--bootstrap gives bands to a model that is fitted once: --model arx, tarx or cp-tarx",
-            ));
+            return Err(Error::input(format!(
+                "{} gives bands to a model that is fitted once: {}, tarx or cp-tarx",
+                Setting("bootstrap"),
+                Setting("model").with("arx")
+            )));
         }
         Ok(())
     }

@@ -1,42 +1,13 @@
 //! The columns of a history, row by row as the table has them.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 
+use super::{mean, mean_direction};
 use crate::Result;
-use crate::data::{Column, ColumnKind, Role, Table, Timestamp};
-
-pub const SITE: Role = Role::new(
-    "site",
-    &[
-        "site id",
-        "site name",
-        "farm",
-        "farm id",
-        "wind farm",
-        "zone id",
-        "zone",
-        "park",
-        "plant",
-        "station",
-        "location",
-        "id",
-        "file",
-    ],
-);
-const FORECAST: Role = Role::new(
-    "forecast",
-    &["power forecast", "forecast power", "base forecast", "base", "predicted", "prediction", "mean"],
-);
-const OBSERVED: Role = Role::new(
-    "observed",
-    &["observation", "obs", "measured", "actual", "metered", "targetvar", "production", "power", "output"],
-);
-const DIRECTION: Role = Role::new("direction", &["wind direction", "forecast direction", "wind dir", "dir", "wd"]);
-const SPEED: Role = Role::new("speed", &["wind speed", "forecast speed", "ws", "wind"]);
-const EASTWARD: Role = Role::new("u", &["u100", "u10"]);
-const NORTHWARD: Role = Role::new("v", &["v100", "v10"]);
-const CAPACITY: Role = Role::new("capacity", &["monitored capacity", "installed capacity"]);
-const LEAD: Role = Role::new("lead", &["lead hours", "lead time", "horizon", "horizon hours"]);
+use crate::data::{Column, Table};
+use crate::history::meter::{capacities_mw, describe};
+use crate::history::series::seconds;
+use crate::history::{Purpose, Role, Surveyed, Unit, Unused};
 
 /// The numeric columns. Each is `None` if the table lacks it, and has NaN where a cell is missing.
 pub struct Readings<T> {
@@ -67,38 +38,90 @@ pub struct Columns {
 }
 
 impl Columns {
-    pub fn read(table: &Table, needs_observed: bool, warnings: &mut Vec<String>) -> Result<Self> {
-        table.check_roles(&[SITE, FORECAST, OBSERVED, DIRECTION, SPEED, EASTWARD, NORTHWARD, CAPACITY, LEAD])?;
-        let (times, sites, leads) = (seconds(table, warnings)?, table.find(SITE)?, numbers(table, LEAD)?);
-        let readings = readings(table, warnings)?;
-        if needs_observed {
-            table.require(OBSERVED)?;
+    pub fn read(table: &Table, needs_observed: bool) -> Result<Self> {
+        let mut found = Surveyed::one(table, Purpose::Output, None)?;
+        let readings = readings(&mut found)?;
+        if needs_observed && found.outcome.is_none() {
+            return Err(Role::Observed.missing(table));
         }
         if readings.forecast.is_none() && readings.speed.is_none() {
-            table.require(FORECAST)?;
+            return Err(Role::Forecast.missing(table));
+        }
+        Unused::note(table, &found.roles());
+        let (times, site) = (&found.meter.times, |row: usize| found.meter.sites.get(row).copied().unwrap_or(0));
+        let mut leads = found.leads.clone().filter(|leads| leads.iter().any(|lead| !lead.is_nan()));
+        // Times of issue matter only where they tell rows apart.
+        let mut seen = HashSet::new();
+        if leads.is_none()
+            && found.roles.stamps.are_timed()
+            && !(0..times.len()).all(|row| seen.insert((times[row], site(row))))
+        {
+            leads = found.stated_leads()?;
         }
         let lead = |row: usize| leads.as_ref().map_or(0.0, |hours| hours[row]);
+        let name = |site: usize| found.site_names.get(site).map_or("site", String::as_str);
         let rows = table.keep_rows("without a time, a site or a lead", |row| {
-            times[row].is_some()
-                && sites.is_none_or(|sites| !sites.text(row).is_empty())
-                && (0.0..1e6).contains(&lead(row))
+            times[row].is_some() && !name(site(row)).is_empty() && (0.0..1e6).contains(&lead(row))
         });
-        let name = |row: usize| sites.map_or("site".into(), |sites| sites.text(row));
-        let mut numbering: HashMap<_, usize> = rows.iter().map(|&row| (name(row), 0)).collect();
-        let mut site_names: Vec<String> = numbering.keys().map(|name| name.to_string()).collect();
-        site_names.sort_by_cached_key(|name| natural_key(name));
-        for (site, name) in site_names.iter().enumerate() {
-            numbering.insert(name.clone().into(), site);
-        }
+        let mut numbers = vec![None; found.site_names.len().max(1)];
+        rows.iter().for_each(|&row| numbers[site(row)] = Some(0));
+        let mut order: Vec<usize> = (0..numbers.len()).filter(|&site| numbers[site].is_some()).collect();
+        order.sort_by_cached_key(|&site| natural_key(name(site)));
+        order.iter().enumerate().for_each(|(number, &site)| numbers[site] = Some(number));
         let key = |row: usize| {
             Some(Key {
                 row,
-                seconds: times[row]?,
-                lead_seconds: (3600.0 * lead(row)).round() as i64,
-                site: numbering[&name(row)],
+                seconds: times[row]?.as_second(),
+                lead_seconds: seconds(lead(row)),
+                site: numbers[site(row)]?,
             })
         };
-        Ok(Self { keys: rows.into_iter().filter_map(key).collect(), site_names, readings })
+        let site_names = order.iter().map(|&site| name(site).to_owned()).collect();
+        let mut columns = Self { keys: rows.into_iter().filter_map(key).collect(), site_names, readings };
+        columns.lengthen(&found)?;
+        Ok(columns)
+    }
+
+    /// Where forecasts or outcomes last longer than the rows, averages the rows over that period.
+    fn lengthen(&mut self, found: &Surveyed) -> Result<()> {
+        let Readings { forecast, observed, direction, speed, capacity } = &mut self.readings;
+        let Some(middle) = self.keys.get(self.keys.len() / 2).map(|key| key.row) else { return Ok(()) };
+        let (step, mut lengths) = (seconds(found.meter.row_hours[middle]), Vec::new());
+        for (column, values) in [(found.points.first().copied(), &*forecast), (found.observed(), &*observed)] {
+            let Some((column, values)) = column.zip(values.as_ref()) else { continue };
+            let hours = found.meter.periods(&column, |row| !values[row].is_nan())?;
+            let present: Vec<&Key> = self.keys.iter().filter(|key| !values[key.row].is_nan()).collect();
+            lengths.extend(present.get(present.len() / 2).map(|key| seconds(hours[key.row])));
+        }
+        let length = lengths.into_iter().max().unwrap_or(0);
+        if step == 0
+            || length <= step
+            || length % step != 0
+            || self.keys.iter().any(|key| key.lead_seconds != self.keys[0].lead_seconds)
+        {
+            return Ok(());
+        }
+        found.roles.table.note(format!("rows are averaged over the period of {}", describe(length as f64 / 3600.0)));
+        let place = |key: &Key| (key.site, key.seconds.div_euclid(length));
+        self.keys.sort_by_key(|key| (key.site, key.seconds));
+        let mut keys = Vec::new();
+        for parts in self.keys.chunk_by(|a, b| place(a) == place(b)) {
+            // Rows that clash are left to be refused.
+            if parts.windows(2).any(|pair| pair[0].seconds == pair[1].seconds) {
+                keys.extend_from_slice(parts);
+                continue;
+            }
+            let present = |values: &[f64]| {
+                parts.iter().map(|key| values[key.row]).filter(|value| !value.is_nan()).collect::<Vec<_>>().into_iter()
+            };
+            for values in [&mut *forecast, &mut *observed, &mut *speed, &mut *capacity].into_iter().flatten() {
+                values[parts[0].row] = mean(present(values));
+            }
+            direction.iter_mut().for_each(|angles| angles[parts[0].row] = mean_direction(present(angles)));
+            keys.push(Key { seconds: place(&parts[0]).1 * length, ..parts[0] });
+        }
+        self.keys = keys;
+        Ok(())
     }
 
     /// Leads that vary tell nothing apart where each site has one forecast for each time, as in a day-ahead file.
@@ -116,55 +139,43 @@ fn natural_key(name: &str) -> (String, usize, String) {
     (name.trim_end_matches(|letter: char| letter.is_ascii_digit()).to_lowercase(), name.len(), name.to_owned())
 }
 
-fn numbers(table: &Table, role: Role) -> Result<Option<Vec<f64>>> {
-    let values = table.find(role)?.as_ref().map(Column::numbers).transpose()?;
-    Ok(values.filter(|values| values.iter().any(|value| !value.is_nan())))
-}
-
-/// Times as seconds since 1970. Small whole numbers count hours.
-fn seconds(table: &Table, warnings: &mut Vec<String>) -> Result<Vec<Option<i64>>> {
-    let column = table.require(Role::TIME)?;
-    let counts_hours =
-        |hours: &Vec<f64>| hours.iter().all(|hour| hour.is_nan() || (hour.fract() == 0.0 && hour.abs() < 1e6));
-    match column.times() {
-        Ok(times) => Ok(times.into_iter().map(|time| time.map(Timestamp::as_second)).collect()),
-        Err(refusal) => {
-            let hours = (column.kind() == ColumnKind::Number).then(|| column.numbers().ok()).flatten();
-            let hours = hours.filter(counts_hours).ok_or(refusal)?;
-            warnings.push(format!("{}: the times are plain numbers, and are read as hours from 1970", table.source()));
-            Ok(hours.into_iter().map(|hour| (!hour.is_nan()).then_some(3600 * hour as i64)).collect())
-        }
+fn readings(found: &mut Surveyed) -> Result<Readings<Vec<f64>>> {
+    let (table, capacity) = (found.roles.table, found.roles.get(Role::Capacity));
+    if let [first, second, ..] = found.points[..] {
+        let (first, second, option) = (first.name(), second.name(), Role::Forecast.option());
+        return Err(table.error(format!(
+            "the columns {first:?} and {second:?} could each be the forecast; choose one with {option}"
+        )));
     }
-}
-
-fn readings(table: &Table, warnings: &mut Vec<String>) -> Result<Readings<Vec<f64>>> {
-    let within = |role: Role, low: f64, high: f64| {
-        let values = numbers(table, role)?;
-        match values.iter().flatten().position(|&value| value < low || value > high) {
-            Some(row) => Err(table
-                .require(role)?
-                .error(row, format!("is not from {low} to {high}; leave a missing value empty"))),
+    // Results and saved states are in the unit of the table, if it has just one.
+    let powers = found.points.iter().copied().chain(found.observed()).map(|column| found.meter.unit(&column));
+    let units: Vec<Option<Unit>> = powers.chain(capacity.and_then(|own| Unit::of(own.name())).map(Some)).collect();
+    found.meter.keeps_output_unit = units.windows(2).all(|pair| pair[0] == pair[1]);
+    let meter = &found.meter;
+    let within = |role: Role, column: &Column| {
+        let (values, low, high) = match role {
+            Role::Direction => (column.numbers()?, -720.0, 720.0),
+            Role::Capacity => {
+                (if meter.keeps_output_unit { column.numbers() } else { capacities_mw(column) }?, 0.0, 1e12)
+            }
+            Role::Speed => (meter.values(column, column)?, 0.0, 200.0),
+            Role::U | Role::V => (meter.values(column, column)?, -200.0, 200.0),
+            _ => (meter.values(column, column)?, -1e12, 1e12),
+        };
+        match values.iter().position(|&value| value < low || value > high) {
+            Some(row) => Err(column.error(row, format!("is not from {low} to {high}; leave a missing value empty"))),
             None => Ok(values),
         }
     };
-    let (mut direction, mut speed) = (within(DIRECTION, -720.0, 720.0)?, within(SPEED, 0.0, 200.0)?);
+    let [speed, direction] = found.wind.read(within)?;
     if direction.as_ref().is_some_and(|angles| angles.len() > 500 && !angles.iter().any(|angle| angle.abs() > 6.3)) {
-        warnings.push(format!("{}: no direction is above 6.3; they are read as degrees, not radians", table.source()));
+        table.note("no direction is above 6.3; they are read as degrees, not radians".to_owned());
     }
-    if let (Some(east), Some(north)) = (within(EASTWARD, -200.0, 200.0)?, within(NORTHWARD, -200.0, 200.0)?) {
-        let vectors = || east.iter().zip(&north);
-        direction.get_or_insert_with(|| vectors().map(|(u, v)| (-u).atan2(-v).to_degrees()).collect());
-        speed.get_or_insert_with(|| vectors().map(|(u, v)| u.hypot(*v)).collect());
-    }
-    let units =
-        [FORECAST, OBSERVED, CAPACITY].map(|role| table.find(role).ok().flatten().and_then(|column| column.unit()));
-    let mut stated = units.iter().flatten().filter(|unit| unit.ends_with('w'));
-    if let Some(first) = stated.next()
-        && let Some(other) = stated.find(|other| *other != first)
-    {
-        return Err(table
-            .error(format!("forecast, observed and capacity must share a unit, but there are {first} and {other}")));
-    }
-    let (forecast, observed) = (within(FORECAST, -1e12, 1e12)?, within(OBSERVED, -1e12, 1e12)?);
-    Ok(Readings { forecast, observed, direction, speed, capacity: within(CAPACITY, 0.0, 1e12)? })
+    let read = |role: Role, column: Option<Column>| -> Result<_> {
+        let values = column.map(|column| within(role, &column)).transpose()?;
+        Ok(values.filter(|values| values.iter().any(|value| !value.is_nan())))
+    };
+    let (forecast, observed) =
+        (read(Role::Forecast, found.points.first().copied())?, read(Role::Observed, found.observed())?);
+    Ok(Readings { forecast, observed, direction, speed, capacity: read(Role::Capacity, capacity)? })
 }

@@ -8,6 +8,7 @@ use super::columns::{Columns, Key, Readings};
 use super::{mean, mean_direction, timestamp};
 use crate::data::{Table, spacing};
 use crate::numerics::memory;
+use crate::setting::Setting;
 use crate::{Error, Result};
 
 /// The time of each row of a history.
@@ -100,11 +101,14 @@ impl Gridded {
             if all.into_iter().flatten().any(|values| values[earlier].to_bits() != values[key.row].to_bits()) {
                 return Err(Error::input(format!(
                     "{} and {} give different values for site {:?} at {}; name the column that tells sites apart \
-                     with --column site=NAME, or choose rows with --where",
+                     with {site}, or choose rows with {filters} or {at_leads}",
                     table.place(earlier),
                     table.place(key.row),
                     site_names[key.site],
-                    timestamp(key.seconds)
+                    timestamp(key.seconds),
+                    site = crate::history::Role::Site.option(),
+                    filters = Setting("filters"),
+                    at_leads = Setting("at_leads")
                 )));
             }
         }

@@ -1,6 +1,6 @@
 //! Forecasts and outcomes of several sites on one time grid, as shares of capacity.
 
-pub(super) mod columns;
+mod columns;
 mod grid;
 pub(super) mod power_curve;
 mod site;
@@ -12,11 +12,14 @@ use serde::{Deserialize, Serialize};
 
 use crate::Result;
 use crate::data::{Table, Timestamp};
+pub(crate) use crate::history::series::timestamp;
 use crate::setting::Setting;
 use columns::Columns;
 use grid::{Gridded, Schedule, Timeline};
 pub use site::Site;
 
+const TRAIN_UNTIL: Setting = Setting("train_until");
+const BURN_IN: Setting = Setting("burn_in");
 /// A site with fewer usable steps in the training period is left out.
 const FEWEST_CASES: usize = 10;
 /// Metered power may stray this share of capacity beyond its bounds.
@@ -90,10 +93,6 @@ pub struct History {
     pub warnings: Vec<String>,
 }
 
-pub fn timestamp(seconds: i64) -> Timestamp {
-    Timestamp::from_second(seconds).unwrap_or(Timestamp::MAX)
-}
-
 /// NaN without values.
 pub fn mean(values: impl Iterator<Item = f64>) -> f64 {
     let (sum, count) = values.fold((0.0, 0.0), |(sum, count), value| (sum + value, count + 1.0));
@@ -117,7 +116,7 @@ impl History {
     pub fn read(table: &Table, options: &SiteOptions, purpose: Purpose) -> Result<Self> {
         Setting("capacity").check_range(options.capacity, 1e-6, 1e12)?;
         let mut warnings = Vec::new();
-        let mut columns = Columns::read(table, true, &mut warnings)?;
+        let mut columns = Columns::read(table, true)?;
         if purpose == Purpose::Correction {
             columns.ignore_needless_leads();
         }
@@ -125,7 +124,9 @@ impl History {
         grid.merge_groups(&options.groups)?;
         let (known, seconds) = (rows_known(grid.readings.observed.as_ref()), &grid.timeline.seconds);
         let training = match (options.train_until, options.burn_in) {
-            (Some(_), Some(_)) => return Err(crate::Error::input("give --train-until or --burn-in, not both")),
+            (Some(_), Some(_)) => {
+                return Err(crate::Error::input(format!("give {TRAIN_UNTIL} or {BURN_IN}, not both")));
+            }
             (Some(until), None) => seconds.iter().take_while(|&&time| time < until.as_second()).count(),
             (None, Some(steps)) => steps,
             (None, None) if purpose == Purpose::Correction => (known / 2).min(5000),
@@ -147,7 +148,7 @@ impl History {
         if sites.is_empty() {
             return Err(table.error(format!(
                 "no site has {FEWEST_CASES} steps with a forecast and an observation among the {training} steps for \
-                 training, which start at {}; give a longer history, or move --train-until or --burn-in",
+                 training, which start at {}; give a longer history, or move {TRAIN_UNTIL} or {BURN_IN}",
                 timestamp(seconds[0])
             )));
         }
@@ -167,7 +168,7 @@ impl History {
         let mut warnings = Vec::new();
         let schedule =
             Schedule { step_seconds: Some(layout.step_seconds), start_seconds: resumption.map(|at| at.seconds) };
-        let mut columns = Columns::read(table, false, &mut warnings)?;
+        let mut columns = Columns::read(table, false)?;
         if resumption.is_some() {
             columns.ignore_needless_leads();
         }
@@ -289,7 +290,8 @@ impl History {
         let outside = self.observed.iter().filter(|&&share| (share - 0.5).abs() > 0.5 + SLACK).count();
         if outside > 0 {
             self.warnings.push(format!(
-                "{outside} observations lie well outside 0 to capacity, where no density reaches; check --capacity"
+                "{outside} observations lie well outside 0 to capacity, where no density reaches; check {}",
+                Setting("capacity")
             ));
         }
     }

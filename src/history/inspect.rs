@@ -1,0 +1,132 @@
+//! Each column's role, unit and period, as the tasks would take them.
+
+use std::path::{Path, PathBuf};
+
+use super::meter::{Meter, describe};
+use super::price_columns::{PriceTable, settle_currency};
+use super::roles::Purpose;
+use super::survey::survey;
+use super::vocabulary::{Content, Role, check_choices};
+use super::{HistoryFiles, units};
+use crate::Result;
+use crate::data::{self, Column, ColumnKind, Inspection, Table, names};
+
+/// What a task makes of a column.
+struct Use {
+    name: String,
+    role: Option<String>,
+    unit: Option<String>,
+    period: Option<String>,
+}
+
+/// What the tasks make of some tables.
+struct Findings {
+    uses: Vec<Use>,
+    questions: Vec<String>,
+    /// The sources of the tables that hold these.
+    forecasts: Vec<String>,
+    prices: Vec<String>,
+}
+
+fn uses(table: &Table, meter: &Meter, roles: &[(String, Column)]) -> Vec<Use> {
+    let mut by_column = vec![None; table.columns().len()];
+    roles.iter().for_each(|(role, column)| by_column[column.index()] = Some(role.clone()));
+    let of_column = |(column, role): (Column, Option<String>)| {
+        let is_label = |role: &str| {
+            [Role::Lead, Role::Site, Role::Member, Role::Level, Role::Length].iter().any(|own| own.name() == role)
+        };
+        let has_values = column.kind() == ColumnKind::Number && role.as_deref().is_some_and(|role| !is_label(role));
+        let unit = meter.unit(&column).filter(|_| has_values).or(units::Unit::of(column.name()));
+        let unit = unit.map(|unit| {
+            if unit.is_standard() || !has_values {
+                unit.label
+            } else {
+                format!("{} to {}", unit.label, unit.standard())
+            }
+        });
+        let period = has_values.then(|| {
+            let has_value = |row: usize| !column.is_missing(row);
+            let hours = meter.periods(&column, has_value).ok()?;
+            let mut lengths: Vec<f64> = (0..hours.len()).filter(|&row| has_value(row)).map(|row| hours[row]).collect();
+            lengths.dedup();
+            lengths.sort_by(|a, b| b.total_cmp(a));
+            lengths.dedup();
+            let named =
+                lengths.iter().take(3).map(|&hours| if hours > 0.0 { describe(hours) } else { "sample".to_owned() });
+            Some(named.collect::<Vec<_>>().join(", "))
+        });
+        Use { name: column.name().to_owned(), role, unit, period: period.flatten() }
+    };
+    table.columns().zip(by_column).map(of_column).collect()
+}
+
+impl HistoryFiles {
+    /// Sorts the files into forecasts and prices by their contents, and gives the warnings and the open questions.
+    pub fn sort_by_content(&mut self) -> Result<Vec<String>> {
+        let tables = Table::read_each(&self.paths(), &self.reading)?;
+        let Findings { questions, forecasts, prices, .. } = self.findings(&tables)?;
+        let paths: Vec<PathBuf> = self.paths().into_iter().cloned().collect();
+        let among = |sources: &[String]| {
+            paths.iter().filter(|path| sources.iter().any(|own| Path::new(own).starts_with(path))).cloned().collect()
+        };
+        (self.forecasts, self.prices) = (among(&forecasts), among(&prices));
+        let left_out = paths.iter().filter(|path| !self.paths().contains(path));
+        let left_out =
+            left_out.map(|path| format!("{} shows no forecast, outcome or price, and is left out", path.display()));
+        Ok(tables.iter().flat_map(Table::warnings).chain(questions).chain(left_out).collect())
+    }
+
+    fn findings(&self, tables: &[Table]) -> Result<Findings> {
+        check_choices(tables, &[Content::Forecasts, Content::Prices, Content::Positions, Content::Day])?;
+        let (mut all, mut questions) = (Vec::new(), Vec::new());
+        let has_times = |table: &&Table| table.columns().any(|column| column.kind() == ColumnKind::Time);
+        let found = tables.iter().filter(has_times).map(PriceTable::of);
+        let mut priced: Vec<_> =
+            found.filter_map(|own| own.map_err(|cause| questions.push(cause.to_string())).ok()).collect();
+        priced.retain(|own| !own.prices.is_empty() || own.other(Role::Signal).is_some());
+        questions.extend(settle_currency(&mut priced).err().map(|cause| cause.to_string()));
+        priced.iter().for_each(|own| all.extend(uses(own.table, &own.meter, &own.roles())));
+        let is_priced = |table: &Table| priced.iter().any(|own| own.table.source() == table.source());
+        let may_forecast = |table: &&Table| {
+            let says = |column: Column| {
+                [Role::Forecast, Role::Observed]
+                    .iter()
+                    .any(|role| role.is_said_by(&column) || role.chosen(table).is_some())
+            };
+            !is_priced(table) || table.columns().any(says)
+        };
+        let others: Vec<&Table> = tables.iter().filter(has_times).filter(may_forecast).collect();
+        let mut forecasts: Vec<&str> = others.iter().map(|table| table.source()).collect();
+        match survey(&others, &self.options()?.rules()?, Purpose::Laws, None) {
+            Ok(surveyed) => {
+                surveyed.iter().for_each(|own| all.extend(uses(own.roles.table, &own.meter, &own.roles())));
+                let holding = surveyed.iter().filter(|own| own.outcome.is_some() || !own.forecasts.is_empty());
+                forecasts = holding.map(|own| own.roles.table.source()).collect();
+            }
+            Err(cause) if !questions.contains(&cause.to_string()) => questions.push(cause.to_string()),
+            Err(_) => {}
+        }
+        let prices = priced.iter().map(|own| own.table.source().to_owned()).collect();
+        Ok(Findings { uses: all, questions, forecasts: forecasts.into_iter().map(str::to_owned).collect(), prices })
+    }
+
+    /// Reads the files as one table, and says what each column holds and what the tasks would take it for.
+    pub fn inspect(&self) -> Result<(Table, Inspection)> {
+        let tables = Table::read_each(&self.paths(), &self.reading)?;
+        let Findings { uses: all, questions, .. } = self.findings(&tables)?;
+        let table = Table::combine(tables)?;
+        let mut inspection = data::summarise_table(&table)?;
+        for column in &mut inspection.columns {
+            // A join adds the file's name to columns that would share one.
+            let is_same = |own: &&Use| names::key(&own.name) == names::key(&column.name);
+            let own = all.iter().filter(is_same).min_by_key(|own| own.role.is_none());
+            if let Some(own) =
+                own.or_else(|| all.iter().find(|own| column.name.starts_with(&format!("{} (", own.name))))
+            {
+                (column.role, column.unit, column.period) = (own.role.clone(), own.unit.clone(), own.period.clone());
+            }
+        }
+        inspection.questions = questions;
+        Ok((table, inspection))
+    }
+}
