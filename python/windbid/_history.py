@@ -29,7 +29,9 @@ class Section:
         replaced = ("lead", "issued") if chosen.keys() & {"lead", "issued"} else ()
         return {name: self.keys[name] for name in names if name in self.keys and name not in replaced} | chosen
 
-    def table(self, part: str, name: str, data: Data | None, reading: Settings | None, leads: str = "{}") -> _native.Input:
+    def table(
+        self, part: str, name: str, data: Data | None, reading: Settings | None, leads: str = "{}"
+    ) -> _native.Input:
         """`data`, or else this part of the section."""
         if data is None and self.keys:
             return _native.Input.of_section(self.source, part, _convert.reading_options(reading), leads)

@@ -7,9 +7,9 @@ use super::PeriodPlan;
 use crate::calibrate::uncertainty_of_spread;
 use crate::data::{Column, Table};
 use crate::forecast::LawKind;
+use crate::history::calendar::{hours_between, shifted};
 use crate::history::meter::{Meter, energy_mwh};
 use crate::history::{Purpose, RawForecast, Role, Surveyed, Unused};
-use crate::prices::calendar::{hours_between, shifted};
 use crate::setting::Setting;
 use crate::{Error, Policy, Result, Scenario, ScenarioDraft};
 

@@ -60,7 +60,11 @@ impl Outcomes {
 
     /// The outcomes of a record's site, or else those that name no site.
     fn of(&self, record: &Record) -> Option<&Series> {
-        self.0.get(&record.site).or_else(|| self.0.get(""))
+        match self.0.iter().next() {
+            // Most histories have one site, which needs no hash.
+            Some((site, only)) if self.0.len() == 1 && site.is_empty() => Some(only),
+            _ => self.0.get(&record.site).or_else(|| self.0.get("")),
+        }
     }
 
     /// The outcome in which an entry's period starts.
@@ -103,7 +107,9 @@ pub fn align(
     least_hours: Option<f64>,
     reading: &mut HistoryReading,
 ) -> Result<Vec<Entry>> {
-    let around = |entry: &Entry| if entry.record.observed.is_some() { None } else { outcomes.around(entry) };
+    let longest = outcomes.0.values().map(Series::longest).max().unwrap_or(0);
+    let may_be_finer = |entry: &Entry| entry.record.observed.is_none() && entry.seconds < longest;
+    let around = |entry: &Entry| may_be_finer(entry).then(|| outcomes.around(entry)).flatten();
     let mut periods: Vec<Period> = entries.iter().map(|entry| common_period(entry, around(entry))).collect();
     if let Some(least) = least_hours {
         let (origin, length) = longest_period(&periods, seconds(least));
@@ -138,7 +144,9 @@ pub fn align(
         let Some(first) = outcomes.around(entry).filter(|first| entry.seconds > 0 || first.start == start) else {
             continue;
         };
-        entry.record.observed = outcomes.of(&entry.record).and_then(|series| series.over(start, entry.seconds));
+        let over = || outcomes.of(&entry.record)?.over(start, entry.seconds);
+        entry.record.observed =
+            if (first.start, first.seconds) == (start, entry.seconds) { Some(first.value) } else { over() };
         averaged =
             averaged.or((0 < first.seconds && first.seconds < entry.seconds).then_some([first.seconds, entry.seconds]));
     }

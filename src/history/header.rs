@@ -188,6 +188,7 @@ mod tests {
                 "NamesQuantity@24 Quantile(0.1)@48 SaysForecast",
             ),
             ("dayahead11hforecast,dayahead11hconfidence10,monitoredcapacity", "SaysForecast Quantile(0.1) -"),
+            ("WINDFORECAST,ACTUALMW,weekend", "SaysForecast Outcome -"),
             ("ws_100_p_10,ws_100_p_90", "Quantile(0.1) Quantile(0.9)"),
         ] {
             assert_eq!(read(header), expected, "{header}");

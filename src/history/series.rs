@@ -66,6 +66,10 @@ impl Series {
         self
     }
 
+    pub fn longest(&self) -> i64 {
+        self.longest
+    }
+
     pub fn spans(&self) -> &[Span] {
         &self.spans
     }

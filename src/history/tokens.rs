@@ -4,6 +4,9 @@ use super::units;
 use super::vocabulary::{self, Role};
 use crate::data::names;
 
+/// Short words that are also looked for inside longer ones.
+const SHORT_PARTS: &[&str] =
+    &["day", "h", "end", "ref", "run", "kw", "mw", "gw", "kwh", "mwh", "gwh", "eur", "gbp", "dkk", "nok", "sek"];
 const LEAD_MARKS: &[&str] = &["lead", "lt", "horizon", "h"];
 
 /// The lower-case words and numbers of a name.
@@ -35,12 +38,12 @@ fn level(token: &str) -> Option<f64> {
     Some(value / whole)
 }
 
-/// The known words that make up all of a word such as `imbalanceprice`. Short ones would be found by chance.
+/// The known words that make up all of a word such as `imbalanceprice`. Most short ones would be found by chance.
 fn unglued(word: &str) -> Option<Vec<String>> {
     if word.is_empty() {
         return Some(Vec::new());
     }
-    let is_part = |part: &&str| (part.len() > 3 && vocabulary::is_known(part)) || ["day", "h"].contains(part);
+    let is_part = |part: &&str| (part.len() > 3 && vocabulary::is_known(part)) || SHORT_PARTS.contains(part);
     let (first, rest) = (1..=word.len().min(24))
         .rev()
         .find_map(|length| Some((word.get(..length).filter(is_part)?, &word[length..])))
@@ -51,8 +54,13 @@ fn unglued(word: &str) -> Option<Vec<String>> {
 impl Tokens {
     /// Of a column's or a file's name, without a unit in brackets.
     pub fn of(name: &str) -> Self {
-        let apart = |word: String| (word.len() > 6).then(|| unglued(&word)).flatten().unwrap_or_else(|| vec![word]);
-        Self(Self::as_written(&units::without_unit(name)).0.into_iter().flat_map(apart).collect())
+        Self::apart(&units::without_unit(name))
+    }
+
+    /// With words that are written as one taken apart.
+    pub(super) fn apart(text: &str) -> Self {
+        let apart = |word: String| (word.len() > 5).then(|| unglued(&word)).flatten().unwrap_or_else(|| vec![word]);
+        Self(Self::as_written(text).0.into_iter().flat_map(apart).collect())
     }
 
     pub(super) fn as_written(name: &str) -> Self {

@@ -73,7 +73,15 @@ pub struct Unit {
 
 fn tokens(text: &str) -> Tokens {
     let signs = [("/", " per "), ("€", " eur "), ("£", " gbp "), ("$", " dollar "), ("¢", " ct "), ("KWh", "kWh")];
-    Tokens::as_written(&signs.into_iter().fold(text.to_owned(), |text, (sign, word)| text.replace(sign, word)))
+    let mut name =
+        Tokens::apart(&signs.into_iter().fold(text.to_owned(), |text, (sign, word)| text.replace(sign, word)));
+    // Turning `kWh` into snake case gives `k_wh`.
+    name.0.dedup_by(|unit, prefix| {
+        let is_split = ["k", "m", "g"].contains(&&**prefix) && ["w", "wh"].contains(&&**unit);
+        prefix.extend(is_split.then_some(&**unit));
+        is_split
+    });
+    name
 }
 
 /// The last physical unit among the tokens, and where it starts.
@@ -180,6 +188,9 @@ mod tests {
         for (name, label, size) in [
             ("Actual Power (kW)", "kW", 1e-3),
             ("power_W", "W", 1e-6),
+            ("POWERKW", "kW", 1e-3),
+            ("energy_k_wh", "kWh", 1e-3),
+            ("IMBALANCEPRICEDKK", "DKK/MWh", 1.0),
             ("WindGW", "GW", 1e3),
             ("Gesamt (Netzlast)[MWh]", "MWh", 1.0),
             ("Wind_MWh_credit", "MWh", 1.0),
