@@ -242,6 +242,14 @@ fn a_column_has_the_same_role_in_every_command() {
         };
         assert_eq!(result("issued.csv --at-leads 4"), result("plain.csv"), "{command}");
     }
+    check(
+        folder.path(),
+        &[
+            ("correct farm.csv", &["~not used: \"ideal\""]),
+            ("scenarios farm.csv --leads 4", &["~not used: \"ideal\""]),
+            ("scenarios plain.csv --issued 11:00 --market-zone UTC --train-until 2024-01-17", &["fit/leads=24"]),
+        ],
+    );
 }
 
 #[test]

@@ -133,8 +133,8 @@ fn check_one_lead(table: &Table, history: &History) -> Result<()> {
     match history.leads() {
         Some(_) => Err(table.error(format!(
             "a correction takes one forecast for each time and site; choose a lead with {} or {}",
-            Setting("at_leads").with("HOURS"),
-            Setting("filters").with("COLUMN=VALUE")
+            Setting("filters").with("COLUMN=VALUE"),
+            Setting("at_leads").with("HOURS")
         ))),
         None => Ok(()),
     }

@@ -38,16 +38,20 @@ pub struct Columns {
 }
 
 impl Columns {
-    pub fn read(table: &Table, needs_observed: bool) -> Result<Self> {
+    /// `purpose` is absent for a later table, which needs no observations.
+    pub fn read(table: &Table, purpose: Option<super::Purpose>) -> Result<Self> {
         let mut found = Surveyed::one(table, Purpose::Output, None)?;
         let readings = readings(&mut found)?;
-        if needs_observed && found.outcome.is_none() {
+        if purpose.is_some() && found.outcome.is_none() {
             return Err(Role::Observed.missing(table));
         }
         if readings.forecast.is_none() && readings.speed.is_none() {
             return Err(Role::Forecast.missing(table));
         }
-        Unused::note(table, &found.roles());
+        // A joint model reads its table again for the scenarios, which then report this.
+        if purpose != Some(super::Purpose::JointModel) {
+            Unused::note(table, &found.roles());
+        }
         let (times, site) = (&found.meter.times, |row: usize| found.meter.sites.get(row).copied().unwrap_or(0));
         let mut leads = found.leads.clone().filter(|leads| leads.iter().any(|lead| !lead.is_nan()));
         // Times of issue matter only where they tell rows apart.

@@ -116,7 +116,7 @@ impl History {
     pub fn read(table: &Table, options: &SiteOptions, purpose: Purpose) -> Result<Self> {
         Setting("capacity").check_range(options.capacity, 1e-6, 1e12)?;
         let mut warnings = Vec::new();
-        let mut columns = Columns::read(table, true)?;
+        let mut columns = Columns::read(table, Some(purpose))?;
         if purpose == Purpose::Correction {
             columns.ignore_needless_leads();
         }
@@ -168,7 +168,7 @@ impl History {
         let mut warnings = Vec::new();
         let schedule =
             Schedule { step_seconds: Some(layout.step_seconds), start_seconds: resumption.map(|at| at.seconds) };
-        let mut columns = Columns::read(table, false)?;
+        let mut columns = Columns::read(table, None)?;
         if resumption.is_some() {
             columns.ignore_needless_leads();
         }
