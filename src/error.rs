@@ -12,6 +12,15 @@ pub enum Error {
     /// The caller's input is wrong. The message names the cause and what is allowed.
     #[error("{0}")]
     Input(String),
+    /// A setting that was given in Rust is wrong. One from a file is an [`Error::Input`] that names its line.
+    #[error("{name} {complaint}")]
+    #[non_exhaustive]
+    Setting {
+        /// Its name, which is also its key in a scenario file.
+        name: &'static str,
+        /// What is wrong with it, and what is allowed.
+        complaint: String,
+    },
     /// An output file or folder could not be written.
     #[error("cannot write {}: {source}", path.display())]
     #[non_exhaustive]
@@ -35,6 +44,24 @@ impl Error {
         Self::Input(message.into())
     }
 
+    /// An [`Error::Setting`].
+    pub fn setting(name: &'static str, complaint: impl Into<String>) -> Self {
+        Self::Setting { name, complaint: complaint.into() }
+    }
+
+    pub(crate) fn not_allowed(name: &'static str, allowed: impl std::fmt::Display) -> Self {
+        Self::setting(name, format!("is not allowed: it must be {allowed}"))
+    }
+
+    /// The same error, with `context` before its message. It is an [`Error::Input`] if the input is to blame.
+    pub(crate) fn within(self, context: impl std::fmt::Display) -> Self {
+        match self {
+            Self::Input(_) | Self::Setting { .. } => Self::Input(format!("{context}: {self}")),
+            Self::Failed(cause) => Self::Failed(format!("{context}: {cause}")),
+            other => other,
+        }
+    }
+
     /// An input file that cannot be read, which counts as bad input.
     pub(crate) fn unreadable(path: &Path, cause: impl std::fmt::Display) -> Self {
         Self::Input(format!("cannot read {}: {cause}", path.display()))
@@ -47,6 +74,6 @@ impl Error {
 
     /// Whether the caller's input is to blame.
     pub fn is_input(&self) -> bool {
-        matches!(self, Self::Input(_))
+        matches!(self, Self::Input(_) | Self::Setting { .. })
     }
 }

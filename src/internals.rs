@@ -1,6 +1,7 @@
 //! The stages of a run, one at a time, for this crate's own benchmarks. Not part of the interface.
 
 use crate::numerics::vector::{self, vectorised};
+use crate::paths::Dynamics;
 use crate::solver::Fallbacks;
 use crate::solver::paper::fits::PositionGrid;
 use crate::solver::paper::moments::{self, Scaling, Start};
@@ -12,6 +13,7 @@ use crate::{Result, Scenario};
 /// The published algorithm on the first model of a scenario, at its last date.
 pub struct PaperStages<'a> {
     scenario: &'a Scenario,
+    dynamics: Dynamics<'a>,
     paths: LearningPaths,
     cells: (Partition, Members),
 }
@@ -21,7 +23,7 @@ impl<'a> PaperStages<'a> {
     pub fn new(scenario: &'a Scenario) -> Result<Self> {
         let paths = LearningPaths::simulate(&scenario.world_dynamics()?, scenario.solver.paths, 1);
         let cells = Partition::build(&paths.steps[paths.steps.len() - 1].state, scenario.solver.cells);
-        Ok(Self { scenario, paths, cells })
+        Ok(Self { scenario, dynamics: scenario.world_dynamics()?, paths, cells })
     }
 
     /// Simulates the learning paths.
@@ -38,7 +40,7 @@ impl<'a> PaperStages<'a> {
     pub fn regress(&self) -> impl Sized {
         let (problem, date) = (&self.scenario.problem, self.paths.steps.len() - 1);
         let responses = Responses {
-            problem,
+            dynamics: &self.dynamics,
             date,
             step: &self.paths.steps[date],
             delivery: &self.paths.delivery,

@@ -22,7 +22,9 @@
 //! # Ok::<(), windbid::Error>(())
 //! ```
 //!
-//! [`Scenario::run`] does all three for every model. [`forecast::ForecastModel`] adds a model of your own.
+//! [`Scenario::run`] does all three for every model. [`Scenario::new`] builds a scenario from a typed [`Problem`],
+//! without a file. Three traits add parts of your own: [`forecast::ForecastModel`], [`market::price::PriceModel`] and
+//! [`Strategy`].
 
 pub mod auto;
 pub mod backtest;
@@ -36,7 +38,7 @@ pub mod forecast;
 pub mod history;
 #[doc(hidden)]
 pub mod internals;
-mod market;
+pub mod market;
 mod monitor;
 mod numerics;
 mod paths;
@@ -54,6 +56,8 @@ mod text;
 pub mod verify;
 
 pub use error::{Error, Result};
+pub use evaluate::{Benchmark, EvaluationSettings, Known, Strategy};
+pub use market::Problem;
 pub use monitor::Monitor;
 pub use numerics::bootstrap::Interval;
 pub use numerics::estimate::Estimate;
@@ -61,7 +65,7 @@ pub use numerics::minimize::Convergence;
 pub use run::{Run, RunOptions, summary};
 pub use scenario::{Scenario, ScenarioDraft};
 pub use setting::{Spelling, spell_settings};
-pub use solver::{Decisions, Fallbacks, Method, Policy};
+pub use solver::{Decisions, Fallbacks, Method, Policy, SolverSettings};
 
 /// The version of this crate, as written into summaries and stored files.
 pub const VERSION: &str = env!("CARGO_PKG_VERSION");

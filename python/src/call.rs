@@ -25,7 +25,7 @@ pub fn set_threads(threads: usize) {
 
 pub fn exception(error: Error) -> PyErr {
     match &error {
-        Error::Input(_) => InputError::new_err(error.to_string()),
+        _ if error.is_input() => InputError::new_err(error.to_string()),
         Error::Write { source, .. } => match source.raw_os_error() {
             Some(code) => WriteError::new_err((code, error.to_string())),
             None => WriteError::new_err(error.to_string()),

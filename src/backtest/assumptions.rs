@@ -1,23 +1,19 @@
 //! What a backtest's scores rest on, in words.
 
-use super::Context;
+use super::context::Context;
+use super::desk::Kind;
 use super::own::OwnStrategy;
+use super::summary::Refit;
+use crate::market::RiskOn;
+use crate::market::price::PRICE_KEYS;
+use crate::market::settlement::{PENALTY_KEYS, SPREAD_KEYS};
+use crate::numerics::vector;
 use crate::prices::calendar::hours_between;
 use crate::prices::timeline::{Moment, Origin, Period, Quote};
 use crate::text::format::{count, significant};
 
 /// An intraday price older than this is reported as stale.
 const STALE_HOURS: f64 = 1.0;
-const FITTED_KEYS: [&str; 8] = [
-    "drift",
-    "volatility",
-    "wind_correlation",
-    "imbalance_spread_mean",
-    "imbalance_spread_sd",
-    "imbalance_correlation",
-    "penalty_short",
-    "penalty_long",
-];
 
 /// The dates on which the strategies could trade, with their prices.
 pub fn open_quotes(periods: &[Period]) -> impl Iterator<Item = (&Moment, Quote)> {
@@ -25,22 +21,27 @@ pub fn open_quotes(periods: &[Period]) -> impl Iterator<Item = (&Moment, Quote)>
     open.filter_map(|moment| Some((moment, moment.quote?)))
 }
 
-pub fn list(context: &Context, periods: &[Period], own: &[OwnStrategy]) -> Vec<String> {
+pub fn list(context: &Context, periods: &[Period], own: &[OwnStrategy], refits: &[Refit]) -> Vec<String> {
     let mut lines = vec![dates(context)];
     lines.extend(prices(context, periods));
-    lines.extend([settlement(context), learning(context)]);
+    lines.extend([settlement(context), learning(context, refits)]);
     lines.extend(own.iter().any(|own| !own.is_timed).then(|| {
         "Your own positions state no time, so they are traded on the first date, whatever they knew.".to_owned()
     }));
     lines
 }
 
-fn dates(Context { options, desk, sources }: &Context) -> String {
+fn dates(Context { options, desk, sources, .. }: &Context) -> String {
     let (schedule, timing) = (&desk.schedule, &options.timing);
     let leads: Vec<String> =
         schedule.leads_hours.iter().map(|lead| format!("{} h", (lead * 100.0).round() / 100.0)).collect();
     let (auction, intraday) = (
-        format!("in the day-ahead auction at {} {}", timing.auction, timing.market_zone),
+        format!(
+            "in the day-ahead auction at {} {}{}",
+            timing.auction,
+            timing.market_zone,
+            if options.bid_curve { " with a bid curve" } else { "" }
+        ),
         leads.join(if leads.len() == 2 { " and " } else { ", " }),
     );
     match (schedule.has_auction, leads.is_empty()) {
@@ -58,7 +59,7 @@ fn dates(Context { options, desk, sources }: &Context) -> String {
 
 fn prices(context: &Context, periods: &[Period]) -> Vec<String> {
     let (desk, mut lines) = (&context.desk, Vec::new());
-    let rules = desk.scenario.problem.dates[usize::from(desk.schedule.has_auction)..].iter().map(|date| date.rules);
+    let rules = desk.problem().dates[usize::from(desk.schedule.has_auction)..].iter().map(|date| date.rules);
     let Some((least, most)) = rules
         .map(|rules| (rules.linear_cost_eur_per_mwh, rules.linear_cost_eur_per_mwh))
         .reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))
@@ -67,7 +68,7 @@ fn prices(context: &Context, periods: &[Period]) -> Vec<String> {
     };
     let shown = |cost: f64| (cost * 1e6).round() / 1e6;
     let range = if least == most { shown(least).to_string() } else { format!("{} to {}", shown(least), shown(most)) };
-    let cost = format!("{range} EUR/MWh of half spread and fees");
+    let cost = format!("{range} {}/MWh of half spread and fees", context.sources.prices.currency);
     let tally = |test: &dyn Fn(&Moment, Quote) -> bool| {
         open_quotes(periods).filter(|(moment, quote)| test(moment, *quote)).count()
     };
@@ -85,6 +86,10 @@ fn prices(context: &Context, periods: &[Period]) -> Vec<String> {
             count(stand_ins + traded)
         ),
     });
+    let delay = context.sources.execution.fill_delay_hours;
+    lines.extend(
+        (delay > 0.0).then(|| format!("An intraday trade is filled at the price {delay} h after its decision.")),
+    );
     let stale = tally(&|moment, quote| {
         quote.origin == Origin::Intraday && hours_between(quote.time, moment.time) > STALE_HOURS
     });
@@ -95,37 +100,57 @@ fn prices(context: &Context, periods: &[Period]) -> Vec<String> {
 }
 
 fn settlement(Context { desk, sources, .. }: &Context) -> String {
-    let problem = &desk.scenario.problem;
+    let problem = desk.problem();
+    let (settlement, currency) = (problem.market.settlement, sources.prices.currency);
     let mut line = match sources.prices.has_imbalance() {
+        true if settlement.imbalance_impact > 0.0 => format!(
+            "Imbalances are settled at the real imbalance prices, and one of d MWh costs a further {} times d squared.",
+            settlement.imbalance_impact
+        ),
         true => "Imbalances are settled at the real imbalance prices, which the plant is taken not to move.".to_owned(),
         false => format!(
             "There is no imbalance price: imbalances are settled at the last price, with penalties of {} (short) and \
-             {} (long) EUR/MWh.",
-            problem.settlement.penalty_short_eur_per_mwh, problem.settlement.penalty_long_eur_per_mwh
+             {} (long) {currency}/MWh.",
+            settlement.penalty_short, settlement.penalty_long
         ),
     };
-    if problem.settlement.curtailment {
-        line += " Curtailment is decided on the last market price.";
+    if problem.plant.curtailment {
+        line += " Curtailment is decided on the last market price and the expected terms of settlement.";
     }
-    if !desk.scenario.forecasts_power() {
+    if !problem.plant.forecasts_power() {
         line += " Production is the power curve at the observed wind speed.";
     }
     line
 }
 
-fn learning(Context { options, desk, .. }: &Context) -> String {
-    let problem = &desk.scenario.problem;
+fn learning(Context { options, desk, sources, .. }: &Context, refits: &[Refit]) -> String {
+    let problem = desk.problem();
     let past = options.window_days.map_or("all of the past".to_owned(), |days| format!("the last {days} days"));
-    let given: Vec<&str> = FITTED_KEYS.into_iter().filter(|key| desk.is_given(key)).collect();
+    let fitted =
+        PRICE_KEYS.iter().map(|key| key.key()).chain(SPREAD_KEYS.iter().chain(&PENALTY_KEYS).map(|key| key.key()));
+    let given: Vec<&str> = fitted.filter(|key| desk.is_given(key)).collect();
     let kept = if given.is_empty() { String::new() } else { format!(" The scenario fixes {}.", given.join(", ")) };
+    let attitude = |(name, kind): &(String, Kind)| {
+        let is_trading =
+            problem.trader.risk_on == RiskOn::Trading || matches!(kind, Kind::Auto) && !desk.is_given("risk_on");
+        let chosen: Vec<f64> = refits.iter().filter_map(|refit| refit.models[name]["risk_aversion"].as_f64()).collect();
+        let (least, most) = vector::range(if chosen.is_empty() {
+            std::slice::from_ref(&problem.trader.risk_aversion)
+        } else {
+            &chosen
+        });
+        let [least, most] = [least, most].map(|aversion| significant(aversion, 2));
+        let aversion = if least == most { least } else { format!("{least} to {most}") };
+        let (currency, risk) = (sources.prices.currency, if is_trading { "trading result" } else { "revenue" });
+        format!("{name} has a risk aversion of {aversion} per {currency} of its {risk}.")
+    };
     let [low, high] = problem.dates[0].rules.position_limits_mwh;
     format!(
         "The models and the market are refitted every {} days on {past}. Output counts as known {} h after its period \
-         and the imbalance price {} h after.{kept} The risk aversion is {} per EUR, and positions stay from {low} to \
-         {high} MWh.",
+         and the imbalance price {} h after.{kept} {} Positions stay from {low} to {high} MWh.",
         options.refit_days,
         options.metering_delay,
         options.settlement_delay,
-        significant(problem.risk_aversion_per_eur, 2)
+        desk.models.iter().map(attitude).collect::<Vec<_>>().join(" ")
     )
 }

@@ -3,9 +3,10 @@
 //! Its dynamics depend on the day's whole forecast, which would take a policy for each period. So the state is
 //! computed from that forecast exactly, and the one policy assumes that the forecast stays level from then on.
 
-use super::Context;
-use super::refit::Past;
-use super::replay::Turn;
+use jiff::Timestamp;
+
+use super::context::Context;
+use super::past::Past;
 use crate::Result;
 use crate::calibrate::jacobi::history::{History, Provider, Reading};
 use crate::calibrate::jacobi::study::Study;
@@ -24,7 +25,7 @@ const LARGEST_SHOCK: f64 = 6.0;
 
 /// Fits the output against each period's last forecast, with its bias removed.
 pub fn fit(context: &Context, past: &Past) -> Result<JacobiParameters> {
-    let capacity_mw = context.desk.scenario.capacity_mw();
+    let capacity_mw = context.problem().plant.capacity_mw;
     let readings = |mw: fn(&Period) -> Option<f64>| -> Vec<Reading> {
         let reading =
             |period: &Period| Some(Reading { second: period.start.as_second(), share: mw(period)? / capacity_mw });
@@ -43,15 +44,15 @@ pub fn fit(context: &Context, past: &Past) -> Result<JacobiParameters> {
 }
 
 /// The expected output at delivery, from the latest meter reading and the forecasts that were out at the time.
-pub fn expected_mw(context: &Context, parameters: &JacobiParameters, turn: &Turn) -> f64 {
-    let (deliveries, capacity_mw) = (&context.sources.forecasts.deliveries, context.desk.scenario.capacity_mw());
-    let at = |start, mw| PowerAt { lead_hours: hours_between(start, turn.delivery), mw };
-    let latest_start = shifted(turn.time, -context.sources.period_hours - context.options.metering_delay);
+pub fn expected_mw(context: &Context, parameters: &JacobiParameters, delivery: Timestamp, time: Timestamp) -> f64 {
+    let (deliveries, capacity_mw) = (&context.sources.forecasts.deliveries, context.problem().plant.capacity_mw);
+    let at = |start, mw| PowerAt { lead_hours: hours_between(start, delivery), mw };
+    let latest_start = shifted(time, -context.sources.period_hours - context.options.metering_delay);
     let mut metered = deliveries.range(shifted(latest_start, -OLDEST_READING_HOURS)..=latest_start).rev();
-    let reading = metered.find_map(|(&start, delivery)| Some((start, delivery.outcome?, delivery.as_of(turn.time)?)));
-    let from = reading.map_or(turn.delivery, |(start, ..)| start);
-    let path: Vec<PowerAt> = (deliveries.range(from..=turn.delivery))
-        .filter_map(|(&start, delivery)| Some(at(start, delivery.as_of(turn.time)?.forecast.mean())))
+    let reading = metered.find_map(|(&start, period)| Some((start, period.outcome?, period.as_of(time)?)));
+    let from = reading.map_or(delivery, |(start, ..)| start);
+    let path: Vec<PowerAt> = (deliveries.range(from..=delivery))
+        .filter_map(|(&start, period)| Some(at(start, period.as_of(time)?.forecast.mean())))
         .collect();
     let model = JacobiTrading::new(parameters, capacity_mw, &path, 0.0);
     reading.map_or_else(|| model.variables()[0].initial, |(start, mw, _)| model.expected_mw(at(start, mw)))

@@ -6,16 +6,18 @@ use jiff::Timestamp;
 
 use crate::Result;
 use crate::data::{Role, Table};
+use crate::evaluate::{Known, Strategy};
 use crate::history::meter::energy_mwh;
 use crate::prices::calendar;
 use crate::prices::stamped::{DELIVERY, LEAD, Stamps, TRADED, Timed, as_of};
 use crate::prices::timeline::Period;
+use crate::setting::Setting;
 
 const POSITION: Role = Role::new("position", &["sold", "bid", "volume", "quantity"]);
 const STRATEGY: Role = Role::new("strategy", &[]);
 
 pub struct OwnStrategy {
-    pub name: String,
+    name: String,
     /// Whether its rows say when each position was decided.
     pub is_timed: bool,
     /// By delivery, oldest first.
@@ -25,6 +27,23 @@ pub struct OwnStrategy {
 impl OwnStrategy {
     /// One strategy, or one for each value of a `strategy` column.
     pub fn read(table: &Table, period_hours: f64, warnings: &mut Vec<String>) -> Result<Vec<Self>> {
+        let strategies = Self::read_rows(table, period_hours, warnings)?;
+        for Self { positions_mwh: positions, .. } in &strategies {
+            let step_hours = calendar::period_hours(&positions.keys().copied().collect::<Vec<_>>());
+            if let Some(hours) = step_hours.filter(|hours| (hours - period_hours).abs() > 1e-6) {
+                let (found, wanted) = (60.0 * hours, 60.0 * period_hours);
+                return Err(table.error(format!(
+                    "the positions are {found} minutes apart, but the delivery periods last {wanted}"
+                )));
+            }
+        }
+        if strategies.is_empty() {
+            return Err(table.error("no row has both a time and a position"));
+        }
+        Ok(strategies)
+    }
+
+    fn read_rows(table: &Table, period_hours: f64, warnings: &mut Vec<String>) -> Result<Vec<Self>> {
         table.check_roles(&[POSITION, STRATEGY, DELIVERY, LEAD, TRADED])?;
         table.mapped(TRADED).map(|name| table.column(name)).transpose()?;
         let (stamps, column, labels) = (Stamps::of(table)?, table.require(POSITION)?, table.find(STRATEGY)?);
@@ -46,18 +65,6 @@ impl OwnStrategy {
                 }
             }
         }
-        for positions in strategies.values() {
-            let step_hours = calendar::period_hours(&positions.keys().copied().collect::<Vec<_>>());
-            if let Some(hours) = step_hours.filter(|hours| (hours - period_hours).abs() > 1e-6) {
-                let (found, wanted) = (60.0 * hours, 60.0 * period_hours);
-                return Err(table.error(format!(
-                    "the positions are {found} minutes apart, but the delivery periods last {wanted}"
-                )));
-            }
-        }
-        if strategies.is_empty() {
-            return Err(table.error("no row has both a time and a position"));
-        }
         warnings.extend(table.warnings());
         Ok(strategies
             .into_iter()
@@ -69,9 +76,23 @@ impl OwnStrategy {
         self.positions_mwh.contains_key(&delivery)
     }
 
-    /// The latest position that was decided by `time`.
-    pub fn position_mwh(&self, delivery: Timestamp, time: Timestamp) -> Option<f64> {
-        as_of(self.positions_mwh.get(&delivery)?, time).map(|position| position.value)
+    /// The trades of one strategy so far, from a file that may have others too, or no row yet.
+    pub fn so_far(table: &Table, strategy: &str, period_hours: f64, warnings: &mut Vec<String>) -> Result<Self> {
+        let mut all = Self::read_rows(table, period_hours, warnings)?;
+        let names: Vec<&str> = all.iter().map(|own| own.name.strip_prefix("own_").unwrap_or(&own.name)).collect();
+        let place = match names.iter().position(|name| *name == strategy) {
+            None if names.len() > 1 => {
+                return Err(table.error(format!("has positions of {}, and none of {strategy}", names.join(", "))));
+            }
+            place => place.unwrap_or(0),
+        };
+        let none = || Self { name: strategy.to_owned(), is_timed: true, positions_mwh: BTreeMap::new() };
+        Ok(if all.is_empty() { none() } else { all.swap_remove(place) })
+    }
+
+    /// The latest position that was decided before `time`.
+    pub fn latest_before(&self, delivery: Timestamp, time: Timestamp) -> Option<Timed> {
+        self.positions_mwh.get(&delivery)?.iter().rfind(|position| position.time < time).copied()
     }
 
     /// A warning if some positions were decided too late to be traded.
@@ -84,9 +105,25 @@ impl OwnStrategy {
         let late = periods.iter().filter(is_late).count();
         (late > 0).then(|| {
             format!(
-                "in {late} periods, {} decides after the last trading date, which is too late; --at-leads adds dates",
-                self.name
+                "in {late} periods, {} decides after the last trading date, which is too late; {} adds dates",
+                self.name,
+                Setting("at_leads")
             )
         })
+    }
+}
+
+impl Strategy for OwnStrategy {
+    fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The latest position that was decided by each row's time.
+    fn positions(&self, known: &Known, positions_mwh: &mut [f64]) -> Result<()> {
+        for (row, (delivery, &time)) in known.delivery.iter().zip(known.time).enumerate() {
+            let latest = self.positions_mwh.get(delivery).and_then(|positions| as_of(positions, time));
+            positions_mwh[row] = latest.map_or(known.held_mwh[row], |position| position.value);
+        }
+        Ok(())
     }
 }

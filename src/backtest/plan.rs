@@ -2,11 +2,12 @@
 
 use jiff::Timestamp;
 
-use super::BacktestOptions;
 use super::desk::Desk;
+use super::options::BacktestOptions;
 use crate::prices::calendar::shifted;
 use crate::prices::forecasts::DailyIssue;
 use crate::prices::timeline::{Moment, Period, Schedule, Sources};
+use crate::setting::Setting;
 use crate::{Error, Result};
 
 /// The first refit comes up to two days before its first delivery.
@@ -18,6 +19,7 @@ const SAMPLE_PERIODS: usize = 500;
 /// A lead is a trading date if it brings a new forecast for this share of the periods.
 const LEAST_SHARE_WITH_NEWS: f64 = 0.1;
 const MOST_DATES: usize = 48;
+const TRAIN_UNTIL: Setting = Setting("train_until");
 
 /// The deliveries with an outcome and a price.
 fn priced(sources: &Sources) -> impl DoubleEndedIterator<Item = Timestamp> {
@@ -50,7 +52,7 @@ pub fn first_delivery(sources: &Sources, options: &BacktestOptions) -> Result<Ti
         }
         (None, few) => Err(Error::input(format!(
             "only {} periods have a forecast, an outcome and a price, and the first fit takes {WARM_UP_PERIODS}; \
-             add history, or choose the start with --train-until",
+             add history, or choose the start with {TRAIN_UNTIL}",
             few.len()
         ))),
     }
@@ -70,7 +72,7 @@ pub fn schedule(
         priced(sources).rev().skip_while(|&start| start >= known_until).take(SAMPLE_PERIODS).collect();
     if starts.is_empty() {
         return Err(Error::input(format!(
-            "there is no priced history to fit on before {known_until}; choose a later --train-until"
+            "there is no priced history to fit on before {known_until}; choose a later {TRAIN_UNTIL}"
         )));
     }
     let at_auction = sources.periods(&starts, &Schedule { has_auction: true, leads_hours: Vec::new() }, 0)?;
@@ -97,8 +99,11 @@ pub fn schedule(
     let why = format!("{closed:?} hours before delivery, most periods have no forecast or no price yet");
     if previous.is_none() {
         return Err(Error::input(format!(
-            "there is no time to trade: {why}. Say when the forecasts came out with --issued or --lead, or choose \
-             later times with --at-leads"
+            "there is no time to trade: {why}. Say when the forecasts came out with {} or {}, or choose later times \
+             with {}",
+            Setting("issued"),
+            Setting("lead"),
+            Setting("at_leads")
         )));
     }
     warnings.extend((own_leads.is_some() && !closed.is_empty()).then(|| format!("{why}, so those dates are left out")));
@@ -126,13 +131,15 @@ fn forecast_leads(sources: &Sources, until: Timestamp, has_auction: bool) -> Vec
 
 /// The periods from the start on that have a date with a forecast and a price.
 pub fn traded(all: &[Period], first_delivery: Timestamp, warnings: &mut Vec<String>) -> Result<Vec<Period>> {
-    let later = &all[all.partition_point(|period| period.start < first_delivery)..];
+    let has_more_than_prices = |period: &&Period| period.outcome.is_some() || period.last_forecast().is_some();
+    let later: Vec<&Period> =
+        all.iter().filter(|period| period.start >= first_delivery).filter(has_more_than_prices).collect();
     let traded: Vec<Period> =
-        later.iter().filter(|period| period.moments.iter().any(Moment::is_open)).cloned().collect();
+        later.iter().copied().filter(|period| period.moments.iter().any(Moment::is_open)).cloned().collect();
     if traded.is_empty() {
         return Err(Error::input(format!(
             "trading would start at {first_delivery}, and no period from then on has a forecast and a price; add \
-             history, or choose an earlier --train-until"
+             history, or choose an earlier {TRAIN_UNTIL}"
         )));
     }
     if traded.len() < later.len() {
@@ -144,8 +151,43 @@ pub fn traded(all: &[Period], first_delivery: Timestamp, warnings: &mut Vec<Stri
     Ok(traded)
 }
 
-/// The periods of each refit.
-pub fn blocks(periods: &[Period], refit_days: u32) -> Vec<&[Period]> {
-    let block = |period: &Period| period.day.duration_since(periods[0].day).as_hours() / 24 / i64::from(refit_days);
-    periods.chunk_by(|a, b| block(a) == block(b)).collect()
+/// The periods that are traded on one refit.
+pub struct Block<'a> {
+    /// Counted from that of the first delivery.
+    pub number: i64,
+    pub refit_time: Timestamp,
+    pub periods: &'a [Period],
+}
+
+/// When the models are refitted. It follows from the calendar alone, so files that end today give the same.
+#[derive(Clone, Copy)]
+pub struct Refits<'a> {
+    pub sources: &'a Sources,
+    pub schedule: &'a Schedule,
+    pub first_delivery: Timestamp,
+    pub days: u32,
+}
+
+impl Refits<'_> {
+    pub fn blocks<'a>(&self, periods: &'a [Period]) -> Vec<Block<'a>> {
+        let first_day = self.sources.calendar.day(self.first_delivery);
+        let number = |period: &Period| period.day.duration_since(first_day).as_hours() / 24 / i64::from(self.days);
+        let block = |periods: &'a [Period]| Block {
+            number: number(&periods[0]),
+            refit_time: self.time(number(&periods[0])),
+            periods,
+        };
+        periods.chunk_by(|a, b| number(a) == number(b)).map(block).collect()
+    }
+
+    /// The time of the first decision that a block can have.
+    pub fn time(&self, block: i64) -> Timestamp {
+        let calendar = &self.sources.calendar;
+        // From noon, so that a change of the clocks leads to no other day.
+        let noon = shifted(calendar.midnight(self.first_delivery), 12.0 + 24.0 * (block * i64::from(self.days)) as f64);
+        let start = calendar.midnight(noon).max(self.first_delivery);
+        let time =
+            |date: usize| self.schedule.lead_hours(date).map_or(calendar.auction(start), |lead| shifted(start, -lead));
+        (0..self.schedule.dates()).map(time).min().unwrap_or(start)
+    }
 }

@@ -1,155 +1,247 @@
-//! Trading a block of periods date by date. A strategy is shown only what was known at the time.
+//! Trading real periods date by date. A strategy is shown only what was known at the time.
 
 use jiff::Timestamp;
+use rayon::prelude::*;
 
-use super::own::OwnStrategy;
-use super::refit::Refitted;
-use super::{BENCHMARKS, BacktestSummary, Context, account};
-use crate::Result;
-use crate::calibrate::RawForecast;
-use crate::market::Problem;
-use crate::prices::timeline::{Moment, Period};
+use super::account::{self, Account};
+use super::belief::Belief;
+use super::believed::Outlook;
+use super::context::Context;
+use crate::calibrate::ForecastState;
+use crate::evaluate::{Deliveries, Known, Ledger, Opening, Strategy};
+use crate::forecast::{FORECAST, Scale, Variable, VarianceUnit};
+use crate::history::calendar::shifted;
+use crate::numerics::multilinear::Bracket;
+use crate::paths::{Input, PRICE};
+use crate::prices::timeline::{Origin, Period};
+use crate::{Policy, Result};
 
-/// The share of decisions outside a policy's range from which there is a warning.
-const MANY_OUTSIDE: f64 = 0.05;
-
-/// One decision to be made.
-pub struct Turn<'a> {
-    pub delivery: Timestamp,
-    pub time: Timestamp,
-    pub forecast: &'a RawForecast,
-    pub seen_price: Option<f64>,
-    pub held_mwh: f64,
-    /// The period's first open date, and the forecast then.
-    first_date: usize,
-    first_forecast: &'a RawForecast,
-    /// The period's place in its block.
-    index: usize,
+/// Periods to be traded under one refit.
+#[derive(Clone, Copy)]
+pub struct Scene<'a> {
+    pub context: &'a Context<'a>,
+    pub outlook: &'a Outlook,
+    pub periods: &'a [Period],
 }
 
-/// The position that a benchmark wants on a date.
-type Rule<'a> = &'a dyn Fn(usize, &Turn) -> Result<f64>;
-
-/// What all strategies have done so far.
-pub struct Record {
-    /// By strategy, then period, then date: the position after trading.
-    pub positions_mwh: Vec<Vec<f64>>,
-    decisions: usize,
-    /// By strategy: the decisions in states that its policy was not learned on.
-    outside: Vec<usize>,
-    /// By strategy: the decisions that a limit changed.
-    limited: Vec<usize>,
+/// The forecasts of a scene, as one strategy reads them.
+pub struct View {
+    /// By period, then date.
+    pub states: Vec<Vec<Option<ForecastState>>>,
+    unit: VarianceUnit,
 }
 
-impl Record {
-    pub fn new(strategies: usize) -> Self {
-        Self {
-            positions_mwh: vec![Vec::new(); strategies],
-            decisions: 0,
-            outside: vec![0; strategies],
-            limited: vec![0; strategies],
-        }
+/// A strategy with its view.
+#[derive(Clone, Copy)]
+pub struct Entrant<'a> {
+    pub strategy: &'a dyn Strategy,
+    /// The same, if it is a policy.
+    pub policy: Option<&'a Policy>,
+    pub view: &'a View,
+}
+
+/// What a strategy wants on one date.
+pub struct Wishes {
+    /// For each row asked: a quantity, or one for each price of a bid curve.
+    pub bids_mwh: Vec<Vec<f64>>,
+    /// For each row, whether its state is outside a policy's learned range.
+    pub outside: Vec<bool>,
+}
+
+/// What one strategy has done, period after period.
+#[derive(Clone, Debug, Default)]
+pub struct Track {
+    /// By period, then date: the position after trading.
+    pub positions_mwh: Vec<f64>,
+    pub accounts: Vec<Account>,
+    /// The decisions in states that its policy was not learned on.
+    pub outside: usize,
+    /// The decisions that a limit changed.
+    pub limited: usize,
+}
+
+impl View {
+    /// A view with another forecast, and no uncertainty.
+    pub fn with_forecasts(&self, forecast: impl Fn(usize, ForecastState) -> Option<f64>) -> Self {
+        let period = |(row, states): (usize, &Vec<Option<ForecastState>>)| {
+            let state =
+                |state: &Option<_>| Some(ForecastState { forecast: forecast(row, (*state)?)?, uncertainty: f64::NAN });
+            states.iter().map(state).collect()
+        };
+        Self { states: self.states.iter().enumerate().map(period).collect(), unit: self.unit }
+    }
+}
+
+impl<'a> Entrant<'a> {
+    pub fn plain(strategy: &'a dyn Strategy, view: &'a View) -> Self {
+        Self { strategy, policy: None, view }
     }
 
-    /// Lets every strategy trade a block, in the order of their names.
+    pub fn learned(policy: &'a Policy, view: &'a View) -> Self {
+        Self { strategy: policy, policy: Some(policy), view }
+    }
+}
+
+impl Scene<'_> {
+    pub fn view(&self, belief: &Belief) -> Result<View> {
+        let period =
+            |period: &Period| (0..period.moments.len()).map(|date| belief.state(self.context, period, date)).collect();
+        Ok(View { states: self.periods.par_iter().map(period).collect::<Result<_>>()?, unit: belief.unit() })
+    }
+
+    pub fn deliveries(&self) -> Deliveries {
+        account::deliveries(self.context, self.outlook, self.periods)
+    }
+
+    /// Trades every date, settles, and adds the result to a track.
+    pub fn play(&self, entrant: Entrant, deliveries: &Deliveries, track: &mut Track) -> Result<()> {
+        let (dates, count, mut ledger) = (self.context.problem().dates.len(), self.periods.len(), Ledger::default());
+        let first = track.positions_mwh.len();
+        track.positions_mwh.resize(first + count * dates, 0.0);
+        ledger.open(0.0, 0.0, count);
+        for date in 0..dates {
+            let is_open =
+                |&row: &usize| self.periods[row].moments[date].is_open() && entrant.view.states[row][date].is_some();
+            let rows: Vec<usize> = (0..count).filter(is_open).collect();
+            let held_mwh: Vec<f64> = rows.iter().map(|&row| ledger.position_mwh[row]).collect();
+            let wishes = self.ask(entrant, date, &rows, &held_mwh)?;
+            let (mut wanted_mwh, mut prices) = (vec![0.0; count], vec![f64::NAN; count]);
+            for (&row, bids_mwh) in rows.iter().zip(&wishes.bids_mwh) {
+                prices[row] = self.periods[row].moments[date].fill.map_or(f64::NAN, |fill| fill.price);
+                wanted_mwh[row] = match bids_mwh[..] {
+                    [quantity] => quantity,
+                    _ => Bracket::around(&self.outlook.bid_prices, prices[row]).blend(|point| bids_mwh[point]),
+                };
+            }
+            self.trade(entrant, date, &(0..count).collect::<Vec<_>>(), &mut wanted_mwh.clone(), &prices, &mut ledger)?;
+            let tolerance = 1e-9 * self.context.problem().production.full_output_mwh;
+            track.limited +=
+                rows.iter().filter(|&&row| (ledger.position_mwh[row] - wanted_mwh[row]).abs() > tolerance).count();
+            track.outside += wishes.outside.iter().filter(|&&outside| outside).count();
+            let positions = track.positions_mwh[first + date..].iter_mut().step_by(dates);
+            positions.zip(&ledger.position_mwh).for_each(|(kept, &position)| *kept = position);
+        }
+        ledger.settle(deliveries);
+        track.accounts.extend((0..count).map(|row| Account::of(&ledger, row)));
+        Ok(())
+    }
+
+    /// Books trades for a ledger whose rows are these periods. A policy keeps its own balance band, and for any other
+    /// strategy the expected production is that at its forecast.
     pub fn trade(
-        &mut self,
-        context: &Context,
-        refitted: &Refitted,
-        own: &[OwnStrategy],
-        block: &[Period],
+        &self,
+        entrant: Entrant,
+        date: usize,
+        rows: &[usize],
+        wanted_mwh: &mut [f64],
+        prices: &[f64],
+        ledger: &mut Ledger,
     ) -> Result<()> {
-        let problem = &context.desk.scenario.problem;
-        self.decisions += block.iter().flat_map(|period| &period.moments).filter(|moment| moment.is_open()).count();
-        for (strategy, trader) in refitted.traders.iter().enumerate() {
-            let mut outside = 0;
-            self.play(strategy, problem, block, |date, turns| {
-                let decisions = trader.decide(context, date, turns)?;
-                outside += decisions.outside.iter().filter(|&&outside| outside).count();
-                Ok(decisions.positions)
-            })?;
-            self.outside[strategy] += outside;
-        }
-        for (strategy, own) in (refitted.traders.len()..).zip(own) {
-            self.play(strategy, problem, block, |_, turns| {
-                Ok(turns
-                    .iter()
-                    .map(|turn| own.position_mwh(turn.delivery, turn.time).unwrap_or(turn.held_mwh))
-                    .collect())
-            })?;
-        }
-        let benchmarks: [Rule; BENCHMARKS.len()] = [
-            &|_, turn| Ok(problem.plant.production_mwh(turn.first_forecast.mean())),
-            &|_, turn| Ok(problem.plant.production_mwh(turn.forecast.mean())),
-            &|date, turn| refitted.plain_bid_mwh(problem, date, turn.forecast, 0.0),
-            &|_, turn| refitted.plain_bid_mwh(problem, turn.first_date, turn.first_forecast, refitted.best_score),
-            // The one strategy that looks beyond its turn.
-            &|_, turn| Ok(account::worth_delivering_mwh(problem, &block[turn.index]).unwrap_or(turn.held_mwh)),
-        ];
-        for (strategy, wanted) in (refitted.traders.len() + own.len()..).zip(benchmarks) {
-            self.play(strategy, problem, block, |date, turns| turns.iter().map(|turn| wanted(date, turn)).collect())?;
-        }
-        Ok(())
+        let problem = self.context.problem();
+        let forecast = |&row: &usize| entrant.view.states[row][date].map_or(0.0, |state| state.forecast);
+        let has_band = problem.dates[date].rules.balance_band_mwh.is_some() && entrant.policy.is_none();
+        let expected_mwh: Vec<f64> =
+            rows.iter().filter(|_| has_band).map(|row| problem.production.production_mwh(forecast(row))).collect();
+        ledger.trade(entrant.strategy.name(), problem.dates[date].rules, wanted_mwh, &expected_mwh, prices)
     }
 
-    fn play(
-        &mut self,
-        strategy: usize,
-        problem: &Problem,
-        block: &[Period],
-        mut wanted: impl FnMut(usize, &[Turn]) -> Result<Vec<f64>>,
-    ) -> Result<()> {
-        let dates = problem.dates.len();
-        let (mut held_mwh, mut positions_mwh) = (vec![0.0; block.len()], vec![0.0; block.len() * dates]);
-        for (date, trading) in problem.dates.iter().enumerate() {
-            let turns: Vec<Turn> = block
-                .iter()
-                .enumerate()
-                .filter_map(|(index, period)| turn(period, date, index, held_mwh[index]))
-                .collect();
-            for (turn, wanted_mwh) in turns.iter().zip(wanted(date, &turns)?) {
-                held_mwh[turn.index] = trading.rules.nearest_allowed(wanted_mwh, turn.held_mwh);
-                self.limited[strategy] +=
-                    usize::from((held_mwh[turn.index] - wanted_mwh).abs() > 1e-9 * problem.plant.full_output_mwh);
-            }
-            positions_mwh.chunks_mut(dates).zip(&held_mwh).for_each(|(positions, &held)| positions[date] = held);
+    /// Asks a strategy about some periods, which must have a forecast on this date.
+    pub fn ask(&self, entrant: Entrant, date: usize, rows: &[usize], held_mwh: &[f64]) -> Result<Wishes> {
+        let moments = || rows.iter().map(|&row| &self.periods[row].moments[date]);
+        let seen: Vec<f64> = moments().map(|moment| moment.seen_price.unwrap_or(self.outlook.usual_price)).collect();
+        let (quantities, outside) = self.ask_at(entrant, date, rows, held_mwh, seen)?;
+        if self.context.desk.schedule.lead_hours(date).is_some() || self.outlook.bid_prices.is_empty() {
+            return Ok(Wishes { bids_mwh: quantities.into_iter().map(|quantity| vec![quantity]).collect(), outside });
         }
-        self.positions_mwh[strategy].extend(positions_mwh);
-        Ok(())
+        let mut bids_mwh = vec![Vec::new(); rows.len()];
+        for &price in &self.outlook.bid_prices {
+            let (quantities, _) = self.ask_at(entrant, date, rows, held_mwh, vec![price; rows.len()])?;
+            bids_mwh.iter_mut().zip(quantities).for_each(|(curve, quantity)| curve.push(quantity));
+        }
+        bids_mwh.iter_mut().for_each(|curve| make_rising(curve));
+        Ok(Wishes { bids_mwh, outside })
     }
 
-    /// Adds its counts to a summary.
-    pub fn report(&self, summary: &mut BacktestSummary, own: &[OwnStrategy], warnings: &mut Vec<String>) {
-        summary.decisions = self.decisions;
-        for ((scores, &outside), &limited) in summary.strategies.iter_mut().zip(&self.outside).zip(&self.limited) {
-            let (name, decisions) = (&scores.name, self.decisions);
-            scores.decisions_outside_range = outside;
-            if outside as f64 > MANY_OUTSIDE * decisions as f64 {
-                warnings.push(format!(
-                    "{outside} of the {decisions} decisions of {name} were in states that its policy was not learned on"
-                ));
-            }
-            if limited > 0 && own.iter().any(|own| own.name == *name) {
-                warnings.push(format!(
-                    "{limited} positions of {name} were held to the limits; market.position_limits and \
-                     market.max_trade set those"
-                ));
-            }
+    fn ask_at(
+        &self,
+        Entrant { strategy, policy, view }: Entrant,
+        date: usize,
+        rows: &[usize],
+        held_mwh: &[f64],
+        prices: Vec<f64>,
+    ) -> Result<(Vec<f64>, Vec<bool>)> {
+        if rows.is_empty() {
+            return Ok(Default::default());
         }
+        let periods = || rows.iter().map(|&row| &self.periods[row]);
+        let states: Vec<ForecastState> = rows.iter().filter_map(|&row| view.states[row][date]).collect();
+        let terms: Vec<_> = periods().map(|period| self.outlook.terms(self.context, period, date)).collect();
+        let opening = Opening {
+            price: periods().zip(&prices).map(|(period, &now)| self.first_price(period, date).unwrap_or(now)).collect(),
+            forecast: (rows.iter().zip(&states))
+                .map(|(&row, now)| {
+                    let first = self.periods[row].moments[..date].iter().position(|moment| moment.is_open());
+                    first.and_then(|first| view.states[row][first]).unwrap_or(*now).forecast
+                })
+                .collect(),
+        };
+
+        let named = |name: &str| Variable::new(name, 0.0, Scale::Linear);
+        let mut columns =
+            vec![(named(PRICE), prices), (named(FORECAST), states.iter().map(|state| state.forecast).collect())];
+        columns.extend(
+            Input::OF_SETTLEMENT
+                .map(|input| (named(input.name()), terms.iter().map(|&terms| input.of(terms, 0.0)).collect())),
+        );
+        if states.iter().any(|state| !state.uncertainty.is_nan()) {
+            columns
+                .push((Variable::uncertainty(0.0, view.unit), states.iter().map(|state| state.uncertainty).collect()));
+        }
+        let (variables, state): (Vec<Variable>, Vec<Vec<f64>>) = columns.into_iter().unzip();
+        let (delivery, time): (Vec<Timestamp>, Vec<Timestamp>) =
+            periods().map(|period| (period.start, period.moments[date].time)).unzip();
+        let mut known = Known::new(self.context.problem(), date, &variables, &state, &opening).holding(held_mwh);
+        (known.delivery, known.time) = (&delivery, &time);
+
+        let mut wanted_mwh = vec![0.0; rows.len()];
+        strategy.positions(&known, &mut wanted_mwh)?;
+        Ok((wanted_mwh, policy.map_or(vec![false; rows.len()], |policy| policy.extrapolates(&known))))
+    }
+
+    /// The price of the earliest trade of a period that had been done and published by one of its dates.
+    fn first_price(&self, period: &Period, date: usize) -> Option<f64> {
+        let (sources, now) = (&self.context.sources, period.moments[date].time);
+        period.moments[..date].iter().find_map(|moment| {
+            let fill = moment.fill?;
+            let known_at = match fill.origin {
+                Origin::Auction => sources.calendar.published(period.start),
+                _ => shifted(moment.time, sources.execution.fill_delay_hours),
+            };
+            (known_at <= now).then_some(fill.price)
+        })
     }
 }
 
-fn turn(period: &Period, date: usize, index: usize, held_mwh: f64) -> Option<Turn<'_>> {
-    let moment = Some(&period.moments[date]).filter(|moment| moment.is_open())?;
-    let first_date = period.moments.iter().position(Moment::is_open)?;
-    Some(Turn {
-        delivery: period.start,
-        time: moment.time,
-        forecast: &moment.forecast.as_ref()?.forecast,
-        seen_price: moment.seen_price,
-        held_mwh,
-        first_date,
-        first_forecast: &period.moments[first_date].forecast.as_ref()?.forecast,
-        index,
-    })
+/// The nearest rising sequence in least squares, by pooling neighbours that fall.
+fn make_rising(values: &mut [f64]) {
+    let mut pools: Vec<(f64, usize)> = Vec::new();
+    for &value in values.iter() {
+        let mut pool = (value, 1);
+        while let Some((mean, size)) = pools.pop_if(|(mean, _)| *mean > pool.0) {
+            pool = ((mean * size as f64 + pool.0 * pool.1 as f64) / (size + pool.1) as f64, size + pool.1);
+        }
+        pools.push(pool);
+    }
+    let means = pools.into_iter().flat_map(|(mean, size)| std::iter::repeat_n(mean, size));
+    values.iter_mut().zip(means).for_each(|(value, mean)| *value = mean);
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_falling_stretch_of_a_bid_curve_is_levelled() {
+        let mut curve = [0.0, 4.0, 3.0, 2.0, 5.0];
+        super::make_rising(&mut curve);
+        assert_eq!(curve, [0.0, 3.0, 3.0, 3.0, 5.0]);
+    }
 }

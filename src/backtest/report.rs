@@ -3,7 +3,10 @@
 use std::fmt;
 use std::path::Path;
 
-use super::{Account, BENCHMARKS, Backtest, BacktestSummary, Figure, Gap, StrategyScores};
+use super::account::Account;
+use super::lineup::BENCHMARKS;
+use super::summary::{AutoStudy, BacktestSummary, Figure, FrontierPoint, Gap, StrategyScores};
+use super::walk::Backtest;
 use crate::data::{Frame, StagedFiles};
 use crate::report::chart::{Axis, Chart, Colour, Span};
 use crate::report::page::Page;
@@ -13,9 +16,8 @@ use crate::{Interval, Result};
 
 /// A cumulative line has about this many points.
 const LINE_POINTS: usize = 1500;
-const LEGEND: &str = "Money is in EUR per MWh produced, and volumes are shares of the production. Risk is the standard \
-    deviation over the periods, and drawdown the largest cumulative fall, of the revenue less that of perfect \
-    foresight, in EUR.";
+const STUDY_LEGEND: &str = "The first three parts add up to the gain of auto over follow_forecast. The last row sets auto \
+    against the same strategy with an uncertainty that shrinks on a fixed schedule.";
 const BENCHMARK_LEGEND: &str = "sell_once sells the first forecast, follow_forecast trades to each new one, and \
     follow_corrected removes its past bias first. best_quantile sells once, at the quantile that earned most in the \
     past. perfect_foresight sells the actual production; where imbalances can earn money, others can beat it.";
@@ -27,21 +29,85 @@ struct Measure {
     show: fn(f64) -> String,
 }
 
-const MEASURES: [Measure; 7] = [
-    Measure { title: "Revenue", figure: |scores| scores.revenue_per_mwh, show: |value| fixed(value, 2) },
-    Measure { title: "Imbalance cost", figure: |scores| scores.imbalance_cost_per_mwh, show: |value| fixed(value, 2) },
-    Measure { title: "Trading cost", figure: |scores| scores.trading_cost_per_mwh, show: |value| fixed(value, 2) },
-    Measure { title: "Imbalance", figure: |scores| scores.imbalance_share, show: |value| percent(value, 1) },
-    Measure { title: "Turnover", figure: |scores| scores.turnover_share, show: |value| percent(value, 0) },
-    Measure {
-        title: "Risk",
-        figure: |scores| scores.risk_eur,
-        show: |value| fixed(value, if value < 100.0 { 1 } else { 0 }),
-    },
-    Measure { title: "Drawdown", figure: |scores| scores.drawdown_eur, show: |value| fixed(value, 0) },
+/// The first of these tables has the revenue and its parts, and the second the risks.
+const MEASURES: [&[Measure]; 2] = [
+    &[
+        Measure { title: "Revenue", figure: |scores| scores.revenue_per_mwh, show: |value| fixed(value, 2) },
+        Measure {
+            title: "Imbalance cost",
+            figure: |scores| scores.imbalance_cost_per_mwh,
+            show: |value| fixed(value, 2),
+        },
+        Measure { title: "Trading cost", figure: |scores| scores.trading_cost_per_mwh, show: |value| fixed(value, 2) },
+        Measure { title: "Imbalance", figure: |scores| scores.imbalance_share, show: |value| percent(value, 1) },
+        Measure { title: "Turnover", figure: |scores| scores.turnover_share, show: |value| percent(value, 0) },
+    ],
+    &[
+        Measure { title: "Risk", figure: |scores| scores.risk_eur, show: money },
+        Measure { title: "Risk of a day", figure: |scores| scores.day_risk_eur, show: money },
+        Measure { title: "Worst 5%", figure: |scores| scores.expected_shortfall_eur, show: money },
+        Measure { title: "Drawdown", figure: |scores| scores.drawdown_eur, show: |value| fixed(value, 0) },
+    ],
 ];
 
+fn money(value: f64) -> String {
+    fixed(value, usize::from(value.abs() < 100.0))
+}
+
 impl BacktestSummary {
+    /// How each model did against following the forecast.
+    fn finding(&self) -> String {
+        let following = self.strategies.iter().find(|scores| scores.name == "follow_forecast");
+        let gaps = self.gaps.iter().filter(|gap| gap.against == "follow_forecast").take(3);
+        let sentence = |gap: &Gap| {
+            let (gain, currency) = (gap.revenue_per_mwh, self.currency);
+            let certainty = match gain.interval {
+                Some(ends) if !ends.contains(0.0) => "which is more than chance explains",
+                _ => "which may be chance",
+            };
+            let risk = following.map_or(f64::NAN, |following| 1.0 + gap.risk_eur.value / following.risk_eur.value);
+            let risk =
+                if risk.is_finite() { format!(", and ran {} times its risk", fixed(risk, 2)) } else { String::new() };
+            let (size, sign) = (fixed(gain.value.abs(), 2), if gain.value < 0.0 { "less" } else { "more" });
+            format!(
+                "{} earned {size} {currency}/MWh {sign} than following the forecast, {certainty}{risk}.",
+                gap.strategy
+            )
+        };
+        gaps.map(sentence).collect::<Vec<_>>().join(" ")
+    }
+
+    fn legends(&self) -> [String; 2] {
+        let currency = self.currency;
+        [
+            format!("Money is in {currency} for each MWh produced, and volumes are shares of the production."),
+            format!(
+                "These measure the revenue less that of perfect foresight, in {currency}: its standard deviation over \
+                 the periods and over the days, its mean in the worst 5% of the periods, and its largest cumulative \
+                 fall."
+            ),
+        ]
+    }
+
+    /// The tables that follow the gaps, each with its title and its legend.
+    fn studies(&self) -> Vec<(&'static str, TextTable, &'static str)> {
+        let parts = |AutoStudy { better_forecast, view_on_prices, optimisation, moving_uncertainty }: &AutoStudy| {
+            let labels = ["Better forecast", "View on prices", "Optimisation", "Moving uncertainty"].map(str::to_owned);
+            gap_table(
+                "Part of auto",
+                labels.into_iter().zip([better_forecast, view_on_prices, optimisation, moving_uncertainty]),
+            )
+        };
+        let row = |point: &FrontierPoint| {
+            let (revenue, risk) = (fixed(point.revenue_per_mwh.value, 2), money(point.risk_eur.value));
+            vec![point.strategy.clone(), point.risk_aversion.to_string(), revenue, risk]
+        };
+        let frontier = TextTable::of(&["Model", "Risk aversion", "Revenue", "Risk"], self.frontier.iter().map(row));
+        let frontier = ("Frontier", frontier, "Each model is solved and traded again at each risk aversion.");
+        let auto = self.auto.iter().map(|study| ("Where the result of auto comes from", parts(study), STUDY_LEGEND));
+        auto.chain((!self.frontier.is_empty()).then_some(frontier)).collect()
+    }
+
     fn headline(&self) -> String {
         let day = |time: jiff::Timestamp| time.strftime("%Y-%m-%d %H:%M");
         format!(
@@ -68,25 +134,7 @@ impl BacktestSummary {
     }
 
     fn gap_table(&self) -> TextTable {
-        let mut table = TextTable::new(["Paired gap", "Revenue", "95% interval", "Earns", "Risk", "95% interval"]);
-        let range = |figure: Figure| figure.interval.map_or("-".to_owned(), interval);
-        for gap @ Gap { revenue_per_mwh: revenue, risk_eur: risk, .. } in &self.gaps {
-            let verdict = match revenue.interval {
-                Some(ends) if ends.low > 0.0 => "more",
-                Some(ends) if ends.high < 0.0 => "less",
-                _ => "unclear",
-            };
-            let risk_change = fixed(risk.value, usize::from(risk.value.abs() < 100.0));
-            table.row([
-                gap_name(gap),
-                fixed(revenue.value, 2),
-                range(*revenue),
-                verdict.to_owned(),
-                risk_change,
-                range(*risk),
-            ]);
-        }
-        table
+        gap_table("Paired gap", self.gaps.iter().map(|gap| (format!("{} - {}", gap.strategy, gap.against), gap)))
     }
 
     fn bootstrap_note(&self) -> String {
@@ -107,17 +155,35 @@ impl BacktestSummary {
     }
 }
 
-fn gap_name(gap: &Gap) -> String {
-    format!("{} - {}", gap.strategy, gap.against)
+fn gap_table<'a>(title: &str, gaps: impl Iterator<Item = (String, &'a Gap)>) -> TextTable {
+    let range = |figure: Figure| figure.interval.map_or("-".to_owned(), interval);
+    let row = |(label, &Gap { revenue_per_mwh: revenue, risk_eur: risk, .. }): (String, &Gap)| {
+        let verdict = match revenue.interval {
+            Some(ends) if ends.low > 0.0 => "more",
+            Some(ends) if ends.high < 0.0 => "less",
+            _ => "unclear",
+        };
+        vec![label, fixed(revenue.value, 2), range(revenue), verdict.to_owned(), money(risk.value), range(risk)]
+    };
+    TextTable::of(&[title, "Revenue", "95% interval", "Earns", "Risk", "95% interval"], gaps.map(row))
 }
 
 impl fmt::Display for BacktestSummary {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        writeln!(out, "{}\n", self.layout.join("\n"))?;
+        writeln!(out, "{}\n\n{}\n", wrap(&self.finding()), wrap(&self.headline()))?;
+        for (measures, legend) in MEASURES.iter().zip(self.legends()) {
+            writeln!(
+                out,
+                "{}{}\n",
+                self.score_table(measures, |measure, figure| (measure.show)(figure.value)),
+                wrap(&legend)
+            )?;
+        }
+        writeln!(out, "{}{}\n", self.gap_table(), wrap(&self.bootstrap_note()))?;
+        self.studies().iter().try_for_each(|(_, table, legend)| writeln!(out, "{table}{}\n", wrap(legend)))?;
+        writeln!(out, "What the scores rest on:")?;
         self.assumptions.iter().try_for_each(|line| writeln!(out, "- {}", wrap(line).replace('\n', "\n  ")))?;
-        let scores = self.score_table(&MEASURES, |measure, figure| (measure.show)(figure.value));
-        writeln!(out, "\n{}\n\n{scores}\n{}\n", self.headline(), wrap(LEGEND))?;
-        writeln!(out, "{}\n{}", self.gap_table(), wrap(&self.bootstrap_note()))
+        writeln!(out, "\n{}", self.layout.join("\n"))
     }
 }
 
@@ -127,25 +193,23 @@ impl Backtest {
         let dates = self.periods[0].moments.len();
         let moments = self.periods.iter().flat_map(|period| period.moments.iter().map(move |moment| (period, moment)));
         let open = moments.enumerate().filter(|(_, (_, moment))| moment.is_open());
-        let rows = || {
-            open.clone()
-                .flat_map(|(place, at)| (0..self.positions_mwh.len()).map(move |strategy| (place, at.1, strategy)))
-        };
+        let rows =
+            || open.clone().flat_map(|(place, at)| (0..self.tracks.len()).map(move |strategy| (place, at.1, strategy)));
         Frame::new()
             .times("delivery", rows().map(|(place, ..)| self.periods[place / dates].start))
             .times("decided", rows().map(|(_, moment, _)| moment.time))
             .text("strategy", rows().map(|(.., strategy)| &self.summary.strategies[strategy].name))
-            .numbers("price", rows().map(|(_, moment, _)| moment.quote.map_or(f64::NAN, |quote| quote.price)))
-            .numbers("position", rows().map(|(place, _, strategy)| self.positions_mwh[strategy][place]))
+            .numbers("price", rows().map(|(_, moment, _)| moment.fill.map_or(f64::NAN, |quote| quote.price)))
+            .numbers("position", rows().map(|(place, _, strategy)| self.tracks[strategy].positions_mwh[place]))
     }
 
     /// Every strategy's account in every period that is scored.
     pub fn periods_frame(&self) -> Frame {
-        let rows = || {
-            self.settled.iter().flat_map(|period| (0..period.accounts.len()).map(move |strategy| (period, strategy)))
+        let rows =
+            || self.scored.iter().flat_map(|period| (0..self.tracks.len()).map(move |strategy| (period, strategy)));
+        let column = |value: fn(&Account) -> f64| {
+            rows().map(move |(period, strategy)| value(&self.tracks[strategy].accounts[period.period]))
         };
-        let column =
-            |value: fn(&Account) -> f64| rows().map(move |(period, strategy)| value(&period.accounts[strategy]));
         Frame::new()
             .times("delivery", rows().map(|(period, _)| self.periods[period.period].start))
             .text("strategy", rows().map(|(_, strategy)| &self.summary.strategies[strategy].name))
@@ -172,29 +236,42 @@ impl Backtest {
 
     fn page(&self) -> Page {
         let (summary, mut page) = (&self.summary, Page::new("Backtest"));
-        page.paragraph(&summary.headline());
+        page.paragraph(&summary.finding()).paragraph(&summary.headline()).warnings(&summary.warnings);
         page.figure(
             "cumulative",
             &self.cumulative_chart(),
             "Each strategy's revenue less that of perfect foresight, added up over time.",
         );
+        page.heading("Scores");
+        for (measures, legend) in MEASURES.iter().zip(summary.legends()) {
+            page.text_table(&summary.score_table(measures, |measure, figure| (measure.show)(figure.value)))
+                .paragraph(&legend);
+        }
+        page.paragraph(BENCHMARK_LEGEND);
+        page.heading("Gaps").text_table(&summary.gap_table()).paragraph(&summary.bootstrap_note());
+        page.figure("gaps", &self.gap_chart(), "With 95% intervals. Above 0, the first strategy earned more.");
+        for (title, table, legend) in summary.studies() {
+            page.heading(title).text_table(&table).paragraph(legend);
+        }
+        if !summary.frontier.is_empty() {
+            page.figure(
+                "frontier",
+                &self.frontier_chart(),
+                "Up and to the left is better. Each line starts at a risk aversion of 0.",
+            );
+        }
         page.heading("What the scores rest on");
         for line in &summary.assumptions {
             page.paragraph(line);
         }
-        page.heading("Scores")
-            .text_table(&summary.score_table(&MEASURES, |measure, figure| (measure.show)(figure.value)));
-        page.paragraph(LEGEND).paragraph(BENCHMARK_LEGEND);
-        page.heading("Gaps").text_table(&summary.gap_table()).paragraph(&summary.bootstrap_note());
-        page.figure("gaps", &self.gap_chart(), "With 95% intervals. Above 0, the first strategy earned more.");
         page.heading("95% intervals of the scores");
-        for measures in MEASURES.chunks(4) {
+        for measures in MEASURES {
             page.text_table(&summary.score_table(measures, |measure, figure| {
                 let shown = |ends: Interval| format!("{} to {}", (measure.show)(ends.low), (measure.show)(ends.high));
                 figure.interval.map_or("-".to_owned(), shown)
             }));
         }
-        page.warnings(&summary.warnings).details("Columns", &summary.layout.join("\n"));
+        page.details("Columns", &summary.layout.join("\n"));
         page
     }
 
@@ -202,15 +279,15 @@ impl Backtest {
         let chart = Chart::new(
             "Cumulative revenue against perfect foresight",
             Axis::time("Delivery (UTC)"),
-            Axis::linear("EUR").including(0.0),
+            Axis::linear(self.summary.currency).including(0.0),
         );
-        let (strategies, last) = (&self.summary.strategies, self.settled.len() - 1);
-        let stride = self.settled.len().div_ceil(LINE_POINTS);
+        let (strategies, last) = (&self.summary.strategies, self.scored.len() - 1);
+        let stride = self.scored.len().div_ceil(LINE_POINTS);
         strategies[..strategies.len() - 1].iter().enumerate().fold(
             chart.wide().horizontal("", 0.0),
             |chart, (strategy, scores)| {
-                let points = self.settled.iter().scan(0.0, |total, period| {
-                    *total += period.excess_eur(strategy);
+                let points = self.scored.iter().scan(0.0, |total, period| {
+                    *total += period.excess_eur(&self.tracks[strategy], &self.tracks);
                     Some((self.periods[period.period].start.as_second() as f64, *total))
                 });
                 let shown = points
@@ -223,12 +300,31 @@ impl Backtest {
         )
     }
 
+    fn frontier_chart(&self) -> Chart {
+        let BacktestSummary { frontier, strategies, currency, .. } = &self.summary;
+        let axes = [format!("Risk ({currency})"), format!("Revenue ({currency}/MWh)")].map(Axis::linear);
+        let [risk, revenue] = axes;
+        let mut chart = Chart::new("Revenue against risk", risk, revenue).wide();
+        // Perfect foresight has no risk, and would squeeze the rest into a corner.
+        for (index, scores) in strategies[..strategies.len() - 1].iter().enumerate() {
+            let own = frontier.iter().filter(|point| point.strategy == scores.name);
+            let line: Vec<(f64, f64)> = own.map(|point| (point.risk_eur.value, point.revenue_per_mwh.value)).collect();
+            if !line.is_empty() {
+                chart = chart.line("", line).colour(Colour::nth(index));
+            }
+            chart = chart
+                .points(&scores.name, [(scores.risk_eur.value, scores.revenue_per_mwh.value)])
+                .colour(Colour::nth(index));
+        }
+        chart
+    }
+
     fn gap_chart(&self) -> Chart {
         let (summary, traders) = (&self.summary, self.summary.strategies.len() - BENCHMARKS.len());
         let chart = Chart::new(
             "Revenue against each benchmark",
             Axis::categories("Benchmark", BENCHMARKS),
-            Axis::linear("EUR/MWh").including(0.0),
+            Axis::linear(format!("{}/MWh", summary.currency)).including(0.0),
         );
         summary.strategies[..traders].iter().enumerate().fold(
             chart.wide().horizontal("", 0.0),

@@ -1,6 +1,11 @@
 //! From accounts to scores, with intervals from a bootstrap over runs of days.
 
-use super::{BENCHMARKS, BacktestSummary, Context, Figure, Gap, Settled, StrategyScores};
+use super::assumptions::open_quotes;
+use super::context::Context;
+use super::lineup::{BENCHMARKS, Lineup};
+use super::replay::Track;
+use super::summary::{AutoStudy, BacktestSummary, Figure, FrontierPoint, Gap, StrategyScores};
+use super::trader::Variant;
 use crate::prices::fit::ENOUGH_DAYS;
 use crate::prices::moments::{Moments, block_days, day_blocks, standard_error};
 use crate::prices::timeline::{Origin, Period};
@@ -8,6 +13,23 @@ use crate::{Interval, Monitor, Result};
 
 /// With fewer days there are no intervals.
 const FEWEST_DAYS: usize = 5;
+/// The expected shortfall is the mean of this share of the periods.
+const WORST_SHARE: f64 = 0.05;
+
+/// A period that is scored.
+#[derive(Clone, Copy, Debug)]
+pub struct Scored {
+    /// Its place among the periods that were traded.
+    pub period: usize,
+    pub production_mwh: f64,
+}
+
+impl Scored {
+    /// A track's revenue less that of perfect foresight, which is the last of `all`.
+    pub fn excess_eur(&self, track: &Track, all: &[Track]) -> f64 {
+        track.accounts[self.period].revenue_eur - all[all.len() - 1].accounts[self.period].revenue_eur
+    }
+}
 
 /// One strategy over a stretch of periods. Stretches join, so a replicate needs only the days' totals.
 #[derive(Clone, Copy, Debug, Default)]
@@ -20,6 +42,11 @@ struct Stretch {
     turnover_mwh: f64,
     /// Of the revenue less that of perfect foresight.
     excess: Moments,
+    /// Of that excess over whole days.
+    daily_excess: Moments,
+    /// Its sum is that of the worst periods' excess, over their share, in a form that adds up: an error in the
+    /// threshold cancels to first order.
+    shortfall_eur: f64,
     /// The highest and the lowest cumulative excess, which starts at 0, and its largest fall.
     peak_eur: f64,
     trough_eur: f64,
@@ -27,9 +54,8 @@ struct Stretch {
 }
 
 impl Stretch {
-    fn of(period: &Settled, strategy: usize) -> Self {
-        let account = period.accounts[strategy];
-        let (excess_eur, mut excess) = (period.excess_eur(strategy), Moments::default());
+    fn of(period: &Scored, track: &Track, excess_eur: f64, threshold_eur: f64) -> Self {
+        let (account, mut excess) = (track.accounts[period.period], Moments::default());
         excess.add(excess_eur, 0.0);
         Self {
             production_mwh: period.production_mwh,
@@ -39,6 +65,8 @@ impl Stretch {
             imbalance_mwh: account.imbalance_mwh,
             turnover_mwh: account.turnover_mwh,
             excess,
+            daily_excess: Moments::default(),
+            shortfall_eur: threshold_eur - (threshold_eur - excess_eur).max(0.0) / WORST_SHARE,
             peak_eur: excess_eur.max(0.0),
             trough_eur: excess_eur.min(0.0),
             drawdown_eur: (-excess_eur).max(0.0),
@@ -52,6 +80,8 @@ impl Stretch {
         self.peak_eur = self.peak_eur.max(reached_eur + later.peak_eur);
         self.trough_eur = self.trough_eur.min(reached_eur + later.trough_eur);
         self.excess.merge(&later.excess);
+        self.daily_excess.merge(&later.daily_excess);
+        self.shortfall_eur += later.shortfall_eur;
         self.production_mwh += later.production_mwh;
         self.revenue_eur += later.revenue_eur;
         self.imbalance_cost_eur += later.imbalance_cost_eur;
@@ -66,30 +96,33 @@ impl Stretch {
     }
 }
 
-impl Settled {
-    /// A strategy's revenue less that of perfect foresight, which is the last.
-    pub fn excess_eur(&self, strategy: usize) -> f64 {
-        self.accounts[strategy].revenue_eur - self.accounts[self.accounts.len() - 1].revenue_eur
-    }
-}
-
-/// The summary without what only the replay knows.
+/// The summary without what only the walk knows.
 pub fn summarise(
     context: &Context,
     periods: &[Period],
-    settled: &[Settled],
-    names: &[String],
+    settled: &[Scored],
+    lineup: &Lineup,
     monitor: &dyn Monitor,
 ) -> Result<BacktestSummary> {
-    let (options, strategies) = (context.options, 0..names.len());
+    let (options, names, strategies) = (context.options, &lineup.names, 0..lineup.names.len());
+    let tracks: Vec<&Track> =
+        lineup.tracks.iter().chain(lineup.companions.iter().map(|companion| &companion.track)).collect();
     let total = |stretches: &mut dyn Iterator<Item = Stretch>| stretches.fold(Stretch::default(), Stretch::then);
-    let of_day = |day: &[Settled]| -> Vec<Stretch> {
-        strategies.clone().map(|strategy| total(&mut day.iter().map(|period| Stretch::of(period, strategy)))).collect()
+    let by_day = |track: &&Track| -> Vec<Stretch> {
+        let excess = |period: &Scored| period.excess_eur(track, &lineup.tracks);
+        let mut sorted: Vec<f64> = settled.iter().map(excess).collect();
+        let threshold = *sorted.select_nth_unstable_by((WORST_SHARE * settled.len() as f64) as usize, f64::total_cmp).1;
+        let of_day = |day: &[Scored]| {
+            let mut whole = total(&mut day.iter().map(|period| Stretch::of(period, track, excess(period), threshold)));
+            whole.daily_excess.add(whole.excess.x, 0.0);
+            whole
+        };
+        settled.chunk_by(|a, b| periods[a.period].day == periods[b.period].day).map(of_day).collect()
     };
-    let days: Vec<Vec<Stretch>> =
-        settled.chunk_by(|a, b| periods[a.period].day == periods[b.period].day).map(of_day).collect();
+    let by_track: Vec<Vec<Stretch>> = tracks.iter().map(by_day).collect();
+    let days = &by_track[0];
     let over = |drawn: &[usize]| -> Vec<Stretch> {
-        strategies.clone().map(|strategy| total(&mut drawn.iter().map(|&day| days[day][strategy]))).collect()
+        by_track.iter().map(|days| total(&mut drawn.iter().map(|&day| days[day]))).collect()
     };
     let whole = over(&(0..days.len()).collect::<Vec<_>>());
     let replicates = if days.len() < FEWEST_DAYS {
@@ -114,18 +147,44 @@ pub fn summarise(
             imbalance_share: own(|all| all.imbalance_mwh / all.production_mwh),
             turnover_share: own(|all| all.turnover_mwh / all.production_mwh),
             risk_eur: own(|all| all.excess.sd_x()),
+            day_risk_eur: own(|all| all.daily_excess.sd_x()),
+            expected_shortfall_eur: own(|all| all.shortfall_eur / all.excess.count),
             drawdown_eur: own(|all| all.drawdown_eur),
-            decisions_outside_range: 0,
+            decisions_outside_range: tracks[strategy].outside,
         }
     };
+    let name = |track: usize| match track.checked_sub(names.len()).map(|index| &lineup.companions[index]) {
+        None => names[track].clone(),
+        Some(companion) => companion.name(&names[companion.model]),
+    };
     let gap = |(first, second): (usize, usize)| Gap {
-        strategy: names[first].clone(),
-        against: names[second].clone(),
+        strategy: name(first),
+        against: name(second),
         revenue_per_mwh: figure(&|all| all[first].revenue_per_mwh() - all[second].revenue_per_mwh()),
         risk_eur: figure(&|all| all[first].excess.sd_x() - all[second].excess.sd_x()),
     };
     let pairs = (0..names.len() - BENCHMARKS.len())
         .flat_map(|first| (first + 1..names.len()).map(move |second| (first, second)));
+    let companions = || lineup.companions.iter().zip(names.len()..);
+    let study = || {
+        let find = |variant: Option<Variant>| companions().find(|(companion, _)| companion.variant == variant);
+        let ((follower, following), (_, neutral)) = (find(None)?, find(Some(Variant::Neutral))?);
+        Some(AutoStudy {
+            better_forecast: gap((following, names.iter().position(|name| name == "follow_forecast")?)),
+            view_on_prices: gap((follower.model, neutral)),
+            optimisation: gap((neutral, following)),
+            moving_uncertainty: gap((follower.model, find(Some(Variant::Scheduled))?.1)),
+        })
+    };
+    let frontier = companions().filter_map(|(companion, track)| {
+        let Some(Variant::RiskAversion(risk_aversion)) = companion.variant else { return None };
+        Some(FrontierPoint {
+            strategy: names[companion.model].clone(),
+            risk_aversion,
+            revenue_per_mwh: figure(&|all| all[track].revenue_per_mwh()),
+            risk_eur: figure(&|all| all[track].excess.sd_x()),
+        })
+    });
     let warning = match days.len() {
         ENOUGH_DAYS.. => None,
         count @ FEWEST_DAYS.. => Some(format!("the intervals rest on {count} days only, and are probably too narrow")),
@@ -143,12 +202,13 @@ pub fn summarise(
         production_mwh: whole[0].production_mwh,
         auction: context.desk.schedule.has_auction,
         leads_hours: context.desk.schedule.leads_hours.clone(),
-        decisions: 0,
-        stand_in_prices: super::assumptions::open_quotes(periods)
-            .filter(|(_, quote)| quote.origin == Origin::StandIn)
-            .count(),
+        decisions: open_quotes(periods).count(),
+        stand_in_prices: open_quotes(periods).filter(|(_, quote)| quote.origin == Origin::StandIn).count(),
         strategies: strategies.clone().map(scores).collect(),
         gaps: pairs.map(gap).collect(),
+        auto: study(),
+        frontier: frontier.collect(),
+        currency: context.sources.prices.currency,
         refits: Vec::new(),
         options: options.clone(),
         warnings: warning.into_iter().collect(),

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use jiff::Timestamp;
 use serde::{Serialize, Serializer};
 
-use super::BacktestOptions;
+use super::options::BacktestOptions;
 use crate::Interval;
 
 /// The scores of a backtest. It displays as text. Figures per MWh are per MWh that the plant could produce.
@@ -43,6 +43,14 @@ pub struct BacktestSummary {
     pub strategies: Vec<StrategyScores>,
     /// Each model and own strategy against every strategy after it.
     pub gaps: Vec<Gap>,
+    /// Where the result of `auto` comes from, if it traded.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub auto: Option<AutoStudy>,
+    /// Each model at rising risk aversions, if the frontier was asked for.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub frontier: Vec<FrontierPoint>,
+    /// The currency of the prices. Fields whose names end in `_eur` are in it.
+    pub currency: &'static str,
     /// In the order of time.
     pub refits: Vec<Refit>,
     /// The settings of this backtest.
@@ -88,6 +96,10 @@ pub struct StrategyScores {
     pub turnover_share: Figure,
     /// The standard deviation over the periods of its revenue less that of perfect foresight.
     pub risk_eur: Figure,
+    /// The same over whole days, in which the periods' risks add up.
+    pub day_risk_eur: Figure,
+    /// The mean of that difference in its worst 5% of the periods. Higher is better.
+    pub expected_shortfall_eur: Figure,
     /// The largest fall of its cumulative revenue less that of perfect foresight.
     pub drawdown_eur: Figure,
     /// How many of its decisions were in states that its policy was not learned on.
@@ -105,6 +117,34 @@ pub struct Gap {
     /// In EUR/MWh.
     pub revenue_per_mwh: Figure,
     /// In [`StrategyScores::risk_eur`].
+    pub risk_eur: Figure,
+}
+
+/// The gain of `auto` over `follow_forecast` as three parts that add up, and the worth of its moving uncertainty.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct AutoStudy {
+    /// Following its own forecast, against following the issued one.
+    pub better_forecast: Gap,
+    /// The strategy, against itself with no drift, no expected spread and equal penalties.
+    pub view_on_prices: Gap,
+    /// That strategy without a view, against following its own forecast.
+    pub optimisation: Gap,
+    /// The strategy, against itself with an uncertainty that shrinks on a fixed schedule: model A against model B.
+    pub moving_uncertainty: Gap,
+}
+
+/// One model at one risk aversion.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct FrontierPoint {
+    /// The model's name.
+    pub strategy: String,
+    /// Per unit of the currency.
+    pub risk_aversion: f64,
+    /// As in [`StrategyScores`].
+    pub revenue_per_mwh: Figure,
+    /// As in [`StrategyScores`].
     pub risk_eur: Figure,
 }
 

@@ -12,6 +12,8 @@ use crate::monitor::checkpoint;
 use crate::numerics::bootstrap::Bootstrap;
 use crate::{Convergence, Error, Interval, Monitor, Result};
 
+pub(crate) const NO_SPEED: &str = "one lead says nothing about the speed, so a scenario must give its own `speed`";
+
 /// How close to the best summed log likelihood a search must expect to be before its last step.
 const TOLERANCE: f64 = 1e-6;
 /// A replicate lies about 1.5 from the full fit on this scale, and the last step closes most of what is left.
@@ -254,7 +256,7 @@ impl Problem<'_> {
             );
         }
         if best.speeds.is_empty() {
-            warnings.push("one lead says nothing about the speed, so a scenario must give its own `speed`".to_owned());
+            warnings.push(NO_SPEED.to_owned());
         }
         warnings.extend(best.speeds.iter().flat_map(|step| step.warnings(self.speed_from)));
         warnings

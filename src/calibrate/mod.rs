@@ -31,6 +31,7 @@ use crate::history::raw;
 pub use crate::history::{
     History, HistoryCounts, HistoryOptions, HistoryReading, LeadRule, RawForecast, Record, read_history,
 };
+pub(crate) use fit::NO_SPEED;
 pub use fit::{Fit, FitOptions, LeadFit, LeadIntervals, fit};
 pub(crate) use model::uncertainty_of_spread;
 pub use model::{Coefficients, FittedModel, ForecastState};

@@ -9,11 +9,13 @@ mod console;
 mod correct;
 mod day;
 mod decide;
+mod desk_options;
 mod fit_market;
 mod flags;
 mod history_options;
 mod inspect;
 mod market_data;
+mod orders;
 mod out_path;
 mod reproduce;
 mod run;
@@ -64,6 +66,7 @@ enum Command {
     Simulate(simulate::Arguments),
     FitMarket(fit_market::Arguments),
     Backtest(Box<backtest::Arguments>),
+    Orders(Box<orders::Arguments>),
     Correct(correct::Arguments),
     Scenarios(scenarios::Arguments),
     SimulateFarms(simulate_farms::Arguments),
@@ -84,6 +87,7 @@ fn dispatch(command: Command, console: &Console) -> Result<()> {
         Command::Day(arguments) => day::run(arguments, console),
         Command::FitMarket(arguments) => fit_market::run(arguments, console),
         Command::Backtest(arguments) => backtest::run(*arguments, console),
+        Command::Orders(arguments) => orders::run(*arguments, console),
         Command::Completions(arguments) => completions::run(&arguments, Arguments::command(), console),
         Command::Inspect(arguments) => inspect::run(arguments, console),
         Command::Correct(arguments) => correct::run(arguments, console),

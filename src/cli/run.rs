@@ -32,6 +32,9 @@ pub struct Arguments {
     /// Learn again on N other seeds, and report the spread
     #[arg(long, value_name = "N", default_value_t = 0)]
     repeats: usize,
+    /// Solve for a ladder of risk aversions too, and plot profit against risk
+    #[arg(long)]
+    frontier: bool,
 }
 
 pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
@@ -44,7 +47,7 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
     let scenario = draft.check()?;
     scenario.notes().iter().for_each(|note| console.note(note));
     let mut options = RunOptions::default();
-    (options.audit, options.repeats) = (arguments.audit, arguments.repeats);
+    (options.audit, options.repeats, options.frontier) = (arguments.audit, arguments.repeats, arguments.frontier);
     windbid::data::check_writable(&arguments.out)?;
     let run = scenario.run(&options, console)?;
     run.save(&arguments.out)?;

@@ -18,6 +18,13 @@ pub struct Allowed {
 }
 
 impl Allowed {
+    /// For a key whose range is checked where its typed value is put to use.
+    pub const FINITE: Self = Self::within(f64::MAX);
+    pub const PRICE: Self = Self::within(1e6);
+    pub const DEVIATION: Self = Self::between(0.0, 1e6);
+    pub const COST: Self = Self::between(0.0, 1e9);
+    pub const CORRELATION: Self = Self::within(1.0);
+
     pub const fn between(low: f64, high: f64) -> Self {
         Self { low, high, includes_low: true }
     }
@@ -26,13 +33,24 @@ impl Allowed {
         Self { low: 0.0, high, includes_low: false }
     }
 
+    pub fn counts(range: RangeInclusive<u64>) -> Self {
+        Self::between(*range.start() as f64, *range.end() as f64)
+    }
+
     pub const fn within(magnitude: f64) -> Self {
         Self::between(-magnitude, magnitude)
     }
 
+    pub fn contains(self, number: f64) -> bool {
+        number <= self.high && (number > self.low || self.includes_low && number == self.low)
+    }
+
+    pub fn check(self, name: &'static str, number: f64) -> Result<()> {
+        if self.contains(number) { Ok(()) } else { Err(Error::not_allowed(name, format!("a number {self}"))) }
+    }
+
     fn accept(self, value: &Value) -> Option<f64> {
-        let number = number(value)?;
-        (number <= self.high && (number > self.low || self.includes_low && number == self.low)).then_some(number)
+        number(value).filter(|&number| self.contains(number))
     }
 }
 
@@ -40,7 +58,11 @@ impl fmt::Display for Allowed {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let short = |x: f64| if x != 0.0 && !(1e-4..1e5).contains(&x.abs()) { format!("{x:e}") } else { x.to_string() };
         let (low, high) = (short(self.low), short(self.high));
-        if self.includes_low {
+        if self.high == f64::MAX {
+            out.write_str("of finite size")
+        } else if self.high.is_infinite() {
+            write!(out, "of {low} or more")
+        } else if self.includes_low {
             write!(out, "from {low} to {high}")
         } else {
             write!(out, "above {low} and at most {high}")
@@ -92,11 +114,21 @@ impl<'a> Keys<'a> {
     pub fn error(&self, key: &str, complaint: impl fmt::Display) -> Error {
         let path = format!("{}{key}", self.prefix);
         let place = self.document.locate(&path);
-        let shown = self.raw(key).filter(|value| !value.is_table()).map(Value::to_string);
+        let mut parts = key.split('.');
+        let nested = || parts.next().and_then(|first| parts.try_fold(self.raw(first)?, Value::get));
+        let shown = self.raw(key).or_else(nested).filter(|value| !value.is_table()).map(Value::to_string);
         match shown.filter(|text| text.len() <= 120) {
             Some(value) => Error::input(format!("{place}: {path} = {value} {complaint}")),
             None => Error::input(format!("{place}: {path} {complaint}")),
         }
+    }
+
+    /// Gives the refusal of a typed setting the place of its key, which is named from this table on.
+    pub fn locate<T>(&self, checked: Result<T>) -> Result<T> {
+        checked.map_err(|cause| match cause {
+            Error::Setting { name, complaint } => self.error(name, complaint),
+            other => other,
+        })
     }
 
     /// Refuses any other key. Call it first, so that a misspelt key is not reported as a missing one.
@@ -158,12 +190,12 @@ impl<'a> Keys<'a> {
     }
 
     /// One number for all trading dates, or a list with one for each.
-    pub fn by_date(&mut self, key: &str, allowed: Allowed, dates: usize, default: Option<f64>) -> Result<Vec<f64>> {
+    pub fn by_date(&mut self, key: &str, dates: usize, default: Option<f64>) -> Result<Vec<f64>> {
         if !self.raw(key).is_some_and(Value::is_array) {
-            return Ok(vec![self.number(key, allowed, default)?; dates]);
+            return Ok(vec![self.number(key, Allowed::FINITE, default)?]);
         }
-        let expected = format!("a number {allowed}, or a list of {dates} such numbers, one for each trading hour");
-        self.read(key, None, expected, |value| list(value, allowed).filter(|numbers| numbers.len() == dates))
+        let expected = format!("a number, or a list of {dates} such numbers, one for each trading hour");
+        self.read(key, None, expected, |value| list(value, Allowed::FINITE).filter(|numbers| numbers.len() == dates))
     }
 
     pub fn flag(&mut self, key: &str, default: bool) -> Result<bool> {

@@ -11,10 +11,14 @@ use serde::{Deserialize, Serialize};
 
 use crate::data::{Frame, StagedFiles, Table};
 use crate::monitor::{Quiet, checkpoint};
-use crate::{Monitor, Result, ScenarioDraft};
+use crate::solver::Task;
+use crate::solver::policy::Neighbour;
+use crate::{Error, Monitor, Policy, Result, Scenario, ScenarioDraft};
 use rows::Rows;
 
-/// So many periods are solved side by side, which bounds the memory.
+/// Up to so many periods are solved one by one, which is then no slower.
+const FEW_PERIODS: usize = 3;
+/// Periods that are solved one by one are taken so many at a time, which bounds the memory.
 const PERIODS_AT_ONCE: usize = 4;
 
 /// The settings of [`solve_day`].
@@ -81,9 +85,10 @@ impl Day {
     }
 }
 
-/// Solves the scenario once for each row of a table with `time`, `forecast` and `price`, and optionally
+/// Solves the scenario for each row of a table with `time`, `forecast` and `price`, and optionally
 /// `uncertainty` or `spread`, and `initial_position`.
 ///
+/// The periods share one solve of the later dates, where the model allows it, and each has its own first date.
 /// Every row is checked before any is solved. The files appear together, once all periods are solved.
 pub fn solve_day(
     scenario: &ScenarioDraft,
@@ -95,22 +100,42 @@ pub fn solve_day(
     let model = whole.named_model(options.model.as_deref().unwrap_or(whole.world()))?.name.clone();
     let mut warnings = whole.warnings.clone();
     let rows = Rows::read(periods, scenario, &whole, &model, &mut warnings)?;
-    rows.order.iter().try_for_each(|&row| rows.scenario(row).map(drop))?;
+    let scenarios: Vec<Scenario> = rows.order.iter().map(|&row| rows.scenario(row)).collect::<Result<_>>()?;
     warnings.splice(0..0, periods.warnings());
+    let task = |scenario| Scenario::named_model(scenario, &model).map(|named| scenario.task(named));
+    let tasks: Vec<Task> = scenarios.iter().map(task).collect::<Result<_>>()?;
 
-    let (mut files, mut plans) = (StagedFiles::default(), Vec::new());
-    for group in rows.order.chunks(PERIODS_AT_ONCE) {
-        checkpoint(monitor, "solving the periods", plans.len(), rows.order.len())?;
-        let solve = |&row: &usize| rows.scenario(row)?.solve(&model, &Quiet(monitor));
-        for (&row, policy) in group.iter().zip(group.par_iter().map(solve).collect::<Vec<_>>()) {
-            let policy = policy?;
-            let plan = rows.plan(row, &policy, whole.problem.lead_hours(0));
-            if let Some(folder) = &options.out {
-                files.add(&folder.join(&plan.policy), |out| policy.write(out))?;
+    let (mut files, mut plans, mut doubts, mut shared) = (StagedFiles::default(), Vec::new(), Vec::new(), None);
+    let mut keep = |policy: Policy, shares: bool| {
+        let plan = rows.plan(rows.order[plans.len()], &policy, whole.problem.lead_hours(0));
+        if let Some(folder) = &options.out {
+            let mut bytes = Vec::new();
+            policy.write_beside(shared.as_ref(), &mut bytes).map_err(|cause| Error::write(folder, cause))?;
+            shared = shared.take().or_else(|| shares.then(|| Neighbour::new(&plan.policy, &bytes)));
+            files.add(&folder.join(&plan.policy), |out| out.write_all(&bytes))?;
+        }
+        // The first period with a warning stands for all.
+        if doubts.is_empty() {
+            doubts.extend(
+                policy.warnings().iter().map(|doubt| format!("for {} and perhaps later periods, {doubt}", plan.time)),
+            );
+        }
+        plans.push(plan);
+        Ok::<(), Error>(())
+    };
+    // A range of first states is a promise that each period's own policy has to keep.
+    let may_share = tasks.len() > FEW_PERIODS && tasks[0].settings.start.is_empty();
+    match may_share.then(|| Task::solve_together(&tasks, monitor)).transpose()?.flatten() {
+        Some(policies) => policies.into_iter().try_for_each(|policy| keep(policy, true))?,
+        None => {
+            for (index, group) in tasks.chunks(PERIODS_AT_ONCE).enumerate() {
+                checkpoint(monitor, "solving the periods", index * PERIODS_AT_ONCE, tasks.len())?;
+                let solved: Vec<Result<Policy>> = group.par_iter().map(|task| task.solve(&Quiet(monitor))).collect();
+                solved.into_iter().try_for_each(|policy| keep(policy?, false))?;
             }
-            plans.push(plan);
         }
     }
+    warnings.append(&mut doubts);
     let day = Day { model, periods: plans, warnings };
     if let Some(folder) = &options.out {
         day.to_frame().stage(&mut files, &folder.join("trades.csv"))?;

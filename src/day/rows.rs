@@ -35,8 +35,8 @@ impl<'a> Rows<'a> {
         model: &'a str,
         warnings: &mut Vec<String>,
     ) -> Result<Self> {
-        let mut found = Surveyed::one(table, Purpose::Day, Some(whole.forecasts_power()))?;
-        let (time_column, period_hours) = (found.time_column(), whole.period_hours());
+        let mut found = Surveyed::one(table, Purpose::Day, Some(whole.problem.plant.forecasts_power()))?;
+        let (time_column, period_hours) = (found.time_column(), whole.problem.plant.period_hours());
         let present = |(row, time): (usize, Option<Timestamp>)| {
             time.ok_or_else(|| time_column.error(row, "is missing, but every period needs a time"))
         };
@@ -48,12 +48,11 @@ impl<'a> Rows<'a> {
 
         found.meter.row_hours.fill(0.0);
         found.meter.assumed_hours = Some(period_hours);
-        let (forecast_column, raw) = found.one_forecast_a_row(whole.forecasts_power())?;
+        let (forecast_column, raw) = found.one_forecast_a_row(whole.problem.plant.forecasts_power())?;
         let forecasts: Vec<f64> = raw.iter().map(RawForecast::mean).collect();
-        if let Some(row) = forecasts.iter().position(|&forecast| whole.is_beyond_plant(forecast)) {
-            return Err(
-                forecast_column.error(row, format!("is far above the plant's capacity of {} MW", whole.capacity_mw()))
-            );
+        if let Some(row) = forecasts.iter().position(|&forecast| whole.problem.plant.is_exceeded_by(forecast)) {
+            return Err(forecast_column
+                .error(row, format!("is far above the plant's capacity of {} MW", whole.problem.plant.capacity_mw)));
         }
         let in_mwh = |column: Column| Ok(energy_mwh(&column, column.complete_numbers()?, period_hours));
         let held_mwh: Option<Result<_>> = found.roles.get(Role::InitialPosition).map(in_mwh);

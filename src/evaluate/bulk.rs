@@ -4,8 +4,15 @@
 //! tens of thousands of states together. Its positions do not depend on those held, so they can be worked out
 //! before the blocks are played, each date's from that date's states alone.
 
-use super::{BlockSize, Strategy};
+use super::strategy::{Known, Opening, Strategy};
+use crate::Result;
 use crate::paths::{Dynamics, Sampling};
+
+/// A block of paths by its number.
+pub(super) struct BlockSize {
+    pub index: usize,
+    pub paths: usize,
+}
 
 /// Positions by strategy, then date, then path. A strategy that decides as it plays has no dates.
 #[derive(Default)]
@@ -19,15 +26,15 @@ impl Bulk {
     pub(super) fn decide(
         &mut self,
         world: &Dynamics,
-        strategies: &[Strategy],
+        strategies: &[&dyn Strategy],
         sampling: &Sampling,
         blocks: &[BlockSize],
-    ) {
+    ) -> Result<()> {
         if !strategies.iter().any(|strategy| strategy.prefers_bulk()) {
-            return;
+            return Ok(());
         }
         let dates = world.problem.dates.len();
-        self.states.resize(dates, vec![Vec::new(); world.variables.len()]);
+        self.states.resize(dates, vec![Vec::new(); world.space.variables.len()]);
         self.states.iter_mut().flatten().for_each(Vec::clear);
         let mut block = world.start(sampling, 0, 0);
         for &BlockSize { index, paths } in blocks {
@@ -44,9 +51,12 @@ impl Bulk {
             by_date.resize(dates, Vec::new());
             for (date, (state, positions)) in self.states.iter().zip(by_date).enumerate().skip(1) {
                 positions.resize(state[0].len(), 0.0);
-                strategy.wanted(world, date, state, &[], positions);
+                let opening = Opening::default();
+                strategy
+                    .positions(&Known::new(world.problem, date, &world.space.variables, state, &opening), positions)?;
             }
         }
+        Ok(())
     }
 
     /// A strategy's positions from one path on, if they were decided here.

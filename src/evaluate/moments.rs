@@ -49,9 +49,54 @@ impl Moments {
         };
         (weights.iter().map(row).sum::<f64>().max(0.0) / (self.count * (self.count - 1.0))).sqrt()
     }
+}
 
-    pub fn mean(&self, column: usize) -> Estimate {
-        Estimate::new(self.means[column], self.std_error(&[(column, 1.0)]))
+/// The mean and the standard deviation of one column, from the powers of its distances to a value near them.
+#[derive(Clone, Debug)]
+pub struct Spread {
+    centre: f64,
+    /// The sums of the powers 0 to 4.
+    sums: [f64; 5],
+}
+
+impl Spread {
+    pub fn around(centre: f64) -> Self {
+        Self { centre, sums: [0.0; 5] }
+    }
+
+    pub fn add(&mut self, values: &[f64]) {
+        vector::add_scaled(&mut self.sums, 1.0, &power_sums(values, self.centre));
+    }
+
+    pub fn merge(&mut self, other: &Self) {
+        vector::add_scaled(&mut self.sums, 1.0, &other.sums);
+    }
+
+    /// The mean's distance from the centre, the variance and the fourth central moment.
+    fn central(&self) -> [f64; 3] {
+        let [_, m1, m2, m3, m4] = self.sums.map(|sum| sum / self.sums[0]);
+        [m1, (m2 - m1 * m1).max(0.0), m4 - 4.0 * m1 * m3 + 6.0 * m1 * m1 * m2 - 3.0 * m1.powi(4)]
+    }
+
+    pub fn mean(&self) -> Estimate {
+        let [offset, variance, _] = self.central();
+        Estimate::new(self.centre + offset, (variance / (self.sums[0] - 1.0)).sqrt())
+    }
+
+    pub fn sd(&self) -> Estimate {
+        let [_, variance, fourth] = self.central();
+        let squared_error = (fourth - variance * variance) / (4.0 * variance * self.sums[0]);
+        Estimate::new(variance.sqrt(), if variance > 0.0 { squared_error.max(0.0).sqrt() } else { 0.0 })
+    }
+}
+
+vectorised! {
+    fn power_sums(values: &[f64], centre: f64) -> [f64; 5] {
+        let first = vector::sum_of(values, values, |value, _| value - centre);
+        let second = vector::sum_of(values, values, |a, b| (a - centre) * (b - centre));
+        let third = vector::sum_of(values, values, |a, b| (a - centre) * (a - centre) * (b - centre));
+        let fourth = vector::sum_of(values, values, |a, b| ((a - centre) * (b - centre)).powi(2));
+        [values.len() as f64, first, second, third, fourth]
     }
 }
 

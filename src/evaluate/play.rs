@@ -1,140 +1,108 @@
 //! Strategies trading along one block of paths. Each decides before the step that it is exposed to is drawn.
 
-use super::Strategy;
 use super::bulk::Bulk;
-use crate::market::settlement::Settlement;
-use crate::market::trading::TradingRules;
-use crate::numerics::vector::vectorised;
+use super::ledger::{Deliveries, Ledger};
+use super::strategy::{Known, Opening, Strategy};
+use crate::Result;
 use crate::paths::{Block, Dynamics, Sampling};
-
-/// One strategy's account on each path.
-#[derive(Clone, Default)]
-pub struct Ledger {
-    pub position_mwh: Vec<f64>,
-    /// Sales and trading gains, before costs and penalties.
-    pub gross_profit_eur: Vec<f64>,
-    pub profit_eur: Vec<f64>,
-    /// The size of the difference between the energy sold and delivered.
-    pub imbalance_mwh: Vec<f64>,
-    /// How many decisions ended at a position limit.
-    pub at_limit: u64,
-}
-
-impl Ledger {
-    /// Opens an account on each of so many paths, in the memory of earlier ones.
-    pub fn open(&mut self, position_mwh: f64, paths: usize) {
-        let totals = [&mut self.gross_profit_eur, &mut self.profit_eur, &mut self.imbalance_mwh];
-        for (column, value) in totals.into_iter().zip([0.0; 3]).chain([(&mut self.position_mwh, position_mwh)]) {
-            column.clear();
-            column.resize(paths, value);
-        }
-        self.at_limit = 0;
-    }
-}
 
 pub struct Player<'a> {
     world: &'a Dynamics<'a>,
-    strategies: &'a [Strategy<'a>],
+    strategies: &'a [&'a dyn Strategy],
     pub block: Block,
     pub ledgers: Vec<Ledger>,
+    opening: Opening,
     wanted_mwh: Vec<f64>,
+    deliveries: Deliveries,
 }
 
 impl<'a> Player<'a> {
     pub fn new(
         world: &'a Dynamics,
-        strategies: &'a [Strategy],
+        strategies: &'a [&'a dyn Strategy],
         sampling: &Sampling,
         index: usize,
         paths: usize,
     ) -> Self {
-        let (block, ledgers) = (world.start(sampling, index, 0), vec![Ledger::default(); strategies.len()]);
-        let mut player = Self { world, strategies, block, ledgers, wanted_mwh: Vec::new() };
+        let mut player = Self {
+            world,
+            strategies,
+            block: world.start(sampling, index, 0),
+            ledgers: vec![Ledger::default(); strategies.len()],
+            opening: Opening::default(),
+            wanted_mwh: Vec::new(),
+            deliveries: Deliveries::default(),
+        };
         player.restart(sampling, index, paths);
         player
     }
 
-    /// Moves on to another block, in the same memory.
+    /// Moves on to another block, in the same memory. All its paths start from the world's own first state.
     pub fn restart(&mut self, sampling: &Sampling, index: usize, paths: usize) {
+        let (market, space) = (&self.world.problem.market, &self.world.space);
         self.world.restart(&mut self.block, sampling, index, paths);
         self.wanted_mwh.resize(paths, 0.0);
-        self.ledgers.iter_mut().for_each(|ledger| ledger.open(self.world.problem.initial_position_mwh, paths));
+        self.opening.price.clone_from(&self.block.state[space.price]);
+        self.opening.forecast.clone_from(&self.block.state[space.forecast]);
+        self.ledgers.iter_mut().for_each(|ledger| ledger.open(market.initial_position, market.price, paths));
     }
 
-    pub fn trade_and_step(&mut self, date: usize) {
-        self.trade_then(date, &Bulk::default(), 0, |world, block| world.step(date, block));
+    pub fn trade_and_step(&mut self, date: usize) -> Result<()> {
+        self.trade(date, &Bulk::default(), 0)?;
+        self.world.step(date, &mut self.block);
+        Ok(())
     }
 
     /// See [`Dynamics::follow`].
-    pub fn trade_and_follow(&mut self, date: usize, wind: &[f64], forecast: &[f64]) {
-        self.trade_then(date, &Bulk::default(), 0, |world, block| world.follow(date, block, wind, forecast));
+    pub fn trade_and_follow(&mut self, date: usize, wind: &[f64], forecast: &[f64]) -> Result<()> {
+        self.trade(date, &Bulk::default(), 0)?;
+        self.world.follow(date, &mut self.block, wind, forecast);
+        Ok(())
     }
 
-    fn trade_then(&mut self, date: usize, bulk: &Bulk, first_path: usize, step: impl FnOnce(&Dynamics, &mut Block)) {
+    fn trade(&mut self, date: usize, bulk: &Bulk, first_path: usize) -> Result<()> {
+        let (problem, rules) = (self.world.problem, self.world.problem.dates[date].rules);
+        let mut known = Known::new(problem, date, &self.world.space.variables, &self.block.state, &self.opening);
+        known.is_alike = date == 0;
+        let expected_mwh =
+            rules.balance_band_mwh.map_or(Vec::new(), |_| self.world.expected_production_mwh(&self.block));
         for (index, (strategy, ledger)) in self.strategies.iter().zip(&mut self.ledgers).enumerate() {
-            let wanted = bulk.positions(index, date, first_path).unwrap_or_else(|| {
-                strategy.wanted(self.world, date, &self.block.state, &ledger.position_mwh, &mut self.wanted_mwh);
-                &self.wanted_mwh
-            });
-            trade(self.world.problem.dates[date].rules, wanted, ledger);
+            match bulk.positions(index, date, first_path) {
+                Some(decided) => self.wanted_mwh.copy_from_slice(&decided[..known.price.len()]),
+                None => strategy.positions(&known.holding(&ledger.position_mwh), &mut self.wanted_mwh)?,
+            }
+            ledger.trade(strategy.name(), rules, &mut self.wanted_mwh, &expected_mwh, known.price)?;
         }
-        step(self.world, &mut self.block);
-        self.ledgers.iter_mut().for_each(|ledger| mark_to_market(&self.block.price_move, ledger));
+        Ok(())
     }
 
     /// Trades on every date and settles. In `bulk`, this block starts at `first_path`.
-    pub(super) fn play(&mut self, bulk: &Bulk, first_path: usize) -> &[Ledger] {
+    pub(super) fn play(&mut self, bulk: &Bulk, first_path: usize) -> Result<&[Ledger]> {
         for date in 0..self.world.problem.dates.len() {
-            self.trade_then(date, bulk, first_path, |world, block| world.step(date, block));
+            self.trade(date, bulk, first_path)?;
+            self.world.step(date, &mut self.block);
         }
-        self.settle()
+        Ok(self.settle())
     }
 
     pub fn settle(&mut self) -> &[Ledger] {
-        self.ledgers.iter_mut().for_each(|ledger| settle(self.world.problem.settlement, &self.block, ledger));
+        let (problem, block, real) = (self.world.problem, &self.block, &mut self.deliveries);
+        let (expected, paths) = (problem.market.settlement.expected(), block.production_mwh.len());
+        real.production_mwh.clone_from(&block.production_mwh);
+        real.first_price.clone_from(&self.opening.price);
+        real.last_price.clone_from(&block.state[self.world.space.price]);
+        real.spread.clear();
+        real.spread.extend(block.spread_surprise.iter().map(|surprise| expected.spread + surprise));
+        real.penalty_short.resize(paths, expected.penalty_short);
+        real.penalty_long.resize(paths, expected.penalty_long);
+        real.impact = expected.impact;
+        real.wanted_surplus_mwh.resize(paths, f64::INFINITY);
+        if problem.plant.curtailment {
+            for (wanted, &price) in real.wanted_surplus_mwh.iter_mut().zip(&real.last_price) {
+                *wanted = expected.wanted_surplus_mwh(price);
+            }
+        }
+        self.ledgers.iter_mut().for_each(|ledger| ledger.settle(real));
         &self.ledgers
-    }
-}
-
-vectorised! {
-    /// Until settlement, the profit column holds only the costs.
-    fn trade(rules: TradingRules, wanted_mwh: &[f64], ledger: &mut Ledger) {
-        let ([low, high], mut at_limit) = (rules.position_limits_mwh, 0);
-        for ((held, profit), &wanted) in ledger.position_mwh.iter_mut().zip(&mut ledger.profit_eur).zip(wanted_mwh) {
-            let position = rules.nearest_allowed(wanted, *held);
-            *profit -= rules.cost_eur(position - *held);
-            *held = position;
-            at_limit += u64::from(position <= low) | u64::from(position >= high);
-        }
-        ledger.at_limit += at_limit;
-    }
-}
-
-vectorised! {
-    fn mark_to_market(price_move: &[f64], ledger: &mut Ledger) {
-        for ((gross, position), change) in ledger.gross_profit_eur.iter_mut().zip(&ledger.position_mwh).zip(price_move)
-        {
-            *gross -= position * change;
-        }
-    }
-}
-
-vectorised! {
-    fn settle(settlement: Settlement, block: &Block, ledger: &mut Ledger) {
-        let paths = ledger.position_mwh.len();
-        let (price, spread, production) =
-            (&block.state[0][..paths], &block.imbalance_spread[..paths], &block.production_mwh[..paths]);
-        let (gross, profit, imbalance) = (
-            &mut ledger.gross_profit_eur[..paths],
-            &mut ledger.profit_eur[..paths],
-            &mut ledger.imbalance_mwh[..paths],
-        );
-        for (path, &position) in ledger.position_mwh.iter().enumerate() {
-            let delivered = settlement.delivered_mwh(production[path], position, price[path] + spread[path]);
-            let surplus = delivered - position;
-            gross[path] += delivered * price[path];
-            profit[path] += gross[path] + surplus * spread[path] - settlement.penalty_eur(surplus);
-            imbalance[path] = surplus.abs();
-        }
     }
 }

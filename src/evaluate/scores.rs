@@ -1,10 +1,10 @@
 //! The running statistics of all strategies, and the estimates that follow from them.
 
-use super::moments::Moments;
-use super::play::Ledger;
+use super::ledger::Ledger;
+use super::moments::{Moments, Spread};
 use super::tail::Tail;
 use crate::Estimate;
-use crate::market::Problem;
+use crate::market::{Problem, RiskOn};
 use crate::numerics::utility;
 use crate::numerics::vector::{self, vectorised};
 
@@ -19,6 +19,8 @@ pub enum Measure {
 #[derive(Clone, Debug)]
 pub struct Scores {
     aversion: f64,
+    /// The result that the utility is of.
+    judged: fn(&Ledger) -> &[f64],
     dates: f64,
     gross_profit: Moments,
     profit: Moments,
@@ -26,24 +28,32 @@ pub struct Scores {
     utility: Moments,
     /// Each strategy's lowest profit so far.
     worst: Vec<f64>,
-    imbalance: Vec<Moments>,
+    imbalance: Vec<Spread>,
+    /// Of the result that is judged.
+    risk: Vec<Spread>,
     pub tails: Vec<Tail>,
     at_limit: Vec<u64>,
 }
 
 impl Scores {
-    /// Scores of no paths. `pilot_profits` has a sample for each strategy.
-    pub(super) fn empty(problem: &Problem, pilot_profits: &[Vec<f64>]) -> Self {
-        let count = pilot_profits.len();
+    /// Scores of no paths. `pilot` has a sample of each strategy's profits.
+    pub(super) fn empty(problem: &Problem, pilot: &[Ledger]) -> Self {
+        let count = pilot.len();
+        let judged: fn(&Ledger) -> &[f64] = match problem.trader.risk_on {
+            RiskOn::Revenue => |ledger| &ledger.profit_eur,
+            RiskOn::Trading => |ledger| &ledger.trading_profit_eur,
+        };
         Self {
-            aversion: utility::positive_aversion(problem.risk_aversion_per_eur),
+            aversion: utility::positive_aversion(problem.trader.risk_aversion),
+            judged,
             dates: problem.dates.len() as f64,
             gross_profit: Moments::empty(count),
             profit: Moments::empty(count),
             utility: Moments::empty(count),
-            worst: pilot_profits.iter().map(|profits| vector::range(profits).0).collect(),
-            imbalance: vec![Moments::empty(1); count],
-            tails: pilot_profits.iter().map(|profits| Tail::around(profits)).collect(),
+            worst: pilot.iter().map(|sample| vector::range(judged(sample)).0).collect(),
+            imbalance: vec![Spread::around(0.0); count],
+            risk: pilot.iter().map(|sample| Spread::around(Estimate::mean_of(judged(sample)).value)).collect(),
+            tails: pilot.iter().map(|sample| Tail::around(&sample.profit_eur)).collect(),
             at_limit: vec![0; count],
         }
     }
@@ -54,10 +64,11 @@ impl Scores {
         self.profit.merge(&moments(|ledger| &ledger.profit_eur));
         let mut utilities = Vec::new();
         for (strategy, ledger) in ledgers.iter().enumerate() {
-            let (worst, values) = utilities_of(&ledger.profit_eur, self.worst[strategy], self.aversion);
+            let (worst, values) = utilities_of((self.judged)(ledger), self.worst[strategy], self.aversion);
             self.lower_worst(strategy, worst);
             utilities.push(values);
-            self.imbalance[strategy].merge(&Moments::of(&[&ledger.imbalance_mwh]));
+            self.imbalance[strategy].add(&ledger.imbalance_mwh);
+            self.risk[strategy].add((self.judged)(ledger));
             self.tails[strategy].add(&ledger.profit_eur);
             self.at_limit[strategy] += ledger.at_limit;
         }
@@ -78,6 +89,7 @@ impl Scores {
             self.lower_worst(strategy, other.worst[strategy]);
             other.lower_worst(strategy, self.worst[strategy]);
             self.imbalance[strategy].merge(&other.imbalance[strategy]);
+            self.risk[strategy].merge(&other.risk[strategy]);
             self.tails[strategy].merge(&other.tails[strategy]);
             self.at_limit[strategy] += other.at_limit[strategy];
         }
@@ -136,7 +148,12 @@ impl Scores {
     }
 
     pub fn imbalance_mwh(&self, strategy: usize) -> Estimate {
-        self.imbalance[strategy].mean(0)
+        self.imbalance[strategy].mean()
+    }
+
+    /// The standard deviation of the result that the trader judges.
+    pub fn risk_eur(&self, strategy: usize) -> Estimate {
+        self.risk[strategy].sd()
     }
 
     /// How many equally weighted paths would give the certainty equivalent as precisely: Kish's effective size.

@@ -2,17 +2,19 @@
 
 use toml::Value;
 
-use crate::Result;
 use crate::data::keys::{Allowed, Keys};
+use crate::{Error, Result};
 
-#[derive(Clone, Debug)]
-pub struct Clock {
+/// A speed or a volatility: one number, or pairs of a lead in hours and the value from that lead down to the next.
+/// Make it with `0.2.into()` or `vec![(24.0, 0.15), (6.0, 0.3)].into()`.
+#[derive(Clone, Debug, PartialEq)]
+pub struct ByLead {
     /// Longest lead first.
     pieces: Vec<Piece>,
 }
 
 /// A speed that holds from `lead_hours` down to the next piece. The first and last pieces carry on.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 struct Piece {
     lead_hours: f64,
     speed: f64,
@@ -36,11 +38,24 @@ impl Span {
     }
 }
 
-impl Clock {
+impl From<f64> for ByLead {
+    fn from(speed: f64) -> Self {
+        Self { pieces: vec![Piece { lead_hours: 0.0, speed }] }
+    }
+}
+
+impl From<Vec<(f64, f64)>> for ByLead {
+    fn from(mut pairs: Vec<(f64, f64)>) -> Self {
+        pairs.sort_by(|a, b| b.0.total_cmp(&a.0));
+        Self { pieces: pairs.into_iter().map(|(lead_hours, speed)| Piece { lead_hours, speed }).collect() }
+    }
+}
+
+impl ByLead {
     /// Reads one number, or a list of `{ lead_hours, value }`.
-    pub fn read(keys: &mut Keys, key: &str, allowed: Allowed) -> Result<Self> {
+    pub(super) fn read(keys: &mut Keys, key: &str) -> Result<Self> {
         let Some(entries) = keys.raw(key).and_then(Value::as_array) else {
-            return Ok(Self { pieces: vec![Piece { lead_hours: 0.0, speed: keys.number(key, allowed, None)? }] });
+            return keys.number(key, Allowed::FINITE, None).map(Self::from);
         };
         if !entries.iter().all(Value::is_table) {
             return Err(keys.error(
@@ -48,20 +63,27 @@ impl Clock {
                 "needs leads: write [{ lead_hours = 24, value = 0.17 }, { lead_hours = 12, value = 0.15 }]",
             ));
         }
-        let mut pieces = keys.sections(key, |piece| {
+        let pair = |piece: &mut Keys| {
             piece.allow(&["lead_hours", "value"])?;
             let lead_hours = piece.number("lead_hours", Allowed::positive_up_to(1e6), None)?;
-            Ok(Piece { lead_hours, speed: piece.number("value", allowed, None)? })
-        })?;
-        pieces.sort_by(|a, b| b.lead_hours.total_cmp(&a.lead_hours));
-        match pieces.windows(2).find(|pair| pair[0].lead_hours == pair[1].lead_hours) {
-            Some(pair) => Err(keys.error(key, format!("has two values for lead_hours = {}", pair[0].lead_hours))),
-            None => Ok(Self { pieces }),
+            Ok((lead_hours, piece.number("value", Allowed::FINITE, None)?))
+        };
+        keys.sections(key, pair).map(Self::from)
+    }
+
+    pub(super) fn checked(self, name: &'static str, allowed: Allowed) -> Result<Self> {
+        if self.pieces.is_empty() || !self.pieces.iter().all(|piece| (0.0..=1e6).contains(&piece.lead_hours)) {
+            return Err(Error::setting(name, "needs one or more leads from 0 to 1e6 hours"));
+        }
+        self.pieces.iter().try_for_each(|piece| allowed.check(name, piece.speed))?;
+        match self.pieces.windows(2).find(|pair| pair[0].lead_hours == pair[1].lead_hours) {
+            Some(pair) => Err(Error::setting(name, format!("has two values for lead_hours = {}", pair[0].lead_hours))),
+            None => Ok(self),
         }
     }
 
     /// The step between two leads, for an uncertainty that decays at the rate `decay` on this clock.
-    pub fn span(&self, from_lead_hours: f64, to_lead_hours: f64, decay: f64) -> Span {
+    pub(super) fn span(&self, from_lead_hours: f64, to_lead_hours: f64, decay: f64) -> Span {
         let mut span = Span { time: 0.0, variance: 0.0, brownian_covariance: 0.0 };
         let mut lead_hours = from_lead_hours;
         for (index, piece) in self.pieces.iter().enumerate() {
@@ -92,7 +114,7 @@ mod tests {
     #[test]
     fn pieces_hold_up_to_their_lead_and_the_ends_carry_on() {
         let clock =
-            Clock { pieces: vec![Piece { lead_hours: 24.0, speed: 0.2 }, Piece { lead_hours: 12.0, speed: 0.1 }] };
+            ByLead { pieces: vec![Piece { lead_hours: 24.0, speed: 0.2 }, Piece { lead_hours: 12.0, speed: 0.1 }] };
         assert!((clock.span(30.0, 0.0, 0.0).time - (18.0 * 0.04 + 12.0 * 0.01)).abs() < 1e-12);
         assert!((clock.span(6.0, 2.0, 0.0).time - 0.04).abs() < 1e-12);
 

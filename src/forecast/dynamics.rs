@@ -4,12 +4,12 @@ use std::any::Any;
 use std::fmt::Debug;
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
+use super::variable::Variable;
 
 /// The most state variables that a model may have, not counting the price.
-pub(crate) const MAX_VARIABLES: usize = 3;
+pub(crate) const MAX_VARIABLES: usize = 6;
 /// The most shocks that a transition may use.
-pub(crate) const MAX_SHOCKS: usize = 4;
+pub(crate) const MAX_SHOCKS: usize = 8;
 
 /// How a forecast moves as delivery nears. Leads are hours before delivery.
 ///
@@ -17,13 +17,13 @@ pub(crate) const MAX_SHOCKS: usize = 4;
 /// quadrature feeds it nodes, so one implementation serves every solver. `examples/custom_model.rs`
 /// defines one.
 pub trait ForecastModel: Any + Debug + Send + Sync {
-    /// One to three state variables. The first is named `forecast`: the point forecast of the outcome.
+    /// One to six state variables. One is named `forecast`: the point forecast of the outcome.
     fn variables(&self) -> Vec<Variable>;
 
     /// Prepares the step from one lead to a shorter one.
     fn transition(&self, from_lead_hours: f64, to_lead_hours: f64) -> Box<dyn Transition>;
 
-    /// Prepares the step from a lead to the outcome, which it leaves in the first state variable.
+    /// Prepares the step from a lead to the outcome, which it leaves in the variable `forecast`.
     ///
     /// By default the outcome is the forecast at lead 0.
     fn delivery(&self, lead_hours: f64) -> Box<dyn Transition> {
@@ -40,7 +40,7 @@ pub trait ForecastModel: Any + Debug + Send + Sync {
 
 /// One step of a [`ForecastModel`], with its constants worked out.
 pub trait Transition: Send + Sync {
-    /// How many independent shocks the step takes, from one to four.
+    /// How many independent shocks the step takes, from one to eight.
     ///
     /// Shock 0 moves the forecast and correlates with the price. List the rest by importance.
     fn shocks(&self) -> usize {
@@ -49,6 +49,15 @@ pub trait Transition: Send + Sync {
 
     /// Moves every path of the batch, each as a continuous function of its own state and shocks.
     fn advance(&self, batch: Batch<'_>);
+}
+
+impl dyn Transition + '_ {
+    /// Where one state goes under each row of `shocks`, as a column for each variable.
+    pub(crate) fn branches(&self, state: impl Iterator<Item = f64>, shocks: &[Vec<f64>]) -> Vec<Vec<f64>> {
+        let mut next: Vec<Vec<f64>> = state.map(|value| vec![value; shocks[0].len()]).collect();
+        self.advance(Batch::new(&mut next, shocks, &mut vec![0.0; shocks[0].len()]));
+        next
+    }
 }
 
 /// Paths that take a step together. All columns are equally long.
@@ -70,60 +79,5 @@ impl<'a> Batch<'a> {
     pub fn new(state: &'a mut [Vec<f64>], shocks: &'a [Vec<f64>], brownian_correlation: &'a mut [f64]) -> Self {
         brownian_correlation.fill(1.0);
         Self { state, shocks, brownian_correlation }
-    }
-}
-
-/// A state variable of a model.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Variable {
-    /// Its column name in tables. Two models mean the same thing by the same name.
-    pub name: String,
-    /// Its value at the first trading hour.
-    pub initial: f64,
-    /// The scale on which values and positions are smooth in it.
-    pub scale: Scale,
-}
-
-impl Variable {
-    /// Describes a state variable.
-    pub fn new(name: &str, initial: f64, scale: Scale) -> Self {
-        Self { name: name.to_owned(), initial, scale }
-    }
-}
-
-/// The scale on which the solvers fit and interpolate along a variable.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
-pub enum Scale {
-    /// For a variable of either sign.
-    Linear,
-    /// For a positive variable that moves in proportion to its size.
-    Log,
-    /// For a variance, which may reach 0.
-    SquareRoot,
-}
-
-impl Scale {
-    /// Keeps a forecast that has collapsed to 0 at a finite coordinate.
-    const SMALLEST: f64 = 1e-12;
-
-    #[inline(always)]
-    pub(crate) fn coordinate(self, value: f64) -> f64 {
-        use crate::numerics::vector::{ln, max};
-        match self {
-            Self::Linear => value,
-            Self::Log => ln(max(value, Self::SMALLEST)),
-            Self::SquareRoot => max(value, 0.0).sqrt(),
-        }
-    }
-
-    pub(crate) fn value(self, coordinate: f64) -> f64 {
-        match self {
-            Self::Linear => coordinate,
-            Self::Log => coordinate.exp(),
-            Self::SquareRoot => coordinate * coordinate,
-        }
     }
 }

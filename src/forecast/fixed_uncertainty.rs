@@ -1,30 +1,55 @@
 //! The models whose only state is the forecast.
 
-use super::clock::Clock;
-use super::link::{GaussianStep, Link};
-use super::{ForecastModel, Transition, Variable};
-use crate::Result;
-use crate::data::keys::{Allowed, Keys};
+use std::sync::Arc;
 
-#[derive(Debug)]
+use super::clock::ByLead;
+use super::dynamics::{ForecastModel, Transition};
+use super::law::LawKind;
+use super::link::{GaussianStep, Link};
+use super::variable::Variable;
+use crate::data::keys::{Allowed, Keys};
+use crate::{Error, Result};
+
+/// A forecast m of known volatility σ: dm = σ dW for the kind `Normal`, and dm = mσ dW for `Lognormal`, which is
+/// model B of Tankov and Tinsi.
+#[derive(Clone, Debug, PartialEq)]
 pub struct FixedUncertainty {
     link: Link,
-    forecast: Variable,
-    volatility: Clock,
-    /// The part of the outcome's variance that no forecast anticipates.
+    forecast: f64,
+    volatility: ByLead,
     delivery_variance: f64,
 }
 
+pub(super) fn read(keys: &mut Keys, kind: LawKind) -> Result<Arc<dyn ForecastModel>> {
+    keys.allow(&["kind", "forecast", "volatility", "delivery_variance"])?;
+    let (forecast, volatility) = (keys.number("forecast", Allowed::FINITE, None)?, ByLead::read(keys, "volatility")?);
+    let variance = keys.number("delivery_variance", Allowed::FINITE, Some(0.0))?;
+    let model =
+        FixedUncertainty::new(kind, forecast, volatility).and_then(|model| model.with_delivery_variance(variance));
+    Ok(Arc::new(keys.locate(model)?))
+}
+
 impl FixedUncertainty {
-    pub fn read(keys: &mut Keys, link: Link) -> Result<Self> {
-        keys.allow(&["kind", "forecast", "volatility", "delivery_variance"])?;
-        let largest = link.largest_deviation();
-        Ok(Self {
-            link,
-            forecast: link.read_forecast(keys)?,
-            volatility: Clock::read(keys, "volatility", Allowed::between(0.0, largest))?,
-            delivery_variance: keys.number("delivery_variance", Allowed::between(0.0, largest * largest), Some(0.0))?,
-        })
+    /// A model with this forecast at the first trading hour, and this volatility per √hour.
+    pub fn new(kind: LawKind, forecast: f64, volatility: impl Into<ByLead>) -> Result<Self> {
+        if kind.has_shape() {
+            return Err(Error::not_allowed("kind", "normal or lognormal"));
+        }
+        let link = Link::of(kind);
+        link.check_forecast(forecast)?;
+        let volatility = volatility.into().checked("volatility", Allowed::between(0.0, link.largest_deviation()))?;
+        Ok(Self { link, forecast, volatility, delivery_variance: 0.0 })
+    }
+
+    /// Adds a variance that no forecast anticipates. The default is 0.
+    pub fn with_delivery_variance(self, delivery_variance: f64) -> Result<Self> {
+        Allowed::between(0.0, self.link.largest_deviation().powi(2)).check("delivery_variance", delivery_variance)?;
+        Ok(Self { delivery_variance, ..self })
+    }
+
+    /// Whether the two differ at most in their first state.
+    pub(crate) fn moves_like(&self, other: &Self) -> bool {
+        *self == Self { forecast: self.forecast, ..other.clone() }
     }
 
     fn step(&self, from_lead_hours: f64, to_lead_hours: f64, extra_variance: f64) -> Box<dyn Transition> {
@@ -36,7 +61,7 @@ impl FixedUncertainty {
 
 impl ForecastModel for FixedUncertainty {
     fn variables(&self) -> Vec<Variable> {
-        vec![self.forecast.clone()]
+        vec![self.link.variable(self.forecast)]
     }
 
     fn transition(&self, from_lead_hours: f64, to_lead_hours: f64) -> Box<dyn Transition> {

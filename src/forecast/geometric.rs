@@ -3,7 +3,7 @@
 use statrs::function::gamma::ln_gamma;
 
 use super::clock::Span;
-use super::moving_uncertainty::{VarianceChunk, VarianceStep};
+use super::variance::{VarianceChunk, VarianceStep};
 use crate::numerics::quantile_map::{self, ShockCurve};
 use crate::numerics::vector;
 

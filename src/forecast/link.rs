@@ -1,8 +1,10 @@
 //! How a shock of known variance moves the forecast, keeping it a martingale.
 
-use super::{Batch, Scale, Transition, Variable};
+use super::dynamics::{Batch, Transition};
+use super::law::LawKind;
+use super::variable::{FORECAST, Scale, Variable};
 use crate::Result;
-use crate::data::keys::{Allowed, Keys};
+use crate::data::keys::Allowed;
 use crate::numerics::vector::{self, vectorised};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -14,12 +16,17 @@ pub enum Link {
 }
 
 impl Link {
-    pub fn read_forecast(self, keys: &mut Keys) -> Result<Variable> {
-        let (allowed, scale) = match self {
-            Self::Additive => (Allowed::within(1e9), Scale::Linear),
-            Self::Proportional => (Allowed::positive_up_to(1e9), Scale::Log),
-        };
-        Ok(Variable::new("forecast", keys.number("forecast", allowed, None)?, scale))
+    pub fn of(kind: LawKind) -> Self {
+        if kind.is_positive() { Self::Proportional } else { Self::Additive }
+    }
+
+    pub fn check_forecast(self, forecast: f64) -> Result<()> {
+        let allowed = if self == Self::Additive { Allowed::within(1e9) } else { Allowed::positive_up_to(1e9) };
+        allowed.check(FORECAST, forecast)
+    }
+
+    pub fn variable(self, forecast: f64) -> Variable {
+        Variable::new(FORECAST, forecast, if self == Self::Additive { Scale::Linear } else { Scale::Log })
     }
 
     /// The largest standard deviation that makes sense: in the forecast's unit, or relative.

@@ -1,71 +1,126 @@
 //! The models of Tankov and Tinsi whose state is the forecast m and its uncertainty V.
-//!
-//! Over a step, V gives off a random variance, and m takes a Gaussian shock of that variance.
 
 use std::sync::Arc;
 
-use super::clock::{Clock, Span};
-use super::link::{self, GaussianStep, Link};
-use super::registry::Setting;
-use super::{Batch, ForecastModel, Scale, Transition, Variable, geometric, square_root};
+use super::clock::{ByLead, Span};
+use super::dynamics::{ForecastModel, Transition};
+use super::law::LawKind;
+use super::link::{GaussianStep, Link};
+use super::surroundings::Surroundings;
+use super::variable::{Variable, VarianceUnit};
+use super::variance::{MixtureStep, VarianceChunk, VarianceStep};
+use super::{geometric, square_root};
 use crate::Result;
 use crate::data::keys::{Allowed, Keys};
 
 /// Below this shape, the noise of V is lost in rounding.
 const NEGLIGIBLE_SHAPE: f64 = 1e-7;
-/// Paths are stepped in chunks that fit on the stack.
-pub const CHUNK: usize = 256;
 
 /// The law of V.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Process {
+enum Process {
     /// Noise b√V: V can reach 0, and stays there.
     SquareRoot,
     /// Noise bV: V is lognormal.
     Geometric,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-enum AtDelivery {
-    /// What is left of V is realised at delivery, independently of the price.
-    Resolved,
-    /// The last forecast is the outcome.
-    Truncated,
-}
-
-#[derive(Clone, Debug)]
+/// A forecast m whose uncertainty V moves too, at the speed ρ and with the shape b.
+///
+/// | Kind | dm | dV |
+/// | --- | --- | --- |
+/// | `LogNig`, model A | m√V ρ dW | −(1 + b²/2)Vρ² dt + bρ√V dW′ |
+/// | `Nig` | √V ρ dW | −Vρ² dt + bρ√V dW′ |
+/// | `Student` | √V ρ dW | −Vρ² dt + bρV dW′ |
+/// | `LogGh` | m√V ρ dW | −Vρ² dt + bρV dW′ |
+///
+/// `Normal` and `Lognormal` are `Nig` and `LogNig` with shape 0.
+#[derive(Clone, Debug, PartialEq)]
 pub struct MovingUncertainty {
+    kind: LawKind,
     link: Link,
     process: Process,
-    forecast: Variable,
+    forecast: f64,
     uncertainty: f64,
     first_lead_hours: f64,
-    clock: Clock,
+    clock: ByLead,
     shape: f64,
-    at_delivery: AtDelivery,
+    is_truncated: bool,
+    /// Whether V is a state variable even where it shrinks on schedule.
+    is_watched: bool,
+}
+
+pub(super) fn read(keys: &mut Keys, around: &Surroundings, kind: LawKind) -> Result<Arc<dyn ForecastModel>> {
+    keys.allow(&["kind", "forecast", "uncertainty", "speed", "shape", "at_delivery"])?;
+    let forecast = keys.number("forecast", Allowed::FINITE, None)?;
+    let uncertainty = keys.number("uncertainty", Allowed::FINITE, None)?;
+    let (speed, shape) = (ByLead::read(keys, "speed")?, keys.number("shape", Allowed::FINITE, None)?);
+    let is_truncated = keys.choice("at_delivery", &[("resolved", false), ("truncated", true)], Some("resolved"))?;
+    let model = MovingUncertainty::new(kind, around.first_lead_hours(), forecast, uncertainty)
+        .and_then(|model| model.with_speed(speed)?.with_shape(shape));
+    Ok(Arc::new(MovingUncertainty { is_truncated, ..keys.locate(model)? }))
 }
 
 impl MovingUncertainty {
-    pub fn read(keys: &mut Keys, setting: &Setting, link: Link, process: Process) -> Result<Self> {
-        keys.allow(&["kind", "forecast", "uncertainty", "speed", "shape", "at_delivery"])?;
-        let largest_shape = match (link, process) {
+    /// A model in the state (m, V) at the first trading hour, which is `lead_hours` before delivery.
+    ///
+    /// Its speed and its shape start at 0, so that nothing is learned before delivery.
+    pub fn new(kind: LawKind, lead_hours: f64, forecast: f64, uncertainty: f64) -> Result<Self> {
+        let link = Link::of(kind);
+        Allowed::positive_up_to(1e6).check("lead_hours", lead_hours)?;
+        link.check_forecast(forecast)?;
+        Allowed::between(0.0, link.largest_deviation().powi(2)).check("uncertainty", uncertainty)?;
+        let is_geometric = matches!(kind, LawKind::Student | LawKind::LogGh);
+        Ok(Self {
+            kind,
+            link,
+            process: if is_geometric { Process::Geometric } else { Process::SquareRoot },
+            forecast,
+            uncertainty,
+            first_lead_hours: lead_hours,
+            clock: 0.0.into(),
+            shape: 0.0,
+            is_truncated: false,
+            is_watched: false,
+        })
+    }
+
+    /// Sets ρ, per √hour, from 0 to 10.
+    pub fn with_speed(self, speed: impl Into<ByLead>) -> Result<Self> {
+        Ok(Self { clock: speed.into().checked("speed", Allowed::between(0.0, 10.0))?, ..self })
+    }
+
+    /// Sets b. At 0, V shrinks on a fixed schedule and is no state variable.
+    pub fn with_shape(self, shape: f64) -> Result<Self> {
+        let largest = match (self.link, self.process) {
+            _ if !self.kind.has_shape() => 0.0,
             // From √2 on, the outcome has no second moment for V to stand for.
             (Link::Proportional, Process::SquareRoot) => 1.414,
             // Here the shape has the forecast's unit.
             (Link::Additive, Process::SquareRoot) => 1e6,
             (_, Process::Geometric) => 10.0,
         };
-        let readings = [("resolved", AtDelivery::Resolved), ("truncated", AtDelivery::Truncated)];
-        Ok(Self {
-            link,
-            process,
-            forecast: link.read_forecast(keys)?,
-            uncertainty: keys.number("uncertainty", Allowed::between(0.0, link.largest_deviation().powi(2)), None)?,
-            first_lead_hours: setting.delivery_hour - setting.trading_hours[0],
-            clock: Clock::read(keys, "speed", Allowed::between(0.0, 10.0))?,
-            shape: keys.number("shape", Allowed::between(0.0, largest_shape), None)?,
-            at_delivery: keys.choice("at_delivery", &readings, Some("resolved"))?,
-        })
+        Allowed::between(0.0, largest).check("shape", shape).map(|()| Self { shape, ..self })
+    }
+
+    /// Takes the last forecast as the outcome. Otherwise what is left of V is realised at delivery.
+    #[must_use]
+    pub fn truncated(self) -> Self {
+        Self { is_truncated: true, ..self }
+    }
+
+    pub(crate) fn resolved(&self) -> Self {
+        Self { is_truncated: false, ..self.clone() }
+    }
+
+    /// Keeps V as a state variable at shape 0 too, so that one policy serves deliveries of any uncertainty.
+    pub(crate) fn watched(&self) -> Self {
+        Self { is_watched: true, ..self.clone() }
+    }
+
+    /// Whether the two differ at most in their first state.
+    pub(crate) fn moves_like(&self, other: &Self) -> bool {
+        *self == Self { forecast: self.forecast, uncertainty: self.uncertainty, ..other.clone() }
     }
 
     /// The rate κ at which V decays on the model's clock.
@@ -82,6 +137,9 @@ impl MovingUncertainty {
 
     /// The step of a V without noise, which gives off `share` of what it holds at the step's start.
     fn scheduled_step(&self, from_lead_hours: f64, span: Span, share: f64) -> Box<dyn Transition> {
+        if self.is_watched {
+            return self.mixture(Schedule { share, brownian_correlation: span.brownian_correlation(share) });
+        }
         let left = (-self.clock.span(self.first_lead_hours, from_lead_hours, 1.0).time).exp();
         let variance = self.uncertainty * left * share;
         Box::new(GaussianStep { link: self.link, variance, brownian_correlation: span.brownian_correlation(share) })
@@ -94,8 +152,9 @@ impl MovingUncertainty {
 
 impl ForecastModel for MovingUncertainty {
     fn variables(&self) -> Vec<Variable> {
-        let uncertainty = Variable::new("uncertainty", self.uncertainty, Scale::SquareRoot);
-        [self.forecast.clone()].into_iter().chain((!self.is_scheduled()).then_some(uncertainty)).collect()
+        let uncertainty = Variable::uncertainty(self.uncertainty, VarianceUnit::of(self.kind));
+        let is_state = self.is_watched || !self.is_scheduled();
+        [self.link.variable(self.forecast)].into_iter().chain(is_state.then_some(uncertainty)).collect()
     }
 
     fn transition(&self, from_lead_hours: f64, to_lead_hours: f64) -> Box<dyn Transition> {
@@ -110,7 +169,7 @@ impl ForecastModel for MovingUncertainty {
     fn delivery(&self, lead_hours: f64) -> Box<dyn Transition> {
         let span = |decay: f64| self.clock.span(lead_hours, 0.0, decay);
         match self.process {
-            _ if self.at_delivery == AtDelivery::Truncated => self.transition(lead_hours, 0.0),
+            _ if self.is_truncated => self.transition(lead_hours, 0.0),
             _ if self.is_scheduled() => self.scheduled_step(lead_hours, span(1.0), 1.0),
             Process::SquareRoot => {
                 self.mixture(square_root::Remainder::new(self.shape, self.decay(), span(self.decay())))
@@ -120,49 +179,26 @@ impl ForecastModel for MovingUncertainty {
     }
 
     fn with_scheduled_uncertainty(&self) -> Option<Arc<dyn ForecastModel>> {
-        (!self.is_scheduled()).then(|| Arc::new(Self { shape: 0.0, ..self.clone() }) as _)
+        (!self.is_scheduled()).then(|| Arc::new(Self { shape: 0.0, is_watched: false, ..self.clone() }) as _)
     }
 }
 
-/// At most [`CHUNK`] paths of V.
-pub struct VarianceChunk<'a> {
-    pub uncertainty: &'a mut [f64],
-    /// The step's shocks. A step with one shock gets it twice.
-    pub shocks: [&'a [f64]; 2],
-    /// The variance given off, to be filled in.
-    pub spent: &'a mut [f64],
-    pub brownian_correlation: &'a mut [f64],
+/// The step of a V without noise that is a state variable all the same.
+struct Schedule {
+    share: f64,
+    brownian_correlation: f64,
 }
 
-/// A step of V alone.
-pub trait VarianceStep: Send + Sync {
-    fn shocks(&self) -> usize;
-    fn advance(&self, chunk: VarianceChunk<'_>);
-}
-
-struct MixtureStep {
-    link: Link,
-    variance: Box<dyn VarianceStep>,
-}
-
-impl Transition for MixtureStep {
+impl VarianceStep for Schedule {
     fn shocks(&self) -> usize {
-        1 + self.variance.shocks()
+        0
     }
 
-    fn advance(&self, batch: Batch<'_>) {
-        let paths = batch.brownian_correlation.len();
-        let mut spent = [0.0; CHUNK];
-        for start in (0..paths).step_by(CHUNK) {
-            let part = start..paths.min(start + CHUNK);
-            let spent = &mut spent[..part.len()];
-            self.variance.advance(VarianceChunk {
-                uncertainty: &mut batch.state[1][part.clone()],
-                shocks: [1, self.variance.shocks()].map(|shock| &batch.shocks[shock][part.clone()]),
-                spent,
-                brownian_correlation: &mut batch.brownian_correlation[part.clone()],
-            });
-            link::shift_each(self.link, &mut batch.state[0][part.clone()], spent, &batch.shocks[0][part]);
+    fn advance(&self, chunk: VarianceChunk<'_>) {
+        for (uncertainty, spent) in chunk.uncertainty.iter_mut().zip(chunk.spent) {
+            *spent = self.share * *uncertainty;
+            *uncertainty -= *spent;
         }
+        chunk.brownian_correlation.fill(self.brownian_correlation);
     }
 }

@@ -2,35 +2,26 @@
 
 use std::sync::Arc;
 
-use super::{ForecastModel, jacobi, log_gh, log_nig, lognormal, nig, normal, student};
+use super::dynamics::ForecastModel;
+use super::law::LawKind;
+use super::surroundings::Surroundings;
+use super::{fixed_uncertainty, jacobi, moving_uncertainty};
 use crate::Result;
 use crate::data::keys::Keys;
 
-type Reader = fn(&mut Keys, &Setting) -> Result<Arc<dyn ForecastModel>>;
+type Reader = fn(&mut Keys, &Surroundings) -> Result<Arc<dyn ForecastModel>>;
 
 const KINDS: &[(&str, Reader)] = &[
-    ("log-nig", log_nig::read),
-    ("lognormal", lognormal::read),
-    ("nig", nig::read),
-    ("student", student::read),
-    ("log-gh", log_gh::read),
-    ("normal", normal::read),
+    ("log-nig", |keys, around| moving_uncertainty::read(keys, around, LawKind::LogNig)),
+    ("lognormal", |keys, _| fixed_uncertainty::read(keys, LawKind::Lognormal)),
+    ("nig", |keys, around| moving_uncertainty::read(keys, around, LawKind::Nig)),
+    ("student", |keys, around| moving_uncertainty::read(keys, around, LawKind::Student)),
+    ("log-gh", |keys, around| moving_uncertainty::read(keys, around, LawKind::LogGh)),
+    ("normal", |keys, _| fixed_uncertainty::read(keys, LawKind::Normal)),
     ("jacobi", jacobi::trading::read),
 ];
 
-/// What a model may need to know about the rest of its scenario.
-pub struct Setting<'a> {
-    pub trading_hours: &'a [f64],
-    pub delivery_hour: f64,
-    pub capacity_mw: f64,
-}
-
-/// Reads one table under `[models]`.
-pub fn read(keys: &mut Keys, setting: &Setting) -> Result<Arc<dyn ForecastModel>> {
-    read_with(keys, setting, &[])
-}
-
-/// As [`read`], with `more_kinds` that are defined in modules above this one.
-pub fn read_with(keys: &mut Keys, setting: &Setting, more_kinds: &[(&str, Reader)]) -> Result<Arc<dyn ForecastModel>> {
-    keys.choice("kind", &[KINDS, more_kinds].concat(), None)?(keys, setting)
+/// Reads one table under `[models]`. `more_kinds` are defined in modules above this one.
+pub fn read(keys: &mut Keys, around: &Surroundings, more_kinds: &[(&str, Reader)]) -> Result<Arc<dyn ForecastModel>> {
+    keys.choice("kind", &[KINDS, more_kinds].concat(), None)?(keys, around)
 }

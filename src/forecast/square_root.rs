@@ -3,7 +3,7 @@
 use std::f64::consts::{FRAC_PI_2, FRAC_PI_4};
 
 use super::clock::Span;
-use super::moving_uncertainty::{CHUNK, VarianceChunk, VarianceStep};
+use super::variance::{CHUNK, VarianceChunk, VarianceStep};
 use crate::numerics::quantile_map::{inverse_gaussian, poisson_gamma};
 use crate::numerics::vector::{self, vectorised};
 

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use crate::numerics::vector::{self, vectorised};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Plant {
+pub struct Production {
     /// The capacity times the length of the delivery period.
     pub full_output_mwh: f64,
     pub curve: Curve,
@@ -21,7 +21,7 @@ pub enum Curve {
     Table { speeds: Vec<f64>, shares: Vec<f64>, cut_out: f64 },
 }
 
-impl Plant {
+impl Production {
     pub fn production_mwh(&self, outcome: f64) -> f64 {
         self.full_output_mwh * self.curve.share(outcome)
     }
@@ -43,6 +43,14 @@ impl Plant {
         match &self.curve {
             Curve::Ramp { .. } => self.production_mwh(forecast),
             Curve::Table { speeds, shares, .. } => self.full_output_mwh * interpolate(speeds, shares, forecast),
+        }
+    }
+
+    /// The nearest forecast whose production is its anchor.
+    pub fn between_jumps(&self, forecast: f64) -> f64 {
+        match &self.curve {
+            Curve::Ramp { .. } => forecast,
+            Curve::Table { speeds, cut_out, .. } => vector::clamp(forecast, speeds[0], *cut_out),
         }
     }
 }
@@ -120,10 +128,10 @@ mod tests {
     #[test]
     fn a_table_interpolates_holds_its_last_value_and_cuts_out() {
         let curve = Curve::Table { speeds: vec![3.0, 5.0, 12.0], shares: vec![0.1, 0.3, 1.0], cut_out: 25.0 };
-        let plant = Plant { full_output_mwh: 10.0, curve };
+        let farm = Production { full_output_mwh: 10.0, curve };
         let mut production = [0.0; 6];
-        plant.produce(&[2.9, 3.0, 4.0, 12.0, 25.0, 25.1], &mut production);
+        farm.produce(&[2.9, 3.0, 4.0, 12.0, 25.0, 25.1], &mut production);
         assert_eq!(production, [0.0, 1.0, 2.0, 10.0, 10.0, 0.0]);
-        assert_eq!([plant.anchor_mwh(0.0), plant.anchor_mwh(30.0)], [1.0, 10.0]);
+        assert_eq!([farm.anchor_mwh(0.0), farm.anchor_mwh(30.0)], [1.0, 10.0]);
     }
 }

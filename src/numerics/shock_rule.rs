@@ -1,6 +1,6 @@
 //! Quadrature over a few independent standard normal shocks.
 
-use super::normal;
+use super::{normal, vector};
 
 /// Weighted nodes. They come in runs along which shock 0 rises evenly and the others stand still.
 pub struct ShockRule {
@@ -15,19 +15,24 @@ impl ShockRule {
     ///
     /// Payoffs have kinks along shock 0. Each run is shifted differently, so that their errors cancel.
     pub fn new(run_length: usize, mixing_nodes: &[usize]) -> Self {
-        let mut mixtures = vec![(Vec::new(), 1.0)];
-        for &count in mixing_nodes {
-            let nodes = gauss_hermite(count);
-            let extend =
-                |(shocks, weight): &(Vec<f64>, f64), &(z, w): &(f64, f64)| ([shocks, &[z][..]].concat(), weight * w);
-            mixtures =
-                mixtures.iter().flat_map(|mixture| nodes.iter().map(move |node| extend(mixture, node))).collect();
+        Self::of_runs(run_length, tensor(mixing_nodes))
+    }
+
+    /// The same for a step of so many `shocks`. Where `mixing_nodes` has too few counts for them, a tensor rule would
+    /// be too large, and about as many quasi-random nodes serve them all.
+    pub fn for_shocks(shocks: usize, run_length: usize, mixing_nodes: &[usize]) -> Self {
+        match mixing_nodes.get(..shocks - 1) {
+            Some(counts) => Self::new(run_length, counts),
+            None => Self::of_runs(run_length, quasi_random(shocks - 1, mixing_nodes.iter().product())),
         }
+    }
+
+    fn of_runs(run_length: usize, mut mixtures: Vec<(Vec<f64>, f64)>) -> Self {
         mixtures.retain(|(_, weight)| *weight > 1e-9);
         mixtures.sort_by(|a, b| b.1.total_cmp(&a.1));
         let total: f64 = mixtures.iter().map(|(_, weight)| weight).sum();
 
-        let mut rule = Self { shocks: vec![Vec::new(); 1 + mixing_nodes.len()], weights: Vec::new(), run_length };
+        let mut rule = Self { shocks: vec![Vec::new(); 1 + mixtures[0].0.len()], weights: Vec::new(), run_length };
         for (run, (mixing, weight)) in mixtures.iter().enumerate() {
             for (z, w) in even_nodes(run_length, stagger(run)) {
                 rule.weights.push(weight / total * w);
@@ -38,26 +43,46 @@ impl ShockRule {
         }
         rule
     }
+}
 
-    /// The rule crossed with Gauss-Hermite nodes for one more shock, whose column is returned apart.
-    pub fn crossed(&self, nodes: usize) -> (Self, Vec<f64>) {
-        let extra = gauss_hermite(nodes);
-        let shocks = self.shocks.iter().map(|column| column.repeat(nodes)).collect();
-        let weights =
-            extra.iter().flat_map(|(_, share)| self.weights.iter().map(move |weight| weight * share)).collect();
-        let column = extra.iter().flat_map(|&(z, _)| std::iter::repeat_n(z, self.weights.len())).collect();
-        (Self { shocks, weights, run_length: self.run_length }, column)
+/// Every combination of Gauss-Hermite nodes, with its weight.
+fn tensor(counts: &[usize]) -> Vec<(Vec<f64>, f64)> {
+    counts.iter().fold(vec![(Vec::new(), 1.0)], |points, &count| {
+        let nodes = gauss_hermite(count);
+        let extend = |(point, weight): &(Vec<f64>, f64), &(z, w): &(f64, f64)| ([point, &[z][..]].concat(), weight * w);
+        points.iter().flat_map(|point| nodes.iter().map(move |node| extend(point, node))).collect()
+    })
+}
+
+/// Halton points in mirrored pairs, made orthonormal, so that all moments up to the third are exact.
+fn quasi_random(dimension: usize, count: usize) -> Vec<(Vec<f64>, f64)> {
+    let pairs = (count / 2).max(dimension + 1);
+    let mut columns: Vec<Vec<f64>> = Vec::new();
+    for base in [2, 3, 5, 7, 11, 13, 17].into_iter().take(dimension) {
+        let digits = |index: usize| std::iter::successors(Some(index), move |rest| Some(rest / base)).take(20);
+        let halton =
+            |index| digits(index).zip(1..).map(|(rest, place)| (rest % base) as f64 / (base as f64).powi(place));
+        // Past its first points, which lie on a line.
+        let mut column: Vec<f64> = (20..20 + pairs).map(|index| normal::quantile(halton(index).sum())).collect();
+        for earlier in &columns {
+            let overlap = vector::dot(&column, earlier) / pairs as f64;
+            vector::add_scaled(&mut column, -overlap, earlier);
+        }
+        let scale = (pairs as f64 / vector::dot(&column, &column)).sqrt();
+        columns.push(column.iter().map(|z| z * scale).collect());
     }
+    let point = |pair: usize, sign: f64| (columns.iter().map(|column| sign * column[pair]).collect(), 1.0);
+    (0..pairs).flat_map(|pair| [point(pair, 1.0), point(pair, -1.0)]).collect()
 }
 
 /// Shifts within ±½ that fill that range evenly, starting from 0.
-pub fn stagger(index: usize) -> f64 {
+fn stagger(index: usize) -> f64 {
     const GOLDEN: f64 = 0.618_033_988_749_895;
     (0.5 + GOLDEN * index as f64).fract() - 0.5
 }
 
 /// The trapezoid rule, shifted by a share of its spacing and scaled to mean 0 and variance 1.
-pub fn even_nodes(count: usize, shift: f64) -> Vec<(f64, f64)> {
+fn even_nodes(count: usize, shift: f64) -> Vec<(f64, f64)> {
     // Few nodes balance the cut tails against aliasing; many reach 5.5 deviations.
     let spacing = (4.0 * std::f64::consts::PI / count as f64).sqrt().min(11.0 / count as f64);
     let places: Vec<f64> = (0..count).map(|node| (node as f64 + 0.5 + shift - count as f64 / 2.0) * spacing).collect();
@@ -68,7 +93,7 @@ pub fn even_nodes(count: usize, shift: f64) -> Vec<(f64, f64)> {
 }
 
 /// Nodes and weights that integrate polynomials up to degree 2·count − 1 against the normal law.
-fn gauss_hermite(count: usize) -> Vec<(f64, f64)> {
+pub fn gauss_hermite(count: usize) -> Vec<(f64, f64)> {
     // The orthonormal polynomials of degree count − 1 and count.
     let hermite = |z: f64| {
         (0..count).fold((0.0, 1.0), |(lower, upper), degree| {
@@ -105,6 +130,16 @@ mod tests {
                 let sum: f64 = nodes.iter().map(|(z, weight)| weight * z.powi(power)).sum();
                 assert!((sum - moment).abs() < 1e-10, "{count} nodes, power {power}: {sum}");
             }
+        }
+    }
+
+    #[test]
+    fn many_shocks_get_few_nodes_with_the_right_covariances() {
+        let rule = ShockRule::for_shocks(8, 8, &[3, 2, 2]);
+        assert_eq!(rule.weights.len(), 8 * 16);
+        for (first, second) in [(0, 0), (0, 7), (3, 3), (3, 6), (7, 7), (1, 7)] {
+            let product = |k: usize| rule.weights[k] * rule.shocks[first][k] * rule.shocks[second][k];
+            assert!(((0..128).map(product).sum::<f64>() - f64::from(first == second)).abs() < 1e-9);
         }
     }
 

@@ -5,7 +5,7 @@
 use std::f64::consts::TAU;
 
 use super::moments::{block_days, ratio, sum_variance};
-use super::timeline::{Period, PricedDays};
+use super::timeline::{ImbalanceCosts, Period, PricedDays};
 use crate::Estimate;
 
 const HOURS: usize = 24;
@@ -177,5 +177,28 @@ impl Expectation {
     /// The slope on the last signal, not shrunk.
     pub fn signal_slope(&self) -> Option<Estimate> {
         Some(self.responses.last()?.as_ref()?.slope)
+    }
+}
+
+/// Those of the spread, the short penalty and the long penalty.
+#[derive(Clone, Debug)]
+pub struct Expectations(pub Option<[Expectation; 3]>);
+
+impl Expectations {
+    /// It expects nothing unless there are enough imbalance prices.
+    pub fn fit(history: &PricedDays) -> Self {
+        let fit =
+            |part: fn(ImbalanceCosts) -> f64| Expectation::fit(history, |period| period.imbalance_costs().map(part));
+        let parts: [fn(ImbalanceCosts) -> f64; 3] =
+            [|costs| costs.spread, |costs| costs.penalty_short, |costs| costs.penalty_long];
+        Self(history.settlement().map(|_| parts.map(fit)))
+    }
+
+    /// The means to trade on, from what is known on one of a period's dates. The spread is the mean of its whole law,
+    /// spikes included.
+    pub fn at(&self, period: &Period, date: usize) -> ImbalanceCosts {
+        let Some(all) = &self.0 else { return ImbalanceCosts::default() };
+        let [spread, short, long] = all.each_ref().map(|expectation| expectation.at(period, date));
+        ImbalanceCosts { spread, penalty_short: short.max(0.0), penalty_long: long.max(0.0) }
     }
 }

@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
-use super::expected::{Expectation, shrunk};
+use super::expected::Expectations;
 use super::moments::{day_blocks, standard_error};
 use super::tails::Tail;
 use super::tally::{FEWEST_CASES, PARAMETERS, Parameter, Tally};
-use super::timeline::{ImbalanceCosts, Period, PricedDays, Schedule};
+use super::timeline::{Period, PricedDays, Schedule};
 use crate::{Error, Estimate, Monitor, Result};
 
 /// A market has penalties if its two imbalance prices differ in this share of the periods.
@@ -56,9 +56,6 @@ pub struct MarketFit {
     pub signal_slopes: BTreeMap<&'static str, Estimate>,
     /// What was assumed or left out.
     pub warnings: Vec<String>,
-    /// Of the spread and the two penalties.
-    #[serde(skip)]
-    expectations: Option<[Expectation; 3]>,
     /// Of the move from a date, or else of the spread.
     #[serde(skip)]
     pub(super) tails: Vec<(Option<usize>, Tail)>,
@@ -87,6 +84,21 @@ pub struct StepFit {
     /// Present if the prices are clearly means over windows of time. The price then moves more than its record, and
     /// the volatility and the sizes of jumps include this factor.
     pub averaging_scale: Option<Estimate>,
+}
+
+impl PricedDays<'_> {
+    /// `None` with too few imbalance prices.
+    pub fn settlement(&self) -> Option<SettlementKind> {
+        let prices = || self.periods().filter_map(|(_, period)| period.imbalance);
+        let (count, with_two) =
+            (prices().count() as f64, prices().filter(|prices| prices.short > prices.long).count() as f64);
+        let kind = if with_two >= LEAST_SHARE_OF_TWO_PRICES * count {
+            SettlementKind::Penalties
+        } else {
+            SettlementKind::SinglePrice
+        };
+        (count >= FEWEST_CASES).then_some(kind)
+    }
 }
 
 /// Fits periods in the order of time.
@@ -127,21 +139,18 @@ pub fn fit(
         averaging_scale: None,
     };
 
-    let has_penalties = all.spread.y >= LEAST_SHARE_OF_TWO_PRICES * all.spread.count;
-    let kind = if has_penalties { SettlementKind::Penalties } else { SettlementKind::SinglePrice };
     let mut fit = MarketFit {
         layout: Vec::new(),
         currency: "EUR",
         periods: priced,
         days: days.len(),
-        settlement: (all.spread.count >= FEWEST_CASES).then_some(kind),
+        settlement: history.settlement(),
         parameters: BTreeMap::new(),
         unidentified: BTreeMap::new(),
         steps: (0..dates).map(step).collect(),
         by_hour: BTreeMap::new(),
         signal_slopes: BTreeMap::new(),
         warnings: Vec::new(),
-        expectations: None,
         tails: Vec::new(),
     };
     for (index, Parameter { key, lacking, .. }) in PARAMETERS.iter().enumerate() {
@@ -166,10 +175,7 @@ pub fn fit(
 
 impl MarketFit {
     fn add_expectations(&mut self, history: &PricedDays) {
-        let Some(settlement) = self.settlement else { return };
-        let fit =
-            |part: fn(ImbalanceCosts) -> f64| Expectation::fit(history, |period| period.imbalance_costs().map(part));
-        let all = [fit(|costs| costs.spread), fit(|costs| costs.penalty_short), fit(|costs| costs.penalty_long)];
+        let (Some(settlement), Expectations(Some(all))) = (self.settlement, Expectations::fit(history)) else { return };
         let names = [
             (SettlementKind::SinglePrice, "imbalance_spread", "imbalance_spread_by_hour"),
             (SettlementKind::Penalties, "penalty_short", "penalty_short_by_hour"),
@@ -182,22 +188,6 @@ impl MarketFit {
         if self.signal_slopes.is_empty() && history.periods().any(|(_, period)| period.last_signal.is_some()) {
             self.warnings.push("the signal is too rare or too constant to have a slope, and is not used".to_owned());
         }
-        self.expectations = Some(all);
-    }
-
-    /// The means to trade on, from what is known on one of a period's dates. They are shrunk toward 0 by their noise.
-    /// The spread is the mean of the whole law, spikes included.
-    #[allow(dead_code)]
-    pub(crate) fn expected(&self, period: &Period, date: usize) -> ImbalanceCosts {
-        let Some(expectations) = &self.expectations else { return ImbalanceCosts::default() };
-        let [spread, short, long] = expectations.each_ref().map(|expectation| expectation.at(period, date));
-        ImbalanceCosts { spread, penalty_short: short.max(0.0), penalty_long: long.max(0.0) }
-    }
-
-    /// The drift to trade on from a date, in EUR/MWh per hour. It is shrunk toward 0 by its noise.
-    #[allow(dead_code)]
-    pub(crate) fn shrunk_drift(&self, date: usize) -> f64 {
-        self.steps[date].drift.map_or(0.0, shrunk)
     }
 
     /// An estimate as a scenario takes it: 0 if it is unknown or absent, or a cost that came out negative.

@@ -20,11 +20,13 @@ fn normals(number: u64) -> Vec<f64> {
     values
 }
 
-fn fitted(prices: Frame, timing: &Timing) -> (Vec<Period>, fit::MarketFit) {
+fn fitted(prices: Frame, timing: &Timing) -> (Vec<Period>, fit::MarketFit, expected::Expectations) {
     let tables = [Table::from_frame("prices", prices, &TableOptions::default()).unwrap()];
     let (_, schedule, periods) = line_up(&tables, &[], timing, &mut Vec::new()).unwrap();
     let fit = fit::fit(&periods.iter().collect::<Vec<_>>(), &schedule, 50, 1, &()).unwrap();
-    (periods, fit)
+    let expectations =
+        expected::Expectations::fit(&timeline::PricedDays::new(&periods.iter().collect::<Vec<_>>(), &schedule));
+    (periods, fit, expectations)
 }
 
 #[test]
@@ -36,7 +38,7 @@ fn a_trade_is_filled_later_and_nothing_counts_after_gate_closure() {
         });
     let timing = Timing { fill_delay: 0.25, gate_closure: 0.5, ..Timing::default() };
     assert_eq!(fitted(prices.clone(), &timing).1.steps.last().unwrap().from_lead_hours, Some(0.75));
-    let (periods, fit) = fitted(prices, &Timing { at_leads: vec![3.25, 3.0, 0.75], ..timing });
+    let (periods, fit, _) = fitted(prices, &Timing { at_leads: vec![3.25, 3.0, 0.75], ..timing });
     let prices = periods[0].moments.iter().map(|at| (at.seen_price, at.fill.map(|fill| fill.price)));
     // A price that comes only during the delay does not open a date.
     assert!(prices.eq([(None, None), (Some(1.0), Some(2.0)), (Some(4.0), Some(5.0))]));
@@ -49,10 +51,10 @@ fn a_signal_counts_from_the_time_at_which_it_is_known() {
     let imbalance = (0..PERIODS).map(|hour| 56.0 + 10.0 * signal[hour] + 5.0 * noise[hour]);
     let prices = hourly().numbers("intraday_4h", [50.0; PERIODS]).numbers("imbalance", imbalance);
     let timing = Timing { at_leads: vec![3.0, 2.0], signal_lead: Some(2.0), ..Timing::default() };
-    let (periods, fit) = fitted(prices.numbers("signal", signal.clone()), &timing);
+    let (periods, _, expected) = fitted(prices.numbers("signal", signal.clone()), &timing);
     for (period, signal) in periods.iter().zip(signal) {
         assert_eq!((period.moments[0].signal, period.moments[1].signal), (None, Some(signal)));
-        let (early, late) = (fit.expected(period, 0), fit.expected(period, 1));
+        let (early, late) = (expected.at(period, 0), expected.at(period, 1));
         // The mean has a standard error of 0.23, and the slope one of 0.1.
         assert!(
             (early.spread - 6.0).abs() < 0.9 && (late.spread - 6.0 - 10.0 * signal).abs() < 0.4 * (1.0 + signal.abs())
@@ -66,11 +68,11 @@ fn means_that_are_only_noise_are_shrunk() {
     let (mut plain, mut shrunk) = ([0.0; 2], [0.0; 2]);
     for seed in 0..12 {
         let prices = hourly().numbers("intraday_2h", [0.0; PERIODS]).numbers("intraday_1h", normals(seed));
-        let (periods, fit) = fitted(prices.numbers("imbalance", normals(100 + seed)), &Timing::default());
+        let (periods, fit, expected) = fitted(prices.numbers("imbalance", normals(100 + seed)), &Timing::default());
         plain[0] += fit.value("drift").powi(2);
         plain[1] += fit.value("imbalance_spread_mean").powi(2);
-        shrunk[0] += fit.shrunk_drift(0).powi(2);
-        shrunk[1] += (periods[..24].iter().map(|period| fit.expected(period, 0).spread).sum::<f64>() / 24.0).powi(2);
+        shrunk[0] += super::expected::shrunk(fit.steps[0].drift.unwrap()).powi(2);
+        shrunk[1] += (periods[..24].iter().map(|period| expected.at(period, 0).spread).sum::<f64>() / 24.0).powi(2);
     }
     assert!(shrunk[0] < 0.75 * plain[0] && shrunk[1] < 0.75 * plain[1], "{shrunk:?} {plain:?}");
 }

@@ -19,7 +19,7 @@ impl Yardsticks {
     /// `policies` are those of the run, if they are exact already.
     pub fn solve(scenario: &Scenario, policies: Option<&[Policy]>, monitor: &dyn Monitor) -> Result<Self> {
         let settings = SolverSettings { method: Method::Exact, ..scenario.solver.clone() };
-        scenario.check_memory(&settings)?;
+        scenario.check_memory(&settings).map_err(|cause| cause.within("the audit cannot be done"))?;
         let task = |index: usize| Task { settings: &settings, ..scenario.task(&scenario.models[index]) };
         let scheduled =
             scenario.models[scenario.world].model.with_scheduled_uncertainty().filter(|_| scenario.models.len() > 1);

@@ -1,6 +1,7 @@
 //! The main job: solve each model of a scenario, and score the policies.
 
 mod audit;
+mod frontier;
 mod portfolio;
 mod repeats;
 mod report;
@@ -13,9 +14,9 @@ use serde::Deserialize;
 use crate::evaluate::{self, Benchmark, Evaluation, Strategy};
 use crate::paths::Dynamics;
 use crate::setting::Setting;
-use crate::{Error, Method, Monitor, Policy, Result, Scenario};
+use crate::{Method, Monitor, Policy, Result, Scenario};
 use audit::Yardsticks;
-use summary::{Summary, Timings};
+use summary::{Lineup, Summary, Timings};
 
 /// What [`Scenario::run`] does beyond solving and scoring.
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -26,6 +27,8 @@ pub struct RunOptions {
     pub audit: bool,
     /// Learn again on this many other seeds, to measure the noise of learning. At most 1000.
     pub repeats: usize,
+    /// Solve the world model for a ladder of risk aversions too, to show what a lower risk costs.
+    pub frontier: bool,
 }
 
 /// The outcome of a run.
@@ -53,10 +56,11 @@ impl Scenario {
         let policies = exact.map_or_else(solve, Ok)?;
         let solve_seconds = started.elapsed().as_secs_f64();
 
-        let strategies = with_benchmarks(&policies);
-        let extra = yardsticks.iter().flat_map(Yardsticks::policies).map(Strategy::Learned);
-        let mut evaluation = self.score(&strategies.iter().copied().chain(extra).collect::<Vec<_>>(), monitor)?;
-        let mut summary = Summary::new(self, &strategies, &evaluation.scores)?;
+        let lineup = self.lineup(&policies);
+        let extra = yardsticks.iter().flat_map(Yardsticks::policies).map(|policy| policy as &dyn Strategy);
+        let mut evaluation =
+            self.score(&lineup.strategies.iter().copied().chain(extra).collect::<Vec<_>>(), monitor)?;
+        let mut summary = Summary::new(self, &lineup, &evaluation.scores)?;
         if let Some(yardsticks) = &yardsticks {
             yardsticks.report(self, &evaluation.scores, &mut summary);
         }
@@ -64,24 +68,23 @@ impl Scenario {
         if options.repeats > 0 {
             repeats::add_spread(self, options.repeats, &mut summary, monitor)?;
         }
+        if options.frontier {
+            summary.frontier = frontier::climb(self, &mut summary.warnings, monitor)?;
+        }
         summary.timings = Timings { solve_seconds, total_seconds: started.elapsed().as_secs_f64() };
-        evaluation.sample_profits_eur.truncate(strategies.len());
+        evaluation.sample_profits_eur.truncate(lineup.strategies.len());
         Ok(Run { summary, policies, scenario: self.clone(), sample_profits_eur: evaluation.sample_profits_eur })
     }
 
-    /// Scores given policies and the benchmarks in this scenario's world.
+    /// Scores given policies, its own strategies and the benchmarks in this scenario's world.
     ///
     /// The policies may come from other scenarios with the same trading hours. Their positions are held to
     /// this scenario's limits.
     pub fn evaluate(&self, policies: &[&Policy], monitor: &dyn Monitor) -> Result<Summary> {
         let started = Instant::now();
-        let hours: Vec<f64> = self.problem.dates.iter().map(|date| date.hour).collect();
-        if let Some(policy) = policies.iter().find(|policy| policy.trading_hours() != hours) {
-            let (name, own) = (policy.model(), policy.trading_hours());
-            return Err(Error::input(format!("policy {name} trades at hours {own:?}, and the scenario at {hours:?}")));
-        }
-        let strategies = with_benchmarks(policies.iter().copied());
-        let mut summary = Summary::new(self, &strategies, &self.score(&strategies, monitor)?.scores)?;
+        policies.iter().try_for_each(|policy| policy.check_dates(&self.problem))?;
+        let lineup = self.lineup(policies.iter().copied());
+        let mut summary = Summary::new(self, &lineup, &self.score(&lineup.strategies, monitor)?.scores)?;
         summary.timings.total_seconds = started.elapsed().as_secs_f64();
         Ok(summary)
     }
@@ -94,12 +97,15 @@ impl Scenario {
         Dynamics::new(&self.problem, self.models[self.world].model.as_ref())
     }
 
-    pub(crate) fn score(&self, strategies: &[Strategy], monitor: &dyn Monitor) -> Result<Evaluation> {
+    pub(crate) fn score(&self, strategies: &[&dyn Strategy], monitor: &dyn Monitor) -> Result<Evaluation> {
         evaluate::evaluate(&self.world_dynamics()?, strategies, self.evaluation, monitor)
     }
-}
 
-/// The policies, then the benchmarks: the order of a summary.
-pub(crate) fn with_benchmarks<'a>(policies: impl IntoIterator<Item = &'a Policy>) -> Vec<Strategy<'a>> {
-    policies.into_iter().map(Strategy::Learned).chain(Benchmark::ALL.map(Strategy::Plain)).collect()
+    fn lineup<'a>(&'a self, policies: impl IntoIterator<Item = &'a Policy>) -> Lineup<'a> {
+        let policies: Vec<&Policy> = policies.into_iter().collect();
+        let strategies = (policies.iter().map(|&policy| policy as &dyn Strategy))
+            .chain(self.strategies.iter().map(AsRef::as_ref))
+            .chain(Benchmark::ALL.iter().map(|benchmark| benchmark as &dyn Strategy));
+        Lineup { strategies: strategies.collect(), policies }
+    }
 }

@@ -1,12 +1,14 @@
 //! What trading a portfolio's farms together is worth, on shared paths of their joint model.
 
+use std::sync::Arc;
+
 use serde::Serialize;
 
 use super::summary::Difference;
-use crate::evaluate::{Ledger, Measure, Player, Scores, Strategy, evaluate_blocks};
+use crate::evaluate::{Known, Ledger, Measure, Player, Scores, Strategy, evaluate_blocks};
 use crate::forecast::ForecastModel;
 use crate::market::Problem;
-use crate::numerics::vector;
+use crate::market::price::{Normal, PriceModel, Step};
 use crate::paths::{Dynamics, Sampling};
 use crate::solver::Task;
 use crate::spacetime::portfolio::{Exposure, JointPaths, News, Portfolio};
@@ -62,15 +64,62 @@ struct Book<'a> {
     price_offset: f64,
 }
 
+impl Strategy for Book<'_> {
+    fn name(&self) -> &str {
+        self.policy.name()
+    }
+
+    fn positions(&self, known: &Known, positions_mwh: &mut [f64]) -> Result<()> {
+        let mut seen: Vec<Vec<f64>> =
+            self.policy.read(known, positions_mwh.len()).into_iter().map(Into::into).collect();
+        if !self.policy.header.is_relative {
+            seen[self.world.space.price].iter_mut().for_each(|price| *price += self.price_offset);
+        }
+        self.policy.positions_at(
+            known.date,
+            &seen.iter().map(Vec::as_slice).collect::<Vec<_>>(),
+            known.held_mwh,
+            positions_mwh,
+        );
+        Ok(())
+    }
+}
+
 impl Book<'_> {
     /// `forecasts` picks out what this book sees. The policy is asked before the news of each step is applied.
-    fn play(&self, sampling: &Sampling, index: usize, news: &[News], forecasts: impl Fn(&News) -> &[f64]) -> Ledger {
-        let strategies = [Strategy::Learned(&self.policy)];
+    fn play(
+        &self,
+        sampling: &Sampling,
+        index: usize,
+        news: &[News],
+        forecasts: impl Fn(&News) -> &[f64],
+    ) -> Result<Ledger> {
+        let strategies: [&dyn Strategy; 1] = [self];
         let mut player = Player::new(&self.world, &strategies, sampling, index, news[0].wind.len());
-        player.block.state[0].iter_mut().for_each(|price| *price += self.price_offset);
-        news.iter().enumerate().for_each(|(date, news)| player.trade_and_follow(date, &news.wind, forecasts(news)));
-        player.block.state[0].iter_mut().for_each(|price| *price -= self.price_offset);
-        player.settle()[0].clone()
+        for (date, news) in news.iter().enumerate() {
+            player.trade_and_follow(date, &news.wind, forecasts(news))?;
+        }
+        Ok(player.settle()[0].clone())
+    }
+}
+
+/// A price model whose correlation with the wind is scaled.
+#[derive(Debug)]
+struct Rescaled {
+    model: Arc<dyn PriceModel>,
+    factor: f64,
+}
+
+impl PriceModel for Rescaled {
+    fn law(&self, step: &Step, parts: &mut Vec<Normal>) {
+        self.model.law(step, parts);
+        parts
+            .iter_mut()
+            .for_each(|part| part.wind_correlation = (part.wind_correlation * self.factor).clamp(-1.0, 1.0));
+    }
+
+    fn reads_state(&self) -> bool {
+        self.model.reads_state()
     }
 }
 
@@ -81,11 +130,12 @@ impl Book<'_> {
 /// just the part that the owner bears. The correlation rises to match, which keeps the hedge against the price.
 fn seen_by_farm(problem: &Problem, Exposure { correlation, beta }: Exposure) -> Problem {
     let mut problem = problem.clone();
-    // Whether to curtail depends on the true level of the price.
-    let beta = if problem.settlement.curtailment { 1.0 } else { beta };
-    problem.first_price_eur_per_mwh *= beta;
-    problem.wind_correlation = (problem.wind_correlation * correlation / beta).clamp(-1.0, 1.0);
-    problem.settlement.spread.correlation *= correlation;
+    // Curtailment and some price models depend on the true level of the price.
+    let beta = if problem.plant.curtailment || problem.market.price_model.reads_state() { 1.0 } else { beta };
+    let market = &mut problem.market;
+    market.price *= beta;
+    market.price_model = Arc::new(Rescaled { model: market.price_model.clone(), factor: correlation / beta });
+    market.settlement.imbalance_correlation *= correlation;
     problem
 }
 
@@ -98,7 +148,7 @@ pub(super) fn study(scenario: &Scenario, policy: &Policy, monitor: &dyn Monitor)
     let paths = JointPaths::new(portfolio)?;
     let book = |name: &str, model: &dyn ForecastModel, believed: &Problem, share: f64| -> Result<Book> {
         let policy = Task { problem: believed, name, model, ..scenario.task(named) }.solve(monitor)?;
-        let price_offset = believed.first_price_eur_per_mwh - problem.first_price_eur_per_mwh;
+        let price_offset = believed.market.price - problem.market.price;
         Ok(Book { world: Dynamics::new(problem, model)?, policy, share, price_offset })
     };
     let together = Book { world: scenario.world_dynamics()?, policy: policy.clone(), share: 1.0, price_offset: 0.0 };
@@ -115,15 +165,12 @@ pub(super) fn study(scenario: &Scenario, policy: &Policy, monitor: &dyn Monitor)
     let play = |index: usize, count: usize| {
         let news = paths.block(sampling.seed, index, count);
         let mut apart = Ledger::default();
-        apart.open(0.0, count);
+        apart.open(0.0, 0.0, count);
         for (farm, book) in &farms {
-            let own = book.play(&sampling, index, &news, |news| &news.farms[*farm]);
-            vector::add_scaled(&mut apart.gross_profit_eur, book.share, &own.gross_profit_eur);
-            vector::add_scaled(&mut apart.profit_eur, book.share, &own.profit_eur);
-            vector::add_scaled(&mut apart.imbalance_mwh, book.share, &own.imbalance_mwh);
+            apart.add_share(book.share, &book.play(&sampling, index, &news, |news| &news.farms[*farm])?);
         }
-        let pooled = together.play(&sampling, index, &news, |news| &news.total);
-        vec![pooled, apart, independent.play(&sampling, index, &news, |news| &news.total_if_independent)]
+        let pooled = together.play(&sampling, index, &news, |news| &news.total)?;
+        Ok(vec![pooled, apart, independent.play(&sampling, index, &news, |news| &news.total_if_independent)?])
     };
     let scores = evaluate_blocks(problem, scenario.evaluation.paths, &play, monitor)?.scores;
     Ok(Some(PortfolioStudy::new(farms.len(), &scores)))

@@ -3,7 +3,6 @@
 use rand::Rng;
 
 use super::summary::{Difference, Summary};
-use super::with_benchmarks;
 use crate::numerics::estimate::student_95;
 use crate::numerics::random;
 use crate::{Estimate, Monitor, Result, Scenario};
@@ -16,8 +15,8 @@ pub fn add_spread(scenario: &Scenario, repeats: usize, summary: &mut Summary, mo
     for repeat in 0..repeats {
         let policies = scenario
             .solve_all(random::stream(scenario.evaluation.seed, "repeat", repeat as u64).next_u64(), monitor)?;
-        let strategies = with_benchmarks(&policies);
-        runs.push(Summary::new(scenario, &strategies, &scenario.score(&strategies, monitor)?.scores)?);
+        let lineup = scenario.lineup(&policies);
+        runs.push(Summary::new(scenario, &lineup, &scenario.score(&lineup.strategies, monitor)?.scores)?);
     }
     let spread = |figure: &dyn Fn(&Summary) -> Estimate| {
         let values: Vec<f64> = runs.iter().map(|run| figure(run).value - figure(&runs[0]).value).collect();

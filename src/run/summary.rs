@@ -3,10 +3,11 @@
 use serde::{Serialize, Serializer};
 
 pub use super::portfolio::{BookGap, BookScore, PortfolioStudy};
-use crate::evaluate::{Measure, Player, Scores, Strategy};
+use crate::evaluate::{Benchmark, Measure, Player, Scores, Strategy};
+use crate::market::RiskOn;
 use crate::paths::Sampling;
 use crate::text::format;
-use crate::{Error, Estimate, Fallbacks, Method, Result, Scenario};
+use crate::{Error, Estimate, Fallbacks, Method, Policy, Result, Scenario};
 
 /// Below this many effective paths, the normal approximation behind a standard error is not to be trusted.
 const FEW_PATHS: f64 = 1000.0;
@@ -25,7 +26,7 @@ pub struct Summary {
     pub world: String,
     /// The number of test paths.
     pub paths: usize,
-    /// The policies, then the benchmarks. In JSON this is an object keyed by name.
+    /// The policies, any strategies of your own, then the benchmarks. In JSON this is an object keyed by name.
     #[serde(serialize_with = "by_name")]
     pub strategies: Vec<StrategyScore>,
     /// Each policy against each later policy, then against each benchmark.
@@ -36,6 +37,11 @@ pub struct Summary {
     /// What trading the farms together is worth, if the world is a portfolio.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub portfolio: Option<PortfolioStudy>,
+    /// The world model's policy at rising risk aversions, if the frontier was asked for.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub frontier: Vec<FrontierPoint>,
+    /// The result that certainty equivalents and risks are of.
+    pub risk_on: RiskOn,
     /// On how many other seeds the policies were learned again.
     pub repeats: usize,
     /// What should be known before trusting the figures.
@@ -62,6 +68,9 @@ pub struct StrategyScore {
     pub profit: Estimate,
     /// The sure amount that the trader would swap the profit for. This is what policies maximise.
     pub certainty_equivalent: Estimate,
+    /// The standard deviation of the profit, or under the trading risk of the profit less the production valued at
+    /// the first price.
+    pub risk: Estimate,
     /// The mean size of the difference between the energy sold and delivered.
     pub imbalance_volume: Estimate,
     /// The profit that is undercut on 5% of the paths.
@@ -175,6 +184,24 @@ impl GapSplit {
     }
 }
 
+/// One policy on the frontier.
+#[derive(Clone, Copy, Debug, Serialize)]
+#[non_exhaustive]
+pub struct FrontierPoint {
+    /// What it was solved with, per EUR.
+    pub risk_aversion: f64,
+    /// Its mean profit.
+    pub profit: Estimate,
+    /// As [`StrategyScore::risk`].
+    pub risk: Estimate,
+}
+
+/// The strategies of a summary: the policies, the user's own, then the benchmarks.
+pub(super) struct Lineup<'a> {
+    pub policies: Vec<&'a Policy>,
+    pub strategies: Vec<&'a dyn Strategy>,
+}
+
 /// Wall-clock times.
 #[derive(Clone, Copy, Debug, Default, Serialize)]
 #[non_exhaustive]
@@ -197,15 +224,16 @@ impl Summary {
     }
 
     /// `scores` may hold further strategies after these.
-    pub(super) fn new(scenario: &Scenario, strategies: &[Strategy], scores: &Scores) -> Result<Self> {
-        let world = scenario.world_dynamics()?;
+    pub(super) fn new(scenario: &Scenario, lineup: &Lineup, scores: &Scores) -> Result<Self> {
+        let (world, strategies) = (scenario.world_dynamics()?, &lineup.strategies);
         let mut opening = Player::new(&world, strategies, &Sampling::plain(0, "opening"), 0, 1);
-        opening.trade_and_step(0);
-        let held_mwh = scenario.problem.initial_position_mwh;
+        opening.trade_and_step(0)?;
+        let held_mwh = scenario.problem.market.initial_position;
         let mut scored: Vec<StrategyScore> = Vec::new();
         for (index, &strategy) in strategies.iter().enumerate() {
-            let mut score =
-                StrategyScore::new(strategy, index, scores, opening.ledgers[index].position_mwh[0], held_mwh);
+            let (policy, first_position) =
+                (lineup.policies.get(index).copied(), opening.ledgers[index].position_mwh[0]);
+            let mut score = StrategyScore::new(strategy.name(), policy, index, scores, [held_mwh, first_position]);
             if ![score.profit, score.certainty_equivalent]
                 .iter()
                 .all(|figure| (figure.value + figure.std_error).is_finite())
@@ -233,7 +261,7 @@ impl Summary {
                 certainty_equivalent: difference(Measure::CertaintyEquivalent),
             }
         };
-        let gaps = pairs(strategies).into_iter().map(gap).collect();
+        let gaps = pairs(strategies.len()).into_iter().map(gap).collect();
         Ok(Self {
             version: crate::VERSION.to_owned(),
             seed: scenario.evaluation.seed,
@@ -243,12 +271,15 @@ impl Summary {
                 .warnings
                 .iter()
                 .cloned()
+                .chain(lineup.policies.iter().flat_map(|policy| policy.warnings()))
                 .chain(scored.iter().flat_map(|score| score.warnings(scenario)))
                 .collect(),
             strategies: scored,
             gaps,
             audit: None,
             portfolio: None,
+            frontier: Vec::new(),
+            risk_on: scenario.problem.trader.risk_on,
             repeats: 0,
             timings: Timings::default(),
             scenario: scenario.settings.clone(),
@@ -257,22 +288,26 @@ impl Summary {
 }
 
 /// The indices of the strategies in each gap.
-fn pairs(strategies: &[Strategy]) -> Vec<(usize, usize)> {
-    let policies = strategies.iter().filter(|strategy| matches!(strategy, Strategy::Learned(_))).count();
+fn pairs(strategies: usize) -> Vec<(usize, usize)> {
+    let traders = strategies - Benchmark::ALL.len();
     let mut pairs: Vec<_> =
-        (0..policies).flat_map(|first| (first + 1..strategies.len()).map(move |second| (first, second))).collect();
-    pairs.sort_by_key(|&(_, second)| second >= policies);
+        (0..traders).flat_map(|first| (first + 1..strategies).map(move |second| (first, second))).collect();
+    pairs.sort_by_key(|&(_, second)| second >= traders);
     pairs
 }
 
 impl StrategyScore {
-    fn new(strategy: Strategy, index: usize, scores: &Scores, first_position: f64, held_mwh: f64) -> Self {
-        let provenance = match strategy {
-            Strategy::Learned(policy) => Some(&policy.header.provenance),
-            Strategy::Plain(_) | Strategy::Tabulated { .. } => None,
-        };
+    fn new(
+        name: &str,
+        policy: Option<&Policy>,
+        index: usize,
+        scores: &Scores,
+        [held_mwh, first_position]: [f64; 2],
+    ) -> Self {
+        let provenance = policy.map(|policy| &policy.header.provenance);
         Self {
-            name: strategy.name().to_owned(),
+            name: name.to_owned(),
+            risk: scores.risk_eur(index),
             gross_profit: scores.level(Measure::GrossProfit, index),
             profit: scores.level(Measure::Profit, index),
             certainty_equivalent: scores.level(Measure::CertaintyEquivalent, index),
@@ -286,7 +321,9 @@ impl StrategyScore {
             method: provenance.map(|solved| solved.method),
             solver_value: provenance.map(|solved| solved.solver_value_eur),
             solver_error: provenance.and_then(|solved| solved.solver_error_eur),
-            fallbacks: provenance.filter(|solved| solved.method != Method::Exact).map(|solved| solved.fallbacks),
+            fallbacks: (provenance
+                .filter(|solved| solved.method != Method::Exact || solved.fallbacks != Fallbacks::default()))
+            .map(|solved| solved.fallbacks),
             regret: None,
             learning_sd: None,
         }
@@ -307,13 +344,6 @@ impl StrategyScore {
             warnings.push(format!(
                 "{share} of the positions of {name} sit at a limit of [{low}, {high}] MWh, so the limits shape its \
                  result"
-            ));
-        }
-        if let Some(fallbacks) = self.fallbacks.filter(|fallbacks| fallbacks.too_few_paths * 10 > fallbacks.cells) {
-            let (few, all) = (fallbacks.too_few_paths, fallbacks.cells);
-            warnings.push(format!(
-                "{few} of the {all} cells of {name} had too few paths and fell back to a smaller basis; raise \
-                 solver.paths"
             ));
         }
         warnings

@@ -5,11 +5,15 @@ use std::sync::Arc;
 
 use toml::Value;
 
-use super::{NamedModel, Scenario, fitted, market, models, numerics};
+use super::checked::{NamedModel, Scenario};
+use super::{fitted, market, models, numerics};
 use crate::data::document::{Document, anchored};
 use crate::data::keys::Keys;
+use crate::evaluate::Strategy;
 use crate::forecast::{ForecastModel, LawKind};
 use crate::history::HistoryFiles;
+use crate::market::price::PriceModel;
+use crate::solver::Method;
 use crate::{Error, Result};
 
 /// A scenario as written, not yet checked.
@@ -23,7 +27,9 @@ use crate::{Error, Result};
 #[must_use]
 pub struct ScenarioDraft {
     pub(crate) document: Document,
-    own_models: Vec<NamedModel>,
+    pub(super) own_models: Vec<NamedModel>,
+    pub(super) price_model: Option<Arc<dyn PriceModel>>,
+    pub(super) strategies: Vec<Arc<dyn Strategy>>,
 }
 
 impl ScenarioDraft {
@@ -58,7 +64,7 @@ impl ScenarioDraft {
     }
 
     pub(crate) fn new(document: Document) -> Self {
-        Self { document, own_models: Vec::new() }
+        Self { document, own_models: Vec::new(), price_model: None, strategies: Vec::new() }
     }
 
     /// Sets a dotted key to a TOML value, such as `0.5` or `[0, 12]`. Anything else is taken as text.
@@ -78,6 +84,17 @@ impl ScenarioDraft {
         self
     }
 
+    /// Replaces the Brownian price by a model defined in code. `[market]` must then have none of the Brownian keys.
+    pub fn with_price_model(self, model: impl PriceModel + 'static) -> Self {
+        Self { price_model: Some(Arc::new(model)), ..self }
+    }
+
+    /// Adds a strategy defined in code, to be scored beside the policies and the benchmarks.
+    pub fn with_strategy(mut self, strategy: impl Strategy + 'static) -> Self {
+        self.strategies.push(Arc::new(strategy));
+        self
+    }
+
     /// The keys as written and changed, with absolute paths, for [`ScenarioDraft::parse`]. No default is filled in.
     pub fn to_json(&self) -> String {
         let table = anchored("", &self.document.table.clone().into(), &self.document.folder);
@@ -91,6 +108,34 @@ impl ScenarioDraft {
 
     /// Checks every key. The error names the file, the key, its value and what is allowed.
     pub fn check(&self) -> Result<Scenario> {
+        let (mut keys, mut warnings) = (self.root_keys()?, Vec::new());
+        let tables = market::read(&mut keys, self.price_model.as_ref(), None)?;
+        let written = keys.section("models", |keys| models::read(keys, &tables.problem, &mut warnings))?;
+        let mut models = written.into_iter().chain(self.own_models.iter().cloned());
+        let scenario = models.try_fold(Scenario::without_models(tables.problem), Scenario::with_named);
+        let scenario = scenario.and_then(|scenario| match scenario.models.is_empty() {
+            true => Err(Scenario::wrong_model_count()),
+            false => self.strategies.iter().cloned().try_fold(scenario, Scenario::with_shared_strategy),
+        });
+        let scenario = keys.locate(scenario)?;
+
+        let variables = scenario.start_variables()?;
+        let mut solver = keys.section("solver", |keys| numerics::read_solver(keys, Some(&variables), &mut warnings))?;
+        for range in tables.by_hour.ranges(scenario.problem.market.settlement.expected()) {
+            if solver.method != Method::Paper && solver.start.iter().all(|(name, _)| *name != range.0) {
+                solver.start.push(range);
+            }
+        }
+        let mut scenario = keys.locate(scenario.with_solver(solver))?;
+        let (world, evaluation) =
+            keys.section("evaluation", |keys| numerics::read_evaluation(keys, &scenario.models()))?;
+        let settings = serde_json::to_value(keys.into_resolved()).map_err(|cause| Error::Failed(cause.to_string()))?;
+        let notes = fitted::corrections(&self.document, &settings);
+        warnings.append(&mut scenario.warnings);
+        Ok(Scenario { world, evaluation, by_hour: tables.by_hour, settings, warnings, notes, ..scenario })
+    }
+
+    pub(super) fn root_keys(&self) -> Result<Keys<'_>> {
         let mut keys = Keys::root(&self.document);
         if keys.has("grid") || keys.has("cases") {
             return Err(Error::input(format!(
@@ -100,15 +145,23 @@ impl ScenarioDraft {
         }
         keys.allow(&["version", "market", "plant", "trader", "models", "solver", "evaluation", "history"])?;
         keys.check_version(1)?;
-        let mut warnings = Vec::new();
-        let (problem, capacity_mw) = market::read(&mut keys)?;
-        let models = models::read(&mut keys, &problem, capacity_mw, &self.own_models, &mut warnings)?;
-        let solver = keys.section("solver", |keys| numerics::read_solver(keys, &problem, &models, &mut warnings))?;
-        let (world, evaluation) = keys.section("evaluation", |keys| numerics::read_evaluation(keys, &models))?;
-        let settings = serde_json::to_value(keys.into_resolved()).map_err(|cause| Error::Failed(cause.to_string()))?;
-        let notes = fitted::corrections(&self.document, &settings);
-        let mut scenario = Scenario { problem, models, world, solver, evaluation, settings, warnings, notes };
-        scenario.warnings.extend(scenario.doubtful_forecasts());
-        Ok(scenario)
+        Ok(keys)
+    }
+}
+
+impl Scenario {
+    /// Reads and checks a scenario file. To change it first, use [`ScenarioDraft`].
+    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+        ScenarioDraft::load(path)?.check()
+    }
+
+    /// Checks a scenario given as text.
+    pub fn parse(text: &str) -> Result<Self> {
+        ScenarioDraft::parse(text)?.check()
+    }
+
+    /// Rebuilds a scenario from the settings that a policy or a sweep stored. Messages call it `origin`.
+    pub(crate) fn from_settings(settings: &serde_json::Value, origin: &str) -> Result<Self> {
+        ScenarioDraft::new(Document::parse(&settings.to_string(), origin, Path::new(""))?).check()
     }
 }

@@ -11,8 +11,8 @@ use crate::calibrate::jacobi::FittedJacobi;
 use crate::calibrate::{FittedModel, ForecastState, RawForecast, quantile_level};
 use crate::data::document::Document;
 use crate::data::keys::{Allowed, Keys};
-use crate::forecast::registry::{self, Setting};
-use crate::forecast::{ForecastModel, LawKind};
+use crate::forecast::{ForecastModel, LawKind, MovingUncertainty, Surroundings, registry};
+use crate::setting::Setting;
 use crate::text::format::significant;
 
 /// The keys that a scenario may set over what the file gives.
@@ -21,10 +21,10 @@ const ANY_VALUE: Allowed = Allowed::within(1e9);
 
 /// Reads a table under `[models]` that has the key `fitted`. It is recorded with the parameters that it comes to, so
 /// that it needs the file no longer.
-pub fn read(keys: &mut Keys, setting: &Setting, warnings: &mut Vec<String>) -> Result<Arc<dyn ForecastModel>> {
+pub fn read(keys: &mut Keys, around: &Surroundings, warnings: &mut Vec<String>) -> Result<Arc<dyn ForecastModel>> {
     let path = keys.path("fitted")?;
     if Document::load(&path).is_ok_and(|file| file.table.get("kind").and_then(Value::as_str) == Some("jacobi")) {
-        return read_jacobi(keys, &path, setting);
+        return read_jacobi(keys, &path, around);
     }
     let stored = StoredModel::load(&path).map_err(|cause| keys.error("fitted", format!("cannot be used: {cause}")))?;
     let (model, kind, own_keys) = match &stored {
@@ -38,7 +38,7 @@ pub fn read(keys: &mut Keys, setting: &Setting, warnings: &mut Vec<String>) -> R
     if model.speeds().is_empty() && !keys.has("speed") {
         return Err(keys.error("speed", "is missing: the model was fitted at one lead only, so it has none"));
     }
-    let (raw, lead_hours) = (raw_forecast(keys)?, setting.delivery_hour - setting.trading_hours[0]);
+    let (raw, lead_hours) = (raw_forecast(keys)?, around.first_lead_hours());
     let state = match &stored {
         StoredModel::Law(model) => model.state(lead_hours, &raw)?,
         StoredModel::Auto(auto) => auto_state(keys, auto, lead_hours, &raw, warnings)?,
@@ -60,7 +60,19 @@ pub fn read(keys: &mut Keys, setting: &Setting, warnings: &mut Vec<String>) -> R
 
     let mut table = model_keys(model, state);
     table.extend(OVERRIDES.into_iter().filter_map(|key| Some((key.to_owned(), keys.raw(key)?.clone()))));
-    keys.read_instead(&table, |keys| registry::read(keys, setting))
+    keys.read_instead(&table, |keys| registry::read(keys, around, &[]))
+}
+
+impl FittedModel {
+    /// Its dynamics, from a state at the first trading hour, which is `lead_hours` before delivery.
+    ///
+    /// A fit at one lead only has no speed, so its forecast does not move before delivery.
+    pub fn dynamics(&self, lead_hours: f64, state: ForecastState) -> Result<MovingUncertainty> {
+        let model = MovingUncertainty::new(scenario_kind(self), lead_hours, state.forecast, state.uncertainty)?;
+        let speeds: Vec<(f64, f64)> =
+            self.leads().iter().map(|lead| lead.lead_hours).zip(self.speeds().iter().copied()).collect();
+        if speeds.is_empty() { Ok(model) } else { model.with_speed(speeds) }?.with_shape(self.shape())
+    }
 }
 
 fn auto_state(
@@ -98,7 +110,7 @@ pub fn corrections(document: &Document, settings: &serde_json::Value) -> Vec<Str
         let (file, model) = (document.folder.join(keys.get("fitted")?.as_str()?), &settings["models"][name]);
         let [forecast, uncertainty] =
             [model["forecast"].as_f64()?, model["uncertainty"].as_f64()?].map(|value| significant(value, 4));
-        let hint = format!("; `decide --fitted {}` corrects later ones", file.display());
+        let hint = format!("; `decide` with {} corrects later ones", Setting("fitted").with(file.display()));
         // An uncertainty that is set by hand is not one that the fit would give later.
         let hint =
             if keys.get("uncertainty").is_none() && FittedModel::load(&file).is_ok() { hint } else { String::new() };
@@ -125,7 +137,7 @@ pub fn model_keys(model: &FittedModel, state: ForecastState) -> Table {
 }
 
 /// The scenario adds the forecast, and may set any parameter over the file's. The capacity is the plant's own.
-fn read_jacobi(keys: &mut Keys, path: &Path, setting: &Setting) -> Result<Arc<dyn ForecastModel>> {
+fn read_jacobi(keys: &mut Keys, path: &Path, around: &Surroundings) -> Result<Arc<dyn ForecastModel>> {
     let model = FittedJacobi::load(path).map_err(|cause| keys.error("fitted", format!("cannot be used: {cause}")))?;
     if keys.raw("kind").is_some_and(|kind| kind.as_str() != Some("jacobi")) {
         return Err(keys.error("kind", "contradicts the fitted file, whose kind is jacobi"));
@@ -134,7 +146,7 @@ fn read_jacobi(keys: &mut Keys, path: &Path, setting: &Setting) -> Result<Arc<dy
         Table::try_from(FittedJacobi { capacity_mw: None, ..model }).map_err(|cause| keys.error("fitted", cause))?;
     let own = keys.names().filter(|&key| key != "fitted");
     table.extend(own.filter_map(|key| Some((key.to_owned(), keys.raw(key)?.clone()))));
-    keys.read_instead(&table, |keys| registry::read(keys, setting))
+    keys.read_instead(&table, |keys| registry::read(keys, around, &[]))
 }
 
 fn raw_forecast(keys: &mut Keys) -> Result<RawForecast> {

@@ -1,27 +1,19 @@
-//! The `[market]` and `[trader]` tables.
+//! The `[market]`, `[plant]` and `[trader]` tables, as a problem.
 
-use super::plant::{self, PlantSettings};
+use std::sync::Arc;
+
+use super::hours::{self, ByHour};
+use super::plant;
 use crate::Result;
 use crate::data::document::number;
 use crate::data::keys::{Allowed, Keys};
-use crate::market::settlement::{ImbalanceSpread, Settlement};
-use crate::market::trading::TradingRules;
-use crate::market::{Problem, TradingDate};
+use crate::market::price::{Brownian, PRICE_KEYS, PriceModel};
+use crate::market::settlement::{PENALTY_KEYS, SPREAD_KEYS, SettlementKey};
+use crate::market::{Market, Plant, Problem, RiskOn, Settlement, Trader};
 
-const MAX_DATES: usize = 10_000;
-const PRICE: Allowed = Allowed::within(1e6);
-const COST: Allowed = Allowed::between(0.0, 1e9);
-const HOUR: Allowed = Allowed::within(1e5);
-const POSITION: Allowed = Allowed::within(1e9);
-const CORRELATION: Allowed = Allowed::within(1.0);
-
-const PENALTY_KEYS: [&str; 2] = ["penalty_short", "penalty_long"];
-const SPREAD_KEYS: [&str; 3] = ["imbalance_spread_mean", "imbalance_spread_sd", "imbalance_correlation"];
-const OTHER_KEYS: [&str; 14] = [
+const ANY: Allowed = Allowed::FINITE;
+const OTHER_KEYS: [&str; 13] = [
     "price",
-    "drift",
-    "volatility",
-    "wind_correlation",
     "trading_hours",
     "delivery_hour",
     "position_limits",
@@ -32,122 +24,139 @@ const OTHER_KEYS: [&str; 14] = [
     "impact",
     "max_trade",
     "settlement",
+    "imbalance_impact",
+    "balance_band",
 ];
 
-/// The problem, and the plant's capacity in MW.
-pub fn read(keys: &mut Keys) -> Result<(Problem, f64)> {
-    let plant = keys.section("plant", plant::read)?;
-    let risk_aversion = keys.section("trader", |keys| {
-        keys.allow(&["risk_aversion"])?;
-        keys.number("risk_aversion", Allowed::between(0.0, 1e6), None)
+/// What a backtest knows without its scenario. With these, no key is required.
+pub struct Usual {
+    /// These three win over the scenario's.
+    pub capacity_mw: Option<f64>,
+    pub half_spread: Option<f64>,
+    pub leads_hours: Option<Vec<f64>>,
+    /// These three stand in for keys that it lacks.
+    pub delivery_minutes: f64,
+    pub default_half_spread: f64,
+    /// For a full output of 1 MWh.
+    pub risk_aversion: f64,
+}
+
+/// What the three tables say.
+pub struct Tables {
+    pub problem: Problem,
+    /// Absent if the price model was given in code.
+    pub brownian: Option<Brownian>,
+    pub by_hour: ByHour,
+    pub is_single_price: bool,
+}
+
+pub fn read(keys: &mut Keys, own_price: Option<&Arc<dyn PriceModel>>, usual: Option<&Usual>) -> Result<Tables> {
+    let plant = keys
+        .section("plant", |keys| plant::read(keys, usual.map(|usual| (usual.capacity_mw, usual.delivery_minutes))))?;
+    let full_output_mwh = keys.locate(plant.production())?.full_output_mwh;
+    let trader =
+        keys.section("trader", |keys| read_trader(keys, usual.map(|usual| usual.risk_aversion / full_output_mwh)))?;
+    let (market, brownian, by_hour, is_single_price) = keys.section("market", |keys| {
+        let settlement_keys = PENALTY_KEYS.iter().chain(&SPREAD_KEYS).map(SettlementKey::key);
+        let known = PRICE_KEYS.iter().map(|key| key.key()).chain(OTHER_KEYS).chain(settlement_keys).chain(hours::KEYS);
+        keys.allow(&known.collect::<Vec<_>>())?;
+        let (mut market, brownian) = read_prices(keys, own_price, usual)?;
+        read_rules(keys, &mut market, &plant, usual)?;
+        let is_single_price = read_settlement(keys, &mut market.settlement, usual.is_some())?;
+        Ok((market, brownian, ByHour::read(keys)?, is_single_price))
     })?;
-    let capacity_mw = plant.capacity_mw;
-    Ok((keys.section("market", |keys| read_market(keys, plant, risk_aversion))?, capacity_mw))
+    Ok(Tables { problem: keys.locate(Problem::new(market, plant, trader))?, brownian, by_hour, is_single_price })
 }
 
-fn read_market(keys: &mut Keys, plant: PlantSettings, risk_aversion_per_eur: f64) -> Result<Problem> {
-    keys.allow(&[&OTHER_KEYS[..], &PENALTY_KEYS, &SPREAD_KEYS].concat())?;
-    let hours = read_hours(keys)?;
-    let count = hours.len() - 1;
-    let first_price_eur_per_mwh = keys.number("price", PRICE, None)?;
-    let drift = keys.by_date("drift", PRICE, count, Some(0.0))?;
-    let volatility = keys.by_date("volatility", Allowed::between(0.0, 1e6), count, None)?;
-    let wind_correlation = keys.number("wind_correlation", CORRELATION, Some(0.0))?;
-    let rules = read_rules(keys, count, plant.plant.full_output_mwh)?;
-    let initial_position_mwh = keys.number("initial_position", POSITION, Some(0.0))?;
-    let [low, high] = rules[0].position_limits_mwh;
-    if !(low..=high).contains(&rules[0].nearest_allowed(initial_position_mwh, initial_position_mwh)) {
-        return Err(keys.error(
-            "initial_position",
-            format!("is more than one max_trade outside the position limits [{low}, {high}]"),
-        ));
+fn read_trader(keys: &mut Keys, usual_aversion: Option<f64>) -> Result<Trader> {
+    keys.allow(&["risk_aversion", "risk_on"])?;
+    let mut trader = Trader::new(keys.number("risk_aversion", ANY, usual_aversion)?);
+    if keys.has("risk_on") {
+        trader.risk_on = keys.choice("risk_on", &[("revenue", RiskOn::Revenue), ("trading", RiskOn::Trading)], None)?;
     }
-    let date = |index: usize| {
-        let duration = hours[index + 1] - hours[index];
-        TradingDate {
-            hour: hours[index],
-            move_mean_eur_per_mwh: drift[index] * duration,
-            move_sd_eur_per_mwh: volatility[index] * duration.sqrt(),
-            rules: rules[index],
-        }
+    Ok(trader)
+}
+
+/// A key that later releases added is recorded only if it is given, so that older scenarios keep their record.
+fn optional(keys: &mut Keys, key: &str) -> Result<Option<f64>> {
+    keys.has(key).then(|| keys.number(key, ANY, None)).transpose()
+}
+
+fn read_prices(
+    keys: &mut Keys,
+    own: Option<&Arc<dyn PriceModel>>,
+    usual: Option<&Usual>,
+) -> Result<(Market, Option<Brownian>)> {
+    let (hours, delivery_hour) = match usual.map(|usual| &usual.leads_hours) {
+        Some(Some(leads)) => (leads.iter().map(|lead| -lead).collect(), 0.0),
+        // The dates will follow from the data, and this one says what they all cost.
+        Some(None) if !keys.has("trading_hours") => (vec![-1.0], 0.0),
+        _ => (keys.numbers("trading_hours", ANY, None)?, keys.number("delivery_hour", ANY, None)?),
     };
-    Ok(Problem {
-        first_price_eur_per_mwh,
-        wind_correlation,
-        dates: (0..count).map(date).collect(),
-        delivery_hour: hours[count],
-        initial_position_mwh,
-        settlement: Settlement { curtailment: plant.curtailment, ..read_settlement(keys)? },
-        plant: plant.plant,
-        risk_aversion_per_eur,
-    })
+    let (to_be_fitted, mut brownian) = (usual.map(|_| 0.0), Brownian::default());
+    let mut market = Market::new(keys.number("price", ANY, to_be_fitted)?, brownian.clone(), &hours, delivery_hour);
+    if let Some(own) = own {
+        market.price_model = own.clone();
+        return match PRICE_KEYS.iter().find(|key| keys.has(key.key())) {
+            Some(key) => Err(keys.error(key.key(), "contradicts the price model that is given in code; remove it")),
+            None => Ok((market, None)),
+        };
+    }
+    for key in &PRICE_KEYS {
+        let default = match key.key() {
+            "volatility" => to_be_fitted,
+            "drift" | "wind_correlation" => Some(0.0),
+            name if keys.has(name) => None,
+            _ => continue,
+        };
+        *(key.field)(&mut brownian) = keys.by_date(key.key(), hours.len(), default)?.into();
+    }
+    market.price_model = Arc::new(brownian.clone());
+    Ok((market, Some(brownian)))
 }
 
-/// The trading hours, then the delivery hour.
-fn read_hours(keys: &mut Keys) -> Result<Vec<f64>> {
-    let mut hours = keys.numbers("trading_hours", HOUR, None)?;
-    if !(1..=MAX_DATES).contains(&hours.len()) || !hours.is_sorted_by(|earlier, later| later - earlier >= 1e-6) {
-        return Err(keys.error(
-            "trading_hours",
-            format!("is not allowed: it must list 1 to {MAX_DATES} hours, each later than the one before"),
-        ));
-    }
-    let (last, delivery) = (hours[hours.len() - 1], keys.number("delivery_hour", HOUR, None)?);
-    if delivery - last < 1e-6 {
-        return Err(keys.error(
-            "delivery_hour",
-            format!("is not allowed: it must be after the last of the trading_hours, {last}"),
-        ));
-    }
-    hours.push(delivery);
-    Ok(hours)
-}
-
-fn read_rules(keys: &mut Keys, dates: usize, full_output_mwh: f64) -> Result<Vec<TradingRules>> {
-    let speculation = keys.flag("speculation", true)?;
-    let default = if speculation { [-full_output_mwh, 2.0 * full_output_mwh] } else { [0.0, full_output_mwh] };
-    let [mut low, mut high] = keys.interval("position_limits", POSITION, Some(default))?;
-    if !speculation {
-        (low, high) = (low.max(0.0), high.min(full_output_mwh));
-        if low > high {
-            return Err(keys.error(
-                "position_limits",
-                format!("contradicts speculation = false, which allows 0 to {full_output_mwh} MWh"),
-            ));
-        }
-    }
-    let half_spread = keys.by_date("half_spread", COST, dates, Some(0.0))?;
-    let fee = keys.by_date("fee", COST, dates, Some(0.0))?;
-    let impact = keys.by_date("impact", COST, dates, Some(0.0))?;
-    let max_trade = keys.has("max_trade").then(|| keys.by_date("max_trade", COST, dates, None)).transpose()?;
-    let rules = |date: usize| TradingRules {
-        position_limits_mwh: [low, high],
-        max_trade_mwh: max_trade.as_ref().map(|limits| limits[date]),
-        linear_cost_eur_per_mwh: half_spread[date] + fee[date],
-        impact_eur_per_mwh2: impact[date],
+fn read_rules(keys: &mut Keys, market: &mut Market, plant: &Plant, usual: Option<&Usual>) -> Result<()> {
+    let dates = market.trading_hours.len();
+    market.speculation = keys.flag("speculation", usual.is_none() || keys.has("position_limits"))?;
+    let default_limits = market.stated_limits_mwh(plant.capacity_mw * plant.delivery_minutes / 60.0);
+    market.position_limits = Some(keys.interval("position_limits", ANY, Some(default_limits))?);
+    market.half_spread = match usual.and_then(|usual| usual.half_spread) {
+        Some(half_spread) => half_spread.into(),
+        None => keys.by_date("half_spread", dates, Some(usual.map_or(0.0, |usual| usual.default_half_spread)))?.into(),
     };
-    Ok((0..dates).map(rules).collect())
+    market.fee = keys.by_date("fee", dates, Some(0.0))?.into();
+    market.impact = keys.by_date("impact", dates, Some(0.0))?.into();
+    if keys.has("max_trade") {
+        market.max_trade = keys.by_date("max_trade", dates, None)?.into();
+    }
+    market.initial_position = keys.number("initial_position", ANY, Some(0.0))?;
+    market.balance_band = optional(keys, "balance_band")?;
+    Ok(())
 }
 
-fn read_settlement(keys: &mut Keys) -> Result<Settlement> {
-    let is_single = keys.choice("settlement", &[("penalties", false), ("single-price", true)], Some("penalties"))?;
-    let (foreign, owner) =
-        if is_single { (&PENALTY_KEYS[..], "penalties") } else { (&SPREAD_KEYS[..], "single-price") };
-    // A 0 is let through, so that `--set` can turn a file from one settlement to the other.
-    let is_set = |key: &&&str| keys.raw(key).is_some_and(|value| number(value) != Some(0.0));
-    if let Some(key) = foreign.iter().find(is_set) {
+/// Returns whether the market has a single price.
+fn read_settlement(keys: &mut Keys, settlement: &mut Settlement, is_partial: bool) -> Result<bool> {
+    let has_penalty = PENALTY_KEYS.iter().any(|key| keys.has(key.key()));
+    let default = if is_partial && !has_penalty { "single-price" } else { "penalties" };
+    let is_single = keys.choice("settlement", &[("penalties", false), ("single-price", true)], Some(default))?;
+    let (own, foreign, foreign_hours, owner) = match is_single {
+        true => (&SPREAD_KEYS[..], &PENALTY_KEYS[..], &hours::KEYS[1..], "penalties"),
+        false => (&PENALTY_KEYS[..], &SPREAD_KEYS[..], &hours::KEYS[..1], "single-price"),
+    };
+    // A 0 is let through, so that a change of keys can turn a file from one settlement to the other.
+    let is_set = |key: &&str| keys.raw(key).is_some_and(|value| number(value) != Some(0.0));
+    if let Some(key) = foreign.iter().map(SettlementKey::key).chain(foreign_hours.iter().copied()).find(is_set) {
         return Err(keys.error(key, format!("applies only with settlement = \"{owner}\"; remove it or set it to 0")));
     }
-    let mut settlement = Settlement::default();
-    if is_single {
-        settlement.spread = ImbalanceSpread {
-            mean_eur_per_mwh: keys.number("imbalance_spread_mean", PRICE, Some(0.0))?,
-            sd_eur_per_mwh: keys.number("imbalance_spread_sd", Allowed::between(0.0, 1e6), None)?,
-            correlation: keys.number("imbalance_correlation", CORRELATION, Some(0.0))?,
+    for key in own {
+        let default = match key.key() {
+            "imbalance_spread_mean" | "imbalance_correlation" => Some(0.0),
+            name if name.starts_with("imbalance_spike") && !keys.has(name) => continue,
+            // One penalty without the other is a slip, in a backtest too.
+            _ => (is_partial && (is_single || !has_penalty)).then_some(0.0),
         };
-    } else {
-        settlement.penalty_short_eur_per_mwh = keys.number("penalty_short", COST, None)?;
-        settlement.penalty_long_eur_per_mwh = keys.number("penalty_long", COST, None)?;
+        *(key.field)(settlement) = keys.number(key.key(), ANY, default)?;
     }
-    Ok(settlement)
+    settlement.imbalance_impact = optional(keys, "imbalance_impact")?.unwrap_or_default();
+    Ok(is_single)
 }

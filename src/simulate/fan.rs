@@ -4,7 +4,7 @@ use rayon::prelude::*;
 use serde::Serialize;
 
 use super::SimulateOptions;
-use crate::forecast::{Batch, Transition};
+use crate::forecast::Transition;
 use crate::monitor::checkpoint;
 use crate::numerics::bootstrap::sorted_quantile;
 use crate::numerics::random::Normals;
@@ -50,31 +50,45 @@ impl Scenario {
         let (problem, named) = (self.refined_problem(options.step_hours)?, self.simulated_model(options)?);
         let dynamics = Dynamics::new(&problem, named.model.as_ref())?;
         let first_block = SimulateOptions { paths: options.paths.min(super::BLOCK_PATHS), ..options.clone() };
-        super::check_size(first_block.paths, problem.dates.len(), dynamics.variables.len())?;
+        super::check_size(first_block.paths, problem.dates.len(), dynamics.space.variables.len())?;
         let paths = self.walk(&dynamics, &first_block, |_, _| {}, monitor)?;
 
-        let (dates, count) = (problem.dates.len(), options.paths.min(MOST_FANS));
+        let (space, dates, count) = (&dynamics.space, problem.dates.len(), options.paths.min(MOST_FANS));
         let leads_hours: Vec<f64> = (0..dates).map(|date| problem.lead_hours(date)).collect();
         let fan = |path: usize| {
             checkpoint(monitor, "drawing fans", path, count)?;
             let along = |variable: usize| paths.states[variable][path * dates..][..dates].to_vec();
             let at_date = |(date, &lead_hours): (usize, &f64)| {
-                let state = paths.states[1..].iter().map(|values| values[path * dates + date]);
-                outcome_quantiles(named.model.delivery(lead_hours).as_ref(), state, self.simulation_seed(options))
+                let state = paths.states[space.model.clone()].iter().map(|values| values[path * dates + date]);
+                outcome_quantiles(
+                    named.model.delivery(lead_hours).as_ref(),
+                    state,
+                    space.forecast - space.model.start,
+                    self.simulation_seed(options),
+                )
             };
             let quantiles = leads_hours.par_iter().enumerate().map(at_date).collect();
-            Ok(Fan { prices: along(0), forecasts: along(1), quantiles, outcome: paths.outcomes[path] })
+            Ok(Fan {
+                prices: along(space.price),
+                forecasts: along(space.forecast),
+                quantiles,
+                outcome: paths.outcomes[path],
+            })
         };
         Ok(Fans { model: named.name.clone(), paths: (0..count).map(fan).collect::<Result<_>>()?, leads_hours })
     }
 }
 
 /// Every state gets the same shocks, so that sampling noise does not make the bands ragged.
-fn outcome_quantiles(delivery: &dyn Transition, state: impl Iterator<Item = f64>, seed: u64) -> [f64; 4] {
+fn outcome_quantiles(
+    delivery: &dyn Transition,
+    state: impl Iterator<Item = f64>,
+    outcome: usize,
+    seed: u64,
+) -> [f64; 4] {
     let (mut shocks, mut normals) = (vec![vec![0.0; DRAWS]; delivery.shocks()], Normals::new(seed, "fan", 0));
     shocks.iter_mut().for_each(|column| normals.fill(column));
-    let mut states: Vec<Vec<f64>> = state.map(|value| vec![value; DRAWS]).collect();
-    delivery.advance(Batch::new(&mut states, &shocks, &mut vec![0.0; DRAWS]));
-    states[0].sort_unstable_by(f64::total_cmp);
-    LEVELS.map(|level| sorted_quantile(&states[0], level))
+    let mut outcomes = delivery.branches(state, &shocks).swap_remove(outcome);
+    outcomes.sort_unstable_by(f64::total_cmp);
+    LEVELS.map(|level| sorted_quantile(&outcomes, level))
 }

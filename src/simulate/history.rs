@@ -1,16 +1,18 @@
 //! A forecast history whose true model is known.
 
+use std::any::Any;
+
 use jiff::{SignedDuration, Timestamp};
 use serde::Deserialize;
 
 use super::{SimulateOptions, check_size};
 use crate::data::Frame;
-use crate::forecast::{Batch, Scale, Transition};
+use crate::forecast::{ForecastModel, MovingUncertainty, Scale, Transition, UNCERTAINTY, VarianceUnit, place_of};
 use crate::numerics::random::Normals;
 use crate::numerics::shock_rule::ShockRule;
 use crate::numerics::vector;
-use crate::paths::{Block, Dynamics};
-use crate::{Error, Monitor, Result, Scenario, ScenarioDraft};
+use crate::paths::{Block, Dynamics, StateSpace};
+use crate::{Error, Monitor, Result, Scenario};
 
 /// 2020-01-01T12:00Z
 const FIRST_DELIVERY: Timestamp = Timestamp::constant(1_577_880_000, 0);
@@ -75,50 +77,49 @@ impl Scenario {
         monitor: &dyn Monitor,
     ) -> Result<Frame> {
         let named = self.simulated_model(options)?;
-        let settings = &self.settings["models"][&named.name];
-        if settings["at_delivery"] == "truncated" {
-            return self.resolved_alone(&named.name)?.synthetic_history(options, provider, monitor);
-        }
+        let resolved = (named.model.as_ref() as &dyn Any).downcast_ref().map(MovingUncertainty::resolved);
+        let model = resolved.as_ref().map_or(named.model.as_ref(), |resolved| resolved as &dyn ForecastModel);
         let problem = self.refined_problem(options.step_hours)?;
         let (dates, seed) = (problem.dates.len(), self.simulation_seed(options));
         check_size(options.paths, dates, 6 + provider.members.unwrap_or(0).min(10_000))?;
         provider.check(options.paths)?;
-        let dynamics = Dynamics::new(&problem, named.model.as_ref())?;
-        let first_state: Vec<f64> = dynamics.variables[1..].iter().map(|variable| variable.initial).collect();
-        let spread_at =
-            |date: usize| outcome_spread(named.model.delivery(problem.lead_hours(date)).as_ref(), &first_state);
+        let dynamics = Dynamics::new(&problem, model)?;
+        let (space, forecast) = (&dynamics.space, dynamics.space.forecast);
+        let spread_at = |date: usize| outcome_spread(model.delivery(problem.lead_hours(date)).as_ref(), space);
         let first_spreads: Vec<f64> = (0..dates).map(spread_at).collect();
-        let is_positive = dynamics.variables[1].scale == Scale::Log;
-        let uncertainty = dynamics.variables.iter().position(|variable| variable.name == "uncertainty");
+        let is_positive = space.variables[forecast].scale == Scale::Log;
+        let uncertainty = place_of(&space.variables, UNCERTAINTY);
 
         let scatter = |index: usize, block: &mut Block| {
-            let (mut normals, mut shocks) = (Normals::new(seed, "first states", index as u64), block.state[1].clone());
+            let (mut normals, mut shocks) =
+                (Normals::new(seed, "first states", index as u64), block.state[forecast].clone());
             let lognormal = |sd: f64, shock: f64| (sd * (shock - 0.5 * sd)).exp();
-            for variable in [1].into_iter().chain(uncertainty) {
+            for variable in [forecast].into_iter().chain(uncertainty) {
                 normals.fill(&mut shocks);
                 for (value, &shock) in block.state[variable].iter_mut().zip(&shocks) {
                     *value = match variable {
-                        1 if is_positive => *value * lognormal(LOG_FORECAST_SCATTER, shock),
-                        1 => *value + FORECAST_SCATTER * first_spreads[0] * shock,
-                        _ => *value * lognormal(LOG_UNCERTAINTY_SCATTER, shock),
+                        _ if variable != forecast => *value * lognormal(LOG_UNCERTAINTY_SCATTER, shock),
+                        _ if is_positive => *value * lognormal(LOG_FORECAST_SCATTER, shock),
+                        _ => *value + FORECAST_SCATTER * first_spreads[0] * shock,
                     };
                 }
             }
         };
         let paths = self.walk(&dynamics, options, scatter, monitor)?;
 
-        let has_second_moment = settings["kind"] != "log-gh";
-        let true_spread =
-            |(row, &forecast): (usize, &f64)| match (uncertainty.map(|place| paths.states[place][row]), is_positive) {
-                (Some(uncertainty), false) => uncertainty.sqrt(),
-                (Some(uncertainty), true) => {
-                    forecast * if has_second_moment { uncertainty.exp_m1() } else { uncertainty }.sqrt()
-                }
-                (None, false) => first_spreads[row % dates],
-                (None, true) => first_spreads[row % dates] * forecast / first_state[0],
-            };
-        let means = paths.states[1].iter().map(|forecast| forecast + provider.bias);
-        let spreads = paths.states[1].iter().enumerate().map(true_spread).map(|spread| spread * provider.spread_factor);
+        let usual_unit = if is_positive { VarianceUnit::Logarithmic } else { VarianceUnit::Variance };
+        let true_spread = |(row, &mean): (usize, &f64)| match uncertainty {
+            Some(place) => space.variables[place]
+                .variance_unit
+                .unwrap_or(usual_unit)
+                .variance(mean, paths.states[place][row])
+                .sqrt(),
+            None if is_positive => first_spreads[row % dates] * mean / space.variables[forecast].initial,
+            None => first_spreads[row % dates],
+        };
+        let means = paths.states[forecast].iter().map(|mean| mean + provider.bias);
+        let spreads =
+            paths.states[forecast].iter().enumerate().map(true_spread).map(|spread| spread * provider.spread_factor);
         let rows = 0..options.paths * dates;
         let hours_apart = if options.paths > MOST_DAILY_DELIVERIES { 1 } else { 24 };
         let frame = Frame::new()
@@ -134,25 +135,14 @@ impl Scenario {
         };
         Ok(frame.numbers("observed", rows.map(|row| paths.outcomes[row / dates])))
     }
-
-    /// The scenario with this model alone, and its outcome resolved at delivery.
-    fn resolved_alone(&self, name: &str) -> Result<Self> {
-        let mut settings = self.settings.clone();
-        let mut model = settings["models"][name].take();
-        model["at_delivery"] = "resolved".into();
-        settings["models"] = serde_json::json!({ name: model });
-        settings["evaluation"] = serde_json::json!({ "seed": settings["evaluation"]["seed"] });
-        ScenarioDraft::parse(&settings.to_string())?.check()
-    }
 }
 
-/// The standard deviation of the outcome from one state, by quadrature.
-fn outcome_spread(delivery: &dyn Transition, state: &[f64]) -> f64 {
-    let rule = ShockRule::new(16, &[24, 2, 2][..delivery.shocks() - 1]);
-    let mut outcomes: Vec<Vec<f64>> = state.iter().map(|&value| vec![value; rule.weights.len()]).collect();
-    delivery.advance(Batch::new(&mut outcomes, &rule.shocks, &mut vec![0.0; rule.weights.len()]));
-    let squares: Vec<f64> = outcomes[0].iter().map(|outcome| (outcome - state[0]).powi(2)).collect();
-    vector::dot(&squares, &rule.weights).sqrt()
+/// The standard deviation of the outcome from the first state, by quadrature.
+fn outcome_spread(delivery: &dyn Transition, space: &StateSpace) -> f64 {
+    let (rule, state) = (ShockRule::for_shocks(delivery.shocks(), 16, &[24, 2, 2]), space.initial());
+    let outcomes = &delivery.branches(state[space.model.clone()].iter().copied(), &rule.shocks)
+        [space.forecast - space.model.start];
+    vector::sum_of(outcomes, &rule.weights, |outcome, weight| weight * (outcome - state[space.forecast]).powi(2)).sqrt()
 }
 
 /// One column for each member: normal draws, shifted and scaled to each row's mean and spread.

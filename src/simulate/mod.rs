@@ -13,7 +13,7 @@ pub use fan::{Fan, Fans};
 pub use history::SyntheticOptions;
 
 use crate::data::Frame;
-use crate::market::{Problem, TradingDate};
+use crate::market::Problem;
 use crate::monitor::checkpoint;
 use crate::numerics::memory;
 use crate::paths::{Block, Dynamics, Sampling};
@@ -66,7 +66,7 @@ impl Scenario {
     pub fn simulate(&self, options: &SimulateOptions, monitor: &dyn Monitor) -> Result<Frame> {
         let problem = self.refined_problem(options.step_hours)?;
         let dynamics = Dynamics::new(&problem, self.simulated_model(options)?.model.as_ref())?;
-        check_size(options.paths, problem.dates.len(), 6 + dynamics.variables.len())?;
+        check_size(options.paths, problem.dates.len(), 6 + dynamics.space.variables.len())?;
         let paths = self.walk(&dynamics, options, |_, _| {}, monitor)?;
 
         let dates = problem.dates.len();
@@ -75,7 +75,7 @@ impl Scenario {
             .integers("path", rows().map(|(path, _)| path as i64 + 1))
             .numbers("hour", rows().map(|(_, date)| problem.dates[date].hour))
             .numbers("lead_hours", rows().map(|(_, date)| problem.lead_hours(date)));
-        for (variable, values) in dynamics.variables.iter().zip(paths.states) {
+        for (variable, values) in dynamics.space.variables.iter().zip(paths.states) {
             frame = frame.numbers(&variable.name, values);
         }
         let ends = [
@@ -100,17 +100,7 @@ impl Scenario {
         if !(shortest..f64::INFINITY).contains(&step_hours) {
             return Err(Error::input(format!("the step is {step_hours} hours, but must be at least {shortest}")));
         }
-        let dates = problem.dates.iter().enumerate().flat_map(|(index, date)| {
-            let hours = problem.step_hours(index);
-            let parts = (hours / step_hours - 1e-9).ceil().max(1.0);
-            (0..parts as u32).map(move |part| TradingDate {
-                hour: date.hour + hours * f64::from(part) / parts,
-                move_mean_eur_per_mwh: date.move_mean_eur_per_mwh / parts,
-                move_sd_eur_per_mwh: date.move_sd_eur_per_mwh / parts.sqrt(),
-                ..date.clone()
-            })
-        });
-        Ok(Problem { dates: dates.collect(), ..problem.clone() })
+        Ok(problem.with_steps_of_at_most(step_hours))
     }
 
     fn simulation_seed(&self, options: &SimulateOptions) -> u64 {
@@ -139,7 +129,8 @@ impl Scenario {
                 dynamics.step(date, &mut block);
                 checkpoint(monitor, "simulating", done.fetch_add(1, Ordering::Relaxed) + 1, blocks * dates)?;
             }
-            let [final_prices, outcomes] = [0, 1].map(|variable| std::mem::take(&mut block.state[variable]));
+            let [final_prices, outcomes] = [dynamics.space.price, dynamics.space.forecast]
+                .map(|variable| std::mem::take(&mut block.state[variable]));
             Ok(Paths { states, outcomes, final_prices, production_mwh: block.production_mwh })
         };
         let mut parts = (0..blocks).into_par_iter().map(walk_block).collect::<Result<Vec<Paths>>>()?.into_iter();

@@ -2,29 +2,25 @@
 
 use crate::numerics::vector;
 
-/// A quadratic in four variables has this many terms.
-pub const MAX_FEATURES: usize = 15;
-
 /// A feature that the earlier ones explain to this share of its square is left out.
 const COLLINEAR: f64 = 1e-9;
 
 /// The Cholesky factor of a normal matrix. It is too small for a library call to pay, and unlike one it
-/// drops a constant or collinear feature and carries on.
-pub struct NormalEquations {
+/// drops a constant or collinear feature and carries on. It has room for `MOST` features.
+pub struct NormalEquations<const MOST: usize> {
     features: usize,
-    lower: [[f64; MAX_FEATURES]; MAX_FEATURES],
+    lower: [[f64; MOST]; MOST],
     /// 0 for a dropped feature.
-    inverse_pivots: [f64; MAX_FEATURES],
+    inverse_pivots: [f64; MOST],
 }
 
-impl NormalEquations {
+impl<const MOST: usize> NormalEquations<MOST> {
     /// `columns` holds `features` equally long columns, end to end. Only the first `usable` enter the fit.
     #[inline(always)]
     pub fn factor(columns: &[f64], features: usize, usable: usize) -> Self {
         let rows = columns.len() / features;
         let column = |index: usize| &columns[index * rows..][..rows];
-        let mut this =
-            Self { features, lower: [[0.0; MAX_FEATURES]; MAX_FEATURES], inverse_pivots: [0.0; MAX_FEATURES] };
+        let mut this = Self { features, lower: [[0.0; MOST]; MOST], inverse_pivots: [0.0; MOST] };
         for i in 0..usable {
             for j in 0..=i {
                 let product = vector::dot(column(i), column(j));
@@ -37,6 +33,14 @@ impl NormalEquations {
             }
         }
         this
+    }
+
+    /// [`Self::factor`] and [`Self::solve`] in one. It returns the rank.
+    #[inline(always)]
+    pub fn fit(columns: &[f64], features: usize, usable: usize, rows: &mut [f64]) -> usize {
+        let equations = Self::factor(columns, features, usable);
+        equations.solve(rows);
+        equations.rank()
     }
 
     pub fn rank(&self) -> usize {

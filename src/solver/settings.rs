@@ -1,11 +1,14 @@
 //! How a problem is to be solved, and what the solver had to give up.
 
 use std::fmt;
+use std::ops::RangeInclusive;
 
 use serde::{Deserialize, Serialize};
 
-use super::{nested, paper};
+use crate::data::keys::Allowed;
+use crate::forecast::VarianceUnit;
 use crate::market::Problem;
+use crate::{Error, Result};
 
 /// A way to solve the trading problem.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -30,33 +33,68 @@ impl fmt::Display for Method {
     }
 }
 
+/// How a problem is solved: the `[solver]` table of a scenario.
 #[derive(Clone, Debug)]
+#[non_exhaustive]
 pub struct SolverSettings {
+    /// The default is `Lsmc`.
     pub method: Method,
-    /// Learning paths, for `paper` and `lsmc`.
+    /// Learning paths, for `paper` and `lsmc`. The default is 200,000.
     pub paths: usize,
-    /// Slices along each state variable, for `paper`.
+    /// Slices along each state variable, for `paper`. The default is 15.
     pub cells: usize,
-    /// The size of the grid of positions, for `paper`.
+    /// The size of the grid of positions, for `paper`. The default is 201.
     pub positions: usize,
-    /// Scales the nodes along every axis, for `exact`.
+    /// Scales the nodes along every axis, for `exact`, from 0.5 to 4. The default is 1.
     pub resolution: f64,
-    /// Ranges of first states that the policy should cover, by the variable's name.
-    pub start_ranges: Vec<(String, [f64; 2])>,
+    /// Ranges of first states that a policy should cover, by the variable's name. By default it knows one state.
+    ///
+    /// A range of `expected_spread`, `penalty_short` or `penalty_long` makes that an input of the policy.
+    pub start: Vec<(String, [f64; 2])>,
+    /// The unit of a range of `uncertainty`, if it is not each model's own.
+    pub(crate) start_unit: Option<VarianceUnit>,
 }
 
-impl SolverSettings {
-    /// Roughly the memory needed for a model, whose `dimension` counts the price.
-    pub fn bytes_needed(&self, problem: &Problem, dimension: usize) -> f64 {
-        match self.method {
-            Method::Paper => paper::bytes_needed(self, problem, dimension),
-            Method::Lsmc => nested::lsmc::bytes_needed(self, problem, dimension),
-            Method::Exact => nested::exact::bytes_needed(self, problem, dimension),
+impl Default for SolverSettings {
+    fn default() -> Self {
+        Self {
+            method: Method::Lsmc,
+            paths: 200_000,
+            cells: 15,
+            positions: 201,
+            resolution: 1.0,
+            start: Vec::new(),
+            start_unit: None,
         }
     }
 }
 
-/// How often a cell's regression fell back to a smaller basis.
+impl SolverSettings {
+    pub(crate) const PATHS: RangeInclusive<u64> = 1..=1_000_000_000_000;
+    pub(crate) const CELLS: RangeInclusive<u64> = 1..=10_000;
+    pub(crate) const POSITIONS: RangeInclusive<u64> = 2..=100_000;
+
+    pub(crate) fn check(&self, problem: &Problem) -> Result<()> {
+        Allowed::counts(Self::PATHS).check("solver.paths", self.paths as f64)?;
+        Allowed::counts(Self::CELLS).check("solver.cells", self.cells as f64)?;
+        Allowed::counts(Self::POSITIONS).check("solver.positions", self.positions as f64)?;
+        Allowed::between(0.5, 4.0).check("solver.resolution", self.resolution)?;
+        let market = &problem.market;
+        let unsupported = match self.method {
+            Method::Paper if problem.has_frictions() => "half_spread, fee, impact or max_trade",
+            Method::Paper if market.balance_band.is_some() => "balance_band",
+            Method::Paper if market.settlement.imbalance_impact > 0.0 => "imbalance_impact",
+            Method::Paper if !self.start.is_empty() => {
+                let complaint = "needs method \"lsmc\" or \"exact\": \"paper\" starts from one state";
+                return Err(Error::setting("solver.start", complaint));
+            }
+            _ => return Ok(()),
+        };
+        Err(Error::setting("solver.method", format!("does not support {unsupported}; use \"lsmc\" or \"exact\"")))
+    }
+}
+
+/// How often the solver fell back to something simpler.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Fallbacks {
@@ -68,6 +106,12 @@ pub struct Fallbacks {
     pub constant_variable: u64,
     /// Paths whose fitted exponential loss was not positive, and that took their cell's mean instead.
     pub negative_values: u64,
+    /// Branches on which the value bent too sharply in the price to be integrated, and was taken to bend less.
+    #[serde(default)]
+    pub curvature_clamps: u64,
+    /// States at which Newton's method ran out of steps before it found the best position.
+    #[serde(default)]
+    pub newton_caps: u64,
 }
 
 impl Fallbacks {
@@ -77,7 +121,7 @@ impl Fallbacks {
             cells: 1,
             too_few_paths: u64::from(usable < features),
             constant_variable: u64::from(rank < usable),
-            negative_values: 0,
+            ..Self::default()
         }
     }
 
@@ -86,5 +130,7 @@ impl Fallbacks {
         self.too_few_paths += other.too_few_paths;
         self.constant_variable += other.constant_variable;
         self.negative_values += other.negative_values;
+        self.curvature_clamps += other.curvature_clamps;
+        self.newton_caps += other.newton_caps;
     }
 }

@@ -30,7 +30,7 @@ macro_rules! word {
         }
     )*};
 }
-word!(u8, u32, u64, f32, f64);
+word!(u8, u16, u32, u64, f32, f64);
 
 /// Writes words and keeps their checksum.
 pub struct Writer<'a> {
@@ -71,6 +71,16 @@ impl<'a> Writer<'a> {
         self.words(words)
     }
 
+    /// Numbers in single precision, as their upper halves alone if all the lower ones are 0.
+    pub fn singles(&mut self, values: &[f64]) -> io::Result<()> {
+        let singles: Vec<f32> = values.iter().map(|&value| value as f32).collect();
+        if singles.iter().any(|single| single.to_bits() as u16 != 0) {
+            return self.words(&[4u8]).and_then(|()| self.words(&singles));
+        }
+        self.words(&[2u8])?;
+        self.words(&singles.iter().map(|single| (single.to_bits() >> 16) as u16).collect::<Vec<_>>())
+    }
+
     pub fn finish(mut self) -> io::Result<()> {
         self.flush()?;
         self.out.write_all(&self.checksum.finalize().to_le_bytes())
@@ -89,6 +99,15 @@ impl Reader<'_> {
 
     pub fn count(&mut self) -> Option<usize> {
         u32::try_from(self.words::<u64>(1)?[0]).ok().map(|count| count as usize)
+    }
+
+    pub fn singles(&mut self, count: usize) -> Option<Vec<f64>> {
+        let singles: Vec<f32> = match self.words::<u8>(1)?[0] {
+            2 => self.words::<u16>(count)?.into_iter().map(|half| f32::from_bits(u32::from(half) << 16)).collect(),
+            4 => self.words(count)?,
+            _ => return None,
+        };
+        singles.into_iter().map(|single| single.is_valid().then_some(single.into())).collect()
     }
 
     pub fn array<T: Word>(&mut self) -> Option<Vec<T>> {

@@ -118,12 +118,14 @@ fn starved_and_degenerate_cells_fall_back_and_are_counted() {
 
 #[test]
 fn large_stakes_do_not_overflow_and_draw_a_warning() {
+    // With several dates, such stakes are refused.
     for method in ["lsmc", "exact", "paper"] {
         let sizes = ["solver.paths=20000", "solver.cells=4", "solver.resolution=0.5", "evaluation.paths=20000"];
         let stakes = [
             "plant.capacity_mw=5000",
             "market.position_limits=[-5000, 5000]",
             "trader.risk_aversion=10",
+            "market.trading_hours=[0]",
             &format!("solver.method={method}"),
         ];
         let summary = summary("example", &[&sizes[..], &stakes].concat());

@@ -2,8 +2,9 @@
 
 use super::LookupOptions;
 use super::nodes::{self, Axis};
-use crate::forecast::Scale;
+use crate::forecast::{FORECAST, Scale, place_of};
 use crate::numerics::{memory, vector};
+use crate::setting::Setting;
 use crate::text::format;
 use crate::{Error, Policy, Result};
 
@@ -81,13 +82,19 @@ impl<'a> Layout<'a> {
     fn automatic_axis(&self, date: usize, index: usize, reached: &[f64]) -> Axis {
         let header = &self.policy.header;
         let initial = header.variables.get(index).map_or(header.initial_position_mwh, |variable| variable.initial);
-        let mut landmarks = if index == 1 { header.plant.curve.corners() } else { Vec::new() };
+        let mut landmarks = if place_of(&header.variables, FORECAST) == Some(index) {
+            header.plant.curve.corners()
+        } else {
+            Vec::new()
+        };
         landmarks.extend((date == 0).then_some(initial));
-        let range = header.dates[date].learned_ranges.get(index).copied().unwrap_or_else(|| {
-            // Any production may have been sold, whatever the policy itself would hold.
-            let ((least, most), [low, high]) = (vector::range(reached), header.dates[date].rules.position_limits_mwh);
-            [least.min(low.max(0.0)), most.max(high.min(header.plant.full_output_mwh))]
-        });
+        let range =
+            header.dates[date].learned_ranges[..header.variables.len()].get(index).copied().unwrap_or_else(|| {
+                // Any production may have been sold, whatever the policy itself would hold.
+                let ((least, most), [low, high]) =
+                    (vector::range(reached), header.dates[date].rules.position_limits_mwh);
+                [least.min(low.max(0.0)), most.max(high.min(header.plant.full_output_mwh))]
+            });
         Axis::over(range, scale(self.policy, index), reached, &landmarks)
     }
 
@@ -105,10 +112,11 @@ impl<'a> Layout<'a> {
                 .collect();
             (!hours.is_empty()).then(|| {
                 format!(
-                    "the axis {} leaves the range that the policy was learned on, at hour {}; `decide --flag-outside` \
+                    "the axis {} leaves the range that the policy was learned on, at hour {}; `decide` with {} \
                      marks those rows, and [solver.start] in the scenario widens the range",
                     variable.name,
-                    hours.join(", ")
+                    hours.join(", "),
+                    Setting("flag_outside")
                 )
             })
         })

@@ -11,7 +11,7 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 
 use crate::data::{Frame, StagedFiles};
-use crate::evaluate::{self, EvaluationSettings, Measure, Strategy};
+use crate::evaluate::{self, EvaluationSettings, Known, Measure, Strategy};
 use crate::monitor::checkpoint;
 use crate::numerics::multilinear::{Multilinear, grid_points};
 use crate::setting::Setting;
@@ -47,6 +47,39 @@ pub struct LookupTable {
     pub frame: Frame,
     /// What the table is of, and how good it is.
     pub summary: LookupSummary,
+    reader: Interpolation,
+}
+
+/// A policy read from its table, at the dates that have a grid. The axes are its variables, then `held`.
+#[derive(Clone, Debug)]
+struct Interpolation {
+    name: String,
+    policy: Policy,
+    grids: Vec<Option<Multilinear>>,
+}
+
+impl Strategy for Interpolation {
+    fn name(&self) -> &str {
+        &self.name
+    }
+
+    fn positions(&self, known: &Known, positions_mwh: &mut [f64]) -> Result<()> {
+        let Some(Some(grid)) = self.grids.get(known.date) else { return self.policy.positions(known, positions_mwh) };
+        let seen = self.policy.read(known, positions_mwh.len());
+        grid.interpolate(&seen.iter().map(AsRef::as_ref).chain([known.held_mwh]).collect::<Vec<_>>(), positions_mwh);
+        Ok(())
+    }
+}
+
+/// It trades by multilinear interpolation, under the name of its model with `_table` added.
+impl Strategy for LookupTable {
+    fn name(&self) -> &str {
+        self.reader.name()
+    }
+
+    fn positions(&self, known: &Known, positions_mwh: &mut [f64]) -> Result<()> {
+        self.reader.positions(known, positions_mwh)
+    }
 }
 
 /// The description that is stored with a table.
@@ -116,7 +149,8 @@ impl Scenario {
                 layout.has_date(date).then(|| tabulate(policy, date, layout.axes(date, &states), hour, &mut columns)),
             );
         }
-        let interpolation_loss = self.loss(policy, &grids, settings, monitor)?;
+        let reader = Interpolation { name: format!("{}_table", policy.model()), policy: policy.clone(), grids };
+        let interpolation_loss = self.loss(&reader, settings, monitor)?;
         let names = [policy.inputs(), vec!["position", "value"]].concat();
         let summary = LookupSummary {
             format_version: FORMAT_VERSION,
@@ -132,24 +166,27 @@ impl Scenario {
         let description = serde_json::to_string(&summary).map_err(|cause| Error::Failed(cause.to_string()))?;
         let frame =
             names.into_iter().zip(columns).fold(Frame::new(), |frame, (name, values)| frame.numbers(name, values));
-        Ok(LookupTable { frame: frame.metadata("windbid", description), summary })
+        Ok(LookupTable { frame: frame.metadata("windbid", description), summary, reader })
     }
 
     fn loss_settings(&self, options: &LookupOptions) -> Result<EvaluationSettings> {
-        Setting("paths").check_range(options.paths.map(|paths| paths as u64), 100, EvaluationSettings::MOST_PATHS)?;
+        Setting("paths").check_range(
+            options.paths.map(|paths| paths as u64),
+            *EvaluationSettings::PATHS.start(),
+            *EvaluationSettings::PATHS.end(),
+        )?;
         let EvaluationSettings { paths, seed } = self.evaluation;
         Ok(EvaluationSettings { paths: options.paths.unwrap_or(paths), seed: options.seed.unwrap_or(seed) })
     }
 
     fn loss(
         &self,
-        policy: &Policy,
-        grids: &[Option<Multilinear>],
+        table: &Interpolation,
         settings: EvaluationSettings,
         monitor: &dyn Monitor,
     ) -> Result<InterpolationLoss> {
         const MEASURE: Measure = Measure::CertaintyEquivalent;
-        let strategies = [Strategy::Learned(policy), Strategy::Tabulated { policy, grids }];
+        let strategies: [&dyn Strategy; 2] = [&table.policy, table];
         let scores = evaluate::evaluate(&self.world_dynamics()?, &strategies, settings, monitor)?.scores;
         Ok(InterpolationLoss {
             absolute: scores.gap(MEASURE, 0, 1),
@@ -164,10 +201,10 @@ impl Scenario {
     fn unit(&self, column: &str) -> &'static str {
         match column {
             "hour" => "h",
-            "price" => "EUR/MWh",
+            "price" | "first_price" | "expected_spread" | "penalty_short" | "penalty_long" => "EUR/MWh",
             "held" | "position" => "MWh sold",
             "value" => "EUR",
-            "forecast" if self.forecasts_power() => "MW",
+            "forecast" if self.problem.plant.forecasts_power() => "MW",
             "forecast" => "as the power curve's input, usually m/s",
             _ => "as in the scenario's model",
         }
@@ -179,7 +216,7 @@ fn tabulate(policy: &Policy, date: usize, axes: Vec<Vec<f64>>, hour: f64, column
     let points = grid_points(&axes);
     let (positions, mut values) = (positions_at(policy, date, &points), vec![0.0; points[0].len()]);
     let (state, held) = state_and_held(policy, &points);
-    policy.values(date, &state, held, &mut values);
+    policy.values_at(date, &state, held, &mut values);
     let hours = vec![hour; values.len()];
     let parts = [&hours].into_iter().chain(&points).chain([&positions, &values]);
     columns.iter_mut().zip(parts).for_each(|(column, part)| column.extend(part));
@@ -189,7 +226,7 @@ fn tabulate(policy: &Policy, date: usize, axes: Vec<Vec<f64>>, hour: f64, column
 /// The policy's positions, given one column for each axis of its table.
 fn positions_at(policy: &Policy, date: usize, points: &[Vec<f64>]) -> Vec<f64> {
     let ((state, held), mut positions) = (state_and_held(policy, points), vec![0.0; points[0].len()]);
-    policy.positions(date, &state, held, &mut positions);
+    policy.positions_at(date, &state, held, &mut positions);
     positions
 }
 

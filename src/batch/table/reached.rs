@@ -1,7 +1,7 @@
 //! The states that a policy meets in its own model.
 
 use super::positions_at;
-use crate::paths::{Block, Dynamics, Sampling};
+use crate::paths::{Block, Dynamics, Sampling, Starts};
 use crate::{Error, Policy, Result, Scenario};
 
 const PATHS: usize = 4096;
@@ -25,16 +25,16 @@ impl<'a> Reached<'a> {
                 policy.model()
             ))
         })?;
-        let dynamics = Dynamics::new(&scenario.problem, named.model.as_ref())?;
-        if !dynamics.variables.iter().map(|own| &own.name).eq(policy.header.variables.iter().map(|own| &own.name)) {
+        let dynamics =
+            Dynamics::with_inputs(&scenario.problem, named.model.as_ref(), &scenario.solver.inputs(&scenario.problem))?;
+        if !dynamics.space.variables.iter().map(|own| &own.name).eq(policy.header.variables.iter().map(|own| &own.name))
+        {
             return Err(Error::input(format!("policy {} has other variables than its model", policy.model())));
         }
         // The seed is fixed, so that the grid depends on the policy alone.
-        let sampling = Sampling {
-            dispersion: DISPERSION,
-            start_ranges: &scenario.solver.start_ranges,
-            ..Sampling::plain(0, "table")
-        };
+        let ranges = scenario.task(named).start_ranges();
+        let sampling =
+            Sampling { dispersion: DISPERSION, starts: Starts::Ranges(&ranges), ..Sampling::plain(0, "table") };
         let block = dynamics.start(&sampling, 0, PATHS);
         Ok(Self { policy, dynamics, block, held_mwh: vec![policy.header.initial_position_mwh; PATHS] })
     }

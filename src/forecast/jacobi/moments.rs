@@ -10,7 +10,7 @@
 //!
 //! These are the equations of the error's raw moments, centred so that nothing cancels.
 
-use super::Diffusion;
+use super::diffusion::Diffusion;
 use super::path::Piece;
 use crate::numerics::vector;
 

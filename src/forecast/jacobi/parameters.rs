@@ -1,10 +1,10 @@
 //! The model's parameters, as a fit gives them and a scenario names them.
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
+use super::diffusion::{Diffusion, LONGEST_DELTA_DAYS, MOST_ALPHA, MOST_THETA0};
 use super::moments::{Course, Moments};
 use super::path::{ForecastPath, Knot, Piece};
-use super::{Diffusion, LONGEST_DELTA_DAYS, MOST_ALPHA, MOST_THETA0};
 use crate::Result;
 use crate::data::keys::{Allowed, Keys};
 
@@ -13,7 +13,7 @@ pub const LEAST_EPSILON: f64 = 1e-4;
 pub const MOST_EPSILON: f64 = 0.25;
 
 /// Everything that turns a point forecast into a law for the output.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct JacobiParameters {
     /// θ₀, per day: the least rate at which an error fades.
@@ -31,7 +31,7 @@ pub struct JacobiParameters {
 }
 
 /// Replaces a forecast p by intercept + slope·p, in shares of the capacity.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct BiasCorrection {
     /// The corrected forecast where the raw one is 0.
@@ -49,20 +49,37 @@ pub fn target_path(raw: &[Knot], bias: Option<BiasCorrection>, epsilon: f64) -> 
 impl JacobiParameters {
     pub(crate) const KEYS: [&str; 6] = ["theta0", "alpha", "delta", "epsilon", "tracking", "bias"];
 
+    /// Parameters with derivative tracking, δ = 0, ε = 0.02 and no correction.
+    pub fn new(theta0: f64, alpha: f64) -> Self {
+        Self { theta0, alpha, delta: 0.0, epsilon: DEFAULT_EPSILON, tracking: true, bias: None }
+    }
+
     pub(crate) fn read(keys: &mut Keys) -> Result<Self> {
-        let theta0 = keys.number("theta0", Allowed::between(1e-7, MOST_THETA0), None)?;
+        let theta0 = keys.number("theta0", Allowed::FINITE, None)?;
         let tracking = keys.flag("tracking", true)?;
-        // With tracking, θ grows with α and keeps the output off the bounds.
-        let alpha = keys.number("alpha", Allowed::between(1e-12, if tracking { 100.0 } else { MOST_ALPHA }), None)?;
-        let delta = keys.number("delta", Allowed::between(0.0, LONGEST_DELTA_DAYS), Some(0.0))?;
-        let epsilon = keys.number("epsilon", Allowed::between(LEAST_EPSILON, MOST_EPSILON), Some(DEFAULT_EPSILON))?;
+        let alpha = keys.number("alpha", Allowed::FINITE, None)?;
+        let delta = keys.number("delta", Allowed::FINITE, Some(0.0))?;
+        let epsilon = keys.number("epsilon", Allowed::FINITE, Some(DEFAULT_EPSILON))?;
         let read_bias = |keys: &mut Keys| {
             keys.allow(&["intercept", "slope"])?;
-            let intercept = keys.number("intercept", Allowed::within(1e6), Some(0.0))?;
-            Ok(BiasCorrection { intercept, slope: keys.number("slope", Allowed::within(1e6), Some(1.0))? })
+            let intercept = keys.number("intercept", Allowed::FINITE, Some(0.0))?;
+            Ok(BiasCorrection { intercept, slope: keys.number("slope", Allowed::FINITE, Some(1.0))? })
         };
         let bias = keys.has("bias").then(|| keys.section("bias", read_bias)).transpose()?;
-        Ok(Self { theta0, alpha, delta, epsilon, tracking, bias })
+        let parameters = Self { theta0, alpha, delta, epsilon, tracking, bias };
+        keys.locate(parameters.check()).map(|()| parameters)
+    }
+
+    pub(crate) fn check(&self) -> Result<()> {
+        Allowed::between(1e-7, MOST_THETA0).check("theta0", self.theta0)?;
+        // With tracking, θ grows with α and keeps the output off the bounds.
+        Allowed::between(1e-12, if self.tracking { 100.0 } else { MOST_ALPHA }).check("alpha", self.alpha)?;
+        Allowed::between(0.0, LONGEST_DELTA_DAYS).check("delta", self.delta)?;
+        Allowed::between(LEAST_EPSILON, MOST_EPSILON).check("epsilon", self.epsilon)?;
+        self.bias.iter().try_for_each(|bias| {
+            Allowed::within(1e6).check("bias.intercept", bias.intercept)?;
+            Allowed::within(1e6).check("bias.slope", bias.slope)
+        })
     }
 
     pub(crate) fn diffusion(&self) -> Diffusion {

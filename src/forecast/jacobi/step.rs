@@ -5,7 +5,7 @@
 
 use std::f64::consts::PI;
 
-use super::Diffusion;
+use super::diffusion::Diffusion;
 use super::marginal::{Marginal, log_odds, rough_spread};
 use super::moments::{Course, Moments};
 use super::path::Piece;

@@ -5,14 +5,16 @@
 
 use std::sync::Arc;
 
+use super::diffusion::Diffusion;
 use super::moments::{Course, Moments, Relaxation};
+use super::parameters::JacobiParameters;
 use super::path::{ForecastPath, Knot, Piece};
 use super::step::Step;
-use super::{Diffusion, JacobiParameters};
-use crate::Result;
 use crate::data::keys::{Allowed, Keys};
-use crate::forecast::registry::Setting;
-use crate::forecast::{Batch, ForecastModel, Scale, Transition, Variable};
+use crate::forecast::dynamics::{Batch, ForecastModel, Transition};
+use crate::forecast::surroundings::Surroundings;
+use crate::forecast::variable::{Scale, Variable};
+use crate::{Error, Result};
 
 /// How far a meter may read outside the bounds, as a share of the capacity.
 pub const METER_TOLERANCE: f64 = 0.1;
@@ -24,7 +26,9 @@ pub struct PowerAt {
     pub mw: f64,
 }
 
-/// Time runs in days, and is 0 at delivery.
+/// The output as a bounded diffusion round a point forecast, after Caballero, Kebaier, Scavino and Tempone.
+///
+/// Its variable `forecast` is the expected output at delivery in MW, given the output seen so far.
 #[derive(Debug)]
 pub struct JacobiTrading {
     diffusion: Diffusion,
@@ -40,31 +44,31 @@ struct Outlook {
     gain: f64,
 }
 
+/// Time runs in days, and is 0 at delivery.
 fn day_of(lead_hours: f64) -> f64 {
     -lead_hours / 24.0
 }
 
-pub fn read(keys: &mut Keys, setting: &Setting) -> Result<Arc<dyn ForecastModel>> {
+pub fn read(keys: &mut Keys, around: &Surroundings) -> Result<Arc<dyn ForecastModel>> {
     keys.allow(&[&["kind", "forecast", "observed"], &JacobiParameters::KEYS[..]].concat())?;
     let parameters = JacobiParameters::read(keys)?;
-    let forecast = read_forecast(keys, setting)?;
-    let lead_hours = setting.delivery_hour - setting.trading_hours[0];
-    let metered =
-        Allowed::between(-METER_TOLERANCE * setting.capacity_mw, (1.0 + METER_TOLERANCE) * setting.capacity_mw);
+    let forecast = read_forecast(keys, around)?;
+    let lead_hours = around.first_lead_hours();
+    let metered = Allowed::between(-METER_TOLERANCE * around.capacity_mw, (1.0 + METER_TOLERANCE) * around.capacity_mw);
     let observed = keys.has("observed").then(|| keys.number("observed", metered, None)).transpose()?;
-    let model = JacobiTrading::new(&parameters, setting.capacity_mw, &forecast, lead_hours);
+    let model = JacobiTrading::new(&parameters, around.capacity_mw, &forecast, lead_hours);
     Ok(Arc::new(if let Some(mw) = observed { model.having_seen(PowerAt { lead_hours, mw }) } else { model }))
 }
 
-fn read_forecast(keys: &mut Keys, setting: &Setting) -> Result<Vec<PowerAt>> {
-    let power = Allowed::between(0.0, setting.capacity_mw);
-    let at = |hour: f64, mw: f64| PowerAt { lead_hours: setting.delivery_hour - hour, mw };
+fn read_forecast(keys: &mut Keys, around: &Surroundings) -> Result<Vec<PowerAt>> {
+    let power = Allowed::between(0.0, around.capacity_mw);
+    let at = |hour: f64, mw: f64| PowerAt { lead_hours: around.delivery_hour - hour, mw };
     let Some(entries) = keys.raw("forecast").and_then(toml::Value::as_array) else {
-        return Ok(vec![at(setting.trading_hours[0], keys.number("forecast", power, None)?)]);
+        return Ok(vec![at(around.trading_hours[0], keys.number("forecast", power, None)?)]);
     };
     if entries.iter().all(|entry| !entry.is_table()) {
-        let (first, values) = (setting.trading_hours[0], keys.numbers("forecast", power, None)?);
-        let wanted = (setting.delivery_hour - first).ceil() + 1.0;
+        let (first, values) = (around.trading_hours[0], keys.numbers("forecast", power, None)?);
+        let wanted = (around.delivery_hour - first).ceil() + 1.0;
         if values.len() as f64 != wanted {
             let complaint = format!(
                 "has {} values, and needs {wanted}: one for each hour from the first trading hour to delivery. \
@@ -87,8 +91,27 @@ fn read_forecast(keys: &mut Keys, setting: &Setting) -> Result<Vec<PowerAt>> {
 }
 
 impl JacobiTrading {
+    /// A model round a forecast of one or more pairs of a lead in hours and MW, longest lead first.
+    ///
+    /// The first lead is that of the first trading hour, when the output is on the forecast.
+    pub fn around(parameters: &JacobiParameters, capacity_mw: f64, forecast: &[(f64, f64)]) -> Result<Self> {
+        parameters.check()?;
+        Allowed::between(1e-6, 1e7).check("capacity_mw", capacity_mw)?;
+        let is_sound = |&(lead, mw): &(f64, f64)| (0.0..=1e6).contains(&lead) && (0.0..=capacity_mw).contains(&mw);
+        if forecast.is_empty() || !forecast.iter().all(is_sound) || !forecast.is_sorted_by(|a, b| a.0 > b.0) {
+            return Err(Error::not_allowed("forecast", "falling leads, each with MW from 0 to the capacity"));
+        }
+        let points: Vec<PowerAt> = forecast.iter().map(|&(lead_hours, mw)| PowerAt { lead_hours, mw }).collect();
+        Ok(Self::new(parameters, capacity_mw, &points, forecast[0].0))
+    }
+
     /// From one or more points of the raw `forecast`, earliest first. The error is 0 at `first_lead_hours`.
-    pub fn new(parameters: &JacobiParameters, capacity_mw: f64, forecast: &[PowerAt], first_lead_hours: f64) -> Self {
+    pub(crate) fn new(
+        parameters: &JacobiParameters,
+        capacity_mw: f64,
+        forecast: &[PowerAt],
+        first_lead_hours: f64,
+    ) -> Self {
         let knot = |point: &PowerAt| Knot { day: day_of(point.lead_hours), share: point.mw / capacity_mw };
         let path = parameters.path(&forecast.iter().map(knot).collect::<Vec<_>>());
         let on_forecast = PowerAt { lead_hours: first_lead_hours, mw: capacity_mw * path.at(day_of(first_lead_hours)) };
@@ -96,12 +119,12 @@ impl JacobiTrading {
     }
 
     /// Starts from the last observation of the output instead.
-    pub fn having_seen(self, seen: PowerAt) -> Self {
+    pub(crate) fn having_seen(self, seen: PowerAt) -> Self {
         Self { initial_mw: self.expected_mw(seen), ..self }
     }
 
     /// The state variable once this output has been seen: the expected output at delivery.
-    pub fn expected_mw(&self, seen: PowerAt) -> f64 {
+    pub(crate) fn expected_mw(&self, seen: PowerAt) -> f64 {
         let outlook = self.outlook(seen.lead_hours);
         outlook.when_empty + outlook.gain * (seen.mw / self.capacity_mw).clamp(0.0, 1.0)
     }

@@ -2,7 +2,9 @@
 
 use std::fmt;
 
-use crate::summary::{Audit, Difference, StrategyScore, Summary};
+use crate::market::RiskOn;
+use crate::setting::Setting;
+use crate::summary::{Audit, Difference, FrontierPoint, StrategyScore, Summary};
 use crate::text::TextTable;
 use crate::text::format::{count, estimate, fixed, significant, wrap};
 
@@ -16,6 +18,7 @@ pub(super) struct Section {
 pub(super) fn sections(summary: &Summary) -> Vec<Section> {
     let mut sections = vec![strategies(summary), risks(summary), gaps(summary)];
     sections.extend(summary.portfolio.iter().flat_map(super::portfolio::sections));
+    sections.extend((!summary.frontier.is_empty()).then(|| frontier(summary)));
     if let Some(audit) = &summary.audit {
         sections.push(regrets(summary, audit));
         sections.extend((!audit.splits.is_empty()).then(|| splits(audit)));
@@ -63,14 +66,31 @@ fn strategies(summary: &Summary) -> Section {
 }
 
 fn risks(summary: &Summary) -> Section {
-    let header = ["5% worst: threshold", "5% worst: mean", "Imbalance, MWh"];
+    let header = ["Risk", "5% worst: threshold", "5% worst: mean", "Imbalance, MWh"];
     let table = per_strategy(summary, header, |score| {
-        [score.value_at_risk, score.expected_shortfall, score.imbalance_volume].map(estimate)
+        [score.risk, score.value_at_risk, score.expected_shortfall, score.imbalance_volume].map(estimate)
     });
+    let judged = match summary.risk_on {
+        RiskOn::Revenue => "the profit.",
+        RiskOn::Trading => {
+            "the trading result, which is the profit less the production valued at the first price. The certainty \
+             equivalent is of that result too."
+        }
+    };
+    let note = format!(
+        "Risk is the standard deviation of {judged} The next two are the value at risk and the expected shortfall, as \
+         profits."
+    );
+    Section { title: "Risk".to_owned(), table, note }
+}
+
+fn frontier(summary: &Summary) -> Section {
+    let row =
+        |point: &FrontierPoint| vec![point.risk_aversion.to_string(), estimate(point.profit), estimate(point.risk)];
     Section {
-        title: "Risk".to_owned(),
-        table,
-        note: "The first two are the value at risk and the expected shortfall, as profits.".to_owned(),
+        title: "Frontier".to_owned(),
+        table: TextTable::of(&["Risk aversion", "Profit", "Risk"], summary.frontier.iter().map(row)),
+        note: format!("Model {} solved again at each risk aversion, and scored on the same paths.", summary.world),
     }
 }
 
@@ -96,9 +116,11 @@ fn gaps(summary: &Summary) -> Section {
             summary.repeats + 1
         )
     } else if summary.gaps.iter().any(|gap| gap.certainty_equivalent.significant.is_none()) {
-        "The verdict is on the certainty equivalent. The standard errors cover the noise of scoring; --repeats 5 \
-         measures that of learning too."
-            .to_owned()
+        format!(
+            "The verdict is on the certainty equivalent. The standard errors cover the noise of scoring; {} measures \
+             that of learning too.",
+            Setting("repeats").with(5)
+        )
     } else {
         "Shared paths make a gap far more precise than the figures that it compares.".to_owned()
     };

@@ -5,11 +5,11 @@ mod portfolio;
 
 use std::path::Path;
 
-use super::with_benchmarks;
 use crate::data::{StagedFiles, safe_file_name};
 use crate::evaluate::Player;
+use crate::forecast::{FORECAST, place_of};
 use crate::numerics::vector;
-use crate::paths::Sampling;
+use crate::paths::{PRICE, Sampling};
 use crate::report::chart::{Axis, Chart, Colour, Span};
 use crate::report::page::Page;
 use crate::{Policy, Result, Run};
@@ -52,9 +52,14 @@ impl Run {
             &self.gap_chart(),
             "The intervals cover the noise of the test paths, not that of learning.",
         );
+        if !self.summary.frontier.is_empty() {
+            page.figure("frontier", &self.frontier_chart(), "The risk aversion rises from right to left.");
+        }
         page.heading("Policies");
         for policy in &self.policies {
-            for (index, variable) in policy.header.variables.iter().enumerate().skip(1) {
+            for (index, variable) in
+                policy.header.variables.iter().enumerate().filter(|(_, variable)| variable.name != PRICE)
+            {
                 let held = if policy.needs_held() {
                     ", and the position held equals the production at the forecast"
                 } else {
@@ -122,6 +127,19 @@ impl Run {
         chart.horizontal("", 0.0)
     }
 
+    fn frontier_chart(&self) -> Chart {
+        let summary = &self.summary;
+        let points = || summary.frontier.iter().map(|point| (point.risk.value, point.profit.value));
+        let chart = Chart::new("Profit against risk", Axis::linear("Risk (EUR)"), Axis::linear("Mean profit (EUR)"))
+            .line(&format!("{} by risk aversion", summary.world), points())
+            .colour(Colour::Grey)
+            .points("", points())
+            .colour(Colour::Grey);
+        (summary.strategies.iter().enumerate()).fold(chart, |chart, (index, score)| {
+            chart.points(&score.name, [(score.risk.value, score.profit.value)]).colour(Colour::nth(index))
+        })
+    }
+
     /// The position against one of the policy's variables, at up to four trading hours.
     fn policy_chart(&self, policy: &Policy, variable: usize) -> Chart {
         let (header, name) = (&policy.header, &policy.header.variables[variable].name);
@@ -135,12 +153,13 @@ impl Run {
             // Heavy tails would squeeze the usual states into a corner.
             let high = high.min(expected[variable] + 3.0 * (expected[variable] - low));
             let count = if high > low { CURVE_POINTS } else { 1 };
-            let mut state: Vec<Vec<f64>> = expected.iter().map(|&value| vec![value; count]).collect();
+            let mut state: Vec<Vec<f64>> =
+                expected[..header.variables.len()].iter().map(|&value| vec![value; count]).collect();
             state[variable] =
                 (0..count).map(|point| low + (high - low) * point as f64 / (CURVE_POINTS - 1) as f64).collect();
             let (mut held, mut positions) = (vec![0.0; count], vec![0.0; count]);
-            header.plant.produce(&state[1], &mut held);
-            policy.positions(date, &state.iter().map(Vec::as_slice).collect::<Vec<_>>(), &held, &mut positions);
+            header.plant.produce(&state[place_of(&header.variables, FORECAST).unwrap_or_default()], &mut held);
+            policy.positions_at(date, &state.iter().map(Vec::as_slice).collect::<Vec<_>>(), &held, &mut positions);
             let (label, points) =
                 (format!("hour {}", header.dates[date].hour), state[variable].iter().copied().zip(positions));
             chart = if count == 1 { chart.points(&label, points) } else { chart.line(&label, points) };
@@ -151,7 +170,9 @@ impl Run {
     fn axis_label(&self, variable: &str) -> String {
         match variable {
             "price" => "Price (EUR/MWh)".to_owned(),
-            "forecast" => format!("Forecast ({})", if self.scenario.forecasts_power() { "MW" } else { "m/s" }),
+            "forecast" => {
+                format!("Forecast ({})", if self.scenario.problem.plant.forecasts_power() { "MW" } else { "m/s" })
+            }
             "uncertainty" => "Uncertainty V (a variance)".to_owned(),
             other => other.to_owned(),
         }
@@ -160,24 +181,29 @@ impl Run {
     /// A chart of each state variable, and one of the positions, along the same few paths.
     fn path_charts(&self) -> Result<Vec<(String, Chart)>> {
         let (world, strategies, problem) =
-            (self.scenario.world_dynamics()?, with_benchmarks(&self.policies), &self.scenario.problem);
+            (self.scenario.world_dynamics()?, self.scenario.lineup(&self.policies).strategies, &self.scenario.problem);
         let mut player =
             Player::new(&world, &strategies, &Sampling::plain(self.summary.seed, "report"), 0, SAMPLE_PATHS);
         let (mut states, mut positions) = (Vec::new(), vec![Vec::new(); strategies.len()]);
         for (index, date) in problem.dates.iter().enumerate() {
             states.push((date.hour, player.block.state.clone()));
-            player.trade_and_step(index);
+            player.trade_and_step(index)?;
             positions
                 .iter_mut()
                 .zip(&player.ledgers)
                 .for_each(|(steps, ledger)| steps.push((date.hour, ledger.position_mwh[0])));
         }
-        states.push((problem.delivery_hour, player.block.state[..2].to_vec()));
+        // Only the price and the forecast go on to delivery.
+        let mut ends = vec![Vec::new(); player.block.state.len()];
+        [world.space.price, world.space.forecast]
+            .into_iter()
+            .for_each(|place| ends[place].clone_from(&player.block.state[place]));
+        states.push((problem.market.delivery_hour, ends));
 
         let mut charts = Vec::new();
-        for (index, variable) in world.variables.iter().enumerate() {
+        for (index, variable) in world.space.variables.iter().enumerate() {
             let path =
-                |path: usize| states.iter().filter_map(move |(hour, state)| Some((*hour, state.get(index)?[path])));
+                |path: usize| states.iter().filter_map(move |(hour, state)| Some((*hour, *state[index].get(path)?)));
             let title = format!("The {} in model {}", variable.name, self.summary.world);
             let chart = Chart::new(title, Axis::linear("Hour"), Axis::linear(self.axis_label(&variable.name)))
                 .paths("other paths", (1..SAMPLE_PATHS).map(path))
@@ -189,10 +215,10 @@ impl Run {
         let mut chart =
             Chart::new("Positions on the first path", Axis::linear("Hour"), Axis::linear("Position (MWh sold)"));
         for (strategy, mut steps) in strategies.iter().zip(positions) {
-            steps.push((problem.delivery_hour, steps[steps.len() - 1].1));
+            steps.push((problem.market.delivery_hour, steps[steps.len() - 1].1));
             chart = chart.steps(strategy.name(), steps);
         }
-        let production = [(problem.delivery_hour, player.block.production_mwh[0])];
+        let production = [(problem.market.delivery_hour, player.block.production_mwh[0])];
         charts.push(("positions".to_owned(), chart.points("production", production).colour(Colour::Black)));
         Ok(charts)
     }

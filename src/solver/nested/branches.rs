@@ -1,70 +1,155 @@
-//! Where one forecast state can go in one step: a branch for each node of the quadrature.
+//! Where one forecast state can go in one step: a branch for each node of the quadrature and each piece of the move.
 
-use super::Stage;
+use rayon::prelude::*;
+
+use super::moves::Moves;
+use super::stage::Stage;
 use crate::forecast::Batch;
+use crate::market::settlement::Terms;
+use crate::numerics::vector;
 use crate::solver::surface::{Point, point_of};
 
 pub struct Branches<'a> {
     stage: &'a Stage<'a>,
-    /// The production at the forecast that the branches start from.
+    /// The state that they start from, at its first price.
+    state: Vec<f64>,
+    /// The production at its forecast.
     pub anchor_mwh: f64,
-    /// The model's variables after the step. At the last date the first is the outcome.
-    pub next: Vec<Vec<f64>>,
-    /// On a branch the price's move is normal, with this mean and variance.
+    /// For each node, the model's variables after the step.
+    next: Vec<Vec<f64>>,
+    brownian_correlation: Vec<f64>,
+    pub moves: Moves,
+    /// Piece after piece, and within that by node: each branch's weight, and the normal law of its price move.
+    pub weight: Vec<f64>,
     pub move_mean: Vec<f64>,
     pub move_variance: Vec<f64>,
+    /// Probe after probe, and within that by node: the move round which the next value is read.
+    probe_mean: Vec<f64>,
 }
 
 impl<'a> Branches<'a> {
-    pub(super) fn new(stage: &'a Stage<'a>) -> Self {
+    /// Calls `solve` for each forecast state of a stage, with its branches, its prices and a slot for each price.
+    pub(super) fn for_each<Scratch: Default, Choice: Clone + Default + Send>(
+        stage: &'a Stage<'a>,
+        solve: impl Fn(&mut Scratch, &Self, &[f64], &mut [Choice]) + Sync,
+    ) -> Vec<Choice> {
+        let (columns, dynamics) = (&stage.states.columns, stage.dynamics);
+        let shared =
+            if dynamics.problem.market.price_model.reads_state() { 1 } else { stage.states.prices_per_forecast };
+        let prices = &columns[dynamics.space.price];
+        let mut chosen = vec![Choice::default(); prices.len()];
+        (chosen.par_chunks_mut(shared).zip(prices.par_chunks(shared)).enumerate()).for_each_init(
+            || (Scratch::default(), Self::new(stage)),
+            |(scratch, branches), (index, (chosen, prices))| {
+                branches.grow(columns.iter().map(|column| column[index * shared]));
+                solve(scratch, branches, prices, chosen);
+            },
+        );
+        chosen
+    }
+
+    fn new(stage: &'a Stage<'a>) -> Self {
         let column = vec![0.0; stage.quadrature.rule.weights.len()];
-        let next = vec![column.clone(); stage.dynamics.variables.len() - 1];
-        Self { stage, anchor_mwh: 0.0, next, move_mean: column.clone(), move_variance: column }
-    }
-
-    pub fn grow(&mut self, forecast_state: impl Iterator<Item = f64>) {
-        let (problem, shocks) = (self.stage.dynamics.problem, &self.stage.quadrature.rule.shocks);
-        self.next.iter_mut().zip(forecast_state).for_each(|(column, value)| column.fill(value));
-        self.anchor_mwh = problem.plant.anchor_mwh(self.next[0][0]);
-        self.stage.dynamics.transitions[self.stage.date].advance(Batch::new(
-            &mut self.next,
-            shocks,
-            &mut self.move_variance,
-        ));
-        let date = &problem.dates[self.stage.date];
-        for ((mean, variance), shock) in self.move_mean.iter_mut().zip(&mut self.move_variance).zip(&shocks[0]) {
-            let correlation = problem.wind_correlation * *variance;
-            *mean = date.move_mean_eur_per_mwh + date.move_sd_eur_per_mwh * correlation * shock;
-            *variance = date.move_sd_eur_per_mwh.powi(2) * (1.0 - correlation * correlation).max(0.0);
-        }
-        for ((mean, variance), shock) in
-            self.move_mean.iter_mut().zip(&mut self.move_variance).zip(&self.stage.price_shocks)
-        {
-            *variance *= 0.5;
-            *mean += variance.sqrt() * shock;
+        Self {
+            stage,
+            state: Vec::new(),
+            anchor_mwh: 0.0,
+            next: vec![column.clone(); stage.dynamics.space.model.len()],
+            brownian_correlation: column,
+            moves: Moves::default(),
+            weight: Vec::new(),
+            move_mean: Vec::new(),
+            move_variance: Vec::new(),
+            probe_mean: Vec::new(),
         }
     }
 
-    /// The next forecast state on a branch. Its price is left at 0.
-    pub fn point(&self, branch: usize) -> Point {
-        point_of(&self.stage.dynamics.variables, |index| if index == 0 { 0.0 } else { self.next[index - 1][branch] })
+    fn grow(&mut self, state: impl Iterator<Item = f64>) {
+        let (dynamics, rule) = (self.stage.dynamics, &self.stage.quadrature.rule);
+        self.state.clear();
+        self.state.extend(state);
+        let (price, forecast) = (self.state[dynamics.space.price], self.state[dynamics.space.forecast]);
+        self.anchor_mwh = dynamics.problem.production.anchor_mwh(forecast);
+        self.next.iter_mut().zip(&self.state[dynamics.space.model.clone()]).for_each(|(column, &now)| column.fill(now));
+        let batch = Batch::new(&mut self.next, &rule.shocks, &mut self.brownian_correlation);
+        dynamics.transitions[self.stage.date].advance(batch);
+
+        if self.weight.is_empty() || dynamics.problem.market.price_model.reads_state() {
+            self.stage.moves(price, forecast, &mut self.moves);
+            let weights =
+                self.moves.pieces.iter().flat_map(|piece| rule.weights.iter().map(|node| piece.weight * node));
+            self.weight = weights.collect();
+        }
+        let nodes = || rule.shocks[0].iter().zip(&self.brownian_correlation);
+        [&mut self.move_mean, &mut self.move_variance, &mut self.probe_mean].into_iter().for_each(Vec::clear);
+        for piece in &self.moves.pieces {
+            self.move_mean.extend(nodes().map(|(&shock, &correlation)| piece.given(shock, correlation).0));
+            self.move_variance.extend(nodes().map(|(&shock, &correlation)| piece.given(shock, correlation).1));
+        }
+        for probe in self.moves.probes.iter().filter(|_| !dynamics.problem.is_last(self.stage.date)) {
+            self.probe_mean.extend(nodes().map(|(&shock, &correlation)| probe.given(shock, correlation).0));
+        }
+    }
+
+    pub fn nodes(&self) -> usize {
+        self.brownian_correlation.len()
+    }
+
+    /// For each node, the next forecast. At the last date it is the outcome.
+    pub fn forecasts(&self) -> &[f64] {
+        let space = &self.stage.dynamics.space;
+        &self.next[space.forecast - space.model.start]
+    }
+
+    pub fn expected_terms(&self) -> Terms {
+        self.stage.dynamics.space.terms(|variable| self.state[variable])
+    }
+
+    pub fn reference_price(&self) -> f64 {
+        self.stage.dynamics.space.reference_price(|variable| self.state[variable])
+    }
+
+    /// The next state at a node. Its price is to be replaced.
+    #[inline]
+    pub fn point(&self, node: usize) -> Point {
+        let space = &self.stage.dynamics.space;
+        point_of(&space.variables, |variable| {
+            let own = variable.checked_sub(space.model.start).and_then(|index| self.next.get(index));
+            let value = own.map_or(self.state[variable], |column| column[node]);
+            self.stage
+                .guard
+                .as_ref()
+                .map_or(value, |guard| vector::clamp(value, guard.ranges[variable][0], guard.ranges[variable][1]))
+        })
     }
 
     /// The distance between the three prices at which the next value is read. At √3 deviations, the
     /// parabola through them has the mean of Gauss-Hermite quadrature.
-    pub fn probe_distance(&self) -> f64 {
-        let variance_share: f64 = if self.stage.price_shocks.is_empty() { 1.0 } else { 0.5 };
-        ((3.0 * variance_share).sqrt() * self.stage.dynamics.problem.dates[self.stage.date].move_sd_eur_per_mwh)
-            .max(1e-3)
+    pub fn probe_distance(&self, probe: usize) -> f64 {
+        (3f64.sqrt() * self.moves.probes[probe].sd).max(1e-3)
     }
 
-    /// Those three prices on a branch, for each of today's prices.
-    pub fn probe_prices(&self, branch: usize, prices: &[f64], probes: &mut Vec<f64>) {
-        let (shift, distance) = (self.move_mean[branch], self.probe_distance());
-        probes.clear();
+    /// Those three prices at a node: for each of today's prices, and within that for each probe.
+    #[inline]
+    pub fn probe_prices(&self, node: usize, prices: &[f64], probed: &mut Vec<f64>) {
+        probed.clear();
         for price in prices {
-            probes.extend_from_slice(&[price + shift - distance, price + shift, price + shift + distance]);
+            for probe in 0..self.moves.probes.len() {
+                let (centre, distance) =
+                    (price + self.probe_mean[probe * self.nodes() + node], self.probe_distance(probe));
+                probed.extend_from_slice(&[centre - distance, centre, centre + distance]);
+            }
         }
+    }
+
+    /// How far the mean move of a branch lies from that of its probe.
+    #[inline(always)]
+    pub fn off_centre(&self, piece: usize, node: usize) -> f64 {
+        self.move_mean[piece * self.nodes() + node] - self.probe_mean[self.moves.probe_of(piece) * self.nodes() + node]
+    }
+
+    pub fn slope_bounds(&self) -> [f64; 2] {
+        self.stage.guard.as_ref().map_or(Parabola::ANY_SLOPE, |guard| guard.slope_bounds)
     }
 }
 
@@ -76,23 +161,39 @@ pub struct Parabola {
     pub curvature: f64,
 }
 
+/// A parabola with a normal price move integrated out. Less a position φ times that move, its certainty equivalent is
+/// `level − aversion/2 · variance · (slope − φ)²`.
+pub struct Integrated {
+    pub level: f64,
+    pub variance: f64,
+    pub is_clamped: bool,
+}
+
 impl Parabola {
+    pub const ANY_SLOPE: [f64; 2] = [f64::NEG_INFINITY, f64::INFINITY];
+    /// At −1 the integral of a parabola diverges; the true value flattens out long before.
+    const SHARPEST_BEND: f64 = -0.75;
+
+    /// Through three evenly spaced values, as seen from a price `off_centre` above the middle one.
     #[inline(always)]
-    pub fn through([below, level, above]: [f64; 3], inverse_distance: f64) -> Self {
-        let curvature = (above - 2.0 * level + below) * inverse_distance * inverse_distance;
-        Self { level, slope: 0.5 * (above - below) * inverse_distance, curvature }
+    pub fn through([below, level, above]: [f64; 3], inverse_distance: f64, bounds: [f64; 2], off_centre: f64) -> Self {
+        let before = vector::clamp((level - below) * inverse_distance, bounds[0], bounds[1]);
+        let after = vector::clamp((above - level) * inverse_distance, bounds[0], bounds[1]);
+        let (slope, curvature) = (0.5 * (before + after), (after - before) * inverse_distance);
+        Self {
+            level: level + off_centre * (slope + 0.5 * curvature * off_centre),
+            slope: slope + curvature * off_centre,
+            curvature,
+        }
     }
 
-    /// Integrates a normal price move of the given variance out of this value, less a position φ times the move.
-    ///
-    /// The certainty equivalent is `level − aversion/2 · variance · (slope − φ)²`, with the level and the
-    /// variance returned.
     #[inline(always)]
-    pub fn integrate(self, variance: f64, aversion: f64) -> (f64, f64) {
-        // At −1 the integral of a parabola diverges; the true value flattens out long before.
-        let bend = crate::numerics::vector::max(aversion * self.curvature * variance, -0.75);
+    pub fn integrate(self, variance: f64, aversion: f64) -> Integrated {
+        let bend = aversion * self.curvature * variance;
+        let (is_clamped, bend) = (bend < Self::SHARPEST_BEND, vector::max(bend, Self::SHARPEST_BEND));
         // ln(1 + bend)/bend, by its Padé approximant.
         let damping = (6.0 + bend) / (6.0 + 4.0 * bend);
-        (self.level + 0.5 * self.curvature * variance * damping, variance / (1.0 + bend))
+        let level = self.level + 0.5 * self.curvature * variance * damping;
+        Integrated { level, variance: variance / (1.0 + bend), is_clamped }
     }
 }

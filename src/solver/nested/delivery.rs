@@ -1,41 +1,51 @@
 //! The payoffs of the last trade, which is settled against the production.
 
-use super::Stage;
 use super::branches::Branches;
-use super::payoffs::{Payoffs, Penalties, RESOLUTION};
-use crate::numerics::{shock_rule, utility, vector};
+use super::payoffs::{Payoffs, RESOLUTION, Settled};
+use super::stage::Stage;
+use crate::market::price::Normal;
+use crate::numerics::{normal, vector};
+
+/// A price this many deviations from its mean is taken not to be reached.
+const OUT_OF_REACH: f64 = 6.0;
 
 /// The branches from one forecast state to delivery, which serve all its prices.
 #[derive(Default)]
 pub struct Delivery {
+    /// These three have an entry for each node.
     weights: Vec<f64>,
     production_mwh: Vec<f64>,
     half_width_mwh: Vec<f64>,
-    /// The imbalance price less today's price.
-    move_mean: Vec<f64>,
-    move_variance: Vec<f64>,
-    /// Differently shifted nodes for that move, which the branches take in turn.
-    price_rules: Vec<Vec<(f64, f64)>>,
+    /// The law of the spread less its expected value.
+    surprise: Vec<Normal>,
+    /// Whether the payoffs are those of a price at which the plant never curtails.
+    delivers_all: bool,
     pub expected_mwh: f64,
     pub payoffs: Payoffs,
 }
 
+/// The price's move on one branch, or on the part of it in which the plant acts alike.
+#[derive(Clone, Copy)]
+struct Stretch {
+    share: f64,
+    mean: f64,
+    variance: f64,
+}
+
 impl Delivery {
     pub(super) fn prepare(&mut self, stage: &Stage, branches: &Branches) {
-        let (problem, rule) = (stage.dynamics.problem, &stage.quadrature.rule);
-        let count = rule.weights.len();
-        self.production_mwh.resize(count, 0.0);
-        problem.plant.produce(&branches.next[0], &mut self.production_mwh);
+        let (problem, rule, outcomes) = (stage.dynamics.problem, &stage.quadrature.rule, branches.forecasts());
+        self.production_mwh.resize(outcomes.len(), 0.0);
+        problem.production.produce(outcomes, &mut self.production_mwh);
         self.weights.clone_from(&rule.weights);
-        for jump in problem.plant.curve.jumps() {
-            let runs = self.weights.chunks_mut(rule.run_length).zip(branches.next[0].chunks(rule.run_length));
+        for jump in problem.production.curve.jumps() {
+            let runs = self.weights.chunks_mut(rule.run_length).zip(outcomes.chunks(rule.run_length));
             runs.for_each(|(weights, outcomes)| split_at_jump(jump, outcomes, weights));
         }
 
         // The nearer neighbour sets the width, so that it is nil on a plateau and small at a cut-out.
-        let narrowest = 0.01 * RESOLUTION * problem.plant.full_output_mwh;
         self.half_width_mwh.clear();
-        self.half_width_mwh.resize(count, narrowest);
+        self.half_width_mwh.resize(outcomes.len(), narrowest_mwh(stage));
         for (widths, run) in
             self.half_width_mwh.chunks_mut(rule.run_length).zip(self.production_mwh.chunks(rule.run_length))
         {
@@ -45,84 +55,112 @@ impl Delivery {
             }
         }
 
-        let spread = problem.settlement.spread;
-        let (shared, own) = (
-            spread.sd_eur_per_mwh * spread.correlation,
-            spread.sd_eur_per_mwh.powi(2) * (1.0 - spread.correlation.powi(2)),
-        );
-        self.move_mean.clear();
-        self.move_mean.extend(
-            branches
-                .move_mean
-                .iter()
-                .zip(&rule.shocks[0])
-                .map(|(mean, shock)| mean + spread.mean_eur_per_mwh + shared * shock),
-        );
-        self.move_variance.clear();
-        self.move_variance.extend(branches.move_variance.iter().map(|variance| variance + own));
-        if problem.settlement.curtailment && self.price_rules.is_empty() {
-            self.price_rules = (0..13)
-                .map(|index| shock_rule::even_nodes(stage.quadrature.price_nodes, shock_rule::stagger(index)))
-                .collect();
+        if self.surprise.is_empty() {
+            self.surprise = problem.market.settlement.surprise();
         }
-
         let (least, most) = vector::range(&self.production_mwh);
-        self.expected_mwh = vector::dot(&self.weights, &self.production_mwh);
-        let variance: f64 = rule
-            .weights
-            .iter()
-            .zip(&self.production_mwh)
-            .map(|(weight, production)| weight * (production - self.expected_mwh).powi(2))
-            .sum();
-        self.payoffs.aversion = utility::positive_aversion(problem.risk_aversion_per_eur);
-        let penalties = self.payoffs.penalties.get_or_insert_with(Penalties::default);
-        (penalties.short, penalties.long) =
-            (problem.settlement.penalty_short_eur_per_mwh, problem.settlement.penalty_long_eur_per_mwh);
-        (penalties.atoms, penalties.spread_mwh) = ([0.0, least, most], variance.sqrt());
+        let expected = vector::dot(&self.weights, &self.production_mwh);
+        let variance =
+            vector::sum_of(&self.weights, &self.production_mwh, |weight, mwh| weight * (mwh - expected).powi(2));
+        (self.expected_mwh, self.delivers_all, self.payoffs.aversion) = (expected, false, stage.aversion);
+        let settled = self.payoffs.settled.get_or_insert_with(Settled::default);
+        (settled.terms, settled.atoms, settled.spread_mwh) =
+            (branches.expected_terms(), [0.0, least, most], variance.sqrt());
     }
 
     /// Sets the payoffs for today's price.
-    pub(super) fn set_price(&mut self, stage: &Stage, price: f64) {
-        let (settlement, weights) = (&stage.dynamics.problem.settlement, &self.weights);
-        let may_curtail = settlement.curtailment && {
-            let lowest = price + vector::range(&self.move_mean).0 - 4.0 * vector::range(&self.move_variance).1.sqrt();
-            lowest < settlement.penalty_long_eur_per_mwh
+    pub(super) fn set_price(&mut self, stage: &Stage, branches: &Branches, price: f64) {
+        let [highest_cut, _] = branches.expected_terms().curtailment_prices();
+        let may_curtail = stage.dynamics.problem.plant.curtailment && {
+            let deepest =
+                vector::range(&branches.move_mean).0 - OUT_OF_REACH * vector::range(&branches.move_variance).1.sqrt();
+            // With an impact, a large surplus is curtailed at a higher price.
+            let margin = 2.0 * branches.expected_terms().impact * self.reach_mwh(stage);
+            price + deepest < highest_cut + margin
         };
-        let count = weights.len() * if may_curtail { stage.quadrature.price_nodes } else { 1 };
-        self.payoffs.resize(count);
-        let Payoffs { weight, level, hedge, move_mean, move_variance, penalties: Some(penalties), .. } =
-            &mut self.payoffs
-        else {
-            return;
-        };
-        penalties.surplus.resize(count, 0.0);
-        penalties.half_width.resize(count, 0.0);
         if may_curtail {
-            let narrowest = vector::range(&self.half_width_mwh).0;
-            let mut k = 0;
-            for (branch, nodes) in self.price_rules.iter().cycle().take(weights.len()).enumerate() {
-                let deviation = self.move_variance[branch].sqrt();
-                for (shock, share) in nodes {
-                    move_mean[k] = self.move_mean[branch] + deviation * shock;
-                    let terms = settlement.effective_terms(self.production_mwh[branch], price + move_mean[k]);
-                    (weight[k], hedge[k], penalties.surplus[k]) =
-                        (weights[branch] * share, terms.production_mwh, terms.surplus_penalty);
-                    penalties.half_width[k] =
-                        if terms.production_mwh > 0.0 { self.half_width_mwh[branch] } else { narrowest };
-                    k += 1;
+            self.set_curtailed(stage, branches, price);
+        } else if !self.delivers_all {
+            self.set_whole(stage, branches);
+        }
+        self.delivers_all = !may_curtail;
+        let Payoffs { level, hedge, settled, .. } = &mut self.payoffs;
+        let margin = price - branches.reference_price();
+        level.iter_mut().zip(hedge).for_each(|(level, production)| *level = *production * margin);
+        settled.iter_mut().for_each(|settled| settled.price = price);
+    }
+
+    /// The largest surplus that the limits allow.
+    fn reach_mwh(&self, stage: &Stage) -> f64 {
+        vector::range(&self.production_mwh).1 - stage.dynamics.problem.dates[stage.date].rules.position_limits_mwh[0]
+    }
+
+    /// A branch for each part of the spread, each piece of the move and each node.
+    fn set_whole(&mut self, stage: &Stage, branches: &Branches) {
+        let Payoffs { weight, hedge, gain, risk, settled: Some(settled), .. } = self.payoffs.cleared() else { return };
+        let (nodes, shocks) = (branches.nodes(), &stage.quadrature.rule.shocks[0]);
+        for part in &self.surprise {
+            let moves = branches.move_mean.chunks(nodes).zip(branches.move_variance.chunks(nodes));
+            for (piece, (means, variances)) in branches.moves.pieces.iter().zip(moves) {
+                let own_variance = part.given(0.0, 1.0).1;
+                weight.extend(self.weights.iter().map(|node| part.weight * piece.weight * node));
+                hedge.extend_from_slice(&self.production_mwh);
+                gain.extend(means.iter().zip(shocks).map(|(mean, &shock)| mean + part.given(shock, 1.0).0));
+                risk.extend(variances.iter().map(|variance| stage.aversion * (variance + own_variance)));
+                settled.half_width.extend_from_slice(&self.half_width_mwh);
+            }
+        }
+        self.payoffs.resize(self.payoffs.weight.len());
+    }
+
+    /// The same, with each move cut at the prices where the plant changes its mind.
+    fn set_curtailed(&mut self, stage: &Stage, branches: &Branches, price: f64) {
+        let Payoffs { weight, hedge, gain, risk, settled: Some(settled), .. } = self.payoffs.cleared() else { return };
+        let (nodes, shocks, terms) = (branches.nodes(), &stage.quadrature.rule.shocks[0], settled.terms);
+        let [upper, lower] = terms.curtailment_prices().map(|cut| cut - price);
+        for (branch, (&mean, &variance)) in branches.move_mean.iter().zip(&branches.move_variance).enumerate() {
+            let (piece, node) = (&branches.moves.pieces[branch / nodes], branch % nodes);
+            for stretch in stretches(mean, variance, [lower, upper]).into_iter().filter(|stretch| stretch.share > 1e-12)
+            {
+                let wanted = terms.wanted_surplus_mwh(price + stretch.mean);
+                for part in &self.surprise {
+                    let (surprise, own_variance) = part.given(shocks[node], 1.0);
+                    weight.push(part.weight * piece.weight * stretch.share * self.weights[node]);
+                    hedge.push(self.production_mwh[node]);
+                    gain.push(stretch.mean + surprise);
+                    risk.push(stage.aversion * (stretch.variance + own_variance));
+                    settled.half_width.push(self.half_width_mwh[node]);
+                    settled.wanted_surplus.push(wanted);
                 }
             }
-            move_variance.fill(0.0);
-        } else {
-            weight.copy_from_slice(weights);
-            hedge.copy_from_slice(&self.production_mwh);
-            move_mean.copy_from_slice(&self.move_mean);
-            move_variance.copy_from_slice(&self.move_variance);
-            penalties.surplus.fill(penalties.long);
-            penalties.half_width.copy_from_slice(&self.half_width_mwh);
         }
-        level.iter_mut().zip(hedge).for_each(|(level, production)| *level = *production * price);
+        self.payoffs.resize(self.payoffs.weight.len());
     }
+}
+
+fn narrowest_mwh(stage: &Stage) -> f64 {
+    0.01 * RESOLUTION * stage.dynamics.problem.production.full_output_mwh
+}
+
+/// A normal law below, between and above two cuts, each with the moments of its truncated law.
+fn stretches(mean: f64, variance: f64, cuts: [f64; 2]) -> [Stretch; 3] {
+    let sd = variance.sqrt().max(1e-12);
+    // At each border: the mass below it, the density, and the score times the density.
+    let border = |cut: f64| match (cut - mean) / sd {
+        score if score < -OUT_OF_REACH => [0.0; 3],
+        score if score > OUT_OF_REACH => [1.0, 0.0, 0.0],
+        score => {
+            let density = normal::pdf(score);
+            [normal::cdf(score), density, score * density]
+        }
+    };
+    let lower = border(cuts[0]);
+    let borders = [[0.0; 3], lower, if cuts[1] > cuts[0] { border(cuts[1]) } else { lower }, [1.0, 0.0, 0.0]];
+    [0, 1, 2].map(|index| {
+        let [share, first, second] = [0, 1, 2].map(|moment| borders[index + 1][moment] - borders[index][moment]);
+        let shift = -first / share;
+        Stretch { share, mean: mean + sd * shift, variance: variance * (1.0 - second / share - shift * shift).max(0.0) }
+    })
 }
 
 /// Two nodes stand for the outcomes up to their midpoint. Where a jump lies between them, this moves that
@@ -135,5 +173,20 @@ fn split_at_jump(jump: f64, outcomes: &[f64], weights: &mut [f64]) {
         let moved = vector::clamp(moved, -0.9 * weights[above - 1], 0.9 * weights[above]);
         weights[above - 1] += moved;
         weights[above] -= moved;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_stretches_of_a_normal_law_add_up_to_it() {
+        let parts = stretches(1.0, 4.0, [-2.0, 1.0]);
+        let expect = |value: fn(&Stretch) -> f64| parts.iter().map(|part| part.share * value(part)).sum::<f64>();
+        assert!((expect(|part| part.mean) - 1.0).abs() < 1e-12);
+        assert!((expect(|part| part.variance + part.mean * part.mean) - 5.0).abs() < 1e-12);
+        // The upper half is a half-normal law.
+        assert!((parts[2].mean - 1.0 - 2.0 * std::f64::consts::FRAC_2_PI.sqrt()).abs() < 1e-12);
     }
 }

@@ -7,152 +7,151 @@ use rayon::prelude::*;
 
 use super::branches::{Branches, Parabola};
 use super::delivery::Delivery;
+use super::induction::{Decision, Fit};
 use super::payoffs::RESOLUTION;
-use super::{Decision, Scheme, Solved, Stage, unzip_rows};
-use crate::market::Problem;
+use super::scheme::{Frame, Scheme, Targets};
+use super::stage::{Stage, count};
+use crate::market::price::Normal;
 use crate::market::trading::TradingRules;
 use crate::numerics::utility;
 use crate::numerics::vector::{self, vectorised};
-use crate::paths::{Dynamics, Sampling};
-use crate::solver::Fallbacks;
 use crate::solver::policy::ladder::{Ladder, Place};
-use crate::solver::policy::{HeldValue, Rule};
+use crate::solver::policy::{HeldValue, Rule, ValueOfHolding};
+use crate::solver::stakes::Surprise;
 
 pub(super) struct WithHeldPosition {
     /// One for each date.
     ladders: Vec<Ladder>,
 }
 
-impl WithHeldPosition {
-    pub fn new(dynamics: &Dynamics, scheme: &dyn Scheme, seed: u64) -> Self {
-        let (problem, full_output) = (dynamics.problem, dynamics.problem.plant.full_output_mwh);
-        let mut block = dynamics.start(&Sampling::plain(seed, "ladder"), 0, 4096);
-        let anchors_then_step = |date: usize| {
-            let anchors: Vec<f64> = block.state[1].iter().map(|&forecast| problem.plant.anchor_mwh(forecast)).collect();
-            dynamics.step(date, &mut block);
-            anchors
-        };
-        let anchors: Vec<Vec<f64>> = (0..problem.dates.len()).map(anchors_then_step).collect();
-        // The value bends over the width of the production's remaining uncertainty.
-        let ladder = |anchors: &Vec<f64>| {
-            let error =
-                anchors.iter().zip(&block.production_mwh).map(|(anchor, production)| (anchor - production).abs());
-            let scale = (error.sum::<f64>() / anchors.len() as f64).max(0.005 * full_output);
-            Ladder::new(scheme.position_nodes(), RESOLUTION * full_output, scale, reach_mwh(problem))
-        };
-        Self { ladders: anchors.iter().map(ladder).collect() }
-    }
+/// At one state, the certainty equivalent of holding each rung, and its slope.
+#[derive(Clone, Default)]
+pub(super) struct Worth {
+    values: Vec<f64>,
+    slopes: Vec<f64>,
+    /// The production at the forecast, from which the rungs are measured.
+    anchor_mwh: f64,
+    expected_mwh: f64,
+}
 
-    /// For each state, a row with the certainty equivalent just after the trade at each rung, then its slopes.
-    fn after_trade(&self, stage: &Stage, later: Option<&HeldValue>) -> Vec<f64> {
-        let (ladder, rungs) = (&self.ladders[stage.date], self.ladders[stage.date].0.len());
-        match later {
-            None => stage.for_each_forecast(2 * rungs, |delivery: &mut Delivery, branches, prices, out| {
-                delivery.prepare(stage, branches);
-                for (&price, out) in prices.iter().zip(out.chunks_mut(2 * rungs)) {
-                    delivery.set_price(stage, price);
-                    for (rung, offset) in ladder.0.iter().enumerate() {
-                        let objective = delivery.payoffs.objective(branches.anchor_mwh + offset);
-                        (out[rung], out[rungs + rung]) = (objective.value, objective.slope);
-                    }
-                }
-            }),
-            Some(later) => stage.for_each_forecast(2 * rungs, |step: &mut Step, branches, prices, out| {
-                step.positions.clear();
-                step.positions.extend(ladder.0.iter().map(|offset| branches.anchor_mwh + offset));
-                follow_branches(step, stage, branches, prices, later, &self.ladders[stage.date + 1]);
-                let aversion = utility::positive_aversion(stage.dynamics.problem.risk_aversion_per_eur);
-                for (by_branch, out) in
-                    step.by_branch.chunks(step.by_branch.len() / prices.len()).zip(out.chunks_mut(2 * rungs))
-                {
-                    average_branches(by_branch, &stage.quadrature.rule.weights, aversion, out);
-                }
-            }),
-        }
+impl WithHeldPosition {
+    pub fn new(frame: &Frame, scheme: &dyn Scheme) -> Self {
+        let (full_output, reach) = (frame.dynamics.problem.production.full_output_mwh, reach_mwh(frame));
+        // The value bends over the width of the production's remaining uncertainty.
+        let ladder = |surprise: &Surprise| {
+            let scale = surprise.mean_mwh.max(0.005 * full_output);
+            Ladder::new(scheme.position_nodes(), RESOLUTION * full_output, scale, reach)
+        };
+        Self { ladders: frame.surprises.iter().map(ladder).collect() }
     }
 }
 
 impl Decision for WithHeldPosition {
+    /// The worth just after the trade.
+    type Choice = Worth;
     type Value = HeldValue;
 
-    fn choose(&self, stage: &Stage, later: Option<&HeldValue>) -> Vec<f64> {
-        self.after_trade(stage, later)
-    }
-
-    fn fit(&self, stage: &Stage, after: &[f64], scheme: &dyn Scheme, fallbacks: &mut Fallbacks) -> Solved<HeldValue> {
-        let (problem, ladder) = (stage.dynamics.problem, &self.ladders[stage.date]);
-        let (rules, rungs) = (&problem.dates[stage.date].rules, ladder.0.len());
-        let mut before = vec![0.0; after.len()];
-        (before.par_chunks_mut(2 * rungs).zip(after.par_chunks(2 * rungs)).zip(&stage.states.columns[1])).for_each(
-            |((before, after), &forecast)| {
-                let anchor = problem.plant.anchor_mwh(forecast);
-                for (rung, offset) in ladder.0.iter().enumerate() {
-                    // Rungs outside the limits only serve interpolation, so they get no forced trade and no kink.
-                    let [low, high] = rules.position_limits_mwh;
-                    let rules = TradingRules {
-                        position_limits_mwh: [low.min(anchor + offset), high.max(anchor + offset)],
-                        ..*rules
-                    };
-                    (before[rung], before[rungs + rung]) = before_trade(ladder, after, &rules, anchor, *offset);
+    fn choose(&self, stage: &Stage, later: Option<&HeldValue>) -> Vec<Worth> {
+        let ladder = &self.ladders[stage.date];
+        match later {
+            None => Branches::for_each(stage, |delivery: &mut Delivery, branches, prices, chosen: &mut [Worth]| {
+                delivery.prepare(stage, branches);
+                let (anchor_mwh, expected_mwh) = (branches.anchor_mwh, delivery.expected_mwh);
+                for (&price, worth) in prices.iter().zip(chosen) {
+                    delivery.set_price(stage, branches, price);
+                    let objectives = ladder.0.iter().map(|offset| delivery.payoffs.objective(anchor_mwh + offset));
+                    let (values, slopes) = objectives.map(|objective| (objective.value, objective.slope)).unzip();
+                    *worth = Worth { values, slopes, anchor_mwh, expected_mwh };
                 }
-            },
-        );
-        let ([_, marginals], [values, slopes]) = (unzip_rows(after, rungs), unzip_rows(&before, rungs));
-        let mut fit = |targets: Vec<f64>| scheme.fit(stage.date, targets, rungs, None, fallbacks);
-        let value = HeldValue { values: fit(values), slopes: fit(slopes) };
-        Solved {
-            rule: Rule::MarginalValue {
-                surface: fit(marginals),
-                ladder: ladder.clone(),
-                value: Box::new(value.clone()),
-            },
-            value,
+            }),
+            Some(later) => Branches::for_each(stage, |step: &mut Step, branches, prices, chosen: &mut [Worth]| {
+                let (anchor_mwh, column) = (branches.anchor_mwh, vec![0.0; ladder.0.len()]);
+                step.positions.clear();
+                step.positions.extend(ladder.0.iter().map(|offset| anchor_mwh + offset));
+                follow_branches(step, stage, branches, prices, later, &self.ladders[stage.date + 1]);
+                let per_price = step.values.len() / prices.len();
+                for ((values, slopes), worth) in
+                    step.values.chunks(per_price).zip(step.slopes.chunks(per_price)).zip(chosen)
+                {
+                    *worth =
+                        Worth { values: column.clone(), slopes: column.clone(), anchor_mwh, expected_mwh: anchor_mwh };
+                    average_branches(values, slopes, &branches.weight, stage.aversion, worth);
+                }
+            }),
         }
     }
 
-    fn first_value(&self, stage: &Stage, after: &[f64]) -> f64 {
-        let problem = stage.dynamics.problem;
-        let anchor = problem.plant.anchor_mwh(stage.states.columns[1][0]);
-        before_trade(&self.ladders[0], after, &problem.dates[0].rules, anchor, problem.initial_position_mwh - anchor).0
+    fn fit(&self, stage: &Stage, after: &[Worth], fit: &mut Fit) -> (Rule, HeldValue) {
+        let (rules, ladder) = (&stage.dynamics.problem.dates[stage.date].rules, &self.ladders[stage.date]);
+        let before_trade = |after: &Worth| -> (Vec<f64>, Vec<f64>) {
+            let at_rung = |offset: &f64| {
+                // Rungs outside the limits only serve interpolation, so they get no forced trade and no kink.
+                let ([low, high], held) = (rules.position_limits_mwh, after.anchor_mwh + offset);
+                let rules = TradingRules { position_limits_mwh: [low.min(held), high.max(held)], ..*rules };
+                after.before_trade(ladder, &rules, held)
+            };
+            ladder.0.iter().map(at_rung).unzip()
+        };
+        let (before, rungs) = (after.par_iter().map(before_trade).collect::<Vec<_>>(), ladder.0.len());
+        let value = HeldValue {
+            values: fit(Targets::rows(before.iter().map(|(values, _)| values), rungs)),
+            slopes: fit(Targets::rows(before.iter().map(|(_, slopes)| slopes), rungs)),
+        };
+        let surface = fit(Targets::rows(after.iter().map(|worth| &worth.slopes), rungs)).shortened();
+        let kept = if stage.states.is_lone() {
+            ValueOfHolding::BeforeTrade(value.clone())
+        } else {
+            let middle = ladder.place(0.0);
+            ValueOfHolding::Level(fit(Targets::single(
+                after.iter().map(|worth| middle.value(&worth.values, &worth.slopes)),
+            )))
+        };
+        (Rule::MarginalValue { surface, ladder: ladder.clone(), value: Box::new(kept) }, value)
+    }
+
+    fn lone_value(&self, stage: &Stage, after: &Worth, held_mwh: f64) -> f64 {
+        after.before_trade(&self.ladders[stage.date], &stage.dynamics.problem.dates[stage.date].rules, held_mwh).0
+    }
+
+    fn expected_mwh(chosen: &Worth) -> f64 {
+        chosen.expected_mwh
+    }
+}
+
+impl Worth {
+    fn before_trade(&self, ladder: &Ladder, rules: &TradingRules, held_mwh: f64) -> (f64, f64) {
+        ladder.before_trade([&self.values, &self.slopes], &rules.around(self.expected_mwh), self.anchor_mwh, held_mwh)
     }
 }
 
 /// How far from the production a position may usefully lie.
-fn reach_mwh(problem: &Problem) -> f64 {
-    let ([low, high], full_output) = (problem.dates[0].rules.position_limits_mwh, problem.plant.full_output_mwh);
-    let bet =
-        |mean: f64, sd: f64| if mean == 0.0 { 0.0 } else { mean.abs() / (problem.risk_aversion_per_eur * sd * sd) };
-    let spread = problem.settlement.spread;
-    let bets = problem.dates.iter().map(|date| bet(date.move_mean_eur_per_mwh, date.move_sd_eur_per_mwh));
-    let largest_bet = bets.fold(bet(spread.mean_eur_per_mwh, spread.sd_eur_per_mwh), f64::max);
+fn reach_mwh(frame: &Frame) -> f64 {
+    let (dynamics, problem) = (frame.dynamics, frame.dynamics.problem);
+    let ([low, high], full_output) = (problem.dates[0].rules.position_limits_mwh, problem.production.full_output_mwh);
+    let bet = |law: Normal| {
+        if law.mean == 0.0 { 0.0 } else { law.mean.abs() / (problem.trader.risk_aversion * law.sd * law.sd) }
+    };
+    let settlement = &problem.market.settlement;
+    let on_spread = bet(Normal { mean: settlement.expected().spread, ..Normal::like(&settlement.surprise()) });
+    let largest_bet = (0..problem.dates.len()).map(|date| bet(dynamics.typical_move(date))).fold(on_spread, f64::max);
+    // The size of a bet that depends on the state is not known beforehand.
+    let is_open = dynamics.space.has_inputs() || problem.market.price_model.reads_state();
     let allowed = (full_output - low).max(high).max(full_output);
-    let start = problem.initial_position_mwh;
-    (full_output + 1.5 * largest_bet).min(allowed).max(start).max(full_output - start)
-}
-
-/// The value of holding a position before the trade, and its slope.
-fn before_trade(ladder: &Ladder, after: &[f64], rules: &TradingRules, anchor_mwh: f64, held_offset: f64) -> (f64, f64) {
-    let (values, slopes) = after.split_at(ladder.0.len());
-    let (held, wanted) =
-        (anchor_mwh + held_offset, anchor_mwh + ladder.best_offset(held_offset, rules, |rung| slopes[rung]));
-    let trade = rules.nearest_allowed(wanted, held) - held;
-    let place = ladder.place(held_offset + trade);
-    // A trade of fixed size passes a change in the holding on; any other absorbs it.
-    let is_fixed = trade == 0.0 || rules.max_trade_mwh.is_some_and(|most| trade.abs() >= most * (1.0 - 1e-9));
-    let marginal_cost = rules.linear_cost_eur_per_mwh * trade.signum() + 2.0 * rules.impact_eur_per_mwh2 * trade;
-    let slope = if is_fixed { place.slope(slopes) } else { marginal_cost };
-    (place.value(values, slopes) - rules.cost_eur(trade), slope)
+    let reach = if is_open { allowed } else { (full_output + 1.5 * largest_bet).min(allowed) };
+    let starts = frame.periods.iter().map(|period| period.held_mwh).chain([problem.market.initial_position]);
+    starts.fold(reach, |reach, start| reach.max(start).max(full_output - start))
 }
 
 /// The branches from one forecast state to the next trading date.
 #[derive(Default)]
 struct Step {
     positions: Vec<f64>,
-    /// For each of today's prices and each branch: the value at each position, then its slopes.
-    by_branch: Vec<f64>,
+    /// For each of today's prices and each branch: the value at each position, and its slope.
+    values: Vec<f64>,
+    slopes: Vec<f64>,
     places: Vec<Place>,
-    probes: Vec<f64>,
-    /// The next values and slopes by probe: first on the next ladder, then at today's positions.
+    probed: Vec<f64>,
+    /// The next values and slopes at each probed price: first on the next ladder, then at today's positions.
     on_ladder: [Vec<f64>; 2],
     at_positions: [Vec<f64>; 2],
     scratch: Vec<f64>,
@@ -167,21 +166,22 @@ vectorised! {
         later: &HeldValue,
         next_ladder: &Ladder,
     ) {
-        let (problem, rungs, count) = (stage.dynamics.problem, step.positions.len(), branches.move_mean.len());
-        let (aversion, inverse_distance) = (problem.risk_aversion_per_eur, 1.0 / branches.probe_distance());
-        step.by_branch.resize(prices.len() * count * 2 * rungs, 0.0);
+        let (rungs, nodes, probes) = (step.positions.len(), branches.nodes(), branches.moves.probes.len());
+        let (aversion, bounds, mut clamps) = (stage.aversion, branches.slope_bounds(), 0);
+        for table in [&mut step.values, &mut step.slopes] {
+            table.resize(prices.len() * branches.weight.len() * rungs, 0.0);
+        }
+        for table in step.on_ladder.iter_mut().chain(&mut step.at_positions) {
+            table.resize(prices.len() * probes * 3 * rungs, 0.0);
+        }
         step.places.resize(rungs, Place::default());
-        step.on_ladder
-            .iter_mut()
-            .chain(&mut step.at_positions)
-            .for_each(|table| table.resize(3 * prices.len() * rungs, 0.0));
         let ([values, slopes], [held_values, held_slopes]) = (&mut step.on_ladder, &mut step.at_positions);
-        for branch in 0..count {
-            let point = branches.point(branch);
-            branches.probe_prices(branch, prices, &mut step.probes);
-            later.values.along_prices(point, &step.probes, values, &mut step.scratch);
-            later.slopes.along_prices(point, &step.probes, slopes, &mut step.scratch);
-            let (anchor, mut rung) = (problem.plant.anchor_mwh(branches.next[0][branch]), 0);
+        for node in 0..nodes {
+            let point = branches.point(node);
+            branches.probe_prices(node, prices, &mut step.probed);
+            later.values.along_prices(point, &step.probed, values, &mut step.scratch);
+            later.slopes.along_prices(point, &step.probed, slopes, &mut step.scratch);
+            let (anchor, mut rung) = (stage.dynamics.problem.production.anchor_mwh(branches.forecasts()[node]), 0);
             for (place, position) in step.places.iter_mut().zip(&step.positions) {
                 *place = next_ladder.place_above(rung, position - anchor);
                 rung = place.rung;
@@ -194,42 +194,46 @@ vectorised! {
                     (*value, *slope) = (place.value(values, slopes), place.slope(slopes));
                 }
             }
-            let (mean, variance) = (branches.move_mean[branch], branches.move_variance[branch]);
-            for price in 0..prices.len() {
-                let (out_values, out_slopes) =
-                    step.by_branch[(price * count + branch) * 2 * rungs..].split_at_mut(rungs);
-                let (out_slopes, positions) = (&mut out_slopes[..rungs], &step.positions[..rungs]);
-                let [v0, v1, v2] = [0, 1, 2].map(|probe| &held_values[(3 * price + probe) * rungs..][..rungs]);
-                let [s0, s1, s2] = [0, 1, 2].map(|probe| &held_slopes[(3 * price + probe) * rungs..][..rungs]);
-                for j in 0..rungs {
-                    let value = Parabola::through([v0[j], v1[j], v2[j]], inverse_distance);
-                    let slope = Parabola::through([s0[j], s1[j], s2[j]], inverse_distance);
-                    let (level, variance) = value.integrate(variance, aversion);
-                    let exposure = value.slope - positions[j];
-                    // Under the trader's tilted law the price's own move has this mean.
-                    let tilt = -aversion * variance * exposure;
-                    out_values[j] = level - positions[j] * mean + 0.5 * tilt * exposure;
-                    out_slopes[j] = slope.level + slope.slope * tilt + 0.5 * slope.curvature * variance - mean - tilt;
+            for piece in 0..branches.moves.pieces.len() {
+                let (branch, probe) = (piece * nodes + node, branches.moves.probe_of(piece));
+                let (mean, variance) = (branches.move_mean[branch], branches.move_variance[branch]);
+                let (inverse_distance, off_centre) = (1.0 / branches.probe_distance(probe), branches.off_centre(piece, node));
+                for price in 0..prices.len() {
+                    let (row, first) = ((price * branches.weight.len() + branch) * rungs, 3 * (price * probes + probe));
+                    let (out_values, out_slopes) = (&mut step.values[row..][..rungs], &mut step.slopes[row..][..rungs]);
+                    let positions = &step.positions[..rungs];
+                    let [v0, v1, v2] = [0, 1, 2].map(|side| &held_values[(first + side) * rungs..][..rungs]);
+                    let [s0, s1, s2] = [0, 1, 2].map(|side| &held_slopes[(first + side) * rungs..][..rungs]);
+                    for j in 0..rungs {
+                        let value = Parabola::through([v0[j], v1[j], v2[j]], inverse_distance, bounds, off_centre);
+                        let slope = Parabola::through([s0[j], s1[j], s2[j]], inverse_distance, Parabola::ANY_SLOPE, off_centre);
+                        let (integrated, exposure) = (value.integrate(variance, aversion), value.slope - positions[j]);
+                        // Under the trader's tilted law the price's own move has this mean.
+                        let tilt = -aversion * integrated.variance * exposure;
+                        out_values[j] = integrated.level - positions[j] * mean + 0.5 * tilt * exposure;
+                        out_slopes[j] =
+                            slope.level + slope.slope * tilt + 0.5 * slope.curvature * integrated.variance - mean - tilt;
+                        clamps += u64::from(integrated.is_clamped);
+                    }
                 }
             }
         }
+        count(&stage.curvature_clamps, clamps);
     }
 }
 
 vectorised! {
     /// The certainty equivalent over the branches at each position, and its slope.
-    fn average_branches(by_branch: &[f64], weights: &[f64], aversion: f64, out: &mut [f64]) {
-        let rungs = out.len() / 2;
-        let (worst, slopes) = out.split_at_mut(rungs);
-        let slopes = &mut slopes[..rungs];
+    fn average_branches(values: &[f64], branch_slopes: &[f64], weights: &[f64], aversion: f64, out: &mut Worth) {
+        let rungs = out.values.len();
+        let (worst, slopes) = (&mut out.values[..rungs], &mut out.slopes[..rungs]);
         worst.fill(f64::INFINITY);
-        slopes.fill(0.0);
-        for row in by_branch.chunks_exact(2 * rungs) {
+        for row in values.chunks_exact(rungs) {
             worst.iter_mut().zip(row).for_each(|(worst, &value)| *worst = vector::min(*worst, value));
         }
         let (mut loss, mut excess) = (vec![0.0; rungs], vec![0.0; rungs]);
-        for (row, weight) in by_branch.chunks_exact(2 * rungs).zip(weights) {
-            let (row_values, row_slopes) = (&row[..rungs], &row[rungs..][..rungs]);
+        for ((row_values, row_slopes), weight) in values.chunks_exact(rungs).zip(branch_slopes.chunks_exact(rungs)).zip(weights) {
+            let (row_values, row_slopes) = (&row_values[..rungs], &row_slopes[..rungs]);
             for j in 0..rungs {
                 let exponent = aversion * (worst[j] - row_values[j]);
                 let tilted = weight * vector::exp(exponent);

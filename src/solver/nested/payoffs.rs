@@ -1,11 +1,14 @@
 //! The choice of a position at one state, once each branch's price move is integrated out.
 
+use crate::market::settlement::{Terms, surplus_mwh};
 use crate::numerics::utility;
 use crate::numerics::vector::{self, vectorised};
 
-/// On each branch, the certainty equivalent of a position φ is
+const MOST_NEWTON_STEPS: usize = 200;
+
+/// On each branch, a position φ leaves the exposure e = hedge − φ, and has the certainty equivalent
 ///
-/// `level + (hedge − φ)·move_mean − aversion/2·move_variance·(hedge − φ)² − penalty(φ)`.
+/// `level + e·gain − risk/2·e²`, less the charge for the imbalance e at the last date.
 #[derive(Default)]
 pub struct Payoffs {
     pub aversion: f64,
@@ -13,18 +16,30 @@ pub struct Payoffs {
     pub level: Vec<f64>,
     /// The position that the price cannot hurt. At the last date it is the production.
     pub hedge: Vec<f64>,
-    pub move_mean: Vec<f64>,
-    pub move_variance: Vec<f64>,
-    pub penalties: Option<Penalties>,
-    scratch: [Vec<f64>; 3],
+    /// The mean of the price's move, and at the last date of the spread's surprise.
+    pub gain: Vec<f64>,
+    /// Their variance, times the aversion.
+    pub risk: Vec<f64>,
+    pub settled: Option<Settled>,
+    scratch: Columns,
 }
 
-/// The imbalance penalty of each branch, in the terms of `Settlement::effective_terms`.
+/// Each branch's certainty equivalent, with its first two derivatives in the position.
 #[derive(Default)]
-pub struct Penalties {
-    pub short: f64,
-    pub long: f64,
-    pub surplus: Vec<f64>,
+struct Columns {
+    values: Vec<f64>,
+    slopes: Vec<f64>,
+    curvatures: Vec<f64>,
+}
+
+/// What the last date adds.
+#[derive(Default)]
+pub struct Settled {
+    pub terms: Terms,
+    /// Today's price, which is lost on energy that is not delivered.
+    pub price: f64,
+    /// For each branch, the surplus that the plant aims at. It is empty if the plant delivers all.
+    pub wanted_surplus: Vec<f64>,
     /// A branch stands for productions within this distance of its own. That makes the objective smooth.
     pub half_width: Vec<f64>,
     /// Productions that may have a probability of their own, where the objective keeps a kink.
@@ -44,6 +59,8 @@ pub struct Objective {
 pub struct Optimum {
     pub position_mwh: f64,
     pub value_eur: f64,
+    /// Whether the search ran out of steps.
+    pub is_capped: bool,
 }
 
 /// Positions closer than this share of the full output count as one.
@@ -51,13 +68,29 @@ pub const RESOLUTION: f64 = 1e-11;
 
 impl Payoffs {
     pub fn resize(&mut self, branches: usize) {
-        let columns =
-            [&mut self.weight, &mut self.level, &mut self.hedge, &mut self.move_mean, &mut self.move_variance];
-        columns.into_iter().chain(&mut self.scratch).for_each(|column| column.resize(branches, 0.0));
+        let Columns { values, slopes, curvatures } = &mut self.scratch;
+        let columns = [&mut self.weight, &mut self.level, &mut self.hedge, &mut self.gain, &mut self.risk];
+        columns.into_iter().chain([values, slopes, curvatures]).for_each(|column| column.resize(branches, 0.0));
+    }
+
+    /// The same without any branch.
+    pub fn cleared(&mut self) -> &mut Self {
+        let settled =
+            self.settled.iter_mut().flat_map(|settled| [&mut settled.wanted_surplus, &mut settled.half_width]);
+        [&mut self.weight, &mut self.hedge, &mut self.gain, &mut self.risk]
+            .into_iter()
+            .chain(settled)
+            .for_each(Vec::clear);
+        self
     }
 
     pub fn objective(&mut self, position_mwh: f64) -> Objective {
-        objective(self, position_mwh)
+        match &self.settled {
+            None => before_delivery(self, position_mwh),
+            Some(settled) if settled.wanted_surplus.is_empty() => at_delivery::<false>(self, position_mwh),
+            Some(_) => at_delivery::<true>(self, position_mwh),
+        }
+        average(&mut self.scratch, &self.weight, self.aversion)
     }
 
     /// Maximises the objective, which is concave, by Newton's method inside a shrinking bracket.
@@ -65,8 +98,8 @@ impl Payoffs {
     /// Where no position is better than another, the answer is `start_mwh`.
     pub fn optimum(&mut self, start_mwh: f64, [lowest, highest]: [f64; 2], full_output_mwh: f64) -> Optimum {
         let gap = RESOLUTION * full_output_mwh;
-        let (atoms, tolerance) = match &self.penalties {
-            Some(penalties) => (penalties.atoms, 1e-3 * penalties.spread_mwh + 0.1 * gap),
+        let (atoms, tolerance) = match &self.settled {
+            Some(settled) => (settled.atoms, 1e-3 * settled.spread_mwh + 0.1 * gap),
             None => ([f64::NAN; 3], 1e-5 * full_output_mwh),
         };
         // Newton's method cannot see a kink, so it is made to stop on both sides of each.
@@ -75,7 +108,9 @@ impl Payoffs {
         let (mut low, mut high) = (f64::NEG_INFINITY, f64::INFINITY);
         let start_mwh = vector::clamp(start_mwh, lowest, highest);
         let mut position = on_atom(start_mwh).map_or(start_mwh, |atom| atom + gap);
-        for iteration in 0..200 {
+        let mut is_capped = false;
+        for iteration in 0..MOST_NEWTON_STEPS {
+            is_capped = iteration + 1 == MOST_NEWTON_STEPS;
             let Objective { value, slope, curvature } = self.objective(position);
             if slope.abs() < 1e-10 {
                 break;
@@ -93,46 +128,80 @@ impl Payoffs {
                 Some(&stop) => position = stop,
                 None if (next - position).abs() > tolerance => position = next,
                 None if on_atom(next).is_some() || !(lowest..=highest).contains(&next) => break,
-                None => return Optimum { position_mwh: next, value_eur: value + 0.5 * slope * (next - position) },
+                None => {
+                    return Optimum {
+                        position_mwh: next,
+                        value_eur: value + 0.5 * slope * (next - position),
+                        is_capped,
+                    };
+                }
             }
         }
         let position_mwh = vector::clamp(on_atom(position).unwrap_or(position), lowest, highest);
-        Optimum { position_mwh, value_eur: self.objective(position_mwh).value }
+        Optimum { position_mwh, value_eur: self.objective(position_mwh).value, is_capped }
     }
 }
 
 vectorised! {
-    fn objective(payoffs: &mut Payoffs, position: f64) -> Objective {
-        let (count, aversion) = (payoffs.weight.len(), payoffs.aversion);
-        let [values, slopes, curvatures] = &mut payoffs.scratch;
+    fn before_delivery(payoffs: &mut Payoffs, position: f64) {
+        let (count, Columns { values, slopes, curvatures }) = (payoffs.weight.len(), &mut payoffs.scratch);
         let (values, slopes, curvatures) = (&mut values[..count], &mut slopes[..count], &mut curvatures[..count]);
         let (level, hedge) = (&payoffs.level[..count], &payoffs.hedge[..count]);
-        let (mean, variance) = (&payoffs.move_mean[..count], &payoffs.move_variance[..count]);
+        let (gain, risk) = (&payoffs.gain[..count], &payoffs.risk[..count]);
         for k in 0..count {
-            let (exposure, risk) = (hedge[k] - position, aversion * variance[k]);
-            values[k] = level[k] + exposure * (mean[k] - 0.5 * risk * exposure);
-            slopes[k] = risk * exposure - mean[k];
-            curvatures[k] = -risk;
+            let exposure = hedge[k] - position;
+            values[k] = level[k] + exposure * (gain[k] - 0.5 * risk[k] * exposure);
+            slopes[k] = risk[k] * exposure - gain[k];
+            curvatures[k] = -risk[k];
         }
-        if let Some(penalties) = &payoffs.penalties {
-            let (surplus, half_width) = (&penalties.surplus[..count], &penalties.half_width[..count]);
-            let (bought, is_bought) = if position < 0.0 { (-position, 1.0) } else { (0.0, 0.0) };
-            for k in 0..count {
-                let (shortage, kink, per_width) =
-                    (position - hedge[k], penalties.short + surplus[k], 0.5 / half_width[k]);
-                let short_share = vector::clamp(0.5 + shortage * per_width, 0.0, 1.0);
-                let edge = vector::min(short_share, 1.0 - short_share);
-                // Averaging over the width adds a variance that the nodes already have; the twelfth takes it out.
-                let rounding = if edge > 0.0 { half_width[k] * (edge * edge - 1.0 / 12.0) } else { 0.0 };
-                let below_zero = penalties.long - surplus[k];
-                values[k] -=
-                    kink * (vector::max(shortage, 0.0) + rounding) - surplus[k] * shortage + below_zero * bought;
-                slopes[k] -= kink * short_share - surplus[k] - below_zero * is_bought;
-                curvatures[k] -= if edge > 0.0 { kink * per_width } else { 0.0 };
+    }
+}
+
+vectorised! {
+    fn at_delivery<const CURTAILS: bool>(payoffs: &mut Payoffs, position: f64) {
+        let (count, Columns { values, slopes, curvatures }) = (payoffs.weight.len(), &mut payoffs.scratch);
+        let Some(Settled { terms, price, wanted_surplus, half_width, .. }) = &payoffs.settled else { return };
+        let (values, slopes, curvatures) = (&mut values[..count], &mut slopes[..count], &mut curvatures[..count]);
+        let (level, production, half_width) = (&payoffs.level[..count], &payoffs.hedge[..count], &half_width[..count]);
+        let (gain, risk, terms, price) = (&payoffs.gain[..count], &payoffs.risk[..count], *terms, *price);
+        let wanted_surplus = if CURTAILS { &wanted_surplus[..count] } else { gain };
+        for k in 0..count {
+            let (most, wanted) = (production[k] - position, if CURTAILS { wanted_surplus[k] } else { f64::INFINITY });
+            let surplus = if CURTAILS { surplus_mwh(wanted, production[k], position) } else { most };
+            let marginal_gain = gain[k] - risk[k] * surplus - terms.marginal_charge(surplus);
+            values[k] = level[k] + surplus * (gain[k] - 0.5 * risk[k] * surplus) - terms.charge_eur(surplus);
+            (slopes[k], curvatures[k]) = (-marginal_gain, -risk[k] - 2.0 * terms.impact);
+            if CURTAILS {
+                // Where the plant meets its aim, a further sale is delivered and earns today's price.
+                let meets_aim = (surplus == wanted) & (surplus < most);
+                values[k] -= price * (most - surplus);
+                slopes[k] = if meets_aim { price } else { slopes[k] };
+                curvatures[k] = if meets_aim { 0.0 } else { curvatures[k] };
             }
         }
+        for k in 0..count {
+            let (shortage, wanted) = (position - production[k], if CURTAILS { wanted_surplus[k] } else { 1.0 });
+            // How much the slope falls as the position passes the production.
+            let surplus_loss = if wanted > 0.0 { terms.penalty_long } else { price + gain[k] + terms.spread };
+            let kink = if wanted < 0.0 { 0.0 } else { terms.penalty_short + surplus_loss };
+            let per_width = 0.5 / half_width[k];
+            let short_share = vector::clamp(0.5 + shortage * per_width, 0.0, 1.0);
+            let edge = vector::min(short_share, 1.0 - short_share);
+            let kink = if edge > 0.0 { kink } else { 0.0 };
+            // Averaging over the width adds a variance that the nodes already have; the twelfth takes it out.
+            values[k] -= kink * half_width[k] * (edge * edge - 1.0 / 12.0);
+            slopes[k] -= kink * (short_share - if shortage >= 0.0 { 1.0 } else { 0.0 });
+            curvatures[k] -= kink * per_width;
+        }
+    }
+}
+
+vectorised! {
+    /// The certainty equivalent over the branches.
+    fn average(columns: &mut Columns, weight: &[f64], aversion: f64) -> Objective {
+        let (count, Columns { values, slopes, curvatures }) = (weight.len(), columns);
+        let (values, slopes, curvatures) = (&mut values[..count], &mut slopes[..count], &mut curvatures[..count]);
         let worst = vector::range(values).0;
-        let weight = &payoffs.weight[..count];
         // The columns are reused for the terms of the sums.
         let (losses, mut excess) = (values, [0.0; 64]);
         let mut mean_excess = 0.0;

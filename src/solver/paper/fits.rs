@@ -5,10 +5,10 @@ use std::io;
 use fearless_simd::f32x16;
 use fearless_simd::prelude::*;
 
+use super::partition::MAX_DIMENSION;
 use super::partition::{Partition, sort_by_key};
 use super::single;
 use crate::numerics::vector::{self, with_simd};
-use crate::paths::MAX_DIMENSION;
 use crate::solver::stored::{Reader, Writer};
 
 /// Single-precision numbers are handled this many at a time.
@@ -126,12 +126,12 @@ impl CellFits {
         if self.partition.ranges.iter().all(|[low, high]| low == high) {
             return positions_mwh.fill(self.grid.position(self.cells[0].first_position as usize));
         }
-        with_dimension!(state.len(), choose(self, state, positions_mwh));
+        with_dimension!([2, 3], 4, state.len(), choose(self, state, positions_mwh));
     }
 
     /// The certainty equivalent of the least fitted loss, for each row of `state`.
     pub fn values(&self, state: &[&[f64]], values_eur: &mut [f64]) {
-        with_dimension!(state.len(), values(self, state, values_eur));
+        with_dimension!([2, 3], 4, state.len(), values(self, state, values_eur));
     }
 
     pub fn write(&self, out: &mut Writer) -> io::Result<()> {
@@ -148,7 +148,7 @@ impl CellFits {
     }
 
     pub fn read(input: &mut Reader, dimension: usize) -> Option<Self> {
-        let partition = Partition::read(input, dimension)?;
+        let partition = Partition::read(input, Some(dimension).filter(|&dimension| dimension <= MAX_DIMENSION)?)?;
         let grid = PositionGrid {
             limits_mwh: input.words(2)?.try_into().ok()?,
             count: input.count().filter(|&count| count > 1)?,

@@ -10,7 +10,8 @@ pub mod response;
 use rayon::prelude::*;
 
 use super::policy::{DateRule, Rule};
-use super::{Fallbacks, Solution, SolverSettings, Task};
+use super::settings::{Fallbacks, SolverSettings};
+use super::task::{Solution, Task};
 use crate::market::Problem;
 use crate::paths::{Dynamics, Sampling};
 use crate::{Monitor, Result};
@@ -21,7 +22,7 @@ use response::Responses;
 const BLOCK_PATHS: usize = 1024;
 
 pub(super) fn solve(task: &Task, dynamics: &Dynamics, monitor: &dyn Monitor) -> Result<Solution> {
-    let (problem, settings) = (task.problem, task.settings);
+    let (problem, settings) = (dynamics.problem, task.settings);
     let mut paths = LearningPaths::simulate(dynamics, settings.paths, task.seed);
     let mut values = Values::default();
     let (mut rules, mut fallbacks) = (Vec::new(), Fallbacks::default());
@@ -30,14 +31,14 @@ pub(super) fn solve(task: &Task, dynamics: &Dynamics, monitor: &dyn Monitor) -> 
         let step = paths.steps.swap_remove(date);
         let grid =
             PositionGrid { limits_mwh: problem.dates[date].rules.position_limits_mwh, count: settings.positions };
-        let responses = Responses { problem, date, step: &step, delivery: &paths.delivery, later: &values };
+        let responses = Responses { dynamics, date, step: &step, delivery: &paths.delivery, later: &values };
         let (partition, members) = Partition::build(&step.state, if date == 0 { 1 } else { settings.cells });
         let (fits, fitted) = regression::regress(partition, &members, &responses, grid, &mut fallbacks);
-        rules.push(DateRule { learned_ranges: fits.ranges(), rule: Rule::LeastLoss(fits) });
+        rules.push(DateRule { learned_ranges: fits.ranges(), rule: Rule::LeastLoss(fits), expected_mwh: None });
         values = fitted;
     }
     rules.reverse();
-    Ok(Solution { rules, value_eur: values.0[0], error_eur: None, fallbacks })
+    Ok(Solution { rules, value_eur: values.0[0], error_eur: None, fallbacks, openings: Vec::new() })
 }
 
 pub(super) fn bytes_needed(settings: &SolverSettings, problem: &Problem, dimension: usize) -> f64 {
@@ -65,7 +66,7 @@ pub struct Step {
 
 pub struct Delivery {
     pub production_mwh: Vec<f32>,
-    pub imbalance_spread: Vec<f32>,
+    pub spread_surprise: Vec<f32>,
 }
 
 /// Rounds to single precision without overflowing.
@@ -77,14 +78,15 @@ fn single(value: f64) -> f32 {
 impl LearningPaths {
     pub fn simulate(dynamics: &Dynamics, paths: usize, seed: u64) -> Self {
         let column = || vec![0.0; paths];
-        let step = |_| Step { state: dynamics.variables.iter().map(|_| column()).collect(), price_move: column() };
+        let step =
+            |_| Step { state: dynamics.space.variables.iter().map(|_| column()).collect(), price_move: column() };
         let mut steps: Vec<Step> = dynamics.transitions.iter().map(step).collect();
-        let mut delivery = Delivery { production_mwh: column(), imbalance_spread: column() };
+        let mut delivery = Delivery { production_mwh: column(), spread_surprise: column() };
 
         // Each block gets its share of every column, in the order in which it fills them.
         let mut shares: Vec<Vec<&mut [f32]>> = (0..paths.div_ceil(BLOCK_PATHS)).map(|_| Vec::new()).collect();
         let columns = steps.iter_mut().flat_map(|step| step.state.iter_mut().chain([&mut step.price_move]));
-        for column in columns.chain([&mut delivery.production_mwh, &mut delivery.imbalance_spread]) {
+        for column in columns.chain([&mut delivery.production_mwh, &mut delivery.spread_surprise]) {
             shares.iter_mut().zip(column.chunks_mut(BLOCK_PATHS)).for_each(|(share, part)| share.push(part));
         }
         shares.into_par_iter().enumerate().for_each(|(index, share)| {
@@ -101,7 +103,7 @@ impl LearningPaths {
                 keep(&block.price_move);
             }
             keep(&block.production_mwh);
-            keep(&block.imbalance_spread);
+            keep(&block.spread_surprise);
         });
         Self { steps, delivery }
     }

@@ -8,6 +8,9 @@ use rayon::prelude::*;
 
 use crate::solver::stored::{Reader, Writer};
 
+/// The price and three of the model's own. Beyond that, most cells would be empty.
+pub const MAX_DIMENSION: usize = 4;
+
 /// Thresholds are compared this many at a time.
 const WIDTH: usize = 16;
 

@@ -35,7 +35,7 @@ pub fn regress(
     .enumerate()
     .map_init(Scratch::default, |scratch, (index, (values, paths))| {
         let job = CellJob { partition: &partition, index, paths, responses, grid };
-        with_dimension!(partition.ranges.len(), fit_cell(&job, scratch, values))
+        with_dimension!([2, 3], 4, partition.ranges.len(), fit_cell(&job, scratch, values))
     })
     .unzip();
     counts.into_iter().for_each(|count| fallbacks.add(count));
@@ -97,7 +97,7 @@ fn fit_cell_with<const D: usize>(
 
     // Two paths a coefficient, or the cell gets a constant.
     let usable = if paths >= 2 * (D + 1) { D + 1 } else { 1 };
-    let equations = NormalEquations::factor(features, D + 1, usable);
+    let equations = NormalEquations::<5>::factor(features, D + 1, usable);
     equations.solve(coefficients);
     let mut fallbacks = if job.responses.date == 0 {
         Fallbacks::default()

@@ -1,10 +1,9 @@
 //! What the published algorithm regresses: a path's exponential loss as a function of the position.
 
 use super::{Delivery, Step, Values};
-use crate::market::Problem;
-
-/// A path's profit from one date on is the least of at most three lines in the position.
-pub const MAX_LINES: usize = 3;
+use crate::market::price::Normal;
+use crate::market::settlement::{Terms, surplus_mwh};
+use crate::paths::Dynamics;
 
 /// The logarithm of a loss, as a line in the position.
 #[derive(Clone, Copy, Debug, Default)]
@@ -15,7 +14,7 @@ pub struct Line {
 
 /// The responses of all paths at one date.
 pub struct Responses<'a> {
-    pub problem: &'a Problem,
+    pub dynamics: &'a Dynamics<'a>,
     pub date: usize,
     pub step: &'a Step,
     pub delivery: &'a Delivery,
@@ -26,26 +25,23 @@ impl Responses<'_> {
     /// The risk aversion of the exponential. A neutral trader gets one so slight that the loss is
     /// linear in the profit to six digits.
     pub fn risk_aversion(&self) -> f64 {
-        let problem = self.problem;
-        let [low, high] = problem.dates[0].rules.position_limits_mwh;
-        let moves: f64 =
-            problem.dates.iter().map(|date| date.move_mean_eur_per_mwh.abs() + date.move_sd_eur_per_mwh).sum();
-        let settlement = &problem.settlement;
-        let price = problem.first_price_eur_per_mwh.abs()
-            + moves
-            + settlement.spread.sd_eur_per_mwh
-            + settlement.penalty_short_eur_per_mwh
-            + settlement.penalty_long_eur_per_mwh;
-        problem
-            .risk_aversion_per_eur
-            .max(1e-6 / ((price + 1.0) * (problem.plant.full_output_mwh + low.abs() + high.abs())))
+        let problem = self.dynamics.problem;
+        let ([low, high], settlement) = (problem.dates[0].rules.position_limits_mwh, &problem.market.settlement);
+        let moves = (0..problem.dates.len()).map(|date| self.dynamics.typical_move(date));
+        let price = problem.market.price.abs()
+            + moves.map(|step| step.mean.abs() + step.sd).sum::<f64>()
+            + Normal::like(&settlement.surprise()).sd
+            + settlement.penalty_short
+            + settlement.penalty_long;
+        let slight = 1e-6 / ((price + 1.0) * (problem.production.full_output_mwh + low.abs() + high.abs()));
+        problem.trader.risk_aversion.max(slight)
     }
 
-    /// How many lines each path has. Its loss is the largest of their exponentials.
+    /// A path's profit is the least of so many lines in the position, and its loss the largest of their exponentials.
     pub fn lines(&self) -> usize {
-        match self.problem.is_last(self.date) {
+        match self.dynamics.problem.is_last(self.date) {
             false => 1,
-            true => 2 + usize::from(self.problem.settlement.curtailment),
+            true => 2 + usize::from(self.dynamics.problem.plant.curtailment),
         }
     }
 
@@ -57,19 +53,29 @@ impl Responses<'_> {
         if count == 1 {
             return lines.extend(paths.map(|path| loss(self.later.0[path], -f64::from(self.step.price_move[path]))));
         }
-        let settlement = &self.problem.settlement;
-        let (short, long) = (settlement.penalty_short_eur_per_mwh, settlement.penalty_long_eur_per_mwh);
+        let (problem, space) = (self.dynamics.problem, &self.dynamics.space);
+        let (expected, reference_price) = (problem.market.settlement.expected(), space.reference_price(|_| 0.0));
         for path in paths {
-            let change = f64::from(self.step.price_move[path]) + f64::from(self.delivery.imbalance_spread[path]);
-            let price = f64::from(self.step.state[0][path]) + change;
-            let terms = settlement.effective_terms(f64::from(self.delivery.production_mwh[path]), price);
-            let surplus_revenue = terms.production_mwh * (price - terms.surplus_penalty);
-            let all: [Line; MAX_LINES] = [
-                loss(terms.production_mwh * (price + short), -change - short),
-                loss(surplus_revenue, -change + terms.surplus_penalty),
-                loss(surplus_revenue, -change + long),
-            ];
-            lines.extend_from_slice(&all[..count]);
+            let (price, production) =
+                (f64::from(self.step.state[space.price][path]), f64::from(self.delivery.production_mwh[path]));
+            let last_price = price + f64::from(self.step.price_move[path]);
+            let terms = Terms { spread: expected.spread + f64::from(self.delivery.spread_surprise[path]), ..expected };
+            let wanted =
+                if problem.plant.curtailment { expected.wanted_surplus_mwh(last_price) } else { f64::INFINITY };
+            // The profit has kinks only where the position is 0 or the production.
+            let through = |position: f64, width: f64| {
+                let profit = |position: f64| {
+                    let surplus = surplus_mwh(wanted, production, position);
+                    position * price + surplus * last_price - terms.charge_eur(surplus) - production * reference_price
+                };
+                let slope = (profit(position + width) - profit(position)) / width;
+                loss(profit(position) - slope * position, slope)
+            };
+            let below_zero = through(-1.0, 1.0);
+            lines.extend([through(production, 1.0), below_zero]);
+            if count > 2 {
+                lines.push(if production > 1e-9 { through(0.0, production) } else { below_zero });
+            }
         }
     }
 }

@@ -4,7 +4,9 @@ use std::ops::RangeInclusive;
 
 use super::Policy;
 use crate::data::{Role, Table};
-use crate::forecast::Scale;
+use crate::forecast::{Scale, place_of};
+use crate::paths::{Input, PRICE};
+use crate::setting::Setting;
 use crate::{Error, Result};
 
 /// Rows are sorted by trading hour this many at a time.
@@ -33,22 +35,26 @@ impl Policy {
     }
 
     /// The position for each row of the named, equally long columns. Columns that it does not need are ignored.
+    ///
+    /// A policy for the trading risk may also be given `first_price`, to serve a period with another first price.
     pub fn decide(&self, columns: &[(&str, &[f64])]) -> Result<Decisions> {
         self.decide_rows(columns, |row| format!("row {}", row + 1))
     }
 
     /// The position for each row of a table with the columns of [`Policy::inputs`].
     pub fn decide_table(&self, states: &Table) -> Result<Decisions> {
-        let names = self.inputs();
+        let (mut names, first_price) = (self.inputs(), Input::FirstPrice.name());
+        let is_exact = |column: crate::data::Column| column.name() == first_price;
+        names.extend((self.header.is_relative && states.columns().any(is_exact)).then_some(first_price));
         let roles: Vec<Role> = names.iter().map(|name| Role::new(name, &[])).collect();
         states.check_roles(&[&roles[..], &[Role::UNCERTAINTY, Role::new("held", &[])]].concat())?;
         match (names.contains(&"uncertainty"), states.find(Role::UNCERTAINTY)?) {
             (false, Some(column)) => states
                 .note(format!("the policy's model has no uncertainty that moves, so {:?} is not used", column.name())),
             (true, None) if states.find(Role::SPREAD)?.is_some() => {
-                return Err(
-                    states.error("has a spread and no uncertainty; for a provider's raw forecasts, add --fitted FILE")
-                );
+                let fitted = Setting("fitted").with("FILE");
+                return Err(states
+                    .error(format!("has a spread and no uncertainty; for a provider's raw forecasts, add {fitted}")));
             }
             _ => {}
         }
@@ -74,7 +80,11 @@ impl Policy {
         columns: &[(&str, &[f64])],
         name_row: impl Fn(usize) -> String,
     ) -> Result<Decisions> {
-        let inputs = self.checked_inputs(columns, &name_row)?;
+        let mut inputs = self.checked_inputs(columns, self.inputs(), &name_row)?;
+        let moved = self.moved_prices(columns, &name_row)?;
+        if let Some((prices, place)) = moved.as_ref().zip(place_of(&self.header.variables, PRICE)) {
+            inputs[1 + place] = prices;
+        }
         let (hours, dimension) = (self.trading_hours(), self.header.variables.len());
         let mut decisions = Decisions { positions: vec![0.0; inputs[0].len()], outside: vec![false; inputs[0].len()] };
         let (mut rows_by_date, mut gathered, mut positions) =
@@ -92,7 +102,7 @@ impl Policy {
                 }
                 let state: Vec<&[f64]> = gathered[..dimension].iter().map(Vec::as_slice).collect();
                 positions.resize(rows.len(), 0.0);
-                self.positions(date, &state, &gathered[dimension], &mut positions);
+                self.positions_at(date, &state, &gathered[dimension], &mut positions);
                 for (variable, values) in state.iter().enumerate() {
                     let learned = self.learned_range(date, variable);
                     rows.iter()
@@ -105,13 +115,29 @@ impl Policy {
         Ok(decisions)
     }
 
-    /// The columns in the order of [`Policy::inputs`].
+    /// For a policy that ignores the price's level: the prices as seen from its own first price. At the first
+    /// trading hour any price is the first.
+    fn moved_prices(&self, columns: &[(&str, &[f64])], name_row: impl Fn(usize) -> String) -> Result<Option<Vec<f64>>> {
+        let Some(price) = place_of(&self.header.variables, PRICE).filter(|_| self.header.is_relative) else {
+            return Ok(None);
+        };
+        let given = Some(Input::FirstPrice.name()).filter(|name| columns.iter().any(|(own, _)| own == name));
+        let checked = self.checked_inputs(columns, ["hour", PRICE].into_iter().chain(given).collect(), name_row)?;
+        let first_price = |row: usize| match checked.get(2) {
+            _ if checked[0][row] <= self.header.dates[0].hour + HOUR_TOLERANCE => checked[1][row],
+            Some(given) => given[row],
+            None => self.header.variables[price].initial,
+        };
+        Ok(Some(self.at_own_level(checked[1], &(0..checked[0].len()).map(first_price).collect::<Vec<_>>())))
+    }
+
+    /// The columns in the order of `names`, of which `hour` is the first.
     fn checked_inputs<'a>(
         &self,
         columns: &[(&str, &'a [f64])],
+        names: Vec<&str>,
         name_row: impl Fn(usize) -> String,
     ) -> Result<Vec<&'a [f64]>> {
-        let names = self.inputs();
         let mut inputs: Vec<&[f64]> = Vec::new();
         for name in &names {
             let &(_, values) = (columns.iter().find(|(given, _)| given == name)).ok_or_else(|| {

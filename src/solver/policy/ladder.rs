@@ -28,13 +28,8 @@ impl Place {
     #[inline(always)]
     pub fn value(&self, values: &[f64], slopes: &[f64]) -> f64 {
         let (below, above) = (self.rung, self.rung + 1);
-        self.between([values[below], values[above]], [slopes[below], slopes[above]])
-    }
-
-    /// [`Self::value`], from the rung below and the rung above alone.
-    #[inline(always)]
-    pub fn between(&self, [below, above]: [f64; 2], slopes: [f64; 2]) -> f64 {
-        below + self.hermite[0] * (above - below) + self.hermite[1] * slopes[0] + self.hermite[2] * slopes[1]
+        let [rise, from_below, from_above] = self.hermite;
+        values[below] + rise * (values[above] - values[below]) + from_below * slopes[below] + from_above * slopes[above]
     }
 }
 
@@ -74,21 +69,17 @@ impl Ladder {
     /// There is no trade while that value lies within the linear cost: the no-trade band. Otherwise the
     /// trade goes on until its marginal cost has caught up.
     #[inline]
-    pub fn best_offset(&self, held: f64, rules: &TradingRules, marginal: impl Fn(usize) -> f64) -> f64 {
+    pub fn best_offset(&self, held: f64, rules: &TradingRules, marginals: &[f64]) -> f64 {
         let place = self.place(held);
-        let near = [marginal(place.rung), marginal(place.rung + 1)];
-        let at_held = near[0] + place.share * (near[1] - near[0]);
+        let at_held = place.slope(marginals);
         let (direction, mut gain) = (at_held.signum(), at_held.abs() - rules.linear_cost_eur_per_mwh);
         if gain <= 1e-9 {
             return held;
         }
         let (mut reached, mut rung) = (held, if direction > 0.0 { place.rung } else { place.rung + 1 });
         while let Some(&offset) = self.0.get(rung) {
-            let distance = direction * (offset - held);
-            if distance > 0.0 {
-                let value = near.get(rung.wrapping_sub(place.rung)).copied().unwrap_or_else(|| marginal(rung));
-                let next_gain =
-                    direction * value - rules.linear_cost_eur_per_mwh - 2.0 * rules.impact_eur_per_mwh2 * distance;
+            if direction * (offset - held) > 0.0 {
+                let next_gain = direction * (marginals[rung] - rules.marginal_cost(offset - held));
                 if next_gain <= 1e-9 {
                     return reached + (offset - reached) * (gain / (gain - next_gain)).min(1.0);
                 }
@@ -97,6 +88,29 @@ impl Ladder {
             rung = rung.wrapping_add_signed(direction as isize);
         }
         reached + direction * gain / (2.0 * rules.impact_eur_per_mwh2)
+    }
+
+    /// The value at each rung, from the marginal values and from the `level` at the offset 0.
+    pub fn integrate(&self, marginals: &[f64], level: f64, values: &mut [f64]) {
+        values[0] = 0.0;
+        for rung in 1..values.len() {
+            let width = self.0[rung] - self.0[rung - 1];
+            values[rung] = values[rung - 1] + 0.5 * width * (marginals[rung - 1] + marginals[rung]);
+        }
+        let shift = level - self.place(0.0).value(values, marginals);
+        values.iter_mut().for_each(|value| *value += shift);
+    }
+
+    /// The value of holding a position before the trade, and its slope, from those `after` it at each rung.
+    pub fn before_trade(&self, after: [&[f64]; 2], rules: &TradingRules, anchor_mwh: f64, held_mwh: f64) -> (f64, f64) {
+        let ([values, slopes], held_offset) = (after, held_mwh - anchor_mwh);
+        let wanted = held_mwh + (self.best_offset(held_offset, rules, slopes) - held_offset);
+        let trade = rules.nearest_allowed(wanted, held_mwh) - held_mwh;
+        let place = self.place(held_offset + trade);
+        // A trade of fixed size passes a change in the holding on; any other absorbs it.
+        let is_fixed = trade == 0.0 || rules.max_trade_mwh.is_some_and(|most| trade.abs() >= most * (1.0 - 1e-9));
+        let slope = if is_fixed { place.slope(slopes) } else { rules.marginal_cost(trade) };
+        (place.value(values, slopes) - rules.cost_eur(trade), slope)
     }
 }
 
@@ -112,9 +126,11 @@ mod tests {
             max_trade_mwh: None,
             linear_cost_eur_per_mwh: 0.5,
             impact_eur_per_mwh2: 0.25,
+            balance_band_mwh: None,
         };
         // The value −(φ − 1)² has the band 1 ± 0.25.
-        let best = |held: f64| ladder.best_offset(held, &rules, |rung| -2.0 * (ladder.0[rung] - 1.0));
+        let marginals: Vec<f64> = ladder.0.iter().map(|offset| -2.0 * (offset - 1.0)).collect();
+        let best = |held: f64| ladder.best_offset(held, &rules, &marginals);
         assert_eq!([best(0.8), best(1.2)], [0.8, 1.2]);
         assert!((best(-2.0) - (1.5 - 1.0) / 2.5).abs() < 1e-12);
         assert!((best(3.0) - (2.5 + 1.5) / 2.5).abs() < 1e-12);

@@ -3,39 +3,49 @@
 mod decide;
 mod file;
 pub mod ladder;
-mod value;
+mod rule;
+
+use std::borrow::Cow;
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
 pub use decide::Decisions;
-pub use value::HeldValue;
+pub(crate) use file::Neighbour;
+pub use rule::{DateRule, HeldValue, Rule, ValueOfHolding};
 
-use super::paper::fits::CellFits;
-use super::surface::{Surface, point_of};
-use super::{Fallbacks, Method};
-use crate::forecast::Variable;
-use crate::market::curve::Plant;
+use super::settings::{Fallbacks, Method};
+use crate::Result;
+use crate::evaluate::{Known, Strategy};
+use crate::forecast::{Variable, place_of};
+use crate::market::Problem;
+use crate::market::curve::Production;
 use crate::market::trading::TradingRules;
-use crate::numerics::vector;
-use crate::paths::Dynamics;
-use ladder::Ladder;
+use crate::paths::{Dynamics, Input, PRICE};
+use rule::Query;
 
 /// The position to take at each trading hour, as a function of the state. It stands without its scenario.
 #[derive(Clone)]
 pub struct Policy {
     pub(crate) header: Header,
-    /// One for each date.
-    rules: Vec<Rule>,
+    /// One for each date. The periods of a day share the later ones.
+    rules: Vec<Arc<DateRule>>,
 }
 
 /// All of a policy but its fitted numbers. A policy file holds it as JSON.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Header {
     pub provenance: Provenance,
-    /// The price, then the model's own.
+    /// What it must be told: the price, the model's own variables and any inputs.
     pub variables: Vec<Variable>,
+    /// Further variables of its rules, which for this policy always have their expected values.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub fixed_variables: Vec<Variable>,
+    /// Whether its rules take the price less the first price.
+    #[serde(default)]
+    pub is_relative: bool,
     pub dates: Vec<PolicyDate>,
-    pub plant: Plant,
+    pub plant: Production,
     pub initial_position_mwh: f64,
 }
 
@@ -49,6 +59,9 @@ pub(crate) struct Provenance {
     pub solver_error_eur: Option<f64>,
     pub fallbacks: Fallbacks,
     pub scenario: serde_json::Value,
+    /// Why it should not be traded on, if it should not.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub doubt: Option<String>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -61,23 +74,6 @@ pub(crate) struct PolicyDate {
     pub expected_state: Vec<f64>,
 }
 
-/// How the position and the value follow from the state at one date.
-#[derive(Clone, Debug)]
-pub(crate) enum Rule {
-    /// The position with the least fitted loss.
-    LeastLoss(CellFits),
-    /// The position itself, held within the range of the best positions found.
-    Position { surface: Surface, bounds_mwh: [f64; 2], value: Surface },
-    /// The marginal value of the position at each rung, to be weighed against the cost of trading.
-    MarginalValue { surface: Surface, ladder: Ladder, value: Box<HeldValue> },
-}
-
-/// A rule as a solver hands it over.
-pub(crate) struct DateRule {
-    pub rule: Rule,
-    pub learned_ranges: Vec<[f64; 2]>,
-}
-
 impl std::fmt::Debug for Policy {
     fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         out.debug_struct("Policy").field("model", &self.model()).field("method", &self.method()).finish_non_exhaustive()
@@ -85,18 +81,35 @@ impl std::fmt::Debug for Policy {
 }
 
 impl Policy {
-    pub(crate) fn new(provenance: Provenance, dynamics: &Dynamics, solved: Vec<DateRule>) -> Self {
-        let problem = dynamics.problem;
-        let (dates, rules) = (problem.dates.iter().zip(dynamics.expected_states()).zip(solved))
-            .map(|((date, expected_state), DateRule { rule, learned_ranges })| {
-                (PolicyDate { hour: date.hour, rules: date.rules, learned_ranges, expected_state }, rule)
+    /// The policy of `problem`, from rules that were solved in `dynamics`. It asks for the first `shown` variables.
+    pub(super) fn new(
+        provenance: Provenance,
+        problem: &Problem,
+        dynamics: &Dynamics,
+        shown: usize,
+        rules: Vec<Arc<DateRule>>,
+    ) -> Self {
+        let (price, level) = (dynamics.space.price, problem.market.price - dynamics.problem.market.price);
+        let dates = (problem.dates.iter().zip(dynamics.expected_states()).zip(&rules))
+            .map(|((date, mut expected_state), solved)| {
+                let mut learned_ranges = solved.learned_ranges.clone();
+                expected_state[price] += level;
+                learned_ranges[price] = learned_ranges[price].map(|end| end + level);
+                PolicyDate { hour: date.hour, rules: date.rules, learned_ranges, expected_state }
             })
-            .unzip();
-        let (variables, plant) = (dynamics.variables.clone(), problem.plant.clone());
-        Self {
-            header: Header { provenance, variables, dates, plant, initial_position_mwh: problem.initial_position_mwh },
-            rules,
-        }
+            .collect();
+        let mut variables = dynamics.space.variables.clone();
+        variables[price].initial = problem.market.price;
+        let header = Header {
+            is_relative: provenance.method != Method::Paper && problem.ignores_price_level(),
+            provenance,
+            fixed_variables: variables.split_off(shown),
+            variables,
+            dates,
+            plant: problem.production.clone(),
+            initial_position_mwh: problem.market.initial_position,
+        };
+        Self { header, rules }
     }
 
     /// The name of the model that it was solved in.
@@ -124,45 +137,142 @@ impl Policy {
         let state: Vec<&[f64]> =
             self.header.variables.iter().map(|variable| std::slice::from_ref(&variable.initial)).collect();
         let mut position = [0.0];
-        self.positions(0, &state, &[self.header.initial_position_mwh], &mut position);
+        self.positions_at(0, &state, &[self.header.initial_position_mwh], &mut position);
         position[0]
     }
 
-    /// Whether each later date has over a hundred cells of the published algorithm's fits, and needs no held position.
-    pub(crate) fn has_large_tables(&self) -> bool {
-        let is_large = |rule: &Rule| matches!(rule, Rule::LeastLoss(fits) if fits.cells.len() > 100);
-        // Deciding in bulk holds every date's states at once.
-        (2..=32).contains(&self.rules.len()) && self.rules[1..].iter().all(is_large)
+    /// What should be known before trading on it.
+    pub(crate) fn warnings(&self) -> Vec<String> {
+        let (name, Provenance { fallbacks, doubt, .. }) = (self.model(), &self.header.provenance);
+        let Fallbacks { cells, too_few_paths, curvature_clamps, newton_caps, .. } = *fallbacks;
+        let starved = (too_few_paths * 10 > cells).then(|| {
+            format!(
+                "{too_few_paths} of the {cells} cells of {name} had too few paths and fell back to a smaller basis; \
+                 raise solver.paths"
+            )
+        });
+        let strained = (curvature_clamps > 1000 || newton_caps > 0).then(|| {
+            format!(
+                "in solving {name}, the curvature was clamped {curvature_clamps} times and Newton's method ran out of \
+                 steps {newton_caps} times, so its value is less sure; a lower trader.risk_aversion avoids that"
+            )
+        });
+        [doubt.clone(), starved, strained].into_iter().flatten().collect()
     }
 
     /// Whether the position held changes its decisions.
     pub(crate) fn needs_held(&self) -> bool {
-        self.rules.iter().any(|rule| matches!(rule, Rule::MarginalValue { .. }))
+        self.rules.iter().any(|date| matches!(date.rule, Rule::MarginalValue { .. }))
     }
 
     /// The positions at one date for columns of its variables. `held_mwh` is read only if it is needed.
-    pub(crate) fn positions(&self, date: usize, state: &[&[f64]], held_mwh: &[f64], positions_mwh: &mut [f64]) {
-        let (variables, rules) = (&self.header.variables, &self.header.dates[date].rules);
-        let [low, high] = match &self.rules[date] {
-            Rule::LeastLoss(fits) => {
-                fits.choose(state, positions_mwh);
-                rules.position_limits_mwh
+    pub(crate) fn positions_at(&self, date: usize, state: &[&[f64]], held_mwh: &[f64], positions_mwh: &mut [f64]) {
+        self.ask(date, state, held_mwh, |query| self.rules[date].positions(query, positions_mwh));
+    }
+
+    /// The solver's certainty equivalent of the profit from one date on, before that date's trade.
+    pub(crate) fn values_at(&self, date: usize, state: &[&[f64]], held_mwh: &[f64], values_eur: &mut [f64]) {
+        self.ask(date, state, held_mwh, |query| self.rules[date].values(query, values_eur));
+    }
+
+    /// Puts columns of its variables in the terms of its rules.
+    fn ask(&self, date: usize, state: &[&[f64]], held_mwh: &[f64], ask: impl FnOnce(&Query)) {
+        let Header { variables, fixed_variables, is_relative, dates, plant, .. } = &self.header;
+        let mut columns: Vec<Cow<[f64]>> = state.iter().map(|&column| column.into()).collect();
+        if let Some(price) = place_of(variables, PRICE).filter(|_| *is_relative) {
+            columns[price].to_mut().iter_mut().for_each(|value| *value -= variables[price].initial);
+        }
+        let fixed = &dates[date].expected_state[variables.len()..];
+        columns.extend(fixed.iter().map(|&value| vec![value; state[0].len()].into()));
+        let variables: Cow<[Variable]> =
+            if fixed.is_empty() { variables.into() } else { [&variables[..], fixed_variables].concat().into() };
+        let state: Vec<&[f64]> = columns.iter().map(AsRef::as_ref).collect();
+        ask(&Query { variables: &variables, state: &state, held_mwh, rules: &dates[date].rules, production: plant });
+    }
+
+    /// For a policy that ignores the price's level: the prices that lie as far from its own first price.
+    fn at_own_level(&self, prices: &[f64], first_prices: &[f64]) -> Vec<f64> {
+        let own = place_of(&self.header.variables, PRICE).map_or(0.0, |price| self.header.variables[price].initial);
+        prices.iter().zip(first_prices).map(|(price, first)| own + (price - first)).collect()
+    }
+
+    /// The first `rows` of what is known, as a column for each of its variables and in its own units.
+    pub(crate) fn read<'a>(&self, known: &Known<'a>, rows: usize) -> Vec<Cow<'a, [f64]>> {
+        let column = |(variable, &expected): (&Variable, &f64)| -> Cow<[f64]> {
+            let Some(values) = known.variable(&variable.name).map(|values| &values[..rows]) else {
+                let is_first_price = variable.name == Input::FirstPrice.name();
+                return if is_first_price { known.first_price[..rows].into() } else { vec![expected; rows].into() };
+            };
+            if !known.time.is_empty() && values.iter().any(|value| value.is_nan()) {
+                // A history may lack the spread of some forecasts.
+                let stand_in = |(&value, own): (&f64, f64)| if value.is_nan() { expected } else { own };
+                return values
+                    .iter()
+                    .zip(self.in_own_terms(known, variable, values).iter().copied())
+                    .map(stand_in)
+                    .collect();
             }
-            Rule::Position { bounds_mwh: [low, high], .. } if low == high => return positions_mwh.fill(*low),
-            Rule::Position { surface, bounds_mwh, .. } => {
-                surface.evaluate(variables, state, positions_mwh);
-                *bounds_mwh
-            }
-            Rule::MarginalValue { surface, ladder, .. } => {
-                for (row, (position, &held)) in positions_mwh.iter_mut().zip(held_mwh).enumerate() {
-                    let held_offset = held - self.header.plant.anchor_mwh(state[1][row]);
-                    let point = point_of(variables, |index| state[index][row]);
-                    let best = surface.with_outputs(point, |marginal| ladder.best_offset(held_offset, rules, marginal));
-                    *position = rules.nearest_allowed(held + (best - held_offset), held);
-                }
-                return;
-            }
+            self.in_own_terms(known, variable, values)
         };
-        positions_mwh.iter_mut().for_each(|position| *position = vector::clamp(*position, low, high));
+        self.header.variables.iter().zip(&self.header.dates[known.date].expected_state).map(column).collect()
+    }
+
+    fn in_own_terms<'a>(&self, known: &Known, variable: &Variable, values: &'a [f64]) -> Cow<'a, [f64]> {
+        let unit = place_of(known.variables, &variable.name).and_then(|place| known.variables[place].variance_unit);
+        match variable.variance_unit.zip(unit) {
+            Some((own, other)) if own != other => {
+                values.iter().zip(known.forecast).map(|(&value, &mean)| own.convert(other, mean, value)).collect()
+            }
+            _ if self.header.is_relative && variable.name == PRICE => {
+                self.at_own_level(values, known.first_price).into()
+            }
+            _ => values.into(),
+        }
+    }
+
+    /// For each row, whether its state lies outside the range that the policy was learned on.
+    pub(crate) fn extrapolates(&self, known: &Known) -> Vec<bool> {
+        let (columns, rows) = (self.read(known, known.price.len()), 0..known.price.len());
+        let ranges: Vec<_> = (0..columns.len()).map(|variable| self.learned_range(known.date, variable)).collect();
+        rows.map(|row| columns.iter().zip(&ranges).any(|(column, range)| !range.contains(&column[row]))).collect()
+    }
+
+    /// Refuses to trade on other dates than its own.
+    pub(crate) fn check_dates(&self, problem: &Problem) -> Result<()> {
+        let (own, hours) = (self.trading_hours(), &problem.market.trading_hours);
+        if own != *hours {
+            let name = self.model();
+            return Err(crate::Error::input(format!(
+                "policy {name} trades at hours {own:?}, and the scenario at {hours:?}"
+            )));
+        }
+        Ok(())
+    }
+}
+
+impl Strategy for Policy {
+    fn name(&self) -> &str {
+        self.model()
+    }
+
+    fn positions(&self, known: &Known, positions_mwh: &mut [f64]) -> Result<()> {
+        if known.problem.dates.len() != self.rules.len() {
+            return self.check_dates(known.problem);
+        }
+        let rows = if known.is_alike { positions_mwh.len().min(1) } else { positions_mwh.len() };
+        let columns = self.read(known, rows);
+        let state: Vec<&[f64]> = columns.iter().map(AsRef::as_ref).collect();
+        self.positions_at(known.date, &state, known.held_mwh, &mut positions_mwh[..rows]);
+        if let ([first], rest) = positions_mwh.split_at_mut(rows) {
+            rest.fill(*first);
+        }
+        Ok(())
+    }
+
+    /// The tables of the published algorithm can be far larger than the cache.
+    fn prefers_bulk(&self) -> bool {
+        let is_large = |date: &Arc<DateRule>| matches!(&date.rule, Rule::LeastLoss(fits) if fits.cells.len() > 100);
+        // Deciding in bulk holds every date's states at once.
+        (2..=32).contains(&self.rules.len()) && self.rules[1..].iter().all(is_large)
     }
 }

@@ -2,12 +2,15 @@
 
 use super::Point;
 use crate::numerics::vector::{self, LANES, vectorised};
-use crate::solver::Fallbacks;
-use crate::solver::normal_equations::{MAX_FEATURES, NormalEquations};
+use crate::paths::MAX_DIMENSION;
+use crate::solver::normal_equations::NormalEquations;
+use crate::solver::settings::Fallbacks;
 
 pub const fn feature_count(dimension: usize) -> usize {
     (dimension + 1) * (dimension + 2) / 2
 }
+
+pub const MAX_FEATURES: usize = feature_count(MAX_DIMENSION);
 
 /// The box around a cell's states.
 #[derive(Clone, Copy, Debug, Default)]
@@ -157,10 +160,13 @@ vectorised! {
             }
         }
         let usable = [count, D + 1].into_iter().find(|terms| 2 * rows >= 3 * terms).unwrap_or(1);
-        let equations = NormalEquations::factor(&columns, count, usable);
-        equations.solve(&mut coefficients);
+        // Clearing the room for all features would take longer than a small fit.
+        let rank = match D {
+            ..=4 => NormalEquations::<{ feature_count(4) }>::fit(&columns, count, usable, &mut coefficients),
+            _ => NormalEquations::<MAX_FEATURES>::fit(&columns, count, usable, &mut coefficients),
+        };
         vector::add_scaled(&mut coefficients, 1.0, origin);
-        CellFit { frame, coefficients, fallbacks: Fallbacks::of_cell(count, usable, equations.rank()) }
+        CellFit { frame, coefficients, fallbacks: Fallbacks::of_cell(count, usable, rank) }
     }
 }
 

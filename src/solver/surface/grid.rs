@@ -75,29 +75,53 @@ impl Taps {
     }
 }
 
-/// Values at the nodes of three axes. The output varies fastest, then the price, then the forecast.
+/// The most axes of a grid.
+pub const MAX_AXES: usize = 5;
+/// A stored grid has at least these, some with a single node.
+const STORED_AXES: usize = 3;
+
+/// Values at the nodes of a grid. The output varies fastest, then the price, and then each further axis.
 #[derive(Clone, Debug)]
 pub struct GridFit {
-    axes: [Axis; 3],
+    axes: Vec<Axis>,
     pub outputs: usize,
     values: Vec<f64>,
 }
 
 impl GridFit {
     pub fn new(axes: &[Axis], outputs: usize, values: Vec<f64>) -> Self {
-        Self { axes: std::array::from_fn(|index| axes.get(index).copied().unwrap_or(Axis::SINGLE)), outputs, values }
+        let mut axes = axes.to_vec();
+        axes.resize(axes.len().max(STORED_AXES), Axis::SINGLE);
+        Self { axes, outputs, values }
+    }
+
+    /// The same outputs in every state.
+    pub fn constant(dimension: usize, values: Vec<f64>) -> Self {
+        Self::new(&vec![Axis::SINGLE; dimension.min(MAX_AXES)], values.len(), values)
     }
 
     /// The rows of prices that count at a point, with their weights.
     #[inline(always)]
-    fn for_rows(&self, [forecast, other]: [Taps; 2], mut visit: impl FnMut(&[f64], f64)) {
-        let length = self.axes[0].nodes * self.outputs;
-        for (outer, outer_weight) in other.iter() {
-            for (inner, inner_weight) in forecast.iter() {
-                visit(
-                    &self.values[(outer * self.axes[1].nodes + inner) * length..][..length],
-                    outer_weight * inner_weight,
-                );
+    fn for_rows(&self, point: &Point, mut visit: impl FnMut(&[f64], f64)) {
+        let (axes, length) = (&self.axes, self.axes[0].nodes * self.outputs);
+        let [inner_taps, outer_taps] = [axes[1].taps(point[1]), axes[2].taps(point[2])];
+        // The slices of the first three axes that count. Most grids have just one.
+        let (mut slices, mut count) = ([(0, 1.0); 1 << (2 * (MAX_AXES - STORED_AXES))], 1);
+        for (axis, &coordinate) in axes.iter().zip(point).skip(STORED_AXES).rev() {
+            let (taps, before) = (axis.taps(coordinate), slices);
+            for (place, &(slice, weight)) in before[..count].iter().enumerate() {
+                for (tap, (node, share)) in taps.iter().enumerate() {
+                    slices[place * taps.count + tap] = (slice * axis.nodes + node, weight * share);
+                }
+            }
+            count *= taps.count;
+        }
+        for &(slice, weight) in &slices[..count] {
+            for (outer, outer_weight) in outer_taps.iter() {
+                for (inner, inner_weight) in inner_taps.iter() {
+                    let row = (slice * axes[2].nodes + outer) * axes[1].nodes + inner;
+                    visit(&self.values[row * length..][..length], weight * outer_weight * inner_weight);
+                }
             }
         }
     }
@@ -106,17 +130,8 @@ impl GridFit {
         along_prices(self, point, prices, out, row);
     }
 
-    #[inline]
-    pub fn outputs_at(&self, point: Point) -> impl Fn(usize) -> f64 {
-        let [price, forecast, other] = [0, 1, 2].map(|index| self.axes[index].taps(point[index]));
-        move |output| {
-            let mut total = 0.0;
-            self.for_rows([forecast, other], |row, weight| {
-                total +=
-                    weight * price.iter().map(|(node, weight)| weight * row[node * self.outputs + output]).sum::<f64>();
-            });
-            total
-        }
+    pub fn evaluate(&self, points: impl Iterator<Item = Point>, out: &mut [f64]) {
+        out.chunks_mut(self.outputs).zip(points).for_each(|(out, point)| at_point(self, &point, out));
     }
 
     pub fn write(&self, out: &mut Writer) -> io::Result<()> {
@@ -134,10 +149,10 @@ impl GridFit {
             let [centre, width, first, spacing] = input.words(4)?.try_into().ok()?;
             Some(Axis { nodes, centre, width, first, spacing })
         };
-        let axes: Vec<Axis> = (0..3).map(axis).collect::<Option<_>>()?;
+        let axes: Vec<Axis> = (0..dimension.clamp(STORED_AXES, MAX_AXES)).map(axis).collect::<Option<_>>()?;
         let outputs = input.count()?;
         let size = axes.iter().try_fold(outputs, |size, axis| size.checked_mul(axis.nodes))?;
-        (dimension <= 3).then_some(Self::new(&axes, outputs, input.words(size)?))
+        Some(Self::new(&axes, outputs, input.words(size)?))
     }
 }
 
@@ -145,9 +160,8 @@ vectorised! {
     fn along_prices(fit: &GridFit, point: Point, prices: &[f64], out: &mut [f64], row: &mut Vec<f64>) {
         row.clear();
         row.resize(fit.axes[0].nodes * fit.outputs, 0.0);
-        let taps = [fit.axes[1].taps(point[1]), fit.axes[2].taps(point[2])];
         fit.for_rows(
-            taps,
+            &point,
             #[inline(always)]
             |values, weight| vector::add_scaled(row, weight, values),
         );
@@ -163,5 +177,26 @@ vectorised! {
                 vector::add_scaled(out, weight, &row[node * fit.outputs..]);
             }
         }
+    }
+}
+
+vectorised! {
+    fn at_point(fit: &GridFit, point: &Point, out: &mut [f64]) {
+        let price = fit.axes[0].taps(point[0]);
+        if let [single] = out {
+            let along = |row: &[f64]| price.iter().map(|(node, share)| share * row[node]).sum::<f64>();
+            *single = 0.0;
+            return fit.for_rows(point, |row, weight| *single += weight * along(row));
+        }
+        out.fill(0.0);
+        fit.for_rows(
+            point,
+            #[inline(always)]
+            |row, weight| {
+                for (node, share) in price.iter() {
+                    vector::add_scaled(out, weight * share, &row[node * fit.outputs..]);
+                }
+            },
+        );
     }
 }

@@ -10,8 +10,8 @@ use rayon::prelude::*;
 use super::Point;
 use super::cell::{self, CellFit, Frame, Sample, feature_count};
 use crate::forecast::Variable;
-use crate::numerics::vector::vectorised;
-use crate::solver::Fallbacks;
+use crate::numerics::vector::{self, vectorised};
+use crate::solver::settings::Fallbacks;
 use crate::solver::stored::{Reader, Writer};
 
 /// The targets carry no sampling noise, so a cell needs few states for each coefficient.
@@ -44,6 +44,8 @@ pub struct LocalFit {
     frames: Vec<Frame>,
     /// For each cell, a row for each feature and a column for each output.
     coefficients: Vec<f64>,
+    /// Whether [`LocalFit::shorten`] has rounded them.
+    pub is_short: bool,
 }
 
 impl LocalFit {
@@ -83,13 +85,31 @@ impl LocalFit {
             cuts,
             frames: fits.iter().map(|fit| fit.frame).collect(),
             coefficients: fits.iter().flat_map(|fit| &fit.coefficients).copied().collect(),
+            is_short: false,
+        }
+    }
+
+    /// Rounds the coefficients to single precision, and to 16 bits where that errs far less than the fit itself.
+    pub fn shorten(&mut self) {
+        self.is_short = true;
+        for cell in self.coefficients.chunks_mut(feature_count(self.dimension) * self.outputs) {
+            let (levels, changes) = cell.split_at_mut(self.outputs);
+            let size = |values: &[f64]| values.iter().fold(0.0, |most, value| vector::max(most, value.abs()));
+            // Large coefficients cancel each other, and need their digits.
+            let dropped_bits = if size(changes) <= size(levels) { 16 } else { 0 };
+            let round = |value: &mut f64, dropped_bits: u32| {
+                let bits = (vector::clamp(*value, -1e30, 1e30) as f32).to_bits() + ((1 << dropped_bits) >> 1);
+                *value = f32::from_bits(bits >> dropped_bits << dropped_bits).into();
+            };
+            levels.iter_mut().for_each(|level| round(level, 0));
+            changes.iter_mut().for_each(|change| round(change, dropped_bits));
         }
     }
 
     #[inline(always)]
     fn descend(&self, node: usize, point: &Point) -> usize {
         let cut = self.cuts[node];
-        2 * node + 1 + usize::from(point[cut.variable % point.len()] > cut.threshold)
+        2 * node + 1 + usize::from(point[cut.variable.min(point.len() - 1)] > cut.threshold)
     }
 
     #[inline(always)]
@@ -98,28 +118,12 @@ impl LocalFit {
         (&self.frames[cell], &self.coefficients[cell * size..][..size])
     }
 
-    #[inline(always)]
-    fn locate(&self, point: &Point) -> usize {
-        (0..self.depth).fold(0, |node, _| self.descend(node, point))
-    }
-
     pub fn along_prices(&self, point: Point, prices: &[f64], out: &mut [f64]) {
         with_dimension!(self.dimension, along_prices(self, point, prices, out));
     }
 
     pub fn evaluate(&self, variables: &[Variable], state: &[&[f64]], out: &mut [f64]) {
         with_dimension!(self.dimension, evaluate(self, variables, state, out));
-    }
-
-    #[inline]
-    pub fn outputs_at(&self, point: Point) -> impl Fn(usize) -> f64 {
-        use cell::single_output;
-        fn prepare<const D: usize>(fit: &LocalFit, point: Point) -> ([f64; feature_count(4)], &[f64]) {
-            let (frame, coefficients) = fit.cell::<D>(fit.locate(&point));
-            (frame.features::<D>(&point), coefficients)
-        }
-        let (features, coefficients) = with_dimension!(self.dimension, prepare(self, point));
-        move |output| with_dimension!(self.dimension, single_output(&features, &coefficients[output..], self.outputs))
     }
 
     pub fn write(&self, out: &mut Writer) -> io::Result<()> {
@@ -133,10 +137,16 @@ impl LocalFit {
             out.words(&frame.centre[..self.dimension])?;
             out.words(&frame.inverse_half_width[..self.dimension])?;
         }
-        out.words(&self.coefficients)
+        if !self.is_short {
+            return out.words(&self.coefficients);
+        }
+        self.coefficients.chunks(feature_count(self.dimension) * self.outputs).try_for_each(|cell| {
+            let (levels, changes) = cell.split_at(self.outputs);
+            out.singles(levels).and_then(|()| out.singles(changes))
+        })
     }
 
-    pub fn read(input: &mut Reader, dimension: usize) -> Option<Self> {
+    pub fn read(input: &mut Reader, dimension: usize, is_short: bool) -> Option<Self> {
         let (outputs, depth) = (input.count()?, input.count().filter(|&depth| depth <= MAX_DEPTH)?);
         let cut = |_| Some(Cut { variable: input.words::<u8>(1)?[0].into(), threshold: input.words(1)?[0] });
         let cuts = (1..1 << depth).map(cut).collect::<Option<_>>()?;
@@ -146,8 +156,13 @@ impl LocalFit {
         let frames = (0..1 << depth)
             .map(|_| Some(Frame { centre: point()?, inverse_half_width: point()? }))
             .collect::<Option<_>>()?;
-        let coefficients = input.words((feature_count(dimension) << depth).checked_mul(outputs)?)?;
-        Some(Self { dimension, outputs, depth, cuts, frames, coefficients })
+        let coefficients = if is_short {
+            let rows = (0..1 << depth).flat_map(|_| [1, feature_count(dimension) - 1]);
+            rows.map(|rows| input.singles(rows * outputs)).collect::<Option<Vec<_>>>()?.concat()
+        } else {
+            input.words((feature_count(dimension) << depth).checked_mul(outputs)?)?
+        };
+        Some(Self { dimension, outputs, depth, cuts, frames, coefficients, is_short })
     }
 }
 
@@ -199,20 +214,28 @@ vectorised! {
         // One level at a time over many states, so that no walk down the tree waits for another.
         const BATCH: usize = 64;
         let (mut points, mut coordinates) = ([Point::default(); BATCH], [0.0; BATCH]);
-        for (batch, out) in out.chunks_mut(BATCH).enumerate() {
+        for (batch, out) in out.chunks_mut(BATCH * fit.outputs).enumerate() {
+            let rows = out.len() / fit.outputs;
             for index in 0..D {
-                for (coordinate, &value) in coordinates.iter_mut().zip(&state[index][batch * BATCH..][..out.len()]) {
+                for (coordinate, &value) in coordinates.iter_mut().zip(&state[index][batch * BATCH..][..rows]) {
                     *coordinate = variables[index].scale.coordinate(value);
                 }
                 points.iter_mut().zip(coordinates).for_each(|(point, coordinate)| point[index] = coordinate);
             }
             let mut nodes = [0; BATCH];
             for _ in 0..fit.depth {
-                nodes[..out.len()].iter_mut().zip(&points).for_each(|(node, point)| *node = fit.descend(*node, point));
+                nodes[..rows].iter_mut().zip(&points).for_each(|(node, point)| *node = fit.descend(*node, point));
             }
-            for ((out, node), point) in out.iter_mut().zip(nodes).zip(&points) {
+            if fit.outputs == 1 {
+                for ((out, node), point) in out.iter_mut().zip(nodes).zip(&points) {
+                    let (frame, coefficients) = fit.cell::<D>(node);
+                    *out = cell::single_output::<D>(&frame.features::<D>(point), coefficients, 1);
+                }
+                continue;
+            }
+            for ((out, node), point) in out.chunks_exact_mut(fit.outputs).zip(nodes).zip(&points) {
                 let (frame, coefficients) = fit.cell::<D>(node);
-                *out = cell::single_output::<D>(&frame.features::<D>(point), coefficients, 1);
+                cell::combine::<D>(&frame.features::<D>(point), coefficients, out);
             }
         }
     }
@@ -226,7 +249,13 @@ mod tests {
     fn points(count: usize, block: u64) -> Vec<Point> {
         let mut draws = vec![0.0; 3 * count];
         Normals::new(1, "test", block).fill(&mut draws);
-        draws.chunks(3).map(|draw| [draw[0], draw[1], draw[2], 0.0]).collect()
+        draws.chunks(3).map(|draw| [draw[0], draw[1], draw[2], 0.0, 0.0, 0.0, 0.0]).collect()
+    }
+
+    fn value_at(fit: &LocalFit, point: Point) -> f64 {
+        let mut value = [0.0];
+        fit.along_prices(point, &point[..1], &mut value);
+        value[0]
     }
 
     fn fitted(points: &[Point], bounds: Option<[f64; 2]>, function: impl Fn(&Point) -> f64) -> (LocalFit, Fallbacks) {
@@ -241,7 +270,7 @@ mod tests {
     fn a_quadratic_is_reproduced() {
         let (points, quadratic) = (points(1000, 0), |p: &Point| 3.0 + p[0] * p[1] - 2.0 * p[2] * p[2] + p[1]);
         let (fit, fallbacks) = fitted(&points, None, quadratic);
-        assert!(points.iter().all(|point| (fit.outputs_at(*point)(0) - quadratic(point)).abs() < 1e-9));
+        assert!(points.iter().all(|point| (value_at(&fit, *point) - quadratic(point)).abs() < 1e-9));
         assert_eq!(fallbacks, Fallbacks { cells: 32, ..Fallbacks::default() });
     }
 
@@ -255,14 +284,14 @@ mod tests {
     fn a_kink_at_a_bound_is_followed() {
         let (points, capped) = (points(100, 0), |p: &Point| (p[0] + p[1] - p[2]).min(1.0));
         let (fit, _) = fitted(&points, Some([-99.0, 1.0]), capped);
-        assert!(points.iter().all(|point| (fit.outputs_at(*point)(0).min(1.0) - capped(point)).abs() < 1e-9));
+        assert!(points.iter().all(|point| (value_at(&fit, *point).min(1.0) - capped(point)).abs() < 1e-9));
     }
 
     #[test]
     fn a_constant_variable_is_dropped_and_counted() {
-        let points: Vec<Point> = points(500, 0).iter().map(|p| [40.0, p[1], p[2], 0.0]).collect();
+        let points: Vec<Point> = points(500, 0).iter().map(|p| [40.0, p[1], p[2], 0.0, 0.0, 0.0, 0.0]).collect();
         let (fit, fallbacks) = fitted(&points, None, |p| p[1] + p[2]);
-        assert!((fit.outputs_at([41.0, 0.5, 0.25, 0.0])(0) - 0.75).abs() < 1e-9);
+        assert!((value_at(&fit, [41.0, 0.5, 0.25, 0.0, 0.0, 0.0, 0.0]) - 0.75).abs() < 1e-9);
         assert_eq!(fallbacks.constant_variable, fallbacks.cells);
     }
 }

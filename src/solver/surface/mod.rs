@@ -43,37 +43,32 @@ impl Surface {
         }
     }
 
-    /// The only output, for each row of `state`.
+    /// All outputs for each row of `state`, row after row.
     pub fn evaluate(&self, variables: &[Variable], state: &[&[f64]], out: &mut [f64]) {
         match self {
             Self::Local(fit) => fit.evaluate(variables, state, out),
-            Self::Grid(fit) => {
-                for (row, out) in out.iter_mut().enumerate() {
-                    *out = fit.outputs_at(point_of(variables, |index| state[index][row]))(0);
-                }
-            }
+            Self::Grid(fit) => fit.evaluate((0..).map(|row| point_of(variables, |index| state[index][row])), out),
         }
     }
 
-    /// Lends out the outputs at `point`, each worked out only when asked for.
-    #[inline]
-    pub fn with_outputs<T>(&self, point: Point, read: impl FnOnce(&dyn Fn(usize) -> f64) -> T) -> T {
-        match self {
-            Self::Local(fit) => read(&fit.outputs_at(point)),
-            Self::Grid(fit) => read(&fit.outputs_at(point)),
+    /// The same function to fewer digits, which are all that a regression has.
+    pub fn shortened(mut self) -> Self {
+        if let Self::Local(fit) = &mut self {
+            fit.shorten();
         }
+        self
     }
 
     pub fn write(&self, out: &mut Writer) -> io::Result<()> {
         match self {
-            Self::Local(fit) => out.count(0).and_then(|()| fit.write(out)),
+            Self::Local(fit) => out.count(if fit.is_short { 2 } else { 0 }).and_then(|()| fit.write(out)),
             Self::Grid(fit) => out.count(1).and_then(|()| fit.write(out)),
         }
     }
 
     pub fn read(input: &mut Reader, dimension: usize) -> Option<Self> {
         match input.count()? {
-            0 => LocalFit::read(input, dimension).map(Self::Local),
+            tag @ (0 | 2) => LocalFit::read(input, dimension, tag == 2).map(Self::Local),
             1 => GridFit::read(input, dimension).map(Self::Grid),
             _ => None,
         }

@@ -6,13 +6,12 @@ use super::curve::LatentCurve;
 use super::{Farms, Portfolio, Schedule};
 use crate::Result;
 use crate::data::keys::{Allowed, Keys};
-use crate::forecast::ForecastModel;
-use crate::forecast::registry::Setting;
+use crate::forecast::{ForecastModel, Surroundings};
 use crate::numerics::normal;
 use crate::spacetime::JointModel;
 use crate::spacetime::density::law::PowerLaw;
 
-pub fn read(keys: &mut Keys, setting: &Setting) -> Result<Arc<dyn ForecastModel>> {
+pub fn read(keys: &mut Keys, setting: &Surroundings) -> Result<Arc<dyn ForecastModel>> {
     keys.allow(&["kind", "joint", "joint_json", "forecasts", "capacities", "compare"])?;
 
     let joint = read_joint_model(keys)?;
@@ -49,7 +48,7 @@ fn read_joint_model(keys: &mut Keys) -> Result<JointModel> {
     Ok(model)
 }
 
-fn read_schedule(keys: &Keys, setting: &Setting, joint: &JointModel) -> Result<Schedule> {
+fn read_schedule(keys: &Keys, setting: &Surroundings, joint: &JointModel) -> Result<Schedule> {
     let (step_hours, leads) = (joint.fitted.layout.step_seconds as f64 / 3600.0, joint.leads());
     let first_lead_hours = joint.fitted.layout.first_lead_seconds.map_or(step_hours, |seconds| seconds as f64 / 3600.0);
     let steps_to = |hour: f64| 1.0 + (hour - setting.trading_hours[0] - first_lead_hours) / step_hours;

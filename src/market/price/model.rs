@@ -1,0 +1,105 @@
+//! What a price model must offer. The solvers and the simulation know nothing else about it.
+
+use std::fmt::Debug;
+
+use crate::Result;
+use crate::numerics::vector;
+
+/// The law of the price's move over each step, as a mixture of normal laws.
+///
+/// The solvers integrate each part in closed form, and the exponential utility stays finite, which it does not under
+/// Student's tails. `examples/own_price_model.rs` defines a model.
+pub trait PriceModel: Debug + Send + Sync {
+    /// Adds the parts of the move's law to `parts`, which comes in empty. Their weights add up to 1.
+    fn law(&self, step: &Step, parts: &mut Vec<Normal>);
+
+    /// Whether the law depends on the step's price or forecast. A model that says no is much faster.
+    fn reads_state(&self) -> bool {
+        true
+    }
+
+    /// Refuses settings that make no sense for a market with so many trading dates.
+    fn check(&self, _dates: usize) -> Result<()> {
+        Ok(())
+    }
+}
+
+/// A step from one trading date to the next, or to delivery.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Step {
+    /// The trading date that it starts from, counted from 0.
+    pub date: usize,
+    /// The hours from its start to delivery.
+    pub lead_hours: f64,
+    /// Its length.
+    pub hours: f64,
+    /// The price at its start, in EUR/MWh.
+    pub price: f64,
+    /// The forecast at its start.
+    pub forecast: f64,
+    /// A solver would do with so many parts. A model with more may give a close stand-in, to save time.
+    pub enough_parts: usize,
+}
+
+/// One part of a mixture.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Normal {
+    /// Its probability.
+    pub weight: f64,
+    /// Its mean, in EUR/MWh.
+    pub mean: f64,
+    /// Its standard deviation.
+    pub sd: f64,
+    /// Its correlation with the Brownian motion that drives the forecast.
+    pub wind_correlation: f64,
+}
+
+impl Normal {
+    /// A part that is independent of the wind.
+    pub fn new(weight: f64, mean: f64, sd: f64) -> Self {
+        Self { weight, mean, sd, wind_correlation: 0.0 }
+    }
+
+    /// The same part with this correlation.
+    #[must_use]
+    pub fn with_wind_correlation(self, wind_correlation: f64) -> Self {
+        Self { wind_correlation, ..self }
+    }
+
+    /// A part that moves by `wind_sd` with the wind's shock, and has `own_variance` besides.
+    pub(crate) fn of_sources(weight: f64, mean: f64, wind_sd: f64, own_variance: f64) -> Self {
+        let sd = (wind_sd * wind_sd + own_variance).sqrt();
+        Self { weight, mean, sd, wind_correlation: if sd > 0.0 { wind_sd / sd } else { 0.0 } }
+    }
+
+    /// The normal law with the moments of a whole mixture.
+    pub(crate) fn like(parts: &[Self]) -> Self {
+        if let [only] = parts {
+            return *only;
+        }
+        let expect = |value: &dyn Fn(&Self) -> f64| parts.iter().map(|part| part.weight * value(part)).sum::<f64>();
+        let (mean, wind_sd) = (expect(&|part| part.mean), expect(&|part| part.sd * part.wind_correlation));
+        let variance = expect(&|part| part.sd.powi(2) + (part.mean - mean).powi(2));
+        Self::of_sources(1.0, mean, wind_sd, (variance - wind_sd * wind_sd).max(0.0))
+    }
+
+    /// The mean and the variance once the forecast's `shock` is known, which has `brownian_correlation` with the
+    /// Brownian motion behind it.
+    #[inline(always)]
+    pub(crate) fn given(&self, shock: f64, brownian_correlation: f64) -> (f64, f64) {
+        let correlation = self.wind_correlation * brownian_correlation;
+        (
+            self.mean + self.sd * correlation * shock,
+            self.sd * self.sd * vector::max(1.0 - correlation * correlation, 0.0),
+        )
+    }
+
+    /// The value for that shock and a standard normal one of its own.
+    #[inline(always)]
+    pub(crate) fn draw(&self, shock: f64, brownian_correlation: f64, own_shock: f64) -> f64 {
+        let (mean, variance) = self.given(shock, brownian_correlation);
+        mean + variance.sqrt() * own_shock
+    }
+}

@@ -1,0 +1,90 @@
+//! One date, ready to be solved at any state.
+
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use super::moves::{Fineness, Moves};
+use super::scheme::{Frame, Quadrature, Scheme, States};
+use crate::market::price::Step;
+use crate::numerics::utility;
+use crate::paths::Dynamics;
+use crate::solver::settings::Fallbacks;
+
+pub(super) struct Stage<'a> {
+    pub dynamics: &'a Dynamics<'a>,
+    pub date: usize,
+    pub quadrature: Quadrature,
+    pub states: States,
+    /// The risk aversion, kept above 0.
+    pub aversion: f64,
+    /// Where rare states decide the value, what is read of the next date is kept within these.
+    pub guard: Option<Guard>,
+    fineness: Fineness,
+    pub curvature_clamps: AtomicU64,
+    pub newton_caps: AtomicU64,
+}
+
+/// Keeps a fit's errors in rare states from growing date after date.
+pub(super) struct Guard {
+    /// The next date's learned ranges.
+    pub ranges: Vec<[f64; 2]>,
+    /// The value's slope in the price is an expected delivery.
+    pub slope_bounds: [f64; 2],
+}
+
+impl<'a> Stage<'a> {
+    pub fn new(frame: &Frame<'a>, date: usize, states: States, scheme: &dyn Scheme, later: &[[f64; 2]]) -> Self {
+        let (dynamics, problem) = (frame.dynamics, frame.dynamics.problem);
+        // A lone state can afford many more nodes, and no neighbour averages out its error.
+        let quadrature = if states.is_lone() { Quadrature::fine(dynamics, date, 2.0) } else { scheme.quadrature(date) };
+        let (aversion, is_last) = (utility::positive_aversion(problem.trader.risk_aversion), problem.is_last(date));
+        let (for_risk, curtails) =
+            (tune("W", 1.5) / (aversion * frame.surprises[date].extreme_mwh), problem.plant.curtailment);
+        let (smooth_over, fewest_pieces) = match (is_last, curtails) {
+            // The last step is integrated exactly, unless it is cut at the prices where the plant curtails.
+            (true, false) => (f64::INFINITY, 1),
+            (true, true) => (for_risk, if problem.market.settlement.imbalance_impact > 0.0 { 5 } else { 1 }),
+            (false, false) => (for_risk, 1),
+            // Curtailment puts a kink into the value, which only the later moves of the price round off.
+            (false, true) => {
+                let later = (date + 1..problem.dates.len()).map(|date| dynamics.typical_move(date).sd.powi(2));
+                (for_risk.min(tune("C", 0.7) * later.sum::<f64>().sqrt()), 3)
+            }
+        };
+        let slope_bounds = match problem.market.price_model.reads_state() {
+            true => [f64::NEG_INFINITY, f64::INFINITY],
+            false => [0.0, problem.production.full_output_mwh],
+        };
+        let guard = (frame.tilt() > 1.0 && !is_last).then(|| Guard { ranges: later.to_vec(), slope_bounds });
+        let fineness = Fineness::new(smooth_over, [fewest_pieces, quadrature.price_pieces]);
+        let (curvature_clamps, newton_caps) = Default::default();
+        Self { dynamics, date, quadrature, states, aversion, guard, fineness, curvature_clamps, newton_caps }
+    }
+
+    /// The price's move from a state.
+    pub fn moves(&self, price: f64, forecast: f64, moves: &mut Moves) {
+        let (problem, mut law) = (self.dynamics.problem, Vec::new());
+        let step = Step { enough_parts: self.quadrature.price_parts, ..problem.step(self.date, price, forecast) };
+        problem.market.price_model.law(&step, &mut law);
+        if law.is_empty() {
+            law.push(crate::market::price::Normal::new(1.0, f64::NAN, 0.0));
+        }
+        self.fineness.cut(&law, moves);
+    }
+
+    pub fn fallbacks(&self) -> Fallbacks {
+        let [curvature_clamps, newton_caps] =
+            [&self.curvature_clamps, &self.newton_caps].map(|count| count.load(Relaxed));
+        Fallbacks { curvature_clamps, newton_caps, ..Fallbacks::default() }
+    }
+}
+
+/// Adds to a count that threads share, and that is nearly always left alone.
+pub(super) fn count(counter: &AtomicU64, events: u64) {
+    if events > 0 {
+        counter.fetch_add(events, Relaxed);
+    }
+}
+
+pub fn tune(name: &str, usual: f64) -> f64 {
+    std::env::var(format!("TUNE_{name}")).ok().and_then(|text| text.parse().ok()).unwrap_or(usual)
+}

@@ -1,0 +1,148 @@
+//! How the position and the value follow from the state at one date.
+
+use super::ladder::Ladder;
+use crate::forecast::{FORECAST, Variable, place_of};
+use crate::market::curve::Production;
+use crate::market::trading::TradingRules;
+use crate::numerics::vector;
+use crate::solver::paper::fits::CellFits;
+use crate::solver::surface::Surface;
+
+/// Rows are read off a surface with many outputs this many at a time.
+const CHUNK_ROWS: usize = 64;
+
+#[derive(Clone, Debug)]
+pub enum Rule {
+    /// The position with the least fitted loss.
+    LeastLoss(CellFits),
+    /// The position itself, held within the range of the best positions found.
+    Position { surface: Surface, bounds_mwh: [f64; 2], value: Surface },
+    /// The marginal value of the position at each rung, to be weighed against the cost of trading.
+    MarginalValue { surface: Surface, ladder: Ladder, value: Box<ValueOfHolding> },
+}
+
+#[derive(Clone, Debug)]
+pub enum ValueOfHolding {
+    BeforeTrade(HeldValue),
+    /// The value just after the trade, at the offset 0. The marginal values give the rest.
+    Level(Surface),
+}
+
+/// The certainty equivalent before a date's trade, and its slope, at each rung as the position held.
+#[derive(Clone, Debug)]
+pub struct HeldValue {
+    pub values: Surface,
+    pub slopes: Surface,
+}
+
+/// All that was learned for one date.
+#[derive(Clone, Debug)]
+pub struct DateRule {
+    pub rule: Rule,
+    /// The least and the greatest value of each variable among the states that were solved.
+    pub learned_ranges: Vec<[f64; 2]>,
+    /// The centre of the balance band, if the date has one.
+    pub expected_mwh: Option<Surface>,
+}
+
+/// Rows that a rule is asked about.
+#[derive(Clone, Copy)]
+pub struct Query<'a> {
+    pub variables: &'a [Variable],
+    pub state: &'a [&'a [f64]],
+    /// Read only where the position held matters.
+    pub held_mwh: &'a [f64],
+    pub rules: &'a TradingRules,
+    pub production: &'a Production,
+}
+
+impl Query<'_> {
+    fn single(&self, surface: &Surface, rows: usize) -> Vec<f64> {
+        let mut values = vec![0.0; rows];
+        surface.evaluate(self.variables, self.state, &mut values);
+        values
+    }
+
+    /// Calls `visit` for each row, with its anchor and the outputs of each surface there.
+    fn along_ladder<const N: usize>(
+        &self,
+        surfaces: [&Surface; N],
+        rows: usize,
+        mut visit: impl FnMut(usize, f64, [&[f64]; N]),
+    ) {
+        let (rungs, forecast) = (surfaces[0].outputs(), place_of(self.variables, FORECAST).unwrap_or_default());
+        let mut tables = surfaces.map(|_| vec![0.0; CHUNK_ROWS.min(rows) * rungs]);
+        for first in (0..rows).step_by(CHUNK_ROWS) {
+            let count = CHUNK_ROWS.min(rows - first);
+            let part: Vec<&[f64]> = self.state.iter().map(|column| &column[first..first + count]).collect();
+            for (surface, table) in surfaces.iter().zip(&mut tables) {
+                surface.evaluate(self.variables, &part, &mut table[..count * rungs]);
+            }
+            for (row, &forecast) in part[forecast].iter().enumerate() {
+                let outputs = tables.each_ref().map(|table| &table[row * rungs..][..rungs]);
+                visit(first + row, self.production.anchor_mwh(forecast), outputs);
+            }
+        }
+    }
+}
+
+impl DateRule {
+    /// The rules of each row, which differ where there is a balance band.
+    fn rules_by_row<'a>(&self, query: &Query<'a>, rows: usize) -> impl Fn(usize) -> TradingRules + use<'a> {
+        let (rules, expected) = (query.rules, self.expected_mwh.as_ref().map(|surface| query.single(surface, rows)));
+        move |row| expected.as_ref().map_or(*rules, |expected| rules.around(expected[row]))
+    }
+
+    pub fn positions(&self, query: &Query, positions_mwh: &mut [f64]) {
+        let (rows, rules_at) = (positions_mwh.len(), self.rules_by_row(query, positions_mwh.len()));
+        let [low, high] = match &self.rule {
+            Rule::LeastLoss(fits) => {
+                fits.choose(query.state, positions_mwh);
+                query.rules.position_limits_mwh
+            }
+            Rule::Position { surface, bounds_mwh: bounds @ [low, high], .. } => {
+                if low < high {
+                    surface.evaluate(query.variables, query.state, positions_mwh);
+                }
+                *bounds
+            }
+            Rule::MarginalValue { surface, ladder, .. } => {
+                return query.along_ladder([surface], rows, |row, anchor_mwh, [marginals]| {
+                    let (held, rules) = (query.held_mwh[row], rules_at(row));
+                    let trade = ladder.best_offset(held - anchor_mwh, &rules, marginals) - (held - anchor_mwh);
+                    positions_mwh[row] = rules.nearest_allowed(held + trade, held);
+                });
+            }
+        };
+        positions_mwh.iter_mut().for_each(|position| *position = vector::clamp(*position, low, high));
+        for (row, position) in positions_mwh.iter_mut().enumerate().filter(|_| self.expected_mwh.is_some()) {
+            *position = rules_at(row).nearest_allowed(*position, 0.0);
+        }
+    }
+
+    /// The solver's certainty equivalent from this date on, before its trade.
+    pub fn values(&self, query: &Query, values_eur: &mut [f64]) {
+        let rows = values_eur.len();
+        match &self.rule {
+            Rule::LeastLoss(fits) => fits.values(query.state, values_eur),
+            Rule::Position { value, .. } => value.evaluate(query.variables, query.state, values_eur),
+            Rule::MarginalValue { surface, ladder, value } => match value.as_ref() {
+                ValueOfHolding::BeforeTrade(HeldValue { values, slopes }) => {
+                    query.along_ladder([values, slopes], rows, |row, anchor_mwh, [values, slopes]| {
+                        values_eur[row] = ladder.place(query.held_mwh[row] - anchor_mwh).value(values, slopes);
+                    });
+                }
+                ValueOfHolding::Level(level) => {
+                    let (levels, rules_at) = (query.single(level, rows), self.rules_by_row(query, rows));
+                    let mut after = vec![0.0; ladder.0.len()];
+                    query.along_ladder([surface], rows, |row, anchor_mwh, [marginals]| {
+                        ladder.integrate(marginals, levels[row], &mut after);
+                        let held_mwh = query.held_mwh[row];
+                        values_eur[row] =
+                            ladder.before_trade([&after, marginals], &rules_at(row), anchor_mwh, held_mwh).0;
+                    });
+                }
+            },
+        }
+    }
+}
