@@ -1,5 +1,6 @@
 //! The forecast model `auto` in the commands, and its file.
 
+use std::collections::HashMap;
 use std::fs;
 use std::path::Path;
 
@@ -8,7 +9,7 @@ use tempfile::{TempDir, tempdir};
 use windbid::auto::StoredModel;
 use windbid::calibrate::RawForecast;
 
-use crate::support::{assert_near, json, refusal, stdout, words};
+use crate::support::{assert_near, json, real_data, refusal, stdout, words};
 
 const VERSION_1: &str = include_str!("../fixtures/auto-v1.toml");
 const CALIBRATE: &str = "calibrate farms.csv --model auto --capacity 100 --at-leads 12,1";
@@ -136,5 +137,44 @@ fn a_damaged_file_is_refused() {
     ] {
         let message = StoredModel::from_toml(&text.replacen(from, to, 1)).unwrap_err().to_string();
         assert!(message.contains(cause), "{message}");
+    }
+}
+
+fn rows(text: &str) -> impl Iterator<Item = Vec<&str>> {
+    text.lines().skip(1).map(|line| line.split(',').collect())
+}
+
+/// The trees are gradient-boosted, on the latest run's wind, its neighbouring hours and the last two readings.
+#[test]
+#[ignore = "needs the real data"]
+fn real_data_of_gefcom_2012_are_forecast_better_than_by_boosted_trees() {
+    let read = |name: &str| fs::read_to_string(real_data(&format!("gefcom2012-wind/{name}.csv"))).unwrap();
+    let time = |stamp: &str| format!("{}-{}-{}T{}:00Z", &stamp[..4], &stamp[4..6], &stamp[6..8], &stamp[8..]);
+    let (mut wind, mut output) =
+        ("issue_time,lead_hours,site,wind_speed,wind_direction\n".to_owned(), "delivery,site,observed\n".to_owned());
+    let measured = read("train");
+    for farm in 1..=7 {
+        output.extend(rows(&measured).map(|row| format!("{},{farm},{}\n", time(row[0]), row[farm])));
+        let runs = read(&format!("windforecasts_wf{farm}"));
+        wind.extend(rows(&runs).map(|row| format!("{},{},{farm},{},{}\n", time(row[0]), row[1], row[4], row[5])));
+    }
+    let folder = tempdir().unwrap();
+    fs::write(folder.path().join("wind.csv"), wind).unwrap();
+    fs::write(folder.path().join("output.csv"), output).unwrap();
+    let options = "--from-wind --capacity 1 --at-leads 1,6,24 --metering-delay -1 --forecasts corrected.csv";
+    stdout(folder.path(), &words(&format!("calibrate wind.csv output.csv --model auto {options}")));
+
+    let corrected = fs::read_to_string(folder.path().join("corrected.csv")).unwrap();
+    let mut squares: HashMap<(&str, &str), Vec<f64>> = HashMap::new();
+    for row in rows(&corrected).filter(|row| row[0] >= "2010-04-01") {
+        let error = row[row.len() - 1].parse::<f64>().map(|outcome| outcome - row[3].parse::<f64>().unwrap());
+        squares.entry((row[1], row[2])).or_default().extend(error.map(|error| error * error));
+    }
+    for (lead, trees, trees_at_farm_1) in [("1", 0.0802, 0.0707), ("6", 0.1443, 0.1334), ("24", 0.1668, 0.1538)] {
+        let farms = ["1", "2", "3", "4", "5", "6", "7"].map(|farm| &squares[&(farm, lead)]);
+        let rmse = farms.map(|squares| (squares.iter().sum::<f64>() / squares.len() as f64).sqrt());
+        let mean = rmse.iter().sum::<f64>() / 7.0;
+        println!("{lead} h: {mean:.4} over the farms, {:.4} at farm 1", rmse[0]);
+        assert!(mean < trees && rmse[0] < trees_at_farm_1);
     }
 }
