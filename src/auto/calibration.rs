@@ -26,7 +26,8 @@ pub struct AutoOptions {
     pub metering_delay: f64,
     /// Whether to forecast the sum of the sites, and not each of them.
     pub total: bool,
-    /// Whether the forecasts are of wind speed, to be turned into output by a learned power curve.
+    /// Whether the forecasts are of wind speed, to be turned into output by a learned power curve. Without it, they
+    /// are if their name says so and the outcomes are output, by their name or because there is a capacity.
     pub from_wind: bool,
     /// Keep the model as it stood at this time, and score from then on. By default the last quarter is scored, and
     /// the model is kept as it stands at the end.
@@ -71,6 +72,9 @@ pub fn calibrate(
 ) -> Result<AutoCalibration> {
     Setting("capacity").check_range(options.capacity, 1e-6, 1e12)?;
     let mut reading = read::read_all(tables, layout)?;
+    let options = &AutoOptions { from_wind: read::needs_power_curve(&reading, options), ..options.clone() };
+    let by_curve = "the forecasts are taken as wind speeds, and a power curve is learned for them";
+    reading.layout.extend(options.from_wind.then(|| by_curve.to_owned()));
     let mut warnings = reading.warnings.clone();
     let split = split_time(&reading.history, options.train_until)?;
     let evidence = read::evidence(&reading.history, options)?;

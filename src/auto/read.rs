@@ -12,6 +12,7 @@ use super::walk::Answer;
 use crate::data::spacing::distinct;
 use crate::data::{Table, usual_step};
 use crate::history::calendar::{period_hours, shifted};
+use crate::history::header::Subject;
 use crate::history::{History, HistoryOptions, HistoryReading, Record, read_history};
 use crate::numerics::memory;
 use crate::setting::Setting;
@@ -31,17 +32,25 @@ pub fn read_all(tables: &[Table], layout: &HistoryOptions) -> Result<HistoryRead
     Ok(reading)
 }
 
+/// Whether wind is forecast and output is measured. A capacity says the second, if the outcome's name does not.
+pub fn needs_power_curve(reading: &HistoryReading, options: &AutoOptions) -> bool {
+    let [forecasts, outcomes] = reading.subjects;
+    let measures_output = outcomes.map_or(options.capacity.is_some(), |subject| subject == Subject::Output);
+    options.from_wind || (forecasts == Some(Subject::Wind) && measures_output)
+}
+
 pub fn sites(history: &History, capacity: Option<f64>, from_wind: bool) -> Vec<Site> {
     let mut sites: BTreeMap<&Arc<str>, Vec<Delivery>> = BTreeMap::new();
     for records in history.records().chunk_by(|a, b| a.delivery == b.delivery && a.site == b.site) {
-        let issue = |record: &Record| Issue {
-            time: shifted(record.delivery, -record.lead_hours),
-            forecast: (!from_wind).then(|| record.forecast.clone()),
-            wind: from_wind.then(|| Wind {
-                speed: record.forecast.mean(),
-                spread: record.forecast.spread(),
-                direction_degrees: None,
-            }),
+        let issue = |record: &Record| {
+            let Record { forecast, wind_direction: direction_degrees, .. } = record.clone();
+            let time = shifted(record.delivery, -record.lead_hours);
+            if from_wind {
+                let wind = Wind { speed: forecast.mean(), spread: forecast.spread(), direction_degrees };
+                return Issue { time, forecast: None, wind: Some(wind) };
+            }
+            let wind = record.wind_speed.map(|speed| Wind { speed, spread: None, direction_degrees });
+            Issue { time, forecast: Some(forecast), wind }
         };
         sites.entry(&records[0].site).or_default().push(Delivery {
             start: records[0].delivery,

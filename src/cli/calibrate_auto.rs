@@ -21,7 +21,7 @@ pub struct AutoArguments {
     /// Forecast the sum of the sites, and not each of them
     #[arg(long)]
     total: bool,
-    /// The forecasts are wind speeds: learn a power curve for them
+    /// The forecasts are wind speeds, whatever their column's name: learn a power curve for them
     #[arg(long)]
     from_wind: bool,
     /// Write the corrected forecasts, each from what was known at its time, as .csv, .parquet or another table

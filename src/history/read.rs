@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::align::{Entry, Outcomes, align};
 use super::calendar::{Calendar, hours_between};
+use super::header::Subject;
 use super::layout::Form;
 use super::leads::{self, Rule};
 use super::roles::Purpose;
@@ -70,6 +71,9 @@ pub struct HistoryReading {
     /// What was assumed or left out.
     #[serde(skip)]
     pub warnings: Vec<String>,
+    /// What the forecasts and the outcomes are about, where their names or units say so.
+    #[serde(skip)]
+    pub(crate) subjects: [Option<Subject>; 2],
 }
 
 /// What a history has and lacks.
@@ -154,7 +158,9 @@ pub(super) fn gather(tables: &[Table], rules: &[Rule], least_hours: Option<f64>)
     let surveyed = survey(&tables.iter().collect::<Vec<_>>(), rules, Purpose::Laws, None)?;
     check_complete(&surveyed)?;
     let (history, counts) = Default::default();
-    let mut reading = HistoryReading { history, counts, layout: Vec::new(), warnings: Vec::new() };
+    let forecast = surveyed.iter().flat_map(|table| &table.forecasts).map(|forecast| forecast.form.main()).next();
+    let subjects = [forecast, surveyed.iter().find_map(Surveyed::observed)].map(|column| Subject::of(column?.name()));
+    let mut reading = HistoryReading { history, counts, layout: Vec::new(), warnings: Vec::new(), subjects };
     let timings = leads::assign(&surveyed, rules, &mut reading.warnings)?;
     // One site needs no name, and so matches files that give it none.
     let names: HashSet<&String> =

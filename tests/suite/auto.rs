@@ -98,6 +98,24 @@ fn a_scenario_starts_from_the_forecast_that_the_meter_corrects() {
 }
 
 #[test]
+fn wind_is_recognised_alone_or_beside_a_forecast_of_power_and_its_direction_counts() {
+    let folder = tempdir().unwrap();
+    for (header, power) in [("", ""), (",forecast_mw", ",50")] {
+        let mut text = format!("delivery,lead_hours,wind_speed,wind_direction,observed_mw{header}\n");
+        for hour in 0..1500 {
+            let time = windbid::data::Timestamp::from_second(3600 * hour).unwrap();
+            let (speed, degrees) = (5.0 + 6.0 * (hour as f64 * 0.618_034).fract(), (hour * hour * 7 % 359) as f64);
+            let output = speed * speed + 8.0 * degrees.to_radians().sin();
+            text += &format!("{time},24,{speed:.3},{degrees},{output:.3}{power}\n");
+        }
+        fs::write(folder.path().join("wind.csv"), text).unwrap();
+        let scores = &run(folder.path(), "calibrate wind.csv --model auto --capacity 200")["verification"];
+        // The best curve in the speed alone leaves 8/√2.
+        assert!(rmse(scores, 1, 0) < 2.5 && rmse(scores, 0, 0) > 5.0, "{header}: {}", rmse(scores, 1, 0));
+    }
+}
+
+#[test]
 fn bad_settings_are_refused_by_name() {
     let folder = farms();
     for (options, cause) in [
@@ -161,7 +179,7 @@ fn real_data_of_gefcom_2012_are_forecast_better_than_by_boosted_trees() {
     let folder = tempdir().unwrap();
     fs::write(folder.path().join("wind.csv"), wind).unwrap();
     fs::write(folder.path().join("output.csv"), output).unwrap();
-    let options = "--from-wind --capacity 1 --at-leads 1,6,24 --metering-delay -1 --forecasts corrected.csv";
+    let options = "--capacity 1 --at-leads 1,6,24 --metering-delay -1 --forecasts corrected.csv";
     stdout(folder.path(), &words(&format!("calibrate wind.csv output.csv --model auto {options}")));
 
     let corrected = fs::read_to_string(folder.path().join("corrected.csv")).unwrap();
