@@ -73,8 +73,9 @@ pub fn calibrate(
     Setting("capacity").check_range(options.capacity, 1e-6, 1e12)?;
     let mut reading = read::read_all(tables, layout)?;
     let options = &AutoOptions { from_wind: read::needs_power_curve(&reading, options), ..options.clone() };
-    let by_curve = "the forecasts are taken as wind speeds, and a power curve is learned for them";
-    reading.layout.extend(options.from_wind.then(|| by_curve.to_owned()));
+    if options.from_wind {
+        read::note_power_curve(&mut reading);
+    }
     let mut warnings = reading.warnings.clone();
     let split = split_time(&reading.history, options.train_until)?;
     let evidence = read::evidence(&reading.history, options)?;

@@ -199,14 +199,28 @@ pub fn read_for_scoring(
     models: Vec<StoredModel>,
     monitor: &dyn Monitor,
 ) -> Result<(HistoryReading, Vec<Contender>)> {
-    let first_leads = models.iter().find_map(|model| match model {
-        StoredModel::Auto(model) => Some(model.learned.leads_hours.clone()),
+    let first = models.iter().find_map(|model| match model {
+        StoredModel::Auto(model) => Some(&model.learned),
         StoredModel::Law(_) => None,
     });
-    let (mut reading, leads_hours) = match first_leads {
-        Some(leads) => (read::read_all(tables, layout)?, read::wanted_leads(layout)?.unwrap_or(leads)),
+    let (mut reading, leads_hours) = match first {
+        Some(first) => {
+            (read::read_all(tables, layout)?, read::wanted_leads(layout)?.unwrap_or(first.leads_hours.clone()))
+        }
         None => (read_history(tables, layout)?, Vec::new()),
     };
+    let from_wind = first.is_some_and(|first| first.from_wind);
+    if from_wind {
+        read::note_power_curve(&mut reading);
+    }
+    // The other kinds correct the history's forecasts, which such a model replaces by others.
+    if first.is_some_and(|first| from_wind || first.total.is_some())
+        && models.iter().any(|model| matches!(model, StoredModel::Law(_)))
+    {
+        return Err(Error::input(
+            "an auto model with a power curve or a total cannot be scored beside another kind; score each alone",
+        ));
+    }
     let mut at_leads = None;
     let contender = |model: StoredModel| match model {
         StoredModel::Law(model) => Ok(Contender::Law(model)),

@@ -39,6 +39,14 @@ pub fn needs_power_curve(reading: &HistoryReading, options: &AutoOptions) -> boo
     options.from_wind || (forecasts == Some(Subject::Wind) && measures_output)
 }
 
+/// Says that the forecasts go through a power curve, so that they may well differ in size from the outcomes.
+pub fn note_power_curve(reading: &mut HistoryReading) {
+    reading.layout.push("the forecasts are taken as wind speeds, and a power curve is learned for them".to_owned());
+    if let Some(place) = reading.size_warning.take() {
+        reading.warnings.remove(place);
+    }
+}
+
 pub fn sites(history: &History, capacity: Option<f64>, from_wind: bool) -> Vec<Site> {
     let mut sites: BTreeMap<&Arc<str>, Vec<Delivery>> = BTreeMap::new();
     for records in history.records().chunk_by(|a, b| a.delivery == b.delivery && a.site == b.site) {

@@ -74,6 +74,9 @@ pub struct HistoryReading {
     /// What the forecasts and the outcomes are about, where their names or units say so.
     #[serde(skip)]
     pub(crate) subjects: [Option<Subject>; 2],
+    /// The place among the warnings of the one that forecasts and outcomes differ in size.
+    #[serde(skip)]
+    pub(crate) size_warning: Option<usize>,
 }
 
 /// What a history has and lacks.
@@ -160,7 +163,8 @@ pub(super) fn gather(tables: &[Table], rules: &[Rule], least_hours: Option<f64>)
     let (history, counts) = Default::default();
     let forecast = surveyed.iter().flat_map(|table| &table.forecasts).map(|forecast| forecast.form.main()).next();
     let subjects = [forecast, surveyed.iter().find_map(Surveyed::observed)].map(|column| Subject::of(column?.name()));
-    let mut reading = HistoryReading { history, counts, layout: Vec::new(), warnings: Vec::new(), subjects };
+    let mut reading =
+        HistoryReading { history, counts, layout: Vec::new(), warnings: Vec::new(), subjects, size_warning: None };
     let timings = leads::assign(&surveyed, rules, &mut reading.warnings)?;
     // One site needs no name, and so matches files that give it none.
     let names: HashSet<&String> =
@@ -185,8 +189,11 @@ pub(super) fn gather(tables: &[Table], rules: &[Rule], least_hours: Option<f64>)
             sources(tables)
         )));
     }
-    reading.warnings.extend(far_apart(&entries));
     reading.warnings.splice(0..0, tables.iter().flat_map(Table::warnings));
+    if let Some(warning) = far_apart(&entries) {
+        reading.size_warning = Some(reading.warnings.len());
+        reading.warnings.push(warning);
+    }
     Ok(Gathered { reading, entries, unused })
 }
 

@@ -9,7 +9,7 @@ use tempfile::{TempDir, tempdir};
 use windbid::auto::StoredModel;
 use windbid::calibrate::RawForecast;
 
-use crate::support::{assert_near, json, real_data, refusal, stdout, words};
+use crate::support::{assert_near, json, real_data, refusal, repository_file, stdout, words};
 
 const VERSION_1: &str = include_str!("../fixtures/auto-v1.toml");
 const CALIBRATE: &str = "calibrate farms.csv --model auto --capacity 100 --at-leads 12,1";
@@ -109,7 +109,9 @@ fn wind_is_recognised_alone_or_beside_a_forecast_of_power_and_its_direction_coun
             text += &format!("{time},24,{speed:.3},{degrees},{output:.3}{power}\n");
         }
         fs::write(folder.path().join("wind.csv"), text).unwrap();
-        let scores = &run(folder.path(), "calibrate wind.csv --model auto --capacity 200")["verification"];
+        let fit = run(folder.path(), "calibrate wind.csv --model auto --capacity 200");
+        let scores = &fit["verification"];
+        assert!(!fit["warnings"].to_string().contains("units"), "{}", fit["warnings"]);
         // The best curve in the speed alone leaves 8/√2.
         assert!(rmse(scores, 1, 0) < 2.5 && rmse(scores, 0, 0) > 5.0, "{header}: {}", rmse(scores, 1, 0));
     }
@@ -129,6 +131,9 @@ fn bad_settings_are_refused_by_name() {
         let message = refusal(folder.path(), &words(&format!("calibrate farms.csv {options}")));
         assert!(message.contains(cause), "{message}");
     }
+    let [auto, law] = ["auto", "fitted"].map(|name| repository_file(&format!("tests/fixtures/{name}-v1.toml")));
+    let message = refusal(folder.path(), &["score", "farms.csv", "--fitted", &auto, "--fitted", &law]);
+    assert!(message.contains("score each alone"), "{message}");
 }
 
 #[test]
