@@ -5,8 +5,6 @@
 //!
 //! [`calibrate`] learns an [`AutoModel`] from a history, and [`read_for_scoring`] applies a stored one to another.
 
-#![allow(dead_code, unused_imports, reason = "the backtest is being joined to it")]
-
 mod calibration;
 mod contest;
 mod dynamics;
@@ -33,4 +31,4 @@ pub use mean::Candidate;
 pub use model::{AutoModel, Contender, StoredModel, read_for_scoring};
 pub use spread::QuantileSource;
 pub use walk::Choice;
-pub(crate) use walk::{Answer, Walk, walk};
+pub(crate) use walk::{Walk, walk};

@@ -85,7 +85,11 @@ impl<'a> Context<'a> {
         let issue = |issue: &crate::history::forecasts::Issue| auto::Issue {
             time: issue.time,
             forecast: Some(issue.forecast.clone()),
-            wind: None,
+            wind: issue.wind_speed.map(|speed| auto::Wind {
+                speed,
+                spread: None,
+                direction_degrees: issue.wind_direction,
+            }),
         };
         let deliveries = self.sources.forecasts.deliveries.iter().map(|(&start, delivery)| auto::Delivery {
             start,

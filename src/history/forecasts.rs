@@ -18,6 +18,9 @@ use crate::{Error, Result};
 pub struct Issue {
     pub time: Timestamp,
     pub forecast: RawForecast,
+    /// As in a [`Record`](super::Record).
+    pub wind_speed: Option<f64>,
+    pub wind_direction: Option<f64>,
 }
 
 /// The forecasts of one period, and its outcome.
@@ -81,7 +84,8 @@ impl Forecasts {
             let by_lead = || shifted(record.delivery, -record.lead_hours);
             let time = clock.map_or_else(by_lead, |clock| calendar.day_before(record.delivery, clock));
             let delivery = deliveries.entry(record.delivery).or_default();
-            delivery.issues.push(Issue { time, forecast: record.forecast.clone() });
+            let (wind_speed, wind_direction) = (record.wind_speed, record.wind_direction);
+            delivery.issues.push(Issue { time, forecast: record.forecast.clone(), wind_speed, wind_direction });
             delivery.outcome = delivery.outcome.or(record.observed);
         }
         for Delivery { issues, .. } in deliveries.values_mut() {

@@ -4,6 +4,7 @@ mod real_data;
 
 use jiff::Timestamp;
 
+use super::walk::Answer;
 use super::*;
 use crate::forecast::LawKind;
 use crate::history::{History, RawForecast, Record};
