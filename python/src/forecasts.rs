@@ -11,6 +11,7 @@ use windbid::{Error, Result};
 
 use crate::call::{exception, options, watched};
 use crate::outcome::Outcome;
+use crate::page::Page;
 use crate::tables::Input;
 
 fn history(input: &Input, layout: &str) -> Result<HistoryReading> {
@@ -32,7 +33,8 @@ pub fn calibrate(py: Python<'_>, input: &Input, layout: &str, json: &str) -> PyR
         let mut calibration = library::calibrate(&reading.history, &options, monitor)?;
         calibration.warnings.splice(0..0, reading.warnings.clone());
         Ok(Outcome::new(&WithHistory { summary: &calibration, history: &reading })?
-            .toml(calibration.fit.model.to_toml()))
+            .toml(calibration.fit.model.to_toml())
+            .text(&calibration))
     })
 }
 
@@ -40,7 +42,10 @@ pub fn calibrate(py: Python<'_>, input: &Input, layout: &str, json: &str) -> PyR
 pub fn calibrate_auto(py: Python<'_>, input: &Input, layout: &str, json: &str) -> PyResult<Outcome> {
     watched(py, |monitor| {
         let calibration = auto::calibrate(&input.each()?, &options(layout)?, &input.options(json)?, monitor)?;
-        Ok(Outcome::new(&calibration)?.table("forecasts", calibration.forecasts()?).toml(calibration.model.to_toml()))
+        Ok(Outcome::new(&calibration)?
+            .table("forecasts", calibration.forecasts()?)
+            .toml(calibration.model.to_toml())
+            .text(&calibration))
     })
 }
 
@@ -50,7 +55,9 @@ pub fn calibrate_jacobi(py: Python<'_>, input: &Input, json: &str) -> PyResult<O
         let mut options: jacobi::Options = input.options(json)?;
         options.zone = options.zone.or(input.reading.zone.clone());
         let calibration = jacobi::calibrate(&input.combined()?, &options, monitor)?;
-        Ok(Outcome::new(&calibration)?.toml(calibration.model.to_toml()))
+        Ok(Outcome::new(&calibration)?
+            .toml(calibration.model.to_toml())
+            .page(Page::drawn(move || calibration.to_html())))
     })
 }
 
@@ -124,7 +131,8 @@ pub fn score(
         let mut scores = library::score(&reading.history, &rivals, &options(json)?, monitor)?;
         scores.warnings.splice(0..0, warnings);
         out.map(|path| write_file(&path, scores.to_html().as_bytes())).transpose()?;
-        Outcome::new(&WithHistory { summary: &scores, history: &reading })
+        let outcome = Outcome::new(&WithHistory { summary: &scores, history: &reading })?;
+        Ok(outcome.page(Page::drawn(move || scores.to_html())))
     })
 }
 

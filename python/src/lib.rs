@@ -7,7 +7,9 @@ mod forecasts;
 mod keywords;
 mod markets;
 mod outcome;
+mod page;
 mod sites;
+mod strategy;
 mod tables;
 mod trading;
 
@@ -18,7 +20,8 @@ mod _native {
         batch::{Sweep, solve_job, store_files},
         call::set_threads,
         forecasts::{calibrate, calibrate_auto, calibrate_jacobi, forecast_state, score, score_joint, simulate_around},
-        markets::{backtest, fit_market, solve_day, synthetic_market},
+        markets::{backtest, fit_market, orders, solve_day, synthetic_market},
+        page::Page,
         sites::{correct, joint_scenarios, simulate_farms},
         tables::{Input, history_section},
         trading::{Policy, Scenario},

@@ -1,33 +1,81 @@
-//! Real markets: fitting prices, replaying history, and a day's periods.
+//! Real markets: fitting prices, replaying history, today's orders, and a day's periods.
 
 use std::path::PathBuf;
 
 use pyo3::prelude::*;
+use windbid::ScenarioDraft;
+use windbid::backtest::OrderOptions;
+use windbid::data::{Table, check_writable};
 
 use crate::call::watched;
 use crate::outcome::Outcome;
+use crate::page::Page;
+use crate::strategy::{Functions, strategies};
 use crate::tables::Input;
 use crate::trading::Source;
+
+/// What a backtest and the orders both read: a scenario, forecasts, prices and positions.
+#[derive(FromPyObject)]
+pub struct Desk(Source, Py<Input>, Py<Input>, Option<Py<Input>>);
+
+struct DeskTables {
+    scenario: ScenarioDraft,
+    forecasts: Vec<Table>,
+    prices: Vec<Table>,
+    positions: Option<Table>,
+}
+
+impl Desk {
+    fn options<T: serde::de::DeserializeOwned>(&self, json: &str) -> windbid::Result<T> {
+        self.1.get().options(json)
+    }
+
+    fn read(&self) -> windbid::Result<DeskTables> {
+        let Self(scenario, forecasts, prices, positions) = self;
+        Ok(DeskTables {
+            scenario: scenario.draft()?,
+            forecasts: forecasts.get().each()?,
+            prices: prices.get().each()?,
+            positions: positions.as_ref().map(|input| Table::combine(input.get().each()?)).transpose()?,
+        })
+    }
+}
 
 #[pyfunction]
 pub fn backtest(
     py: Python<'_>,
-    scenario: Source,
-    forecasts: &Input,
-    prices: &Input,
-    positions: Option<&Input>,
+    desk: Desk,
+    functions: Functions,
     json: &str,
     out: Option<PathBuf>,
 ) -> PyResult<Outcome> {
     watched(py, |monitor| {
-        let (options, positions) = (forecasts.options(json)?, positions.map(Input::combined).transpose()?);
-        let (scenario, forecasts, prices) = (scenario.draft()?, forecasts.each()?, prices.each()?);
+        let (options, DeskTables { scenario, forecasts, prices, positions }) = (desk.options(json)?, desk.read()?);
+        let scenario = strategies(functions, monitor).fold(scenario, ScenarioDraft::with_strategy);
         let replay =
             windbid::backtest::backtest(Some(&scenario), &forecasts, &prices, positions.as_ref(), &options, monitor)?;
         out.map(|folder| replay.save(folder)).transpose()?;
         Ok(Outcome::new(&replay.summary)?
             .table("periods", replay.periods_frame())
-            .table("positions", replay.positions_frame()))
+            .table("positions", replay.positions_frame())
+            .page(Page::saved("report.html", move |folder| replay.save(folder))))
+    })
+}
+
+#[pyfunction]
+pub fn orders(py: Python<'_>, desk: Desk, json: &str) -> PyResult<Outcome> {
+    watched(py, |monitor| {
+        let options: OrderOptions = desk.options(json)?;
+        options.out.as_deref().map(check_writable).transpose()?;
+        let DeskTables { scenario, forecasts, prices, positions } = desk.read()?;
+        let orders =
+            windbid::backtest::orders(Some(&scenario), &forecasts, &prices, positions.as_ref(), &options, monitor)?;
+        options.out.map(|folder| orders.save(folder)).transpose()?;
+        Ok(Outcome::new(&orders)?
+            .table("frame", orders.to_frame())
+            .table("curves", orders.curves_frame())
+            .text(&orders.finding())
+            .page(Page::saved("orders.html", move |folder| orders.save(folder))))
     })
 }
 
@@ -42,7 +90,7 @@ pub fn fit_market(
     watched(py, |monitor| {
         let fit = windbid::prices::fit_market(&prices.each()?, &forecasts.each()?, &prices.options(json)?, monitor)?;
         report.map(|path| windbid::data::write_file(&path, fit.to_html().as_bytes())).transpose()?;
-        Ok(Outcome::new(&fit)?.toml(fit.to_toml()))
+        Ok(Outcome::new(&fit)?.toml(fit.to_toml()).page(Page::drawn(move || fit.to_html())))
     })
 }
 

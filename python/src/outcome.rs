@@ -7,19 +7,29 @@ use windbid::data::{Frame, Values};
 use windbid::{Error, Result};
 
 use crate::call::ComputationError;
+use crate::page::Page;
 use crate::tables::NO_TIME;
 
-/// What a task hands to Python: a summary as JSON, tables, and the text of a file that a scenario can use.
+/// What a task hands to Python: a summary as JSON, tables, the text of a file that a scenario can use, and a report.
 #[derive(IntoPyObject)]
 pub struct Outcome {
     summary: String,
     tables: Vec<(&'static str, Columns)>,
     toml: String,
+    /// The result in words.
+    text: String,
+    page: Option<Page>,
 }
 
 impl Outcome {
     pub fn new(summary: &impl Serialize) -> Result<Self> {
-        Ok(Self { summary: to_json(summary)?, tables: Vec::new(), toml: String::new() })
+        Ok(Self {
+            summary: to_json(summary)?,
+            tables: Vec::new(),
+            toml: String::new(),
+            text: String::new(),
+            page: None,
+        })
     }
 
     pub fn table(mut self, name: &'static str, frame: Frame) -> Self {
@@ -29,6 +39,14 @@ impl Outcome {
 
     pub fn toml(self, toml: String) -> Self {
         Self { toml, ..self }
+    }
+
+    pub fn text(self, text: &impl ToString) -> Self {
+        Self { text: text.to_string(), ..self }
+    }
+
+    pub fn page(self, page: Page) -> Self {
+        Self { page: Some(page), ..self }
     }
 }
 

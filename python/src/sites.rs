@@ -7,6 +7,7 @@ use windbid::spacetime::{self, CorrectionState, JointModel, ScenarioReport};
 
 use crate::call::{options, watched};
 use crate::outcome::Outcome;
+use crate::page::Page;
 use crate::tables::Input;
 
 #[pyfunction]
@@ -26,7 +27,8 @@ pub fn correct(
         Ok(Outcome::new(&correction.summary)?
             .table("forecasts", correction.forecasts())
             .table("correlations", correction.correlations())
-            .table("coefficients", correction.coefficients()))
+            .table("coefficients", correction.coefficients())
+            .page(Page::saved("report.html", move |folder| correction.save(folder))))
     })
 }
 
@@ -50,7 +52,9 @@ pub fn joint_scenarios(
         };
         let report = ScenarioReport::new(fit.as_ref(), &scenarios);
         out.map(|folder| report.save(folder)).transpose()?;
-        Ok(Outcome::new(&report)?.table("frame", scenarios.frame()))
+        let outcome = Outcome::new(&report)?.table("frame", scenarios.frame());
+        Ok(outcome
+            .page(Page::saved("report.html", move |folder| ScenarioReport::new(fit.as_ref(), &scenarios).save(folder))))
     })
 }
 

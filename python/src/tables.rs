@@ -15,7 +15,8 @@ use crate::trading::Source;
 /// NumPy's "not a time", among microseconds since 1970.
 pub const NO_TIME: i64 = i64::MIN;
 /// The options that hold a time.
-const TIME_OPTIONS: [&str; 4] = ["/train_until", "/history/train_until", "/from", "/until"];
+const TIME_OPTIONS: [&str; 6] =
+    ["/train_until", "/backtest/train_until", "/now", "/history/train_until", "/from", "/until"];
 
 #[derive(FromPyObject)]
 enum Column<'py> {
@@ -101,11 +102,12 @@ impl Input {
         let mut options: Value = call::options(json)?;
         for place in TIME_OPTIONS {
             if let Some(Value::String(text)) = options.pointer_mut(place) {
-                let named = |cause| Error::input(format!("{}: {cause}", place.rsplit('/').next().unwrap_or(place)));
+                let keyword = crate::keywords::spell(place.rsplit('/').next().unwrap_or(place), None);
+                let named = |cause| Error::input(format!("{keyword}: {cause}"));
                 *text = parse_time(text, &self.reading).map_err(named)?.to_string();
             }
         }
-        serde_json::from_value(options).map_err(call::bad_options)
+        call::options_of(&options)
     }
 }
 

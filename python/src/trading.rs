@@ -6,8 +6,10 @@ use pyo3::prelude::*;
 use pyo3::types::{PyByteArray, PyBytes};
 use windbid::{Result, ScenarioDraft};
 
-use crate::call::{exception, options, watched};
+use crate::call::{Watch, exception, options, watched};
 use crate::outcome::{Columns, Outcome, pack};
+use crate::page::Page;
+use crate::strategy::{Functions, strategies};
 use crate::tables::unpack;
 
 /// A scenario as Python names it: a file, or else a text, or else the built-in one, and changes to its keys.
@@ -33,6 +35,12 @@ pub struct Scenario {
     written: String,
 }
 
+impl Scenario {
+    fn with(&self, functions: Functions, watch: &Watch) -> Result<windbid::Scenario> {
+        strategies(functions, watch).try_fold(self.checked.clone(), windbid::Scenario::with_strategy)
+    }
+}
+
 #[pymethods]
 impl Scenario {
     #[new]
@@ -56,17 +64,27 @@ impl Scenario {
         watched(py, |monitor| self.checked.solve(model, monitor).map(Policy))
     }
 
-    fn run(&self, py: Python<'_>, json: &str, out: Option<PathBuf>) -> PyResult<(Outcome, Vec<Policy>)> {
+    fn run(
+        &self,
+        py: Python<'_>,
+        functions: Functions,
+        json: &str,
+        out: Option<PathBuf>,
+    ) -> PyResult<(Outcome, Vec<Policy>)> {
         watched(py, |monitor| {
-            let run = self.checked.run(&options(json)?, monitor)?;
+            let run = self.with(functions, monitor)?.run(&options(json)?, monitor)?;
             out.map(|folder| run.save(folder)).transpose()?;
-            Ok((Outcome::new(&run.summary)?, run.policies.into_iter().map(Policy).collect()))
+            let policies = run.policies.iter().cloned().map(Policy).collect();
+            Ok((Outcome::new(&run.summary)?.page(Page::saved("report.html", move |folder| run.save(folder))), policies))
         })
     }
 
-    fn evaluate(&self, py: Python<'_>, policies: Vec<Py<Policy>>) -> PyResult<Outcome> {
+    fn evaluate(&self, py: Python<'_>, policies: Vec<Py<Policy>>, functions: Functions) -> PyResult<Outcome> {
         let policies: Vec<_> = policies.iter().map(|policy| &policy.get().0).collect();
-        watched(py, |monitor| Outcome::new(&self.checked.evaluate(&policies, monitor)?))
+        watched(py, |monitor| {
+            let summary = self.with(functions, monitor)?.evaluate(&policies, monitor)?;
+            Ok(Outcome::new(&summary)?.text(&summary))
+        })
     }
 
     fn simulate(&self, py: Python<'_>, json: &str) -> PyResult<Columns> {

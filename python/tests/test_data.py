@@ -66,6 +66,13 @@ def test_frames_are_read_as_files_are(history):
         windbid.calibrate(history, bootstrp=0)
 
 
+def test_leads_may_be_timedeltas(scenario):
+    history = scenario.synthetic_history(30, step_hours=1.5)
+    durations = history.assign(lead=pd.to_timedelta(history["lead_hours"], unit="h")).drop(columns="lead_hours")
+    assert durations["lead"].max() == pd.Timedelta(days=1)
+    assert windbid.score(durations).by_lead.equals(windbid.score(history).by_lead)
+
+
 def test_simulate(scenario, command):
     Path("scenario.toml").write_text(scenario.to_toml())
     expected = pd.DataFrame(command("simulate scenario.toml --paths 3 --seed 4 --step 2"))
@@ -99,7 +106,7 @@ def test_fit_market_takes_a_signal_and_draws_the_tails(market, tmp_path):
     prices = market.prices.assign(signal=market.prices.imbalance_short - market.prices.intraday_1h)
     fit = windbid.fit_market(prices, signal_lead=2, gate_closure=0.5, report=tmp_path / "tails.html")
     assert fit.summary["signal_slopes"]["penalty_short"]["value"] == pytest.approx(1)
-    assert "<svg" in (tmp_path / "tails.html").read_text(encoding="utf-8")
+    assert "<svg" in (tmp_path / "tails.html").read_text(encoding="utf-8") == fit.to_html()
     with pytest.raises(windbid.InputError, match="signal_lead"):
         windbid.fit_market(prices)
 

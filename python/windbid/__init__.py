@@ -6,10 +6,13 @@
 """
 
 from . import _native
+from ._desk import Backtest, Orders, backtest, orders
 from ._errors import ComputationError, InputError, WindbidError, WindbidWarning, WriteError
 from ._forecasts import AutoModel, Fit, FittedModel, Scores, calibrate, score, score_joint
-from ._markets import Backtest, SyntheticMarket, backtest, fit_market, solve_day, synthetic_market
+from ._markets import SyntheticMarket, fit_market, solve_day, synthetic_market
+from ._progress import set_progress
 from ._sites import Correction, correct, joint_scenarios, simulate_farms
+from ._strategy import Known
 from ._sweep import SweepResult, sweep
 from ._trading import Policy, Run, Scenario, Table
 
@@ -23,6 +26,8 @@ __all__ = [
     "Fit",
     "FittedModel",
     "InputError",
+    "Known",
+    "Orders",
     "Policy",
     "Run",
     "Scenario",
@@ -38,8 +43,10 @@ __all__ = [
     "correct",
     "fit_market",
     "joint_scenarios",
+    "orders",
     "score",
     "score_joint",
+    "set_progress",
     "set_threads",
     "simulate_farms",
     "solve_day",

@@ -19,6 +19,11 @@ Data: TypeAlias = FilePath | pd.DataFrame | Mapping[str, Any] | Sequence[FilePat
 """A table: a file, a DataFrame or a dict of columns. Or a list of files, or of DataFrames."""
 Settings: TypeAlias = Mapping[str, Any]
 Time: TypeAlias = str | datetime.date | np.datetime64
+Hours: TypeAlias = float | Sequence[float]
+Lead: TypeAlias = float | str | Sequence[float | str]
+"""The hours before delivery at which forecasts came out: a number, or rules of the form `"TEXT=HOURS"`."""
+Issued: TypeAlias = str | Sequence[str]
+"""Rules of the form `"TEXT=HH:MM"`, for forecasts that came out at a time of the day before."""
 
 
 def _plain(value: object) -> object:
@@ -44,6 +49,15 @@ def to_json(value: object) -> str:
         raise InputError(f"NaN and infinity are not allowed, and {value!r} holds one") from cause
 
 
+def keywords(arguments: Settings, *but: str) -> dict[str, Any]:
+    """The arguments of a call that are not None, from its `locals()`.
+
+    Those that its signature does not name are in `other`. They pass on, for the library to refuse by name.
+    """
+    given = {name: value for name, value in arguments.items() if name not in (*but, "other")}
+    return {name: value for name, value in {**given, **arguments.get("other", {})}.items() if value is not None}
+
+
 def options(given: Settings, **groups: Sequence[str]) -> str:
     """The options that are not None, as JSON. Those that a group lists go into an inner object of its name."""
     rest = {name: value for name, value in given.items() if value is not None}
@@ -67,7 +81,7 @@ def as_list(value: Any) -> list[Any]:
     """None as no values, and a single one as a list of one."""
     if value is None:
         return []
-    return [value] if isinstance(value, str | int | float) else list(value)
+    return [value] if isinstance(value, str | int | float | np.generic) else list(value)
 
 
 def _column(name: str, values: pd.Series[Any]) -> _native.ColumnIn:
@@ -103,8 +117,9 @@ LEADS = ("lead", "issued", "at_leads", "market_zone")
 
 
 def with_rules(given: Settings) -> dict[str, Any]:
-    """The options with `lead` and `issued` as lists of texts."""
-    return {**given, **{name: [str(rule) for rule in as_list(given.get(name))] for name in ("lead", "issued")}}
+    """The options with `lead` and `issued` as lists of texts, and `at_leads` as a list."""
+    rules = {name: [str(rule) for rule in as_list(given.get(name))] for name in ("lead", "issued")}
+    return {**given, **rules, "at_leads": as_list(given.get("at_leads"))}
 
 
 def take_leads(given: dict[str, Any]) -> str:
@@ -119,6 +134,11 @@ def reading_options(reading: Settings | None) -> str:
     if settings.get("missing") is not None:
         settings["missing"] = as_list(settings["missing"])
     return options(settings)
+
+
+def shared_reading(reading: Settings | None) -> Settings:
+    """What is not about one table's own columns."""
+    return {name: value for name, value in (reading or {}).items() if name not in ("columns", "filters", "units")}
 
 
 def table_input(name: str, data: Data | None, reading: Settings | None, leads: str = "{}") -> _native.Input:
@@ -140,14 +160,18 @@ def keep_inputs(inputs: Sequence[Data | None], out: FilePath | None, results: Se
             raise InputError(f"the results would replace {source}; choose another folder")
 
 
-def to_frame(columns: _native.ColumnsOut) -> pd.DataFrame:
+def to_arrays(columns: _native.ColumnsOut) -> dict[str, Any]:
     def values(column: list[str] | tuple[str, bytearray]) -> Any:
         if isinstance(column, list):
             return column
         array = np.frombuffer(column[1], dtype=np.dtype(column[0]))
         return pd.DatetimeIndex(array).tz_localize("UTC") if array.dtype.kind == "M" else array
 
-    return pd.DataFrame({name: values(column) for name, column in columns.items()}, copy=False)
+    return {name: values(column) for name, column in columns.items()}
+
+
+def to_frame(columns: _native.ColumnsOut) -> pd.DataFrame:
+    return pd.DataFrame(to_arrays(columns), copy=False)
 
 
 def summary_of(outcome: _native.Outcome) -> dict[str, Any]:
@@ -172,6 +196,10 @@ def flatten(record: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
         elif not isinstance(value, list):
             row[prefix[:-1] if prefix and key == "value" else prefix + key] = value
     return row
+
+
+def rows(records: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
+    return pd.DataFrame(map(flatten, records))
 
 
 def rows_by_name(index: str, records: Mapping[str, Mapping[str, Any]]) -> pd.DataFrame:

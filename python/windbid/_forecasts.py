@@ -5,19 +5,20 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, NoReturn
 
 import pandas as pd
 
 from . import _convert, _native
-from ._convert import Data, FilePath, Settings, Time
+from ._convert import Data, FilePath, Hours, Issued, Lead, Settings, Time
 from ._errors import InputError
 from ._history import Section
+from ._report import Reported, result
 from ._trading import Scenario
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class Fit(Reported):
     """What a fit found. `toml` is the text of its file, and `summary` what its command prints under `--json`."""
 
     toml: str
@@ -56,12 +57,21 @@ class FittedModel(Fit):
         return {"forecast": forecast, "uncertainty": uncertainty}
 
     def simulate_around(
-        self, forecast: Data, *, since: Time | None = None, reading: Settings | None = None, **options: Any
+        self,
+        forecast: Data,
+        *,
+        since: Time | None = None,
+        reading: Settings | None = None,
+        until: Time | None = None,
+        paths: int | None = None,
+        seed: int | None = None,
+        start: float | None = None,
+        capacity: float | None = None,
+        step_hours: float | None = None,
+        **other: NoReturn,
     ) -> pd.DataFrame:
-        """Paths of a `jacobi` model around a table of `time` and `forecast`.
-
-        Options: `paths`, `seed`, `until`, `start`, `capacity`, `step_hours`.
-        """
+        """Paths of a `jacobi` model around a table of `time` and `forecast`."""
+        options = _convert.keywords(locals(), "self", "forecast", "since", "reading")
         table = _convert.table_input("forecast", forecast, reading)
         outcome = _native.simulate_around(self.toml, table, _convert.options({"from": since, **options}))
         _convert.summary_of(outcome)
@@ -83,23 +93,37 @@ def calibrate(
     history: Data | None = None,
     model: str | Sequence[str] | None = None,
     *,
-    lead: float | str | Sequence[float | str] | None = None,
-    at_leads: Sequence[float] | None = None,
-    issued: str | Sequence[str] | None = None,
+    lead: Lead | None = None,
+    at_leads: Hours | None = None,
+    issued: Issued | None = None,
     market_zone: str | None = None,
     scenario: FilePath | Settings | Scenario | None = None,
     seed: int = 1,
     reading: Settings | None = None,
-    **options: Any,
+    train_until: Time | None = None,
+    bootstrap: int | None = None,
+    speed_from: Literal["uncertainty", "revisions", "log-forecast"] | None = None,
+    capacity: float | None = None,
+    providers: Sequence[str] | None = None,
+    likelihood: Literal["beta", "lamperti"] | None = None,
+    tracking: bool | None = None,
+    correct_bias: bool | None = None,
+    keep_curtailed: bool | None = None,
+    step_minutes: float | None = None,
+    epsilon: float | None = None,
+    metering_delay: float | None = None,
+    total: bool | None = None,
+    from_wind: bool | None = None,
+    **other: NoReturn,
 ) -> FittedModel:
     """Fit a forecast model, as `windbid calibrate` does. Of several kinds the best is kept; the default is all six.
 
     Without `history`, the files are those of the `scenario`'s `[history]` section.
 
-    Options: `train_until`, `bootstrap`, `speed_from`. With `model="jacobi"`: `train_until`, `bootstrap`, `capacity`,
-    `providers`, `likelihood`, `tracking`, `correct_bias`, `keep_curtailed`, `step_minutes`, `epsilon`. With
-    `model="auto"`, which returns an `AutoModel`: `train_until`, `capacity`, `metering_delay`, `total`, `from_wind`.
+    `speed_from` is for those six. The keywords from `capacity` to `epsilon` are for `model="jacobi"`. `model="auto"`
+    returns an `AutoModel`, and takes `capacity`, `metering_delay`, `total` and `from_wind`, but no `bootstrap`.
     """
+    options = _convert.keywords(locals(), "history", "model", "scenario", "seed", "reading", *_convert.LEADS)
     section, kinds = Section(history, scenario), _convert.as_list(model)
     layout = _layout(section, lead=lead, issued=issued, at_leads=at_leads, market_zone=market_zone)
     table = section.table("forecasts", "history", history, reading, layout)
@@ -107,7 +131,7 @@ def calibrate(
         if len(kinds) > 1:
             raise InputError("the model auto makes its own choices: it takes no other model")
         outcome = _native.calibrate_auto(table, layout, _convert.options(options))
-        return AutoModel(outcome["toml"], _convert.summary_of(outcome), _convert.tables_of(outcome)["forecasts"])
+        return result(AutoModel, outcome, toml=outcome["toml"])
     if "jacobi" not in kinds:
         settings = _convert.options({"kinds": kinds, "seed": seed, **options})
         outcome = _native.calibrate(table, layout, settings)
@@ -115,11 +139,11 @@ def calibrate(
         outcome = _native.calibrate_jacobi(table, _convert.options({"seed": seed, **options}))
     else:
         raise InputError("the model jacobi takes no other model")
-    return FittedModel(outcome["toml"], _convert.summary_of(outcome))
+    return result(FittedModel, outcome, toml=outcome["toml"])
 
 
 @dataclass(frozen=True, eq=False)
-class Scores:
+class Scores(Reported):
     """Scores of forecasts. `summary` is what `windbid score --json` prints."""
 
     summary: dict[str, Any] = field(repr=False)
@@ -147,9 +171,9 @@ def score(
     until: Time | None = None,
     coverages: Sequence[float] | None = None,
     reference: str | None = None,
-    lead: float | str | Sequence[float | str] | None = None,
-    at_leads: Sequence[float] | None = None,
-    issued: str | Sequence[str] | None = None,
+    lead: Lead | None = None,
+    at_leads: Hours | None = None,
+    issued: Issued | None = None,
     market_zone: str | None = None,
     scenario: FilePath | Settings | Scenario | None = None,
     reading: Settings | None = None,
@@ -168,7 +192,7 @@ def score(
     layout = _layout(section, lead=lead, issued=issued, at_leads=at_leads, market_zone=market_zone)
     table = section.table("forecasts", "history", history, reading)
     options = _convert.options({"coverages": coverages, "reference": reference})
-    return Scores(_convert.summary_of(_native.score(table, layout, period, rivals, options, out)))
+    return result(Scores, _native.score(table, layout, period, rivals, options, out))
 
 
 def score_joint(scenarios: Data, case_column: str, *, reading: Settings | None = None) -> dict[str, Any]:

@@ -11,6 +11,8 @@ from ._convert import Data, FilePath, Settings
 from ._errors import InputError
 from ._trading import Scenario, scenario_source
 
+_TIMING = (*_convert.LEADS, "intraday_lead", "signal_lead", "fill_delay", "gate_closure", "auction")
+
 
 class Section:
     """It stands in for the tables of a call that is given none. The call's own keywords win over it."""
@@ -28,6 +30,10 @@ class Section:
         chosen = {name: value for name, value in given.items() if value is not None}
         replaced = ("lead", "issued") if chosen.keys() & {"lead", "issued"} else ()
         return {name: self.keys[name] for name in names if name in self.keys and name not in replaced} | chosen
+
+    def with_timing(self, given: Settings) -> str:
+        """The options of a task in a market, as JSON."""
+        return _convert.options(_convert.with_rules(self.under(given, _TIMING)), timing=_TIMING)
 
     def table(
         self, part: str, name: str, data: Data | None, reading: Settings | None, leads: str = "{}"

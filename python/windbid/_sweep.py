@@ -14,6 +14,7 @@ import pandas as pd
 from . import _convert, _native
 from ._convert import FilePath, Settings
 from ._errors import ComputationError, InputError, warn
+from ._report import Reported
 from ._trading import Scenario
 
 if TYPE_CHECKING:
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False)
-class SweepResult:
+class SweepResult(Reported):
     """The contents of `results.csv` and `cases.csv`, which are empty for a shard, and the counts and failures."""
 
     results: pd.DataFrame
@@ -64,7 +65,10 @@ def sweep(
         warn(
             "{0} of {1} cases failed. Case {case} ({label}): {error}".format(len(failed), summary["cases"], **failed[0])
         )
-    return SweepResult(summary=summary, **_convert.tables_of(outcome))
+    # A shard gathers nothing, so a page in its folder would be another call's.
+    if shard is None and (page := Path(out, "report.html")).is_file():
+        outcome["page"] = page.read_text(encoding="utf-8")
+    return SweepResult(summary=summary, **_convert.tables_of(outcome))._reporting(outcome)
 
 
 def _load(source: FilePath | Settings, changes: Settings | None) -> _native.Sweep:

@@ -3,21 +3,28 @@
 from __future__ import annotations
 
 import os
+import tempfile
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, overload
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from . import _convert, _native
+from . import _convert, _native, _strategy
 from ._convert import FilePath, Settings
 from ._errors import InputError, warn
+from ._report import Reported, result
+from ._strategy import Strategy
+
+_TERMS = ("expected_spread", "penalty_short", "penalty_long")
+"""The inputs that a policy has only if it was solved over a range of them."""
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class Table(Reported):
     """A table, and what the command of the same task prints under `--json`."""
 
     frame: pd.DataFrame
@@ -87,6 +94,9 @@ class Policy:
 
         Give `inputs` as the columns of a DataFrame, which returns a Series, or as arrays, which are broadcast.
         States outside the learned range raise a warning.
+
+        A policy for `risk_on = "trading"` also takes `first_price`, the price at the period's first trading hour.
+        `expected_spread`, `penalty_short` and `penalty_long` are inputs if `[solver.start]` gave them a range.
         """
         positions, outside = self._ask(states, columns)
         if outside.any():
@@ -106,7 +116,9 @@ class Policy:
 
     def _ask(self, states: Any, columns: Mapping[str, ArrayLike]) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
         given = {**({} if states is None else states), **columns}
-        names = [name for name in self.inputs if name in given]
+        names = [name for name in dict.fromkeys([*self.inputs, "first_price"]) if name in given]
+        if unused := [name for name in _TERMS if name in given and name not in names]:
+            warn(f"the policy ignores {', '.join(unused)}; a range under [solver.start] in the scenario adds an input")
         try:
             arrays = np.broadcast_arrays(*(np.asarray(given[name], dtype=np.float64) for name in names))
         except (TypeError, ValueError) as cause:
@@ -127,11 +139,11 @@ class Policy:
         """Positions and values on a grid. `axes` sets the nodes of any of `inputs`; `out` writes CSV or Parquet."""
         nodes = {name: np.ravel(values) for name, values in (axes or {}).items()}
         outcome = self._native.table(_convert.options({"axes": nodes, "rows": rows, "paths": paths, "seed": seed}), out)
-        return Table(summary=_convert.summary_of(outcome), **_convert.tables_of(outcome))
+        return result(Table, outcome)
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class Run(Reported):
     """Policies and their scores. `summary` is the content of `summary.json`."""
 
     summary: dict[str, Any] = field(repr=False)
@@ -145,7 +157,12 @@ class Run:
     @property
     def gaps(self) -> pd.DataFrame:
         """A row for each paired difference."""
-        return pd.DataFrame(map(_convert.flatten, self.summary["gaps"]))
+        return _convert.rows(self.summary["gaps"])
+
+    @property
+    def frontier(self) -> pd.DataFrame:
+        """A row for each risk aversion. It is empty without `frontier=True`."""
+        return _convert.rows(self.summary.get("frontier", []))
 
 
 class Scenario:
@@ -195,18 +212,44 @@ class Scenario:
         """The policy that is best if the named model is true. The default is the world."""
         return Policy(self._native.solve(self.world if model is None else model))
 
-    def run(self, *, audit: bool = False, repeats: int = 0, out: FilePath | None = None) -> Run:
-        """Solve each model and score it, as `windbid run` does. `out` is a folder for its files."""
-        outcome, policies = self._native.run(_convert.options({"audit": audit, "repeats": repeats}), out)
-        return Run(_convert.summary_of(outcome), {policy.model(): Policy(policy) for policy in policies})
+    def run(
+        self,
+        *,
+        strategies: Mapping[str, Strategy] | None = None,
+        audit: bool = False,
+        repeats: int = 0,
+        frontier: bool = False,
+        certify: bool = False,
+        out: FilePath | None = None,
+    ) -> Run:
+        """Solve each model and score it, as `windbid run` does.
 
-    def evaluate(self, policies: Policy | Iterable[Policy]) -> Run:
-        """Score policies, which may come from other scenarios, and the benchmarks in this scenario's world."""
+        `strategies` names functions of your own to score too. `out` is a folder for the files.
+        """
+        options = {"audit": audit, "repeats": repeats, "frontier": frontier, "certify": certify or None}
+        if functions := _strategy.functions(strategies):
+            # The page asks the functions about sample paths, so it cannot be drawn after this call.
+            with tempfile.TemporaryDirectory() as scratch:
+                folder = Path(scratch if out is None else out)
+                outcome, policies = self._native.run(functions, _convert.options(options), folder)
+                outcome["page"] = (folder / "report.html").read_text(encoding="utf-8")
+        else:
+            outcome, policies = self._native.run([], _convert.options(options), out)
+        return result(Run, outcome, policies={policy.model(): Policy(policy) for policy in policies})
+
+    def evaluate(
+        self, policies: Policy | Iterable[Policy] = (), *, strategies: Mapping[str, Strategy] | None = None
+    ) -> Run:
+        """Score policies, your own `strategies` and the benchmarks in this scenario's world.
+
+        The policies may come from other scenarios.
+        """
         listed = [policies] if isinstance(policies, Policy) else list(policies)
         if not all(isinstance(policy, Policy) for policy in listed):
-            raise TypeError("evaluate takes a Policy or a list of them")
-        summary = _convert.summary_of(self._native.evaluate([policy._native for policy in listed]))
-        return Run(summary, dict(zip(summary["strategies"], listed, strict=False)))
+            raise TypeError("evaluate takes a Policy or a list of them, and functions as strategies={name: function}")
+        outcome = self._native.evaluate([policy._native for policy in listed], _strategy.functions(strategies))
+        summary = _convert.summary_of(outcome)
+        return Run(summary, dict(zip(summary["strategies"], listed, strict=False)))._reporting(outcome)
 
     def simulate(
         self,
