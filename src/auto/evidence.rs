@@ -55,7 +55,6 @@ pub struct Evidence {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Target {
     Site(usize),
-    #[allow(dead_code, reason = "the backtest reads one site so far")]
     Total,
 }
 

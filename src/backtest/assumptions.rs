@@ -4,11 +4,11 @@ use super::context::Context;
 use super::desk::Kind;
 use super::own::OwnStrategy;
 use super::summary::Refit;
+use crate::history::calendar::hours_between;
 use crate::market::RiskOn;
 use crate::market::price::PRICE_KEYS;
 use crate::market::settlement::{PENALTY_KEYS, SPREAD_KEYS};
 use crate::numerics::vector;
-use crate::prices::calendar::hours_between;
 use crate::prices::timeline::{Moment, Origin, Period, Quote};
 use crate::text::format::{count, significant};
 

@@ -57,7 +57,7 @@ impl Outlook {
             } else {
                 history.settlement() != Some(SettlementKind::Penalties)
             },
-            expectations: Expectations::fit(&history),
+            expectations: Expectations::validated(&history),
             usual_price,
             bid_prices,
         }
@@ -121,14 +121,12 @@ impl Believed {
             (0..period.moments.len()).map(|date| outlook.terms(context, period, date)).collect::<Vec<_>>()
         };
         let terms: Vec<Terms> = past.settled.iter().flat_map(dates).collect();
-        let ranges = Input::OF_SETTLEMENT
-            .map(|input| vector::range(&terms.iter().map(|&terms| input.of(terms, 0.0)).collect::<Vec<_>>()));
-        problem.market.settlement = settlement(context, &market, outlook, ranges.map(|(low, high)| 0.5 * (low + high)));
+        let ranges = Input::OF_SETTLEMENT.map(|input| input.range_over(&terms));
+        let middles = ranges.each_ref().map(|(_, [low, high])| 0.5 * (low + high));
+        problem.market.settlement = settlement(context, &market, outlook, middles);
         let prices = past.metered.iter().flat_map(|period| &period.moments).filter_map(|moment| moment.seen_price);
         let prices = widened(&prices.chain([outlook.usual_price]).collect::<Vec<_>>(), f64::NEG_INFINITY);
-        let inputs =
-            Input::OF_SETTLEMENT.iter().zip(ranges).map(|(input, range)| (input.name().to_owned(), range.into()));
-        let start_ranges = inputs.chain([(PRICE.to_owned(), prices)]).collect();
+        let start_ranges = ranges.into_iter().chain([(PRICE.to_owned(), prices)]).collect();
         Ok(Self { problem, brownian, start_ranges, warnings: market.warnings })
     }
 

@@ -1,7 +1,7 @@
 //! All that every step of a backtest, or of today's orders, works from.
 
 use std::collections::BTreeSet;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use jiff::Timestamp;
 
@@ -12,7 +12,7 @@ use crate::auto::{self, Evidence, Query, Target, Walk};
 use crate::calibrate::RawForecast;
 use crate::data::Table;
 use crate::history::calendar::{Calendar, period_hours};
-use crate::history::forecasts::Forecasts;
+use crate::history::forecasts::{Deliveries, Forecasts, Issue};
 use crate::history::prices::Prices;
 use crate::history::signal::Signals;
 use crate::market::Problem;
@@ -82,7 +82,7 @@ impl<'a> Context<'a> {
         if !self.desk.has_auto() {
             return Ok(());
         }
-        let issue = |issue: &crate::history::forecasts::Issue| auto::Issue {
+        let issue = |issue: &Issue| auto::Issue {
             time: issue.time,
             forecast: Some(issue.forecast.clone()),
             wind: issue.wind_speed.map(|speed| auto::Wind {
@@ -91,19 +91,21 @@ impl<'a> Context<'a> {
                 direction_degrees: issue.wind_direction,
             }),
         };
-        let deliveries = self.sources.forecasts.deliveries.iter().map(|(&start, delivery)| auto::Delivery {
-            start,
-            issues: delivery.issues.iter().map(issue).collect(),
-            outcome: delivery.outcome,
-        });
-        let site = auto::Site {
-            capacity: Some(self.problem().plant.capacity_mw),
-            deliveries: deliveries.collect(),
-            ..auto::Site::default()
+        let site = |name: &Arc<str>, deliveries: &Deliveries, capacity: Option<f64>| {
+            let deliveries = deliveries.iter().map(|(&start, delivery)| auto::Delivery {
+                start,
+                issues: delivery.issues.iter().map(issue).collect(),
+                outcome: delivery.outcome,
+            });
+            auto::Site { name: name.clone(), capacity, deliveries: deliveries.collect() }
         };
-        let step_hours = self.sources.period_hours;
-        let evidence =
-            Evidence { sites: vec![site], step_hours, known_after_hours: step_hours + self.options.metering_delay };
+        let (forecasts, step_hours) = (&self.sources.forecasts, self.sources.period_hours);
+        let mut sites: Vec<auto::Site> = forecasts.sites.iter().map(|(name, own)| site(name, own, None)).collect();
+        if sites.is_empty() {
+            sites.push(site(&Arc::default(), &forecasts.deliveries, Some(self.problem().plant.capacity_mw)));
+        }
+        let evidence = Evidence { sites, step_hours, known_after_hours: step_hours + self.options.metering_delay };
+        let target = if forecasts.sites.is_empty() { Target::Site(0) } else { Target::Total };
         let queries = self.periods.iter().flat_map(|period| {
             period.moments.iter().enumerate().map(|(date, moment)| Query {
                 delivery: period.start,
@@ -111,7 +113,7 @@ impl<'a> Context<'a> {
                 time: moment.time,
             })
         });
-        let walk = auto::walk(&evidence, Target::Site(0), &queries.collect::<Vec<_>>(), monitor)?;
+        let walk = auto::walk(&evidence, target, &queries.collect::<Vec<_>>(), monitor)?;
         self.corrected.get_or_init(|| walk);
         Ok(())
     }

@@ -187,6 +187,10 @@ impl Desk {
     /// Drops forecasts that the plant could never meet, as a trader would. The forecast before stays in force.
     pub fn drop_false_forecasts(&self, forecasts: &mut Forecasts, warnings: &mut Vec<String>) -> Result<()> {
         let (plant, capacity) = (&self.problem().plant, self.problem().plant.capacity_mw);
+        if !forecasts.sites.is_empty() && !plant.forecasts_power() {
+            let pick = Setting("filters").with("COLUMN=VALUE");
+            return Err(Error::input(format!("the wind speeds of several sites have no total; pick one with {pick}")));
+        }
         let outcomes: Vec<f64> = forecasts.deliveries.values().filter_map(|delivery| delivery.outcome).collect();
         let too_high = outcomes.iter().filter(|&&outcome| plant.is_exceeded_by(outcome)).count();
         let highest = outcomes.iter().copied().fold(0.0, f64::max);

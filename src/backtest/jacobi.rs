@@ -13,7 +13,7 @@ use crate::calibrate::jacobi::study::Study;
 use crate::calibrate::jacobi::{JacobiParameters, Options};
 use crate::forecast::jacobi::trading::{JacobiTrading, PowerAt};
 use crate::forecast::{Batch, ForecastModel, Scale, Transition, Variable};
-use crate::prices::calendar::{hours_between, shifted};
+use crate::history::calendar::{hours_between, shifted};
 use crate::prices::timeline::Period;
 
 /// An older meter reading is not used.

@@ -7,9 +7,9 @@ use jiff::Timestamp;
 use crate::Result;
 use crate::data::{Role, Table};
 use crate::evaluate::{Known, Strategy};
+use crate::history::calendar;
 use crate::history::meter::energy_mwh;
-use crate::prices::calendar;
-use crate::prices::stamped::{DELIVERY, LEAD, Stamps, TRADED, Timed, as_of};
+use crate::history::stamped::{DELIVERY, LEAD, Stamps, TRADED, Timed, as_of};
 use crate::prices::timeline::Period;
 use crate::setting::Setting;
 

@@ -4,8 +4,8 @@ use jiff::Timestamp;
 
 use super::desk::Desk;
 use super::options::BacktestOptions;
-use crate::prices::calendar::shifted;
-use crate::prices::forecasts::DailyIssue;
+use crate::history::calendar::shifted;
+use crate::history::forecasts::DailyIssue;
 use crate::prices::timeline::{Moment, Period, Schedule, Sources};
 use crate::setting::Setting;
 use crate::{Error, Result};

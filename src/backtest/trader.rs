@@ -14,7 +14,7 @@ use crate::solver::{SolverSettings, Task};
 use crate::{Monitor, Policy, Result};
 
 /// `auto` solves several times at each refit, and for the trading risk fewer states are enough.
-const AUTO_PATHS: usize = 60_000;
+const AUTO_PATHS: usize = 48_000;
 
 pub struct Trader {
     pub name: String,

@@ -28,6 +28,9 @@ pub struct Arguments {
     /// The name of one of the scenario's models [default: the world]
     #[arg(long, value_name = "NAME")]
     model: Option<String>,
+    /// The zone of the hours in the market's lists by hour [default: Europe/Brussels]
+    #[arg(long, value_name = "ZONE", allow_hyphen_values = true)]
+    market_zone: Option<String>,
     #[command(flatten)]
     changes: ScenarioArguments,
     #[command(flatten)]
@@ -38,6 +41,7 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
     let scenario = arguments.changes.draft(Some(&arguments.scenario))?;
     keep_inputs(&arguments.periods, &arguments.out, &["trades.csv"])?;
     let mut options = DayOptions::default();
+    options.market_zone.clone_from(&arguments.market_zone);
     (options.model, options.out) = (arguments.model, Some(arguments.out.clone()));
     let day = solve_day(&scenario, &arguments.reading.table(&arguments.periods)?, &options, console)?;
     day.warnings.iter().for_each(|warning| console.warn(warning));

@@ -10,6 +10,8 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use crate::data::{Frame, StagedFiles, Table};
+use crate::history::Timing;
+use crate::history::calendar::Calendar;
 use crate::monitor::{Quiet, checkpoint};
 use crate::solver::Task;
 use crate::solver::policy::Neighbour;
@@ -30,6 +32,8 @@ pub struct DayOptions {
     pub model: Option<String>,
     /// The folder for `trades.csv` and the policies. Without it, nothing is written.
     pub out: Option<PathBuf>,
+    /// The zone of the hours in the market's lists by hour. The default is `Europe/Brussels`.
+    pub market_zone: Option<String>,
 }
 
 /// The first trades of a day.
@@ -86,7 +90,7 @@ impl Day {
 }
 
 /// Solves the scenario for each row of a table with `time`, `forecast` and `price`, and optionally
-/// `uncertainty` or `spread`, and `initial_position`.
+/// `uncertainty` or `spread`, `initial_position`, and `expected_spread` or the two penalties.
 ///
 /// The periods share one solve of the later dates, where the model allows it, and each has its own first date.
 /// Every row is checked before any is solved. The files appear together, once all periods are solved.
@@ -99,7 +103,9 @@ pub fn solve_day(
     let whole = scenario.check()?;
     let model = whole.named_model(options.model.as_deref().unwrap_or(whole.world()))?.name.clone();
     let mut warnings = whole.warnings.clone();
-    let rows = Rows::read(periods, scenario, &whole, &model, &mut warnings)?;
+    let mut timing = Timing::default();
+    timing.market_zone = options.market_zone.clone().unwrap_or(timing.market_zone);
+    let rows = Rows::read(periods, scenario, &whole, (&model, &Calendar::new(&timing)?), &mut warnings)?;
     let scenarios: Vec<Scenario> = rows.order.iter().map(|&row| rows.scenario(row)).collect::<Result<_>>()?;
     warnings.splice(0..0, periods.warnings());
     let task = |scenario| Scenario::named_model(scenario, &model).map(|named| scenario.task(named));

@@ -7,9 +7,10 @@ use super::PeriodPlan;
 use crate::calibrate::uncertainty_of_spread;
 use crate::data::{Column, Table};
 use crate::forecast::LawKind;
-use crate::history::calendar::{hours_between, shifted};
+use crate::history::calendar::{Calendar, hours_between, shifted};
 use crate::history::meter::{Meter, energy_mwh};
 use crate::history::{Purpose, RawForecast, Role, Surveyed, Unused};
+use crate::scenario::BY_HOUR_KEYS;
 use crate::setting::Setting;
 use crate::{Error, Policy, Result, Scenario, ScenarioDraft};
 
@@ -23,6 +24,8 @@ pub struct Rows<'a> {
     forecasts: Vec<f64>,
     prices: Vec<f64>,
     held_mwh: Option<Vec<f64>>,
+    /// For each row, the keys of `[market]` that give it its own expected terms of settlement.
+    terms: Vec<Vec<(&'static str, f64)>>,
     /// The model's key that says how uncertain the forecast is, and its values.
     uncertainty: Option<(&'static str, Vec<f64>)>,
 }
@@ -32,7 +35,7 @@ impl<'a> Rows<'a> {
         table: &'a Table,
         draft: &'a ScenarioDraft,
         whole: &Scenario,
-        model: &'a str,
+        (model, calendar): (&'a str, &Calendar),
         warnings: &mut Vec<String>,
     ) -> Result<Self> {
         let mut found = Surveyed::one(table, Purpose::Day, Some(whole.problem.plant.forecasts_power()))?;
@@ -65,14 +68,30 @@ impl<'a> Rows<'a> {
         let uncertainty = read_uncertainty(&found, kind, own_keys, &raw, warnings)?;
         let price = found.roles.get(Role::Price).ok_or_else(|| Role::Price.missing(table))?;
         let prices = Meter::of_prices(table, found.meter.times.clone())?.complete(&price, &price)?;
+        let terms = read_terms(&found, whole, &times, calendar)?;
         Unused::note(table, &found.roles());
-        Ok(Self { table, draft, model, times, order, forecasts, prices, held_mwh: held_mwh.transpose()?, uncertainty })
+        Ok(Self {
+            table,
+            draft,
+            model,
+            times,
+            order,
+            forecasts,
+            prices,
+            held_mwh: held_mwh.transpose()?,
+            terms,
+            uncertainty,
+        })
     }
 
     pub fn scenario(&self, row: usize) -> Result<Scenario> {
         let mut draft = self.draft.clone().set_value("market.price", self.prices[row].into())?;
         if let Some(held) = &self.held_mwh {
             draft = draft.set_value("market.initial_position", held[row].into())?;
+        }
+        if let Some(market) = draft.document.table.get_mut("market").and_then(Value::as_table_mut) {
+            market.retain(|key, _| !BY_HOUR_KEYS.contains(&key));
+            market.extend(self.terms[row].iter().map(|&(key, value)| (key.to_owned(), value.into())));
         }
         // Not by a dotted key, since a model's name may hold a dot.
         if let Some(keys) =
@@ -107,6 +126,31 @@ impl<'a> Rows<'a> {
             policy: format!("{}.policy", time.strftime("%Y%m%dT%H%MZ")),
         }
     }
+}
+
+/// The expected terms of each row: from its own columns, or else from the hour of day.
+fn read_terms(
+    found: &Surveyed,
+    whole: &Scenario,
+    times: &[Timestamp],
+    calendar: &Calendar,
+) -> Result<Vec<Vec<(&'static str, f64)>>> {
+    let column = |role: Role| found.roles.get(role).map(|column| column.complete_numbers()).transpose();
+    let given = [column(Role::ExpectedSpread)?, column(Role::PenaltyShort)?, column(Role::PenaltyLong)?];
+    let usual = whole.problem.market.settlement;
+    let changes = |(row, &time): (usize, &Timestamp)| {
+        let terms = whole.by_hour.apply(usual.expected(), calendar.hour(time));
+        let [spread, short, long] = given.each_ref().map(|values| values.as_ref().map(|values| values[row]));
+        let own = usual.with_expected_spread(spread.unwrap_or(terms.spread));
+        let keys = [
+            ("imbalance_spread_mean", own.imbalance_spread_mean, usual.imbalance_spread_mean),
+            ("imbalance_spike_mean", own.imbalance_spike_mean, usual.imbalance_spike_mean),
+            ("penalty_short", short.unwrap_or(terms.penalty_short), usual.penalty_short),
+            ("penalty_long", long.unwrap_or(terms.penalty_long), usual.penalty_long),
+        ];
+        keys.into_iter().filter(|(_, own, usual)| own != usual).map(|(key, own, _)| (key, own)).collect()
+    };
+    Ok(times.iter().enumerate().map(changes).collect())
 }
 
 /// Periods must follow each other at the plant's own length. A gap of whole periods is only reported.

@@ -1,6 +1,7 @@
 //! Forecasts by the time at which they came out.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use jiff::Timestamp;
 use jiff::civil::Time;
@@ -38,9 +39,14 @@ impl Delivery {
     }
 }
 
+pub type Deliveries = BTreeMap<Timestamp, Delivery>;
+
 #[derive(Default)]
 pub struct Forecasts {
-    pub deliveries: BTreeMap<Timestamp, Delivery>,
+    /// Of the one site, or of the total of several.
+    pub deliveries: Deliveries,
+    /// Each site's own, if there are several.
+    pub sites: BTreeMap<Arc<str>, Deliveries>,
     /// As it was read. A forecast that comes out at a time of day has its shortest lead here.
     pub history: History,
     pub layout: Vec<String>,
@@ -71,30 +77,24 @@ impl Forecasts {
         let rules = Rule::all(&timing.lead_rules()?, &timing.issued)?;
         let Gathered { reading, entries, unused } = gather(tables, &rules, Some(least_hours))?;
         warnings.extend(reading.warnings);
-        let site = &entries[0].record.site;
-        if let Some(other) = entries.iter().find(|entry| entry.record.site != *site) {
-            return Err(Error::input(format!(
-                "the forecasts are for several sites, such as {site:?} and {:?}; pick one with {}",
-                other.record.site,
-                Setting("filters").with("COLUMN=VALUE")
-            )));
-        }
-        let mut deliveries: BTreeMap<Timestamp, Delivery> = BTreeMap::new();
+        let mut sites: BTreeMap<Arc<str>, Deliveries> = BTreeMap::new();
         for (record, clock) in entries.iter().map(|entry| (&entry.record, entry.clock)) {
             let by_lead = || shifted(record.delivery, -record.lead_hours);
             let time = clock.map_or_else(by_lead, |clock| calendar.day_before(record.delivery, clock));
-            let delivery = deliveries.entry(record.delivery).or_default();
+            let delivery = sites.entry(record.site.clone()).or_default().entry(record.delivery).or_default();
             let (wind_speed, wind_direction) = (record.wind_speed, record.wind_direction);
             delivery.issues.push(Issue { time, forecast: record.forecast.clone(), wind_speed, wind_direction });
             delivery.outcome = delivery.outcome.or(record.observed);
         }
-        for Delivery { issues, .. } in deliveries.values_mut() {
+        for Delivery { issues, .. } in sites.values_mut().flat_map(BTreeMap::values_mut) {
             issues.sort_by_key(|issue| issue.time);
             issues.dedup_by(|a, b| a.time == b.time && a.forecast == b.forecast);
         }
+        let deliveries =
+            if sites.len() > 1 { total(&sites, warnings)? } else { sites.pop_first().unwrap_or_default().1 };
         let daily =
             rules.iter().filter_map(|rule| Some(DailyIssue { clock: rule.clock?, lead_hours: rule.hours })).collect();
-        Ok(Self { deliveries, history: history_of(tables, entries)?, layout: reading.layout, unused, daily })
+        Ok(Self { deliveries, sites, history: history_of(tables, entries)?, layout: reading.layout, unused, daily })
     }
 
     /// Turns the periods of some prices into those of the forecasts, if these are longer.
@@ -105,4 +105,41 @@ impl Forecasts {
             *hours = longer;
         }
     }
+}
+
+/// The sum of the sites. It has a new forecast whenever one site has, once all have one. Spreads are added, as if
+/// the errors moved together, and a fit scales that down.
+fn total(sites: &BTreeMap<Arc<str>, Deliveries>, warnings: &mut Vec<String>) -> Result<Deliveries> {
+    let mut total = Deliveries::new();
+    let starts: BTreeSet<Timestamp> = sites.values().flat_map(BTreeMap::keys).copied().collect();
+    for &start in &starts {
+        let Some(parts) = sites.values().map(|site| site.get(&start)).collect::<Option<Vec<&Delivery>>>() else {
+            continue;
+        };
+        let mut delivery = Delivery { issues: Vec::new(), outcome: parts.iter().map(|part| part.outcome).sum() };
+        for time in parts.iter().flat_map(|part| &part.issues).map(|issue| issue.time).collect::<BTreeSet<_>>() {
+            let latest = || parts.iter().map(|part| part.as_of(time).map(|issue| &issue.forecast));
+            let Some(mean) = latest().map(|forecast| forecast.map(RawForecast::mean)).sum::<Option<f64>>() else {
+                continue;
+            };
+            let spread: Option<f64> = latest().map(|forecast| forecast?.spread()).sum();
+            let forecast =
+                spread.map_or_else(|| RawForecast::point(mean), |spread| RawForecast::with_spread(mean, spread))?;
+            delivery.issues.push(Issue { time, forecast, wind_speed: None, wind_direction: None });
+        }
+        total.insert(start, delivery);
+    }
+    let pick = Setting("filters").with("COLUMN=VALUE");
+    if total.is_empty() {
+        return Err(Error::input(format!(
+            "the forecasts are for several sites that share no delivery; pick one with {pick}"
+        )));
+    }
+    let (count, left_out) = (sites.len(), starts.len() - total.len());
+    let left_out =
+        if left_out > 0 { format!(", without the {left_out} deliveries that some lack") } else { String::new() };
+    warnings.push(format!(
+        "the forecasts are for {count} sites, which are taken as their total{left_out}; {pick} picks one"
+    ));
+    Ok(total)
 }

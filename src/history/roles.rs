@@ -48,6 +48,9 @@ impl<'a> Roles<'a> {
             (Role::Curtailed, lenient(Role::Curtailed)?),
             (Role::Price, of_day(Role::Price)?),
             (Role::InitialPosition, of_day(Role::InitialPosition)?),
+            (Role::ExpectedSpread, of_day(Role::ExpectedSpread)?),
+            (Role::PenaltyShort, of_day(Role::PenaltyShort)?),
+            (Role::PenaltyLong, of_day(Role::PenaltyLong)?),
             (Role::Uncertainty, of_day(Role::Uncertainty)?),
         ];
         let labels = found.into_iter().filter_map(|(role, column)| Some((role, column?))).collect();

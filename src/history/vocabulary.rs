@@ -54,6 +54,12 @@ pub enum Role {
     Price,
     #[serde(rename = "initial_position")]
     InitialPosition,
+    #[serde(rename = "expected_spread")]
+    ExpectedSpread,
+    #[serde(rename = "penalty_short")]
+    PenaltyShort,
+    #[serde(rename = "penalty_long")]
+    PenaltyLong,
     Uncertainty,
 }
 

@@ -6,6 +6,7 @@ use crate::forecast::{FORECAST, MAX_VARIABLES, Scale, Variable, place_of};
 use crate::market::Problem;
 use crate::market::RiskOn;
 use crate::market::settlement::Terms;
+use crate::numerics::vector;
 use crate::{Error, Result};
 
 /// The most state variables in all.
@@ -45,6 +46,13 @@ impl Input {
             Self::PenaltyLong => terms.penalty_long,
             Self::FirstPrice => first_price,
         }
+    }
+
+    /// The range to learn on, a little wider than the values that occur, since drawn states fall short of its ends.
+    pub fn range_over(self, terms: &[Terms]) -> (String, [f64; 2]) {
+        let (low, high) = vector::range(&terms.iter().map(|&terms| self.of(terms, 0.0)).collect::<Vec<_>>());
+        let (margin, least) = (0.05 * (high - low), if self == Self::ExpectedSpread { f64::MIN } else { 0.0 });
+        (self.name().to_owned(), [(low - margin).max(least), high + margin])
     }
 
     /// The variable, at the problem's own value.

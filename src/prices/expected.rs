@@ -4,6 +4,8 @@
 
 use std::f64::consts::TAU;
 
+use rayon::prelude::*;
+
 use super::moments::{block_days, ratio, sum_variance};
 use super::timeline::{ImbalanceCosts, Period, PricedDays};
 use crate::Estimate;
@@ -14,6 +16,13 @@ const FEWEST_AT_AN_HOUR: f64 = 5.0;
 const FEWEST_SIGNALS: usize = 20;
 /// Twice the log likelihood ratio that a pattern needs. Noise reaches it about once in a hundred times.
 const CLEAR_PATTERN: f64 = 7.0;
+
+/// The days that a fit of the spread may look back. Ties go to the longest.
+const MEMORIES_DAYS: [usize; 3] = [120, 365, usize::MAX];
+const FOLDS: usize = 12;
+const FOLD_DAYS: usize = 30;
+/// How far the slope of real spreads on expected ones is thought to lie from 1, before any is seen.
+const TRUST_SD: f64 = 0.5;
 
 /// The estimate times the share of its square that is not noise.
 pub fn shrunk(estimate: Estimate) -> f64 {
@@ -144,6 +153,8 @@ pub struct Expectation {
     profile: Profile,
     /// To the signal as it was known on each date, and at gate closure.
     responses: Vec<Option<Response>>,
+    /// The share of it that is traded on.
+    trust: f64,
 }
 
 impl Expectation {
@@ -159,14 +170,50 @@ impl Expectation {
             };
             Response::fit(&periods.iter().zip(&cases).filter_map(pair).collect::<Vec<_>>(), history.days.len())
         };
-        Self { responses: (0..=history.dates).map(response).collect(), profile }
+        Self { responses: (0..=history.dates).map(response).collect(), profile, trust: 1.0 }
+    }
+
+    /// Markets drift, which the noise of a fit does not show. So each memory is tried on the latest months, from the
+    /// days before each. The best is kept, and trusted as far as its forecasts came true.
+    fn validated(history: &PricedDays, value: impl Fn(&Period) -> Option<f64> + Sync) -> Self {
+        let (count, last_date) = (history.days.len(), history.dates.saturating_sub(1));
+        let fit_before = |end: usize, memory: usize| {
+            let days = history.days[end.saturating_sub(memory)..end].to_vec();
+            Self::fit(&PricedDays { days, dates: history.dates }, &value)
+        };
+        let starts =
+            (1..=FOLDS).filter_map(|fold| count.checked_sub(fold * FOLD_DAYS)).filter(|&start| start >= FOLD_DAYS);
+        let starts: Vec<usize> = starts.collect();
+        let trial = |&memory: &usize| {
+            let mut terms = Vec::new();
+            for &start in starts.iter().rev() {
+                let fitted = fit_before(start, memory);
+                for (day, periods) in history.days.iter().enumerate().skip(start).take(FOLD_DAYS) {
+                    let pairs =
+                        periods.iter().filter_map(|period| Some((fitted.at(period, last_date), value(period)?)));
+                    terms.extend(pairs.map(|(expected, real)| (day, expected * real, expected * expected)));
+                }
+            }
+            let (slope, squares) = (ratio(count, terms.iter().copied()), terms.iter().map(|term| term.2).sum::<f64>());
+            // The posterior mean, from a prior that trusts the fit.
+            let weight = TRUST_SD.powi(2) / (TRUST_SD.powi(2) + slope.std_error.powi(2));
+            let trust = Some(1.0 + weight * (slope.value - 1.0))
+                .filter(|trust| trust.is_finite())
+                .map_or(1.0, |trust| trust.clamp(0.0, 1.0));
+            (memory, trust, if squares > 0.0 { trust * (2.0 * slope.value - trust) * squares } else { 0.0 })
+        };
+        let trials: Vec<_> =
+            MEMORIES_DAYS.par_iter().filter(|&&memory| memory == usize::MAX || memory < count).map(trial).collect();
+        let (memory, trust, _) =
+            trials.into_iter().max_by(|a, b| a.2.total_cmp(&b.2)).unwrap_or((usize::MAX, 1.0, 0.0));
+        Self { trust, ..fit_before(count, memory) }
     }
 
     /// From what is known on one of a period's dates.
     pub fn at(&self, period: &Period, date: usize) -> f64 {
         let known = self.responses[date].as_ref().zip(period.moments[date].signal);
         let shift = known.map_or(0.0, |(response, signal)| response.shift(period.hour, signal));
-        shrunk(self.profile.mean) + self.profile.offsets[period.hour] + shift
+        self.trust * (shrunk(self.profile.mean) + self.profile.offsets[period.hour] + shift)
     }
 
     /// The offsets from the overall mean, if there is a pattern.
@@ -192,6 +239,15 @@ impl Expectations {
         let parts: [fn(ImbalanceCosts) -> f64; 3] =
             [|costs| costs.spread, |costs| costs.penalty_short, |costs| costs.penalty_long];
         Self(history.settlement().map(|_| parts.map(fit)))
+    }
+
+    /// The same for trading, where the spread is a bet and so has to prove itself on days that it was not fitted on.
+    pub fn validated(history: &PricedDays) -> Self {
+        let mut all = Self::fit(history);
+        if let Some([spread, ..]) = &mut all.0 {
+            *spread = Expectation::validated(history, |period| Some(period.imbalance_costs()?.spread));
+        }
+        all
     }
 
     /// The means to trade on, from what is known on one of a period's dates. The spread is the mean of its whole law,

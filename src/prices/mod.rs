@@ -20,15 +20,14 @@ pub(crate) mod timeline;
 use serde::Deserialize;
 
 pub use crate::history::{ROLES, Timing};
-pub(crate) use crate::history::{calendar, forecasts, prices as read, signal, stamped};
 pub use fit::{MarketFit, SettlementKind, StepFit};
 
 use crate::data::Table;
+use crate::history::calendar::Calendar;
+use crate::history::forecasts::Forecasts;
+use crate::history::prices::Prices;
+use crate::history::signal::Signals;
 use crate::{Monitor, Result};
-use calendar::Calendar;
-use forecasts::Forecasts;
-use read::Prices;
-use signal::Signals;
 use timeline::{Execution, Period, Schedule, Sources};
 
 /// The settings of [`fit_market`].

@@ -1,11 +1,11 @@
 //! The price's moves from date to date, and what averaging hides of them.
 
-use super::calendar::hours_between;
 use super::mixture::Observation;
 use super::moments::{Moments, ratio};
 use super::tails::{Grain, ROUNDING};
 use super::timeline::{Origin, Period, PricedDays, Quote};
 use crate::Estimate;
+use crate::history::calendar::hours_between;
 
 /// Successive means of a random walk correlate by this much. More is not the work of averaging.
 const AVERAGING_CORRELATION: f64 = 0.25;

@@ -1,8 +1,8 @@
 //! The parameters that are moments of the history. Their sums are kept by day, so that days can be resampled.
 
-use super::calendar::hours_between;
 use super::moments::Moments;
 use super::timeline::{Period, Quote};
+use crate::history::calendar::hours_between;
 
 /// Fewer cases than this identify nothing.
 pub const FEWEST_CASES: f64 = 20.0;

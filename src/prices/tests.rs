@@ -20,12 +20,14 @@ fn normals(number: u64) -> Vec<f64> {
     values
 }
 
-fn fitted(prices: Frame, timing: &Timing) -> (Vec<Period>, fit::MarketFit, expected::Expectations) {
+fn fitted(prices: Frame, timing: &Timing) -> (Vec<Period>, fit::MarketFit, super::expected::Expectations) {
     let tables = [Table::from_frame("prices", prices, &TableOptions::default()).unwrap()];
     let (_, schedule, periods) = line_up(&tables, &[], timing, &mut Vec::new()).unwrap();
     let fit = fit::fit(&periods.iter().collect::<Vec<_>>(), &schedule, 50, 1, &()).unwrap();
-    let expectations =
-        expected::Expectations::fit(&timeline::PricedDays::new(&periods.iter().collect::<Vec<_>>(), &schedule));
+    let expectations = super::expected::Expectations::fit(&super::timeline::PricedDays::new(
+        &periods.iter().collect::<Vec<_>>(),
+        &schedule,
+    ));
     (periods, fit, expectations)
 }
 

@@ -4,10 +4,10 @@ use jiff::Timestamp;
 use jiff::civil::Date;
 
 use super::Timing;
-use super::calendar::{Calendar, shifted};
-use super::forecasts::{Forecasts, Issue};
-use super::read::{ImbalancePrices, Prices};
-use super::signal::Signals;
+use crate::history::calendar::{Calendar, shifted};
+use crate::history::forecasts::{Forecasts, Issue};
+use crate::history::prices::{ImbalancePrices, Prices};
+use crate::history::signal::Signals;
 use crate::numerics::memory;
 use crate::setting::Setting;
 use crate::{Error, Result};

@@ -3,7 +3,6 @@
 use crate::Result;
 use crate::data::keys::{Allowed, Keys};
 use crate::market::settlement::Terms;
-use crate::numerics::vector;
 use crate::paths::Input;
 
 const HOURS: usize = 24;
@@ -43,9 +42,6 @@ impl ByHour {
     /// The range of each input over the day, where it varies.
     pub fn ranges(&self, terms: Terms) -> impl Iterator<Item = (String, [f64; 2])> {
         let day: Vec<Terms> = (0..HOURS).map(|hour| self.apply(terms, hour)).collect();
-        Input::OF_SETTLEMENT.into_iter().filter_map(move |input| {
-            let (low, high) = vector::range(&day.iter().map(|&terms| input.of(terms, 0.0)).collect::<Vec<_>>());
-            (low < high).then(|| (input.name().to_owned(), [low, high]))
-        })
+        Input::OF_SETTLEMENT.map(|input| input.range_over(&day)).into_iter().filter(|(_, [low, high])| low < high)
     }
 }

@@ -14,5 +14,6 @@ pub(crate) use checked::NamedModel;
 pub use checked::Scenario;
 pub use draft::ScenarioDraft;
 pub(crate) use fitted::{model_keys, scenario_kind};
+pub(crate) use hours::KEYS as BY_HOUR_KEYS;
 pub(crate) use market::Usual;
 pub(crate) use outline::{ModelSource, Outline};

@@ -23,6 +23,9 @@ const MOST_TILT: f64 = 12.0;
 const TRIAL_PATHS: usize = 2048;
 /// A loss in that trial counts from this share of the forecast's own risk.
 const MATERIAL_LOSS: f64 = 0.1;
+/// A value that lies so many units of 1/α below the trial's has collapsed, if the solver also had to clamp.
+const COLLAPSE: f64 = 40.0;
+const TOO_RARE: &str = "its value would rest on events that are too rare to be learned";
 
 impl SolverSettings {
     /// The inputs of a policy with these settings: those that have a range.
@@ -113,8 +116,7 @@ impl Task<'_> {
         let surprises = stakes::surprises(dynamics, starts, if method == Method::Exact { 0 } else { self.seed });
         let most_aversion = MOST_TILT / stakes::tilt_per_aversion(dynamics, &surprises);
         if self.problem.trader.risk_aversion > most_aversion {
-            let why = "its value would rest on events that are too rare to be learned";
-            return Err(self.too_averse(why, Some(most_aversion)));
+            return Err(self.too_averse(TOO_RARE, Some(most_aversion)));
         }
         let frame = Frame { task: self, dynamics, starts, periods, surprises };
         match method {
@@ -146,8 +148,7 @@ impl Task<'_> {
     /// Refuses a policy that is clearly worse than following the forecast. That of `paper` often is, and showing so
     /// is what the method is kept for, so it only carries a warning.
     fn tried(&self, mut policy: Policy, monitor: &dyn Monitor) -> Result<Policy> {
-        let Some(loss) = self.clear_loss(&policy, monitor)? else { return Ok(policy) };
-        let finding = format!("in its own model, its policy is {loss} EUR worse than following the forecast");
+        let Some(finding) = self.fault(&policy, monitor)? else { return Ok(policy) };
         if self.settings.method == Method::Paper {
             policy.header.provenance.doubt = Some(format!("do not trade on {}: {finding}; use \"lsmc\"", self.name));
             return Ok(policy);
@@ -156,21 +157,27 @@ impl Task<'_> {
         for _ in 0..4 {
             problem.trader.risk_aversion = round_down(problem.trader.risk_aversion / 3.0);
             let calmer = Task { problem: &problem, ..*self };
-            if calmer.clear_loss(&calmer.solve_untried(monitor)?, monitor)?.is_none() {
+            if calmer.fault(&calmer.solve_untried(monitor)?, monitor)?.is_none() {
                 return Err(self.too_averse(&finding, Some(problem.trader.risk_aversion)));
             }
         }
         Err(self.too_averse(&finding, None))
     }
 
-    fn clear_loss(&self, policy: &Policy, monitor: &dyn Monitor) -> Result<Option<String>> {
+    fn fault(&self, policy: &Policy, monitor: &dyn Monitor) -> Result<Option<String>> {
         let (world, problem) = (Dynamics::new(self.problem, self.model)?, self.problem);
         let trial = EvaluationSettings { paths: TRIAL_PATHS, seed: !self.seed };
         let scores = evaluate::evaluate(&world, &[&Benchmark::FollowForecast, policy], trial, &Quiet(monitor))?.scores;
         let loss = scores.gap(Measure::CertaintyEquivalent, 0, 1);
         // Following a certain forecast has no risk, so a tenth of a euro on each MWh is let through too.
         let material = MATERIAL_LOSS * (scores.risk_eur(0).value + problem.production.full_output_mwh);
-        Ok((loss.value - 4.0 * loss.std_error > material).then(|| significant(loss.value, 2)))
+        if loss.value - 4.0 * loss.std_error > material {
+            let loss = significant(loss.value, 2);
+            return Ok(Some(format!("in its own model, its policy is {loss} EUR worse than following the forecast")));
+        }
+        let shortfall = scores.level(Measure::CertaintyEquivalent, 1).value - policy.solver_value();
+        let is_clamped = policy.header.provenance.fallbacks.curvature_clamps > 0;
+        Ok((is_clamped && problem.trader.risk_aversion * shortfall > COLLAPSE).then(|| TOO_RARE.to_owned()))
     }
 
     fn too_averse(&self, why: &str, workable: Option<f64>) -> Error {
@@ -217,7 +224,7 @@ impl Task<'_> {
         let policies: Vec<Policy> = tasks.iter().zip(&each).zip(openings).map(policy).collect::<Result<_>>()?;
         // The shared rules are weakest at the edges of the day's states. Alone, a period is tried again.
         for edge in edges(&states) {
-            if tasks[edge].clear_loss(&policies[edge], monitor)?.is_some() {
+            if tasks[edge].fault(&policies[edge], monitor)?.is_some() {
                 return Ok(None);
             }
         }

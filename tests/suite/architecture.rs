@@ -56,3 +56,40 @@ fn a_module_uses_only_those_below_it() {
         }
     }
 }
+
+/// The files of the same folder that a file imports.
+fn siblings_used(path: &Path, folder: &str) -> Vec<String> {
+    let source = fs::read_to_string(path)
+        .unwrap()
+        .replace(&format!("crate::{folder}::"), "crate::")
+        .replace("super::", "crate::");
+    names_used(&source)
+}
+
+#[test]
+fn the_files_of_the_core_import_in_no_circle() {
+    for folder in ["backtest", "forecast", "market", "scenario", "solver/nested"] {
+        let files = fs::read_dir(repository_file(&format!("src/{folder}"))).unwrap().map(|entry| entry.unwrap().path());
+        let imports = |path: PathBuf| {
+            let name = path.file_stem().unwrap().to_str().unwrap().to_owned();
+            // What a file takes from the crate's root is no sibling, whatever its name.
+            let text = |path: &PathBuf| fs::read_to_string(path).unwrap();
+            let is_sibling = |file: &PathBuf, used: &String| {
+                [format!("super::{used}"), format!("crate::{folder}::{used}"), "super::{".to_owned()]
+                    .iter()
+                    .any(|form| text(file).contains(form))
+            };
+            let used = sources(&path).into_iter().flat_map(|file| {
+                siblings_used(&file, folder).into_iter().filter(|used| is_sibling(&file, used)).collect::<Vec<_>>()
+            });
+            let used: Vec<String> = used.filter(|used| *used != name).collect();
+            (name, used)
+        };
+        let mut left: HashMap<String, Vec<String>> = files.map(imports).collect();
+        while let Some(leaf) = left.keys().find(|name| left[*name].iter().all(|used| !left.contains_key(used))).cloned()
+        {
+            left.remove(&leaf);
+        }
+        assert!(left.is_empty(), "in {folder}: {:?}", left.keys());
+    }
+}

@@ -108,3 +108,64 @@ fn a_bad_row_is_refused_before_any_work() {
     let hourly = folder_with("time,forecast,price\n2025-06-01T10:00Z,30,40\n2025-06-01T11:00Z,30,40\n");
     assert!(refusal(hourly.path(), &["day", "farm.toml", "periods.csv"]).contains("60 minutes after"));
 }
+
+/// Twelve periods whose forecasts, prices, spreads and positions range widely.
+fn wide_day() -> (String, Vec<[f64; 4]>) {
+    let values = |row: u32| [8 + row * 37 % 88, row * 53 % 200, 2 + row * 5 % 9, row % 3 * 6].map(f64::from);
+    let line = |row: u32| {
+        let [forecast, price, sd, held] = values(row);
+        format!("2025-06-01T{:02}:{:02}Z,{forecast},{},{sd},{held}\n", 10 + row / 4, row % 4 * 15, price - 30.0)
+    };
+    (format!("time,forecast,price,sd,held\n{}", (0..12).map(line).collect::<String>()), (0..12).map(values).collect())
+}
+
+#[test]
+fn periods_that_share_a_solve_trade_as_if_solved_alone() {
+    let (table, rows) = wide_day();
+    for (shape, risk_on) in [("0.1", "revenue"), ("0", "trading")] {
+        let changes = [("solver.paths", "100000"), ("models.A.shape", shape), ("trader.risk_on", risk_on)];
+        let sets: Vec<String> = changes.iter().map(|(key, value)| format!("--set={key}={value}")).collect();
+        let folder = folder_with(&table);
+        let periods = day(folder.path(), &sets.iter().map(String::as_str).collect::<Vec<_>>());
+        let file = |row: usize| folder.path().join("out").join(periods[row]["policy"].as_str().unwrap());
+        for row in [0, 3, 7, 11] {
+            let [forecast, price, sd, held] = rows[row];
+            let own = [
+                ("models.A.forecast", forecast),
+                ("market.price", price - 30.0),
+                ("models.A.uncertainty", (sd / forecast).powi(2).ln_1p()),
+                ("market.initial_position", held),
+            ];
+            let draft = changes
+                .iter()
+                .fold(ScenarioDraft::parse(SCENARIO).unwrap(), |draft, (key, value)| draft.set(key, value).unwrap());
+            let draft = own.iter().fold(draft, |draft, (key, value)| draft.set(key, &value.to_string()).unwrap());
+            let (alone, shared) = (draft.check().unwrap().solve("A", &()).unwrap(), Policy::load(file(row)).unwrap());
+            assert_eq!(periods[row]["first_position"], shared.first_position());
+            assert_eq!(shared.inputs(), alone.inputs());
+            // Half a percent of the full output.
+            assert!((shared.first_position() - alone.first_position()).abs() < 0.125, "{shape}, row {row}");
+            assert_eq!(Policy::from_bytes(&shared.to_bytes()).unwrap().first_position(), shared.first_position());
+        }
+        assert!(file(5).metadata().unwrap().len() < 8000);
+        fs::copy(file(3), file(0)).unwrap();
+        assert!(Policy::load(file(5)).unwrap_err().to_string().contains("has been replaced"));
+    }
+}
+
+#[test]
+fn a_period_expects_the_penalties_of_its_hour_or_of_its_row() {
+    let rows = |last: &str| {
+        (0..8).map(|row| format!("2025-06-01T{}:{:02}Z,50,40{last}\n", 10 + row / 4, row % 4 * 15)).collect::<String>()
+    };
+    // 13:00 in Brussels is 11:00 UTC.
+    let offsets: Vec<u32> = (0..24).map(|hour| if hour == 13 { 60 } else { 0 }).collect();
+    let single = ["--model", "B.2", "--set", "market.trading_hours=[3]"];
+    let by_hour = format!("--set=market.penalty_short_by_hour={offsets:?}");
+    let hourly =
+        day(folder_with(&format!("time,forecast,price\n{}", rows(""))).path(), &[&single[..], &[&by_hour]].concat());
+    let stated = day(folder_with(&format!("time,forecast,price,penalty_short\n{}", rows(",80"))).path(), &single);
+    let position = |period: &Value| period["first_position"].as_f64().unwrap();
+    assert!(position(&hourly[4]) < position(&hourly[3]) - 0.3);
+    assert!((position(&hourly[4]) - position(&stated[0])).abs() < 1e-6);
+}

@@ -70,7 +70,7 @@ fn with_costs_lsmc_has_little_regret_and_values_come_true() {
         let summary = audited(name, &[costs, &COARSE].concat());
         let optimum = &summary.audit.as_ref().unwrap().optima[0];
         assert_estimates(optimum.certainty_equivalent, optimum.solver_value);
-        assert!(summary.strategies[0].regret.unwrap().percent.unwrap().value < 0.1);
+        assert!(summary.strategies[0].regret.unwrap().percent.unwrap().value.abs() < 0.1);
     }
 }
 

@@ -142,7 +142,10 @@ proptest! {
     fn a_valid_scenario_gives_finite_figures_and_positions_within_limits(changes in any_changes()) {
         let sizes = ["solver.cells=3", "solver.positions=33", "solver.resolution=0.5", "evaluation.paths=500"];
         let scenario = scenario("example", &changes.iter().map(String::as_str).chain(sizes).collect::<Vec<_>>());
-        let run = scenario.run(&RunOptions::default(), &()).unwrap();
+        let run = match scenario.run(&RunOptions::default(), &()) {
+            Err(refusal) if refusal.is_input() && refusal.to_string().contains("trader.risk_aversion") => return Ok(()),
+            run => run.unwrap(),
+        };
         let summary = serde_json::to_value(&run.summary).unwrap();
         let figures = format!("{:?} {:?}", run.summary.strategies, run.summary.gaps);
         prop_assert!(!figures.contains("NaN") && !figures.contains("inf"), "{figures}");

@@ -53,7 +53,7 @@ fn in_the_harsh_case_watching_the_uncertainty_pays() {
         split.total.value,
         1e-9,
     );
-    assert!(summary.strategies[0].regret.unwrap().percent.unwrap().value < 0.005);
+    assert!(summary.strategies[0].regret.unwrap().percent.unwrap().value.abs() < 0.005);
 }
 
 #[test]
@@ -228,6 +228,6 @@ fn real_data_power_curves_work_as_they_are() {
             &[&curve, "models.A.forecast=8", "models.B.forecast=8", "solver.resolution=0.7", FEW_TESTS],
         );
         assert_near(summary.strategy("sell_once").unwrap().first_position, share, 1e-9);
-        assert!(summary.strategies[0].regret.unwrap().percent.unwrap().value < 0.02);
+        assert!(summary.strategies[0].regret.unwrap().percent.unwrap().value.abs() < 0.02);
     }
 }

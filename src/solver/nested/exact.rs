@@ -1,7 +1,6 @@
 //! `exact`: a grid of states, and cubic interpolation between them. No regression and no sampling noise.
 
 use super::scheme::{Frame, Quadrature, Scheme, States, Targets};
-use super::stage::tune;
 use crate::market::Problem;
 use crate::paths::{Dynamics, Sampling};
 use crate::solver::settings::{Fallbacks, SolverSettings};
@@ -63,10 +62,10 @@ struct Grids<'a> {
 pub(in crate::solver) fn solve(frame: &Frame, monitor: &dyn Monitor) -> Result<Solution> {
     let (dynamics, resolution) = (frame.dynamics, frame.task.settings.resolution);
     // Paths only mark out the grid, about five deviations each way. Their seed is fixed, so the answer has none.
-    let dispersion = 1.35 + tune("E", 0.4) * (frame.tilt() - 1.0).clamp(0.0, 3.0) / 3.0;
+    let dispersion = 1.35 + 0.4 * frame.strain();
     let reached =
         dynamics.walk(&Sampling { dispersion, starts: frame.starts, ..Sampling::plain(0, "grid") }, 8192).states;
-    let is_bent = dynamics.problem.plant.curtailment || frame.tilt() > 1.0;
+    let is_bent = dynamics.problem.plant.curtailment || frame.strain() > 0.0;
     let solve_at = |resolution: f64| {
         let sizes = Sizes { problem: dynamics.problem, resolution, is_bent };
         let axes = reached.iter().map(|columns| axes_over(dynamics, columns, &sizes.nodes(columns.len()))).collect();

@@ -1,7 +1,6 @@
 //! `lsmc`: simulated states, and local least squares between them.
 
 use super::scheme::{Frame, Quadrature, Scheme, States, Targets};
-use super::stage::tune;
 use crate::market::Problem;
 use crate::numerics::shock_rule::ShockRule;
 use crate::paths::{Dynamics, Sampling};
@@ -16,14 +15,14 @@ use crate::{Monitor, Result};
 const PATHS_PER_STATE: usize = 48;
 /// States spread wider than the model's own, so that equally filled cells also resolve the tails.
 const DISPERSION: f64 = 1.3;
-const POSITION_NODES: usize = 24;
+/// They spread up to this much wider still where rare states decide the value.
+const STRAINED_DISPERSION: f64 = 0.5;
 
 struct Regression<'a> {
     dynamics: &'a Dynamics<'a>,
     /// By date, then variable, then state.
     states: Vec<Vec<Vec<f64>>>,
-    /// From 0 to 1: how much rare states decide the value.
-    strain: f64,
+    position_nodes: usize,
 }
 
 fn state_count(settings: &SolverSettings, problem: &Problem) -> usize {
@@ -33,16 +32,19 @@ fn state_count(settings: &SolverSettings, problem: &Problem) -> usize {
 
 pub(in crate::solver) fn solve(frame: &Frame, monitor: &dyn Monitor) -> Result<Solution> {
     let (task, dynamics) = (frame.task, frame.dynamics);
-    // The more rare states decide the value, the further the states must reach, and the more it takes of them.
-    let strain = (frame.tilt() - 1.0).clamp(0.0, 3.0) / 3.0;
-    let dispersion = DISPERSION + tune("D", 0.5) * strain;
+    let dispersion = DISPERSION + STRAINED_DISPERSION * frame.strain();
     let sampling = Sampling { dispersion, starts: frame.starts, ..Sampling::plain(task.seed, "learn") };
-    let count = state_count(task.settings, dynamics.problem) * if strain > 0.0 { tune("N", 2.0) as usize } else { 1 };
-    super::solve(frame, &Regression { dynamics, states: dynamics.walk(&sampling, count).states, strain }, monitor)
+    let states = dynamics.walk(&sampling, state_count(task.settings, dynamics.problem)).states;
+    super::solve(frame, &Regression { dynamics, states, position_nodes: position_nodes(task.settings) }, monitor)
+}
+
+/// Few states cannot make use of a fine ladder.
+fn position_nodes(settings: &SolverSettings) -> usize {
+    if settings.paths < 50_000 { 16 } else { 24 }
 }
 
 pub fn bytes_needed(settings: &SolverSettings, problem: &Problem, dimension: usize) -> f64 {
-    let outputs = if problem.has_frictions() { 2 * POSITION_NODES } else { 1 };
+    let outputs = if problem.has_frictions() { 2 * position_nodes(settings) } else { 1 };
     let per_state = problem.dates.len() * (dimension + 2 + outputs) + 10 * outputs + 16;
     8.0 * state_count(settings, problem) as f64 * per_state as f64
 }
@@ -62,8 +64,7 @@ impl Scheme for Regression<'_> {
             (false, 2) => (12, &[4]),
             (false, _) => (8, &[3, 2, 2]),
         };
-        let run = if self.strain > 0.0 && !problem.is_last(date) { run * tune("R", 2.0) as usize } else { run };
-        let price_pieces = if problem.has_frictions() { 5 } else { tune("P", 9.0) as usize };
+        let price_pieces = if problem.has_frictions() { 5 } else { 9 };
         Quadrature { rule: ShockRule::for_shocks(shocks, run, mixing), price_parts: 3, price_pieces }
     }
 
@@ -73,10 +74,14 @@ impl Scheme for Regression<'_> {
             .map(|state| point_of(&self.dynamics.space.variables, |index| columns[index][state]))
             .collect();
         let sample = Sample { dimension: columns.len(), points: &points, targets: &values, outputs };
-        Surface::Local(LocalFit::new(sample, bounds, fallbacks))
+        let (mut fit, problem) = (LocalFit::new(sample, bounds, fallbacks), self.dynamics.problem);
+        if bounds.is_some() && (problem.plant.curtailment || problem.production.curve.jumps().next().is_some()) {
+            fit.stop_overshoot(sample);
+        }
+        Surface::Local(fit)
     }
 
     fn position_nodes(&self) -> usize {
-        POSITION_NODES
+        self.position_nodes
     }
 }

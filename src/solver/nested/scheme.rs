@@ -4,9 +4,13 @@ use crate::numerics::shock_rule::ShockRule;
 use crate::numerics::vector;
 use crate::paths::{Dynamics, Starts};
 use crate::solver::settings::Fallbacks;
-use crate::solver::stakes::Surprise;
+use crate::solver::stakes::{Surprise, tilt_per_aversion};
 use crate::solver::surface::Surface;
 use crate::solver::task::Task;
+
+/// Up to this [tilt](tilt_per_aversion), one parabola follows the value over a whole move of the price.
+const CALM_TILT: f64 = 1.5;
+const STRAINED_TILT: f64 = 4.0;
 
 /// One solve.
 pub struct Frame<'a> {
@@ -26,11 +30,10 @@ pub struct Period<'a> {
 }
 
 impl Frame<'_> {
-    /// How far the trader's weighing of risk can shift a price move, in its standard deviations. From about 1 on,
-    /// rare states decide the value.
-    pub fn tilt(&self) -> f64 {
-        self.dynamics.problem.trader.risk_aversion
-            * crate::solver::stakes::tilt_per_aversion(self.dynamics, &self.surprises)
+    /// From 0 to 1: how much rare states decide the value. It is 0 at any usual risk aversion.
+    pub fn strain(&self) -> f64 {
+        let tilt = self.dynamics.problem.trader.risk_aversion * tilt_per_aversion(self.dynamics, &self.surprises);
+        ((tilt - CALM_TILT) / (STRAINED_TILT - CALM_TILT)).clamp(0.0, 1.0)
     }
 }
 

@@ -9,6 +9,11 @@ use crate::numerics::utility;
 use crate::paths::Dynamics;
 use crate::solver::settings::Fallbacks;
 
+/// Under strain, a move is cut into pieces that are tilted by at most so many of their deviations.
+const SMOOTH_TILT: f64 = 1.5;
+/// With curtailment, a piece is at most this share of the deviation of the price's later moves.
+const ROUNDED_SHARE: f64 = 0.7;
+
 pub(super) struct Stage<'a> {
     pub dynamics: &'a Dynamics<'a>,
     pub date: usize,
@@ -37,8 +42,10 @@ impl<'a> Stage<'a> {
         // A lone state can afford many more nodes, and no neighbour averages out its error.
         let quadrature = if states.is_lone() { Quadrature::fine(dynamics, date, 2.0) } else { scheme.quadrature(date) };
         let (aversion, is_last) = (utility::positive_aversion(problem.trader.risk_aversion), problem.is_last(date));
-        let (for_risk, curtails) =
-            (tune("W", 1.5) / (aversion * frame.surprises[date].extreme_mwh), problem.plant.curtailment);
+        let is_strained = frame.strain() > 0.0;
+        let for_risk =
+            if is_strained { SMOOTH_TILT / (aversion * frame.surprises[date].extreme_mwh) } else { f64::INFINITY };
+        let curtails = problem.plant.curtailment;
         let (smooth_over, fewest_pieces) = match (is_last, curtails) {
             // The last step is integrated exactly, unless it is cut at the prices where the plant curtails.
             (true, false) => (f64::INFINITY, 1),
@@ -47,14 +54,14 @@ impl<'a> Stage<'a> {
             // Curtailment puts a kink into the value, which only the later moves of the price round off.
             (false, true) => {
                 let later = (date + 1..problem.dates.len()).map(|date| dynamics.typical_move(date).sd.powi(2));
-                (for_risk.min(tune("C", 0.7) * later.sum::<f64>().sqrt()), 3)
+                (for_risk.min(ROUNDED_SHARE * later.sum::<f64>().sqrt()), 3)
             }
         };
         let slope_bounds = match problem.market.price_model.reads_state() {
             true => [f64::NEG_INFINITY, f64::INFINITY],
             false => [0.0, problem.production.full_output_mwh],
         };
-        let guard = (frame.tilt() > 1.0 && !is_last).then(|| Guard { ranges: later.to_vec(), slope_bounds });
+        let guard = (is_strained && !is_last).then(|| Guard { ranges: later.to_vec(), slope_bounds });
         let fineness = Fineness::new(smooth_over, [fewest_pieces, quadrature.price_pieces]);
         let (curvature_clamps, newton_caps) = Default::default();
         Self { dynamics, date, quadrature, states, aversion, guard, fineness, curvature_clamps, newton_caps }
@@ -83,8 +90,4 @@ pub(super) fn count(counter: &AtomicU64, events: u64) {
     if events > 0 {
         counter.fetch_add(events, Relaxed);
     }
-}
-
-pub fn tune(name: &str, usual: f64) -> f64 {
-    std::env::var(format!("TUNE_{name}")).ok().and_then(|text| text.parse().ok()).unwrap_or(usual)
 }

@@ -203,7 +203,7 @@ mod tests {
         let paths = LearningPaths::simulate(&scenario.world_dynamics().unwrap(), 1200, 1);
         let (step, grid) = (&paths.steps[3], PositionGrid { limits_mwh: [-1.0, 1.0], count: 41 });
         let responses = Responses {
-            problem: &scenario.problem,
+            dynamics: &scenario.world_dynamics().unwrap(),
             date: 3,
             step,
             delivery: &paths.delivery,

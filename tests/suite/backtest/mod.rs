@@ -1,7 +1,11 @@
 //! `backtest`, on a synthetic history whose numbers the tests can change and add up for themselves.
 
 mod accounts;
+mod arena_real_data;
+mod auto;
 mod command;
+mod orders;
+mod own_parts;
 mod real_data;
 mod timing;
 

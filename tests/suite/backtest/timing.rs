@@ -3,7 +3,7 @@
 use super::*;
 
 /// Changes every number that became known after `now`.
-fn with_another_future(case: &Case, now: Timestamp) -> Case {
+pub(super) fn with_another_future(case: &Case, now: Timestamp) -> Case {
     let other = |known: Timestamp, value: f64| if known > now { 0.7 * value + 1.0 } else { value };
     let (deliveries, leads) = (times(&case.forecasts, "delivery"), numbers(&case.forecasts, "lead_hours"));
     let forecasts = changed(&case.forecasts, &[], |name, row, value| match name {
