@@ -142,3 +142,16 @@ def test_expected_spreads_and_penalties_are_inputs_where_they_have_a_range(scena
     assert sold[0] > 10 > sold[1]
     with pytest.warns(windbid.WindbidWarning, match="ignores expected_spread"):
         policy.decide(state, uncertainty=0.025, expected_spread=3)
+
+
+def test_a_day_reads_its_lists_by_hour_in_the_markets_zone():
+    spreads = [4 if hour == 9 else 0 for hour in range(24)]
+    single = farm(settlement="single-price", imbalance_spread_sd=30, imbalance_spread_by_hour=spreads)
+    starts = pd.date_range("2025-06-01", periods=10, freq="h", tz="UTC")
+    periods = pd.DataFrame({"forecast": 10.0, "price": 40.0}, index=starts)
+    last_hour = {"market.trading_hours": [23]}
+    # A dear imbalance pays for being long. It is 09:00 in Tokyo at the first start, and in UTC at the last.
+    for zone, dear in [("Asia/Tokyo", 0), ("UTC", 9)]:
+        day = windbid.solve_day(single, periods, changes=last_hour, market_zone=zone)
+        sold = [period["first_position"] for period in day.summary["periods"]]
+        assert sold[dear] < sold[9 - dear] - 1

@@ -80,7 +80,7 @@ def solve_day(
     leads = _convert.keywords(locals(), "scenario", "periods", "model", "changes", "reading", "out")
     _convert.keep_inputs([periods], out, ["trades.csv"])
     table = _convert.table_input("periods", periods, reading, _convert.take_leads(leads))
-    options = _convert.options({"model": model, "out": out})
+    options = _convert.options({"model": model, "out": out, "market_zone": market_zone})
     outcome = _native.solve_day(scenario_source(scenario, changes), table, options)
     return result(Table, outcome)
 
