@@ -2,8 +2,7 @@
 
 usage: python3 benches/side_by_side.py WINDBID STOPT_EXPERIMENT [ROUNDS]
 
-STOPT_EXPERIMENT is a program that takes `DRIFT V0 SEED truncated LEARN_PATHS` and prints
-{"A": {"ce": ...}, "B": {"ce": ...}}; docs/performance.md describes it.
+`benches/stopt/build STOPT_EXPERIMENT` builds that program from benches/stopt/stopt_experiment.cpp.
 """
 
 import json
@@ -53,6 +52,7 @@ def speed(windbid: str, stopt: str, rounds: int) -> None:
         "paper, 10 x learning paths": ["solver.paths=2000000"],
         "paper, 10 x test paths": ["evaluation.paths=10000000"],
         "lsmc": ["solver.method=lsmc"],
+        "lsmc, to a standard error of 0.002": ["solver.method=lsmc", "evaluation.std_error=0.002"],
         "exact": ["solver.method=exact"],
     }
     runs: dict[str, list[Measured]] = {name: [] for name in ["StOpt", *cases]}

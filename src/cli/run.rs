@@ -35,6 +35,9 @@ pub struct Arguments {
     /// Solve for a ladder of risk aversions too, and plot profit against risk
     #[arg(long)]
     frontier: bool,
+    /// Bound how far each strategy can be from the best possible one
+    #[arg(long)]
+    certify: bool,
 }
 
 pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
@@ -48,6 +51,7 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
     scenario.notes().iter().for_each(|note| console.note(note));
     let mut options = RunOptions::default();
     (options.audit, options.repeats, options.frontier) = (arguments.audit, arguments.repeats, arguments.frontier);
+    options.certify = arguments.certify;
     windbid::data::check_writable(&arguments.out)?;
     let run = scenario.run(&options, console)?;
     run.save(&arguments.out)?;

@@ -1,5 +1,6 @@
 //! One strategy's account, on simulated paths or on the periods of a history.
 
+use super::variates::Luck;
 use crate::market::settlement::{Terms, surplus_mwh};
 use crate::market::trading::TradingRules;
 use crate::numerics::vector::{self, vectorised};
@@ -22,6 +23,7 @@ pub struct Ledger {
     pub imbalance_mwh: Vec<f64>,
     /// How many decisions ended at a position limit.
     pub at_limit: u64,
+    pub luck: Luck,
 }
 
 /// What became of each row at delivery.

@@ -3,6 +3,7 @@
 use super::bulk::Bulk;
 use super::ledger::{Deliveries, Ledger};
 use super::strategy::{Known, Opening, Strategy};
+use super::variates::Variates;
 use crate::Result;
 use crate::paths::{Block, Dynamics, Sampling};
 
@@ -14,6 +15,8 @@ pub struct Player<'a> {
     opening: Opening,
     wanted_mwh: Vec<f64>,
     deliveries: Deliveries,
+    /// If there are any, [`Self::play`] books each strategy's luck.
+    pub(super) variates: Option<Variates>,
 }
 
 impl<'a> Player<'a> {
@@ -32,6 +35,7 @@ impl<'a> Player<'a> {
             opening: Opening::default(),
             wanted_mwh: Vec::new(),
             deliveries: Deliveries::default(),
+            variates: None,
         };
         player.restart(sampling, index, paths);
         player
@@ -80,7 +84,13 @@ impl<'a> Player<'a> {
     pub(super) fn play(&mut self, bulk: &Bulk, first_path: usize) -> Result<&[Ledger]> {
         for date in 0..self.world.problem.dates.len() {
             self.trade(date, bulk, first_path)?;
+            if let Some(variates) = &mut self.variates {
+                variates.before_step(date, &self.block, &mut self.ledgers);
+            }
             self.world.step(date, &mut self.block);
+            if let Some(variates) = &mut self.variates {
+                variates.after_step(self.world, date, &self.block, &mut self.ledgers);
+            }
         }
         Ok(self.settle())
     }

@@ -1,5 +1,8 @@
 //! The running statistics of all strategies, and the estimates that follow from them.
 
+use std::borrow::Cow;
+
+use super::control::Control;
 use super::ledger::Ledger;
 use super::moments::{Moments, Spread};
 use super::tail::Tail;
@@ -33,18 +36,21 @@ pub struct Scores {
     risk: Vec<Spread>,
     pub tails: Vec<Tail>,
     at_limit: Vec<u64>,
+    /// One for each strategy, or none in plain scoring.
+    controls: Vec<Control>,
 }
 
 impl Scores {
-    /// Scores of no paths. `pilot` has a sample of each strategy's profits.
-    pub(super) fn empty(problem: &Problem, pilot: &[Ledger]) -> Self {
-        let count = pilot.len();
+    /// Scores of no paths. `pilot` has a sample of each strategy's profits, and `lucky` has other paths with their
+    /// luck, if that is to be taken off.
+    pub(super) fn empty(problem: &Problem, pilot: &[Ledger], lucky: &[Ledger]) -> Self {
+        let (count, aversion) = (pilot.len(), utility::positive_aversion(problem.trader.risk_aversion));
         let judged: fn(&Ledger) -> &[f64] = match problem.trader.risk_on {
             RiskOn::Revenue => |ledger| &ledger.profit_eur,
             RiskOn::Trading => |ledger| &ledger.trading_profit_eur,
         };
         Self {
-            aversion: utility::positive_aversion(problem.trader.risk_aversion),
+            aversion,
             judged,
             dates: problem.dates.len() as f64,
             gross_profit: Moments::empty(count),
@@ -55,17 +61,29 @@ impl Scores {
             risk: pilot.iter().map(|sample| Spread::around(Estimate::mean_of(judged(sample)).value)).collect(),
             tails: pilot.iter().map(|sample| Tail::around(&sample.profit_eur)).collect(),
             at_limit: vec![0; count],
+            controls: lucky.iter().map(|sample| Control::fit(sample, judged(sample), aversion)).collect(),
         }
     }
 
     pub(super) fn add_block(&mut self, ledgers: &[Ledger]) {
-        let moments = |column: fn(&Ledger) -> &[f64]| Moments::of(&ledgers.iter().map(column).collect::<Vec<_>>());
-        self.gross_profit.merge(&moments(|ledger| &ledger.gross_profit_eur));
-        self.profit.merge(&moments(|ledger| &ledger.profit_eur));
+        let moments = |columns: fn(&Ledger) -> [&[f64]; 2], share: fn(&Control) -> f64| {
+            let mut results: Vec<Cow<[f64]>> = ledgers.iter().map(|ledger| columns(ledger)[0].into()).collect();
+            for ((result, ledger), control) in results.iter_mut().zip(ledgers).zip(&self.controls) {
+                vector::add_scaled(result.to_mut(), -share(control), columns(ledger)[1]);
+            }
+            Moments::of(&results.iter().map(AsRef::as_ref).collect::<Vec<_>>())
+        };
+        let gross = moments(|ledger| [&ledger.gross_profit_eur, &ledger.luck.gross_profit_eur], |of| of.gross_profit);
+        let net = moments(|ledger| [&ledger.profit_eur, &ledger.luck.profit_eur], |of| of.profit);
+        self.gross_profit.merge(&gross);
+        self.profit.merge(&net);
         let mut utilities = Vec::new();
         for (strategy, ledger) in ledgers.iter().enumerate() {
-            let (worst, values) = utilities_of((self.judged)(ledger), self.worst[strategy], self.aversion);
+            let (worst, mut values) = utilities_of((self.judged)(ledger), self.worst[strategy], self.aversion);
             self.lower_worst(strategy, worst);
+            if let Some(control) = self.controls.get(strategy) {
+                control.quieten(&mut values, worst, &ledger.luck.judged_eur, self.aversion);
+            }
             utilities.push(values);
             self.imbalance[strategy].add(&ledger.imbalance_mwh);
             self.risk[strategy].add((self.judged)(ledger));
@@ -145,6 +163,16 @@ impl Scores {
         let std_error =
             self.contrast(measure, &[(strategy, scale), (against, -scale), (base, -scale * gap / level)]).std_error;
         (scale.is_finite() && std_error.is_finite()).then(|| Estimate::new(scale * gap, std_error))
+    }
+
+    pub fn paths(&self) -> usize {
+        self.profit.count as usize
+    }
+
+    /// The largest standard error of a certainty equivalent.
+    pub(super) fn largest_std_error(&self) -> f64 {
+        let strategies = 0..self.worst.len();
+        strategies.map(|strategy| self.level(Measure::CertaintyEquivalent, strategy).std_error).fold(0.0, f64::max)
     }
 
     pub fn imbalance_mwh(&self, strategy: usize) -> Estimate {

@@ -5,6 +5,12 @@ pub fn positive_aversion(aversion: f64) -> f64 {
     aversion.max(1e-100)
 }
 
+/// (1 − exp(−aversion·amount))/aversion, which is the amount itself at the least aversion.
+#[inline(always)]
+pub fn utility_of(amount: f64, aversion: f64) -> f64 {
+    super::vector::exp_m1(-aversion * amount) * (-1.0 / aversion)
+}
+
 /// −ln E[exp(−aversion·x)]/aversion, from the losses exp(−aversion·(x − worst)).
 ///
 /// `mean_loss` is their mean, and `mean_excess` the mean of each less 1: one of the two has all its digits.

@@ -39,8 +39,9 @@ pub struct Block {
     pub production_mwh: Vec<f64>,
     /// The imbalance price less the last price and the expected spread, known after the last step.
     pub spread_surprise: Vec<f64>,
-    shocks: Vec<Vec<f64>>,
-    brownian_correlation: Vec<f64>,
+    /// The forecast's shocks in the latest step, and [`Batch::brownian_correlation`].
+    pub shocks: Vec<Vec<f64>>,
+    pub brownian_correlation: Vec<f64>,
     /// The forecast before the latest step, for a price model that reads it.
     earlier_forecast: Vec<f64>,
     normals: Normals,
@@ -73,6 +74,13 @@ impl<'a> Dynamics<'a> {
             law
         };
         Ok(Self { problem, price_laws: (0..problem.dates.len()).map(price_law).collect(), space, transitions })
+    }
+
+    /// The law of the price's move after a date, from any state.
+    pub fn price_law(&self, date: usize, price: f64, forecast: f64) -> Vec<Normal> {
+        let mut law = Vec::new();
+        self.problem.market.price_model.law(&self.problem.step(date, price, forecast), &mut law);
+        law
     }
 
     /// The normal law with the moments of the price's move after a date.
@@ -158,7 +166,7 @@ impl<'a> Dynamics<'a> {
                     .market
                     .price_model
                     .law(&problem.step(date, prices[path], block.earlier_forecast[path]), &mut law);
-                *change = pick(&law, &mut block.picks).draw(wind[path], correlations[path], *change);
+                *change = Normal::pick(&law, block.picks.random()).draw(wind[path], correlations[path], *change);
             }
         } else {
             draw(&self.price_laws[date], wind, correlations, moves, &mut block.picks);
@@ -171,8 +179,7 @@ impl<'a> Dynamics<'a> {
         let surprise = problem.market.settlement.surprise();
         if Normal::like(&surprise).sd > 0.0 {
             block.normals.fill(&mut block.spread_surprise);
-            correlations.fill(1.0);
-            draw(&surprise, wind, correlations, &mut block.spread_surprise, &mut block.picks);
+            draw(&surprise, wind, &vec![1.0; wind.len()], &mut block.spread_surprise, &mut block.picks);
         }
     }
 
@@ -233,23 +240,13 @@ pub struct Walk {
     pub production_mwh: Vec<f64>,
 }
 
-/// A faulty model may give no part at all, and its price is then not a number.
-fn pick(law: &[Normal], picks: &mut Xoshiro256PlusPlus) -> Normal {
-    let mut left: f64 = picks.random();
-    let is_reached = |part: &&Normal| {
-        left -= part.weight;
-        left < 0.0
-    };
-    law.iter().find(is_reached).or(law.last()).copied().unwrap_or(Normal::new(1.0, f64::NAN, 0.0))
-}
-
 /// Turns `values` from standard normal shocks of their own into draws of the law.
 fn draw(law: &[Normal], wind: &[f64], correlations: &[f64], values: &mut [f64], picks: &mut Xoshiro256PlusPlus) {
     if let [only] = law {
         return draw_normal(*only, wind, correlations, values);
     }
     for ((value, &wind), &correlation) in values.iter_mut().zip(wind).zip(correlations) {
-        *value = pick(law, picks).draw(wind, correlation, *value);
+        *value = Normal::pick(law, picks.random()).draw(wind, correlation, *value);
     }
 }
 

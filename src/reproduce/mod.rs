@@ -20,6 +20,8 @@ const UNCERTAINTIES: [f64; 5] = [0.008, 0.016, 0.032, 0.064, 0.128];
 const LEARNING_PATHS: [usize; 4] = [50_000, 200_000, 800_000, 3_200_000];
 const PUBLISHED: Case = Case { method: Method::Paper, drift: 0.5, uncertainty: 0.032, learning_paths: 200_000 };
 const SPEED: f64 = 0.16;
+/// With control variates, these are as precise as the paper's million. The policies of `paper` need twice as many.
+const TEST_PATHS: usize = 65_536;
 
 /// How thoroughly to reproduce.
 #[derive(Clone, Debug, Deserialize)]
@@ -181,6 +183,8 @@ impl Lab<'_> {
     /// One summary for each seed.
     fn summaries(&self, mut scenario: Scenario) -> Result<Vec<Summary>> {
         let mut policies: Vec<Policy> = Vec::new();
+        let paths = if scenario.solver.method == Method::Paper { 2 * TEST_PATHS } else { TEST_PATHS };
+        (scenario.evaluation.paths, scenario.evaluation.is_controlled) = (self.scaled(paths), true);
         let on_seed = |seed: u64| {
             scenario.evaluation.seed = seed;
             // The exact policies do not depend on the seed.

@@ -1,6 +1,7 @@
 //! The main job: solve each model of a scenario, and score the policies.
 
 mod audit;
+mod certify;
 mod frontier;
 mod portfolio;
 mod repeats;
@@ -29,6 +30,8 @@ pub struct RunOptions {
     pub repeats: usize,
     /// Solve the world model for a ladder of risk aversions too, to show what a lower risk costs.
     pub frontier: bool,
+    /// Bound what any strategy can reach in the world model, and score with control variates.
+    pub certify: bool,
 }
 
 /// The outcome of a run.
@@ -58,18 +61,24 @@ impl Scenario {
 
         let lineup = self.lineup(&policies);
         let extra = yardsticks.iter().flat_map(Yardsticks::policies).map(|policy| policy as &dyn Strategy);
+        let mut scoring = self.clone();
+        scoring.evaluation.is_controlled |= options.certify;
         let mut evaluation =
-            self.score(&lineup.strategies.iter().copied().chain(extra).collect::<Vec<_>>(), monitor)?;
+            scoring.score(&lineup.strategies.iter().copied().chain(extra).collect::<Vec<_>>(), monitor)?;
         let mut summary = Summary::new(self, &lineup, &evaluation.scores)?;
         if let Some(yardsticks) = &yardsticks {
             yardsticks.report(self, &evaluation.scores, &mut summary);
         }
-        summary.portfolio = portfolio::study(self, &policies[self.world], monitor)?;
+        if options.certify {
+            certify::add_bound(self, &policies[self.world], &mut summary, monitor)?;
+        }
+        scoring.evaluation = scoring.evaluation.repeating(&evaluation.scores);
+        summary.portfolio = portfolio::study(&scoring, &policies[self.world], monitor)?;
         if options.repeats > 0 {
-            repeats::add_spread(self, options.repeats, &mut summary, monitor)?;
+            repeats::add_spread(&scoring, options.repeats, &mut summary, monitor)?;
         }
         if options.frontier {
-            summary.frontier = frontier::climb(self, &mut summary.warnings, monitor)?;
+            summary.frontier = frontier::climb(&scoring, &mut summary.warnings, monitor)?;
         }
         summary.timings = Timings { solve_seconds, total_seconds: started.elapsed().as_secs_f64() };
         evaluation.sample_profits_eur.truncate(lineup.strategies.len());

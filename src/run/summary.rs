@@ -98,6 +98,13 @@ pub struct StrategyScore {
     /// The loss against the exact policy of the same model (for a benchmark, of the world), if audited.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub regret: Option<Difference>,
+    /// No strategy has a higher certainty equivalent in the world model. It is there if the run was certified, and
+    /// is the same for all strategies.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub upper_bound: Option<Estimate>,
+    /// With 95% confidence, the best possible strategy beats this one by no more than this, if certified.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub most_regret: Option<f64>,
     /// The standard deviation of the certainty equivalent over learning seeds, if there were repeats.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub learning_sd: Option<f64>,
@@ -266,13 +273,13 @@ impl Summary {
             version: crate::VERSION.to_owned(),
             seed: scenario.evaluation.seed,
             world: scenario.world().to_owned(),
-            paths: scenario.evaluation.paths,
+            paths: scores.paths(),
             warnings: scenario
                 .warnings
                 .iter()
                 .cloned()
                 .chain(lineup.policies.iter().flat_map(|policy| policy.warnings()))
-                .chain(scored.iter().flat_map(|score| score.warnings(scenario)))
+                .chain(scored.iter().flat_map(|score| score.warnings(scenario, scores.paths())))
                 .collect(),
             strategies: scored,
             gaps,
@@ -325,13 +332,24 @@ impl StrategyScore {
                 .filter(|solved| solved.method != Method::Exact || solved.fallbacks != Fallbacks::default()))
             .map(|solved| solved.fallbacks),
             regret: None,
+            upper_bound: None,
+            most_regret: None,
             learning_sd: None,
         }
     }
 
-    fn warnings(&self, scenario: &Scenario) -> Vec<String> {
+    fn warnings(&self, scenario: &Scenario, paths: usize) -> Vec<String> {
         let (name, mut warnings) = (&self.name, Vec::new());
-        if self.effective_paths < FEW_PATHS.min(0.1 * scenario.evaluation.paths as f64) {
+        let reached = self.certainty_equivalent.std_error;
+        if let Some(aim) = scenario.evaluation.std_error.filter(|&aim| reached > aim) {
+            warnings.push(format!(
+                "after {} paths the certainty equivalent of {name} has a standard error of {}, and not the {aim} of \
+                 evaluation.std_error; raise evaluation.paths",
+                format::count(paths),
+                format::significant(reached, 2)
+            ));
+        }
+        if self.effective_paths < FEW_PATHS.min(0.1 * paths as f64) {
             warnings.push(format!(
                 "the certainty equivalent of {name} rests on a few paths (effectively {:.0}), so it and its standard \
                  error are unreliable; lower trader.risk_aversion or raise evaluation.paths",

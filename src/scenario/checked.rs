@@ -193,6 +193,7 @@ impl Scenario {
     /// Replaces the number of test paths and the seed.
     pub fn with_evaluation(self, evaluation: EvaluationSettings) -> Result<Self> {
         Allowed::counts(EvaluationSettings::PATHS).check("evaluation.paths", evaluation.paths as f64)?;
+        evaluation.std_error.map(|aim| EvaluationSettings::STD_ERROR.check("evaluation.std_error", aim)).transpose()?;
         Ok(Self { evaluation, ..self })
     }
 

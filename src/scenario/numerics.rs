@@ -44,9 +44,13 @@ fn read_start(keys: &mut Keys, variables: &[Variable]) -> Result<Vec<(String, [f
 
 /// The index of the world model, and the settings.
 pub fn read_evaluation(keys: &mut Keys, models: &[&str]) -> Result<(usize, EvaluationSettings)> {
-    keys.allow(&["world", "paths", "seed"])?;
+    keys.allow(&["world", "paths", "seed", "std_error"])?;
     let names: Vec<(&str, usize)> = models.iter().copied().zip(0..).collect();
     let (world, mut settings) = (keys.choice("world", &names, Some(models[0]))?, EvaluationSettings::default());
+    if keys.has("std_error") {
+        settings.std_error = Some(keys.number("std_error", EvaluationSettings::STD_ERROR, None)?);
+        settings.paths = EvaluationSettings::USUAL_CAP;
+    }
     settings.paths = keys.count("paths", EvaluationSettings::PATHS, Some(settings.paths as u64))? as usize;
     settings.seed = keys.count("seed", 0..=i64::MAX as u64, Some(settings.seed))?;
     Ok((world, settings))

@@ -8,6 +8,7 @@ mod backtest;
 mod batch;
 mod calibration;
 mod calibration_real_data;
+mod certify;
 mod conventions;
 mod day;
 mod histories;

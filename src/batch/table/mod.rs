@@ -175,8 +175,11 @@ impl Scenario {
             *EvaluationSettings::PATHS.start(),
             *EvaluationSettings::PATHS.end(),
         )?;
-        let EvaluationSettings { paths, seed } = self.evaluation;
-        Ok(EvaluationSettings { paths: options.paths.unwrap_or(paths), seed: options.seed.unwrap_or(seed) })
+        let (EvaluationSettings { paths, seed, std_error, .. }, plain) =
+            (self.evaluation, EvaluationSettings::default());
+        // Beside a standard error, the scenario's paths are only a cap.
+        let paths = if std_error.is_some() { paths.min(plain.paths) } else { paths };
+        Ok(EvaluationSettings { paths: options.paths.unwrap_or(paths), seed: options.seed.unwrap_or(seed), ..plain })
     }
 
     fn loss(

@@ -74,6 +74,15 @@ impl Normal {
         Self { weight, mean, sd, wind_correlation: if sd > 0.0 { wind_sd / sd } else { 0.0 } }
     }
 
+    /// The part that a uniform `share` falls in. A faulty model may give none, and its price is then not a number.
+    pub(crate) fn pick(parts: &[Self], mut share: f64) -> Self {
+        let is_reached = |part: &&Self| {
+            share -= part.weight;
+            share < 0.0
+        };
+        parts.iter().find(is_reached).or(parts.last()).copied().unwrap_or(Self::new(1.0, f64::NAN, 0.0))
+    }
+
     /// The normal law with the moments of a whole mixture.
     pub(crate) fn like(parts: &[Self]) -> Self {
         if let [only] = parts {

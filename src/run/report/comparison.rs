@@ -17,6 +17,7 @@ pub(super) struct Section {
 
 pub(super) fn sections(summary: &Summary) -> Vec<Section> {
     let mut sections = vec![strategies(summary), risks(summary), gaps(summary)];
+    sections.extend(certificate(summary));
     sections.extend(summary.portfolio.iter().flat_map(super::portfolio::sections));
     sections.extend((!summary.frontier.is_empty()).then(|| frontier(summary)));
     if let Some(audit) = &summary.audit {
@@ -82,6 +83,24 @@ fn risks(summary: &Summary) -> Section {
          profits."
     );
     Section { title: "Risk".to_owned(), table, note }
+}
+
+fn certificate(summary: &Summary) -> Option<Section> {
+    let bound = summary.strategies.first()?.upper_bound?;
+    let table =
+        per_strategy(summary, ["Certainty equiv.", "Upper bound", "Short of the best by at most", "in %"], |score| {
+            let share =
+                score.most_regret.map(|most| 100.0 * most / bound.value.abs()).filter(|share| share.is_finite());
+            let [most, share] =
+                [score.most_regret, share].map(|figure| or_dash(figure.map(|value| significant(value, 2))));
+            [estimate(score.certainty_equivalent), estimate(bound), most, share]
+        });
+    let note = format!(
+        "No strategy at all can have a certainty equivalent above the upper bound in model {}. The last two columns \
+         are the distance to it, with room for the noise of both figures: they hold with 95% confidence.",
+        summary.world
+    );
+    Some(Section { title: "Certificate".to_owned(), table, note })
 }
 
 fn frontier(summary: &Summary) -> Section {

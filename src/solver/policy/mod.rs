@@ -3,6 +3,7 @@
 mod decide;
 mod file;
 pub mod ladder;
+mod outlook;
 mod rule;
 
 use std::borrow::Cow;
@@ -12,6 +13,7 @@ use serde::{Deserialize, Serialize};
 
 pub use decide::Decisions;
 pub(crate) use file::Neighbour;
+pub use outlook::Outlook;
 pub use rule::{DateRule, HeldValue, Rule, ValueOfHolding};
 
 use super::settings::{Fallbacks, Method};

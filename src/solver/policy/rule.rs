@@ -57,14 +57,14 @@ pub struct Query<'a> {
 }
 
 impl Query<'_> {
-    fn single(&self, surface: &Surface, rows: usize) -> Vec<f64> {
+    pub(super) fn single(&self, surface: &Surface, rows: usize) -> Vec<f64> {
         let mut values = vec![0.0; rows];
         surface.evaluate(self.variables, self.state, &mut values);
         values
     }
 
     /// Calls `visit` for each row, with its anchor and the outputs of each surface there.
-    fn along_ladder<const N: usize>(
+    pub(super) fn along_ladder<const N: usize>(
         &self,
         surfaces: [&Surface; N],
         rows: usize,
@@ -88,7 +88,7 @@ impl Query<'_> {
 
 impl DateRule {
     /// The rules of each row, which differ where there is a balance band.
-    fn rules_by_row<'a>(&self, query: &Query<'a>, rows: usize) -> impl Fn(usize) -> TradingRules + use<'a> {
+    pub(super) fn rules_by_row<'a>(&self, query: &Query<'a>, rows: usize) -> impl Fn(usize) -> TradingRules + use<'a> {
         let (rules, expected) = (query.rules, self.expected_mwh.as_ref().map(|surface| query.single(surface, rows)));
         move |row| expected.as_ref().map_or(*rules, |expected| rules.around(expected[row]))
     }

@@ -1,0 +1,213 @@
+//! Control variates: the part of each strategy's result that is luck, and has mean exactly 0 in the world model.
+//!
+//! Two things hold in any world. Given the forecast's shocks, the price's move has a known law. And the forecast's
+//! main shock is as likely as its mirror image, so half the difference between the two outcomes has mean 0. Neither
+//! rests on a solver, and a poor guess at the exposure only leaves more noise.
+
+use super::ledger::Ledger;
+use crate::forecast::Batch;
+use crate::market::price::Normal;
+use crate::numerics::utility::positive_aversion;
+use crate::numerics::vector::{self, vectorised};
+use crate::paths::{Block, Dynamics};
+
+/// One strategy's luck on each path. The columns are empty in plain scoring.
+#[derive(Clone, Debug, Default)]
+pub struct Luck {
+    /// These two have mean 0.
+    pub gross_profit_eur: Vec<f64>,
+    pub profit_eur: Vec<f64>,
+    /// In the result that is judged. Its certainty equivalent is 0.
+    pub judged_eur: Vec<f64>,
+}
+
+impl Luck {
+    pub(super) fn columns(&mut self) -> [&mut Vec<f64>; 3] {
+        [&mut self.gross_profit_eur, &mut self.profit_eur, &mut self.judged_eur]
+    }
+}
+
+/// Watches the steps of a block, and books each strategy's luck.
+#[derive(Default)]
+pub(super) struct Variates {
+    /// The state before the step. The model's variables then take the mirrored step.
+    earlier: Vec<Vec<f64>>,
+    mirrored_shocks: Vec<Vec<f64>>,
+    /// The production at the new forecast, and at the mirrored one.
+    production_mwh: [Vec<f64>; 2],
+    price: Surprise,
+    spread: Surprise,
+}
+
+impl Variates {
+    pub fn before_step(&mut self, date: usize, block: &Block, ledgers: &mut [Ledger]) {
+        self.earlier.clone_from(&block.state);
+        for column in ledgers.iter_mut().filter(|_| date == 0).flat_map(|ledger| ledger.luck.columns()) {
+            column.clear();
+            column.resize(block.price_move.len(), 0.0);
+        }
+    }
+
+    pub fn after_step(&mut self, world: &Dynamics, date: usize, block: &Block, ledgers: &mut [Ledger]) {
+        let (problem, space, wind) = (world.problem, &world.space, &block.shocks[0]);
+        let (aversion, ones) = (positive_aversion(problem.trader.risk_aversion), vec![1.0; wind.len()]);
+        if problem.market.price_model.reads_state() {
+            let law = |path: usize| {
+                world.price_law(date, self.earlier[space.price][path], self.earlier[space.forecast][path])
+            };
+            self.price.set_by_path(&(0..wind.len()).map(law).collect::<Vec<_>>(), block);
+        } else {
+            self.price.set(&world.price_laws[date], wind, &block.brownian_correlation, &block.price_move);
+        }
+        let spread = problem.market.settlement.surprise();
+        let has_spread = problem.is_last(date) && Normal::like(&spread).sd > 0.0;
+        if has_spread {
+            self.spread.set(&spread, wind, &ones, &block.spread_surprise);
+        }
+
+        let transition = &world.transitions[date];
+        self.mirrored_shocks.clone_from(&block.shocks);
+        self.mirrored_shocks[0].iter_mut().for_each(|shock| *shock = -*shock);
+        let (shocks, mut scratch) = (&self.mirrored_shocks[..transition.shocks()], ones);
+        transition.advance(Batch::new(&mut self.earlier[space.model.clone()], shocks, &mut scratch));
+        for (production, state) in self.production_mwh.iter_mut().zip([&block.state, &self.earlier]) {
+            production.resize(wind.len(), 0.0);
+            problem.production.produce(&state[space.forecast], production);
+        }
+
+        let typical = world.typical_move(date);
+        let mirror = Mirror {
+            production_mwh: [&self.production_mwh[0], &self.production_mwh[1]],
+            price: &self.earlier[space.price],
+            wind,
+            typical,
+            reference_price: space.reference_price(|_| problem.market.price),
+            terms: if problem.is_last(date) { problem.market.settlement.expected() } else { Default::default() },
+            aversion,
+        };
+        for Ledger { position_mwh, luck, .. } in ledgers {
+            book_wind(&mirror, position_mwh, luck);
+            let exposure_mwh = &mut scratch;
+            exposure_mwh.copy_from_slice(&self.production_mwh[0]);
+            vector::add_scaled(exposure_mwh, -1.0, position_mwh);
+            book_surprise(&self.price, exposure_mwh, aversion, true, luck);
+            if has_spread {
+                book_surprise(&self.spread, exposure_mwh, aversion, false, luck);
+            }
+        }
+    }
+}
+
+/// A step of the forecast beside its mirror image.
+struct Mirror<'a> {
+    production_mwh: [&'a [f64]; 2],
+    /// Before the step.
+    price: &'a [f64],
+    wind: &'a [f64],
+    typical: Normal,
+    reference_price: f64,
+    terms: crate::market::settlement::Terms,
+    aversion: f64,
+}
+
+vectorised! {
+    /// Each amount only changes its sign when the shock is mirrored, so exp(−α·amount)/cosh(α·amount) has mean 1.
+    fn book_wind(mirror: &Mirror, position_mwh: &[f64], luck: &mut Luck) {
+        let (paths, &Mirror { typical, reference_price, terms, aversion, .. }) = (position_mwh.len(), mirror);
+        let (real, mirrored) = (&mirror.production_mwh[0][..paths], &mirror.production_mwh[1][..paths]);
+        let (price, wind, wind_sd) = (&mirror.price[..paths], &mirror.wind[..paths], typical.sd * typical.wind_correlation);
+        let mut amounts = vec![0.0; paths];
+        for path in 0..paths {
+            let exposure_mwh = 0.5 * (real[path] + mirrored[path]) - position_mwh[path];
+            amounts[path] =
+                0.5 * (real[path] - mirrored[path]) * (price[path] + typical.mean) + exposure_mwh * wind_sd * wind[path];
+        }
+        vector::add_scaled(&mut luck.gross_profit_eur, 1.0, &amounts);
+        for path in 0..paths {
+            let held = position_mwh[path];
+            amounts[path] -= 0.5 * (terms.charge_eur(real[path] - held) - terms.charge_eur(mirrored[path] - held));
+        }
+        vector::add_scaled(&mut luck.profit_eur, 1.0, &amounts);
+        let (judged, tolerance) = (&mut luck.judged_eur[..paths], 1.0 / aversion);
+        for path in 0..paths {
+            let amount = amounts[path] - 0.5 * (real[path] - mirrored[path]) * reference_price;
+            let excess = vector::exp_m1(aversion * amount.abs());
+            let cosh_excess = 0.5 * excess * (excess / (1.0 + excess));
+            judged[path] += amount + tolerance * cosh_excess * vector::ln_1p_ratio(cosh_excess);
+        }
+    }
+}
+
+/// A price less its mean given the forecast's shocks, and the law of that on each path.
+#[derive(Default)]
+struct Surprise {
+    values: Vec<f64>,
+    /// For each part of the mixture: its weights, means and variances.
+    parts: Vec<[Vec<f64>; 3]>,
+}
+
+impl Surprise {
+    fn set(&mut self, law: &[Normal], wind: &[f64], correlations: &[f64], drawn: &[f64]) {
+        self.parts.resize(law.len(), Default::default());
+        for (part, [weights, means, variances]) in law.iter().zip(&mut self.parts) {
+            [&mut *weights, &mut *means, &mut *variances].into_iter().for_each(Vec::clear);
+            let given = || wind.iter().zip(correlations).map(|(&shock, &correlation)| part.given(shock, correlation));
+            weights.resize(wind.len(), part.weight);
+            means.extend(given().map(|(mean, _)| mean));
+            variances.extend(given().map(|(_, variance)| variance));
+        }
+        self.centre(drawn);
+    }
+
+    fn set_by_path(&mut self, laws: &[Vec<Normal>], block: &Block) {
+        let most = laws.iter().map(Vec::len).max().unwrap_or(0);
+        self.parts = vec![std::array::from_fn(|_| vec![0.0; laws.len()]); most];
+        for (path, law) in laws.iter().enumerate() {
+            for (part, [weights, means, variances]) in law.iter().zip(&mut self.parts) {
+                weights[path] = part.weight;
+                (means[path], variances[path]) = part.given(block.shocks[0][path], block.brownian_correlation[path]);
+            }
+        }
+        self.centre(&block.price_move);
+    }
+
+    fn centre(&mut self, drawn: &[f64]) {
+        let mut whole = vec![0.0; drawn.len()];
+        for [weights, means, _] in &self.parts {
+            whole.iter_mut().zip(weights.iter().zip(means)).for_each(|(sum, (weight, mean))| *sum += weight * mean);
+        }
+        self.values.clear();
+        self.values.extend_from_slice(drawn);
+        for column in self.parts.iter_mut().map(|[_, means, _]| means).chain([&mut self.values]) {
+            vector::add_scaled(column, -1.0, &whole);
+        }
+    }
+}
+
+vectorised! {
+    /// The judged result also gets the premium for the risk, which makes the certainty equivalent 0.
+    fn book_surprise(surprise: &Surprise, exposure_mwh: &[f64], aversion: f64, is_gross: bool, luck: &mut Luck) {
+        let mut amounts = surprise.values.clone();
+        amounts.iter_mut().zip(exposure_mwh).for_each(|(amount, exposure)| *amount *= exposure);
+        for column in luck.columns().into_iter().skip(usize::from(!is_gross)) {
+            vector::add_scaled(column, 1.0, &amounts);
+        }
+        if let [[_, _, variances]] = &surprise.parts[..] {
+            for ((judged, exposure), variance) in luck.judged_eur.iter_mut().zip(exposure_mwh).zip(variances) {
+                *judged += 0.5 * aversion * exposure * exposure * variance;
+            }
+            return;
+        }
+        amounts.fill(0.0);
+        for [weights, means, variances] in &surprise.parts {
+            let laws = weights.iter().zip(means).zip(variances);
+            for ((excess, exposure), ((weight, mean), variance)) in amounts.iter_mut().zip(exposure_mwh).zip(laws) {
+                let tilt = aversion * exposure;
+                *excess += weight * vector::exp_m1(tilt * (0.5 * tilt * variance - mean));
+            }
+        }
+        for (judged, &excess) in luck.judged_eur.iter_mut().zip(&amounts) {
+            *judged += excess * vector::ln_1p_ratio(excess) / aversion;
+        }
+    }
+}
