@@ -9,7 +9,7 @@ const MARKET: &str = r#"
     market = { price = 50, volatility = 4, trading_hours = [0, 8, 16, 22], delivery_hour = 24, penalty_short = 30, penalty_long = 5 }
     plant = { capacity_mw = 10, curve = { kind = "identity" } }
     trader = { risk_aversion = 0.002 }
-    evaluation = { std_error = 0.02 }
+    evaluation = { std_error = 0.05 }
 "#;
 
 /// The forecast, in MW, drifts toward two rival forecasts and by the error that the meter shows. Its volatility is the

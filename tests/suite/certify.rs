@@ -60,10 +60,18 @@ fn the_bound_is_just_above_the_closed_form_with_costs() {
 }
 
 #[test]
-fn with_costs_and_limits_the_bound_is_just_above_the_exact_value() {
-    let market = ["evaluation.world=B", "market.half_spread=0.5", "market.impact=0.3", "market.max_trade=0.7"];
+fn with_costs_the_bound_is_just_above_the_exact_value() {
+    let market = ["evaluation.world=B", "market.half_spread=0.5", "market.impact=0.3"];
     let exact = scenario("example", &[&market[..], &["solver.method=exact"]].concat()).solve("B", &()).unwrap();
     assert_bounds(&certified(&scenario("example", &[&market[..], &FEW].concat())), exact.solver_value(), 0.003);
+}
+
+/// Each date can add only so much to a bet that a neutral trader would make as large as possible.
+#[test]
+fn the_bound_keeps_to_the_largest_trade() {
+    let market = ["trader.risk_aversion=0", "market.max_trade=0.3"];
+    let summary = certified(&scenario("example", &[&CERTAIN[..], &FREE, &market, &FEW].concat()));
+    assert_bounds(&summary, 52.0 * CERTAIN_MWH + 3.0 * 0.3 * (1.0 + 2.0 + 3.0 + 4.0), 1e-4);
 }
 
 /// It bets half of what is best.
@@ -109,12 +117,17 @@ impl PriceModel for Reverting {
 
 #[test]
 fn control_variates_change_no_mean() {
-    let single_price = ["market.imbalance_spread_sd=30", "market.imbalance_correlation=-0.3", "trader.risk_on=trading"];
+    let single_price = [
+        "market.settlement=single-price",
+        "market.imbalance_spread_sd=30",
+        "market.imbalance_correlation=-0.3",
+        "trader.risk_on=trading",
+    ];
     let mut market = Market::new(55.0, Reverting, &[0.0, 3.0, 5.0], 6.0);
     market.settlement = Settlement::penalties(15.0, 5.0);
     let problem = Problem::new(market, Plant::new(10.0), Trader::new(0.01)).unwrap();
     let own = Scenario::new(problem, "own", FixedUncertainty::new(LawKind::Normal, 4.5, 0.6).unwrap()).unwrap();
-    for scenario in [scenario("harsh", &[&JUMPS[..], &single_price, &FEW].concat()), own] {
+    for scenario in [scenario("harsh", &[&JUMPS[..], &single_price, &FREE, &FEW].concat()), own] {
         let policies: Vec<_> = scenario.models().iter().map(|name| scenario.solve(name, &()).unwrap()).collect();
         let score = |paths: usize, std_error: Option<f64>| {
             let mut settings = EvaluationSettings::default();

@@ -15,10 +15,8 @@ use crate::paths::{Block, Dynamics, Sampling};
 use crate::solver::policy::Outlook;
 use crate::{Policy, Result};
 
-/// A position is reckless if the price's risk multiplies its expected loss by this much more than the policy's.
-const RECKLESS: f64 = 8.0;
-/// What such a position is charged, as a multiple of the policy's expected loss.
-const RECKLESS_CHARGE: f64 = 2.0;
+/// The learned value counts in full while a bet adds less than this to the logarithm of the expected loss.
+const SMALL_BET: f64 = 0.01;
 
 pub struct Walker<'a> {
     world: &'a Dynamics<'a>,
@@ -33,15 +31,14 @@ pub struct Step<'a> {
     aversion: f64,
     /// The policy's value before the step.
     centre_eur: f64,
-    /// The production at the forecast, and the policy's position.
+    /// The production at the forecast.
     hedge_mwh: f64,
-    position_mwh: f64,
-    law: Vec<Normal>,
+    bets: Bets,
     /// The price's move on each sampled step, and its mean surprise there.
     moves: Vec<f64>,
     mean_surprise: f64,
-    /// On the step that was taken: the move, the forecast's shock and its Brownian correlation.
-    taken: [f64; 3],
+    /// The move on the step that was taken.
+    taken_move: f64,
     ending: Ending<'a>,
 }
 
@@ -146,18 +143,10 @@ impl<'a> Walker<'a> {
             let known = Known::new(problem, date + 1, &space.variables, &state, opening).holding(&held_mwh);
             Ending::Later(self.policy.outlook(&known))
         };
-        Step {
-            rules,
-            aversion: positive_aversion(problem.trader.risk_aversion),
-            centre_eur,
-            hedge_mwh: problem.production.production_mwh(forecast),
-            position_mwh,
-            law,
-            moves,
-            mean_surprise,
-            taken: [block.price_move[0], block.shocks[0][0], block.brownian_correlation[0]],
-            ending,
-        }
+        let (aversion, hedge_mwh) =
+            (positive_aversion(problem.trader.risk_aversion), problem.production.production_mwh(forecast));
+        let (bets, taken_move) = (Bets::new(law, aversion * (hedge_mwh - position_mwh)), block.price_move[0]);
+        Step { rules, aversion, centre_eur, hedge_mwh, bets, moves, mean_surprise, taken_move, ending }
     }
 }
 
@@ -198,31 +187,46 @@ impl Step<'_> {
                 return Worth { own: expected(&mut values_eur) - exposure_mwh * delivered.mean_surprise, weight: 0.0 };
             }
         };
-        let ([taken_move, wind, correlation], next_centre_eur) = (self.taken, next.map_or(0.0, |next| next.centre_eur));
-        let weight = vector::exp(aversion * (self.centre_eur + position_mwh * taken_move - next_centre_eur));
-        let usual = self.log_mean_loss(self.hedge_mwh - self.position_mwh, 0.0, 0.0).max(0.0);
-        if self.log_mean_loss(exposure_mwh, 0.0, 0.0) > usual + RECKLESS.ln() {
-            // Here the weight would blow up the learned value's errors. The price's own martingale deters instead.
-            let martingale = vector::exp(
-                -aversion * exposure_mwh * taken_move - self.log_mean_loss(exposure_mwh, wind, correlation),
-            );
-            return Worth { own: (1.0 - weight + RECKLESS_CHARGE * (martingale - 1.0)) / aversion, weight };
-        }
+        let next_centre_eur = next.map_or(0.0, |next| next.centre_eur);
+        let weight = vector::exp(aversion * (self.centre_eur + position_mwh * self.taken_move - next_centre_eur));
         outlook.values(position_mwh, &mut values_eur);
         let learned = utility_of(values_eur[rows] - next_centre_eur, aversion);
-        Worth { own: expected(&mut values_eur) - weight * learned, weight }
+        let trust = self.bets.trust(aversion * exposure_mwh);
+        let own = trust * (expected(&mut values_eur) - weight * learned) + (1.0 - trust) * (1.0 - weight) / aversion;
+        Worth { own, weight }
+    }
+}
+
+/// What exposures to the price's move add to the expected loss. A tilt is an exposure times the risk aversion.
+struct Bets {
+    law: Vec<Normal>,
+    /// The policy's tilt, [`log_mean_loss`] there, and its slope.
+    usual: [f64; 3],
+}
+
+impl Bets {
+    fn new(law: Vec<Normal>, tilt: f64) -> Self {
+        let nudge = 1e-4 / (1.0 + Normal::like(&law).sd);
+        let [below, level, above] = [-nudge, 0.0, nudge].map(|change| log_mean_loss(&law, tilt + change));
+        Self { law, usual: [tilt, level, 0.5 * (above - below) / nudge] }
     }
 
-    /// ln E[exp(−α·exposure·move)], given a shock of the forecast with this correlation.
-    fn log_mean_loss(&self, exposure_mwh: f64, wind: f64, correlation: f64) -> f64 {
-        let tilt = self.aversion * exposure_mwh;
-        let exponents = self.law.iter().map(|part| {
-            let (mean, variance) = part.given(wind, correlation);
-            (part.weight, tilt * (0.5 * tilt * variance - mean))
-        });
-        let largest = exponents.clone().map(|(_, exponent)| exponent).fold(f64::NEG_INFINITY, f64::max);
-        largest + exponents.map(|(weight, exponent)| weight * vector::exp(exponent - largest)).sum::<f64>().ln()
+    /// The share of the learned loss whose surprise is charged. Any share that is known before the step is valid.
+    ///
+    /// A large bet would multiply the learned value's errors, and its own risk is deterrent enough at a smaller share.
+    fn trust(&self, tilt: f64) -> f64 {
+        let [usual, level, slope] = self.usual;
+        let added = (log_mean_loss(&self.law, tilt) - level - slope * (tilt - usual) - SMALL_BET).max(0.0);
+        // A sample misses the far tail, so its loss grows only with the root.
+        (-(0.5 * added).min((2.0 * added).sqrt())).exp()
     }
+}
+
+/// ln E[exp(−tilt·move)]
+fn log_mean_loss(law: &[Normal], tilt: f64) -> f64 {
+    let exponent = |part: &Normal| tilt * (0.5 * tilt * part.sd * part.sd - part.mean);
+    let largest = law.iter().map(exponent).fold(f64::NEG_INFINITY, f64::max);
+    largest + law.iter().map(|part| part.weight * vector::exp(exponent(part) - largest)).sum::<f64>().ln()
 }
 
 vectorised! {

@@ -92,7 +92,7 @@ fn certificate(summary: &Summary) -> Option<Section> {
             let share =
                 score.most_regret.map(|most| 100.0 * most / bound.value.abs()).filter(|share| share.is_finite());
             let [most, share] =
-                [score.most_regret, share].map(|figure| or_dash(figure.map(|value| significant(value, 2))));
+                [score.most_regret, share].map(|figure| or_dash(figure.map(|value| significant(value, 3))));
             [estimate(score.certainty_equivalent), estimate(bound), most, share]
         });
     let note = format!(
