@@ -13,3 +13,4 @@ awk 'BEGIN {
 /usr/bin/time -f 'one period: %e s, %M KiB' "$1" run "$farm" --threads 2 --out "$work/one" > /dev/null
 /usr/bin/time -f '96 periods: %e s, %M KiB' "$1" day "$farm" "$work/periods.csv" --threads 2 \
     --set plant.delivery_minutes=15 --out "$work/day" > /dev/null
+du -k "$work/one/farm.policy" "$work/day"

@@ -99,6 +99,12 @@ def main(windbid: str) -> None:
         large_seconds, large_mib = large[name]
         print(f"| {name} | {seconds:.2f} | {large_seconds / seconds:.1f} | {mib:.0f} | {large_mib / mib:.1f} |")
 
+    for name in ("forecasts", "prices"):
+        repeat_history(f"demo/history/{name}.csv", f"{name}.csv", 6)
+    orders = "orders forecasts.csv --prices prices.csv --capacity 100 --now 2024-12-20T11:00Z --out desk"
+    for call in ("first", "second"):
+        print(f"orders on a year of history, {call} call: {measure(windbid, orders)[0]:.2f} s")
+
     with open("huge", "w") as sparse:
         sparse.truncate(5 << 30)
     grid = "\n".join(f"'market.{key}' = {list(range(100))}" for key in ("price", "drift", "volatility"))

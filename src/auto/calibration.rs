@@ -3,7 +3,7 @@
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::fit_dynamics;
+use super::dynamics::{KINDS, fit_dynamics};
 use super::learning::{LeadChoice, Learning, Plan, learn};
 use super::model::AutoModel;
 use super::read;
@@ -90,7 +90,7 @@ pub fn calibrate(
     let corrected;
     (reading.history, corrected) = records.into_histories(&leads_hours)?;
 
-    let dynamics = fit_dynamics(&corrected.before(shifted(last_metered, 1.0 / 3600.0)), monitor)?;
+    let dynamics = fit_dynamics(&corrected.before(shifted(last_metered, 1.0 / 3600.0)), &KINDS, monitor)?;
     warnings.extend_from_slice(&dynamics.warnings);
     let scoring = ScoreOptions { coverages: vec![0.9], reference: None };
     let verification =

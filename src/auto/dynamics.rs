@@ -9,7 +9,7 @@ use crate::monitor::checkpoint;
 use crate::{Monitor, Result};
 
 /// The positive kinds are left out: they give a calm no probability, and are skewed the wrong way near the capacity.
-const KINDS: [LawKind; 3] = [LawKind::Normal, LawKind::Nig, LawKind::Student];
+pub const KINDS: [LawKind; 3] = [LawKind::Normal, LawKind::Nig, LawKind::Student];
 /// Neighbouring periods say much the same, and a few parameters need no more deliveries than this.
 const MOST_DELIVERIES: usize = 2000;
 /// The first spreads are guesses, so up to this long, and a tenth of the deliveries, is left out.
@@ -17,7 +17,7 @@ const WARM_UP_HOURS: f64 = 14.0 * 24.0;
 
 /// Fits (m, V) to corrected forecasts, whose mean is kept as it is. The kind is the one with the best likelihood,
 /// after Schwarz's penalty for a shape.
-pub fn fit_dynamics(corrected: &History, monitor: &dyn Monitor) -> Result<Fit> {
+pub fn fit_dynamics(corrected: &History, kinds: &[LawKind], monitor: &dyn Monitor) -> Result<Fit> {
     let known: Vec<&Record> = corrected.records().iter().filter(|record| record.observed.is_some()).collect();
     let deliveries: Vec<&[&Record]> = known.chunk_by(|a, b| a.delivery == b.delivery && a.site == b.site).collect();
     let is_early = |records: &&&[&Record]| hours_between(known[0].delivery, records[0].delivery) < WARM_UP_HOURS;
@@ -28,7 +28,7 @@ pub fn fit_dynamics(corrected: &History, monitor: &dyn Monitor) -> Result<Fit> {
     let sample = History::new(kept.flat_map(|(_, records)| records.iter().copied().cloned()).collect())?;
 
     let options = FitOptions { keeps_mean: true, ..FitOptions::default() };
-    let mut fits: Vec<Result<Fit>> = KINDS.par_iter().map(|&kind| fit(&sample, kind, &options, monitor)).collect();
+    let mut fits: Vec<Result<Fit>> = kinds.par_iter().map(|&kind| fit(&sample, kind, &options, monitor)).collect();
     let penalty = 0.5 * (sample.records().len() as f64).ln();
     let cost = |fit: &Result<Fit>| {
         fit.as_ref().map_or(f64::INFINITY, |fit| fit.log_score_sum + f64::from(fit.kind.has_shape()) * penalty)

@@ -7,17 +7,17 @@ use super::past::Past;
 use super::replay::{Entrant, Scene, Track};
 use crate::evaluate::Benchmark;
 use crate::prices::moments::Moments;
-use crate::{Policy, Result};
+use crate::{Error, Policy, Result};
 
 /// The risk is replayed on this much of the latest past.
 const REPLAYED_HOURS: f64 = 120.0 * 24.0;
 /// Risks that differ by less than this share count as the same.
 const TOLERANCE: f64 = 0.02;
-/// The risk aversions, times the risk of following the forecast. Beyond 1, rare events rule the utility.
-const LADDER: [f64; 7] = [1.0 / 64.0, 1.0 / 32.0, 1.0 / 16.0, 0.125, 0.25, 0.5, 1.0];
-const FIRST_RUNG: usize = 4;
+/// The risk aversions, times the risk of following the forecast. On the first rung, a bet with a Sharpe ratio of 0.05
+/// a period adds 2% to that risk. On higher ones, rare events would rule the utility.
+const LADDER: [f64; 5] = [0.25, 0.125, 1.0 / 16.0, 1.0 / 32.0, 1.0 / 64.0];
 
-/// Climbs down the ladder while the risk stays low enough, or else up while it falls.
+/// Climbs down the ladder while the risk stays low enough. It skips the rungs that are refused as too high.
 pub fn choose(
     context: &Context,
     past: &Past,
@@ -50,35 +50,22 @@ pub fn choose(
         let usual = context.problem().trader.risk_aversion;
         return Ok((usual, solve(usual)?));
     }
-    let attempt = |rung: usize| -> Result<Attempt> {
-        let policy = solve(LADDER[rung] / following)?;
-        Ok(Attempt { rung, risk: risk_of(Entrant::learned(&policy, &view))?, policy })
-    };
-    let is_calm = |attempt: &Attempt| attempt.risk <= (1.0 + TOLERANCE) * following;
-    // A risk aversion that is refused as too high ends the ladder.
-    let mut best = attempt(FIRST_RUNG);
-    for rung in (0..FIRST_RUNG).rev() {
-        best = best.or_else(|cause| if cause.is_input() { attempt(rung) } else { Err(cause) });
-    }
-    let mut best = best?;
-    let descends = is_calm(&best);
-    while let Some(rung) =
-        best.rung.checked_add_signed(if descends { -1 } else { 1 }).filter(|&rung| rung < LADDER.len())
-    {
-        match attempt(rung) {
-            Ok(next) if descends && is_calm(&next) || !descends && next.risk < best.risk => best = next,
-            Err(cause) if !cause.is_input() => return Err(cause),
-            _ => break,
+    let mut best = Err(Error::input("no risk aversion was tried"));
+    for aversion in LADDER.map(|rung| rung / following) {
+        let policy = match solve(aversion) {
+            Err(cause) if cause.is_input() => {
+                best = best.or(Err(cause));
+                continue;
+            }
+            policy => policy?,
+        };
+        let is_calm = risk_of(Entrant::learned(&policy, &view))? <= (1.0 + TOLERANCE) * following;
+        if is_calm || best.is_err() {
+            best = Ok((aversion, policy));
         }
-        if !descends && is_calm(&best) {
+        if !is_calm {
             break;
         }
     }
-    Ok((LADDER[best.rung] / following, best.policy))
-}
-
-struct Attempt {
-    rung: usize,
-    risk: f64,
-    policy: Policy,
+    best
 }

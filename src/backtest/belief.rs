@@ -11,7 +11,7 @@ use super::jacobi;
 use super::past::{Past, issued};
 use crate::calibrate::jacobi::JacobiParameters;
 use crate::calibrate::{self, Fit, FitOptions, FittedModel, ForecastState};
-use crate::forecast::{FORECAST, ForecastModel, Scale, UNCERTAINTY, VarianceUnit, place_of};
+use crate::forecast::{FORECAST, ForecastModel, LawKind, Scale, UNCERTAINTY, VarianceUnit, place_of};
 use crate::numerics::vector;
 use crate::prices::timeline::Period;
 use crate::scenario::model_keys;
@@ -19,6 +19,8 @@ use crate::{Error, Monitor, Result, auto};
 
 /// A policy covers the past's range of states, and this share of it more on each side.
 const MARGIN: f64 = 0.25;
+/// The range leaves out the largest uncertainties beyond this share, or most states would be spent on them.
+const USUAL_SHARE: f64 = 0.99;
 /// Keeps the range of first uncertainties within reason where a late forecast has almost none left.
 const LEAST_SHARE_LEFT: f64 = 0.05;
 
@@ -109,7 +111,9 @@ pub fn learn(context: &Context, past: &Past, kind: &Kind, monitor: &dyn Monitor)
         }
         Kind::Auto => {
             let history = past.history(context, |period, date| context.corrected(period, date))?;
-            let mut learned = of_law(context, past, auto::fit_dynamics(&history, monitor)?, Belief::Auto)?;
+            // Under an exponential utility, Student's tails alone would decide the position.
+            let fit = auto::fit_dynamics(&history, &[LawKind::Normal, LawKind::Nig], monitor)?;
+            let mut learned = of_law(context, past, fit, Belief::Auto)?;
             learned.parameters["corrections"] = json!(context.choices(past.now));
             Ok(learned)
         }
@@ -185,7 +189,9 @@ fn forecast_range(forecasts: &[f64], is_positive: bool) -> (String, [f64; 2]) {
 }
 
 fn uncertainty_range(uncertainties: &[f64]) -> (String, [f64; 2]) {
-    let deviations: Vec<f64> = uncertainties.iter().map(|uncertainty| uncertainty.sqrt()).collect();
+    let mut deviations: Vec<f64> = uncertainties.iter().map(|uncertainty| uncertainty.sqrt()).collect();
+    deviations.sort_by(f64::total_cmp);
+    deviations.truncate((USUAL_SHARE * deviations.len() as f64).ceil() as usize);
     (UNCERTAINTY.to_owned(), widened(&deviations, 0.0).map(|deviation| deviation * deviation))
 }
 

@@ -76,7 +76,7 @@ impl OwnStrategy {
         self.positions_mwh.contains_key(&delivery)
     }
 
-    /// The trades of one strategy so far, from a file that may have others too, or no row yet.
+    /// The trades of one strategy so far, from a file that may have others too.
     pub fn so_far(table: &Table, strategy: &str, period_hours: f64, warnings: &mut Vec<String>) -> Result<Self> {
         let mut all = Self::read_rows(table, period_hours, warnings)?;
         let names: Vec<&str> = all.iter().map(|own| own.name.strip_prefix("own_").unwrap_or(&own.name)).collect();

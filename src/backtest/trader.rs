@@ -13,8 +13,9 @@ use crate::market::RiskOn;
 use crate::solver::{SolverSettings, Task};
 use crate::{Monitor, Policy, Result};
 
-/// `auto` solves several times at each refit, and for the trading risk fewer states are enough.
-const AUTO_PATHS: usize = 48_000;
+/// `auto` solves several times at each refit, and for the trading risk few states are enough. It takes so many paths,
+/// and as many again for each input of its policy.
+const AUTO_PATHS: usize = 24_000;
 
 pub struct Trader {
     pub name: String,
@@ -52,7 +53,8 @@ impl Trader {
             believed.problem.trader.risk_on = RiskOn::Trading;
         }
         if is_auto && !desk.is_given("paths") {
-            settings.paths = AUTO_PATHS;
+            let ranges = SolverSettings { start: believed.start_ranges.clone(), ..settings.clone() };
+            settings.paths = AUTO_PATHS * (1 + ranges.inputs(&believed.problem).len());
         }
         let at =
             |aversion: f64| solve(name, learned.model.as_ref(), &believed.averse(aversion), &settings, seed, monitor);

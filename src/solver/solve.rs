@@ -166,7 +166,14 @@ impl Task<'_> {
 
     fn fault(&self, policy: &Policy, monitor: &dyn Monitor) -> Result<Option<String>> {
         let (world, problem) = (Dynamics::new(self.problem, self.model)?, self.problem);
-        let trial = EvaluationSettings { paths: TRIAL_PATHS, seed: !self.seed, ..EvaluationSettings::default() };
+        let paths = match self.settings.method {
+            // Its policies take large bets, which blur the comparison.
+            Method::Paper => 16 * TRIAL_PATHS,
+            // A single date is integrated directly, so no error can grow.
+            _ if problem.dates.len() == 1 => return Ok(None),
+            _ => TRIAL_PATHS,
+        };
+        let trial = EvaluationSettings { paths, seed: !self.seed, ..EvaluationSettings::default() };
         let scores = evaluate::evaluate(&world, &[&Benchmark::FollowForecast, policy], trial, &Quiet(monitor))?.scores;
         let loss = scores.gap(Measure::CertaintyEquivalent, 0, 1);
         // Following a certain forecast has no risk, so a tenth of a euro on each MWh is let through too.

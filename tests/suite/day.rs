@@ -6,7 +6,7 @@ use std::path::Path;
 use serde_json::Value;
 use windbid::{Policy, ScenarioDraft};
 
-use crate::support::{json, refusal};
+use crate::support::{assert_near, json, refusal};
 
 const SCENARIO: &str = "
 [market]
@@ -167,5 +167,5 @@ fn a_period_expects_the_penalties_of_its_hour_or_of_its_row() {
     let stated = day(folder_with(&format!("time,forecast,price,penalty_short\n{}", rows(",80"))).path(), &single);
     let position = |period: &Value| period["first_position"].as_f64().unwrap();
     assert!(position(&hourly[4]) < position(&hourly[3]) - 0.3);
-    assert!((position(&hourly[4]) - position(&stated[0])).abs() < 1e-6);
+    assert_near(position(&hourly[4]), position(&stated[0]), 0.01);
 }

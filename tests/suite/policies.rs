@@ -1,11 +1,13 @@
 //! Policy files, and what must hold for every valid scenario.
 
+use std::collections::BTreeMap;
+
 use proptest::prelude::*;
 use proptest::sample::select;
 use proptest::test_runner::RngSeed;
 use windbid::{Policy, RunOptions, Scenario};
 
-use crate::support::{repository_file, scenario};
+use crate::support::{assert_near, repository_file, scenario};
 
 /// One for each kind of rule that a policy file can hold.
 const KINDS: [(&str, &[&str]); 5] = [
@@ -57,15 +59,15 @@ fn a_reloaded_policy_decides_as_before_and_a_damaged_one_is_refused() {
 /// The fixtures were written by the release that introduced their format. They are never written again.
 #[test]
 fn stored_policies_and_scenarios_still_open() {
-    let read = |name: &str| std::fs::read(repository_file(&format!("tests/fixtures/policy-v1/{name}"))).unwrap();
-    let expected: serde_json::Value = serde_json::from_slice(&read("positions.json")).unwrap();
-    for (name, _) in KINDS {
-        let found = positions(&Policy::from_bytes(&read(&format!("{name}.policy"))).unwrap());
-        assert_eq!(found.len(), 4);
-        found
-            .iter()
-            .enumerate()
-            .for_each(|(row, found)| assert!((found - expected[name][row].as_f64().unwrap()).abs() < 1e-12));
+    for (folder, count) in [("policy-v1", KINDS.len()), ("policy-v2", 4)] {
+        let file = |name: &str| repository_file(&format!("tests/fixtures/{folder}/{name}"));
+        let expected: BTreeMap<String, [f64; 4]> =
+            serde_json::from_slice(&std::fs::read(file("positions.json")).unwrap()).unwrap();
+        assert_eq!(expected.len(), count);
+        for (name, expected) in expected {
+            let found = positions(&Policy::load(file(&format!("{name}.policy"))).unwrap());
+            (0..4).for_each(|row| assert_near(found[row], expected[row], 1e-12));
+        }
     }
     for name in ["scenario-v1.toml", "summary-v1.json"] {
         assert_eq!(Scenario::load(repository_file(&format!("tests/fixtures/{name}"))).unwrap().models(), ["A", "B"]);

@@ -141,7 +141,9 @@ fn more_aversion_to_the_trading_risk_gives_less_of_it() {
     let frontier = scenario("harsh", &changes).run(&options, &()).unwrap().summary.frontier;
     let risks: Vec<f64> = frontier.iter().map(|point| point.risk.value).collect();
     assert!(risks.len() >= 6 && risks[0] > 5.0 * risks[5], "{risks:?}");
-    assert!(risks[..6].windows(2).all(|pair| pair[1] <= pair[0]), "{risks:?}");
+    // Past the least risk, the trader gives up a little variance to guard against the spikes.
+    assert!(risks[..5].windows(2).all(|pair| pair[1] < pair[0]), "{risks:?}");
+    assert!(risks[5..].iter().all(|risk| *risk < 1.2 * risks[4]), "{risks:?}");
 }
 
 #[test]

@@ -240,7 +240,7 @@ fn the_dynamics_keep_the_mean_and_tell_heavy_tails_from_light_ones() {
             };
             [record(5.0, 10.0, 2.0), record(1.0, 10.0 + 3f64.sqrt() * news[now] * (heaviness * size[now]).exp(), 1.0)]
         });
-        fit_dynamics(&History::new(records.collect()).unwrap(), &()).unwrap()
+        fit_dynamics(&History::new(records.collect()).unwrap(), &super::dynamics::KINDS, &()).unwrap()
     };
     let light = fit(0.0);
     assert_eq!((light.kind, fit(0.5).kind.has_shape()), (LawKind::Normal, true));

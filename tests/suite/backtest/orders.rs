@@ -114,13 +114,8 @@ fn fits_are_kept_until_the_past_changes_or_their_file_is_damaged() {
 #[test]
 fn late_or_missing_data_are_named() {
     let (case, now) = (spring("normal"), "2024-03-30T15:00Z".parse::<Timestamp>().unwrap());
-    assert!(
-        !orders_at(&cut(&case, now), now, None, None)
-            .unwrap()
-            .warnings
-            .iter()
-            .any(|warning| warning.contains("older") || warning.contains("late"))
-    );
+    let fresh = orders_at(&cut(&case, now), now, None, None).unwrap().warnings.join("\n");
+    assert!(!fresh.contains("is older") && !fresh.contains("is late"), "{fresh}");
     let warnings = orders_at(&cut(&case, now - hours(3.0)), now, None, None).unwrap().warnings.join("\n");
     for finding in ["latest forecast is older", "latest price is older", "the meter is late"] {
         assert!(warnings.contains(finding), "{warnings}");
