@@ -7,7 +7,7 @@ use serde_json::{Map, Value, json};
 use super::belief::widened;
 use super::context::Context;
 use super::past::Past;
-use crate::market::price::{Brownian, PRICE_KEYS};
+use crate::market::price::{Brownian, Normal, PRICE_KEYS, PriceModel, Step};
 use crate::market::settlement::{PENALTY_KEYS, SPREAD_KEYS, Terms};
 use crate::market::{Problem, Settlement};
 use crate::numerics::vector;
@@ -128,6 +128,34 @@ impl Believed {
         let prices = widened(&prices.chain([outlook.usual_price]).collect::<Vec<_>>(), f64::NEG_INFINITY);
         let start_ranges = ranges.into_iter().chain([(PRICE.to_owned(), prices)]).collect();
         Ok(Self { problem, brownian, start_ranges, warnings: market.warnings })
+    }
+
+    /// The same market with normal prices of the same means, variances and links to the wind. It is for a trader who
+    /// minds the variance. An exponential utility would guard against the rarest spike instead, by selling half the
+    /// capacity in any wind.
+    pub fn with_normal_tails(mut self) -> Self {
+        if let Some(law) = &mut self.brownian {
+            let hourly = |date: usize| {
+                let mut parts = Vec::new();
+                law.law(&Step { hours: 1.0, ..self.problem.step(date, 0.0, 0.0) }, &mut parts);
+                Normal::like(&parts)
+            };
+            let moves: Vec<Normal> = (0..self.problem.dates.len()).map(hourly).collect();
+            let by_date = |part: fn(&Normal) -> f64| moves.iter().map(part).collect::<Vec<_>>().into();
+            (law.volatility, law.wind_correlation) = (by_date(|law| law.sd), by_date(|law| law.wind_correlation));
+            law.jump_rate = 0.0.into();
+            self.problem.market.price_model = Arc::new(law.clone());
+        }
+        let settlement = &mut self.problem.market.settlement;
+        let surprise = Normal::like(&settlement.surprise());
+        *settlement = Settlement {
+            imbalance_spread_mean: settlement.expected().spread,
+            imbalance_spread_sd: surprise.sd,
+            imbalance_correlation: surprise.wind_correlation,
+            imbalance_spike_share: 0.0,
+            ..*settlement
+        };
+        self
     }
 
     /// The same market for a trader who expects no price to rise or fall, and an imbalance to cost the same either way.

@@ -50,6 +50,7 @@ impl Trader {
         let (mut believed, mut settings) = (believed.clone(), desk.outline.solver.clone());
         settings.start.clone_from(&learned.start_ranges);
         if is_auto && !desk.is_given("risk_on") {
+            believed = believed.with_normal_tails();
             believed.problem.trader.risk_on = RiskOn::Trading;
         }
         if is_auto && !desk.is_given("paths") {

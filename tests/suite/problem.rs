@@ -79,7 +79,6 @@ fn a_price_model_of_ones_own_is_solved_and_simulated() {
         let calm = FixedUncertainty::new(LawKind::Normal, 0.0, 0.0).unwrap();
         let scenario = with_few_paths(Scenario::new(problem, "calm", calm).unwrap().with_solver(solver).unwrap());
         let score = scenario.run(&RunOptions::default(), &()).unwrap().summary.strategies.remove(0);
-        println!("{method}");
         assert_estimates(score.profit, expected);
         assert_near(score.solver_value.unwrap(), expected, 0.01 * expected);
     }

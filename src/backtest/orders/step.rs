@@ -119,6 +119,9 @@ pub fn orders(
         .map(|table| OwnStrategy::so_far(table, strategy, context.sources.period_hours, &mut warnings))
         .transpose()?;
     let periods = due(&context, now)?;
+    if traded.is_none() && periods.iter().any(|period| date_at(period, now) > Some(0)) {
+        warnings.push(format!("nothing counts as sold so far; give your trades with {}", Setting("positions")));
+    }
     context.correct_forecasts(monitor)?;
     let (strategy, currency, layout) = (strategy.clone(), context.sources.prices.currency, context.sources.layout());
     let mut result =
@@ -286,7 +289,9 @@ fn lateness(context: &Context, periods: &[Period], orders: &[Order], now: Timest
         let earlier = context.periods.iter().rev().filter(|other| other.start < now && other.hour == period.hour);
         let mut ages: Vec<f64> = earlier.take(RECENT_DAYS).map(age).collect();
         ages.sort_by(f64::total_cmp);
-        ages.get((USUAL_SHARE * ages.len() as f64) as usize).is_some_and(|usual| age(period) > usual + LATE_HOURS)
+        // A change of the clocks moves what is issued a few times a day by an hour.
+        let is_beyond = |&usual: &f64| age(period) > usual + LATE_HOURS + if usual > 1.0 { 1.0 } else { 0.0 };
+        ages.get((USUAL_SHARE * ages.len() as f64) as usize).is_some_and(is_beyond)
     };
     let forecast: fn(&Period, usize) -> _ = |period, date| Some(period.moments[date].forecast.as_ref()?.time);
     let price: fn(&Period, usize) -> _ = |period, date| Some(period.moments[date].quote?.time);
