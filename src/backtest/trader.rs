@@ -50,8 +50,10 @@ impl Trader {
         let (mut believed, mut settings) = (believed.clone(), desk.outline.solver.clone());
         settings.start.clone_from(&learned.start_ranges);
         if is_auto && !desk.is_given("risk_on") {
-            believed = believed.with_normal_tails();
             believed.problem.trader.risk_on = RiskOn::Trading;
+        }
+        if is_auto && !desk.is_given("jump_rate") && !desk.is_given("imbalance_spike_share") {
+            believed = believed.with_normal_tails();
         }
         if is_auto && !desk.is_given("paths") {
             let ranges = SolverSettings { start: believed.start_ranges.clone(), ..settings.clone() };
