@@ -4,8 +4,8 @@ use super::belief::Belief;
 use super::believed::Outlook;
 use super::context::Context;
 use super::past::Past;
-use super::replay::{Entrant, Scene, Track};
-use crate::evaluate::Benchmark;
+use super::replay::{Entrant, Scene, Track, View};
+use crate::evaluate::{Benchmark, Deliveries};
 use crate::prices::moments::Moments;
 use crate::{Error, Policy, Result};
 
@@ -17,55 +17,67 @@ const TOLERANCE: f64 = 0.02;
 /// a period adds 2% to that risk. On higher ones, rare events would rule the utility.
 const LADDER: [f64; 5] = [0.25, 0.125, 1.0 / 16.0, 1.0 / 32.0, 1.0 / 64.0];
 
-/// Climbs down the ladder while the risk stays low enough. It skips the rungs that are refused as too high.
-pub fn choose(
-    context: &Context,
-    past: &Past,
-    outlook: &Outlook,
-    belief: &Belief,
-    solve: impl Fn(f64) -> Result<Policy>,
-) -> Result<(f64, Policy)> {
-    let count = (REPLAYED_HOURS / context.sources.period_hours) as usize;
-    let first = past.settled.iter().enumerate().rev().filter(|(_, period)| period.outcome.is_some()).take(count).last();
-    let scene = Scene { context, outlook, periods: &past.settled[first.map_or(0, |(index, _)| index)..] };
-    let (view, real) = (scene.view(belief)?, scene.deliveries());
-    let risk_of = |entrant: Entrant| -> Result<f64> {
+/// The latest past, on which policies are tried.
+pub struct Rehearsal<'a> {
+    scene: Scene<'a>,
+    view: View,
+    real: Deliveries,
+    /// The risk of following the forecast. It is 0 or NaN where the past shows none.
+    following_eur: f64,
+}
+
+impl<'a> Rehearsal<'a> {
+    pub fn new(context: &'a Context, past: &'a Past, outlook: &'a Outlook, belief: &Belief) -> Result<Self> {
+        let count = (REPLAYED_HOURS / context.sources.period_hours) as usize;
+        let metered = past.settled.iter().enumerate().rev().filter(|(_, period)| period.outcome.is_some());
+        let first = metered.take(count).last().map_or(0, |(index, _)| index);
+        let scene = Scene { context, outlook, periods: &past.settled[first..] };
+        let mut rehearsal = Self { view: scene.view(belief)?, real: scene.deliveries(), scene, following_eur: 0.0 };
+        rehearsal.following_eur = rehearsal.risk_eur(Entrant::plain(&Benchmark::FollowForecast, &rehearsal.view))?;
+        Ok(rehearsal)
+    }
+
+    fn risk_eur(&self, entrant: Entrant) -> Result<f64> {
         let (mut track, mut results) = (Track::default(), Moments::default());
-        scene.play(entrant, &real, &mut track)?;
-        for (row, account) in track
-            .accounts
-            .iter()
-            .enumerate()
-            .filter(|(row, _)| scene.periods[*row].moments.iter().any(|at| at.is_open()))
-        {
-            let result = account.revenue_eur - real.production_mwh[row] * real.first_price[row];
-            if result.is_finite() {
+        self.scene.play(entrant, &self.real, &mut track)?;
+        for (row, (account, period)) in track.accounts.iter().zip(self.scene.periods).enumerate() {
+            let result = account.revenue_eur - self.real.production_mwh[row] * self.real.first_price[row];
+            if result.is_finite() && period.moments.iter().any(|moment| moment.is_open()) {
                 results.add(result, 0.0);
             }
         }
         Ok(results.sd_x())
-    };
-    let following = risk_of(Entrant::plain(&Benchmark::FollowForecast, &view))?;
-    if following.is_nan() || following == 0.0 {
-        let usual = context.problem().trader.risk_aversion;
-        return Ok((usual, solve(usual)?));
     }
-    let mut best = Err(Error::input("no risk aversion was tried"));
-    for aversion in LADDER.map(|rung| rung / following) {
-        let policy = match solve(aversion) {
-            Err(cause) if cause.is_input() => {
-                best = best.or(Err(cause));
-                continue;
+
+    /// The highest risk aversion at which the variance still rules the utility.
+    pub fn calm_aversion(&self) -> f64 {
+        if self.following_eur > 0.0 { LADDER[0] / self.following_eur } else { f64::INFINITY }
+    }
+
+    /// Climbs down the ladder while the risk stays low enough. It skips the rungs that are refused as too high.
+    pub fn choose(&self, solve: impl Fn(f64) -> Result<Policy>) -> Result<(f64, Policy)> {
+        if self.calm_aversion().is_infinite() {
+            let usual = self.scene.context.problem().trader.risk_aversion;
+            return Ok((usual, solve(usual)?));
+        }
+        let mut best = Err(Error::input("no risk aversion was tried"));
+        for aversion in LADDER.map(|rung| rung / self.following_eur) {
+            let policy = match solve(aversion) {
+                Err(cause) if cause.is_input() => {
+                    best = best.or(Err(cause));
+                    continue;
+                }
+                policy => policy?,
+            };
+            let risk_eur = self.risk_eur(Entrant::learned(&policy, &self.view))?;
+            let is_low = risk_eur <= (1.0 + TOLERANCE) * self.following_eur;
+            if is_low || best.is_err() {
+                best = Ok((aversion, policy));
             }
-            policy => policy?,
-        };
-        let is_calm = risk_of(Entrant::learned(&policy, &view))? <= (1.0 + TOLERANCE) * following;
-        if is_calm || best.is_err() {
-            best = Ok((aversion, policy));
+            if !is_low {
+                break;
+            }
         }
-        if !is_calm {
-            break;
-        }
+        best
     }
-    best
 }

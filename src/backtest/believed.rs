@@ -9,7 +9,7 @@ use super::context::Context;
 use super::past::Past;
 use crate::market::price::{Brownian, Normal, PRICE_KEYS, PriceModel, Step};
 use crate::market::settlement::{PENALTY_KEYS, SPREAD_KEYS, Terms};
-use crate::market::{Problem, Settlement};
+use crate::market::{ByDate, Problem, Settlement};
 use crate::numerics::vector;
 use crate::paths::{Input, PRICE};
 use crate::prices::expected::{Expectations, shrunk};
@@ -98,6 +98,8 @@ pub struct Believed {
     pub problem: Problem,
     /// Absent if the price model is the user's own.
     brownian: Option<Brownian>,
+    /// Above this risk aversion, the problem is [rescaled](Self::to_solve).
+    calm_aversion: f64,
     pub start_ranges: Vec<(String, [f64; 2])>,
     pub warnings: Vec<String>,
 }
@@ -127,13 +129,14 @@ impl Believed {
         let prices = past.metered.iter().flat_map(|period| &period.moments).filter_map(|moment| moment.seen_price);
         let prices = widened(&prices.chain([outlook.usual_price]).collect::<Vec<_>>(), f64::NEG_INFINITY);
         let start_ranges = ranges.into_iter().chain([(PRICE.to_owned(), prices)]).collect();
-        Ok(Self { problem, brownian, start_ranges, warnings: market.warnings })
+        Ok(Self { problem, brownian, calm_aversion: f64::INFINITY, start_ranges, warnings: market.warnings })
     }
 
     /// The same market with normal prices of the same means, variances and links to the wind. It is for a trader who
     /// minds the variance. An exponential utility would guard against the rarest spike instead, by selling half the
     /// capacity in any wind.
-    pub fn with_normal_tails(mut self) -> Self {
+    pub fn with_normal_tails(mut self, calm_aversion: f64) -> Self {
+        self.calm_aversion = calm_aversion;
         if let Some(law) = &mut self.brownian {
             let hourly = |date: usize| {
                 let mut parts = Vec::new();
@@ -156,6 +159,29 @@ impl Believed {
             ..*settlement
         };
         self
+    }
+
+    /// Under a single price, a risk aversion k times the calm one is divided by k², and the prices' deviations are
+    /// multiplied by k. That keeps the charge for their variance and their covariance with the wind, while rare
+    /// events weigh no more than at the calm one.
+    pub fn to_solve(&self) -> Problem {
+        let mut problem = self.problem.clone();
+        let factor = problem.trader.risk_aversion / self.calm_aversion;
+        let applies = factor > 1.0 && problem.ignores_price_level();
+        let settlement = &mut problem.market.settlement;
+        if let Some(mut law) = self.brownian.clone().filter(|_| applies && settlement.imbalance_spread_sd > 0.0) {
+            let dates = 0..problem.dates.len();
+            let times = |by_date: &ByDate, factor: f64| {
+                dates.clone().map(|date| factor * by_date.at(date)).collect::<Vec<_>>().into()
+            };
+            law.volatility = times(&law.volatility, factor);
+            law.wind_correlation = times(&law.wind_correlation, 1.0 / factor);
+            settlement.imbalance_spread_sd *= factor;
+            settlement.imbalance_correlation /= factor;
+            problem.market.price_model = Arc::new(law);
+            problem.trader.risk_aversion /= factor * factor;
+        }
+        problem
     }
 
     /// The same market for a trader who expects no price to rise or fall, and an imbalance to cost the same either way.

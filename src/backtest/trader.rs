@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use super::aversion;
+use super::aversion::Rehearsal;
 use super::belief::{self, Learned};
 use super::believed::{Believed, Outlook};
 use super::context::Context;
@@ -52,8 +52,10 @@ impl Trader {
         if is_auto && !desk.is_given("risk_on") {
             believed.problem.trader.risk_on = RiskOn::Trading;
         }
-        if is_auto && !desk.is_given("jump_rate") && !desk.is_given("imbalance_spike_share") {
-            believed = believed.with_normal_tails();
+        let rehearsal = is_auto.then(|| Rehearsal::new(context, past, outlook, &learned.belief)).transpose()?;
+        let has_stated_tails = desk.is_given("jump_rate") || desk.is_given("imbalance_spike_share");
+        if let Some(rehearsal) = rehearsal.as_ref().filter(|_| !has_stated_tails) {
+            believed = believed.with_normal_tails(rehearsal.calm_aversion());
         }
         if is_auto && !desk.is_given("paths") {
             let ranges = SolverSettings { start: believed.start_ranges.clone(), ..settings.clone() };
@@ -61,11 +63,9 @@ impl Trader {
         }
         let at =
             |aversion: f64| solve(name, learned.model.as_ref(), &believed.averse(aversion), &settings, seed, monitor);
-        let (aversion, policy) = match believed.problem.trader.risk_aversion {
-            _ if is_auto && !desk.is_given("risk_aversion") => {
-                aversion::choose(context, past, outlook, &learned.belief, at)?
-            }
-            aversion => (aversion, at(aversion)?),
+        let (aversion, policy) = match (rehearsal, believed.problem.trader.risk_aversion) {
+            (Some(rehearsal), _) if !desk.is_given("risk_aversion") => rehearsal.choose(at)?,
+            (_, aversion) => (aversion, at(aversion)?),
         };
         if is_auto {
             learned.parameters["risk_aversion"] = json!(aversion);
@@ -102,5 +102,5 @@ fn solve(
     monitor: &dyn Monitor,
 ) -> Result<Policy> {
     let settings = SolverSettings { start: [&settings.start[..], &believed.start_ranges].concat(), ..settings.clone() };
-    Task { problem: &believed.problem, name, model, settings: &settings, seed, scenario: &json!({}) }.solve(monitor)
+    Task { problem: &believed.to_solve(), name, model, settings: &settings, seed, scenario: &json!({}) }.solve(monitor)
 }

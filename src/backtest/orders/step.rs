@@ -290,7 +290,7 @@ fn lateness(context: &Context, periods: &[Period], orders: &[Order], now: Timest
         let mut ages: Vec<f64> = earlier.take(RECENT_DAYS).map(age).collect();
         ages.sort_by(f64::total_cmp);
         // A change of the clocks moves what is issued a few times a day by an hour.
-        let is_beyond = |&usual: &f64| age(period) > usual + LATE_HOURS + if usual > 1.0 { 1.0 } else { 0.0 };
+        let is_beyond = |&usual: &f64| age(period) > usual + LATE_HOURS + if usual >= 1.0 { 1.0 } else { 0.0 };
         ages.get((USUAL_SHARE * ages.len() as f64) as usize).is_some_and(is_beyond)
     };
     let forecast: fn(&Period, usize) -> _ = |period, date| Some(period.moments[date].forecast.as_ref()?.time);
