@@ -70,24 +70,37 @@ impl Ladder {
     /// trade goes on until its marginal cost has caught up.
     #[inline]
     pub fn best_offset(&self, held: f64, rules: &TradingRules, marginals: &[f64]) -> f64 {
-        let place = self.place(held);
-        let at_held = place.slope(marginals);
-        let (direction, mut gain) = (at_held.signum(), at_held.abs() - rules.linear_cost_eur_per_mwh);
-        if gain <= 1e-9 {
+        let up_to_held = self.0.partition_point(|&offset| offset <= held);
+        let at_held = self.place_above(up_to_held.saturating_sub(1), held).slope(marginals);
+        let (direction, first_gain) = (at_held.signum(), at_held.abs() - rules.linear_cost_eur_per_mwh);
+        if first_gain <= 1e-9 {
             return held;
         }
-        let (mut reached, mut rung) = (held, if direction > 0.0 { place.rung } else { place.rung + 1 });
-        while let Some(&offset) = self.0.get(rung) {
-            if direction * (offset - held) > 0.0 {
-                let next_gain = direction * (marginals[rung] - rules.marginal_cost(offset - held));
-                if next_gain <= 1e-9 {
-                    return reached + (offset - reached) * (gain / (gain - next_gain)).min(1.0);
-                }
-                (reached, gain) = (offset, next_gain);
+        let (linear_cost, steepness) = (direction * rules.linear_cost_eur_per_mwh, 2.0 * rules.impact_eur_per_mwh2);
+        let gain_at = |(&offset, &marginal): (&f64, &f64)| {
+            (offset, direction * (marginal - (linear_cost + steepness * (offset - held))))
+        };
+        // The search is kept bare, since it takes most of a decision's time.
+        let is_spent = |rung: (&f64, &f64)| gain_at(rung).1 <= 1e-9;
+        let count = self.0.len();
+        let (ahead, passed) = if direction > 0.0 {
+            (count - up_to_held, self.0[up_to_held..].iter().zip(&marginals[up_to_held..]).position(is_spent))
+        } else {
+            let ahead = up_to_held - usize::from(self.0[..up_to_held].last() == Some(&held));
+            (ahead, self.0[..ahead].iter().zip(&marginals[..ahead]).rev().position(is_spent))
+        };
+        let after_steps = |steps: usize| match steps {
+            0 => (held, first_gain),
+            _ => {
+                let rung = if direction > 0.0 { count - ahead + steps - 1 } else { ahead - steps };
+                gain_at((&self.0[rung], &marginals[rung]))
             }
-            rung = rung.wrapping_add_signed(direction as isize);
+        };
+        let (reached, gain) = after_steps(passed.unwrap_or(ahead));
+        match passed.map(|passed| after_steps(passed + 1)) {
+            Some((offset, next_gain)) => reached + (offset - reached) * (gain / (gain - next_gain)).min(1.0),
+            None => reached + direction * gain / steepness,
         }
-        reached + direction * gain / (2.0 * rules.impact_eur_per_mwh2)
     }
 
     /// The value at each rung, from the marginal values and from the `level` at the offset 0.
