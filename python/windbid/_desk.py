@@ -14,36 +14,20 @@ from ._convert import Data, FilePath, Hours, Issued, Lead, Settings, Time
 from ._history import Section
 from ._report import Reported, result
 from ._strategy import Strategy
-from ._trading import Scenario
+from ._trading import Scenario, Scored
 
 
 @dataclass(frozen=True, eq=False)
-class Backtest(Reported):
+class Backtest(Scored):
     """The contents of `summary.json`, `periods.csv` and `positions.csv`."""
 
-    summary: dict[str, Any] = field(repr=False)
     periods: pd.DataFrame
     positions: pd.DataFrame = field(repr=False)
-
-    @property
-    def strategies(self) -> pd.DataFrame:
-        """A row for each strategy, by name."""
-        return _convert.rows_by_name("strategy", self.summary["strategies"])
-
-    @property
-    def gaps(self) -> pd.DataFrame:
-        """A row for each paired difference."""
-        return _convert.rows(self.summary["gaps"])
 
     @property
     def auto(self) -> pd.DataFrame:
         """A row for each part of the result of `auto`. It is empty unless that model traded."""
         return _convert.rows_by_name("part", self.summary.get("auto", {}))
-
-    @property
-    def frontier(self) -> pd.DataFrame:
-        """A row for each model and risk aversion. It is empty without `frontier=True`."""
-        return _convert.rows(self.summary.get("frontier", []))
 
     @property
     def currency(self) -> str:

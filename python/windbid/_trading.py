@@ -143,11 +143,10 @@ class Policy:
 
 
 @dataclass(frozen=True, eq=False)
-class Run(Reported):
-    """Policies and their scores. `summary` is the content of `summary.json`."""
+class Scored(Reported):
+    """The tables that a run and a backtest both read from their summary."""
 
     summary: dict[str, Any] = field(repr=False)
-    policies: dict[str, Policy]
 
     @property
     def strategies(self) -> pd.DataFrame:
@@ -161,8 +160,15 @@ class Run(Reported):
 
     @property
     def frontier(self) -> pd.DataFrame:
-        """A row for each risk aversion. It is empty without `frontier=True`."""
+        """A row for each model and risk aversion. It is empty without `frontier=True`."""
         return _convert.rows(self.summary.get("frontier", []))
+
+
+@dataclass(frozen=True, eq=False)
+class Run(Scored):
+    """Policies and their scores. `summary` is the content of `summary.json`."""
+
+    policies: dict[str, Policy]
 
 
 class Scenario:
