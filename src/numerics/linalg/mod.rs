@@ -1,9 +1,9 @@
-//! Dense linear algebra: faer by default, the system's LAPACK under the feature `lapack`.
+//! Dense linear algebra: plain loops by default, the system's LAPACK under the feature `lapack`.
 //!
 //! A backend supplies two factorisations and the rest is built on them here, so one set of tests serves both.
 //! Symmetric matrices are read from their lower triangle. A matrix with NaN or an infinity gives `None`.
 
-#[cfg_attr(not(feature = "lapack"), path = "faer_backend.rs")]
+#[cfg_attr(not(feature = "lapack"), path = "plain_backend.rs")]
 #[cfg_attr(feature = "lapack", path = "lapack_backend.rs")]
 mod backend;
 
@@ -184,6 +184,19 @@ mod tests {
         assert_close(&eigen.values, &exact, 1e-13);
         assert_close(&(&eigen.vectors * &eigen.values).dot(&eigen.vectors.t()), matrix.as_slice().unwrap(), 1e-13);
         assert!(eigen.vectors.column(0).iter().all(|&x| x > 0.0));
+    }
+
+    #[test]
+    fn eigenvectors_rebuild_badly_scaled_and_singular_matrices() {
+        let steps = Array2::from_shape_fn((12, 12), |(i, j)| ((7 * i + j * j) as f64).sin() * 10f64.powi(i as i32 - 6));
+        let narrow = steps.slice(s![.., ..3]);
+        for matrix in [steps.dot(&steps.t()), -narrow.dot(&narrow.t()), Array2::ones((5, 5)), Array2::zeros((3, 3))] {
+            let SymmetricEigen { values, vectors } = SymmetricEigen::new(matrix.view()).unwrap();
+            let entries: Vec<f64> = matrix.iter().copied().collect();
+            let rounding = 1e-14 * values.fold(1.0, |largest: f64, x| largest.max(x.abs()));
+            assert_close(&(&vectors * &values).dot(&vectors.t()), &entries, rounding);
+            assert_close(&vectors.t().dot(&vectors), Array2::eye(values.len()).as_slice().unwrap(), 1e-14);
+        }
     }
 
     #[test]
