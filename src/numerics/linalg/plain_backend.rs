@@ -8,7 +8,7 @@ use super::SymmetricEigen;
 const MOST_SWEEPS: usize = 60;
 
 pub fn cholesky_lower(matrix: ArrayView2<f64>) -> Option<Array2<f64>> {
-    let mut lower = Array2::zeros(matrix.dim());
+    let mut lower = Array2::<f64>::zeros(matrix.dim());
     for i in 0..matrix.nrows() {
         for j in 0..=i {
             let rest = matrix[[i, j]] - lower.slice(s![i, ..j]).dot(&lower.slice(s![j, ..j]));
