@@ -42,4 +42,4 @@ pub use time::parse_time;
 pub(crate) use time::spacing;
 pub(crate) use time::spacing::usual_step;
 pub(crate) use time::zone::named as named_zone;
-pub(crate) use write::safe_file_name;
+pub(crate) use write::{safe_file_name, short_hash};

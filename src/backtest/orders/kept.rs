@@ -14,6 +14,7 @@ use crate::backtest::context::Context;
 use crate::backtest::desk::Kind;
 use crate::backtest::past::Past;
 use crate::backtest::trader::Trader;
+use crate::data::short_hash;
 use crate::monitor::Quiet;
 use crate::{Monitor, Policy, Result};
 
@@ -89,6 +90,5 @@ fn file_of(context: &Context, past: &Past, folder: &Path) -> PathBuf {
         }
     }
     digest.update(numbers.into_iter().flat_map(|number| number.unwrap_or(f64::NAN).to_le_bytes()).collect::<Vec<u8>>());
-    let name: String = digest.finalize()[..10].iter().map(|byte| format!("{byte:02x}")).collect();
-    folder.join("fits").join(format!("{}-{name}.policy", past.now.strftime("%Y%m%dT%H%MZ")))
+    folder.join("fits").join(format!("{}-{}.policy", past.now.strftime("%Y%m%dT%H%MZ"), short_hash(digest)))
 }

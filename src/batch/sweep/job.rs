@@ -7,10 +7,10 @@ use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
 use super::folder::Folder;
-use super::record::{Record, Row, short_hash};
+use super::record::{Record, Row};
 use super::{SweepOptions, TableFormat};
 use crate::batch::{LookupOptions, LookupTable};
-use crate::data::{StagedFiles, safe_file_name};
+use crate::data::{StagedFiles, safe_file_name, short_hash};
 use crate::summary::{StrategyScore, Summary};
 use crate::{Error, Estimate, Monitor, Policy, Result, RunOptions, Scenario};
 

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use sha2::{Digest, Sha256};
 
-use crate::data::{Table, TableOptions};
+use crate::data::{Table, TableOptions, short_hash};
 use crate::{Estimate, Policy};
 
 /// The file that a case writes last. `windbid run` accepts it as a scenario.
@@ -47,10 +47,6 @@ impl Record {
             None => self.files.iter().all(|name| reads_whole(&folder.join(name))),
         }
     }
-}
-
-pub fn short_hash(hasher: Sha256) -> String {
-    hasher.finalize().iter().take(10).map(|byte| format!("{byte:02x}")).collect()
 }
 
 /// What can be told of a file without a checksum.

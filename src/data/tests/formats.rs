@@ -122,6 +122,7 @@ fn file_names_are_harmless_and_distinct() {
     for kept in ["log-gh", "model 2.b", "Århus_(new)"] {
         assert_eq!(safe_file_name(kept), kept);
     }
+    assert_eq!(safe_file_name(""), "~e3b0c44298fc1c14");
     let long = "é".repeat(300);
     let names = [
         "../x",

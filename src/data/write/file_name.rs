@@ -1,4 +1,4 @@
-//! Users' names as file names.
+//! File names from users' names and from hashes.
 
 use sha2::{Digest, Sha256};
 
@@ -23,9 +23,14 @@ pub fn safe_file_name(name: &str) -> String {
     }
     if safe != name || name.is_empty() {
         safe.push('~');
-        safe.extend(Sha256::digest(name).iter().take(8).map(|byte| format!("{byte:02x}")));
+        safe.push_str(&short_hash(Sha256::new_with_prefix(name))[..16]);
     }
     safe
+}
+
+/// The first 20 hexadecimal digits of a hash.
+pub fn short_hash(hasher: Sha256) -> String {
+    hasher.finalize().iter().take(10).map(|byte| format!("{byte:02x}")).collect()
 }
 
 /// Windows reserves these names, whatever the extension.

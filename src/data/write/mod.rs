@@ -14,7 +14,7 @@ use flate2::write::GzEncoder;
 use super::Frame;
 use super::atomic::StagedFiles;
 use crate::{Error, Result};
-pub use file_name::safe_file_name;
+pub use file_name::{safe_file_name, short_hash};
 
 #[derive(Clone, Copy)]
 enum Format {
