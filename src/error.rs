@@ -2,8 +2,15 @@
 
 use std::path::{Path, PathBuf};
 
+use rayon::iter::IndexedParallelIterator;
+
 /// The result of any fallible call in this crate.
 pub type Result<T> = std::result::Result<T, Error>;
+
+/// Collects parallel results. The error is the first in order, whichever thread met one first.
+pub(crate) fn in_order<T: Send>(results: impl IndexedParallelIterator<Item = Result<T>>) -> Result<Vec<T>> {
+    results.collect::<Vec<_>>().into_iter().collect()
+}
 
 /// Why a call failed.
 #[derive(Debug, thiserror::Error)]

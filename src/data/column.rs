@@ -60,21 +60,22 @@ impl<'a> Column<'a> {
 
     /// Whether the cells are durations such as `0 days 06:00:00` or `PT15M`, whose numbers are hours.
     pub fn holds_durations(&self) -> bool {
-        match &self.table.body {
-            Body::Sheet(sheet) => sheet.holds_durations(self.index),
-            Body::Combined { parts, links_by_column } => (links_by_column[self.index].iter())
-                .any(|link| Column { table: &parts[link.part].table, index: link.column }.holds_durations()),
-        }
+        self.sources().iter().any(|(sheet, column)| sheet.holds_durations(*column))
     }
 
     /// What the column holds.
     pub fn kind(&self) -> ColumnKind {
+        let mut kinds = self.sources().into_iter().map(|(sheet, column)| sheet.kind(column));
+        kinds.find(|&kind| kind != ColumnKind::Empty).unwrap_or(ColumnKind::Empty)
+    }
+
+    /// Each file that has the column, with its place there.
+    fn sources(&self) -> Vec<(&'a Sheet, usize)> {
         match &self.table.body {
-            Body::Sheet(sheet) => sheet.kind(self.index),
+            Body::Sheet(sheet) => vec![(sheet, self.index)],
             Body::Combined { parts, links_by_column } => (links_by_column[self.index].iter())
-                .map(|link| Column { table: &parts[link.part].table, index: link.column }.kind())
-                .find(|&kind| kind != ColumnKind::Empty)
-                .unwrap_or(ColumnKind::Empty),
+                .flat_map(|link| Column { table: &parts[link.part].table, index: link.column }.sources())
+                .collect(),
         }
     }
 

@@ -116,11 +116,8 @@ pub(crate) fn summarise_table(table: &Table) -> Result<Inspection> {
 fn files(table: &Table) -> Vec<FileSummary> {
     match &table.body {
         Body::Sheet(sheet) => {
-            vec![FileSummary {
-                source: sheet.source.clone(),
-                rows: sheet.len(),
-                storage: sheet.contents.storage.clone(),
-            }]
+            let (source, storage) = (sheet.source.clone(), sheet.contents.storage.clone());
+            vec![FileSummary { source, rows: sheet.len(), storage }]
         }
         // The last part holds the columns that the combination added.
         Body::Combined { parts, .. } => parts[..parts.len() - 1].iter().flat_map(|part| files(&part.table)).collect(),

@@ -18,20 +18,7 @@ use crate::{Error, Result};
 const LONGEST_HELD: SignedDuration = SignedDuration::from_hours(1);
 
 /// Columns of numbers that label rows.
-const LABEL_WORDS: &[&str] = &[
-    "site",
-    "farm",
-    "station",
-    "zone",
-    "id",
-    "lead",
-    "horizon",
-    "member",
-    "siteid",
-    "stationid",
-    "zoneid",
-    "leadtime",
-];
+const LABEL_WORDS: &str = "site farm station zone id lead horizon member siteid stationid zoneid leadtime";
 
 impl Table {
     /// Joins tables by time, keeping every time of any of them, oldest first. The first column is `time`.
@@ -94,10 +81,11 @@ fn label(column: Column<'_>, row: usize) -> String {
 
 /// Whether a column that both tables have tells apart the rows of one time.
 fn is_key(sides: &[Side<'_>; 2], pair: [Column<'_>; 2]) -> bool {
+    let is_label = |word: &String| LABEL_WORDS.split(' ').any(|known| known == word);
     let labels_rows = match pair[0].kind() {
         ColumnKind::Text => true,
         ColumnKind::Number if pair[0].holds_durations() => true,
-        ColumnKind::Number => names::words(pair[0].name()).iter().any(|word| LABEL_WORDS.contains(&word.as_str())),
+        ColumnKind::Number => names::words(pair[0].name()).iter().any(is_label),
         ColumnKind::Time => sides.iter().all(Side::repeats_times),
         ColumnKind::Empty => false,
     };
@@ -149,11 +137,8 @@ fn match_rows(sides: &[Side<'_>; 2], keys: &[[Column<'_>; 2]], notes: &mut Vec<S
             used[partner] = true;
             matches.extend(rows.iter().map(|&row| pair(time, Some(row), Some(partner))));
         }
-        size::check(
-            &sides[fine].table.source,
-            0.0,
-            matches.len() as f64 * (sides[0].table.names.len() + sides[1].table.names.len() + 8) as f64,
-        )?;
+        let cells_a_row = sides[0].table.names.len() + sides[1].table.names.len() + 8;
+        size::check(&sides[fine].table.source, 0.0, matches.len() as f64 * cells_a_row as f64)?;
     }
     for ((time, _), rows) in &coarse_groups {
         matches.extend(rows.iter().filter(|&&row| !used[row]).map(|&row| pair(*time, None, Some(row))));

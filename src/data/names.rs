@@ -155,8 +155,20 @@ pub(super) fn meant_by(names: &[String], wanted: &str) -> Vec<usize> {
         .unwrap_or_default()
 }
 
+/// The one column that a user means, if any. `source` names the table in the refusal of several.
+pub(super) fn only_meant_by(source: &str, names: &[String], wanted: &str) -> Result<Option<usize>> {
+    match &meant_by(names, wanted)[..] {
+        several @ [_, _, ..] => Err(Error::input(format!(
+            "{source}: {} may mean any of the columns {}; give more of the name, or the position",
+            quoted(wanted),
+            listed(several.iter().map(|&column| &names[column]))
+        ))),
+        one_or_none => Ok(one_or_none.first().copied()),
+    }
+}
+
 /// The name that is most like `wanted`, if any is close.
-pub(crate) fn nearest<'a>(names: impl IntoIterator<Item = &'a str>, wanted: &str) -> Option<&'a str> {
+pub(super) fn nearest<'a>(names: impl IntoIterator<Item = &'a str>, wanted: &str) -> Option<&'a str> {
     let wanted = key(wanted);
     let likeness = |name: &str| {
         let score = strsim::normalized_damerau_levenshtein(&split_unit(name).stem, &wanted);
@@ -164,6 +176,11 @@ pub(crate) fn nearest<'a>(names: impl IntoIterator<Item = &'a str>, wanted: &str
     };
     let scored = names.into_iter().filter(|name| name.len() < 200).map(|name| (likeness(name), name));
     scored.filter(|(score, _)| *score >= 0.6).min_by(|a, b| b.0.total_cmp(&a.0)).map(|(_, name)| name)
+}
+
+/// ` (did you mean NAME?)` if one of the names is close to `wanted`, and otherwise nothing.
+pub(crate) fn hint<'a>(names: impl IntoIterator<Item = &'a str>, wanted: &str) -> String {
+    nearest(names, wanted).map(|name| format!(" (did you mean {name}?)")).unwrap_or_default()
 }
 
 /// A user's text, shortened and with control characters escaped, for a message.
@@ -196,7 +213,7 @@ pub(super) fn files(sources: &[&str]) -> String {
 pub(crate) fn by_name<T: Copy + std::fmt::Display>(noun: &str, name: &str, choices: &[T]) -> Result<T> {
     choices.iter().copied().find(|choice| key(&choice.to_string()) == key(name)).ok_or_else(|| {
         let names: Vec<String> = choices.iter().map(T::to_string).collect();
-        let hint = nearest(names.iter().map(String::as_str), name).map(|near| format!(" (did you mean {near}?)"));
-        Error::input(format!("{name:?} is not a {noun}{}; choose from {}", hint.unwrap_or_default(), names.join(", ")))
+        let hint = hint(names.iter().map(String::as_str), name);
+        Error::input(format!("{name:?} is not a {noun}{hint}; choose from {}", names.join(", ")))
     })
 }

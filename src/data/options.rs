@@ -78,6 +78,7 @@ impl TableOptions {
     }
 }
 
+/// Whether `key` is the end of the path `source`, with or without its extensions.
 fn names_file(key: &str, source: &str) -> bool {
     let (key, source) = (key.replace('\\', "/"), source.replace('\\', "/"));
     let name_start = source.rfind('/').map_or(0, |slash| slash + 1);

@@ -319,15 +319,6 @@ impl Sheet {
 
     /// The column that the user's text means, if there is one.
     pub fn column_meant_by(&self, wanted: &str) -> Result<Option<usize>> {
-        match names::meant_by(self.names(), wanted)[..] {
-            [] => Ok(None),
-            [column] => Ok(Some(column)),
-            ref several => Err(Error::input(format!(
-                "{}: {} may mean any of the columns {}; give more of the name, or the position",
-                self.source,
-                quoted(wanted),
-                listed(several.iter().map(|&column| &self.names()[column]))
-            ))),
-        }
+        names::only_meant_by(&self.source, self.names(), wanted)
     }
 }

@@ -10,6 +10,7 @@ use rayon::prelude::*;
 use super::names::{self, listed, quoted};
 use super::sheet::Sheet;
 use super::{Column, Role};
+use crate::error::in_order;
 use crate::setting::Setting;
 use crate::text::format::counted;
 use crate::{Error, Result};
@@ -104,19 +105,12 @@ impl Table {
 
     /// The column that a user means by a name, an unambiguous part of a name, or a position from 1.
     pub(crate) fn column(&self, wanted: &str) -> Result<Column<'_>> {
-        match names::meant_by(&self.names, wanted)[..] {
-            [index] => Ok(Column { table: self, index }),
-            [] => {
-                let nearest = names::nearest(self.names.iter().map(String::as_str), wanted);
-                let hint = nearest.map(|name| format!(" (did you mean {}?)", quoted(name))).unwrap_or_default();
-                Err(self.error(format!("no column {}{hint}; the columns are {}", quoted(wanted), listed(&self.names))))
-            }
-            ref several => Err(self.error(format!(
-                "{} may mean any of the columns {}; give more of the name, or the position",
-                quoted(wanted),
-                listed(several.iter().map(|&index| &self.names[index]))
-            ))),
-        }
+        let index = names::only_meant_by(&self.source, &self.names, wanted)?.ok_or_else(|| {
+            let nearest = names::nearest(self.names.iter().map(String::as_str), wanted);
+            let hint = nearest.map(|name| format!(" (did you mean {}?)", quoted(name))).unwrap_or_default();
+            self.error(format!("no column {}{hint}; the columns are {}", quoted(wanted), listed(&self.names)))
+        })?;
+        Ok(Column { table: self, index })
     }
 
     /// What the user gave as the column of this role.
@@ -173,14 +167,8 @@ impl Table {
         }
         let is_known = |given: &str| known.iter().any(|name| names::key(name) == names::key(given));
         let Some(unknown) = self.mapping.keys().find(|given| !is_known(given)) else { return Ok(()) };
-        let nearest = names::nearest(known.iter().copied(), unknown);
-        let hint = nearest.map(|name| format!(" (did you mean {name}?)")).unwrap_or_default();
-        Err(Error::input(format!(
-            "{}: no role {}{hint}; the roles are {}",
-            Setting("columns"),
-            quoted(unknown),
-            known.join(", ")
-        )))
+        let (option, hint) = (Setting("columns"), names::hint(known.iter().copied(), unknown));
+        Err(Error::input(format!("{option}: no role {}{hint}; the roles are {}", quoted(unknown), known.join(", "))))
     }
 
     /// The first few names of its columns, for a message.
@@ -201,8 +189,7 @@ impl Table {
 
     /// [`Column::numbers`] for many columns, in parallel.
     pub(crate) fn numbers_of(&self, columns: &[Column<'_>]) -> Result<Vec<Vec<f64>>> {
-        // Collected in two steps, so that the error is that of the first bad column at any thread count.
-        columns.par_iter().map(Column::numbers).collect::<Vec<_>>().into_iter().collect()
+        in_order(columns.par_iter().map(Column::numbers))
     }
 
     /// The rows that pass `keep`. The others are reported as "dropped 3 rows `reason`, the first at line 7".

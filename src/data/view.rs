@@ -12,7 +12,7 @@ use crate::Result;
 /// The hours that each row of a file lasts, or 0.
 fn row_hours(sheet: &Sheet, _: usize) -> Result<Vec<f64>> {
     let Some(column) = sheet.time_column else { return Ok(vec![0.0; sheet.len()]) };
-    let times = time::read_column(sheet, column)?;
+    let times = sheet.times(column)?;
     let grid = spacing::distinct(times.iter().flatten().copied());
     let periods = spacing::periods(&grid);
     let hours = |time| periods[grid.partition_point(|other| *other < time)].as_secs_f64() / 3600.0;

@@ -9,7 +9,7 @@ use super::vocabulary::{Role, plain_output};
 use crate::Result;
 use crate::data::{Column, ColumnKind, Table};
 
-pub const CHOSEN: Part = Part::Centre(Evidence::SaysMean);
+const CHOSEN: Part = Part::Centre(Evidence::SaysMean);
 pub const VAGUE: Part = Part::Centre(Evidence::NamesQuantity);
 /// The roles of values, which are found by their words unless the user chooses.
 const VALUES: [(Role, Part, Option<Axis>); 7] = [
@@ -125,9 +125,9 @@ impl<'a> Candidates<'a> {
             let column = if is_plain { role.find(table)? } else { role.chosen(table) };
             chosen.extend(column.map(|column| (column, Meaning::new(column.name(), part, axis))));
         }
-        let has = |test: fn(&Meaning) -> bool| chosen.iter().any(|(_, meaning)| test(meaning));
-        if has(|meaning| meaning.part == CHOSEN && meaning.axis.is_some()) {
-            self.speeds = chosen.iter().copied().filter(|(_, own)| own.part == CHOSEN && own.axis.is_some()).collect();
+        let is_component = |(_, own): &Candidate| own.part == CHOSEN && own.axis.is_some();
+        if chosen.iter().any(is_component) {
+            self.speeds = chosen.iter().copied().filter(is_component).collect();
         }
         if purpose == Purpose::Output {
             chosen.retain(|(_, meaning)| meaning.axis.is_none());
@@ -202,10 +202,8 @@ impl<'a> Candidates<'a> {
 
     /// How strongly a table without a clear forecast looks like measurements.
     fn rank(&self) -> u8 {
-        match () {
-            () if self.has_outcome() => 2,
-            () => u8::from(self.has(|meaning| meaning.subject == Some(Subject::Output)) || self.found.is_empty()),
-        }
+        let may_be_output = self.found.is_empty() || self.has(|meaning| meaning.subject == Some(Subject::Output));
+        if self.has_outcome() { 2 } else { u8::from(may_be_output) }
     }
 
     /// Takes its vague columns, or else its only numbers, for the outcome.

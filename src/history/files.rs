@@ -8,7 +8,7 @@ use serde_json::{Map, Value};
 use super::vocabulary::Content;
 use super::{HistoryOptions, Timing};
 use crate::data::document::Document;
-use crate::data::{Table, TableOptions, names};
+use crate::data::{Table, TableOptions, names, source_of};
 use crate::setting::Setting;
 use crate::{Error, Result};
 
@@ -45,6 +45,7 @@ pub struct HistoryTables {
     pub positions: Option<Table>,
 }
 
+/// The fields of a struct, as JSON.
 fn keys(value: impl Serialize) -> Map<String, Value> {
     if let Ok(Value::Object(keys)) = serde_json::to_value(value) { keys } else { Map::new() }
 }
@@ -75,6 +76,7 @@ fn tidied(key: &str, value: Value) -> (String, Value) {
     (key, value)
 }
 
+/// Lays `over` on `under`, key by key. A null changes nothing.
 fn merge(under: &mut Value, over: Value) {
     match (under, over) {
         (_, Value::Null) => {}
@@ -123,12 +125,8 @@ impl HistoryFiles {
                 _ => {
                     let known: Vec<&str> =
                         PATHS.into_iter().chain(timing.keys().chain(reading.keys()).map(String::as_str)).collect();
-                    let hint =
-                        names::nearest(known.iter().copied(), &key).map(|near| format!(" (did you mean {near}?)"));
-                    return Err(refuse(
-                        &place,
-                        format!("is unknown{}; the keys are {}", hint.unwrap_or_default(), known.join(", ")),
-                    ));
+                    let hint = names::hint(known.iter().copied(), &key);
+                    return Err(refuse(&place, format!("is unknown{hint}; the keys are {}", known.join(", "))));
                 }
             }
         }
@@ -199,11 +197,13 @@ impl HistoryFiles {
         }
     }
 
+    /// Whether some file holds both forecasts and prices.
     fn is_shared(&self) -> bool {
         self.prices.iter().any(|path| self.forecasts.contains(path))
     }
 
-    /// A file with both forecasts and prices gets the roles of `first`. Unless `sorts_roles`, all files get all.
+    /// Reads all files, and gives each the chosen columns whose roles belong to its content. A file with both forecasts
+    /// and prices counts as `first`. Without `sorts_roles`, every choice goes to the forecasts.
     fn read_as(&self, first: Content, sorts_roles: bool) -> Result<Vec<Table>> {
         let usual = if self.forecasts.is_empty() { Content::Prices } else { Content::Forecasts };
         let content_of = |role: &str| match Content::of_role(role) {
@@ -224,26 +224,18 @@ impl HistoryFiles {
             let holds = groups.iter().filter(|(_, paths)| paths.contains(path)).map(|(content, _)| *content);
             let content = holds.min_by_key(|&content| content != first);
             // A choice for this file alone wins, by whatever part of its path it is given.
-            let chosen = options.only_for(&source(path)).columns;
-            let meant =
-                columns.iter().filter(|(role, _)| Some(content_of(role)) == content && !chosen.contains_key(*role));
-            options
-                .files
-                .entry(source(path))
-                .or_default()
-                .columns
-                .extend(meant.map(|(role, name)| (role.clone(), name.clone())));
+            let source = source_of(path);
+            let chosen = options.only_for(&source).columns;
+            let mut meant = columns.clone();
+            meant.retain(|role, _| Some(content_of(role)) == content && !chosen.contains_key(role));
+            options.files.entry(source).or_default().columns.extend(meant);
         }
         Table::read_each(&self.paths(), &options)
     }
 }
 
-fn source(path: &Path) -> String {
-    if path.as_os_str() == "-" { "standard input".to_owned() } else { path.display().to_string() }
-}
-
+/// Removes the tables that were read from these paths.
 fn take(tables: &mut Vec<Table>, paths: &[PathBuf]) -> Vec<Table> {
-    tables
-        .extract_if(.., |table| paths.iter().any(|path| Path::new(table.source()).starts_with(source(path))))
-        .collect()
+    let is_listed = |table: &mut Table| paths.iter().any(|path| Path::new(table.source()).starts_with(source_of(path)));
+    tables.extract_if(.., is_listed).collect()
 }

@@ -122,9 +122,7 @@ fn total(sites: &BTreeMap<Arc<str>, Deliveries>, warnings: &mut Vec<String>) -> 
             let Some(mean) = latest().map(|forecast| forecast.map(RawForecast::mean)).sum::<Option<f64>>() else {
                 continue;
             };
-            let spread: Option<f64> = latest().map(|forecast| forecast?.spread()).sum();
-            let forecast =
-                spread.map_or_else(|| RawForecast::point(mean), |spread| RawForecast::with_spread(mean, spread))?;
+            let forecast = RawForecast::of_moments(mean, latest().map(|forecast| forecast?.spread()).sum())?;
             delivery.issues.push(Issue { time, forecast, wind_speed: None, wind_direction: None });
         }
         total.insert(start, delivery);

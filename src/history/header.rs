@@ -97,10 +97,8 @@ pub fn meanings(names: &[&str]) -> Vec<Option<Meaning>> {
     let numbered: Vec<Option<(f64, usize, Vec<String>)>> = tokens.iter().map(Tokens::split_last_number).collect();
     let key = |column: usize| Some((leads[column].map(f64::to_bits), &numbered[column].as_ref()?.2));
     let mut all_series: HashMap<_, Series> = HashMap::new();
-    for (column, (number, ..)) in
-        numbered.iter().enumerate().filter_map(|(column, parts)| Some((column, parts.as_ref()?)))
-    {
-        all_series.entry(key(column)).or_default().add(*number);
+    for (column, parts) in numbered.iter().enumerate() {
+        parts.iter().for_each(|(number, ..)| all_series.entry(key(column)).or_default().add(*number));
     }
     let meaning = |column: usize| {
         let mut own = tokens[column].clone();

@@ -109,16 +109,12 @@ impl<'a> PriceTable<'a> {
             let may_be = |column: &Column| says_price(column) || (free.len() == 1 && Unit::of(column.name()).is_none());
             let priced: Vec<Column> = free.iter().copied().filter(may_be).collect();
             let currencies = |column: &Column| own.currencies(column);
-            let are_alike = priced.len() < 2
-                || priced
-                    .windows(2)
-                    .all(|pair| currencies(&pair[0]) != currencies(&pair[1]) && !currencies(&pair[0]).is_empty());
-            found.extend(
-                market
-                    .filter(|_| are_alike)
-                    .into_iter()
-                    .flat_map(|market| priced.iter().map(move |&own| (market, own))),
-            );
+            // Several columns are one price only if they give it in different currencies.
+            let are_alike = (priced.windows(2))
+                .all(|pair| currencies(&pair[0]) != currencies(&pair[1]) && !currencies(&pair[0]).is_empty());
+            if let Some(market) = market.filter(|_| are_alike) {
+                found.extend(priced.iter().map(|&column| (market, column)));
+            }
         }
         let intraday = found.iter().filter(|(market, _)| *market == Role::Intraday).count();
         own.prices = found.into_iter().map(|(market, column)| own.price(market, column, intraday == 1)).collect();

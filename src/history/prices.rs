@@ -129,12 +129,8 @@ impl Prices {
         let mut empty =
             found.iter().filter(|own| own.prices.is_empty() && own.other(Role::Signal).is_none()).map(|own| own.table);
         if !prices.has_day_ahead() && prices.intraday.products().next().is_none() {
-            return Err(empty
-                .next()
-                .or(tables.first())
-                .map_or(Error::input("no table of prices was given"), |table| {
-                    lacking(table, "day-ahead or intraday price")
-                }));
+            let table = empty.next().or(tables.first()).ok_or_else(|| Error::input("no table of prices was given"))?;
+            return Err(lacking(table, "day-ahead or intraday price"));
         }
         warnings.extend(empty.map(|table| lacking(table, "price").to_string()));
         warnings.extend(prices.far_apart());

@@ -57,6 +57,10 @@ impl RawForecast {
         Ok(Self { spread: Some(spread), ..Self::point(mean)? })
     }
 
+    pub(super) fn of_moments(mean: f64, spread: Option<f64>) -> Result<Self> {
+        spread.map_or_else(|| Self::point(mean), |spread| Self::with_spread(mean, spread))
+    }
+
     /// Ensemble members, with their sample mean and standard deviation. NaN members count as missing.
     pub fn from_members(members: &[f64]) -> Result<Self> {
         let members: Vec<f64> = members.iter().copied().filter(|member| !member.is_nan()).collect();

@@ -50,10 +50,7 @@ impl HistoryOptions {
 
     pub(super) fn calendar(&self) -> Result<Calendar> {
         let usual = Timing::default();
-        Calendar::new(&Timing {
-            market_zone: self.market_zone.clone().unwrap_or(usual.market_zone),
-            ..Timing::default()
-        })
+        Calendar::new(&Timing { market_zone: self.market_zone.clone().unwrap_or(usual.market_zone), ..usual })
     }
 }
 
@@ -144,8 +141,7 @@ fn sources(tables: &[Table]) -> String {
 }
 
 pub(super) fn history_of(tables: &[Table], entries: Vec<Entry>) -> Result<History> {
-    History::new(entries.into_iter().map(|entry| entry.record).collect())
-        .map_err(|cause| Error::input(format!("{}: {cause}", sources(tables))))
+    History::new(entries.into_iter().map(|entry| entry.record).collect()).map_err(|cause| cause.within(sources(tables)))
 }
 
 /// The forecasts of all tables with their outcomes, before they are a history.
@@ -181,8 +177,8 @@ pub(super) fn gather(tables: &[Table], rules: &[Rule], least_hours: Option<f64>)
         unused.add(table.roles.table, &table.roles());
     }
     let outcomes = Outcomes::new(measured, &surveyed, &mut reading.warnings)?;
-    let in_tables = |cause| Error::input(format!("{}: {cause}", sources(tables)));
-    let entries = align(entries, &outcomes, least_hours, &mut reading).map_err(in_tables)?;
+    let entries =
+        align(entries, &outcomes, least_hours, &mut reading).map_err(|cause| cause.within(sources(tables)))?;
     if entries.is_empty() {
         return Err(Error::input(format!(
             "{}: no row has a forecast with a time and a lead of 0 or more",

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use jiff::Timestamp;
 
 use super::Timing;
-use super::calendar::{hours_between, period_hours, shifted};
+use super::calendar::{hours_between, period_hours};
 use super::stamped::{Stamp, Stamps, Timed, as_of, lead_hours};
 use super::tokens::Tokens;
 use super::vocabulary::Role;
@@ -42,21 +42,11 @@ impl<'a> Columns<'a> {
     /// For each row, its delivery and when its signal was known.
     fn stamps(&self, table: &Table, timing: &Timing) -> Result<Vec<Option<Stamp>>> {
         let stamps = Stamps::of(table)?;
-        let rows = stamps.rows(0.0)?;
-        let known = |times: Vec<Option<Timestamp>>| {
-            rows.iter().zip(times).map(|(row, made)| Some(Stamp { made: made?, ..(*row)? })).collect()
-        };
-        let ahead = |hours: Vec<f64>| {
-            let time = |(row, hours): (&Option<Stamp>, f64)| {
-                row.filter(|_| !hours.is_nan()).map(|row| shifted(row.delivery, -hours))
-            };
-            known(rows.iter().zip(hours).map(time).collect())
-        };
         match (self.known, self.lead, named_lead(&self.signal).or(timing.signal_lead)) {
-            (Some(column), ..) => Ok(known(column.times()?)),
-            (None, Some(column), _) => Ok(ahead(lead_hours(&column)?)),
-            _ if stamps.are_timed() => Ok(rows.clone()),
-            (None, None, Some(hours)) => Ok(ahead(vec![hours; rows.len()])),
+            (Some(column), ..) => stamps.made_at(column.times()?),
+            (None, Some(column), _) => stamps.made_at(stamps.before_delivery(lead_hours(&column)?)?),
+            _ if stamps.are_timed() => stamps.rows(0.0),
+            (None, None, Some(hours)) => stamps.rows(hours),
             (None, None, None) => Err(table.error(format!(
                 "nothing says when the signal {:?} was known; add a column signal_time or signal_lead_hours, or give {}",
                 self.signal.name(),

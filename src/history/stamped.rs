@@ -6,6 +6,7 @@ use jiff::{SignedDuration, Timestamp};
 
 use super::calendar::{hours_between, shifted};
 use super::tokens::{Tokens, hours_per};
+use super::values::present;
 use super::vocabulary::Role;
 use crate::Result;
 use crate::data::{self, Column, ColumnKind, Table};
@@ -184,7 +185,7 @@ impl<'a> Stamps<'a> {
     }
 
     /// The leads in hours that the rows state, NaN where one is missing.
-    pub(super) fn leads(&self) -> Result<Option<Vec<f64>>> {
+    pub fn leads(&self) -> Result<Option<Vec<f64>>> {
         match (self.lead, self.made.filter(|_| self.delivery.is_some())) {
             (Some(lead), _) => lead_hours(&lead).map(Some),
             (None, Some(made)) => {
@@ -198,26 +199,29 @@ impl<'a> Stamps<'a> {
 
     /// For each row its delivery and when it was made, which is `lead_hours` earlier if the rows do not say.
     pub fn rows(&self, lead_hours: f64) -> Result<Vec<Option<Stamp>>> {
-        let deliveries = self.times()?;
-        let before = |delivery: &Option<Timestamp>, hours: f64| {
-            delivery.filter(|_| !hours.is_nan()).map(|time| shifted(time, -hours))
-        };
         let made: Times = match (self.made, self.lead) {
             (Some(made), _) => made.times()?,
             (None, Some(lead)) => {
-                let values = self::lead_hours(&lead)?;
-                if let Some(row) = values.iter().position(|&value| value < 0.0) {
+                let hours = self::lead_hours(&lead)?;
+                if let Some(row) = hours.iter().position(|&hours| hours < 0.0) {
                     return Err(lead.error(row, "is negative, but a lead is the time that is left until delivery"));
                 }
-                deliveries.iter().zip(values).map(|(delivery, hours)| before(delivery, hours)).collect()
+                self.before_delivery(hours)?
             }
-            (None, None) => deliveries.iter().map(|delivery| before(delivery, lead_hours)).collect(),
+            (None, None) => self.before_delivery(std::iter::repeat(lead_hours))?,
         };
-        Ok(deliveries
-            .iter()
-            .zip(made)
-            .map(|(&delivery, made)| Some(Stamp { delivery: delivery?, made: made? }))
-            .collect())
+        self.made_at(made)
+    }
+
+    /// For each row, the time that lies its number of `hours` before delivery.
+    pub(super) fn before_delivery(&self, hours: impl IntoIterator<Item = f64>) -> Result<Times> {
+        let before = |(delivery, hours): (&Option<_>, f64)| Some(shifted((*delivery)?, -present(hours)?));
+        Ok(self.times()?.iter().zip(hours).map(before).collect())
+    }
+
+    pub(super) fn made_at(&self, made: Times) -> Result<Vec<Option<Stamp>>> {
+        let stamp = |(&delivery, made): (&Option<_>, Option<_>)| Some(Stamp { delivery: delivery?, made: made? });
+        Ok(self.times()?.iter().zip(made).map(stamp).collect())
     }
 }
 

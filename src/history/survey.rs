@@ -41,10 +41,7 @@ pub fn survey<'a>(
     let mut all: Vec<Surveyed> = candidates.into_iter().map(|own| Surveyed::of(own, purpose)).collect::<Result<_>>()?;
     let compared = |(place, table): (usize, &Surveyed<'a>)| {
         let forecasts = table.forecasts.iter().map(|forecast| forecast.form.main()).chain(table.points.iter().copied());
-        forecasts
-            .chain(table.outcome.map(|outcome| outcome.columns()[0]))
-            .map(|column| (place, column))
-            .collect::<Vec<_>>()
+        forecasts.chain(table.observed()).map(|column| (place, column)).collect::<Vec<_>>()
     };
     let columns: Vec<_> = all.iter().enumerate().flat_map(compared).collect();
     reconcile(&mut all.iter_mut().map(|table| &mut table.meter).collect::<Vec<_>>(), &columns)?;
@@ -63,11 +60,6 @@ impl<'a> Surveyed<'a> {
     /// The column of the measured output, if there is one.
     pub fn observed(&self) -> Option<Column<'a>> {
         self.outcome.map(|outcome| outcome.columns()[0])
-    }
-
-    /// The lead in hours of each row, from whichever columns state it.
-    pub fn stated_leads(&self) -> Result<Option<Vec<f64>>> {
-        self.roles.stamps.leads()
     }
 
     /// The forecast of every row, with the column that speaks for it. It must be what the plant needs.

@@ -8,9 +8,10 @@ use super::layout::{Form, Source, Wind};
 use super::meter::Meter;
 use super::roles::Roles;
 use super::vocabulary::Role;
+use crate::Result;
 use crate::data::{Column, Table};
+use crate::error::in_order;
 use crate::setting::Setting;
-use crate::{Error, Result};
 
 /// A forecast as it was read, with its blemishes.
 #[derive(Clone)]
@@ -82,9 +83,9 @@ impl Wind<'_> {
     pub fn read(&self, values: impl Fn(Role, &Column) -> Result<Vec<f64>>) -> Result<[Option<Vec<f64>>; 2]> {
         let mut speed = self.speed.map(|column| values(Role::Speed, &column)).transpose()?;
         let mut direction = self.direction.map(|column| values(Role::Direction, &column)).transpose()?;
-        [&mut speed, &mut direction]
-            .into_iter()
-            .for_each(|own| _ = own.take_if(|own| own.iter().all(|value| value.is_nan())));
+        for values in [&mut speed, &mut direction] {
+            values.take_if(|values| values.iter().all(|value| value.is_nan()));
+        }
         if let Some([u, v]) = self.components.filter(|_| speed.is_none() || direction.is_none()) {
             let (east, north) = (values(Role::U, &u)?, values(Role::V, &v)?);
             let vectors = || east.iter().zip(&north);
@@ -115,14 +116,8 @@ fn turn_over(quantiles: &mut [(f64, f64)]) {
     quantiles.iter_mut().for_each(|(level, _)| *level = ((1.0 - *level) * 1e9).round() / 1e9);
 }
 
-/// Keeps the first error in order, whichever thread met it.
-fn in_order<T: Send>(results: impl IndexedParallelIterator<Item = Result<T>>) -> Result<Vec<T>> {
-    results.collect::<Vec<_>>().into_iter().collect()
-}
-
 fn each_row(table: &Table, read: impl Fn(usize) -> Option<Result<Reading>> + Sync) -> Result<Vec<Option<Reading>>> {
-    let placed =
-        |row: usize| read(row).transpose().map_err(|cause| Error::input(format!("{}: {cause}", table.place(row))));
+    let placed = |row: usize| read(row).transpose().map_err(|cause| cause.within(table.place(row)));
     in_order((0..table.row_count()).into_par_iter().map(placed))
 }
 
@@ -162,11 +157,7 @@ impl Form<'_> {
         let (means, spreads) = (values(mean)?, spreads.transpose()?);
         each_row(table, |row| {
             let (mean, spread) = (present(means[row])?, spreads.as_ref().and_then(|spreads| present(spreads[row])));
-            Some(
-                spread
-                    .map_or_else(|| RawForecast::point(mean), |spread| RawForecast::with_spread(mean, spread))
-                    .map(Reading::plain),
-            )
+            Some(RawForecast::of_moments(mean, spread).map(Reading::plain))
         })
     }
 }
@@ -210,8 +201,7 @@ pub fn gather_rows(
             let padded = group.iter().map(|&row| values[row]).chain(std::iter::repeat(f64::NAN));
             Reading::of_members(&padded.take(size).collect::<Vec<_>>())
         };
-        let placed = |cause: Error| Error::input(format!("{}: {cause}", roles.table.place(group[0])));
-        readings[group[0]] = reading.transpose().map_err(placed)?;
+        readings[group[0]] = reading.transpose().map_err(|cause| cause.within(roles.table.place(group[0])))?;
     }
     Ok(())
 }

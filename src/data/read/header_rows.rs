@@ -24,15 +24,8 @@ pub fn is_unit_row(records: &[Record], index: usize) -> bool {
     };
     // A name that is merged over both rows stands in both.
     let is_own = |(column, cell): &(usize, &String)| is_unit(cell) || above.cells.get(*column) != Some(cell);
-    let present = || {
-        record
-            .cells
-            .iter()
-            .enumerate()
-            .filter(is_own)
-            .map(|(_, cell)| cell)
-            .filter(|cell| !cell.is_empty() && *cell != "-")
-    };
+    let own_cells = || record.cells.iter().enumerate().filter(is_own).map(|(_, cell)| cell);
+    let present = || own_cells().filter(|cell| !cell.is_empty() && *cell != "-");
     let others = present().filter(|cell| number::is_missing(cell) || !describes_values(cell)).count();
     record.cells != above.cells
         && filled(above) + usize::from(above.cells[0].is_empty()) >= filled(record).max(2)

@@ -91,7 +91,7 @@ impl Frame {
 }
 
 /// What messages and options call a file.
-pub(super) fn source_of(path: &Path) -> String {
+pub fn source_of(path: &Path) -> String {
     if path == Path::new("-") { "standard input".into() } else { path.display().to_string() }
 }
 

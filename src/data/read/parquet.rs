@@ -20,6 +20,7 @@ use crate::data::names::listed;
 use crate::data::sheet::Contents;
 use crate::data::size;
 use crate::data::time::{duration, zone::ZONE};
+use crate::error::in_order;
 use crate::{Error, Result};
 
 type File = SerializedFileReader<bytes::Bytes>;
@@ -65,7 +66,7 @@ pub fn read(source: &str, bytes: Vec<u8>, has_zone: bool) -> Result<Contents> {
     };
     let mut contents = Contents {
         names: flat.iter().map(name).collect(),
-        columns: flat.par_iter().map(read_column).collect::<Vec<_>>().into_iter().collect::<Result<_>>()?,
+        columns: in_order(flat.par_iter().map(read_column))?,
         lines: (1..=rows as usize).collect(),
         ..Contents::default()
     };

@@ -72,8 +72,8 @@ impl Numbering {
             let (offset, day_minutes) = match (known_day.and_then(|(_, day)| day), own_offset) {
                 (Some((offset, minutes)), _) => (Some(offset), minutes),
                 (None, Some(offset)) => (Some(offset), DAY_MINUTES + 60),
-                // An hour 24 after an hour 0 is the next midnight.
-                (None, None) => (None, DAY_MINUTES + i64::from(first == 0 && zone.is_none_or(|_| !counts_on))),
+                // One minute more lets in an hour 24 after an hour 0, which is the next midnight.
+                (None, None) => (None, DAY_MINUTES + i64::from(first == 0 && !counts_on)),
             };
             let pass = self.labels[row].and_then(|label| label.pass);
             let clock = Clock { since_midnight: SignedDuration::from_mins(start + into_hour), offset, pass };

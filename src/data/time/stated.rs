@@ -138,12 +138,8 @@ fn apply_column(sheet: &Sheet, column: usize, readings: &mut [Option<Reading>]) 
              where ZONE is a name for local time and an offset for winter time",
             ZONE.with(format!("{}=ZONE", sheet.source))
         );
-        return sheet
-            .zone
-            .clone()
-            .filter(|_| sheet.zone_is_own)
-            .map(Some)
-            .ok_or_else(|| sheet.cell_error(column, row, problem));
+        let own = sheet.zone.clone().filter(|_| sheet.zone_is_own);
+        return own.map(Some).ok_or_else(|| sheet.cell_error(column, row, problem));
     }
     let mut zones = HashMap::new();
     let mut open: Option<TimeZone> = None;

@@ -35,8 +35,7 @@ pub fn named(name: &str) -> Result<TimeZone> {
     }
     TimeZone::get(name.trim()).ok().or_else(|| region(&names::words(name))).ok_or_else(|| {
         let known: Vec<String> = jiff::tz::db().available().map(|zone| zone.to_string()).collect();
-        let nearest = names::nearest(known.iter().map(String::as_str), name);
-        let hint = nearest.map(|zone| format!(" (did you mean {zone}?)")).unwrap_or_default();
+        let hint = names::hint(known.iter().map(String::as_str), name);
         Error::input(format!(
             "{ZONE}: no time zone {}{hint}; use UTC, a name like Europe/Berlin, or +01:00",
             quoted(name)

@@ -4,6 +4,7 @@ use rand::{Rng, RngExt};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
+use crate::error::in_order;
 use crate::numerics::normal;
 use crate::spacetime::density::law::{PowerLaw, QuantileLaw, Rank};
 use crate::spacetime::density::quantile_regression::{Case, QuantileCurves, twentieths};
@@ -58,8 +59,7 @@ impl Marginals {
             })?;
             Ok(groups.iter().map(|cases| QuantileCurves::fit(&levels, cases)).collect())
         };
-        let curves: Vec<Result<_>> = (0..history.sites.len()).into_par_iter().map(of_site).collect();
-        Ok(Self { leads, curves: curves.into_iter().collect::<Result<_>>()?, levels })
+        Ok(Self { leads, curves: in_order((0..history.sites.len()).into_par_iter().map(of_site))?, levels })
     }
 
     /// `lead` counts from 0, and `forecast` is a share of capacity.

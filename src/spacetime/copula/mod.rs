@@ -280,11 +280,8 @@ fn completed(
         let Some(copula) = structure.copula(latent.ncols() / links.len()) else { break };
         let fill = |&run: &usize| {
             checkpoint(monitor, "filling gaps", run, observed.nrows())?;
-            let draws = copula.given(&observed.row(run).to_vec()).draw(&mut Normals::new(
-                seed,
-                "gaps",
-                round << 32 | run as u64,
-            ));
+            let mut normals = Normals::new(seed, "gaps", round << 32 | run as u64);
+            let draws = copula.given(&observed.row(run).to_vec()).draw(&mut normals);
             Ok(draws.iter().map(|lanes| lanes[0]).collect())
         };
         let filled: Vec<ndarray::Array1<f64>> = with_gaps.par_iter().map(fill).collect::<Result<_>>()?;

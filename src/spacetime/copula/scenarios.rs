@@ -116,8 +116,8 @@ impl JointModel {
         })?;
         let mut run = self.fitted.marginals.run(&history, start);
         // A shorter run must not borrow the rows of the next.
-        let reach = history.leads().unwrap_or(leads);
-        run.0.iter_mut().enumerate().filter(|(index, _)| index % leads >= reach).for_each(|(_, entry)| *entry = None);
+        let reach = history.leads().unwrap_or(leads).min(leads);
+        run.0.chunks_mut(leads).for_each(|of_site| of_site[reach..].fill_with(|| None));
         let wanted: Vec<usize> = (0..run.0.len()).filter(|&index| run.0[index].is_some()).collect();
         if wanted.is_empty() {
             return Err(table.error(format!("the run from {} has no forecast", history.time(start))));
@@ -134,11 +134,7 @@ impl JointModel {
             ));
         }
         let known_leads = options.known_leads.unwrap_or(if is_past { 0 } else { leads });
-        latent
-            .iter_mut()
-            .enumerate()
-            .filter(|(index, _)| index % leads >= known_leads)
-            .for_each(|(_, value)| *value = f64::NAN);
+        latent.chunks_mut(leads).for_each(|of_site| of_site[known_leads..].fill(f64::NAN));
 
         let (law, mut shares) = (self.copula.given(&latent), vec![0.0; options.paths * wanted.len()]);
         shares.par_chunks_mut(BATCH * wanted.len()).enumerate().try_for_each(|(batch, shares)| {

@@ -113,7 +113,7 @@ pub fn correlations(history: &History, closest: &[Vec<usize>]) -> Vec<Correlatio
 }
 
 /// The correlation of the pairs without NaN, and their number.
-pub fn pearson(pairs: impl Iterator<Item = [f64; 2]>) -> (f64, f64) {
+fn pearson(pairs: impl Iterator<Item = [f64; 2]>) -> (f64, f64) {
     let mut sums = [0.0; 6];
     for [x, y] in pairs.filter(|[x, y]| !(x + y).is_nan()) {
         sums.iter_mut().zip([1.0, x, y, x * x, y * y, x * y]).for_each(|(sum, term)| *sum += term);

@@ -217,6 +217,7 @@ impl Correction {
             ));
         }
         warnings.extend(late_sites(&history));
+        let errors = (&history.observed - &corrected).slice_move(s![history.training.., ..]);
         let summary = CorrectionSummary {
             model: corrector.model,
             lead_steps: corrector.lead,
@@ -224,11 +225,7 @@ impl Correction {
             rmse_corrected: rmse(&corrector.model.to_string()),
             burn_in: history.training,
             scored_from: history.time(history.training),
-            cases: (&history.observed - &corrected)
-                .slice(s![history.training.., ..])
-                .iter()
-                .filter(|e| !e.is_nan())
-                .count(),
+            cases: errors.iter().filter(|error| !error.is_nan()).count(),
             sites: history.sites.iter().map(|site| site.name.clone()).collect(),
             models: scores,
             densities: density_scores,
@@ -272,10 +269,7 @@ impl CorrectionState {
         if history.known > 0 {
             state.next = resumption(&history);
         }
-        Ok(Correction::new(
-            state,
-            history,
-            Outcome { corrected, predictions, scores, density_scores, fixed: Vec::new() },
-        ))
+        let outcome = Outcome { corrected, predictions, scores, density_scores, fixed: Vec::new() };
+        Ok(Correction::new(state, history, outcome))
     }
 }

@@ -40,11 +40,8 @@ pub fn choose(
         penalty: 1.0,
     };
     let loss = |tuning: Tuning| {
-        let corrected = Corrector::recursive(model, history, options.lead_steps, tuning).run(
-            history,
-            0..history.training,
-            monitor,
-        )?;
+        let mut corrector = Corrector::recursive(model, history, options.lead_steps, tuning);
+        let corrected = corrector.run(history, 0..history.training, monitor)?;
         let later = corrected.iter().zip(&history.observed).skip(corrected.len() / 2);
         Ok(later.map(|(forecast, seen)| (seen - forecast).powi(2)).filter(|square| !square.is_nan()).sum::<f64>())
     };
@@ -63,13 +60,8 @@ pub fn choose(
     let inputs_a_lag = if model == CorrectionModel::Ar { 1 } else { history.sites.len() };
     let more_lags = &[2.0, 3.0][..(MOST_INPUTS_TRIED / inputs_a_lag).clamp(1, 3) - 1];
     consider(options.lags.is_none(), more_lags, |tuning, lags| tuning.lags = lags as usize)?;
-    consider(
-        turns && options.bandwidth_degrees.is_none(),
-        &[30.0, 45.0, 60.0, 135.0, 180.0, 360.0],
-        |tuning, degrees| {
-            tuning.bandwidth_degrees = Some(degrees);
-        },
-    )?;
+    let (is_free, bandwidths) = (turns && options.bandwidth_degrees.is_none(), [30.0, 45.0, 60.0, 135.0, 180.0, 360.0]);
+    consider(is_free, &bandwidths, |tuning, degrees| tuning.bandwidth_degrees = Some(degrees))?;
     consider(options.forgetting.is_none(), &[0.99, 0.997, 0.9997, 1.0], |tuning, share| tuning.forgetting = share)?;
     consider(true, &[10.0, 100.0], |tuning, penalty| tuning.penalty = penalty)?;
     Ok(best.0)

@@ -40,10 +40,9 @@ impl PinballFit {
     /// The coefficients that minimise the pinball loss at `level`, searched from `start`.
     pub fn solve(&self, level: f64, start: &[f64]) -> Vec<f64> {
         let mut residuals = self.response.clone();
-        self.columns
-            .iter()
-            .zip(start)
-            .for_each(|(column, &coefficient)| vector::add_scaled(&mut residuals, -coefficient, column));
+        for (column, &coefficient) in self.columns.iter().zip(start) {
+            vector::add_scaled(&mut residuals, -coefficient, column);
+        }
         let mut coefficients = start.to_vec();
         descend(self.edges.clone(), residuals, level, &mut coefficients);
         coefficients
@@ -66,13 +65,8 @@ fn crossings(distances: &[f64], effects: &[f64], descent: f64) -> Option<Vec<usi
         bound = if bound < 1e9 { (2.0 * bound).max(1e-9) } else { f64::MAX };
     }
     let mut near: Vec<(u64, usize)> = Vec::with_capacity(128);
-    near.extend(
-        distances
-            .iter()
-            .enumerate()
-            .filter(|(_, distance)| **distance <= bound)
-            .map(|(case, distance)| (distance.to_bits(), case)),
-    );
+    let within = distances.iter().enumerate().filter(|(_, distance)| **distance <= bound);
+    near.extend(within.map(|(case, distance)| (distance.to_bits(), case)));
     near.sort_unstable();
     let mut left = descent;
     let last = near.iter().position(|&(_, case)| {

@@ -60,7 +60,7 @@ impl Columns {
             && found.roles.stamps.are_timed()
             && !(0..times.len()).all(|row| seen.insert((times[row], site(row))))
         {
-            leads = found.stated_leads()?;
+            leads = found.roles.stamps.leads()?;
         }
         let lead = |row: usize| leads.as_ref().map_or(0.0, |hours| hours[row]);
         let name = |site: usize| found.site_names.get(site).map_or("site", String::as_str);

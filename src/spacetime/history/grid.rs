@@ -67,15 +67,8 @@ impl Timeline {
         let row = |key: &Key| {
             issues.partition_point(|&other| other < issue(key)) * steps + ((place(key) - start) / step) as usize
         };
-        Ok((
-            Self {
-                seconds,
-                step_seconds: step,
-                leads: has_leads.then_some(steps),
-                first_lead_seconds: has_leads.then_some(start),
-            },
-            keys.iter().map(row).collect(),
-        ))
+        let (leads, first_lead_seconds) = has_leads.then_some((steps, start)).unzip();
+        Ok((Self { seconds, step_seconds: step, leads, first_lead_seconds }, keys.iter().map(row).collect()))
     }
 }
 

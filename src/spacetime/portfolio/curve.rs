@@ -7,7 +7,7 @@ const REACH: f64 = 7.0;
 const NODES: usize = 561;
 const SPACING: f64 = 2.0 * REACH / (NODES - 1) as f64;
 /// The terms kept of an expansion in Hermite polynomials.
-pub const ORDERS: usize = 32;
+const ORDERS: usize = 32;
 
 fn node(index: usize) -> f64 {
     index as f64 * SPACING - REACH

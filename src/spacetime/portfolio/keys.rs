@@ -64,16 +64,10 @@ fn read_schedule(keys: &Keys, setting: &Surroundings, joint: &JointModel) -> Res
         ));
     }
     let delivery_lead = steps.round() as usize;
-    Ok(Schedule {
-        lead_hours: setting.trading_hours.iter().map(|hour| setting.delivery_hour - hour).collect(),
-        known_leads: setting
-            .trading_hours
-            .iter()
-            .enumerate()
-            .map(|(date, &hour)| if date == 0 { 0 } else { ((steps_to(hour) + 1e-6) as usize).min(delivery_lead - 1) })
-            .collect(),
-        delivery_lead,
-    })
+    let lead_hours = setting.trading_hours.iter().map(|hour| setting.delivery_hour - hour).collect();
+    let known_by = |&hour: &f64| ((steps_to(hour) + 1e-6) as usize).min(delivery_lead - 1);
+    let known_leads = [0].into_iter().chain(setting.trading_hours[1..].iter().map(known_by)).collect();
+    Ok(Schedule { lead_hours, known_leads, delivery_lead })
 }
 
 /// One number for all sites, or a table with a number for each site's name. A table must name them all.
@@ -91,10 +85,7 @@ fn by_site(
     let is_given = keys.has(key);
     keys.section(key, |keys| {
         keys.allow(&names.iter().map(String::as_str).collect::<Vec<_>>())?;
-        names
-            .iter()
-            .enumerate()
-            .map(|(site, name)| keys.number(name, allowed, default(site).filter(|_| !is_given)))
-            .collect()
+        let of_site = |site: usize| keys.number(&names[site], allowed, default(site).filter(|_| !is_given));
+        (0..names.len()).map(of_site).collect()
     })
 }
