@@ -36,7 +36,7 @@ impl Desk {
             scenario: scenario.draft()?,
             forecasts: forecasts.get().each()?,
             prices: prices.get().each()?,
-            positions: positions.as_ref().map(|input| Table::combine(input.get().each()?)).transpose()?,
+            positions: positions.as_ref().map(|input| input.get().positions()).transpose()?,
         })
     }
 }

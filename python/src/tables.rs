@@ -77,6 +77,16 @@ impl Input {
 
 impl Input {
     pub fn each(&self) -> Result<Vec<Table>> {
+        self.each_with(&self.reading)
+    }
+
+    pub fn positions(&self) -> Result<Table> {
+        let mut reading = self.reading.clone();
+        reading.allows_no_rows = true;
+        Table::combine(self.each_with(&reading)?)
+    }
+
+    fn each_with(&self, reading: &TableOptions) -> Result<Vec<Table>> {
         if let Some((files, part)) = &self.section {
             return match part.as_str() {
                 "forecasts" if files.forecasts.is_empty() => Ok(Vec::new()),
@@ -86,10 +96,8 @@ impl Input {
             };
         }
         match self.paths.is_empty() {
-            true => {
-                self.frames.iter().map(|(name, frame)| Table::from_frame(name, frame.clone(), &self.reading)).collect()
-            }
-            false => Table::read_each(&self.paths, &self.reading),
+            true => self.frames.iter().map(|(name, frame)| Table::from_frame(name, frame.clone(), reading)).collect(),
+            false => Table::read_each(&self.paths, reading),
         }
     }
 

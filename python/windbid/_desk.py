@@ -147,7 +147,5 @@ def orders(
     folder `out` gets the orders, and keeps the fits for later calls.
     """
     desk, options = _prepare(_convert.keywords(locals(), "now", "out"), out, ["orders.csv", "bid-curves.csv"])
-    if isinstance(positions, pd.DataFrame) and positions.empty:
-        desk = (*desk[:3], None)
     outcome = _native.orders(desk, _convert.options({"backtest": json.loads(options), "now": now, "out": out}))
     return result(Orders, outcome, finding=outcome["text"])

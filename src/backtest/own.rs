@@ -45,6 +45,9 @@ impl OwnStrategy {
 
     fn read_rows(table: &Table, period_hours: f64, warnings: &mut Vec<String>) -> Result<Vec<Self>> {
         table.check_roles(&[POSITION, STRATEGY, DELIVERY, LEAD, TRADED])?;
+        if table.row_count() == 0 {
+            return table.require(POSITION).map(|_| Vec::new());
+        }
         table.mapped(TRADED).map(|name| table.column(name)).transpose()?;
         let (stamps, column, labels) = (Stamps::of(table)?, table.require(POSITION)?, table.find(STRATEGY)?);
         let (rows, values) = (stamps.rows(f64::INFINITY)?, energy_mwh(&column, column.numbers()?, period_hours));

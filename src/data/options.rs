@@ -37,6 +37,10 @@ pub struct TableOptions {
     pub missing: Option<Vec<f64>>,
     /// Options for the files whose path ends with the key, with or without the extension.
     pub files: BTreeMap<String, TableOptions>,
+    /// For the trades so far, which may be none. No other task takes a table without rows.
+    #[doc(hidden)]
+    #[serde(skip)]
+    pub allows_no_rows: bool,
 }
 
 impl TableOptions {
@@ -74,6 +78,7 @@ impl TableOptions {
             units: self.units.clone().into_iter().chain(own.units).collect(),
             missing: own.missing.or_else(|| self.missing.clone()),
             files: BTreeMap::new(),
+            allows_no_rows: own.allows_no_rows || self.allows_no_rows,
         }
     }
 }

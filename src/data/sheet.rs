@@ -68,6 +68,8 @@ pub(super) struct Sheet {
     pub zone_is_own: bool,
     /// The column that says which time a row is about.
     pub time_column: Option<usize>,
+    /// Whether the file had rows before any filter.
+    had_rows: bool,
     decimals: Vec<Verdict>,
     kinds: Vec<OnceLock<ColumnKind>>,
     durations: Vec<OnceLock<bool>>,
@@ -103,6 +105,7 @@ impl Sheet {
             zone: options.zone.as_deref().map(time::zone::named).transpose()?,
             zone_is_own: own.zone.is_some(),
             time_column: None,
+            had_rows: !contents.lines.is_empty(),
             kinds: vec![OnceLock::new(); contents.columns.len()],
             durations: vec![OnceLock::new(); contents.columns.len()],
             main_times: OnceLock::new(),
@@ -113,7 +116,10 @@ impl Sheet {
         };
         sheet.time_column = time::main_column(&sheet);
         let has_times = (0..sheet.names().len()).any(|column| sheet.kind(column) == ColumnKind::Time);
-        if !has_times && let Some(dates) = time::date_from_parts(&sheet) {
+        if !has_times
+            && sheet.had_rows
+            && let Some(dates) = time::date_from_parts(&sheet)
+        {
             sheet.time_column = Some(sheet.names().len());
             sheet.contents.names.push("date".to_owned());
             sheet.contents.columns.push(dates);
@@ -126,6 +132,11 @@ impl Sheet {
 
     pub fn len(&self) -> usize {
         self.contents.lines.len()
+    }
+
+    /// False if filters have taken all its rows.
+    pub fn is_kept(&self) -> bool {
+        self.len() > 0 || !self.had_rows
     }
 
     pub fn names(&self) -> &[String] {

@@ -93,7 +93,7 @@ impl Table {
         &self.source
     }
 
-    /// The number of rows, which is at least 1.
+    /// The number of rows, which is at least 1 unless the table holds positions.
     pub fn row_count(&self) -> usize {
         self.len
     }

@@ -228,7 +228,9 @@ impl HistoryFiles {
             let chosen = options.only_for(&source).columns;
             let mut meant = columns.clone();
             meant.retain(|role, _| Some(content_of(role)) == content && !chosen.contains_key(role));
-            options.files.entry(source).or_default().columns.extend(meant);
+            let own = options.files.entry(source).or_default();
+            own.columns.extend(meant);
+            own.allows_no_rows = content == Some(Content::Positions);
         }
         Table::read_each(&self.paths(), &options)
     }

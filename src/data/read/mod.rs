@@ -159,7 +159,7 @@ fn with_rows(source: &str, contents: Contents, options: &TableOptions) -> Result
     if contents.names.is_empty() {
         return Err(Error::input(format!("{source} is empty")));
     }
-    if contents.lines.is_empty() {
+    if contents.lines.is_empty() && !options.for_file(source).allows_no_rows {
         return Err(Error::input(format!("{source} has no rows below its header {}", listed(&contents.names))));
     }
     Sheet::new(source, contents, options)
@@ -170,7 +170,7 @@ fn filtered(mut sheets: Vec<Sheet>) -> Result<Vec<Table>> {
     for name in &filters {
         apply_filter(&mut sheets, name)?;
     }
-    let (mut kept, emptied): (Vec<Sheet>, Vec<Sheet>) = sheets.into_iter().partition(|sheet| sheet.len() > 0);
+    let (mut kept, emptied): (Vec<Sheet>, Vec<Sheet>) = sheets.into_iter().partition(Sheet::is_kept);
     if let Some(first) = kept.first_mut().filter(|_| !emptied.is_empty()) {
         let sources: Vec<&str> = emptied.iter().map(|sheet| sheet.source.as_str()).collect();
         first.contents.notes.push(format!("{FILTERS} leaves no rows of {}", names::files(&sources)));
@@ -199,7 +199,7 @@ fn apply_filter(sheets: &mut [Sheet], name: &str) -> Result<()> {
             sheet.some_values(column)
         );
         sheet.filter(column, &wanted);
-        has_rows |= sheet.len() > 0;
+        has_rows |= sheet.is_kept();
     }
     if has_rows { Ok(()) } else { Err(Error::input(refusal)) }
 }

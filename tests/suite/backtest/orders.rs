@@ -136,6 +136,8 @@ fn the_command_prints_a_table_that_can_be_added_to_the_positions() {
     assert!(first.starts_with("delivery,decided,strategy,price,position,trade,"), "{first}");
     assert!(fs::read_to_string(folder.path().join("o/bid-curves.csv")).unwrap().lines().count() > 23 * 10);
     assert!(fs::read_to_string(folder.path().join("o/orders.html")).unwrap().contains("Bid curves"));
+    fs::write(folder.path().join("traded.csv"), first.lines().next().unwrap()).unwrap();
+    assert_eq!(at("2024-03-30T11:00Z --positions traded.csv"), first);
     fs::write(folder.path().join("traded.csv"), &first).unwrap();
     let again = at("2024-03-30T11:05Z --positions traded.csv");
     assert_eq!(again.matches("already traded").count(), again.lines().count() - 1, "{again}");
