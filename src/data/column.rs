@@ -84,6 +84,24 @@ impl<'a> Column<'a> {
         self.gather(&Sheet::numbers, f64::NAN, |value| value.is_nan())
     }
 
+    /// The same, with NaN also for the codes that the user gave for a missing value.
+    pub fn numbers_without_codes(&self) -> Result<Vec<f64>> {
+        let read = |sheet: &Sheet, column: usize| {
+            let codes = sheet.options.missing.as_deref().unwrap_or_default();
+            Ok(sheet
+                .numbers(column)?
+                .into_iter()
+                .map(|own| if codes.contains(&own) { f64::NAN } else { own })
+                .collect())
+        };
+        self.gather(&read, f64::NAN, |value| value.is_nan())
+    }
+
+    /// Whether the user has said which codes mark a missing value, if only that there are none.
+    pub fn has_given_codes(&self) -> bool {
+        self.sources().iter().all(|(sheet, _)| sheet.options.missing.is_some())
+    }
+
     /// The numbers of a column that the user did not ask for, and needs no warnings about.
     pub(super) fn numbers_unreported(&self) -> Result<Vec<f64>> {
         self.gather(&Sheet::numbers_unreported, f64::NAN, |value| value.is_nan())

@@ -50,11 +50,6 @@ impl Table {
             || parts[0].table.is_joined()
     }
 
-    /// The numbers that the user gave as marks of a missing value.
-    pub(crate) fn missing_codes(&self) -> Option<&[f64]> {
-        self.first_sheet().options.missing.as_deref()
-    }
-
     /// The units that the user gave.
     pub(crate) fn given_units(&self) -> impl Iterator<Item = (&String, &String)> {
         self.first_sheet().options.units.iter()

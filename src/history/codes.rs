@@ -32,16 +32,13 @@ const MISSING: Setting = Setting("missing");
 ///
 /// Markets have caps such as 9999, so in prices the user must decide.
 pub fn without_codes(column: &Column, is_price: bool) -> Result<Vec<f64>> {
-    let mut values = column.numbers()?;
-    let codes = match column.table().missing_codes() {
-        Some(given) => given.to_vec(),
-        None => usual_codes(column, &values, is_price)?,
-    };
-    if !codes.is_empty() {
+    let mut values = column.numbers_without_codes()?;
+    if !column.has_given_codes() {
+        let codes = usual_codes(column, &values, is_price)?;
         values.iter_mut().filter(|value| codes.contains(value)).for_each(|value| *value = f64::NAN);
-    }
-    if !is_price && column.table().missing_codes().is_none() {
-        note_stray(column, &values);
+        if !is_price {
+            note_stray(column, &values);
+        }
     }
     match values.iter().position(|value| value.abs() > LARGEST_VALUE / 10.0).filter(|_| !is_price) {
         Some(row) => Err(column.error(row, "is too large to be a forecast or an outcome; leave missing values empty")),

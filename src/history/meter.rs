@@ -271,5 +271,9 @@ pub fn energy_mwh(column: &Column, mut values: Vec<f64>, period_hours: f64) -> V
 /// The values of a column of capacities in MW.
 pub fn capacities_mw(column: &Column) -> Result<Vec<f64>> {
     let unit = Unit::of(column.name()).filter(|unit| unit.quantity == Quantity::Power);
-    Ok(column.numbers()?.into_iter().map(|value| unit.as_ref().map_or(value, |unit| unit.scaled(value))).collect())
+    Ok(column
+        .numbers_without_codes()?
+        .into_iter()
+        .map(|value| unit.as_ref().map_or(value, |unit| unit.scaled(value)))
+        .collect())
 }

@@ -107,7 +107,7 @@ impl Signals {
 
     fn add(&mut self, table: &Table, columns: &Columns, timing: &Timing, warnings: &mut Vec<String>) -> Result<()> {
         let (source, signal) = (table.source(), columns.signal);
-        let (values, stamps) = (signal.numbers()?, columns.stamps(table, timing)?);
+        let (values, stamps) = (signal.numbers_without_codes()?, columns.stamps(table, timing)?);
         if let Some(row) = values.iter().position(|value| value.abs() > LARGEST_SIGNAL) {
             return Err(signal.error(row, format!("is not allowed: a signal lies within ±{LARGEST_SIGNAL:e}")));
         }

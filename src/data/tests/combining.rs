@@ -27,6 +27,14 @@ fn a_join_keeps_every_time_and_repeats_hours_for_their_quarters() {
 }
 
 #[test]
+fn each_joined_file_keeps_its_own_codes_for_missing_values() {
+    let coded = named("b", "time,y\n2024-01-31T00:00Z,-1\n", r#"{"missing": [-1]}"#);
+    let joined = Table::join(vec![file("a", "time,x", "00:00,-1"), coded]).unwrap();
+    let first = |name| joined.column(name).unwrap().numbers_without_codes().unwrap()[0];
+    assert!(first("x") == -1.0 && first("y").is_nan());
+}
+
+#[test]
 fn samples_far_apart_are_not_repeated() {
     let tables = vec![file("a", "time,x", "00:00,1 01:00,2"), file("b", "time,y", "00:00,3 12:00,4")];
     assert_eq!(short(&Table::join(tables).unwrap()), "time,x,y 00:00,1,3 01:00,2, 12:00,,4");

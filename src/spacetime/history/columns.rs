@@ -158,10 +158,9 @@ fn readings(found: &mut Surveyed) -> Result<Readings<Vec<f64>>> {
     let meter = &found.meter;
     let within = |role: Role, column: &Column| {
         let (values, low, high) = match role {
-            Role::Direction => (column.numbers()?, -720.0, 720.0),
-            Role::Capacity => {
-                (if meter.keeps_output_unit { column.numbers() } else { capacities_mw(column) }?, 0.0, 1e12)
-            }
+            Role::Direction => (column.numbers_without_codes()?, -720.0, 720.0),
+            Role::Capacity if meter.keeps_output_unit => (column.numbers_without_codes()?, 0.0, 1e12),
+            Role::Capacity => (capacities_mw(column)?, 0.0, 1e12),
             Role::Speed => (meter.values(column, column)?, 0.0, 200.0),
             Role::U | Role::V => (meter.values(column, column)?, -200.0, 200.0),
             _ => (meter.values(column, column)?, -1e12, 1e12),
