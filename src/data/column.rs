@@ -63,6 +63,11 @@ impl<'a> Column<'a> {
         self.sources().iter().any(|(sheet, column)| sheet.holds_durations(*column))
     }
 
+    /// Whether any of its files is a workbook.
+    pub fn is_from_workbook(&self) -> bool {
+        self.sources().iter().any(|(sheet, _)| sheet.contents.storage.format == "xlsx")
+    }
+
     /// What the column holds.
     pub fn kind(&self) -> ColumnKind {
         let mut kinds = self.sources().into_iter().map(|(sheet, column)| sheet.kind(column));

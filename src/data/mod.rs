@@ -39,6 +39,7 @@ pub use options::{DateOrder, DecimalMark, PeriodEdge, TableOptions};
 pub(crate) use read::source_of;
 pub use sheet::Storage;
 pub use table::Table;
+pub(crate) use time::duration::unit_hours;
 pub use time::parse_time;
 pub(crate) use time::spacing;
 pub(crate) use time::spacing::usual_step;

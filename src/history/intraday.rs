@@ -6,7 +6,7 @@ use jiff::Timestamp;
 
 use super::calendar::{hours_between, shifted};
 use super::price_columns::PriceTable;
-use super::stamped::{Timed, as_of};
+use super::stamped::{Timed, as_of, time_unit};
 use super::tokens::{Tokens, number};
 use super::vocabulary::Role;
 use crate::Result;
@@ -103,8 +103,8 @@ pub fn stated_hours(table: &PriceTable) -> Result<Option<Vec<f64>>> {
         match (table.other(Role::End).and_then(|end| end.times().ok()), table.other(Role::Length)) {
             (Some(ends), _) => starts.iter().zip(ends).map(|(&start, end)| Some(hours_between(start?, end?))).collect(),
             (None, Some(column)) if column.kind() == ColumnKind::Number => {
-                let in_hours =
-                    |length: f64| if column.holds_durations() || length < 5.0 { length } else { length / 60.0 };
+                let unit = time_unit(&column);
+                let in_hours = |length: f64| length * unit.unwrap_or(if length < 5.0 { 1.0 } else { 1.0 / 60.0 });
                 let is_code =
                     Tokens::of(column.name()).has_only(&["product", "contract", "type"]) && !column.holds_durations();
                 column.numbers()?.into_iter().map(|length| (!is_code).then(|| in_hours(length))).collect()

@@ -5,7 +5,8 @@ use std::cell::OnceCell;
 use jiff::{SignedDuration, Timestamp};
 
 use super::calendar::{hours_between, shifted};
-use super::tokens::{Tokens, hours_per};
+use super::meter::unit_option;
+use super::tokens::Tokens;
 use super::values::present;
 use super::vocabulary::Role;
 use crate::Result;
@@ -67,10 +68,26 @@ fn lead_column(table: &Table, trusts_vague: bool) -> Result<Option<Column<'_>>> 
     Ok(Role::Lead.find_among(table, trusts_vague, |_| true)?.or_else(|| table.columns().find(is_lead)))
 }
 
+/// The hours in the unit of time that a column states.
+pub(super) fn time_unit(column: &Column) -> Option<f64> {
+    let name = Tokens::of(column.name());
+    column.unit().or(name.0.last().cloned()).and_then(|unit| data::unit_hours(&unit)).or(name.time_unit())
+}
+
 /// The hours in a column of leads, to the second, so that 20 minutes are the same lead in every file.
 pub(super) fn lead_hours(column: &Column) -> Result<Vec<f64>> {
-    let unit = column.unit().and_then(|unit| hours_per(&unit)).or(Tokens::of(column.name()).time_unit()).unwrap_or(1.0);
-    Ok(column.numbers()?.into_iter().map(|value| (value * unit * 3600.0).round() / 3600.0).collect())
+    let (values, unit) = (column.numbers()?, time_unit(column));
+    // pandas writes a duration to a workbook as a plain number of days.
+    if unit.is_none() && column.is_from_workbook() {
+        let advice = format!("say which with {} or {}", unit_option(column, "hours"), unit_option(column, "days"));
+        if let Some(row) = values.iter().position(|value| value.fract().abs() > 0.0) {
+            return Err(column.error(row, format!("may be hours, or days as workbooks count durations; {advice}")));
+        }
+        column
+            .table()
+            .note(format!("{:?} is read as hours, but workbooks count durations in days; {advice}", column.name()));
+    }
+    Ok(values.into_iter().map(|value| (value * unit.unwrap_or(1.0) * 3600.0).round() / 3600.0).collect())
 }
 
 pub(super) fn hours_after(time: Timestamp, hours: f64) -> Option<Timestamp> {

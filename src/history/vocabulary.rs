@@ -237,8 +237,8 @@ pub fn check_choices(tables: &[Table], contents: &[Content]) -> Result<()> {
     let spellings: Vec<_> =
         roles.iter().flat_map(|role| role.spellings()).map(|name| data::Role::new(name, &[])).collect();
     tables.iter().try_for_each(|table| table.check_roles(&spellings))?;
-    if let Some((name, unit)) = tables.iter().flat_map(Table::given_units).find(|(_, unit)| Unit::parse(unit).is_none())
-    {
+    let is_unknown = |unit: &str| Unit::parse(unit).is_none() && data::unit_hours(unit).is_none();
+    if let Some((name, unit)) = tables.iter().flat_map(Table::given_units).find(|(_, unit)| is_unknown(unit)) {
         let given = Setting("units").with(format!("{name}={unit}"));
         return Err(crate::Error::input(format!(
             "{given}: write a unit such as kW, MWh, MWh/15min, km/h, GBP/MWh or ct/kWh"

@@ -73,6 +73,8 @@ fn all_layouts_with_a_spread_agree() {
 fn all_layouts_of_points_agree() {
     for file in [
         "a:time,lead_days,forecast_MW,actual_MW|@,1,5,13|@,0.5,10,13",
+        "a:time,lead [s],forecast,actual|@,86400,5,13|@,43200,10,13",
+        "a:time,lead_s,forecast,actual|@,86400,5,13|@,43200,10,13",
         "a:time,lead,mean_10min,obs|@,24,5,13|@,12,10,13",
         "a:time,forecast_24,forecast_12,measured|@,5,10,13",
         "a:time,lead,u,v,obs|@,24,3,-4,13|@,12,-6,8,13",

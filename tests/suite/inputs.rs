@@ -97,6 +97,8 @@ const FORMATS: &[(&str, &[&str])] = &[
     ("score elia_031_api.csv --lead 11h=13", &["lead/0/lead_hours=13", "~dayahead11hforecast\\\" with 2 quantiles"]),
     ("score elia_031_api.csv", &["!play the same part"]),
     ("score lead_duration_ns.parquet", &["lead/0/lead_hours=2", "lead/1/lead_hours=1"]),
+    ("score lead_duration.xlsx", &["!may be hours, or days"]),
+    ("score lead_duration.xlsx --unit lead=days", &["lead/0/lead_hours=36", "lead/1/lead_hours=6"]),
     ("score lead_duration.csv", &["lead/0/lead_hours=2", "lead/1/lead_hours=1"]),
 ];
 

@@ -12,6 +12,7 @@ use crate::data::cells::Cells;
 use crate::data::names::{self, listed, quoted};
 use crate::data::number::{self, Shortest};
 use crate::data::sheet::Contents;
+use crate::data::time::duration;
 use crate::data::{DecimalMark, size};
 use crate::setting::Setting;
 use crate::{Error, Result};
@@ -172,6 +173,9 @@ fn text_of(value: &DataRef<'_>) -> String {
         DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => text.clone(),
         DataRef::SharedString(text) => (*text).to_owned(),
         DataRef::Bool(value) => value.to_string(),
+        DataRef::DateTime(time) if time.is_duration() && time.as_f64() < 0.0 => {
+            duration::written(i128::from((time.as_f64() * 86_400.0).round() as i64) * 1_000_000_000)
+        }
         DataRef::DateTime(time) if !(0.0..3e6).contains(&time.as_f64()) => time.as_f64().to_string(),
         DataRef::DateTime(time) => {
             // Times that were filled down by adding 1/24 drift by fractions of a second.

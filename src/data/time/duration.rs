@@ -36,6 +36,12 @@ pub fn hours(text: &str) -> Option<f64> {
     Some(seconds / 3600.0).filter(|hours| hours.is_finite())
 }
 
+/// The hours in a unit such as `days` or `s`.
+pub fn unit_hours(unit: &str) -> Option<f64> {
+    let is_named = |names: &[&str]| names.iter().any(|name| name.eq_ignore_ascii_case(unit));
+    SECONDS_BY_UNIT.iter().find(|(_, names)| is_named(names)).map(|(seconds, _)| seconds / 3600.0)
+}
+
 fn signed(text: &str) -> (f64, &str) {
     text.strip_prefix('-').map_or((1.0, text.strip_prefix('+').unwrap_or(text)), |rest| (-1.0, rest))
 }
