@@ -39,9 +39,22 @@ impl Numbering {
         zone: Option<&TimeZone>,
     ) -> Result<()> {
         let london = TimeZone::get("Europe/London").ok();
-        let zone = if self.unit == Unit::British && !sheet.zone_is_own { london.as_ref() } else { zone };
+        let is_in_london = self.unit == Unit::British && !sheet.zone_is_own;
+        let mut zone = if is_in_london { london.as_ref() } else { zone };
         let date = |stamp: &Option<Stamp>| Some(stamp.as_ref()?.civil(order)?.date());
         let dates: Vec<Option<Date>> = written.stamps.iter().map(date).collect();
+        let own_offset = |row: usize| written.stamps[row]?.clock?.offset;
+        let starts_elsewhere = |row: usize| Some(own_offset(row)? != local_day(zone?, dates[row]?)?.0);
+        if let Some(row) = (0..dates.len()).find(|&row| starts_elsewhere(row) == Some(true)) {
+            if is_in_london {
+                let option = zone::ZONE.with(format!("{}=ZONE", sheet.source));
+                let problem = "is not midnight in Britain, where settlement periods start; write plain dates";
+                let problem = format!("{problem}, or give another market's zone with {option}");
+                return Err(sheet.cell_error(written.date_column, row, problem));
+            }
+            // An offset in the cell outranks any zone.
+            zone = None;
+        }
         self.relabel_inserted_hour();
         let name = &sheet.names()[self.column];
         let first = self.first_number(name, &dates, zone);
@@ -68,13 +81,13 @@ impl Numbering {
             if known_day.is_none_or(|(known, _)| known != date) {
                 known_day = Some((date, zone.filter(|_| counts_on).and_then(|zone| local_day(zone, date))));
             }
-            let own_offset = written.stamps[row].and_then(|stamp| stamp.clock?.offset).filter(|_| zone.is_none());
-            let (offset, day_minutes) = match (known_day.and_then(|(_, day)| day), own_offset) {
-                (Some((offset, minutes)), _) => (Some(offset), minutes),
-                (None, Some(offset)) => (Some(offset), DAY_MINUTES + 60),
-                // One minute more lets in an hour 24 after an hour 0, which is the next midnight.
-                (None, None) => (None, DAY_MINUTES + i64::from(first == 0 && !counts_on)),
-            };
+            let (offset, day_minutes) =
+                match (known_day.and_then(|(_, day)| day), own_offset(row).filter(|_| zone.is_none())) {
+                    (Some((offset, minutes)), _) => (Some(offset), minutes),
+                    (None, Some(offset)) => (Some(offset), DAY_MINUTES + 60),
+                    // One minute more lets in an hour 24 after an hour 0, which is the next midnight.
+                    (None, None) => (None, DAY_MINUTES + i64::from(first == 0 && !counts_on)),
+                };
             let pass = self.labels[row].and_then(|label| label.pass);
             let clock = Clock { since_midnight: SignedDuration::from_mins(start + into_hour), offset, pass };
             if start >= day_minutes && !is_placeholder(sheet, row) {

@@ -1,6 +1,7 @@
 //! Finding the columns that number the hours, half hours or quarter hours of a date, or that spell the date in parts.
 
 use std::collections::HashMap;
+use std::hash::Hash;
 
 use super::stamp::{self, Pass, Stamp};
 use super::written::parse_cells;
@@ -88,6 +89,12 @@ pub fn numbers(labels: &Labels) -> impl Iterator<Item = i64> + Clone + '_ {
     labels.iter().flatten().map(|label| label.number)
 }
 
+/// Whether some key comes with different values.
+fn varies_within<K: Eq + Hash, V: Clone + PartialEq>(mut pairs: impl Iterator<Item = (K, V)>) -> bool {
+    let mut first_by_key = HashMap::new();
+    pairs.any(|(key, value)| *first_by_key.entry(key).or_insert_with(|| value.clone()) != value)
+}
+
 #[derive(Clone, Copy, PartialEq)]
 pub enum Unit {
     Hour,
@@ -114,12 +121,18 @@ impl Numbering {
         named(sheet, "settlementperiod").next().is_some()
     }
 
+    /// Whether one stamp has several settlement periods, and so cannot be their time.
+    pub fn share_stamps(sheet: &Sheet, stamps: &[Option<Stamp>]) -> bool {
+        let key = |row: usize| stamps[row].map(|stamp| (stamp.day, stamp.clock.map(|clock| clock.since_midnight)));
+        named(sheet, "settlementperiod").any(|column| {
+            varies_within((0..stamps.len()).filter_map(|row| Some((key(row)?, label(&sheet.cells(column).text(row))?))))
+        })
+    }
+
     /// The column that divides these dates. Unless they `are_plain`, it must prove itself by varying within a date.
     pub fn find(sheet: &Sheet, dates: &[Option<Stamp>], are_plain: bool) -> Result<Option<Self>> {
         let varies = |labels: &Labels| {
-            let mut first_by_date = HashMap::new();
-            let rows = dates.iter().zip(labels).filter_map(|(date, label)| Some(((*date)?.day, (*label)?)));
-            rows.into_iter().any(|(day, label)| *first_by_date.entry(day).or_insert(label) != label)
+            varies_within(dates.iter().zip(labels).filter_map(|(date, label)| Some(((*date)?.day, (*label)?))))
         };
         let new = |column, unit, labels: Labels| {
             let quarters = labels.iter().map(|label| Some(15 * ((*label)?.quarter? - 1)));
@@ -155,10 +168,8 @@ impl Numbering {
 
     /// The minutes of the numbered parts of each hour, unless the column numbers something longer, such as a tariff.
     fn minutes_of_parts(&self, parts: &Labels, dates: &[Option<Stamp>]) -> Option<Vec<Option<i64>>> {
-        let mut first_by_hour = HashMap::new();
-        let mut rows =
-            (0..parts.len()).filter_map(|row| Some(((dates[row]?.day, self.labels[row]?.number), parts[row]?)));
-        rows.any(|(hour, part)| *first_by_hour.entry(hour).or_insert(part) != part).then_some(())?;
+        let rows = (0..parts.len()).filter_map(|row| Some(((dates[row]?.day, self.labels[row]?.number), parts[row]?)));
+        varies_within(rows).then_some(())?;
         let first = numbers(parts).min()?.min(1);
         let count = [2, 4, 6, 12].into_iter().find(|&count| numbers(parts).all(|number| number - first < count))?;
         Some(parts.iter().map(|part| Some(((*part)?.number - first) * 60 / count)).collect())

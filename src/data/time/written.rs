@@ -6,9 +6,10 @@ use jiff::tz::Offset;
 use super::numbered::Numbering;
 use super::stamp::{self, Clock, Day, Stamp};
 use super::words::{is_date_name, is_duration_name, is_end_name};
-use crate::Result;
+use crate::data::names::quoted;
 use crate::data::sheet::Sheet;
 use crate::data::{ColumnKind, DateOrder, number};
+use crate::{Error, Result};
 
 pub const NOT_A_TIME: &str = "is not a date or time; write it like 2024-01-31 13:45";
 
@@ -43,22 +44,32 @@ impl Written {
         let is_date =
             |stamp: &Stamp| stamp.clock.is_none_or(|clock| clock.since_midnight.is_zero() && clock.offset.is_none());
         let are_plain = written.stamps.iter().flatten().all(is_date);
-        let dates = match are_plain {
-            true => None,
-            false if is_main && may_be_dates(sheet, date_column) => match zoned_dates(&written.stamps) {
-                None => return Ok(written),
-                dates => dates,
-            },
-            false => return Ok(written),
-        };
+        let mut dates = None;
+        if !are_plain {
+            if !is_main || !may_be_dates(sheet, date_column) {
+                return Ok(written);
+            }
+            let name = &sheet.names()[date_column];
+            let (says_date, are_shared) = (is_date_name(name), Numbering::share_stamps(sheet, &written.stamps));
+            dates = zoned_dates(&written.stamps).filter(|_| says_date || are_shared);
+            if dates.is_none() && says_date && are_shared {
+                let problem = "has times of day that do not show where its settlement periods start; write plain dates";
+                return Err(Error::input(format!("{}: {} {problem}", sheet.source, quoted(name))));
+            } else if dates.is_none() {
+                return Ok(written);
+            }
+        }
 
         let mut partners: Vec<usize> =
             [column, column + 1].into_iter().chain((0..sheet.names().len()).filter(|_| is_main)).collect();
         partners.retain(|&other| other < sheet.names().len() && holds_clocks(sheet, other));
         let is_end = |&other: &usize| is_main && other != column && is_end_name(&sheet.names()[other]);
         if let Some(partner) = partners.into_iter().min_by_key(is_end) {
-            // A time of day cannot be placed by the offset of its midnight.
             if dates.iter().flatten().flatten().any(|date| date.clock.is_some_and(|clock| clock.offset.is_some())) {
+                let name = quoted(&sheet.names()[partner]);
+                sheet.note(format!(
+                    "{name} is not read as a time of day, since the offset of its date may not hold all day"
+                ));
                 return Ok(written);
             }
             written.marks_start = holds_intervals(sheet, partner);
@@ -127,19 +138,20 @@ pub fn may_be_dates(sheet: &Sheet, column: usize) -> bool {
         || (is_date_name(&sheet.names()[column]) && (Numbering::is_named(sheet) || has_clocks()))
 }
 
-/// The days of stamps that are all a midnight: of UTC, of their own offset, or of a zone but written in UTC.
+/// The days of stamps that are all a midnight: of UTC, of their own offset, or of a zone but written in another.
 ///
 /// Each keeps the offset of its midnight, unless all are in UTC, which is how a database writes a plain date.
 fn zoned_dates(stamps: &[Option<Stamp>]) -> Option<Vec<Option<Stamp>>> {
     let midnight = |stamp: Stamp| {
-        let clock = stamp.clock.filter(|clock| clock.since_midnight.as_secs() % 3600 == 0)?;
+        let clock = stamp.clock.filter(|clock| clock.since_midnight.as_secs() % 900 == 0)?;
         let offset = clock.offset?;
         if clock.since_midnight.is_zero() {
             return Some((stamp.day, offset));
         }
         let Day::Known(_) = stamp.day else { return None };
-        let civil = stamp.civil(DateOrder::YearFirst).filter(|_| offset == Offset::UTC)?;
-        let date = civil.checked_add(DAY / 2).ok()?.date();
+        let civil = Offset::UTC.to_datetime(offset.to_timestamp(stamp.civil(DateOrder::YearFirst)?).ok()?);
+        // Midnight comes up to 13 hours before that of UTC, in New Zealand's summer.
+        let date = civil.checked_add(SignedDuration::from_hours(13)).ok()?.date();
         Some((Day::Known(date), Offset::try_from(jiff::civil::DateTime::from(date).duration_since(civil)).ok()?))
     };
     let days: Vec<(Day, Offset)> = stamps.iter().flatten().map(|&stamp| midnight(stamp)).collect::<Option<_>>()?;
