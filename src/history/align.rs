@@ -22,8 +22,6 @@ pub struct Entry {
     pub seconds: i64,
     /// The time of the day before at which it came out. Its lead is then only a label.
     pub clock: Option<Time>,
-    /// Whether its row gave the time of issue, and not just a lead.
-    pub states_issue: bool,
 }
 
 /// The outcomes of all tables together, by site.
@@ -125,9 +123,8 @@ pub fn align(
     }
     if let Some((period, first)) = parts.first() {
         let (own, common) = (describe(first.seconds as f64 / 3600.0), describe(period.1 as f64 / 3600.0));
-        let has_bare_leads = parts.iter().any(|(_, entry)| !entry.states_issue && entry.clock.is_none());
-        let leads = if has_bare_leads { ", and their leads count from its start" } else { "" };
-        reading.warnings.push(format!("forecasts for {own} are averaged over the period of {common}{leads}"));
+        let known = "and count as known once the last of them is";
+        reading.warnings.push(format!("forecasts for {own} are averaged over the period of {common}, {known}"));
     }
     parts.sort_by(|(a, first), (b, second)| {
         (a, &first.record.site).cmp(&(b, &second.record.site)).then(first.record.order(&second.record))
@@ -187,18 +184,14 @@ fn merge((start, length): Period, entries: &[&Entry]) -> Result<Vec<Entry>> {
             }
             // The mean is known only once its last part is.
             let last_offset = parts[parts.len() - 1].delivery.as_second() - start;
-            let lead =
-                seconds(first.record.lead_hours) - if first.states_issue && !is_one_issue { last_offset } else { 0 };
+            let delay = if first.clock.is_none() && !is_one_issue { last_offset } else { 0 };
+            let lead = seconds(first.record.lead_hours) - delay;
             let mean = |value: &dyn Fn(&Record) -> Option<f64>| {
                 Some(parts.iter().map(|part| value(part)).sum::<Option<f64>>()? / parts.len() as f64)
             };
             let towards = |along: fn(f64) -> f64| mean(&|part| Some(along(part.wind_direction?.to_radians())));
             let record = Record {
-                lead_hours: if lead == seconds(first.record.lead_hours) {
-                    first.record.lead_hours
-                } else {
-                    lead as f64 / 3600.0
-                },
+                lead_hours: if delay == 0 { first.record.lead_hours } else { lead as f64 / 3600.0 },
                 forecast: RawForecast::mean_of(&parts.iter().map(|part| &part.forecast).collect::<Vec<_>>()),
                 observed: None,
                 wind_speed: mean(&|part| part.wind_speed),

@@ -314,9 +314,8 @@ impl HistoryReading {
                     wind_direction: directions.as_ref().and_then(|degrees| present(degrees[row].rem_euclid(360.0))),
                     ..Record::new(delivery, lead_hours, reading.forecast, own_outcome)
                 };
-                let (clock, states_issue) =
-                    (rule.as_ref().and_then(|rule| rule.clock), rule.is_none() && stamps.made.is_some());
-                entries.push(Entry { record, seconds: seconds(hours[row]), clock, states_issue });
+                let clock = rule.as_ref().and_then(|rule| rule.clock);
+                entries.push(Entry { record, seconds: seconds(hours[row]), clock });
             }
         }
         Ok(())

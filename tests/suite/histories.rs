@@ -91,6 +91,13 @@ fn sites_are_kept_apart_and_get_their_own_outcomes() {
 }
 
 #[test]
+fn a_mean_of_parts_at_one_lead_is_known_with_the_last_of_them() {
+    let quarters: String = (0..4).map(|part| format!("|2024-05-20T00:{:02}Z,{part}", 15 * part)).collect();
+    let files = [&format!("a:time,forecast_6h{quarters}"), "b:time,obs|@,2|2024-05-20T01:00Z,3"];
+    assert_eq!(records(&files, &[]), "5.25: 1.50 -> 2");
+}
+
+#[test]
 fn deliveries_may_be_numbered() {
     let reading = read(&["a:delivery,lead_hours,mean,sd,observed|0,6,1,1,2|1,6,3,1,4|2,6,3,1,4"], &[]).unwrap();
     assert_eq!(reading.counts.deliveries, 3);

@@ -155,8 +155,8 @@ fn one_history_gives_the_same_results_however_it_is_written() {
     let config = Config { cases: 24, max_shrink_iters: 12, failure_persistence: None, ..Config::default() };
     let mut runner = TestRunner::new_with_rng(config, TestRng::deterministic_rng(RngAlgorithm::ChaCha));
     let outcome = runner.run(&([style(), style(), style()], 0..4usize, 0..2usize), |(mut styles, layout, hourly)| {
-        // The forecasts or the outcomes set the period of an hour.
-        styles[hourly].steps = 0;
+        // The forecasts or the outcomes set the period of an hour. Finer forecasts keep their lead only by issue times.
+        styles[if layout == 2 { hourly } else { 0 }].steps = 0;
         let found = figures(styles, layout);
         let agrees = found.iter().zip(&expected).all(|(a, b)| (a - b).abs() <= 1e-5 * b.abs().max(1.0));
         prop_assert!(agrees && found.len() == expected.len(), "{found:?} against {expected:?}");
