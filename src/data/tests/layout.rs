@@ -111,6 +111,13 @@ fn lines_are_counted_as_an_editor_does() {
 }
 
 #[test]
+fn a_table_may_be_allowed_to_have_no_rows() {
+    let options = TableOptions { allows_no_rows: true, ..options(r#"{"filters": {"day": ["1"]}}"#) };
+    let frame = crate::data::Frame::new().integers("year", []).integers("month", []).text("day", [""; 0]);
+    assert_eq!(Table::from_frame("positions", frame, &options).unwrap().row_count(), 0);
+}
+
+#[test]
 fn broken_files_are_refused() {
     let cases = [
         ("", "is empty"),
