@@ -131,8 +131,7 @@ fn learning(Context { options, desk, sources, .. }: &Context, refits: &[Refit]) 
     let given: Vec<&str> = fitted.filter(|key| desk.is_given(key)).collect();
     let kept = if given.is_empty() { String::new() } else { format!(" The scenario fixes {}.", given.join(", ")) };
     let attitude = |(name, kind): &(String, Kind)| {
-        let is_trading =
-            problem.trader.risk_on == RiskOn::Trading || matches!(kind, Kind::Auto) && !desk.is_given("risk_on");
+        let is_trading = desk.risk_on(kind) == RiskOn::Trading;
         let chosen: Vec<f64> = refits.iter().filter_map(|refit| refit.models[name]["risk_aversion"].as_f64()).collect();
         let (least, most) = vector::range(if chosen.is_empty() {
             std::slice::from_ref(&problem.trader.risk_aversion)

@@ -96,7 +96,7 @@ impl Outlook {
 #[derive(Clone)]
 pub struct Believed {
     pub problem: Problem,
-    /// Absent if the price model is the user's own.
+    /// It replaces the problem's price model. It is absent if that is the user's own.
     brownian: Option<Brownian>,
     /// Above this risk aversion, the problem is [rescaled](Self::to_solve).
     calm_aversion: f64,
@@ -116,7 +116,6 @@ impl Believed {
         }
         let mut problem = context.problem().clone();
         let brownian = desk.outline.brownian.clone().map(|stated| price_law(context, &market, stated));
-        brownian.iter().for_each(|law| problem.market.price_model = Arc::new(law.clone()));
         problem.market.price = outlook.usual_price;
 
         let dates = |period: &'_ Period| {
@@ -132,10 +131,17 @@ impl Believed {
         Ok(Self { problem, brownian, calm_aversion: f64::INFINITY, start_ranges, warnings: market.warnings })
     }
 
-    /// The same market with normal prices of the same means, variances and links to the wind. It is for a trader who
-    /// minds the variance. An exponential utility would guard against the rarest spike instead, by selling half the
-    /// capacity in any wind.
-    pub fn with_normal_tails(mut self, calm_aversion: f64) -> Self {
+    /// The same market for a trader with this risk aversion.
+    pub fn averse(&self, risk_aversion: f64) -> Self {
+        let mut believed = self.clone();
+        believed.problem.trader.risk_aversion = risk_aversion;
+        believed
+    }
+
+    /// Makes the prices normal, with the same means, variances and links to the wind, for a trader who minds the
+    /// variance. An exponential utility would guard against the rarest spike instead, by selling half the capacity
+    /// in any wind.
+    pub fn take_normal_tails(&mut self, calm_aversion: f64) {
         self.calm_aversion = calm_aversion;
         if let Some(law) = &mut self.brownian {
             let hourly = |date: usize| {
@@ -147,7 +153,6 @@ impl Believed {
             let by_date = |part: fn(&Normal) -> f64| moves.iter().map(part).collect::<Vec<_>>().into();
             (law.volatility, law.wind_correlation) = (by_date(|law| law.sd), by_date(|law| law.wind_correlation));
             law.jump_rate = 0.0.into();
-            self.problem.market.price_model = Arc::new(law.clone());
         }
         let settlement = &mut self.problem.market.settlement;
         let surprise = Normal::like(&settlement.surprise());
@@ -158,7 +163,6 @@ impl Believed {
             imbalance_spike_share: 0.0,
             ..*settlement
         };
-        self
     }
 
     /// Under a single price, a risk aversion k times the calm one is divided by k², and the prices' deviations are
@@ -166,10 +170,11 @@ impl Believed {
     /// events weigh no more than at the calm one.
     pub fn to_solve(&self) -> Problem {
         let mut problem = self.problem.clone();
+        let Some(mut law) = self.brownian.clone() else { return problem };
         let factor = problem.trader.risk_aversion / self.calm_aversion;
         let applies = factor > 1.0 && problem.ignores_price_level();
         let settlement = &mut problem.market.settlement;
-        if let Some(mut law) = self.brownian.clone().filter(|_| applies && settlement.imbalance_spread_sd > 0.0) {
+        if applies && settlement.imbalance_spread_sd > 0.0 {
             let dates = 0..problem.dates.len();
             let times = |by_date: &ByDate, factor: f64| {
                 dates.clone().map(|date| factor * by_date.at(date)).collect::<Vec<_>>().into()
@@ -178,9 +183,9 @@ impl Believed {
             law.wind_correlation = times(&law.wind_correlation, 1.0 / factor);
             settlement.imbalance_spread_sd *= factor;
             settlement.imbalance_correlation /= factor;
-            problem.market.price_model = Arc::new(law);
             problem.trader.risk_aversion /= factor * factor;
         }
+        problem.market.price_model = Arc::new(law);
         problem
     }
 
@@ -189,7 +194,6 @@ impl Believed {
         let mut neutral = self.clone();
         if let Some(law) = &mut neutral.brownian {
             law.drift = 0.0.into();
-            neutral.problem.market.price_model = Arc::new(law.clone());
         }
         let settlement = &mut neutral.problem.market.settlement;
         let penalty = 0.5 * (settlement.penalty_short + settlement.penalty_long);

@@ -7,7 +7,7 @@ use super::options::BacktestOptions;
 use crate::forecast::{ForecastModel, LawKind};
 use crate::history::forecasts::Forecasts;
 use crate::market::price::{Brownian, PRICE_KEYS};
-use crate::market::{ByDate, Market, Problem};
+use crate::market::{ByDate, Market, Problem, RiskOn};
 use crate::numerics::memory;
 use crate::prices::timeline::{Schedule, checked_leads};
 use crate::scenario::{ModelSource, Outline, Usual};
@@ -136,6 +136,14 @@ impl Desk {
 
     pub fn has_auto(&self) -> bool {
         self.models.iter().any(|(_, kind)| matches!(kind, Kind::Auto))
+    }
+
+    /// `auto` minds the risk of its trading result, unless the scenario says otherwise.
+    pub fn risk_on(&self, kind: &Kind) -> RiskOn {
+        match kind {
+            Kind::Auto if !self.is_given("risk_on") => RiskOn::Trading,
+            _ => self.problem().trader.risk_on,
+        }
     }
 
     /// The leads that the user asked for, if any.
