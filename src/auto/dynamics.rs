@@ -12,7 +12,7 @@ use crate::{Monitor, Result};
 pub const KINDS: [LawKind; 3] = [LawKind::Normal, LawKind::Nig, LawKind::Student];
 /// Neighbouring periods say much the same, and a few parameters need no more deliveries than this.
 const MOST_DELIVERIES: usize = 2000;
-/// The first spreads are guesses, so up to this long, and a tenth of the deliveries, is left out.
+/// The first spreads are guesses, so this much of the start is left out, but at most a tenth of the deliveries.
 const WARM_UP_HOURS: f64 = 14.0 * 24.0;
 
 /// Fits (m, V) to corrected forecasts, whose mean is kept as it is. The kind is the one with the best likelihood,

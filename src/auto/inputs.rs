@@ -113,6 +113,7 @@ impl Readings {
         let (mut readings, mut later_error) = (Self::default(), None::<f64>);
         let [mut errors_within, mut changes_within] = [[Mean::default(); 2]; 2];
         for (rank, (age, forecast, error)) in errors.enumerate() {
+            // A lone reading stands for the one before it too, so that the error shows no change.
             if rank < 2 {
                 let overdue_hours = (age / series.step - rank as i64) as f64 * series.step as f64 / HOUR as f64;
                 readings.error_before = error * (-overdue_hours.max(0.0) / FADING_HOURS).exp();
@@ -120,6 +121,7 @@ impl Readings {
             if rank == 0 {
                 (readings.latest_error, readings.forecast_then) = (readings.error_before, Some(forecast));
             }
+            // The short window is number 0, and the long one number 1.
             for window in usize::from(age >= SHORT_WINDOW)..2 {
                 errors_within[window].add(error);
                 later_error.into_iter().for_each(|later| changes_within[window].add((later - error).abs()));

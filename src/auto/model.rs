@@ -89,7 +89,8 @@ impl AutoModel {
     }
 
     /// The state that one raw forecast implies, with the error that the meter has shown of late (outcome less
-    /// forecast). The forecast is of output. The other inputs are taken to say nothing. A model of several sites needs the name of one.
+    /// forecast). The forecast is of output. The other inputs are taken to say nothing. A model of several sites
+    /// needs the name of one.
     pub fn state(
         &self,
         site: Option<&str>,

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::evidence::{Evidence, Issue, Site, Wind};
 use crate::history::RawForecast;
+use crate::history::series::seconds;
 use crate::spacetime::PowerCurve;
 
 pub const HOUR: i64 = 3600;
@@ -13,10 +14,6 @@ pub const HOUR: i64 = 3600;
 const SLACK: f64 = 0.05;
 const FEWEST_FOR_CURVE: usize = 30;
 const CURVE_MEMORY_HOURS: f64 = 365.0 * 24.0;
-
-pub fn seconds(hours: f64) -> i64 {
-    (hours * HOUR as f64).round() as i64
-}
 
 /// The capacity, and the range of the outcomes so far, which always holds 0.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]

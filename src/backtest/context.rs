@@ -14,6 +14,7 @@ use crate::data::Table;
 use crate::history::calendar::{Calendar, period_hours};
 use crate::history::forecasts::{Deliveries, Forecasts, Issue};
 use crate::history::prices::Prices;
+use crate::history::series::seconds;
 use crate::history::signal::Signals;
 use crate::market::Problem;
 use crate::prices::timeline::{Execution, Period, Sources};
@@ -58,7 +59,7 @@ impl<'a> Context<'a> {
         let first_delivery = plan::first_delivery(&sources, options)?;
         desk.adopt(plan::schedule(&sources, &desk, first_delivery, options, warnings)?)?;
         // The market is fitted on all prices, also those of periods without a forecast.
-        let step = (3600.0 * period_hours).round() as i64;
+        let step = seconds(period_hours);
         let is_on_grid =
             |start: &Timestamp| starts.first().is_some_and(|first| (start.as_second() - first.as_second()) % step == 0);
         let priced = sources.prices.deliveries().0.into_iter().filter(is_on_grid);

@@ -44,8 +44,8 @@ struct Stretch {
     excess: Moments,
     /// Of that excess over whole days.
     daily_excess: Moments,
-    /// Its sum is that of the worst periods' excess, over their share, in a form that adds up: an error in the
-    /// threshold cancels to first order.
+    /// Divided by the count of periods, it is the mean excess of the worst ones. In Rockafellar and Uryasev's form,
+    /// it adds up over periods and hardly depends on the threshold, so replicates can share one.
     shortfall_eur: f64,
     /// The highest and the lowest cumulative excess, which starts at 0, and its largest fall.
     peak_eur: f64,
@@ -104,7 +104,7 @@ pub fn summarise(
     lineup: &Lineup,
     monitor: &dyn Monitor,
 ) -> Result<BacktestSummary> {
-    let (options, names, strategies) = (context.options, &lineup.names, 0..lineup.names.len());
+    let (options, names) = (context.options, &lineup.names);
     let tracks: Vec<&Track> =
         lineup.tracks.iter().chain(lineup.companions.iter().map(|companion| &companion.track)).collect();
     let total = |stretches: &mut dyn Iterator<Item = Stretch>| stretches.fold(Stretch::default(), Stretch::then);
@@ -204,7 +204,7 @@ pub fn summarise(
         leads_hours: context.desk.schedule.leads_hours.clone(),
         decisions: open_quotes(periods).count(),
         stand_in_prices: open_quotes(periods).filter(|(_, quote)| quote.origin == Origin::StandIn).count(),
-        strategies: strategies.clone().map(scores).collect(),
+        strategies: (0..names.len()).map(scores).collect(),
         gaps: pairs.map(gap).collect(),
         auto: study(),
         frontier: frontier.collect(),

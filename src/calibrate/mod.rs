@@ -26,8 +26,6 @@ mod score;
 mod speed;
 mod stored;
 
-pub(crate) use crate::history::quantile_level;
-use crate::history::raw;
 pub use crate::history::{
     History, HistoryCounts, HistoryOptions, HistoryReading, LeadRule, RawForecast, Record, read_history,
 };

@@ -204,7 +204,7 @@ fn read_uncertainty(
     warnings: &mut Vec<String>,
 ) -> Result<Option<(&'static str, Vec<f64>)>> {
     let (table, form) = (found.roles.table, &found.forecasts[0].form);
-    let is_spread = forecasts.iter().any(|forecast| forecast.spread().is_some());
+    let has_spread = forecasts.iter().any(|forecast| forecast.spread().is_some());
     let values = match found.roles.get(Role::Uncertainty) {
         Some(column) if form.sources().iter().all(|(part, _)| *part != "sd") => {
             let values = column.complete_numbers()?;
@@ -212,12 +212,12 @@ fn read_uncertainty(
                 return Err(column.error(row, "is negative"));
             }
             warnings.extend(
-                is_spread.then(|| "the uncertainty is given, so the spread of the forecast is not used".to_owned()),
+                has_spread.then(|| "the uncertainty is given, so the spread of the forecast is not used".to_owned()),
             );
             values
         }
         Some(_) => return Err(table.error("has both an uncertainty and a spread; keep one of them")),
-        None if !is_spread => return Ok(None),
+        None if !has_spread => return Ok(None),
         None => {
             let lacking =
                 |row| Error::input(format!("{}: the spread is missing, but other rows have one", table.place(row)));
@@ -229,7 +229,6 @@ fn read_uncertainty(
         }
     };
     let is_spread = found.roles.get(Role::Uncertainty).is_none();
-
     Ok(match kind.filter(|kind| kind.has_shape()) {
         Some(_) if model.contains_key("fitted") => Some((if is_spread { "spread" } else { "uncertainty" }, values)),
         Some(kind) if is_spread => {

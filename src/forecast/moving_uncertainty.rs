@@ -125,10 +125,7 @@ impl MovingUncertainty {
 
     /// The rate κ at which V decays on the model's clock.
     fn decay(&self) -> f64 {
-        match (self.link, self.process) {
-            (Link::Proportional, Process::SquareRoot) => 1.0 + 0.5 * self.shape * self.shape,
-            _ => 1.0,
-        }
+        self.kind.decay_factor(self.shape)
     }
 
     fn is_scheduled(&self) -> bool {

@@ -2,7 +2,8 @@
 
 use jiff::{SignedDuration, Timestamp};
 
-use super::timeline::Period;
+use super::expected::Expectations;
+use super::timeline::{Period, PricedDays};
 use super::{Timing, fit, line_up};
 use crate::data::{Frame, Table, TableOptions};
 use crate::numerics::random::Normals;
@@ -20,14 +21,12 @@ fn normals(number: u64) -> Vec<f64> {
     values
 }
 
-fn fitted(prices: Frame, timing: &Timing) -> (Vec<Period>, fit::MarketFit, super::expected::Expectations) {
+fn fitted(prices: Frame, timing: &Timing) -> (Vec<Period>, fit::MarketFit, Expectations) {
     let tables = [Table::from_frame("prices", prices, &TableOptions::default()).unwrap()];
     let (_, schedule, periods) = line_up(&tables, &[], timing, &mut Vec::new()).unwrap();
-    let fit = fit::fit(&periods.iter().collect::<Vec<_>>(), &schedule, 50, 1, &()).unwrap();
-    let expectations = super::expected::Expectations::fit(&super::timeline::PricedDays::new(
-        &periods.iter().collect::<Vec<_>>(),
-        &schedule,
-    ));
+    let all: Vec<&Period> = periods.iter().collect();
+    let fit = fit::fit(&all, &schedule, 50, 1, &()).unwrap();
+    let expectations = Expectations::fit(&PricedDays::new(&all, &schedule));
     (periods, fit, expectations)
 }
 

@@ -8,10 +8,11 @@ use toml::{Table, Value};
 use crate::Result;
 use crate::auto::{AutoModel, StoredModel};
 use crate::calibrate::jacobi::FittedJacobi;
-use crate::calibrate::{FittedModel, ForecastState, RawForecast, quantile_level};
+use crate::calibrate::{FittedModel, ForecastState, RawForecast};
 use crate::data::document::Document;
 use crate::data::keys::{Allowed, Keys};
 use crate::forecast::{ForecastModel, LawKind, MovingUncertainty, Surroundings, registry};
+use crate::history::quantile_level;
 use crate::setting::Setting;
 use crate::text::format::significant;
 

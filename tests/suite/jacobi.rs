@@ -143,7 +143,7 @@ fn bad_input_is_refused_by_name() {
         ("calibrate history.csv --model jacobi", "--capacity"),
         ("calibrate history.csv --model jacobi --capacity 100", "does not fit a capacity of 100 MW"),
         ("calibrate history.csv --model jacobi --capacity 0", "above 0"),
-        ("calibrate history.csv --model jacobi --capacity 200 --epsilon 0.6", "epsilon = 0.6"),
+        ("calibrate history.csv --model jacobi --capacity 200 --epsilon 0.6", "--epsilon 0.6"),
         (
             "calibrate history.csv --model jacobi --capacity 200 --train-until 2020-01-01",
             "no output is observed before",
@@ -154,7 +154,7 @@ fn bad_input_is_refused_by_name() {
         ("calibrate stuck.csv --model jacobi", "never changes"),
         ("simulate true.toml --around forecast.csv --paths 100000000", "GiB"),
         ("simulate true.toml --around forecast.csv --from 2025-01-01", "no span"),
-        ("simulate true.toml --around forecast.csv --start 900", "start = 900"),
+        ("simulate true.toml --around forecast.csv --start 900", "--start 900"),
         ("run farm.toml --set models.jacobi.forecast=120", "from 0 to 100"),
         ("run farm.toml --set plant.curve={kind='ramp',cut_in=3,rated=25}", "identity"),
     ] {

@@ -43,7 +43,9 @@ pub fn fit_or_load(context: &Context, past: &Past, folder: Option<&Path>, monito
     let believed = Believed::fit(context, past, &outlook, &Quiet(monitor))?;
     let Trader { learned, mut policy, .. } = Trader::new(context, past, (&outlook, &believed), model, monitor)?;
     let warnings = [believed.warnings.clone(), learned.warnings].concat();
-    policy.header.provenance.scenario = json!({ "fit": learned.belief.to_json(), "model": learned.parameters, "market": believed.describe(), "warnings": warnings });
+    let (fit, market) = (learned.belief.to_json(), believed.describe());
+    policy.header.provenance.scenario =
+        json!({ "fit": fit, "model": learned.parameters, "market": market, "warnings": warnings });
     path.map(|path| policy.save(path)).transpose()?;
     Ok(Ready { outlook, belief: learned.belief, policy, warnings, is_reused: false })
 }

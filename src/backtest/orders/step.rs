@@ -17,6 +17,7 @@ use crate::data::Table;
 use crate::evaluate::Ledger;
 use crate::forecast::Law;
 use crate::history::calendar::{hours_between, shifted};
+use crate::history::series::seconds;
 use crate::numerics::multilinear::Bracket;
 use crate::prices::timeline::{Origin, Period};
 use crate::setting::Setting;
@@ -148,11 +149,11 @@ fn date_at(period: &Period, now: Timestamp) -> Option<usize> {
 /// The periods that can still be traded and whose first date has come, whether the files know of them or not.
 fn due(context: &Context, now: Timestamp) -> Result<Vec<Period>> {
     let sources = &context.sources;
-    let step = (3600.0 * sources.period_hours).round() as i64;
+    let step = seconds(sources.period_hours);
     let known = context.periods[0].start.as_second();
     let first = known + (now.as_second() - known).div_euclid(step) * step;
     // A day-ahead auction covers up to 49 hours from its closing.
-    let horizon = (3600.0 * context.problem().lead_hours(0).max(49.0)) as i64;
+    let horizon = seconds(context.problem().lead_hours(0).max(49.0));
     let starts = (first..=first + horizon + step)
         .step_by(step as usize)
         .filter_map(|second| Timestamp::from_second(second).ok());

@@ -43,7 +43,9 @@ impl<'a> Reader<'a> {
         rows.sort_by_key(|&row| times[row]);
         let capacities_mw = match capacity_mw {
             Some(mw) if mw > 0.0 && mw.is_finite() => Some(vec![mw; table.row_count()]),
-            Some(mw) => return Err(Error::input(format!("capacity = {mw} is not allowed: it must be above 0 MW"))),
+            Some(mw) => {
+                return Err(Error::input(format!("{} is not allowed: it must be above 0 MW", CAPACITY.with(mw))));
+            }
             None => found.roles.get(Role::Capacity).map(capacities).transpose()?,
         };
         Ok(Self { table, found, rows, capacities_mw, metered: None, warnings: Vec::new() })

@@ -18,6 +18,7 @@ use crate::forecast::jacobi::path::ForecastPath;
 use crate::forecast::jacobi::step::Step;
 use crate::forecast::jacobi::trading::METER_TOLERANCE;
 use crate::history::Role;
+use crate::history::series::timestamp;
 use crate::monitor::checkpoint;
 use crate::numerics::random::Normals;
 use crate::numerics::{memory, normal};
@@ -117,7 +118,10 @@ pub fn simulate(
     if let Some(start) =
         options.start.filter(|start| !(-METER_TOLERANCE..=1.0 + METER_TOLERANCE).contains(&(start / scale)))
     {
-        return Err(Error::input(format!("start = {start} is not allowed: it must be from 0 to {scale}")));
+        return Err(Error::input(format!(
+            "{} is not allowed: it must be from 0 to {scale}",
+            Setting("start").with(start)
+        )));
     }
     let start = options.start.map(|start| (start / scale).clamp(0.0, 1.0));
 
@@ -168,8 +172,8 @@ fn grid(
     if seconds.len() < 2 {
         return Err(format!(
             "the forecast runs from {} to {}, which leaves no span to simulate",
-            time_of(first),
-            time_of(last)
+            timestamp(first),
+            timestamp(last)
         ));
     }
     Ok(seconds)
@@ -193,10 +197,6 @@ fn refine(seconds: &[i64], options: &SimulationOptions) -> Result<Vec<i64>> {
         .windows(2)
         .flat_map(|span| (0..parts(span)).map(move |part| span[0] + (span[1] - span[0]) * part / parts(span)));
     Ok(spans.chain(seconds.last().copied()).collect())
-}
-
-fn time_of(second: i64) -> Timestamp {
-    Timestamp::from_second(second).unwrap_or_default()
 }
 
 /// Paths of the output's share at the rising `days`.
@@ -261,7 +261,7 @@ impl Simulation {
         };
         Self {
             capacity_mw: model.capacity_mw,
-            times: seconds.iter().copied().map(time_of).collect(),
+            times: seconds.iter().copied().map(timestamp).collect(),
             forecast: days.iter().map(|&day| raw.at(day) * scale).collect(),
             mean: moments.iter().map(|moments| moments.mean * scale).collect(),
             bands: COVERAGES.map(band).to_vec(),

@@ -47,23 +47,13 @@ struct Fit {
     parameters: JacobiParameters,
 }
 
-fn check(options: &Options) -> Result<()> {
-    if let Some(epsilon) = options.epsilon.filter(|epsilon| !(LEAST_EPSILON..=MOST_EPSILON).contains(epsilon)) {
-        return Err(Error::input(format!(
-            "epsilon = {epsilon} is not allowed: it must be from {LEAST_EPSILON} to {MOST_EPSILON}"
-        )));
-    }
-    match options.step_minutes {
-        Some(step) if !(step > 0.0 && step <= 720.0) => {
-            Err(Error::input(format!("step_minutes = {step} is not allowed: it must be above 0 and at most 720")))
-        }
-        _ => Ok(()),
-    }
-}
-
 impl<'a> Study<'a> {
     pub fn new(history: &'a History, options: &'a Options) -> Result<Self> {
-        check(options)?;
+        Setting("epsilon").check_range(options.epsilon, LEAST_EPSILON, MOST_EPSILON)?;
+        if let Some(step) = options.step_minutes.filter(|&step| !(step > 0.0 && step <= 720.0)) {
+            let step = Setting("step_minutes").with(step);
+            return Err(Error::input(format!("{step} is not allowed: it must be above 0 and at most 720")));
+        }
         let zone = options.zone.as_deref().map_or(Ok(TimeZone::UTC), crate::data::named_zone)?;
         let until = options.train_until.map_or(i64::MAX, |time| time.as_second());
         let (past, future) = history.observed.split_at(history.observed.partition_point(|seen| seen.second < until));

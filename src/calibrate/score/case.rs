@@ -5,8 +5,8 @@ use std::ops::RangeInclusive;
 
 use crate::Result;
 use crate::calibrate::RawForecast;
-use crate::calibrate::raw::{Detail, Knot};
 use crate::forecast::{Law, LawKind};
+use crate::history::raw::{Detail, Knot};
 use crate::numerics::normal;
 use crate::verify::{EnsembleForm, ensemble_crps};
 
