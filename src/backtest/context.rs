@@ -39,19 +39,20 @@ impl<'a> Context<'a> {
     /// Reads and lines up the data. `outline` gives the scenario, once the length of a period is known.
     pub fn new(
         outline: impl FnOnce(Option<f64>) -> Result<Outline>,
-        forecasts: &[Table],
+        forecast_tables: &[Table],
         prices: &[Table],
         options: &'a BacktestOptions,
         warnings: &mut Vec<String>,
     ) -> Result<Self> {
         options.check()?;
         let (timing, calendar) = (&options.timing, Calendar::new(&options.timing)?);
-        let mut forecasts = Forecasts::read(forecasts, timing, &calendar, warnings)?;
+        let mut forecasts = Forecasts::read(forecast_tables, timing, &calendar, warnings)?;
         let (execution, signals) = (Execution::new(timing)?, Signals::read(prices, timing, warnings)?);
         let prices = Prices::read(prices, timing, warnings)?;
         let starts: Vec<Timestamp> = forecasts.deliveries.keys().copied().collect();
         let found_hours = period_hours(&starts);
         let mut desk = Desk::new(outline(found_hours)?, options, found_hours, prices.has_imbalance(), warnings)?;
+        desk.check_units(forecast_tables, warnings)?;
         desk.drop_false_forecasts(&mut forecasts, warnings)?;
         let period_hours = desk.problem().plant.period_hours();
         let sources = Sources { calendar, forecasts, prices, signals, execution, period_hours };

@@ -4,8 +4,10 @@ use std::str::FromStr;
 use std::sync::Arc;
 
 use super::options::BacktestOptions;
+use crate::data::Table;
 use crate::forecast::{ForecastModel, LawKind};
 use crate::history::forecasts::Forecasts;
+use crate::history::{Purpose, Surveyed};
 use crate::market::price::{Brownian, PRICE_KEYS};
 use crate::market::{ByDate, Market, Problem, RiskOn};
 use crate::numerics::memory;
@@ -192,6 +194,32 @@ impl Desk {
         Ok(())
     }
 
+    /// Refuses wind speeds that would be traded as MW, and warns of the reverse, where the tables state their units.
+    pub fn check_units(&self, tables: &[Table], warnings: &mut Vec<String>) -> Result<()> {
+        let stated = |table: &Table| {
+            // A table that means nothing on its own, such as one of outcomes, does not count.
+            let found = Surveyed::one(table, Purpose::Laws, None).ok()?;
+            let mut columns = [found.forecasts.first()?.form.main()].into_iter().chain(found.observed());
+            let (unit, column) = columns.find_map(|column| Some((found.meter.unit(&column)?, column)))?;
+            Some((unit.is_output(), format!("{}: {:?} is in {}", table.source(), column.name(), unit.label)))
+        };
+        let (stated, needs_power) =
+            (Vec::from_iter(tables.iter().filter_map(stated)), self.problem().plant.forecasts_power());
+        match stated.first().filter(|_| stated.iter().all(|(is_power, _)| *is_power != needs_power)) {
+            Some((_, found)) if needs_power => {
+                return Err(Error::input(format!(
+                    "{found}, but the plant's curve is the identity, which takes MW; give its power curve as \
+                     plant.curve"
+                )));
+            }
+            Some((_, found)) => warnings.push(format!(
+                "{found}, but goes through the plant's power curve; for a forecast of power, the curve is the identity"
+            )),
+            None => {}
+        }
+        Ok(())
+    }
+
     /// Drops forecasts that the plant could never meet, as a trader would. The forecast before stays in force.
     pub fn drop_false_forecasts(&self, forecasts: &mut Forecasts, warnings: &mut Vec<String>) -> Result<()> {
         let (plant, capacity) = (&self.problem().plant, self.problem().plant.capacity_mw);
@@ -222,6 +250,10 @@ impl Desk {
             dropped.extend(
                 delivery.issues.extract_if(.., |issue| plant.is_exceeded_by(issue.forecast.mean())).map(|_| start),
             );
+        }
+        // `auto` reads each site's own forecasts.
+        for delivery in forecasts.sites.values_mut().flat_map(|site| site.values_mut()) {
+            delivery.issues.retain(|issue| !plant.is_exceeded_by(issue.forecast.mean()));
         }
         warnings.extend(dropped.first().map(|first| {
             format!(

@@ -123,6 +123,23 @@ fn states_beyond_the_learned_range_are_counted() {
 }
 
 #[test]
+fn wind_speeds_are_not_traded_as_power() {
+    let case = Case::new(12);
+    let named = |names: [&str; 2]| {
+        let (old, frame) = (["mean", "observed"], changed(&case.forecasts, &["mean", "sd", "observed"], |_, _, x| x));
+        let speeds = |name| numbers(&case.forecasts, name).into_iter().map(|mw| 2.0 + mw / 10.0);
+        let forecasts = (0..2).fold(frame, |frame, place| frame.numbers(names[place], speeds(old[place])));
+        Case { forecasts, ..case.clone() }
+    };
+    for names in [["mean [m/s]", "observed"], ["mean", "observed [m/s]"], ["mean [m/s]", "observed [MW]"]] {
+        let message = named(names).try_run().unwrap_err().to_string();
+        assert!(message.contains("is in m/s") && message.contains("plant.curve"), "{message}");
+    }
+    let power = named(["mean [MW]", "observed"]).with("plant.curve", "{ kind = 'ramp', cut_in = 2, rated = 12 }");
+    assert!(power.run().summary.warnings.iter().any(|warning| warning.contains("is in MW, but goes through")));
+}
+
+#[test]
 fn forecasts_of_wind_speed_go_through_the_scenarios_curve() {
     let mut case = Case::new(12).with("plant.curve", "{ kind = 'ramp', cut_in = 2, rated = 12 }");
     let power = case.forecasts.clone();

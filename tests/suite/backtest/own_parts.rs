@@ -57,10 +57,7 @@ fn a_bid_curve_sells_nothing_at_a_price_that_a_quantity_could_not_foresee() {
     assert!(bid(&case) < 0.3 * quantity && quantity > 10.0, "{} against {quantity}", bid(&case));
 }
 
-#[test]
-fn several_sites_are_traded_as_their_total() {
-    let mut case = Case::new(12);
-    let whole = case.run();
+fn in_two_sites(mut case: Case) -> Case {
     let (rows, parts) = (case.forecasts.row_count(), [0.25, 0.75]);
     let column = |name: &str, scales: [f64; 2]| {
         scales.map(|scale| numbers(&case.forecasts, name).into_iter().map(move |value| scale * value))
@@ -72,10 +69,28 @@ fn several_sites_are_traded_as_their_total() {
     case.forecasts = ["mean", "sd", "observed"]
         .into_iter()
         .fold(frame, |frame, name| frame.numbers(name, column(name, parts).into_iter().flatten()));
-    let total = case.run();
+    case
+}
+
+#[test]
+fn several_sites_are_traded_as_their_total() {
+    let (whole, total) = (Case::new(12).run(), in_two_sites(Case::new(12)).run());
     assert!((revenue(&total, "follow_forecast") / revenue(&whole, "follow_forecast") - 1.0).abs() < 1e-9);
     assert!((revenue(&total, "auto") / revenue(&whole, "auto") - 1.0).abs() < 0.02);
     assert!(total.summary.warnings.iter().any(|warning| warning.contains("2 sites, which are taken as their total")));
+}
+
+#[test]
+fn auto_ignores_a_false_forecast_of_a_site() {
+    let with_mean = |mean: f64| {
+        let mut case = Case::new(12);
+        // Six hours before noon on the last day.
+        let is_changed = |name: &str, row: usize| name == "mean" && row == 3 * (11 * 24 + 12) + 1;
+        case.forecasts = changed(&case.forecasts, &[], |name, row, old| if is_changed(name, row) { mean } else { old });
+        case.options.models = vec!["auto".into()];
+        decisions(&in_two_sites(case).run(), "auto")
+    };
+    assert_eq!(with_mean(9999.0), with_mean(f64::NAN));
 }
 
 #[test]
