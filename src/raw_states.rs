@@ -3,6 +3,7 @@
 use crate::calibrate::{FittedModel, RawForecast};
 use crate::data::{Column, Role, Table};
 use crate::history::meter::{Meter, energy_mwh};
+use crate::paths::Input;
 use crate::scenario::scenario_kind;
 use crate::{Decisions, Error, Policy, Result};
 
@@ -16,8 +17,16 @@ impl Policy {
         let delivery_hour = settings["market"]["delivery_hour"].as_f64().filter(|_| is_own).ok_or_else(|| {
             Error::input(format!("policy {} was not solved from a fitted {} model", self.model(), fitted.kind()))
         })?;
-        let [hour, price, forecast, held] = ["hour", "price", "forecast", "held"].map(|name| Role::new(name, &[]));
-        states.check_roles(&[hour, price, forecast, held, Role::SPREAD])?;
+        let role = |name| Role::new(name, &[]);
+        let (mut inputs, first_price) = (self.inputs(), Input::FirstPrice.name());
+        inputs.retain(|&name| Input::ALL.map(Input::name).contains(&name));
+        let has_first_price = states.columns().any(|column| column.name() == first_price);
+        inputs.extend((self.header.is_relative && has_first_price).then_some(first_price));
+        // These are all prices, and pass to the policy as they are.
+        inputs.push("price");
+        let [hour, forecast, held] = ["hour", "forecast", "held"].map(role);
+        let roles = [hour, forecast, held, Role::SPREAD].into_iter().chain(inputs.iter().copied().map(role));
+        states.check_roles(&roles.collect::<Vec<_>>())?;
         let speeds = model["speed"].as_array().into_iter().flatten().map(|piece| piece["value"].as_f64());
         let has_own_speeds = fitted.speeds().is_empty() || speeds.eq(fitted.speeds().iter().copied().map(Some));
         if model["shape"] != fitted.shape() || !has_own_speeds {
@@ -49,16 +58,13 @@ impl Policy {
             |row: usize| state(row).map_err(|cause: Error| Error::input(format!("{}: {cause}", states.place(row))));
         let (forecasts, uncertainties): (Vec<f64>, Vec<f64>) = (0..hours.len()).map(placed).collect::<Result<_>>()?;
 
-        let prices = states.require(price).and_then(|column| meter.complete(&column, &column))?;
+        let price = |&name| states.require(role(name)).and_then(|column| meter.complete(&column, &column));
+        let prices: Vec<Vec<f64>> = inputs.iter().map(price).collect::<Result<_>>()?;
         let in_mwh = |column: Column| Ok(energy_mwh(&column, column.complete_numbers()?, period_hours));
         let held_mwh = if self.needs_held() { states.require(held).and_then(in_mwh)? } else { Vec::new() };
-        let columns: [(&str, &[f64]); 5] = [
-            ("hour", &hours),
-            ("price", &prices),
-            ("forecast", &forecasts),
-            ("uncertainty", &uncertainties),
-            ("held", &held_mwh),
-        ];
+        let own = [("hour", &hours), ("forecast", &forecasts), ("uncertainty", &uncertainties), ("held", &held_mwh)];
+        let columns = own.into_iter().chain(inputs.iter().copied().zip(&prices));
+        let columns: Vec<(&str, &[f64])> = columns.map(|(name, values)| (name, &values[..])).collect();
         self.decide_rows(&columns, |row| states.place(row))
     }
 }

@@ -219,6 +219,22 @@ fn decide_corrects_raw_forecasts_as_the_fit_says() {
 }
 
 #[test]
+fn decide_takes_a_policys_other_inputs_beside_raw_forecasts() {
+    let (folder, fitted) = (tempdir().unwrap(), repository_file("tests/fixtures/fitted-v1.toml"));
+    let model = format!("models={{ A = {{ fitted = '{fitted}', forecast = 6, spread = 1 }} }}");
+    let changes = [&model, "solver.start.penalty_short=[5, 30]", "trader.risk_on=trading"];
+    stdout(folder.path(), &run(&changes.map(|change| ["--set", change]).concat()));
+    let position = |columns: &str, values: &str, more: &[&str]| {
+        let table = format!("hour,price,penalty_short,first_price,forecast,{columns}\n12,44,25,55,{values}\n");
+        fs::write(folder.path().join("states.csv"), table).unwrap();
+        let arguments = [&["decide", "windbid-out/A.policy", "states.csv"], more].concat();
+        json(folder.path(), &arguments)[0]["position"].as_f64().unwrap()
+    };
+    let corrected = position("uncertainty", &format!("6.9,{}", (0.65f64 / 6.9f64.powi(2)).ln_1p()), &[]);
+    assert!((position("spread", "7,0.5", &["--fitted", &fitted]) - corrected).abs() < 1e-9);
+}
+
+#[test]
 fn reproduce_finds_the_gap_only_with_the_published_algorithm() {
     let folder = tempdir().unwrap();
     let found = json(folder.path(), &["reproduce", "--quick", "--seeds", "2", "--out", "r"]);

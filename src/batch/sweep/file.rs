@@ -10,6 +10,7 @@ use super::{Sweep, TableFormat};
 use crate::batch::LookupOptions;
 use crate::data::document::Document;
 use crate::data::keys::{Allowed, Keys};
+use crate::paths::Input;
 use crate::{Error, Result, ScenarioDraft};
 
 /// The results are gathered in memory, at a few hundred bytes a row.
@@ -107,7 +108,9 @@ fn read_table(keys: &mut Keys) -> Result<LookupOptions> {
     keys.allow(&["rows", "axes"])?;
     let rows = keys.has("rows").then(|| keys.count("rows", 1..=100_000_000, None)).transpose()?;
     let axes = keys.section("axes", |keys| {
-        keys.allow(&["hour", "price", "forecast", "uncertainty", "held"])?;
+        keys.allow(
+            &[&["hour", "price", "forecast", "uncertainty", "held"][..], &Input::ALL.map(Input::name)].concat(),
+        )?;
         keys.names().map(|name| Ok((name.to_owned(), keys.numbers(name, Allowed::within(1e15), None)?))).collect()
     })?;
     Ok(LookupOptions { axes, rows: rows.map(|rows| rows as usize), ..LookupOptions::default() })

@@ -102,11 +102,9 @@ impl Job {
     }
 
     fn table(&self, scenario: &Scenario, policy: &Policy, monitor: &dyn Monitor) -> Result<LookupTable> {
-        // One set of axes serves all models and cases, of which only some have these two.
+        // One set of axes serves all models and cases, though their policies differ in their inputs.
         let (mut options, inputs) = (self.outputs.table.clone(), policy.inputs());
-        options
-            .axes
-            .retain(|name, _| inputs.contains(&name.as_str()) || !["uncertainty", "held"].contains(&name.as_str()));
+        options.axes.retain(|name, _| inputs.contains(&name.as_str()));
         scenario.table(policy, &options, monitor)
     }
 }

@@ -98,6 +98,16 @@ fn listed_cases_cross_the_grid_and_follow_the_files_that_they_name() {
 }
 
 #[test]
+fn any_input_of_a_policy_may_have_an_axis() {
+    let axes = "table.axes = { hour = [6], price = [40], forecast = [5], penalty_short = [8, 12] }";
+    let folder = folder_with_sweep(&format!("{axes}\ncases = [{{}}, {{ solver.start.penalty_short = [5, 15] }}]"));
+    assert_eq!(counts(folder.path(), &["out"]), [2, 0]);
+    let out = folder.path().join("out");
+    let table = out.join(&texts(&out.join("cases.csv"), "folder")[1]).join("B.csv");
+    assert_eq!(numbers(&table, "penalty_short"), [8.0, 12.0]);
+}
+
+#[test]
 fn a_bad_case_is_reported_and_the_rest_go_on() {
     let folder = folder_with_sweep("grid.market.volatility = [6, -1, 5]");
     let output = windbid(folder.path(), &["sweep", "sweep.toml", "--out", "out"]);
