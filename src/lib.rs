@@ -67,5 +67,9 @@ pub use scenario::{Scenario, ScenarioDraft};
 pub use setting::{Spelling, spell_settings};
 pub use solver::{Decisions, Fallbacks, Method, Policy, SolverSettings};
 
+#[cfg(doctest)]
+#[doc = include_str!("../docs/library.md")]
+struct LibraryGuide;
+
 /// The version of this crate, as written into summaries and stored files.
 pub const VERSION: &str = env!("CARGO_PKG_VERSION");

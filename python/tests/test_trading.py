@@ -20,6 +20,16 @@ def test_a_run_equals_the_commands(scenario, command):
     assert scenario.evaluate(run.policies.values()).summary["strategies"] == printed["strategies"]
 
 
+def test_a_certified_run_bounds_every_strategy_as_the_command_does(scenario, command):
+    run = scenario.run(certify=True, out="python")
+    assert run.summary["strategies"] == command("run python/summary.json --certify --out command")["strategies"]
+    scores = run.strategies
+    noise = np.hypot(scores["upper_bound_std_error"], scores["certainty_equivalent_std_error"])
+    assert (scores["certainty_equivalent"] < scores["upper_bound"] + 4 * noise).all()
+    assert scores.loc["A", "most_regret"] < 0.1 < scores.loc["follow_forecast", "most_regret"]
+    assert "upper_bound" not in scenario.run().strategies
+
+
 def test_a_scenario_from_a_dict_meets_the_closed_form():
     market = {"price": 40, "drift": np.float32(0.5), "volatility": 6, "trading_hours": np.arange(0, 24, 6)}
     scenario = windbid.Scenario(
