@@ -52,7 +52,7 @@ impl<'a> Context<'a> {
         let starts: Vec<Timestamp> = forecasts.deliveries.keys().copied().collect();
         let found_hours = period_hours(&starts);
         let mut desk = Desk::new(outline(found_hours)?, options, found_hours, prices.has_imbalance(), warnings)?;
-        desk.check_units(forecast_tables, warnings)?;
+        desk.check_units(forecast_tables, &forecasts, warnings)?;
         desk.drop_false_forecasts(&mut forecasts, warnings)?;
         let period_hours = desk.problem().plant.period_hours();
         let sources = Sources { calendar, forecasts, prices, signals, execution, period_hours };

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use super::options::BacktestOptions;
 use crate::data::Table;
 use crate::forecast::{ForecastModel, LawKind};
+use crate::history::Unit;
 use crate::history::forecasts::Forecasts;
-use crate::history::{Purpose, Surveyed};
 use crate::market::price::{Brownian, PRICE_KEYS};
 use crate::market::{ByDate, Market, Problem, RiskOn};
 use crate::numerics::memory;
@@ -194,30 +194,27 @@ impl Desk {
         Ok(())
     }
 
-    /// Refuses wind speeds that would be traded as MW, and warns of the reverse, where the tables state their units.
-    pub fn check_units(&self, tables: &[Table], warnings: &mut Vec<String>) -> Result<()> {
-        let stated = |table: &Table| {
-            // A table that means nothing on its own, such as one of outcomes, does not count.
-            let found = Surveyed::one(table, Purpose::Laws, None).ok()?;
-            let mut columns = [found.forecasts.first()?.form.main()].into_iter().chain(found.observed());
-            let (unit, column) = columns.find_map(|column| Some((found.meter.unit(&column)?, column)))?;
-            Some((unit.is_output(), format!("{}: {:?} is in {}", table.source(), column.name(), unit.label)))
-        };
-        let (stated, needs_power) =
-            (Vec::from_iter(tables.iter().filter_map(stated)), self.problem().plant.forecasts_power());
-        match stated.first().filter(|_| stated.iter().all(|(is_power, _)| *is_power != needs_power)) {
-            Some((_, found)) if needs_power => {
-                return Err(Error::input(format!(
-                    "{found}, but the plant's curve is the identity, which takes MW; give its power curve as \
-                     plant.curve"
-                )));
+    /// Refuses wind speeds that would be traded as MW, and warns of the reverse, where columns state their units.
+    pub fn check_units(&self, tables: &[Table], forecasts: &Forecasts, warnings: &mut Vec<String>) -> Result<()> {
+        let needs_power = self.problem().plant.forecasts_power();
+        // The layout names the columns of the forecasts and the outcomes, and then any wind that only goes with them.
+        let lines = forecasts.layout.iter().filter_map(|line| line.split(", in the forecast wind").next());
+        let misfit = tables.iter().flat_map(Table::columns).find_map(|column| {
+            let unit = Unit::of(column.name()).filter(|unit| unit.is_output() != needs_power)?;
+            let name = format!("{:?}", column.name());
+            lines.clone().any(|line| line.contains(&name)).then(|| format!("{name} is in {}", unit.label))
+        });
+        match misfit {
+            Some(misfit) if needs_power => Err(Error::input(format!(
+                "{misfit}, but the plant's curve is the identity, which takes MW; give its power curve as plant.curve"
+            ))),
+            _ => {
+                warnings.extend(misfit.map(|misfit| {
+                    format!("{misfit}, but goes through the plant's power curve; for power, the curve is the identity")
+                }));
+                Ok(())
             }
-            Some((_, found)) => warnings.push(format!(
-                "{found}, but goes through the plant's power curve; for a forecast of power, the curve is the identity"
-            )),
-            None => {}
         }
-        Ok(())
     }
 
     /// Drops forecasts that the plant could never meet, as a trader would. The forecast before stays in force.

@@ -137,6 +137,11 @@ fn wind_speeds_are_not_traded_as_power() {
     }
     let power = named(["mean [MW]", "observed"]).with("plant.curve", "{ kind = 'ramp', cut_in = 2, rated = 12 }");
     assert!(power.run().summary.warnings.iter().any(|warning| warning.contains("is in MW, but goes through")));
+
+    let mut beside = named(["mean [MW]", "observed"]);
+    beside.forecasts = beside.forecasts.numbers("wind_speed [m/s]", vec![8.0; case.forecasts.row_count()]);
+    beside.options.models = vec!["normal".into()];
+    assert!(beside.run().summary.layout.iter().any(|line| line.contains("in the forecast wind \"wind_speed")));
 }
 
 #[test]
