@@ -90,7 +90,7 @@ fn auto_ignores_a_false_forecast_of_a_site() {
         case.options.models = vec!["auto".into()];
         decisions(&in_two_sites(case).run(), "auto")
     };
-    assert_eq!(with_mean(9999.0), with_mean(f64::NAN));
+    assert_eq!(with_mean(1460.0), with_mean(f64::NAN));
 }
 
 #[test]
