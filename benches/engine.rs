@@ -81,7 +81,7 @@ fn farm(criterion: &mut Criterion) {
     for dates in [12u32, 24, 48] {
         let hours = format!("{:?}", (0..dates).map(|date| f64::from(24 * date) / f64::from(dates)).collect::<Vec<_>>());
         let scenario = scenario("farm", &[("market.trading_hours", &hours), ("market.half_spread", "1")]);
-        group.bench_function(BenchmarkId::new("dates", dates), |bench| bench.iter(|| scenario.solve("farm", &())));
+        group.bench_function(BenchmarkId::new("dates", dates), |bench| bench.iter(|| scenario.solve("A", &())));
     }
 }
 

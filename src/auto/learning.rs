@@ -81,5 +81,6 @@ pub fn learn(evidence: &Evidence, plan: &Plan, monitor: &dyn Monitor) -> Result<
         records.add(own, leads_hours, &queries, walk.answers);
         model.rules = walk.rules;
     }
-    Ok(Learning { learned, choices, records, warnings })
+    let sites: Vec<&str> = targets.iter().map(|own| &*own.name).collect();
+    Ok(Learning { learned, choices, records, warnings: crate::text::warnings::once_each(&warnings, &sites) })
 }

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::{AutoCalibration, Choice, InputSet, LeadChoice, QuantileSource};
-use crate::calibrate::accuracy_and_intervals;
+use crate::calibrate::{accuracy_and_intervals, fit_finding};
 use crate::text::TextTable;
 use crate::text::format::{count, percent, significant};
 
@@ -60,7 +60,7 @@ impl fmt::Display for AutoCalibration {
             cells[skipped..].to_vec()
         };
         let choices = TextTable::of(&header[skipped..], self.choices.iter().map(row));
-        write!(out, "Model auto chose:\n\n{choices}\n")?;
+        write!(out, "{}\n\nModel auto chose:\n\n{choices}\n", fit_finding("auto", 1, self.verification.as_ref()))?;
 
         let dynamics = &self.dynamics;
         write!(out, "The corrected forecasts move as {}", dynamics.kind)?;

@@ -11,9 +11,11 @@ use crate::data::{Frame, StagedFiles};
 use crate::report::chart::{Axis, Chart, Colour, Span};
 use crate::report::page::Page;
 use crate::text::TextTable;
+use crate::text::finding::{chance, more_or_less};
 use crate::text::format::{count, counted, fixed, interval, percent, wrap};
 use crate::{Interval, Result};
 
+const FOLLOWING: &str = "follow_forecast";
 /// A cumulative line has about this many points.
 const LINE_POINTS: usize = 1500;
 const STUDY_LEGEND: &str = "The first three parts add up to the gain of auto over follow_forecast. The last row sets auto \
@@ -54,27 +56,45 @@ fn money(value: f64) -> String {
     fixed(value, usize::from(value.abs() < 100.0))
 }
 
+impl Figure {
+    fn is_clear(self) -> bool {
+        self.interval.is_some_and(|ends| !ends.contains(0.0))
+    }
+}
+
 impl BacktestSummary {
     /// How each model did against following the forecast.
     fn finding(&self) -> String {
-        let following = self.strategies.iter().find(|scores| scores.name == "follow_forecast");
-        let gaps = self.gaps.iter().filter(|gap| gap.against == "follow_forecast").take(3);
+        let following = self.strategies.iter().find(|scores| scores.name == FOLLOWING);
+        let gaps = self.gaps.iter().filter(|gap| gap.against == FOLLOWING).take(3);
         let sentence = |gap: &Gap| {
             let (gain, currency) = (gap.revenue_per_mwh, self.currency);
-            let certainty = match gain.interval {
-                Some(ends) if !ends.contains(0.0) => "which is more than chance explains",
-                _ => "which may be chance",
-            };
+            let certainty = chance(gain.is_clear());
             let risk = following.map_or(f64::NAN, |following| 1.0 + gap.risk_eur.value / following.risk_eur.value);
             let risk =
                 if risk.is_finite() { format!(", and ran {} times its risk", fixed(risk, 2)) } else { String::new() };
-            let (size, sign) = (fixed(gain.value.abs(), 2), if gain.value < 0.0 { "less" } else { "more" });
+            let (size, sign) = (fixed(gain.value.abs(), 2), more_or_less(gain.value));
             format!(
                 "{} earned {size} {currency}/MWh {sign} than following the forecast, {certainty}{risk}.",
                 gap.strategy
             )
         };
-        gaps.map(sentence).collect::<Vec<_>>().join(" ")
+        gaps.map(sentence).chain(self.bet()).collect::<Vec<_>>().join(" ")
+    }
+
+    /// Says so if `auto` owes most of its gain to its view on prices.
+    fn bet(&self) -> Option<String> {
+        let AutoStudy { better_forecast, view_on_prices, optimisation, .. } = self.auto.as_ref()?;
+        let [forecast, view, rest] =
+            [better_forecast, view_on_prices, optimisation].map(|part| part.revenue_per_mwh.value);
+        let gain = forecast + view + rest;
+        (gain > 0.0 && view > 0.5 * gain).then(|| {
+            let (view, currency) = (fixed(view, 2), self.currency);
+            format!(
+                "The gain of {} is mostly a bet on prices, which brought {view} {currency}/MWh.",
+                view_on_prices.strategy
+            )
+        })
     }
 
     fn legends(&self) -> [String; 2] {
@@ -108,7 +128,7 @@ impl BacktestSummary {
         auto.chain((!self.frontier.is_empty()).then_some(frontier)).collect()
     }
 
-    fn headline(&self) -> String {
+    fn extent(&self) -> String {
         let day = |time: jiff::Timestamp| time.strftime("%Y-%m-%d %H:%M");
         format!(
             "{} periods on {} days, from {} to {} UTC, with {} MWh produced, traded on {}.",
@@ -158,11 +178,7 @@ impl BacktestSummary {
 fn gap_table<'a>(title: &str, gaps: impl Iterator<Item = (String, &'a Gap)>) -> TextTable {
     let range = |figure: Figure| figure.interval.map_or("-".to_owned(), interval);
     let row = |(label, &Gap { revenue_per_mwh: revenue, risk_eur: risk, .. }): (String, &Gap)| {
-        let verdict = match revenue.interval {
-            Some(ends) if ends.low > 0.0 => "more",
-            Some(ends) if ends.high < 0.0 => "less",
-            _ => "unclear",
-        };
+        let verdict = if revenue.is_clear() { more_or_less(revenue.value) } else { "unclear" };
         vec![label, fixed(revenue.value, 2), range(revenue), verdict.to_owned(), money(risk.value), range(risk)]
     };
     TextTable::of(&[title, "Revenue", "95% interval", "Earns", "Risk", "95% interval"], gaps.map(row))
@@ -170,7 +186,8 @@ fn gap_table<'a>(title: &str, gaps: impl Iterator<Item = (String, &'a Gap)>) -> 
 
 impl fmt::Display for BacktestSummary {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        writeln!(out, "{}\n\n{}\n", wrap(&self.finding()), wrap(&self.headline()))?;
+        writeln!(out, "{}\n\n{}\n", wrap(&self.finding()), wrap(&self.extent()))?;
+        writeln!(out, "{}{}\n", self.gap_table(), wrap(&self.bootstrap_note()))?;
         for (measures, legend) in MEASURES.iter().zip(self.legends()) {
             writeln!(
                 out,
@@ -179,7 +196,6 @@ impl fmt::Display for BacktestSummary {
                 wrap(&legend)
             )?;
         }
-        writeln!(out, "{}{}\n", self.gap_table(), wrap(&self.bootstrap_note()))?;
         self.studies().iter().try_for_each(|(_, table, legend)| writeln!(out, "{table}{}\n", wrap(legend)))?;
         writeln!(out, "What the scores rest on:")?;
         self.assumptions.iter().try_for_each(|line| writeln!(out, "- {}", wrap(line).replace('\n', "\n  ")))?;
@@ -235,23 +251,27 @@ impl Backtest {
     }
 
     fn page(&self) -> Page {
-        let (summary, mut page) = (&self.summary, Page::new("Backtest"));
-        page.paragraph(&summary.finding()).paragraph(&summary.headline()).warnings(&summary.warnings);
+        let (summary, mut page) = (&self.summary, Page::new("Backtest", &self.summary.finding()));
+        page.warnings(&summary.warnings).paragraph(&summary.extent());
         page.figure(
             "cumulative",
             &self.cumulative_chart(),
-            "Each strategy's revenue less that of perfect foresight, added up over time.",
+            "Each strategy's revenue less that of following the forecast, added up over time.",
         );
         page.heading("Scores");
         for (measures, legend) in MEASURES.iter().zip(summary.legends()) {
-            page.text_table(&summary.score_table(measures, |measure, figure| (measure.show)(figure.value)))
+            page.table(&summary.score_table(measures, |measure, figure| (measure.show)(figure.value)))
                 .paragraph(&legend);
         }
         page.paragraph(BENCHMARK_LEGEND);
-        page.heading("Gaps").text_table(&summary.gap_table()).paragraph(&summary.bootstrap_note());
-        page.figure("gaps", &self.gap_chart(), "With 95% intervals. Above 0, the first strategy earned more.");
+        page.heading("Gaps").table(&summary.gap_table()).paragraph(&summary.bootstrap_note());
+        page.figure(
+            "gaps",
+            &self.gap_chart(),
+            "With 95% intervals. Where the gap is positive, the strategy earned more.",
+        );
         for (title, table, legend) in summary.studies() {
-            page.heading(title).text_table(&table).paragraph(legend);
+            page.heading(title).table(&table).paragraph(legend);
         }
         if !summary.frontier.is_empty() {
             page.figure(
@@ -266,7 +286,7 @@ impl Backtest {
         }
         page.heading("95% intervals of the scores");
         for measures in MEASURES {
-            page.text_table(&summary.score_table(measures, |measure, figure| {
+            page.table(&summary.score_table(measures, |measure, figure| {
                 let shown = |ends: Interval| format!("{} to {}", (measure.show)(ends.low), (measure.show)(ends.high));
                 figure.interval.map_or("-".to_owned(), shown)
             }));
@@ -277,17 +297,19 @@ impl Backtest {
 
     fn cumulative_chart(&self) -> Chart {
         let chart = Chart::new(
-            "Cumulative revenue against perfect foresight",
+            "Gain over following the forecast",
             Axis::time("Delivery (UTC)"),
             Axis::linear(self.summary.currency).including(0.0),
         );
         let (strategies, last) = (&self.summary.strategies, self.scored.len() - 1);
         let stride = self.scored.len().div_ceil(LINE_POINTS);
-        strategies[..strategies.len() - 1].iter().enumerate().fold(
+        let following = strategies.iter().position(|scores| scores.name == FOLLOWING).unwrap_or_default();
+        let revenue_eur = |strategy: usize, period: usize| self.tracks[strategy].accounts[period].revenue_eur;
+        strategies[..strategies.len() - 1].iter().enumerate().filter(|(strategy, _)| *strategy != following).fold(
             chart.wide().horizontal("", 0.0),
             |chart, (strategy, scores)| {
                 let points = self.scored.iter().scan(0.0, |total, period| {
-                    *total += period.excess_eur(&self.tracks[strategy], &self.tracks);
+                    *total += revenue_eur(strategy, period.period) - revenue_eur(following, period.period);
                     Some((self.periods[period.period].start.as_second() as f64, *total))
                 });
                 let shown = points

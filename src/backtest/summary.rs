@@ -88,7 +88,7 @@ pub struct StrategyScores {
     pub revenue_per_mwh: Figure,
     /// What its imbalances lost against the last market price, in EUR/MWh. It is negative if they earned.
     pub imbalance_cost_per_mwh: Figure,
-    /// Spread, fees and impact, in EUR/MWh.
+    /// Half spreads, fees and impact, in EUR/MWh.
     pub trading_cost_per_mwh: Figure,
     /// The sizes of its imbalances, as a share of the production.
     pub imbalance_share: Figure,

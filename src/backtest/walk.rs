@@ -121,7 +121,8 @@ fn walk(
     let mut summary = scores::summarise(&context, &periods, &scored, &lineup, monitor)?;
     warnings.extend(strains(&lineup, summary.decisions, context.desk.models.len()));
     summary.assumptions = assumptions::list(&context, &periods, own, &refits);
-    summary.warnings.splice(0..0, warnings);
+    let names: Vec<&str> = lineup.names.iter().map(AsRef::as_ref).collect();
+    summary.warnings.splice(0..0, crate::text::warnings::once_each(&warnings, &names));
     summary.refits = refits;
     Ok(Backtest { summary, periods, tracks: lineup.tracks, scored })
 }

@@ -259,6 +259,6 @@ impl Problem<'_> {
             warnings.push(NO_SPEED.to_owned());
         }
         warnings.extend(best.speeds.iter().flat_map(|step| step.warnings(self.speed_from)));
-        warnings
+        crate::text::warnings::once_each(&warnings, &[])
     }
 }

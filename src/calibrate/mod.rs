@@ -35,6 +35,7 @@ pub(crate) use model::uncertainty_of_spread;
 pub use model::{Coefficients, FittedModel, ForecastState};
 pub(crate) use ranking::split_time;
 pub use ranking::{CalibrateOptions, Calibration, RankedKind, calibrate};
+pub(crate) use report::fit_finding;
 pub use score::joint::{JointScore, JointScores, JointVerification, score_joint};
 pub(crate) use score::report::accuracy_and_intervals;
 pub use score::{

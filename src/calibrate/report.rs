@@ -3,15 +3,16 @@
 use std::fmt;
 
 use super::score::report::{accuracy_rows, interval_rows};
-use super::{Calibration, Fit, HistoryCounts, HistoryReading};
+use super::{Calibration, Fit, HistoryCounts, HistoryReading, Verification};
 use crate::Interval;
 use crate::setting::Setting;
 use crate::text::TextTable;
-use crate::text::format::{count, interval, significant};
+use crate::text::format::{count, interval, significant, wrap};
 
 impl fmt::Display for Calibration {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(out, "{}{}", parameters(&self.fit), check(self))
+        let finding = fit_finding(self.fit.kind.name(), self.ranking.len(), self.verification.as_ref());
+        write!(out, "{finding}\n\n{}{}", parameters(&self.fit), check(self))
     }
 }
 
@@ -29,7 +30,7 @@ impl fmt::Display for HistoryCounts {
             ("missing outcomes", self.missing_outcomes),
             ("missing leads", self.missing_leads),
             ("missing members", self.missing_members),
-            ("missing spreads", self.missing_spreads),
+            ("missing forecast spreads", self.missing_spreads),
             ("crossed quantiles", self.crossed_quantiles),
             ("zero outcomes", self.zero_outcomes),
         ];
@@ -38,6 +39,15 @@ impl fmt::Display for HistoryCounts {
             .filter(|&(_, count)| count > 0)
             .try_for_each(|(what, count)| write!(out, ", {what}: {count}"))
     }
+}
+
+/// How the model that was kept among so many `kinds` did on the deliveries that its fit has not seen.
+pub fn fit_finding(model: &str, kinds: usize, verification: Option<&Verification>) -> String {
+    let Some(scores) = verification else {
+        return format!("Model {model} was fitted, but could not be checked on later deliveries.");
+    };
+    let outcome = if kinds > 1 { format!("did best of {kinds} kinds") } else { "was checked".to_owned() };
+    wrap(&format!("Model {model} {outcome} on later deliveries. {}", scores.finding_on(model)))
 }
 
 fn number(value: f64) -> String {

@@ -37,17 +37,16 @@ pub struct Arguments {
 pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
     let Desk { scenario, files: mut paths, mut options } = arguments.desk.desk(arguments.positions)?;
     options.frontier = arguments.frontier;
-    let mut introduction = String::new();
     if paths.forecasts.is_empty() {
         let (history, folder) = (synthetic_history(SYNTHETIC_DAYS, options.seed)?, arguments.out.join("history"));
         (paths.forecasts, paths.prices) = (vec![folder.join("forecasts.csv")], vec![folder.join("prices.csv")]);
         history.forecasts.write(&paths.forecasts[0])?;
         history.prices.write(&paths.prices[0])?;
         options.capacity = options.capacity.or(Some(history.capacity_mw));
-        introduction = format!(
-            "No files were given, so this is a made-up {} MW farm in a made-up market.\n\n",
+        console.note(&format!(
+            "no files were given, so this is a made-up {} MW farm in a made-up market",
             history.capacity_mw
-        );
+        ));
     }
     let inputs = paths.paths();
     keep_inputs(inputs, &arguments.out, &["positions.csv", "periods.csv"])?;
@@ -56,11 +55,11 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
     let result =
         backtest(Some(&scenario), &tables.forecasts, &tables.prices, tables.positions.as_ref(), &options, console)?;
     result.save(&arguments.out)?;
-    result.summary.warnings.iter().for_each(|warning| console.warn(warning));
+    console.warn_of(&result.summary.warnings);
     console.result(&result.summary, || {
         let report = arguments.out.join("report.html");
         format!(
-            "{introduction}{}\nReport: {} (summary.json, positions.csv and periods.csv are beside it)",
+            "{}\nReport: {} (summary.json, positions.csv and periods.csv are beside it)",
             result.summary,
             report.display()
         )

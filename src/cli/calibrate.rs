@@ -125,14 +125,14 @@ fn predictive_law(arguments: &Arguments, out: Option<&Path>, console: &Console) 
     options.seed = arguments.seed;
 
     let reading = read_history(&files.read_forecasts()?, &files.options()?)?;
-    reading.warnings.iter().for_each(|warning| console.warn(warning));
+    console.warn_of(&reading.warnings);
     let mut calibration = calibrate(&reading.history, &options, console)?;
-    calibration.warnings.iter().for_each(|warning| console.warn(warning));
+    console.warn_of(&calibration.warnings);
     calibration.warnings.splice(0..0, reading.warnings.iter().cloned());
     out.map(|path| write_file(path, calibration.fit.model.to_toml().as_bytes())).transpose()?;
     console.result(&Document { calibration: &calibration, history: &reading }, || {
         let saved =
             out.map_or("Add --out FILE.toml to save the model.".to_owned(), |path| format!("Wrote {}", path.display()));
-        format!("{reading}\n{calibration}\n{saved}")
+        format!("{calibration}\n{reading}\n{saved}")
     })
 }

@@ -57,11 +57,11 @@ impl AutoArguments {
         console: &Console,
     ) -> Result<()> {
         let calibration = calibrate(tables, layout, options, console)?;
-        calibration.warnings.iter().for_each(|warning| console.warn(warning));
+        console.warn_of(&calibration.warnings);
         self.forecasts.as_deref().map(|path| calibration.forecasts()?.write(path)).transpose()?;
         out.map(|path| write_file(path, calibration.model.to_toml().as_bytes())).transpose()?;
         console.result(&calibration, || {
-            let mut text = format!("{}\n{calibration}\n", calibration.history);
+            let mut text = format!("{calibration}\n{}\n", calibration.history);
             text.extend(
                 self.forecasts.as_deref().into_iter().chain(out).map(|path| format!("Wrote {}\n", path.display())),
             );

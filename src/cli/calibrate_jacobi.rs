@@ -73,7 +73,7 @@ impl JacobiArguments {
     pub fn run(&self, table: &Table, options: &Options, out: Option<&Path>, console: &Console) -> Result<()> {
         let report = self.report.as_deref().map(|report| output_file(report, "report.html")).transpose()?;
         let calibration = calibrate(table, options, console)?;
-        calibration.warnings.iter().for_each(|warning| console.warn(warning));
+        console.warn_of(&calibration.warnings);
         report.as_deref().map(|path| write_file(path, calibration.to_html().as_bytes())).transpose()?;
         out.map(|path| write_file(path, calibration.model.to_toml().as_bytes())).transpose()?;
         console.result(&calibration, || {

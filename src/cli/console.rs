@@ -59,6 +59,10 @@ impl Console {
         self.bar.suspend(|| say("warning", message));
     }
 
+    pub fn warn_of(&self, warnings: &[String]) {
+        warnings.iter().for_each(|warning| self.warn(warning));
+    }
+
     pub fn fail(&self, error: &Error) {
         self.bar.finish_and_clear();
         say("error", &error.to_string());

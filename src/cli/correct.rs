@@ -98,7 +98,7 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
         Some(state) => state.carry_on(&table, console)?,
         None => correct(&table, &options, console)?,
     };
-    correction.summary.warnings.iter().for_each(|warning| console.warn(warning));
+    console.warn_of(&correction.summary.warnings);
     if let Some(folder) = &arguments.out {
         correction.save(folder)?;
     }

@@ -19,7 +19,7 @@ use super::scenario_options::ScenarioArguments;
 pub struct Arguments {
     /// A scenario file. Its trading hours are counted back from each period's start
     scenario: PathBuf,
-    /// Columns time, forecast and price, optionally with uncertainty or spread, and initial_position
+    /// Columns time, forecast and price, optionally with uncertainty or spread (of the forecast), and initial_position
     #[arg(required = true)]
     periods: Vec<PathBuf>,
     /// Folder for trades.csv and a policy for each period
@@ -44,7 +44,7 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
     options.market_zone.clone_from(&arguments.market_zone);
     (options.model, options.out) = (arguments.model, Some(arguments.out.clone()));
     let day = solve_day(&scenario, &arguments.reading.table(&arguments.periods)?, &options, console)?;
-    day.warnings.iter().for_each(|warning| console.warn(warning));
+    console.warn_of(&day.warnings);
     console.result(&day, || {
         format!("{day}Wrote {} and a policy for each period beside it", arguments.out.join("trades.csv").display())
     })

@@ -20,7 +20,7 @@ pub struct Arguments {
     policy: PathBuf,
     /// Columns hour, price and forecast, with uncertainty and held where the policy needs them; - is standard input
     states: PathBuf,
-    /// Take forecast and spread as a provider issues them, and correct them by this fitted model first
+    /// Take the forecast and its spread as a provider issues them, and correct them by this fitted model first
     #[arg(long, value_name = "FILE.toml")]
     fitted: Option<PathBuf>,
     /// Add a column outside_range: 1 where the policy extrapolates
@@ -41,7 +41,7 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
         Some(path) => policy.decide_raw_table(&states, &FittedModel::load(path)?)?,
         None => policy.decide_table(&states)?,
     };
-    states.warnings().iter().for_each(|warning| console.warn(warning));
+    console.warn_of(&states.warnings());
     if let Some(first) = decisions.outside.iter().position(|&outside| outside) {
         let count = decisions.outside.iter().filter(|&&outside| outside).count();
         console.warn(&format!(

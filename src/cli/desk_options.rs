@@ -26,7 +26,7 @@ pub struct DeskArguments {
     /// auto, student, nig, log-gh, log-nig, lognormal, normal or jacobi [default: the scenario's, or nig and auto]
     #[arg(long, value_name = "KIND", value_delimiter = ',')]
     model: Vec<String>,
-    /// Half the intraday spread, in EUR/MWh [default: the scenario's, or 2]
+    /// Half the gap between bid and ask in intraday trades, in EUR/MWh [default: the scenario's, or 2]
     #[arg(long, value_name = "EUR")]
     half_spread: Option<f64>,
     /// The plant, costs, limits and risk aversion; what its [market] leaves out is fitted

@@ -60,7 +60,7 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
     let (tables, mut options) = (files.read()?, MarketOptions::default());
     (options.timing, options.bootstrap, options.seed) = (files.timing, arguments.bootstrap, arguments.seed);
     let fit = fit_market(&tables.prices, &tables.forecasts, &options, console)?;
-    fit.warnings.iter().for_each(|warning| console.warn(warning));
+    console.warn_of(&fit.warnings);
     out.map(|path| write_file(&path, fit.to_toml().as_bytes())).transpose()?;
     report.map(|path| write_file(&path, fit.to_html().as_bytes())).transpose()?;
     console.result(&fit, || fit.to_string())

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 use windbid::Result;
-use windbid::data::Frame;
+use windbid::data::{Frame, Inspection};
 use windbid::history::HistoryFiles;
 
 use super::console::Console;
@@ -33,11 +33,11 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
     arguments.out.as_deref().map_or(Ok(()), Frame::check_path)?;
     let mut files = arguments.data.over(HistoryFiles::default(), &arguments.files, &[])?;
     if arguments.section {
-        files.sort_by_content()?.iter().for_each(|warning| console.warn(warning));
+        console.warn_of(&files.sort_by_content()?);
         return console.result(&files, || files.to_toml());
     }
     let (table, inspection) = files.inspect()?;
-    inspection.warnings.iter().for_each(|warning| console.warn(warning));
+    console.warn_of(&inspection.warnings);
     match arguments.out {
         Some(path) if path.as_os_str() == "-" => return console.table(&table.to_frame()?),
         Some(path) => table.to_frame()?.write(&path)?,
@@ -47,5 +47,21 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
             .filter_map(|column| column.problem.as_ref())
             .for_each(|problem| console.warn(problem)),
     }
-    console.result(&inspection, || inspection.to_string())
+    console.result(&inspection, || format!("{}\n\n{inspection}", finding(&inspection)))
+}
+
+/// What the other commands would make of the files.
+fn finding(inspection: &Inspection) -> String {
+    let Inspection { rows, columns, questions, .. } = inspection;
+    let with_role = columns.iter().filter(|column| column.role.is_some()).count();
+    let unreadable = columns.iter().filter(|column| column.problem.is_some()).count();
+    let obstacle = match (unreadable, questions.len()) {
+        (0, 0) => String::new(),
+        (0, _) => "\nAnother command would stop at a question, which is given below.".to_owned(),
+        _ => format!("\n{unreadable} of the columns cannot be read."),
+    };
+    format!(
+        "The table has {rows} rows, and a role was found for {with_role} of its {} columns.{obstacle}",
+        columns.len()
+    )
 }

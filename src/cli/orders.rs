@@ -45,7 +45,7 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
     let tables = paths.read()?;
     let result = orders(Some(&scenario), &tables.forecasts, &tables.prices, tables.positions.as_ref(), &own, console)?;
     result.save(out)?;
-    result.warnings.iter().for_each(|warning| console.warn(warning));
+    console.warn_of(&result.warnings);
     console.note(&format!("{} The page is {}.", result.finding(), out.join("orders.html").display()));
     if console.wants_json() { console.result(&result, String::new) } else { console.table(&result.to_frame()) }
 }

@@ -9,6 +9,11 @@ use super::console::Console;
 use super::out_path::on_disk;
 use super::scenario_options::ScenarioArguments;
 
+const BUILT_IN: &str = "
+This was the built-in scenario: a 1 MW turbine trades one delivery hour at four times, while the
+price rises. A watches the forecast's uncertainty move, and B takes it to be constant.
+";
+
 /// Solve each model of a scenario, and compare the strategies on fresh paths
 #[derive(Args)]
 #[command(after_help = "Example:\n  windbid run scenarios/harsh.toml --set market.drift=0.2 --audit --out harsh")]
@@ -29,7 +34,7 @@ pub struct Arguments {
     /// Measure each strategy's regret against the exact solution, and split the gaps by cause
     #[arg(long)]
     audit: bool,
-    /// Learn again on N other seeds, and report the spread
+    /// Learn again on N other seeds, to measure the noise of learning
     #[arg(long, value_name = "N", default_value_t = 0)]
     repeats: usize,
     /// Solve for a ladder of risk aversions too, and plot profit against risk
@@ -55,21 +60,10 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
     windbid::data::check_writable(&arguments.out)?;
     let run = scenario.run(&options, console)?;
     run.save(&arguments.out)?;
-    run.summary.warnings.iter().for_each(|warning| console.warn(warning));
+    console.warn_of(&run.summary.warnings);
     console.result(&run.summary, || {
-        let introduction = match arguments.scenario {
-            None if arguments.changes.is_empty() => {
-                "The built-in scenario: a 1 MW wind turbine trades one delivery hour at four times, while the price\n\
-                 rises. Trader A watches the forecast's uncertainty move; trader B takes it to be constant.\n\
-                 Both buy first and sell later: most of their gain over the benchmarks is that bet on the price.\n\n"
-            }
-            _ => "",
-        };
+        let built_in = if arguments.scenario.is_none() && arguments.changes.is_empty() { BUILT_IN } else { "" };
         let report = arguments.out.join("report.html");
-        format!(
-            "{introduction}{}\nReport: {} (summary.json and the policies are beside it)",
-            run.summary,
-            report.display()
-        )
+        format!("{}{built_in}\nReport: {} (summary.json and the policies are beside it)", run.summary, report.display())
     })
 }

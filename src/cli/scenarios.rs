@@ -103,7 +103,7 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
         }
     };
     let report = ScenarioReport::new(fit.as_ref(), &scenarios);
-    report.warnings().iter().for_each(|warning| console.warn(warning));
+    console.warn_of(&report.warnings());
     arguments.out.as_ref().map(|folder| report.save(folder)).transpose()?;
     let ending = report_line(arguments.out.as_deref());
     console.result(&report, || format!("{report}{ending}"))

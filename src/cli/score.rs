@@ -95,11 +95,11 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<()> {
 
     let mut verification = score(&reading.history, &rivals, &options, console)?;
     verification.warnings.splice(0..0, [&reading].into_iter().chain(&others).flat_map(|read| read.warnings.clone()));
-    verification.warnings.iter().for_each(|warning| console.warn(warning));
+    console.warn_of(&verification.warnings);
     out.as_ref().map(|path| write_file(path, verification.to_html().as_bytes())).transpose()?;
     console.result(&Document { verification: &verification, history: &reading }, || {
         let written = out.map(|path| format!("\nWrote {}", path.display()));
-        format!("{reading}\n{verification}{}", written.unwrap_or_default())
+        format!("{verification}\n{reading}{}", written.unwrap_or_default())
     })
 }
 
@@ -107,7 +107,7 @@ fn run_joint(arguments: &Arguments, column: &str, out: Option<&Path>, console: &
     let sources = [&arguments.files[..]].into_iter().chain(arguments.against.chunks(1));
     let tables: Vec<_> = sources.map(|paths| arguments.history.tables.read(paths)).collect::<Result<_>>()?;
     let verification = score_joint(&tables, column, console)?;
-    verification.warnings.iter().for_each(|warning| console.warn(warning));
+    console.warn_of(&verification.warnings);
     out.map(|path| write_file(path, verification.to_html().as_bytes())).transpose()?;
     console.result(&verification, || verification.to_string())
 }

@@ -46,10 +46,10 @@ pub struct Arguments {
     /// Add this to every forecast
     #[arg(long, default_value_t = 0.0, requires = "history", allow_negative_numbers = true, help_heading = HISTORY)]
     bias: f64,
-    /// Multiply every spread by this
+    /// Multiply every forecast spread by this
     #[arg(long, value_name = "FACTOR", default_value_t = 1.0, requires = "history", help_heading = HISTORY)]
     spread_factor: f64,
-    /// Write ensemble members instead of a mean and a spread
+    /// Write ensemble members instead of a mean and a forecast spread
     #[arg(long, value_name = "N", requires = "history", help_heading = HISTORY)]
     members: Option<usize>,
     #[command(flatten)]
@@ -94,8 +94,12 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<()> {
             out.map(|path| table.write(path)).transpose()?;
             let [out, chart] = [out, chart.as_deref()].map(|path| path.map(|path| path.display().to_string()));
             console.result(&serde_json::json!({ "rows": table.row_count(), "out": out, "chart": chart }), || {
-                let table = out.iter().map(|path| format!("Wrote {} rows to {path}\n", table.row_count()));
-                table.chain(chart.iter().map(|path| format!("Wrote {path}\n"))).collect()
+                let drawn = if arguments.history.is_some() { "deliveries" } else { "paths" };
+                let model = options.model.as_deref().unwrap_or(scenario.world());
+                let mut text = format!("Drew {} {drawn} of model {model}.\n", options.paths);
+                text.extend(out.map(|path| format!("Wrote {} rows to {path}\n", table.row_count())));
+                text.extend(chart.map(|path| format!("Wrote {path}\n")));
+                text
             })
         }
     }

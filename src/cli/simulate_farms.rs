@@ -36,12 +36,12 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
     farms.frame.write(out)?;
     console.result(&farms, || {
         format!(
-            "Wrote {} rows to {}.\n\
-             RMSE: {:.4} for the forecast, {:.4} an hour ahead for someone who knows the true dynamics.",
-            farms.frame.row_count(),
-            out.display(),
+            "The made-up forecasts have an error (RMSE) of {:.4}. An hour ahead, the best correction leaves {:.4}.\n\
+             Wrote {} rows to {}",
             farms.rmse_base,
-            farms.rmse_ideal
+            farms.rmse_ideal,
+            farms.frame.row_count(),
+            out.display()
         )
     })
 }

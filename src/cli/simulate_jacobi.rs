@@ -63,7 +63,7 @@ impl AroundArguments {
         options.step_hours = step_hours;
 
         let simulation = simulate(&FittedJacobi::load(fitted)?, &self.tables.read(&self.around)?, &options, console)?;
-        simulation.warnings.iter().for_each(|warning| console.warn(warning));
+        console.warn_of(&simulation.warnings);
         chart.map(|path| write_file(path, simulation.to_html().as_bytes())).transpose()?;
         out.map(|path| simulation.to_frame().write(path)).transpose()?;
         if out.or(chart).is_none() && !console.wants_json() {

@@ -10,8 +10,6 @@ use super::console::Console;
 use super::out_path::on_disk;
 use super::scenario_options::ScenarioArguments;
 
-const MAX_FAILURES_SHOWN: usize = 20;
-
 /// Solve and score many scenarios; run it again to resume
 #[derive(Args)]
 #[command(after_help = "A sweep file names a base and a grid:\n  scenario = \"base.toml\"\n  [grid]\n  \
@@ -41,10 +39,8 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
     let mut options = SweepOptions::default();
     (options.shard, options.tables, options.policies) = (arguments.shard, arguments.tables, arguments.policies);
     let report = sweep.run(&arguments.out, &options, console)?;
-    report.warnings.iter().for_each(|warning| console.warn(warning));
-    for failure in report.failed.iter().take(MAX_FAILURES_SHOWN) {
-        console.warn(&format!("case {} ({}) failed: {}", failure.case, failure.label, failure.error));
-    }
+    console.warn_of(&report.warnings);
+    console.warn_of(&report.failure_warnings());
     // A failed case outranks a closed pipe, which would count as success.
     let printed = console.result(&report, || describe(&report, &arguments));
     let listed = if arguments.shard.is_none() { "; cases.csv lists them" } else { "" };
@@ -57,15 +53,12 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
 }
 
 fn describe(report: &SweepReport, arguments: &Arguments) -> String {
-    let (SweepReport { cases, solved, reused, .. }, failed) = (report, report.failed.len());
-    let counts = format!("{cases} ({solved} solved, {reused} reused, {failed} failed)");
     match arguments.shard {
-        Some(shard) => format!(
-            "Cases in shard {shard}: {counts}\nWhen all shards are done, run it without --shard to gather them."
-        ),
-        None => format!(
-            "Cases: {counts}\nResults: {} (report.html is beside it)",
-            arguments.out.join("results.csv").display()
-        ),
+        Some(shard) => {
+            format!("{report}\nThis was shard {shard}. When all are done, run it without --shard to gather them.")
+        }
+        None => {
+            format!("{report}\nResults: {} (report.html is beside it)", arguments.out.join("results.csv").display())
+        }
     }
 }

@@ -60,13 +60,13 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
     let out = table_file(out.as_deref())?;
     let table = Policy::load(&arguments.policy)?.table(&options, console)?;
     let summary = &table.summary;
-    summary.warnings.iter().for_each(|warning| console.warn(warning));
+    console.warn_of(&summary.warnings);
     match out {
         Some(path) => {
             table.save(path)?;
             let document = Document { summary, out: Some(path.display().to_string()), table: None };
             console.result(&document, || {
-                format!("Wrote {} rows to {}\n{}", summary.rows, path.display(), summary.interpolation_loss)
+                format!("{}\nWrote {} rows to {}", summary.interpolation_loss, summary.rows, path.display())
             })
         }
         None if console.wants_json() => {

@@ -102,7 +102,7 @@ pub fn solve_day(
 ) -> Result<Day> {
     let whole = scenario.check()?;
     let model = whole.named_model(options.model.as_deref().unwrap_or(whole.world()))?.name.clone();
-    let mut warnings = whole.warnings.clone();
+    let mut warnings = crate::text::warnings::once_each(&whole.warnings, &whole.models());
     let mut timing = Timing::default();
     timing.market_zone = options.market_zone.clone().unwrap_or(timing.market_zone);
     let rows = Rows::read(periods, scenario, &whole, (&model, &Calendar::new(&timing)?), &mut warnings)?;

@@ -4,11 +4,15 @@ use std::fmt;
 
 use super::Day;
 use crate::text::TextTable;
-use crate::text::format::{fixed, significant};
+use crate::text::finding::sells_and_buys;
+use crate::text::format::{counted, fixed, significant};
 
 impl fmt::Display for Day {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        writeln!(out, "{}\nTrades and positions are MWh sold, under model {}.", table(self), self.model)
+        let trades = sells_and_buys(self.periods.iter().map(|period| period.first_trade));
+        let periods = counted(self.periods.len(), "period");
+        writeln!(out, "In the first trades for the {periods}, model {} {trades}.\n", self.model)?;
+        writeln!(out, "{}Trades and positions are MWh sold.\n", table(self))
     }
 }
 

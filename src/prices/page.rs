@@ -5,6 +5,8 @@ use super::tails::Tail;
 use crate::prices::MarketFit;
 use crate::report::chart::{Axis, Chart, Colour};
 use crate::report::page::Page;
+use crate::text::TextTable;
+use crate::text::format::estimate;
 
 const CURVE_POINTS: u32 = 200;
 
@@ -30,7 +32,7 @@ impl Tail {
 impl MarketFit {
     /// A self-contained page with the fitted tails over the data, the pattern by hour of day and the estimates.
     pub fn to_html(&self) -> String {
-        let (mut page, unit) = (Page::new("The market's fit"), format!("{}/MWh", self.currency));
+        let (mut page, unit) = (Page::new("The market's fit", &self.finding()), format!("{}/MWh", self.currency));
         page.warnings(&self.warnings).paragraph(&format!("Fitted to {}.", self.extent()));
         if !self.tails.is_empty() {
             page.heading("Tails").paragraph(
@@ -42,7 +44,7 @@ impl MarketFit {
         for (date, tail) in &self.tails {
             let (title, label) = match date {
                 Some(date) => (format!("Price move, {}", self.steps[*date].name()), "Move"),
-                None => ("Imbalance price less the last price".to_owned(), "Spread"),
+                None => ("Imbalance price less the last price".to_owned(), "Imbalance spread"),
             };
             page.figure(&title, &tail.chart(&title, format!("{label} ({unit})")), "");
         }
@@ -61,11 +63,10 @@ impl MarketFit {
             );
         }
         page.heading("Estimates");
-        let rows =
-            self.parameters.iter().map(|(key, &value)| [(*key).to_owned(), crate::text::format::estimate(value)]);
-        page.table(["Key", "Estimate"], rows);
+        let rows = self.parameters.iter().map(|(key, &value)| vec![(*key).to_owned(), estimate(value)]);
+        page.table(&TextTable::of(&["Key", "Estimate"], rows));
         for table in self.tables() {
-            page.text_table(&table);
+            page.table(&table);
         }
         page.details("The [market] table", &self.to_toml()).details("The columns", &self.layout.join("\n")).to_html()
     }

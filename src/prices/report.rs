@@ -6,7 +6,7 @@ use super::refine::{JUMP_KEYS, SPIKE_KEYS};
 use crate::Estimate;
 use crate::prices::{MarketFit, SettlementKind, StepFit};
 use crate::text::TextTable;
-use crate::text::format::{count, estimate, significant};
+use crate::text::format::{count, estimate, significant, wrap};
 
 const PENALTY_KEYS: [&str; 2] = ["penalty_short", "penalty_long"];
 const COST_KEYS: [&str; 3] = ["half_spread", "fee", "impact"];
@@ -70,6 +70,35 @@ impl MarketFit {
         )
     }
 
+    /// How the price moves, and what an imbalance costs.
+    pub(super) fn finding(&self) -> String {
+        let (unit, fitted) = (format!("{}/MWh", self.currency), |key: &str| self.parameters.get(key).copied());
+        let moves = fitted("volatility").map_or("The data do not show how the price moves.".to_owned(), |volatility| {
+            let jumps = if self.parameters.contains_key("jump_rate") { " apart from its jumps" } else { "" };
+            let drift = fitted("drift").filter(|drift| !drift.is_near_zero());
+            let drift =
+                drift.map_or("no clear drift".to_owned(), |drift| format!("a drift of {} an hour", estimate(drift)));
+            format!("In an hour the price moves by {} {unit}{jumps}, with {drift}.", estimate(volatility))
+        });
+        let imbalance = self.settlement.and_then(|kind| {
+            Some(match kind {
+                SettlementKind::Penalties => {
+                    let [short, long] = [fitted("penalty_short")?, fitted("penalty_long")?].map(estimate);
+                    format!(" Against the last price, a shortfall loses {short} {unit}, and a surplus {long}.")
+                }
+                SettlementKind::SinglePrice => {
+                    let [mean, sd] = [fitted("imbalance_spread_mean")?, fitted("imbalance_spread_sd")?].map(estimate);
+                    let spikes = fitted("imbalance_spike_share").map_or("", |_| " outside its spikes");
+                    format!(
+                        " The imbalance price less the last price has a mean of {mean} {unit}{spikes}, and a standard \
+                         deviation of {sd}."
+                    )
+                }
+            })
+        });
+        moves + &imbalance.unwrap_or_default()
+    }
+
     pub(super) fn extent(&self) -> String {
         format!("{} periods on {} days", count(self.periods), count(self.days))
     }
@@ -100,7 +129,7 @@ impl MarketFit {
             && self.steps.iter().any(|step| JUMP_KEYS.into_iter().zip(step.law()).any(is_apart))
     }
 
-    /// A step's prices may be closer in time than its dates, so its rates are spread over the time between the dates.
+    /// A step's prices may be closer in time than its dates, so its rates are shared over the time between the dates.
     fn law_by_date(&self) -> String {
         let law = |step: &StepFit| {
             let share = step.hours / (step.start_lead_hours() - step.to_lead_hours);
@@ -152,7 +181,8 @@ impl fmt::Display for MarketFit {
         let comment = |text: &str| -> String {
             text.lines().map(|line| format!("# {}\n", line.replace(char::is_control, " "))).collect()
         };
-        write!(out, "{}\n{}", comment(&self.layout.join("\n")), self.to_toml())?;
-        self.tables().iter().try_for_each(|table| write!(out, "\n{}", comment(&table.to_string())))
+        write!(out, "{}\n{}", comment(&wrap(&self.finding())), self.to_toml())?;
+        self.tables().iter().try_for_each(|table| write!(out, "\n{}", comment(&table.to_string())))?;
+        write!(out, "\n{}", comment(&self.layout.join("\n")))
     }
 }

@@ -2,8 +2,9 @@
 
 use std::path::Path;
 
-use super::chart::Chart;
+use super::chart::{Chart, Width};
 use crate::data::StagedFiles;
+use crate::text::TextTable;
 use crate::{Result, VERSION};
 
 /// Makes `text` safe inside an HTML or XML element or a quoted attribute.
@@ -27,8 +28,9 @@ pub fn escape(text: &str) -> String {
 struct Figure {
     file_stem: String,
     svg: String,
+    /// A wide chart is drawn again for phones, where it would shrink too far to be read.
+    narrow_svg: Option<String>,
     caption: String,
-    wide: bool,
 }
 
 enum Block {
@@ -43,8 +45,10 @@ pub struct Page {
 }
 
 impl Page {
-    pub fn new(title: &str) -> Self {
-        Self { title: escape(title), blocks: Vec::new() }
+    /// Every page opens with its finding.
+    pub fn new(title: &str, finding: &str) -> Self {
+        let opening = Block::Html(format!("<p class=\"finding\">{}</p>\n", escape(finding)));
+        Self { title: escape(title), blocks: vec![opening] }
     }
 
     pub fn heading(&mut self, text: &str) -> &mut Self {
@@ -64,13 +68,8 @@ impl Page {
     }
 
     /// A table. Columns of numbers are set to the right.
-    pub fn table(
-        &mut self,
-        header: impl IntoIterator<Item = impl Into<String>>,
-        rows: impl IntoIterator<Item = impl IntoIterator<Item = impl Into<String>>>,
-    ) -> &mut Self {
-        let header: Vec<String> = header.into_iter().map(Into::into).collect();
-        let rows: Vec<Vec<String>> = rows.into_iter().map(|row| row.into_iter().map(Into::into).collect()).collect();
+    pub fn table(&mut self, table: &TextTable) -> &mut Self {
+        let (header, rows) = (&table.rows[0], &table.rows[1..]);
         let is_number = |cell: &String| !cell.starts_with(char::is_alphabetic);
         let class = |column: usize| match rows.iter().filter_map(|row| row.get(column)).all(is_number) {
             true => " class=\"number\"",
@@ -82,22 +81,19 @@ impl Page {
                 cells.iter().zip(&classes).map(|(cell, class)| format!("<{tag}{class}>{}</{tag}>", escape(cell)));
             format!("<tr>{}</tr>\n", cells.collect::<String>())
         };
-        let (head, body) = (row("th", &header), rows.iter().map(|cells| row("td", cells)).collect::<String>());
+        let (head, body) = (row("th", header), rows.iter().map(|cells| row("td", cells)).collect::<String>());
         self.html(format!(
             "<div class=\"table\"><table>\n<thead>{head}</thead>\n<tbody>\n{body}</tbody></table></div>\n"
         ))
-    }
-
-    pub fn text_table(&mut self, table: &crate::text::TextTable) -> &mut Self {
-        self.table(&table.rows[0], &table.rows[1..])
     }
 
     /// A chart with a caption, which may be empty. Neighbouring figures share a grid.
     ///
     /// `name` becomes the name of the chart's own file, once made harmless and unique.
     pub fn figure(&mut self, name: &str, chart: &Chart, caption: &str) -> &mut Self {
-        let (file_stem, svg) = (self.free_file_stem(name), chart.to_svg());
-        let figure = Figure { file_stem, svg, caption: escape(caption), wide: chart.is_wide() };
+        let (file_stem, svg) = (self.free_file_stem(name), chart.to_svg(chart.width));
+        let narrow_svg = (chart.width == Width::Whole).then(|| chart.to_svg(Width::Half));
+        let figure = Figure { file_stem, svg, narrow_svg, caption: escape(caption) };
         match self.blocks.last_mut() {
             Some(Block::Figures(figures)) => figures.push(figure),
             _ => self.blocks.push(Block::Figures(vec![figure])),
@@ -122,9 +118,10 @@ impl Page {
                 Block::Html(markup) => html += markup,
                 Block::Figures(figures) => {
                     html += "<div class=\"figures\">\n";
-                    for Figure { svg, caption, wide, .. } in figures {
-                        let opening = if *wide { "<figure class=\"wide\">\n" } else { "<figure>\n" };
-                        html.extend([opening, svg, "<figcaption>", caption, "</figcaption></figure>\n"]);
+                    for Figure { svg, narrow_svg, caption, .. } in figures {
+                        let opening = if narrow_svg.is_some() { "<figure class=\"wide\">\n" } else { "<figure>\n" };
+                        let narrow_svg = narrow_svg.as_deref().unwrap_or_default();
+                        html.extend([opening, svg, narrow_svg, "<figcaption>", caption, "</figcaption></figure>\n"]);
                     }
                     html += "</div>\n";
                 }
@@ -183,17 +180,22 @@ mod tests {
     #[test]
     fn text_stays_text_everywhere() {
         let text = "<script>";
-        let mut page = Page::new(text);
-        page.heading(text).paragraph(text).warnings(&[text.to_owned()]).table([text], [[text]]);
+        let mut page = Page::new(text, text);
+        page.heading(text).paragraph(text).warnings(&[text.to_owned()]).table(&TextTable::of_rows(vec![
+            vec![
+                text.to_owned()
+            ];
+            2
+        ]));
         let html = page.figure(text, &chart(), text).details(text, text).to_html();
         assert!(!html.contains(text));
-        assert_eq!(html.matches("&lt;script&gt;").count(), 10);
+        assert_eq!(html.matches("&lt;script&gt;").count(), 11);
     }
 
     #[test]
     fn chart_files_stay_in_their_folder_and_apart() {
         let folder = tempfile::tempdir().unwrap();
-        let (mut page, mut files) = (Page::new("Title"), StagedFiles::default());
+        let (mut page, mut files) = (Page::new("Title", ""), StagedFiles::default());
         for name in ["../Fan chart", "fan/chart", ""] {
             page.figure(name, &chart(), "");
         }

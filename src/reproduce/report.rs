@@ -3,13 +3,13 @@
 use std::fmt;
 use std::path::Path;
 
-use super::{Comparison, DRIFTS, METHODS, PUBLISHED, Reproduction};
+use super::{Case, Comparison, DRIFTS, METHODS, PUBLISHED, Reproduction};
 use crate::data::{Frame, StagedFiles};
 use crate::numerics::estimate::student_95;
 use crate::report::chart::{Axis, Chart, Colour, Span};
 use crate::report::page::Page;
 use crate::text::TextTable;
-use crate::text::format::{count, estimate};
+use crate::text::format::{count, estimate, wrap};
 use crate::{Estimate, Method, Result};
 
 type Figure = (&'static str, fn(&Comparison) -> Estimate);
@@ -22,6 +22,7 @@ const FIGURES: [Figure; 6] = [
     ("certainty_equivalent_b", |row| row.certainty_equivalent_b),
     ("certainty_equivalent_gap", |row| row.certainty_equivalent_gap),
 ];
+const OVERLAP: &str = "Where A and B earn nearly the same, one line hides the other. The chart before has their gap.";
 const PARTS: [&str; 4] = ["total", "numerical_error", "variance_schedule", "stochastic_uncertainty"];
 
 impl Reproduction {
@@ -72,12 +73,34 @@ impl Reproduction {
         PARTS.iter().enumerate().fold(cases, |frame, (part, name)| with_estimates(frame, name, &column(part)))
     }
 
+    /// A's lead in the published case, under the published algorithm, the placebo and the exact solver.
+    fn finding(&self) -> String {
+        let lead = |rows: &[Comparison], method: Method| {
+            let is_published =
+                |row: &&Comparison| row.case == Case { method, learning_paths: row.case.learning_paths, ..PUBLISHED };
+            rows.iter().find(is_published).map_or(Estimate::new(f64::NAN, f64::NAN), |row| row.gross_gap_percent)
+        };
+        let (published, placebo) = (lead(&self.study, Method::Paper), lead(&self.placebo, Method::Paper));
+        let exact = lead(&self.study, Method::Exact);
+        let is_clear = self.interval(0.0, published).1.low > 0.0;
+        let conclusion = match placebo.value > 0.5 * published.value && exact.value < 0.5 * published.value {
+            _ if self.quick => "This is a quick trial, and with so few paths its figures are not the paper's.",
+            _ if !is_clear => "A's published lead is not clear on these seeds.",
+            true => "A's published lead comes from the noise of the regressions, and not from what A knows.",
+            false => "A's published lead is not explained by the placebo.",
+        };
+        let [published, placebo, exact] = [published, placebo, exact].map(estimate);
+        format!(
+            "{conclusion} In gross profit, A leads B by {published}% under the published algorithm, by {placebo}% when \
+             its extra state is pure noise, and by {exact}% when both are solved exactly."
+        )
+    }
+
     fn introduction(&self) -> String {
         format!(
-            "{}This is a reconstruction from the text of Tankov and Tinsi, \"Decision making with dynamic \
+            "This is a reconstruction from the text of Tankov and Tinsi, \"Decision making with dynamic \
              probabilistic forecasts\". Figures are means over {} seeds, each with its own learning and test paths, \
              and ± is one standard error. Money is in EUR, and CE is the certainty equivalent.",
-            if self.quick { "A quick trial: with so few paths its figures are not the paper's. " } else { "" },
             self.seeds
         )
     }
@@ -105,7 +128,7 @@ impl Reproduction {
     }
 
     /// One series of intervals for each group that has rows.
-    fn chart<'a>(&self, chart: Chart, groups: impl IntoIterator<Item = (String, Vec<(f64, Estimate)>)> + 'a) -> Chart {
+    fn chart(&self, chart: Chart, groups: impl IntoIterator<Item = (String, Vec<(f64, Estimate)>)>) -> Chart {
         groups.into_iter().filter(|(_, points)| !points.is_empty()).enumerate().fold(
             chart,
             |chart, (index, (label, points))| {
@@ -129,8 +152,8 @@ impl Reproduction {
             || Axis::logarithmic("First uncertainty V (variance of log wind speed)"),
         );
         let [published, sizes, placebo, audits] = self.tables();
-        let mut page = Page::new("Model A against model B: a reproduction and its audit");
-        page.paragraph(&self.introduction()).heading(published.0).text_table(&published.1);
+        let mut page = Page::new("Model A against model B: a reproduction and its audit", &self.finding());
+        page.paragraph(&self.introduction()).heading(published.0).table(&published.1);
         for drift in DRIFTS {
             let of = |method: Method, figure: fn(&Comparison) -> Estimate| {
                 select(&self.study, &|row| row.case.method == method && row.case.drift == drift, &|row| {
@@ -160,7 +183,7 @@ impl Reproduction {
                 level_axis(),
                 Axis::linear("Mean gross profit (EUR)"),
             );
-            page.figure(&format!("profit-{name}"), &self.chart(chart, profits), "");
+            page.figure(&format!("profit-{name}"), &self.chart(chart, profits), OVERLAP);
         }
 
         let by_paths = |method: Method, figure: fn(&Comparison) -> Estimate| {
@@ -171,7 +194,7 @@ impl Reproduction {
         let paths_axis = || Axis::logarithmic("Learning paths");
         page.heading(sizes.0)
             .paragraph("A real advantage would stay as the regressions get more paths. Noise fades.")
-            .text_table(&sizes.1);
+            .table(&sizes.1);
         let gaps = METHODS.map(|method| (method.to_string(), by_paths(method, |row| row.gross_gap_percent)));
         page.figure(
             "gap-by-paths",
@@ -184,15 +207,15 @@ impl Reproduction {
         });
         let chart =
             Chart::new("What the strategies are worth", paths_axis(), Axis::linear("Certainty equivalent (EUR)"));
-        page.figure("value-by-paths", &self.chart(chart, values), "");
+        page.figure("value-by-paths", &self.chart(chart, values), OVERLAP);
         page.heading(placebo.0)
             .paragraph("Here A knows nothing that B does not, so its true lead is 0.")
-            .text_table(&placebo.1);
-        page.heading(audits.0).text_table(&audits.1);
+            .table(&placebo.1);
+        page.heading(audits.0).table(&audits.1);
         page.paragraph("The harsh case has a large, erratic uncertainty and unequal penalties.");
         let by_level =
             |row: &Comparison| format!("{}, drift {}, V {}", row.case.method, row.case.drift, row.case.uncertainty);
-        page.heading("The whole study").text_table(&table(self.study.iter(), by_level));
+        page.heading("The whole study").table(&table(self.study.iter(), by_level));
         page
     }
 }
@@ -218,7 +241,7 @@ fn table<'a>(rows: impl Iterator<Item = &'a Comparison>, label: impl Fn(&Compari
 
 impl fmt::Display for Reproduction {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        writeln!(out, "{}", crate::text::format::wrap(&self.introduction()))?;
+        writeln!(out, "{}\n\n{}", wrap(&self.finding()), wrap(&self.introduction()))?;
         self.tables().iter().try_for_each(|(title, table)| write!(out, "\n{title}\n{table}"))
     }
 }

@@ -3,21 +3,23 @@
 mod audit;
 mod certify;
 mod frontier;
+mod lineup;
 mod portfolio;
 mod repeats;
 mod report;
+mod sample;
 pub mod summary;
 
 use std::time::Instant;
 
 use serde::Deserialize;
 
-use crate::evaluate::{self, Benchmark, Evaluation, Strategy};
+use crate::evaluate::{self, Evaluation, Strategy};
 use crate::paths::Dynamics;
 use crate::setting::Setting;
 use crate::{Method, Monitor, Policy, Result, Scenario};
 use audit::Yardsticks;
-use summary::{Lineup, Summary, Timings};
+use summary::{Summary, Timings};
 
 /// What [`Scenario::run`] does beyond solving and scoring.
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -75,7 +77,7 @@ impl Scenario {
         scoring.evaluation = scoring.evaluation.repeating(&evaluation.scores);
         summary.portfolio = portfolio::study(&scoring, &policies[self.world], monitor)?;
         if options.repeats > 0 {
-            repeats::add_spread(&scoring, options.repeats, &mut summary, monitor)?;
+            repeats::add_learning_noise(&scoring, options.repeats, &mut summary, monitor)?;
         }
         if options.frontier {
             summary.frontier = frontier::climb(&scoring, &mut summary.warnings, monitor)?;
@@ -108,13 +110,5 @@ impl Scenario {
 
     pub(crate) fn score(&self, strategies: &[&dyn Strategy], monitor: &dyn Monitor) -> Result<Evaluation> {
         evaluate::evaluate(&self.world_dynamics()?, strategies, self.evaluation, monitor)
-    }
-
-    fn lineup<'a>(&'a self, policies: impl IntoIterator<Item = &'a Policy>) -> Lineup<'a> {
-        let policies: Vec<&Policy> = policies.into_iter().collect();
-        let strategies = (policies.iter().map(|&policy| policy as &dyn Strategy))
-            .chain(self.strategies.iter().map(AsRef::as_ref))
-            .chain(Benchmark::ALL.iter().map(|benchmark| benchmark as &dyn Strategy));
-        Lineup { strategies: strategies.collect(), policies }
     }
 }

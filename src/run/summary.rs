@@ -3,16 +3,9 @@
 use serde::{Serialize, Serializer};
 
 pub use super::portfolio::{BookGap, BookScore, PortfolioStudy};
-use crate::evaluate::{Benchmark, Measure, Player, Scores, Strategy};
+use crate::evaluate::{Benchmark, Measure, Scores};
 use crate::market::RiskOn;
-use crate::paths::Sampling;
-use crate::text::format;
-use crate::{Error, Estimate, Fallbacks, Method, Policy, Result, Scenario};
-
-/// Below this many effective paths, the normal approximation behind a standard error is not to be trusted.
-const FEW_PATHS: f64 = 1000.0;
-/// Above this share of decisions at a limit, the limits shape the result.
-const OFTEN_AT_LIMIT: f64 = 0.02;
+use crate::{Estimate, Fallbacks, Method};
 
 /// The scores of a run, with all that is needed to run it again.
 #[derive(Clone, Debug, Serialize)]
@@ -48,10 +41,13 @@ pub struct Summary {
     pub warnings: Vec<String>,
     /// How long it took. This is the only part that differs between two runs.
     pub timings: Timings,
-    scenario: serde_json::Value,
+    pub(super) scenario: serde_json::Value,
+    /// What the price's drift brings the first strategy beyond the best benchmark.
+    #[serde(skip)]
+    pub(super) drift_earnings: Option<Estimate>,
 }
 
-fn by_name<S: Serializer>(strategies: &[StrategyScore], out: S) -> std::result::Result<S::Ok, S::Error> {
+fn by_name<S: Serializer>(strategies: &[StrategyScore], out: S) -> Result<S::Ok, S::Error> {
     out.collect_map(strategies.iter().map(|strategy| (&strategy.name, strategy)))
 }
 
@@ -203,12 +199,6 @@ pub struct FrontierPoint {
     pub risk: Estimate,
 }
 
-/// The strategies of a summary: the policies, the user's own, then the benchmarks.
-pub(super) struct Lineup<'a> {
-    pub policies: Vec<&'a Policy>,
-    pub strategies: Vec<&'a dyn Strategy>,
-}
-
 /// Wall-clock times.
 #[derive(Clone, Copy, Debug, Default, Serialize)]
 #[non_exhaustive]
@@ -230,141 +220,22 @@ impl Summary {
         self.gaps.iter().find(|gap| gap.strategy == strategy && gap.against == against)
     }
 
-    /// `scores` may hold further strategies after these.
-    pub(super) fn new(scenario: &Scenario, lineup: &Lineup, scores: &Scores) -> Result<Self> {
-        let (world, strategies) = (scenario.world_dynamics()?, &lineup.strategies);
-        let mut opening = Player::new(&world, strategies, &Sampling::plain(0, "opening"), 0, 1);
-        opening.trade_and_step(0)?;
-        let held_mwh = scenario.problem.market.initial_position;
-        let mut scored: Vec<StrategyScore> = Vec::new();
-        for (index, &strategy) in strategies.iter().enumerate() {
-            let (policy, first_position) =
-                (lineup.policies.get(index).copied(), opening.ledgers[index].position_mwh[0]);
-            let mut score = StrategyScore::new(strategy.name(), policy, index, scores, [held_mwh, first_position]);
-            if ![score.profit, score.certainty_equivalent]
-                .iter()
-                .all(|figure| (figure.value + figure.std_error).is_finite())
-            {
-                return Err(Error::Failed(format!(
-                    "the profit of {} is not finite: the world model's states overflow",
-                    score.name
-                )));
-            }
-            // Policies from different scenarios may share a name.
-            while scored.iter().any(|earlier| earlier.name == score.name) {
-                score.name.push('\'');
-            }
-            scored.push(score);
-        }
-        let gap = |(first, second): (usize, usize)| {
-            let is_learned =
-                [first, second].iter().any(|&index| scored[index].method.is_some_and(|method| method != Method::Exact));
-            let difference = |measure: Measure| Difference::new(scores, measure, [first, second, second], is_learned);
-            Gap {
-                strategy: scored[first].name.clone(),
-                against: scored[second].name.clone(),
-                gross_profit: difference(Measure::GrossProfit),
-                profit: difference(Measure::Profit),
-                certainty_equivalent: difference(Measure::CertaintyEquivalent),
-            }
-        };
-        let gaps = pairs(strategies.len()).into_iter().map(gap).collect();
-        Ok(Self {
-            version: crate::VERSION.to_owned(),
-            seed: scenario.evaluation.seed,
-            world: scenario.world().to_owned(),
-            paths: scores.paths(),
-            warnings: scenario
-                .warnings
-                .iter()
-                .cloned()
-                .chain(lineup.policies.iter().flat_map(|policy| policy.warnings()))
-                .chain(scored.iter().flat_map(|score| score.warnings(scenario, scores.paths())))
-                .collect(),
-            strategies: scored,
-            gaps,
-            audit: None,
-            portfolio: None,
-            frontier: Vec::new(),
-            risk_on: scenario.problem.trader.risk_on,
-            repeats: 0,
-            timings: Timings::default(),
-            scenario: scenario.settings.clone(),
-        })
+    /// The strategies that are no benchmarks.
+    pub(super) fn traders(&self) -> &[StrategyScore] {
+        &self.strategies[..self.strategies.len().saturating_sub(Benchmark::ALL.len())]
     }
-}
 
-/// The indices of the strategies in each gap.
-fn pairs(strategies: usize) -> Vec<(usize, usize)> {
-    let traders = strategies - Benchmark::ALL.len();
-    let mut pairs: Vec<_> =
-        (0..traders).flat_map(|first| (first + 1..strategies).map(move |second| (first, second))).collect();
-    pairs.sort_by_key(|&(_, second)| second >= traders);
-    pairs
+    pub(super) fn best_benchmark(&self) -> &StrategyScore {
+        let value = |score: &StrategyScore| score.certainty_equivalent.value;
+        let benchmarks = &self.strategies[self.traders().len()..];
+        benchmarks.iter().fold(&benchmarks[0], |best, other| if value(other) >= value(best) { other } else { best })
+    }
 }
 
 impl StrategyScore {
-    fn new(
-        name: &str,
-        policy: Option<&Policy>,
-        index: usize,
-        scores: &Scores,
-        [held_mwh, first_position]: [f64; 2],
-    ) -> Self {
-        let provenance = policy.map(|policy| &policy.header.provenance);
-        Self {
-            name: name.to_owned(),
-            risk: scores.risk_eur(index),
-            gross_profit: scores.level(Measure::GrossProfit, index),
-            profit: scores.level(Measure::Profit, index),
-            certainty_equivalent: scores.level(Measure::CertaintyEquivalent, index),
-            imbalance_volume: scores.imbalance_mwh(index),
-            value_at_risk: scores.tails[index].value_at_risk(),
-            expected_shortfall: scores.tails[index].expected_shortfall(),
-            first_trade: first_position - held_mwh,
-            first_position,
-            effective_paths: scores.effective_paths(index),
-            share_at_limit: scores.share_at_limit(index),
-            method: provenance.map(|solved| solved.method),
-            solver_value: provenance.map(|solved| solved.solver_value_eur),
-            solver_error: provenance.and_then(|solved| solved.solver_error_eur),
-            fallbacks: (provenance
-                .filter(|solved| solved.method != Method::Exact || solved.fallbacks != Fallbacks::default()))
-            .map(|solved| solved.fallbacks),
-            regret: None,
-            upper_bound: None,
-            most_regret: None,
-            learning_sd: None,
-        }
-    }
-
-    fn warnings(&self, scenario: &Scenario, paths: usize) -> Vec<String> {
-        let (name, mut warnings) = (&self.name, Vec::new());
-        let reached = self.certainty_equivalent.std_error;
-        if let Some(aim) = scenario.evaluation.std_error.filter(|&aim| reached > aim) {
-            warnings.push(format!(
-                "after {} paths the certainty equivalent of {name} has a standard error of {}, and not the {aim} of \
-                 evaluation.std_error; raise evaluation.paths",
-                format::count(paths),
-                format::significant(reached, 2)
-            ));
-        }
-        if self.effective_paths < FEW_PATHS.min(0.1 * paths as f64) {
-            warnings.push(format!(
-                "the certainty equivalent of {name} rests on a few paths (effectively {:.0}), so it and its standard \
-                 error are unreliable; lower trader.risk_aversion or raise evaluation.paths",
-                self.effective_paths
-            ));
-        }
-        if self.method.is_some() && self.share_at_limit > OFTEN_AT_LIMIT {
-            let (share, [low, high]) =
-                (format::percent(self.share_at_limit, 0), scenario.problem.dates[0].rules.position_limits_mwh);
-            warnings.push(format!(
-                "{share} of the positions of {name} sit at a limit of [{low}, {high}] MWh, so the limits shape its \
-                 result"
-            ));
-        }
-        warnings
+    /// [`Self::most_regret`] in percent of the upper bound.
+    pub(super) fn most_regret_percent(&self) -> Option<f64> {
+        Some(100.0 * self.most_regret? / self.upper_bound?.value.abs()).filter(|share| share.is_finite())
     }
 }
 

@@ -1,10 +1,25 @@
 //! The page of fan charts.
 
+use crate::numerics::vector;
 use crate::report::chart::{Axis, Chart, Colour, Span};
 use crate::report::page::Page;
 use crate::simulate::Fans;
+use crate::text::format::significant;
 
 impl Fans {
+    /// How the 90% interval changes from the first lead to the last.
+    fn finding(&self) -> String {
+        let at = |date: usize| {
+            let widths: Vec<f64> =
+                self.paths.iter().map(|path| path.quantiles[date][3] - path.quantiles[date][0]).collect();
+            let [least, most] = <[f64; 2]>::from(vector::range(&widths)).map(|width| significant(width, 2));
+            let width = if least == most { least } else { format!("{least} to {most}") };
+            format!("{width} wide at {} h", significant(self.leads_hours[date], 2))
+        };
+        let last = self.leads_hours.iter().rposition(|&lead| lead > 0.0).unwrap_or_default();
+        format!("On these paths, the outcome's 90% interval is {} before delivery, and {}.", at(0), at(last))
+    }
+
     /// One fan chart for each path, and the paths' prices, as a self-contained page.
     pub fn to_html(&self) -> String {
         let lead_axis = || Axis::linear("Hours before delivery").including(0.0).reversed();
@@ -12,7 +27,7 @@ impl Fans {
         let all = self.paths.iter().flat_map(|path| path.quantiles.iter().flatten().chain([&path.outcome]));
         let shared_axis = all.fold(Axis::linear("Forecast and outcome"), |axis, &value| axis.including(value));
 
-        let mut page = Page::new(&format!("Simulated forecasts of model {}", self.model));
+        let mut page = Page::new(&format!("Simulated forecasts of model {}", self.model), &self.finding());
         page.paragraph(
             "Each chart follows one delivery. The bands hold the outcome with 50% and 90% probability, given what is \
              known at that hour. They move with the forecast, and their width moves with its uncertainty.",

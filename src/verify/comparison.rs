@@ -17,6 +17,13 @@ pub struct DieboldMariano {
     pub p_value: f64,
 }
 
+impl DieboldMariano {
+    /// Whether the two differ at the 95% level.
+    pub(crate) fn is_clear(self) -> bool {
+        self.p_value < 0.05
+    }
+}
+
 /// Compares two forecasts by their scores on the same cases, in order of time. `overlap` is the number of later
 /// cases that were already forecast when a case was observed, or 0 if that is unknown.
 ///

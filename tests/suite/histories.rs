@@ -110,7 +110,7 @@ fn gaps_and_calms_are_counted() {
     assert_eq!(
         read(&[file], &[]).unwrap().counts.to_string(),
         "forecasts: 3, deliveries: 2, leads: 2, dropped as incomplete: 1, missing outcomes: 1, missing leads: 1, \
-         missing members: 3, missing spreads: 1, zero outcomes: 2"
+         missing members: 3, missing forecast spreads: 1, zero outcomes: 2"
     );
 }
 

@@ -11,6 +11,7 @@ mod calibration_real_data;
 mod certify;
 mod conventions;
 mod day;
+mod findings;
 mod histories;
 mod inputs;
 mod inspect;

@@ -176,11 +176,13 @@ fn the_first_trade_allows_for_what_is_held() {
 #[test]
 fn a_forecast_in_another_unit_is_doubted() {
     let folder = tempdir().unwrap();
-    let doubts =
-        |changes: &[&str]| json(folder.path(), &run(changes))["warnings"].to_string().matches("check its unit").count();
-    assert_eq!(doubts(&[]), 0);
-    assert_eq!(doubts(&["--set", "models.A.forecast=80"]), 1);
-    assert_eq!(doubts(&["--set", "plant.curve={ kind = 'identity' }"]), 2);
+    let doubts = |changes: &[&str]| {
+        let warnings = json(folder.path(), &run(changes))["warnings"].to_string();
+        ["check its unit", "check its unit (likewise for B)"].map(|words| warnings.matches(words).count())
+    };
+    assert_eq!(doubts(&[]), [0, 0]);
+    assert_eq!(doubts(&["--set", "models.A.forecast=80"]), [1, 0]);
+    assert_eq!(doubts(&["--set", "plant.curve={ kind = 'identity' }"]), [1, 1]);
 }
 
 #[test]

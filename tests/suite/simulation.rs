@@ -138,7 +138,7 @@ fn the_command_prints_or_writes_the_same_paths_at_any_thread_count() {
         json(folder, &["simulate", "--paths", "5000", "--threads", "3", "--out", "paths.csv", "--chart", "fans.html"]);
     assert_eq!(written["rows"], 20_000);
     assert_eq!(std::fs::read_to_string(folder.join("paths.csv")).unwrap(), printed);
-    assert_eq!(std::fs::read_to_string(folder.join("fans.html")).unwrap().matches("<svg").count(), 5);
+    assert_eq!(std::fs::read_to_string(folder.join("fans.html")).unwrap().matches("<figure").count(), 5);
     assert_ne!(stdout(folder, &["simulate", "--paths", "5000", "--seed", "2"]), printed);
 }
 

@@ -33,7 +33,7 @@ fn beyond_that_the_refusal_names_a_risk_aversion_that_works() {
         let at = |aversion: &str| {
             let changes =
                 [method, "solver.paths=100000", "solver.resolution=0.5", &format!("trader.risk_aversion={aversion}")];
-            scenario("farm", &[&FREE_FARM[..], &changes].concat()).solve("farm", &())
+            scenario("farm", &[&FREE_FARM[..], &changes].concat()).solve("A", &())
         };
         let message = at("0.1").unwrap_err().to_string();
         let advised = message.split("Lower it to ").nth(1).unwrap().split(' ').next().unwrap();

@@ -8,6 +8,7 @@ use crate::data::{Frame, StagedFiles};
 use crate::report::chart::{Axis, Chart, Colour, Span};
 use crate::report::page::Page;
 use crate::text::TextTable;
+use crate::text::finding::sells_and_buys;
 use crate::text::format::{counted, fixed};
 
 /// The page plots the bid curves of about so many periods.
@@ -17,14 +18,14 @@ impl Orders {
     /// What is to be done, in a sentence.
     pub fn finding(&self) -> String {
         let trades = || self.orders.iter().map(|order| order.trade).filter(|&trade| trade != 0.0);
-        let [sold, bought] = [1.0, -1.0].map(|sign| fixed(trades().map(|trade| (sign * trade).max(0.0)).sum(), 2));
         let (now, due) = (self.now.strftime("%Y-%m-%d %H:%M UTC"), counted(self.orders.len(), "period"));
         match trades().count() {
             0 if self.orders.is_empty() => format!("At {now}, no period's trading date has come."),
             0 => format!("At {now}, {} trades nothing in the {due} whose trading date has come.", self.strategy),
             count => format!(
-                "At {now}, {} sells {sold} MWh and buys {bought} MWh, in {count} of the {due} whose trading date has come.",
-                self.strategy
+                "At {now}, {} {}, in {count} of the {due} whose trading date has come.",
+                self.strategy,
+                sells_and_buys(trades())
             ),
         }
     }
@@ -66,8 +67,8 @@ impl Orders {
     }
 
     fn page(&self) -> Page {
-        let mut page = Page::new("Orders");
-        page.paragraph(&self.finding()).warnings(&self.warnings);
+        let mut page = Page::new("Orders", &self.finding());
+        page.warnings(&self.warnings);
         if !self.orders.is_empty() {
             page.figure("day", &self.day_chart(), "The gap between the two kinds of dots is what to trade now.");
         }
@@ -92,7 +93,7 @@ impl Orders {
             [time].into_iter().chain(figures).chain([order.reason.unwrap_or_default().to_owned()]).collect()
         };
         let header = ["Delivery (UTC)", "Trade", "Position", "Expected", "10%", "90%", "Price", "Why no trade"];
-        page.heading("Periods").text_table(&TextTable::of(&header, self.orders.iter().map(row)));
+        page.heading("Periods").table(&TextTable::of(&header, self.orders.iter().map(row)));
         page.paragraph("Volumes are MWh. A positive trade is a sale, and the position is the total sold after it.");
         page.details("Columns", &self.layout.join("\n"));
         page

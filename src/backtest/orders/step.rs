@@ -137,6 +137,7 @@ pub fn orders(
         result.warnings.extend(ready.warnings.iter().map(|warning| format!("in the fit at {refit_time}, {warning}")));
     }
     result.warnings.extend(lateness(&context, &periods, &result.orders, now));
+    result.warnings = crate::text::warnings::once_each(&result.warnings, &[]);
     Ok(result)
 }
 

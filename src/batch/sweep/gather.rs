@@ -88,6 +88,7 @@ pub fn write(
             .push(format!("{count} of {all} cases have warnings, which cases.csv lists. Case {number}: {warning}"));
     }
 
+    report.finding = Some(super::report::finding(cases, &scores));
     let page = super::report::page(cases, &scores, report);
     let index = identify(cases, &entries, &(0..entries.len()).collect::<Vec<_>>())
         .text("folder", entries.iter().map(|entry| &entry.folder))

@@ -59,6 +59,9 @@ pub struct SweepReport {
     /// The contents of `cases.csv`. A shard has none.
     #[serde(skip)]
     pub index: Option<Frame>,
+    /// A shard has none.
+    #[serde(skip)]
+    finding: Option<String>,
 }
 
 /// A case without a result.
@@ -113,7 +116,8 @@ impl Sweep {
         }
         failed.sort_by_key(|failure| failure.case);
         let reused = cases - solved - failed.len();
-        let mut report = SweepReport { cases, solved, reused, failed, warnings, results: None, index: None };
+        let mut report =
+            SweepReport { cases, solved, reused, failed, warnings, results: None, index: None, finding: None };
         if options.shard.is_none() {
             gather::write(&self.cases, &ids, &folder, &mut report, monitor)?;
         }

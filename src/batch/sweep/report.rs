@@ -1,13 +1,16 @@
-//! The page of a sweep: how the scores move along each thing that it varies.
+//! The finding of a sweep, and its page: how the scores move along each thing that it varies.
 
-use super::SweepReport;
+use std::fmt;
+
 use super::cases::{self, Cases, GridKey};
 use super::gather::Scores;
-use crate::Estimate;
+use super::{FailedCase, SweepReport};
 use crate::data::document::number;
 use crate::report::chart::{Axis, Chart, Colour, Span};
 use crate::report::page::Page;
 use crate::text::format;
+use crate::text::warnings::{by_cause, with_repeats};
+use crate::{Benchmark, Estimate, Strategy};
 
 /// More names than this would not fit under a chart.
 const MAX_CATEGORIES: usize = 24;
@@ -22,18 +25,52 @@ struct Slice {
     is_numeric: bool,
 }
 
+impl SweepReport {
+    /// One warning for each cause of failure, with the first case that it befell.
+    pub fn failure_warnings(&self) -> Vec<String> {
+        let warning = |group: Vec<usize>| {
+            let FailedCase { case, label, error, .. } = &self.failed[group[0]];
+            with_repeats(&format!("case {case} ({label}) failed: {error}"), group.len() - 1)
+        };
+        let groups = by_cause(self.failed.iter().map(|failure| failure.error.as_str()), &[]);
+        groups.into_iter().take(MAX_FAILURES_SHOWN).map(warning).collect()
+    }
+}
+
+impl fmt::Display for SweepReport {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { cases, solved, reused, failed, finding, .. } = self;
+        finding.iter().try_for_each(|finding| writeln!(out, "{}\n", format::wrap(finding)))?;
+        write!(out, "Cases: {cases} ({solved} solved, {reused} reused, {} failed)", failed.len())
+    }
+}
+
+/// The least and the greatest gain of the world model's strategy over following the forecast.
+pub fn finding(cases: &Cases, scores: &Scores) -> String {
+    let gaps = scores.column("gap").into_iter().flatten().zip(scores.column("gap_std_error").into_iter().flatten());
+    let following = gaps.enumerate().filter(|(row, _)| scores.strategies[*row] == Benchmark::FollowForecast.name());
+    let mut gains: Vec<(usize, Estimate)> =
+        following.map(|(row, (&gap, &error))| (scores.case_indices[row], Estimate::new(-gap, error))).collect();
+    gains.sort_by(|a, b| a.1.value.total_cmp(&b.1.value));
+    let shown = |&(case, gain): &(usize, Estimate)| {
+        format!("{} EUR in case {} ({})", format::estimate(gain), case + 1, cases.label(case))
+    };
+    let range = match &gains[..] {
+        [] => return "No case has a result.".to_owned(),
+        [only] => shown(only),
+        [least, .., most] => format!("from {} to {}", shown(least), shown(most)),
+    };
+    format!("Over following the forecast, and after a charge for risk, the world model's strategy gains {range}.")
+}
+
 pub fn page(cases: &Cases, scores: &Scores, report: &SweepReport) -> Page {
-    let mut page = Page::new("Sweep over scenarios");
-    let failures = report.failed.iter().take(MAX_FAILURES_SHOWN);
-    let failures =
-        failures.map(|failure| format!("Case {} ({}) failed: {}", failure.case, failure.label, failure.error));
-    page.paragraph(&format!(
+    let mut page = Page::new("Sweep over scenarios", report.finding.as_deref().unwrap_or_default());
+    page.warnings(&report.warnings).warnings(&report.failure_warnings()).paragraph(&format!(
         "{} of {} cases have results. results.csv holds their figures, and cases.csv their folders, warnings and \
          errors.",
         format::count(report.cases - report.failed.len()),
         format::count(report.cases)
-    ))
-    .warnings(&report.warnings.iter().cloned().chain(failures).collect::<Vec<_>>());
+    ));
     let Some(&reference) = scores.case_indices.first() else { return page };
     let mut slices: Vec<Slice> = (0..cases.grid.len()).map(|place| Slice::along_key(cases, place, reference)).collect();
     slices.retain(|slice| slice.cases.len() > 1);

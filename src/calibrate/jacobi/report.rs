@@ -2,11 +2,11 @@
 
 use std::fmt;
 
-use crate::calibrate::jacobi::{Calibration, Candidate, Intervals, Likelihood, Simulation};
+use crate::calibrate::jacobi::{Band, Calibration, Candidate, HeldOutScores, Intervals, Likelihood, Simulation};
 use crate::report::chart::{Axis, Chart, Colour, Span};
 use crate::report::page::Page;
 use crate::text::TextTable;
-use crate::text::format::{count, estimate, fixed, interval, percent, significant};
+use crate::text::format::{count, counted, estimate, fixed, interval, percent, significant, wrap};
 use crate::{Estimate, Interval};
 
 const PATHS_SHOWN: usize = 5;
@@ -21,7 +21,35 @@ fn form(candidate: &Candidate) -> String {
     format!("{tracking}{corrected}{}", if candidate.chosen { " *" } else { "" })
 }
 
+fn in_percent(share: Estimate) -> String {
+    estimate(Estimate::new(100.0 * share.value, 100.0 * share.std_error))
+}
+
+impl Band {
+    fn mean_width(&self) -> f64 {
+        self.high.iter().zip(&self.low).map(|(high, low)| high - low).sum::<f64>() / self.low.len() as f64
+    }
+}
+
 impl Calibration {
+    fn held_out(&self) -> Option<&HeldOutScores> {
+        self.candidates.iter().find(|one| one.chosen)?.held_out.as_ref()
+    }
+
+    /// Whether the bands held on days that the fit has not seen.
+    fn finding(&self) -> String {
+        let Some(scores) = self.held_out() else {
+            return "The Jacobi model was fitted, but no day was held out to check its bands on.".to_owned();
+        };
+        format!(
+            "On {} that the fit has not seen, the model's 90% band held {}% of the outputs. On average it was {} of \
+             the capacity wide.",
+            counted(self.data.held_out_days, "day"),
+            in_percent(scores.coverage_90),
+            percent(scores.width_90, 1)
+        )
+    }
+
     /// What was fitted to what, in a few sentences.
     fn summary(&self) -> String {
         let (data, parameters) = (&self.data, self.model.parameters);
@@ -101,7 +129,6 @@ impl Calibration {
     fn score_table(&self) -> Option<TextTable> {
         let mut scored: Vec<_> = self.candidates.iter().filter_map(|one| Some((one, one.held_out.as_ref()?))).collect();
         scored.sort_by(|a, b| a.1.crps.value.total_cmp(&b.1.crps.value));
-        let in_percent = |share: Estimate| estimate(Estimate::new(100.0 * share.value, 100.0 * share.std_error));
         let mut rows = vec![row(["Forecast", "Model", "CRPS (%)", "RMSE (%)", "In 90% band (%)", "Width (%)"])];
         rows.extend(scored.iter().map(|(candidate, scores)| {
             let [rmse, width] = [scores.errors.rmse, scores.width_90].map(|share| fixed(100.0 * share, 1));
@@ -119,14 +146,13 @@ impl Calibration {
 
     /// The report as one self-contained HTML page.
     pub fn to_html(&self) -> String {
-        let mut page = Page::new("Calibration of the Jacobi model");
-
-        page.paragraph(&self.summary()).warnings(&self.warnings).text_table(&self.parameter_table());
+        let mut page = Page::new("Calibration of the Jacobi model", &self.finding());
+        page.warnings(&self.warnings).paragraph(&self.summary()).table(&self.parameter_table());
         page.heading("Models and forecasts")
             .paragraph("All on the same transitions, best first. A star marks the fitted model.")
-            .text_table(&self.ranking_table());
+            .table(&self.ranking_table());
         if let Some(scores) = self.score_table() {
-            page.heading("Held-out days").paragraph(&self.score_legend()).text_table(&scores);
+            page.heading("Held-out days").paragraph(&self.score_legend()).table(&scores);
         }
         let title = if self.data.held_out_days > 0 { "The last held-out days" } else { "The last training days" };
         page.figure(
@@ -134,7 +160,7 @@ impl Calibration {
             &fan_chart(title, &self.last_days),
             "Each day's bands start afresh from the forecast alone.",
         );
-        if let Some(scores) = self.candidates.iter().find(|one| one.chosen).and_then(|one| one.held_out.as_ref()) {
+        if let Some(scores) = self.held_out() {
             let densities = scores.pit_histogram.iter().map(|share| share * scores.pit_histogram.len() as f64);
             let chart = Chart::new(
                 "PIT histogram",
@@ -182,16 +208,31 @@ fn fan_chart(title: &str, spans: &[Simulation]) -> Chart {
 }
 
 impl Simulation {
+    /// How far the output may stray from the forecast, by the band nearest to 90%.
+    fn finding(&self) -> String {
+        let distance = |band: &Band| (band.coverage - 0.9).abs();
+        let Some(band) = self.bands.iter().min_by(|a, b| distance(a).total_cmp(&distance(b))) else {
+            return String::new();
+        };
+        let held =
+            band.realised_coverage.map(|share| format!(" It held {} of the realised outputs.", percent(share, 1)));
+        format!(
+            "With {} probability, the output lies in a band that is on average {} {} wide.{}",
+            percent(band.coverage, 0),
+            significant(band.mean_width(), 3),
+            if self.capacity_mw.is_some() { "MW" } else { "of the capacity" },
+            held.unwrap_or_default()
+        )
+    }
+
     /// Each band's mean width and realised coverage.
     fn band_table(&self) -> TextTable {
         let width = if self.capacity_mw.is_some() { "Mean width (MW)" } else { "Mean width" };
         let mut rows = vec![row(["Band", width, "Realised outputs inside"])];
         rows.extend(self.bands.iter().map(|band| {
-            let width =
-                band.high.iter().zip(&band.low).map(|(high, low)| high - low).sum::<f64>() / band.low.len() as f64;
             row([
                 &percent(band.coverage, 0),
-                &significant(width, 3),
+                &significant(band.mean_width(), 3),
                 &percent(band.realised_coverage.unwrap_or(f64::NAN), 1),
             ])
         }));
@@ -202,17 +243,17 @@ impl Simulation {
     pub fn to_html(&self) -> String {
         let chart = fan_chart("Output around the forecast", std::slice::from_ref(self));
         let caption = "The Jacobi model's bands and first paths. They do not depend on the realised output.";
-        Page::new("Simulated output")
+        Page::new("Simulated output", &self.finding())
             .warnings(&self.warnings)
             .figure("fan", &chart, caption)
-            .text_table(&self.band_table())
+            .table(&self.band_table())
             .to_html()
     }
 }
 
 impl fmt::Display for Calibration {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        writeln!(out, "{}\n\n{}", self.summary(), self.parameter_table())?;
+        writeln!(out, "{}\n\n{}\n\n{}", wrap(&self.finding()), self.summary(), self.parameter_table())?;
         write!(
             out,
             "All models on the same transitions, best first; * marks the fitted one:\n\n{}",
@@ -224,6 +265,6 @@ impl fmt::Display for Calibration {
 
 impl fmt::Display for Simulation {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.band_table().fmt(out)
+        write!(out, "{}\n\n{}", wrap(&self.finding()), self.band_table())
     }
 }

@@ -6,38 +6,54 @@ use crate::Estimate;
 use crate::calibrate::JointVerification;
 use crate::report::page::Page;
 use crate::text::TextTable;
-use crate::text::format::{count, estimate, significant};
+use crate::text::finding::{chance, more_or_less};
+use crate::text::format::{counted, estimate, significant, wrap};
 use crate::verify::verdict;
 
 const NOTE: &str = "Lower is better. t is the Diebold-Mariano statistic against the first file: below -2, the row is \
     clearly better.\n\
     The log score is that of the normal law with the scenarios' mean and covariance.";
 
+fn shown(mean: Option<Estimate>) -> String {
+    mean.map_or(
+        "-".to_owned(),
+        |mean| if mean.std_error.is_nan() { significant(mean.value, 5) } else { estimate(mean) },
+    )
+}
+
 impl JointVerification {
     /// The scores as one self-contained HTML page.
     pub fn to_html(&self) -> String {
-        let mut page = Page::new("Scores of joint forecasts");
-        page.paragraph(&self.headline()).warnings(&self.warnings).text_table(&self.table()).paragraph(NOTE).to_html()
+        let mut page = Page::new("Scores of joint forecasts", &self.finding());
+        page.warnings(&self.warnings).table(&self.table()).paragraph(NOTE).to_html()
     }
 
-    fn headline(&self) -> String {
-        format!("Joint cases scored: {}.", count(self.cases))
+    /// The energy score of the first file, and how the best of the others compares.
+    fn finding(&self) -> String {
+        let first = &self.forecasts[0];
+        let (score, cases) = (shown(first.energy.mean), counted(self.cases, "case"));
+        let rivals = self.forecasts[1..].iter().filter_map(|own| Some((&own.name, own.energy.against_first?)));
+        let comparison =
+            rivals.min_by(|a, b| a.1.difference.value.total_cmp(&b.1.difference.value)).map(|(name, test)| {
+                let Estimate { value, std_error } = test.difference;
+                let size = estimate(Estimate::new(value.abs(), std_error));
+                format!(" That of {name} is {size} {}, {}.", more_or_less(value), chance(test.is_clear()))
+            });
+        format!(
+            "The joint error (energy score) of the scenarios in {} is {score}, over {cases}.{}",
+            first.name,
+            comparison.unwrap_or_default()
+        )
     }
 
     fn table(&self) -> TextTable {
-        let shown = |mean: Estimate| if mean.std_error.is_nan() { significant(mean.value, 5) } else { estimate(mean) };
         let mut table = TextTable::new(["Score", "File", "Mean", "t"]);
         for (part, name) in
             ["CRPS of single rows", "Energy", "Variogram", "Dawid-Sebastiani", "Log"].into_iter().enumerate()
         {
             for own in &self.forecasts {
                 let score = [own.crps, own.energy, own.variogram, own.dawid_sebastiani, own.log][part];
-                table.row([
-                    name.to_owned(),
-                    own.name.clone(),
-                    score.mean.map_or("-".into(), shown),
-                    verdict(score.against_first),
-                ]);
+                table.row([name.to_owned(), own.name.clone(), shown(score.mean), verdict(score.against_first)]);
             }
         }
         table
@@ -46,6 +62,6 @@ impl JointVerification {
 
 impl fmt::Display for JointVerification {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(out, "{}\n\n{}\n{NOTE}", self.headline(), self.table())
+        write!(out, "{}\n\n{}\n{NOTE}", wrap(&self.finding()), self.table())
     }
 }

@@ -6,7 +6,8 @@ use crate::calibrate::{ForecastScores, Scores, Verification};
 use crate::report::chart::{Axis, Chart, Colour, Span};
 use crate::report::page::Page;
 use crate::text::TextTable;
-use crate::text::format::{count, estimate, percent, significant};
+use crate::text::finding::{chance, more_or_less};
+use crate::text::format::{count, estimate, percent, significant, wrap};
 
 /// Beyond this many leads, histograms are drawn for an even choice of them.
 const MOST_LEADS_DRAWN: usize = 6;
@@ -106,6 +107,30 @@ pub fn accuracy_and_intervals(verification: &Verification) -> String {
 }
 
 impl Verification {
+    /// How the best forecast did against the reference.
+    fn finding(&self) -> String {
+        let rivals = self.forecasts.iter().filter(|own| own.name != self.reference);
+        let best = rivals.min_by(|a, b| a.overall.crps.value.total_cmp(&b.overall.crps.value));
+        self.finding_on(&best.unwrap_or(&self.forecasts[0]).name)
+    }
+
+    /// How the named forecast did against the reference, and whether its widest interval can be trusted.
+    pub(crate) fn finding_on(&self, name: &str) -> String {
+        let scores = &self.forecasts.iter().find(|own| own.name == name).unwrap_or(&self.forecasts[0]).overall;
+        let [own, reference] =
+            [name, &self.reference].map(|name| if name == "raw" { "the raw forecast" } else { name });
+        let mut text = format!("The error (CRPS) of {own} is {}", estimate(scores.crps));
+        if let Some((skill, test)) = scores.skill.filter(|skill| skill.is_finite()).zip(scores.diebold_mariano) {
+            let (size, direction) = (percent(skill.abs(), 1), more_or_less(-skill));
+            text += &format!(": {size} {direction} than that of {reference}, {}", chance(test.is_clear()));
+        }
+        text.extend(scores.intervals.last().map(|interval| {
+            let (nominal, held) = (level_label(interval.nominal), percent(interval.coverage, 1));
+            format!(". Its {nominal} intervals held {held} of the {} outcomes", count(scores.cases))
+        }));
+        text + "."
+    }
+
     /// The scores and their charts as one self-contained HTML page.
     pub fn to_html(&self) -> String {
         page(self).to_html()
@@ -115,6 +140,7 @@ impl Verification {
 impl fmt::Display for Verification {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { first_delivery, last_delivery, reference, .. } = self;
+        writeln!(out, "{}\n", wrap(&self.finding()))?;
         writeln!(out, "Deliveries from {first_delivery} to {last_delivery}. Skill and the test refer to {reference}.")?;
         let tables = [accuracy_rows, interval_rows, pinball_rows].map(|rows| rows(self));
         tables
@@ -126,10 +152,10 @@ impl fmt::Display for Verification {
 
 fn page(verification: &Verification) -> Page {
     let Verification { first_delivery, last_delivery, reference, forecasts, warnings } = verification;
-    let mut page = Page::new("Forecast verification");
+    let mut page = Page::new("Forecast verification", &verification.finding());
     let add_table = |page: &mut Page, rows: ScoreRows| {
         if rows.len() > 1 {
-            page.table(&rows[0], &rows[1..]);
+            page.table(&TextTable::of_rows(rows));
         }
     };
     page.paragraph(&format!(
@@ -149,8 +175,8 @@ fn page(verification: &Verification) -> Page {
     add_table(&mut page, pinball_rows(verification));
 
     page.heading("Reliability").paragraph(
-        "A reliable forecast follows the diagonal and has flat histograms. A U shape means too little spread, a hump \
-         too much, and a slope a bias.",
+        "A reliable forecast follows the diagonal and has flat histograms. A U shape means intervals that are too \
+         narrow, a hump ones that are too wide, and a slope a bias.",
     );
     let stride = forecasts[0].leads.len().div_ceil(MOST_LEADS_DRAWN);
     for place in (0..forecasts[0].leads.len()).rev().step_by(stride).rev() {

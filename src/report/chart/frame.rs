@@ -1,152 +1,128 @@
-//! The layout of a chart: title, legend, axes, and the frame that holds the data.
+//! The layout of a chart. Plotters draws the title, the axes and the grid, and the viewer's browser sets the text.
 
-use super::axis::{Kind, Scale};
-use super::canvas::{self, Canvas, FAINT_INK, GRID, PAPER, Role};
-use super::ticks::Tick;
-use super::{Chart, Point, marks};
+use std::error::Error;
 
-const MARGIN: f64 = 10.0;
+use plotters::prelude::*;
+use plotters::style::text_anchor::{HPos, Pos, VPos};
+
+use super::Chart;
+use super::axis::Kind;
+use super::marks::{self, Area, Frame, UNITS_PER_PIXEL, units};
+use crate::report::page::escape;
+
+/// With this size of text, a chart of half width can still be read on a phone.
+const TEXT_SIZE: f64 = 13.0;
+/// With no font to measure, every letter is taken to be this wide.
+const LETTER_WIDTH: f64 = 0.6 * TEXT_SIZE;
 const LINE_HEIGHT: f64 = 18.0;
-const TICK_LINE_HEIGHT: f64 = 14.0;
-const FRAME_HEIGHT: f64 = 250.0;
-const LEGEND_TOP: f64 = 40.0;
+const FRAME_HEIGHT: f64 = 260.0;
+const MARGIN: f64 = 8.0;
+/// This leaves room for half of the last label.
+const RIGHT_MARGIN: f64 = 28.0;
 const SWATCH_WIDTH: f64 = 20.0;
+/// Plotters cannot wrap labels, so categories with longer names than this are listed down the side.
+const LONGEST_NAME_ACROSS: usize = 6;
+const WIDEST_NAME: f64 = 200.0;
 
-/// The rectangle in which data are drawn, in pixels.
-pub struct Frame<'a> {
-    x: Scale<'a>,
-    y: Scale<'a>,
-    pub left: f64,
-    pub right: f64,
-    pub top: f64,
-    pub bottom: f64,
+const INK: RGBColor = RGBColor(28, 37, 48);
+const FAINT_INK: RGBColor = RGBColor(88, 99, 112);
+const GRID: RGBColor = RGBColor(228, 232, 237);
+
+/// How much of a page's row a chart takes. The values are pixels.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Width {
+    Half = 440,
+    Whole = 900,
 }
 
-impl Frame<'_> {
-    pub fn across(&self, x: f64) -> Option<f64> {
-        Some(self.left + self.x.share(x)? * (self.right - self.left))
+fn font() -> FontDesc<'static> {
+    // Plotters divides font sizes by 1.24.
+    ("system-ui, Helvetica, Arial, sans-serif", 1.24 * TEXT_SIZE * UNITS_PER_PIXEL).into_font()
+}
+
+fn width_of(text: &str) -> f64 {
+    LETTER_WIDTH * text.chars().count() as f64
+}
+
+/// `text` without the letters that XML forbids, and cut short if it is wider than `room`.
+fn fitted(text: &str, room: f64) -> String {
+    let text = text.replace(|letter: char| letter.is_control() || matches!(letter, '\u{fffe}' | '\u{ffff}'), " ");
+    if width_of(&text) <= room {
+        return text;
     }
+    text.chars().take((room / LETTER_WIDTH) as usize - 1).chain(['…']).collect()
+}
 
-    pub fn down(&self, y: f64) -> Option<f64> {
-        Some(self.bottom - self.y.share(y)? * (self.bottom - self.top))
+pub fn render(chart: &Chart, width: Width) -> String {
+    let width = f64::from(width as u16);
+    let labelled: Vec<usize> = (0..chart.series.len()).filter(|&index| !chart.series[index].label.is_empty()).collect();
+    let widest = labelled.iter().map(|&index| width_of(&chart.series[index].label)).fold(0.0, f64::max);
+    let columns = (((width - 2.0 * MARGIN) / (widest + SWATCH_WIDTH + 2.0 * MARGIN)) as usize).max(1);
+    let (rows, plot_height) = (labelled.len().div_ceil(columns), FRAME_HEIGHT + 5.0 * LINE_HEIGHT);
+    let height = plot_height + LINE_HEIGHT * rows as f64 + MARGIN;
+
+    let (mut drawn, across, down) = (String::new(), units(width), units(height));
+    {
+        let root = SVGBackend::with_string(&mut drawn, (across as u32, down as u32)).into_drawing_area();
+        let (plot, legend) = root.split_vertically(units(plot_height));
+        let cells = legend.margin(0, units(MARGIN), units(MARGIN), units(MARGIN)).split_evenly((rows.max(1), columns));
+        // Drawing into a string cannot fail.
+        let _ = root.fill(&WHITE);
+        let _ = draw_plot(chart, &root, &plot, width);
+        let _ = labelled.iter().zip(&cells).try_for_each(|(&index, cell)| draw_key(chart, index, cell, width));
     }
-
-    pub fn place(&self, (x, y): Point) -> Option<Point> {
-        Some((self.across(x)?, self.down(y)?))
-    }
+    // Plotters' root tag has no title, and no size apart from its units.
+    let body = drawn.split_once('\n').map_or("</svg>", |(_root_tag, body)| body);
+    format!(
+        "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{width}\" height=\"{height}\" \
+         viewBox=\"0 0 {across} {down}\" role=\"img\" stroke-linejoin=\"round\">\n<title>{}</title>\n{body}",
+        escape(&chart.title)
+    )
 }
 
-struct LegendEntry {
-    series: usize,
-    label: String,
-    at: Point,
+fn draw_plot(chart: &Chart, root: &Area, plot: &Area, width: f64) -> Result<(), Box<dyn Error>> {
+    let is_long = |name: &String| name.chars().count() > LONGEST_NAME_ACROSS;
+    let is_turned = matches!(&chart.x.kind, Kind::Categories(names) if names.iter().any(is_long));
+    let x_axis = if is_turned { chart.x.clone().reversed() } else { chart.x.clone() };
+    let (points, x_margin) = marks::extent(chart);
+    let x = x_axis.fit(points.iter().map(|point| point.0), x_margin);
+    let y = chart.y.fit(points.iter().map(|point| point.1), 0.05);
+    let (across, up) = if is_turned { (y, x) } else { (x, y) };
+
+    let mut up = up.with_ticks(FRAME_HEIGHT, |_| 1.1 * TEXT_SIZE);
+    up.ticks.iter_mut().for_each(|tick| tick.1 = fitted(&tick.1, WIDEST_NAME));
+    let left = up.ticks.iter().map(|tick| width_of(&tick.1)).fold(0.0, f64::max) + LINE_HEIGHT + 1.5 * MARGIN;
+    let frame_width = width - MARGIN - left - RIGHT_MARGIN;
+    let mut across = across.with_ticks(frame_width, |label| width_of(label) + 1.5 * MARGIN);
+    across.ticks.iter_mut().for_each(|tick| tick.1 = fitted(&tick.1, WIDEST_NAME));
+
+    let titled = plot.margin(units(MARGIN), 0, 0, 0);
+    let titled = titled.titled(&fitted(&chart.title, 0.9 * width), font().style(FontStyle::Bold).color(&INK))?;
+    let mut context = ChartBuilder::on(&titled)
+        .margin(units(MARGIN))
+        .margin_top(units(2.0 * MARGIN))
+        .margin_right(units(RIGHT_MARGIN))
+        .x_label_area_size(units(2.4 * LINE_HEIGHT))
+        .y_label_area_size(units(left))
+        .build_cartesian_2d(across.clone(), up.clone())?;
+    context
+        .configure_mesh()
+        .x_desc(fitted(&across.label(), frame_width + 2.0 * RIGHT_MARGIN))
+        .y_desc(fitted(&up.label(), FRAME_HEIGHT + 2.0 * LINE_HEIGHT))
+        .axis_desc_style(font().color(&INK))
+        .label_style(font().color(&FAINT_INK))
+        .axis_style(FAINT_INK.stroke_width(units(1.0) as u32))
+        .bold_line_style(GRID.stroke_width(units(1.0) as u32))
+        .set_all_tick_mark_size(units(3.5))
+        .draw()?;
+    marks::draw(chart, &Frame { coordinates: context.as_coord_spec(), is_turned }, root);
+    Ok(())
 }
 
-/// Flows the labels into rows under the title.
-fn lay_out_legend(chart: &Chart, width: f64) -> Vec<LegendEntry> {
-    let (mut x, mut y) = (MARGIN, LEGEND_TOP);
-    let mut entries = Vec::new();
-    for (index, series) in chart.series.iter().enumerate().filter(|(_, series)| !series.label.is_empty()) {
-        let label = Role::Legend.shorten(&series.label, width - 2.0 * MARGIN - 2.0 * SWATCH_WIDTH);
-        let entry_width = SWATCH_WIDTH + 6.0 + Role::Legend.width(&label);
-        if x + entry_width > width - MARGIN && x > MARGIN {
-            (x, y) = (MARGIN, y + LINE_HEIGHT);
-        }
-        entries.push(LegendEntry { series: index, label, at: (x, y) });
-        x += entry_width + 12.0;
-    }
-    entries
-}
-
-/// The lines of a label under the x axis: broken between words, and cut to `room`.
-fn tick_lines(label: &str, room: f64) -> Vec<String> {
-    let mut lines: Vec<String> = Vec::new();
-    for word in label.split_inclusive([' ', '-', '_']) {
-        match lines.last_mut() {
-            Some(line) if Role::XTick.width(line) + Role::XTick.width(word) <= room => line.push_str(word),
-            _ => lines.push(word.to_owned()),
-        }
-    }
-    if lines.len() > 3 {
-        let rest = lines.split_off(2).concat();
-        lines.push(rest);
-    }
-    lines.iter().map(|line| Role::XTick.shorten(line.trim_end(), room)).collect()
-}
-
-/// The ticks of the x axis with the lines of their labels, few enough not to collide.
-fn lay_out_x_ticks(chart: &Chart, frame: &Frame) -> Vec<(f64, Vec<String>)> {
-    let width = frame.right - frame.left;
-    let mut ticks = frame.x.ticks(width / 75.0);
-    let is_categories = matches!(chart.x.kind, Kind::Categories(_));
-    if chart.x.kind == Kind::Linear && widest(&ticks) > 45.0 {
-        ticks = frame.x.ticks(width / (1.7 * widest(&ticks)));
-    }
-    let room = width / ticks.len() as f64;
-    let lines = |label: &str| match is_categories {
-        true => tick_lines(label, room),
-        false => label.lines().map(str::to_owned).collect(),
-    };
-    ticks.iter().filter_map(|tick| Some((frame.across(tick.value)?, lines(&tick.label)))).collect()
-}
-
-fn widest(ticks: &[Tick]) -> f64 {
-    ticks.iter().map(|tick| Role::YTick.width(&tick.label)).fold(0.0, f64::max)
-}
-
-pub fn render(chart: &Chart) -> String {
-    let width = if chart.wide { 1080.0 } else { 530.0 };
-    let legend = lay_out_legend(chart, width);
-    let extent = marks::extent(chart);
-    let (x, y) = (chart.x.fit(extent.xs.into_iter(), extent.x_margin), chart.y.fit(extent.ys.into_iter(), 0.05));
-    let y_ticks = y.ticks(5.0);
-    let y_tick_room = widest(&y_ticks).clamp(20.0, 150.0);
-    let top = legend.last().map_or(LEGEND_TOP, |entry| entry.at.1 + LINE_HEIGHT);
-    let left = MARGIN + LINE_HEIGHT + y_tick_room + 10.0;
-    let frame = Frame { x, y, left, right: width - 2.4 * MARGIN, top, bottom: top + FRAME_HEIGHT };
-    let x_ticks = lay_out_x_ticks(chart, &frame);
-    let tick_rows = x_ticks.iter().map(|(_, lines)| lines.len()).max().unwrap_or(0);
-    let height = frame.bottom + TICK_LINE_HEIGHT * tick_rows as f64 + 2.0 * LINE_HEIGHT + 2.0;
-
-    canvas::document(&chart.title, width, height, |canvas| {
-        canvas.rectangle((0.0, 0.0), (width, height), PAPER);
-        for y in y_ticks.iter().filter_map(|tick| frame.down(tick.value)) {
-            canvas.stroke(&[(frame.left, y), (frame.right, y)], GRID, 1.0);
-        }
-        if !matches!(chart.x.kind, Kind::Categories(_)) {
-            x_ticks.iter().for_each(|&(x, _)| canvas.stroke(&[(x, frame.top), (x, frame.bottom)], GRID, 1.0));
-        }
-        marks::draw(chart, &frame, canvas);
-        cover_margins(canvas, &frame, width, height);
-
-        canvas.stroke(&[(frame.left, frame.bottom), (frame.right, frame.bottom)], FAINT_INK, 1.0);
-        for tick in &y_ticks {
-            let at = (frame.left - 6.0, frame.down(tick.value).unwrap_or(frame.bottom));
-            canvas.text(&Role::YTick.shorten(&tick.label, y_tick_room), at, Role::YTick);
-        }
-        for (x, lines) in &x_ticks {
-            canvas.stroke(&[(*x, frame.bottom), (*x, frame.bottom + 4.0)], FAINT_INK, 1.0);
-            for (row, line) in lines.iter().enumerate() {
-                let x = x.min(width - Role::XTick.width(line) / 2.0);
-                canvas.text(line, (x, frame.bottom + TICK_LINE_HEIGHT * (row + 1) as f64), Role::XTick);
-            }
-        }
-        let label = |text: &str, room, at, role: Role| canvas.text(&role.shorten(text, room), at, role);
-        label(&chart.title, width - MARGIN, (MARGIN, 17.0), Role::Title);
-        label(&chart.x.label, width - left, ((frame.left + frame.right) / 2.0, height - 15.0), Role::XLabel);
-        label(&chart.y.label, FRAME_HEIGHT + 70.0, (MARGIN + 6.0, top + FRAME_HEIGHT / 2.0), Role::YLabel);
-        for LegendEntry { series, label, at: (x, y) } in &legend {
-            marks::draw_swatch(chart, *series, canvas, (*x, *y), SWATCH_WIDTH);
-            canvas.text(label, (x + SWATCH_WIDTH + 6.0, *y), Role::Legend);
-        }
-    })
-}
-
-/// Hides data outside the frame. A clip path would need an id that is unique in the page.
-fn cover_margins(canvas: &Canvas, frame: &Frame, width: f64, height: f64) {
-    const OVERHANG: f64 = 4.0;
-    canvas.rectangle((0.0, 0.0), (width, frame.top - OVERHANG), PAPER);
-    canvas.rectangle((0.0, frame.bottom + OVERHANG), (width, height), PAPER);
-    canvas.rectangle((0.0, 0.0), (frame.left - OVERHANG, height), PAPER);
-    canvas.rectangle((frame.right + OVERHANG, 0.0), (width, height), PAPER);
+/// One entry of the legend. Plotters' own legend lies inside the frame, where it hides data.
+fn draw_key(chart: &Chart, index: usize, cell: &Area, width: f64) -> Result<(), Box<dyn Error>> {
+    let (middle, indent) = (units(LINE_HEIGHT / 2.0), SWATCH_WIDTH + 0.7 * MARGIN);
+    marks::draw_swatch(chart, index, cell, (units(SWATCH_WIDTH), middle));
+    let label = fitted(&chart.series[index].label, width - indent - 2.0 * MARGIN);
+    Ok(cell.draw_text(&label, &font().color(&INK).pos(Pos::new(HPos::Left, VPos::Center)), (units(indent), middle))?)
 }

@@ -1,173 +1,212 @@
-//! Drawing the series, thinned to what the eye can tell apart.
+//! Drawing the series. Plotters would draw every point, so they are first thinned to what the eye can tell apart.
 
 use std::collections::HashSet;
 
-use super::axis::Kind;
-use super::canvas::Canvas;
-use super::frame::Frame;
-use super::{Chart, Mark, Point, Series, Span};
+use plotters::coord::{CoordTranslate, Shift};
+use plotters::element::DashedPathElement;
+use plotters::prelude::*;
 
-const LINE_WIDTH: f64 = 1.8;
+use super::axis::{Kind, Scale};
+use super::{Chart, Colour, Mark, Point, Series, Span};
+
+/// Plotters has whole coordinates only, so it draws this much larger and the viewer scales down.
+pub const UNITS_PER_PIXEL: f64 = 10.0;
+const LINE_WIDTH: f64 = 1.6;
 const BAND_OPACITY: f64 = 0.2;
 const BIN_OPACITY: f64 = 0.55;
 const MOST_PATHS: usize = 200;
 /// The most corners of a line, and the most dots or bars of a series.
 const MOST_SHAPES: usize = 5000;
 
-/// The values that the axes must show.
-pub struct Extent {
-    pub xs: Vec<f64>,
-    pub ys: Vec<f64>,
-    /// Dots need room beside them; lines run from edge to edge.
-    pub x_margin: f64,
+/// Drawing on it cannot fail, so plotters' results are dropped.
+pub type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
+/// A point in plotters' units.
+type Place = (i32, i32);
+
+pub fn units(pixels: f64) -> i32 {
+    (pixels * UNITS_PER_PIXEL).round() as i32
 }
 
-pub fn extent(chart: &Chart) -> Extent {
-    let (mut xs, mut ys, mut x_margin) = (Vec::new(), Vec::new(), 0.0);
+impl Colour {
+    fn with_opacity(self, opacity: f64) -> RGBAColor {
+        match self {
+            Self::Blue => RGBColor(0, 114, 178),
+            Self::Vermilion => RGBColor(213, 94, 0),
+            Self::Green => RGBColor(0, 158, 115),
+            Self::Orange => RGBColor(230, 159, 0),
+            Self::Purple => RGBColor(204, 121, 167),
+            Self::Sky => RGBColor(86, 180, 233),
+            Self::Black => RGBColor(20, 20, 20),
+            Self::Grey => RGBColor(125, 125, 125),
+        }
+        .mix(opacity)
+    }
+
+    fn stroke(self, opacity: f64, width: f64) -> ShapeStyle {
+        self.with_opacity(opacity).stroke_width(units(width) as u32)
+    }
+}
+
+/// The rectangle in which the data are drawn.
+pub struct Frame<'a> {
+    pub coordinates: &'a Cartesian2d<Scale<'a>, Scale<'a>>,
+    /// Whether x runs down the side.
+    pub is_turned: bool,
+}
+
+impl Frame<'_> {
+    fn turned(&self, (x, y): Point) -> Point {
+        if self.is_turned { (y, x) } else { (x, y) }
+    }
+
+    fn place(&self, point: Point) -> Option<Place> {
+        let (across, up) = self.turned(point);
+        let shares = self.coordinates.x_spec().share(across).and(self.coordinates.y_spec().share(up));
+        shares.map(|_| self.coordinates.translate(&(across, up)))
+    }
+
+    /// As [`Self::place`], but a point outside the frame is moved to its edge.
+    fn nearest(&self, point: Point) -> Option<Place> {
+        let (across, up) = self.turned(point);
+        self.place(self.turned((self.coordinates.x_spec().nearest(across), self.coordinates.y_spec().nearest(up))))
+    }
+
+    fn ends(&self, span: &Span) -> Option<(Place, Place)> {
+        self.nearest((span.x, span.low)).zip(self.nearest((span.x, span.high)))
+    }
+}
+
+/// The points that the axes must show, and the share of the x axis to leave free: dots need room beside them.
+pub fn extent(chart: &Chart) -> (Vec<Point>, f64) {
+    let (mut all, mut x_margin) = (Vec::new(), 0.0);
     let ends = |span: &Span| [(span.x, span.low), (span.x, span.high)];
     for series in &chart.series {
-        let mut add = |(x, y): Point| {
-            xs.push(x);
-            ys.push(y);
-        };
         match &series.mark {
-            Mark::Line(points) => points.iter().copied().for_each(add),
-            Mark::Paths(paths) => paths.iter().take(MOST_PATHS).flatten().copied().for_each(add),
-            Mark::Band(spans) => spans.iter().flat_map(ends).for_each(add),
+            Mark::Line(points) => all.extend(points),
+            Mark::Paths(paths) => all.extend(paths.iter().take(MOST_PATHS).flatten()),
+            Mark::Band(spans) => all.extend(spans.iter().flat_map(ends)),
             Mark::Points { centres, intervals } => {
-                centres.iter().copied().chain(intervals.iter().flat_map(ends)).for_each(add);
+                all.extend(centres.iter().copied().chain(intervals.iter().flat_map(ends)));
                 x_margin = 0.04;
             }
             Mark::Bins { edges, heights } => {
-                edges.iter().copied().zip(heights.iter().copied().chain([0.0])).for_each(add);
+                all.extend(edges.iter().copied().zip(heights.iter().copied().chain([0.0])))
             }
-            Mark::Horizontal(y) => add((f64::NAN, *y)),
+            Mark::Horizontal(y) => all.push((f64::NAN, *y)),
         }
     }
-    Extent { xs, ys, x_margin }
+    (all, x_margin)
 }
 
-/// Where a series stands among those that share a place on the x axis, in shares of the spacing.
+/// Where a series stands among those that share a category, in shares of the spacing.
 fn side_offset(chart: &Chart, index: usize) -> f64 {
-    let alike = |other: &&Series| same_mark(other, &chart.series[index]);
-    let (before, all) = (chart.series[..index].iter().filter(alike).count(), chart.series.iter().filter(alike).count());
-    let width = 0.8 / all as f64;
-    (before as f64 + 0.5) * width - 0.4
+    let count = |among: &[Series]| among.iter().filter(|other| same_mark(other, &chart.series[index])).count() as f64;
+    0.6 * ((count(&chart.series[..index]) + 0.5) / count(&chart.series) - 0.5)
 }
 
 fn same_mark(a: &Series, b: &Series) -> bool {
     std::mem::discriminant(&a.mark) == std::mem::discriminant(&b.mark)
 }
 
-pub fn draw(chart: &Chart, frame: &Frame, canvas: &Canvas) {
+pub fn draw(chart: &Chart, frame: &Frame, area: &Area) {
+    let lines =
+        |points: &[Point]| runs(points.iter().map(|&point| frame.place(point))).into_iter().map(|run| thin(&run));
     for (index, series) in chart.series.iter().enumerate() {
-        let colour = |opacity| series.colour.with_opacity(opacity);
+        let fill = |opacity| series.colour.with_opacity(opacity).filled();
         match &series.mark {
             Mark::Line(points) => {
-                let width = if points.len() > 600 { 1.1 } else { LINE_WIDTH };
-                for run in runs(points.iter().map(|&point| frame.place(point))) {
-                    draw_line(series, canvas, &thin(&run), width);
-                }
+                let width = if points.len() > 600 { 1.0 } else { LINE_WIDTH };
+                lines(points).for_each(|line| draw_line(series, area, line, width));
             }
             Mark::Paths(paths) => {
                 let opacity = (2.0 / (paths.len().min(MOST_PATHS) as f64).sqrt()).min(0.7);
-                for path in paths.iter().take(MOST_PATHS) {
-                    for run in runs(path.iter().map(|&point| frame.place(point))) {
-                        canvas.stroke(&thin(&run), colour(opacity), 0.7);
-                    }
+                for line in paths.iter().take(MOST_PATHS).flat_map(|path| lines(path)) {
+                    let _ = area.draw(&PathElement::new(line, series.colour.stroke(opacity, 0.7)));
                 }
             }
             Mark::Points { centres, intervals } => {
                 let shift = if matches!(chart.x.kind, Kind::Categories(_)) { side_offset(chart, index) } else { 0.0 };
-                draw_points(series, frame, canvas, centres, intervals, 0.7 * shift);
+                for (low, high) in few_of(intervals).filter_map(|span| frame.ends(&Span { x: span.x + shift, ..*span }))
+                {
+                    let _ = area.draw(&PathElement::new([low, high], series.colour.stroke(1.0, LINE_WIDTH)));
+                }
+                draw_dots(series, area, centres.iter().filter_map(|&(x, y)| frame.place((x + shift, y))).collect());
             }
-            Mark::Band(spans) => draw_band(series, frame, canvas, spans),
+            Mark::Band(spans) => {
+                for run in runs(spans.iter().map(|span| frame.ends(span))) {
+                    let (lower, upper): (Vec<Place>, Vec<Place>) = run.into_iter().unzip();
+                    let outline =
+                        envelope(&lower, i32::max).into_iter().chain(envelope(&upper, i32::min).into_iter().rev());
+                    let _ = area.draw(&Polygon::new(outline.collect::<Vec<_>>(), fill(BAND_OPACITY)));
+                }
+            }
             Mark::Bins { edges, heights } => {
                 for (edges, &height) in edges.windows(2).zip(heights).step_by(stride(heights.len())) {
-                    if let Some([corner, opposite]) = bar(frame, edges[0], edges[1], height) {
-                        canvas.rectangle(corner, opposite, colour(BIN_OPACITY));
+                    let gap = (edges[1] - edges[0]) / 30.0;
+                    if let Some(corners) =
+                        frame.nearest((edges[0] + gap, height)).zip(frame.nearest((edges[1] - gap, 0.0)))
+                    {
+                        let _ = area.draw(&Rectangle::new(corners.into(), fill(BIN_OPACITY)));
                     }
                 }
             }
             Mark::Horizontal(y) => {
-                if let Some(y) = frame.down(*y) {
-                    draw_line(series, canvas, &[(frame.left, y), (frame.right, y)], 1.2);
-                }
+                let ends = [f64::MIN, f64::MAX].into_iter().filter_map(|x| frame.nearest((x, *y)));
+                draw_line(series, area, ends.collect(), 1.1);
             }
         }
     }
 }
 
-/// The sample of a series in the legend, from `(x, y)` to the right.
-pub fn draw_swatch(chart: &Chart, index: usize, canvas: &Canvas, (x, y): Point, width: f64) {
+/// The sample of a series in the legend, from the left edge of `area` to the place given.
+pub fn draw_swatch(chart: &Chart, index: usize, area: &Area, (right, y): Place) {
     let series = &chart.series[index];
-    let patch = |opacity| canvas.rectangle((x, y - 5.0), (x + width, y + 5.0), series.colour.with_opacity(opacity));
-    let line = [(x, y), (x + width, y)];
-    match series.mark {
-        Mark::Line(_) | Mark::Horizontal(_) => draw_line(series, canvas, &line, LINE_WIDTH),
-        Mark::Paths(_) => canvas.stroke(&line, series.colour.with_opacity(0.7), 0.9),
-        Mark::Points { .. } => canvas.dot((x + width / 2.0, y), 3.5, series.colour.with_opacity(1.0)),
-        Mark::Bins { .. } => patch(BIN_OPACITY),
+    let opacity = match series.mark {
+        Mark::Line(_) | Mark::Horizontal(_) => return draw_line(series, area, vec![(0, y), (right, y)], LINE_WIDTH),
+        Mark::Paths(_) => return draw_line(series, area, vec![(0, y), (right, y)], 0.7),
+        Mark::Points { .. } => return draw_dots(series, area, vec![(right / 2, y)]),
+        Mark::Bins { .. } => BIN_OPACITY,
         // An inner band of a fan is seen through the outer ones.
-        Mark::Band(_) => chart.series[..=index]
-            .iter()
-            .filter(|other| same_mark(other, series) && other.colour == series.colour)
-            .for_each(|_| patch(BAND_OPACITY)),
-    }
-}
-
-fn draw_line(series: &Series, canvas: &Canvas, points: &[Point], width: f64) {
-    let colour = series.colour.with_opacity(1.0);
-    match points {
-        [alone] => canvas.dot(*alone, width, colour),
-        _ if series.dashed => canvas.dashes(points, colour, width),
-        _ => canvas.stroke(points, colour, width),
-    }
-}
-
-fn draw_points(series: &Series, frame: &Frame, canvas: &Canvas, centres: &[Point], intervals: &[Span], shift: f64) {
-    let (radius, opacity) = if centres.len() > 200 { (1.6, 0.45) } else { (3.5, 1.0) };
-    let colour = series.colour.with_opacity(opacity);
-    for span in spread(intervals) {
-        if let (Some(x), Some(high)) = (frame.across(span.x + shift), frame.down(span.high)) {
-            // On a logarithmic axis an interval that reaches zero runs off the bottom.
-            let Some(low) = frame.down(span.low).or(span.low.is_finite().then_some(frame.bottom + 10.0)) else {
-                continue;
-            };
-            let cap = |y| [(x, y), (x - radius, y), (x + radius, y), (x, y)];
-            canvas.stroke(&[cap(low), cap(high)].concat(), colour, 1.4);
+        Mark::Band(_) => {
+            let is_layer = |other: &&Series| same_mark(other, series) && other.colour == series.colour;
+            1.0 - (1.0 - BAND_OPACITY).powi(chart.series[..=index].iter().filter(is_layer).count() as i32)
         }
-    }
-    let mut taken = HashSet::new();
-    let mut dots: Vec<Point> = centres.iter().filter_map(|&(x, y)| frame.place((x + shift, y))).collect();
+    };
+    let corners = [(0, y - units(5.0)), (right, y + units(5.0))];
+    let _ = area.draw(&Rectangle::new(corners, series.colour.with_opacity(opacity).filled()));
+}
+
+fn draw_line(series: &Series, area: &Area, line: Vec<Place>, width: f64) {
+    let style = series.colour.stroke(1.0, width);
+    let length: i32 = line.windows(2).map(|pair| (pair[1].0 - pair[0].0).abs() + (pair[1].1 - pair[0].1).abs()).sum();
+    let _ = match line[..] {
+        [] => Ok(()),
+        [alone] => area.draw(&Circle::new(alone, units(width), style.filled())),
+        // Each dash is a shape of its own, so those of a very long line would swell the file.
+        _ if series.dashed && length < units(10_000.0) => {
+            area.draw(&DashedPathElement::new(line, units(6.0), units(4.0), style))
+        }
+        _ => area.draw(&PathElement::new(line, style)),
+    };
+}
+
+fn draw_dots(series: &Series, area: &Area, mut dots: Vec<Place>) {
+    let (radius, opacity) = if dots.len() > 200 { (units(1.5), 0.45) } else { (units(3.0), 1.0) };
     if dots.len() > MOST_SHAPES {
-        dots.retain(|&(x, y)| taken.insert(((x / radius) as i32, (y / radius) as i32)));
+        let mut taken = HashSet::new();
+        dots.retain(|&(x, y)| taken.insert((x / radius, y / radius)));
     }
-    spread(&dots).for_each(|&dot| canvas.dot(dot, radius, colour));
-}
-
-fn draw_band(series: &Series, frame: &Frame, canvas: &Canvas, spans: &[Span]) {
-    let ends = |span: &Span| frame.place((span.x, span.low)).zip(frame.place((span.x, span.high)));
-    for run in runs(spans.iter().map(ends)) {
-        let (lower, upper): (Vec<Point>, Vec<Point>) = run.into_iter().unzip();
-        let outline = envelope(&lower, f64::max).into_iter().chain(envelope(&upper, f64::min).into_iter().rev());
-        canvas.polygon(outline, series.colour.with_opacity(BAND_OPACITY));
+    for &dot in few_of(&dots) {
+        let _ = area.draw(&Circle::new(dot, radius, series.colour.with_opacity(opacity).filled()));
     }
-}
-
-/// Two opposite corners of a bar, which leave a hairline between neighbours.
-fn bar(frame: &Frame, from: f64, to: f64, height: f64) -> Option<[Point; 2]> {
-    let (from, to, top) = (frame.across(from)?, frame.across(to)?, frame.down(height)?);
-    let gap = ((to - from).abs() / 10.0).min(0.5);
-    Some([(from.min(to) + gap, frame.down(0.0).unwrap_or(frame.bottom)), (from.max(to) - gap, top)])
 }
 
 fn stride(count: usize) -> usize {
     count.div_ceil(MOST_SHAPES).max(1)
 }
 
-/// At most [`MOST_SHAPES`] items, evenly spread.
-fn spread<T>(items: &[T]) -> impl Iterator<Item = &T> {
+/// At most [`MOST_SHAPES`] items, at even steps.
+fn few_of<T>(items: &[T]) -> impl Iterator<Item = &T> {
     items.iter().step_by(stride(items.len()))
 }
 
@@ -175,37 +214,27 @@ fn spread<T>(items: &[T]) -> impl Iterator<Item = &T> {
 fn runs<T: Copy>(items: impl Iterator<Item = Option<T>>) -> Vec<Vec<T>> {
     let items: Vec<Option<T>> = items.collect();
     let runs: Vec<_> = items.split(Option::is_none).filter(|run| !run.is_empty()).collect();
-    spread(&runs).map(|run| run.iter().flatten().copied().collect()).collect()
+    few_of(&runs).map(|run| run.iter().flatten().copied().collect()).collect()
 }
 
-fn pixel_columns(points: &[Point]) -> impl Iterator<Item = &[Point]> {
-    points.chunk_by(|a, b| a.0 as i32 == b.0 as i32)
+/// Replaces the points of each pixel column that has more than `most` by what `summary` keeps of them.
+fn by_column(points: &[Place], most: usize, summary: impl Fn(&[Place]) -> Vec<Place>) -> Vec<Place> {
+    let columns = points.chunk_by(|a, b| a.0 / units(1.0) == b.0 / units(1.0));
+    let kept: Vec<Place> =
+        columns.flat_map(|column| if column.len() > most { summary(column) } else { column.to_vec() }).collect();
+    few_of(&kept).copied().collect()
 }
 
-/// Keeps the first, lowest, highest and last point of each pixel column, so that no spike is lost.
-fn thin(points: &[Point]) -> Vec<Point> {
-    let mut kept = Vec::new();
-    for column in pixel_columns(points) {
-        if column.len() <= 4 {
-            kept.extend(column);
-        } else {
-            let heights = column.iter().map(|point| point.1);
-            let (first, last) = (column[0], column[column.len() - 1]);
-            let (top, bottom) = (heights.clone().fold(first.1, f64::min), heights.fold(first.1, f64::max));
-            kept.extend([first, (first.0, top), (last.0, bottom), last]);
-        }
-    }
-    spread(&kept).copied().collect()
+fn outermost(column: &[Place], outer: fn(i32, i32) -> i32) -> Place {
+    (column[0].0, column.iter().map(|point| point.1).fold(column[0].1, outer))
 }
 
-/// The edge of a band, with only the `outermost` height of each crowded pixel column.
-fn envelope(points: &[Point], outermost: fn(f64, f64) -> f64) -> Vec<Point> {
-    let mut kept = Vec::new();
-    for column in pixel_columns(points) {
-        match column {
-            [_] | [_, _] => kept.extend(column),
-            _ => kept.push((column[0].0, column.iter().map(|point| point.1).fold(column[0].1, outermost))),
-        }
-    }
-    spread(&kept).copied().collect()
+/// Keeps the first, highest, lowest and last point of each pixel column, so that no spike is lost.
+fn thin(line: &[Place]) -> Vec<Place> {
+    by_column(line, 4, |all| vec![all[0], outermost(all, i32::min), outermost(all, i32::max), all[all.len() - 1]])
+}
+
+/// The edge of a band, with only the `outer` height of each crowded pixel column.
+fn envelope(edge: &[Place], outer: fn(i32, i32) -> i32) -> Vec<Place> {
+    by_column(edge, 2, |all| vec![outermost(all, outer)])
 }

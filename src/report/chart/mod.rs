@@ -1,4 +1,4 @@
-//! Declarative charts, rendered to SVG.
+//! Declarative charts, which plotters renders to SVG.
 //!
 //! ```text
 //! Chart::new("Output", Axis::time("Time (UTC)"), Axis::linear("Output (MW)").including(0.0))
@@ -11,14 +11,15 @@
 //! A point that its axes cannot show, such as NaN, is left out, and breaks a line or a band.
 
 mod axis;
-mod canvas;
 mod frame;
 mod marks;
 #[cfg(test)]
 mod tests;
 mod ticks;
 
+use crate::numerics::bootstrap::sorted_quantile;
 pub use axis::Axis;
+pub use frame::Width;
 
 /// The palette of Okabe and Ito, which readers with any common colour blindness can tell apart.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -79,18 +80,17 @@ pub struct Chart {
     x: Axis,
     y: Axis,
     series: Vec<Series>,
-    wide: bool,
+    pub(super) width: Width,
 }
 
 impl Chart {
     pub fn new(title: impl Into<String>, x: Axis, y: Axis) -> Self {
-        Self { title: title.into(), x, y, series: Vec::new(), wide: false }
+        Self { title: title.into(), x, y, series: Vec::new(), width: Width::Half }
     }
 
     /// Takes a whole row of a page instead of half of one.
-    pub fn wide(mut self) -> Self {
-        self.wide = true;
-        self
+    pub fn wide(self) -> Self {
+        Self { width: Width::Whole, ..self }
     }
 
     pub fn line(self, label: &str, points: impl IntoIterator<Item = Point>) -> Self {
@@ -128,6 +128,20 @@ impl Chart {
         self.with(label, Mark::Band(spans.into_iter().collect()))
     }
 
+    /// The central 90% and 50% of the sample at each `x`.
+    pub fn fan(self, samples: impl IntoIterator<Item = (f64, Vec<f64>)>) -> Self {
+        let mut samples: Vec<(f64, Vec<f64>)> = samples.into_iter().collect();
+        samples.iter_mut().for_each(|(_, values)| values.sort_unstable_by(f64::total_cmp));
+        [("90%", 0.05), ("50%", 0.25)].into_iter().fold(self, |chart, (label, tail)| {
+            let spans = samples.iter().map(|(x, values)| Span {
+                x: *x,
+                low: sorted_quantile(values, tail),
+                high: sorted_quantile(values, 1.0 - tail),
+            });
+            chart.band(label, spans).colour(Colour::Blue)
+        })
+    }
+
     /// A histogram from the heights of equal bins between `low` and `high`.
     pub fn bins(self, label: &str, low: f64, high: f64, heights: impl IntoIterator<Item = f64>) -> Self {
         let heights: Vec<f64> = heights.into_iter().collect();
@@ -156,13 +170,9 @@ impl Chart {
         self
     }
 
-    pub fn is_wide(&self) -> bool {
-        self.wide
-    }
-
     /// The chart as an SVG document, which can also stand inside HTML.
-    pub fn to_svg(&self) -> String {
-        frame::render(self)
+    pub fn to_svg(&self, width: Width) -> String {
+        frame::render(self, width)
     }
 
     fn with(mut self, label: &str, mark: Mark) -> Self {

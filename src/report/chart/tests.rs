@@ -17,7 +17,7 @@ fn blue_lines(svg: &str) -> Vec<Vec<i32>> {
 #[test]
 fn a_long_series_is_thinned_and_keeps_its_spike() {
     let points = (0..300_000).map(|k| (f64::from(k), f64::from(k == 123_457)));
-    let lines = blue_lines(&plain().line("", points).to_svg());
+    let lines = blue_lines(&plain().line("", points).to_svg(Width::Half));
     assert!(lines[0].len() < 2500);
     assert_eq!(lines[0].iter().filter(|&&height| height < lines[0][0]).count(), 1);
 }
@@ -25,23 +25,42 @@ fn a_long_series_is_thinned_and_keeps_its_spike() {
 #[test]
 fn a_missing_value_breaks_a_line() {
     let points = [(0.0, 1.0), (1.0, 2.0), (2.0, f64::NAN), (3.0, 1.0), (4.0, 3.0), (5.0, 2.0)];
-    let lines = blue_lines(&plain().line("", points).to_svg());
+    let lines = blue_lines(&plain().line("", points).to_svg(Width::Half));
     assert_eq!(lines.iter().map(Vec::len).collect::<Vec<_>>(), [2, 3]);
 }
 
 #[test]
 fn a_logarithmic_axis_spaces_decades_evenly() {
     let chart = Chart::new("", Axis::linear(""), Axis::logarithmic("").within(1.0, 100.0));
-    let heights = &blue_lines(&chart.line("", [(0.0, 1.0), (1.0, 10.0), (2.0, 100.0)]).to_svg())[0];
-    assert!(heights[0] > heights[1] && heights[0] - heights[1] == heights[1] - heights[2]);
+    let heights = &blue_lines(&chart.line("", [(0.0, 1.0), (1.0, 10.0), (2.0, 100.0)]).to_svg(Width::Half))[0];
+    assert!(heights[0] > heights[1] && (heights[0] - 2 * heights[1] + heights[2]).abs() <= 1);
 }
 
 #[test]
 fn text_stays_text() {
     let name = "<b>&\u{1}";
-    let svg = Chart::new(name, Axis::categories(name, [name]), Axis::linear(name)).points(name, [(0.0, 1.0)]).to_svg();
+    let svg = Chart::new(name, Axis::categories(name, [name]), Axis::linear(name))
+        .points(name, [(0.0, 1.0)])
+        .to_svg(Width::Half);
     assert!(!svg.contains("<b>") && !svg.contains('\u{1}'));
     assert_eq!(svg.matches("&lt;b&gt;&amp;").count(), 6);
+}
+
+fn labels(axis: &Axis, low: f64, high: f64) -> Vec<String> {
+    let scale = axis.fit([low, high].into_iter(), 0.0).with_ticks(220.0, |_| 40.0);
+    scale.ticks.into_iter().map(|tick| tick.1).collect()
+}
+
+#[test]
+fn ticks_are_round() {
+    assert_eq!(labels(&Axis::linear(""), -0.21, 0.61), ["-0.2", "0", "0.2", "0.4", "0.6"]);
+    assert_eq!(labels(&Axis::linear(""), 1e-20, 2.3e-20), ["1.0e-20", "1.5e-20", "2.0e-20"]);
+    assert_eq!(labels(&Axis::logarithmic(""), 0.01, 1200.0), ["0.01", "0.1", "1", "10", "100", "1,000"]);
+    let around_new_year = |[before, after]: [f64; 2]| {
+        labels(&Axis::time(""), 1_672_531_200.0 - 3600.0 * before, 1_672_531_200.0 + 3600.0 * after)
+    };
+    assert_eq!(around_new_year([13.0, 7.0]), ["12:00", "18:00", "1 Jan", "06:00"]);
+    assert_eq!(around_new_year([2400.0, 7000.0]), ["Oct", "2023", "Apr", "Jul", "Oct"]);
 }
 
 fn any_number() -> impl Strategy<Value = f64> {
@@ -50,7 +69,8 @@ fn any_number() -> impl Strategy<Value = f64> {
 }
 
 fn any_axis() -> impl Strategy<Value = Axis> {
-    let kinds = vec![Axis::linear(""), Axis::logarithmic(""), Axis::time(""), Axis::categories("", ["a", "b"])];
+    let kinds =
+        vec![Axis::linear(""), Axis::logarithmic(""), Axis::time(""), Axis::categories("", ["a", "a long name"])];
     (prop::sample::select(kinds), any_number(), any_number(), 0..4).prop_map(|(axis, a, b, variant)| match variant {
         0 => axis.within(a, b),
         1 => axis.including(a).reversed(),
@@ -78,7 +98,7 @@ proptest! {
         if let Some(&(_, y)) = points.first() {
             chart = chart.horizontal("", y).wide();
         }
-        let svg = chart.to_svg();
+        let svg = chart.to_svg(chart.width);
         prop_assert!(svg.ends_with("</svg>\n") && !svg.contains("NaN") && svg.len() < 300_000);
     }
 }

@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use super::finding::finding;
 use crate::market::RiskOn;
 use crate::setting::Setting;
 use crate::summary::{Audit, Difference, FrontierPoint, StrategyScore, Summary};
@@ -16,7 +17,8 @@ pub(super) struct Section {
 }
 
 pub(super) fn sections(summary: &Summary) -> Vec<Section> {
-    let mut sections = vec![strategies(summary), risks(summary), gaps(summary)];
+    let mut sections = Vec::from_iter((!summary.gaps.is_empty()).then(|| gaps(summary)));
+    sections.extend([strategies(summary), risks(summary)]);
     sections.extend(certificate(summary));
     sections.extend(summary.portfolio.iter().flat_map(super::portfolio::sections));
     sections.extend((!summary.frontier.is_empty()).then(|| frontier(summary)));
@@ -27,7 +29,8 @@ pub(super) fn sections(summary: &Summary) -> Vec<Section> {
     sections
 }
 
-pub(super) fn headline(summary: &Summary) -> String {
+/// What the figures rest on.
+pub(super) fn basis(summary: &Summary) -> String {
     let method = summary.strategies.iter().find_map(|strategy| strategy.method);
     format!(
         "Each model's strategy was solved{} and then scored on the same {} fresh paths of model {}. Money is in EUR \
@@ -60,9 +63,8 @@ fn strategies(summary: &Summary) -> Section {
         let [certainty_equivalent, profit, gross_profit] = figures;
         [certainty_equivalent, profit, gross_profit, solver_value, fixed(score.first_trade, 3)]
     });
-    let note = "The certainty equivalent is the profit less a charge for its risk: higher is better, and it is what \
-        the strategies maximise. Gross profit leaves out trading costs and imbalance charges. A negative trade is a \
-        purchase. sell_once sells the first forecast and waits; follow_forecast trades to each new one.";
+    let note = "Gross profit leaves out trading costs and imbalance charges. The solver's value is the certainty \
+        equivalent that it expects in the strategy's own model. A negative trade is a purchase.";
     Section { title: "Strategies".to_owned(), table, note: note.to_owned() }
 }
 
@@ -89,10 +91,8 @@ fn certificate(summary: &Summary) -> Option<Section> {
     let bound = summary.strategies.first()?.upper_bound?;
     let table =
         per_strategy(summary, ["Certainty equiv.", "Upper bound", "Short of the best by at most", "in %"], |score| {
-            let share =
-                score.most_regret.map(|most| 100.0 * most / bound.value.abs()).filter(|share| share.is_finite());
-            let [most, share] =
-                [score.most_regret, share].map(|figure| or_dash(figure.map(|value| significant(value, 3))));
+            let [most, share] = [score.most_regret, score.most_regret_percent()]
+                .map(|figure| or_dash(figure.map(|value| significant(value, 3))));
             [estimate(score.certainty_equivalent), estimate(bound), most, share]
         });
     let note = format!(
@@ -120,13 +120,14 @@ fn percent(difference: Difference) -> String {
 fn gaps(summary: &Summary) -> Section {
     let has_repeats = summary.repeats > 0;
     let header = ["Gap", "Certainty equiv.", "in %"].into_iter().chain(has_repeats.then_some("Seed to seed"));
-    let mut table = TextTable::new(header.chain(["Clears the noise", "Gross profit, in %"]));
+    let mut table = TextTable::new(header.chain(["Beyond the noise", "Gross profit, in %"]));
     for gap in &summary.gaps {
         let difference = gap.certainty_equivalent;
-        let verdict = difference.significant.map_or("of scoring", |significant| if significant { "yes" } else { "no" });
+        let verdict =
+            difference.significant.map_or("on this seed", |significant| if significant { "yes" } else { "no" });
         let cells = [format!("{} - {}", gap.strategy, gap.against), estimate(difference.absolute), percent(difference)];
-        let spread = difference.learning_sd.map(|sd| significant(sd, 2));
-        table.row(cells.into_iter().chain(spread).chain([verdict.to_owned(), percent(gap.gross_profit)]));
+        let learning_sd = difference.learning_sd.map(|sd| significant(sd, 2));
+        table.row(cells.into_iter().chain(learning_sd).chain([verdict.to_owned(), percent(gap.gross_profit)]));
     }
     let note = if has_repeats {
         format!(
@@ -136,13 +137,17 @@ fn gaps(summary: &Summary) -> Section {
         )
     } else if summary.gaps.iter().any(|gap| gap.certainty_equivalent.significant.is_none()) {
         format!(
-            "The verdict is on the certainty equivalent. The standard errors cover the noise of scoring; {} measures \
-             that of learning too.",
+            "On this seed means that the gap is beyond the noise of the test paths, and that the noise of learning \
+             was not measured. {} measures it.",
             Setting("repeats").with(5)
         )
     } else {
         "Shared paths make a gap far more precise than the figures that it compares.".to_owned()
     };
+    let note = format!(
+        "The certainty equivalent is the mean profit less a charge for its risk, and is what the strategies maximise. \
+         sell_once sells the first forecast and waits, and follow_forecast trades to each new one. {note}"
+    );
     Section { title: "Gaps".to_owned(), table, note }
 }
 
@@ -175,7 +180,7 @@ fn splits(audit: &Audit) -> Section {
 
 impl fmt::Display for Summary {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        writeln!(out, "{}", wrap(&headline(self)))?;
+        writeln!(out, "{}\n\n{}", wrap(&finding(self)), wrap(&basis(self)))?;
         sections(self).iter().try_for_each(|section| writeln!(out, "\n{}{}", section.table, wrap(&section.note)))
     }
 }

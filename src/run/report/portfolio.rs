@@ -36,7 +36,7 @@ pub(super) fn sections(study: &PortfolioStudy) -> [Section; 2] {
         ]);
     }
     let gaps_note = "The gain comes from errors that cancel between farms. The loss comes from missing what one farm \
-        foretells of another, and from misjudging the spread of the total.";
+        foretells of another, and from misjudging the uncertainty of the total.";
     [
         Section { title: "Ways to trade the farms".to_owned(), table: books, note: books_note },
         Section { title: "What the portfolio is worth".to_owned(), table: gaps, note: gaps_note.to_owned() },

@@ -9,11 +9,12 @@ use serde::Serialize;
 use crate::Result;
 use crate::data::StagedFiles;
 use crate::numerics::bootstrap::sorted_quantile;
-use crate::report::chart::{Axis, Chart, Colour, Span};
+use crate::report::chart::{Axis, Chart, Colour};
 use crate::report::page::Page;
 use crate::spacetime::{CopulaScore, JointFit, JointModel, JointSummary, ScenarioSummary, Scenarios};
 use crate::text::TextTable;
-use crate::text::format::{count, estimate, fixed};
+use crate::text::finding::chance;
+use crate::text::format::{count, estimate, fixed, significant, wrap};
 use crate::verify::verdict;
 
 const PATHS_SHOWN: usize = 12;
@@ -48,6 +49,19 @@ impl<'a> ScenarioReport<'a> {
         files.commit()
     }
 
+    /// How much power the scenarios give, and whether a new fit gains from linking the sites.
+    fn finding(&self) -> String {
+        let totals = sums_by_time(self.drawn, |_| true);
+        let mean = |path: usize| totals.values().map(|sum| sum[2 + path]).sum::<f64>() / totals.len() as f64;
+        let mut means: Vec<f64> = (0..self.scenarios.paths).map(mean).collect();
+        means.sort_unstable_by(f64::total_cmp);
+        let [low, high] = [0.05, 0.95].map(|level| significant(sorted_quantile(&means, level), 3));
+        format!(
+            "In 90% of the scenarios, the power of all sites together averages {low} to {high} over the forecast run.{}",
+            self.fit.and_then(JointSummary::finding).unwrap_or_default()
+        )
+    }
+
     /// The warnings of both, each once.
     pub fn warnings(&self) -> Vec<String> {
         let earlier = self.fit.map_or(&[][..], |fit| &fit.warnings);
@@ -60,7 +74,7 @@ impl<'a> ScenarioReport<'a> {
 }
 
 impl ScenarioSummary {
-    fn headline(&self) -> String {
+    fn extent(&self) -> String {
         let Self { copula, from, conditioned_on, .. } = self;
         let (paths, values) = (count(self.paths), count(self.values));
         format!(
@@ -71,7 +85,17 @@ impl ScenarioSummary {
 }
 
 impl JointSummary {
-    fn headline(&self) -> String {
+    fn finding(&self) -> Option<String> {
+        let test = self.copulas.iter().find(|score| score.name == self.copula)?.log_score_against_time_only?;
+        Some(format!(
+            " By its log score, the {} copula fits later runs {} than independent sites do, {}.",
+            self.copula,
+            if test.statistic < 0.0 { "better" } else { "worse" },
+            chance(test.is_clear())
+        ))
+    }
+
+    fn extent(&self) -> String {
         let (sites, fitted, scored) = (self.neighbours.len(), count(self.runs_fitted), count(self.runs_scored));
         format!(
             "Fitted on {fitted} forecast runs of {} leads, and scored on {scored} later ones; sites: {sites}.",
@@ -96,18 +120,19 @@ impl JointSummary {
 
 impl fmt::Display for ScenarioReport<'_> {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(out, "{}\n\n{}", wrap(&self.finding()), wrap(&self.scenarios.extent()))?;
         if let Some(fit) = self.fit {
             let note =
                 "t is the Diebold-Mariano statistic against time-only: below -2, the row is clearly the better one.";
-            writeln!(out, "{}\n\n{}\n{note}", fit.headline(), fit.copula_table())?;
+            writeln!(out, "{}\n\n{}\n{note}", fit.extent(), fit.copula_table())?;
         }
-        writeln!(out, "{}", self.scenarios.headline())
+        Ok(())
     }
 }
 
 fn page(report: &ScenarioReport) -> Page {
-    let (mut page, scenarios) = (Page::new("Joint scenarios"), report.drawn);
-    page.paragraph(&report.scenarios.headline()).warnings(&report.warnings());
+    let (mut page, scenarios) = (Page::new("Joint scenarios", &report.finding()), report.drawn);
+    page.warnings(&report.warnings()).paragraph(&report.scenarios.extent());
     page.figure(
         "total",
         &fan("All sites together", scenarios, |_| true).wide(),
@@ -119,40 +144,39 @@ fn page(report: &ScenarioReport) -> Page {
         }
     }
     if let Some(fit) = report.fit {
-        page.heading("Copulas").paragraph(&fit.headline()).text_table(&fit.copula_table()).paragraph(&format!(
+        page.heading("Copulas").paragraph(&fit.extent()).table(&fit.copula_table()).paragraph(&format!(
             "Lower is better. Each t is the Diebold-Mariano statistic of the score to its left against time-only, \
              which takes the sites to be independent. The energy score separates copulas poorly, so judge by the log \
              score too. The latent values have a mean square of {}; calibrated marginals give 1.",
             fixed(fit.latent_variance, 3)
         ));
         let links = fit.neighbours.iter().map(|own| {
-            [Some(&own.site), own.west.as_ref(), own.north.as_ref()].map(|name| name.map_or("-", |name| name))
+            [Some(&own.site), own.west.as_ref(), own.north.as_ref()]
+                .map(|name| name.map_or("-", |name| name).to_owned())
+                .to_vec()
         });
-        page.heading("Neighbours").table(["Site", "First (west)", "Second (north)"], links);
+        page.heading("Neighbours").table(&TextTable::of(&["Site", "First (west)", "Second (north)"], links));
     }
     page
 }
 
-/// The sum over the sites that are `included`.
-fn fan(title: &str, scenarios: &Scenarios, included: impl Fn(usize) -> bool) -> Chart {
+/// At each time the forecast, the outcome and then each path, summed over the sites that are `included`.
+fn sums_by_time(scenarios: &Scenarios, included: impl Fn(usize) -> bool) -> BTreeMap<i64, Vec<f64>> {
     let history = &scenarios.history;
-    // For each time: the forecast, the outcome, and then each path.
     let mut sums: BTreeMap<i64, Vec<f64>> = BTreeMap::new();
     for (&at, shares) in scenarios.cells.iter().zip(scenarios.shares.columns()).filter(|(at, _)| included(at[1])) {
         let sum = sums.entry(history.seconds(at[0])).or_insert_with(|| vec![0.0; 2 + shares.len()]);
         let values = [&history.forecast[at], &history.observed[at]].into_iter().chain(shares);
         sum.iter_mut().zip(values).for_each(|(sum, share)| *sum += share * history.sites[at[1]].capacity);
     }
+    sums
+}
+
+fn fan(title: &str, scenarios: &Scenarios, included: impl Fn(usize) -> bool) -> Chart {
+    let sums = sums_by_time(scenarios, included);
     let series = |place: usize| sums.iter().map(move |(&time, sum)| (time as f64, sum[place]));
-    let mut chart = Chart::new(title, Axis::time("Time (UTC)"), Axis::linear("Power").including(0.0));
-    for (label, tail) in [("90%", 0.05), ("50%", 0.25)] {
-        let span = |(&time, sum): (&i64, &Vec<f64>)| {
-            let mut paths = sum[2..].to_vec();
-            paths.sort_unstable_by(f64::total_cmp);
-            Span { x: time as f64, low: sorted_quantile(&paths, tail), high: sorted_quantile(&paths, 1.0 - tail) }
-        };
-        chart = chart.band(label, sums.iter().map(span)).colour(Colour::Blue);
-    }
+    let chart = Chart::new(title, Axis::time("Time (UTC)"), Axis::linear("Power").including(0.0))
+        .fan(sums.iter().map(|(&time, sum)| (time as f64, sum[2..].to_vec())));
     let chart =
         chart.paths("Scenarios", (2..2 + scenarios.summary.paths.min(PATHS_SHOWN)).map(series)).colour(Colour::Blue);
     chart.line("Forecast", series(0)).colour(Colour::Orange).line("Observed", series(1)).colour(Colour::Black)

@@ -11,9 +11,9 @@ use crate::report::page::Page;
 use crate::spacetime::density::QUANTILES;
 use crate::spacetime::{Correction, CorrectionSummary, DensityScore, ModelScore};
 use crate::text::TextTable;
-use crate::text::format::{count, counted, estimate, percent, significant};
-use crate::verify::skill;
-use crate::verify::verdict;
+use crate::text::finding::chance;
+use crate::text::format::{count, counted, estimate, percent, significant, wrap};
+use crate::verify::{skill, verdict};
 
 /// How many steps the chart of forecasts shows, and how many densities share a chart.
 const STEPS_SHOWN: usize = 96;
@@ -35,20 +35,25 @@ impl Correction {
 }
 
 impl CorrectionSummary {
-    fn headline(&self) -> String {
+    fn finding(&self) -> String {
         let steps = counted(self.lead_steps, "step");
         if self.cases == 0 {
             return format!("Corrected by {}, {steps} ahead. There is no new observation to score.", self.model);
         }
+        let gain = skill(self.rmse_corrected, self.rmse_base);
+        let own = self.models.iter().find(|score| score.name == self.model.to_string());
         format!(
-            "RMSE {steps} ahead: {} for the base forecast, {} corrected by {}.\n\
-             Scored on {} observations from {}; sites: {}.",
-            significant(self.rmse_base, 4),
-            significant(self.rmse_corrected, 4),
+            "Corrected by {}, the error (RMSE) {steps} ahead is {} {}, {}. It is {} against {} for the base forecast, \
+             over {} observations at {} from {} on.",
             self.model,
+            percent(gain.abs(), 1),
+            if gain < 0.0 { "higher" } else { "lower" },
+            chance(own.and_then(|score| score.against_base).is_some_and(|test| test.is_clear())),
+            significant(self.rmse_corrected, 4),
+            significant(self.rmse_base, 4),
             count(self.cases),
-            self.scored_from,
-            self.sites.len()
+            counted(self.sites.len(), "site"),
+            self.scored_from
         )
     }
 
@@ -93,7 +98,7 @@ impl CorrectionSummary {
 
 impl fmt::Display for CorrectionSummary {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        writeln!(out, "{}", self.headline())?;
+        writeln!(out, "{}", wrap(&self.finding()))?;
         if self.cases == 0 {
             return Ok(());
         }
@@ -107,11 +112,11 @@ impl fmt::Display for CorrectionSummary {
 
 fn page(correction: &Correction) -> Page {
     let summary = &correction.summary;
-    let mut page = Page::new("Space-time correction");
-    page.paragraph(&summary.headline()).warnings(&summary.warnings);
+    let mut page = Page::new("Space-time correction", &summary.finding());
+    page.warnings(&summary.warnings);
     page.figure("forecasts", &forecast_chart(correction), "The last steps at the first site.");
     if summary.cases > 0 {
-        page.heading("Point forecasts").text_table(&summary.model_table()).paragraph(
+        page.heading("Point forecasts").table(&summary.model_table()).paragraph(
             "Figures are in the unit of the input. Each t is the Diebold-Mariano statistic of the squared errors: \
              below -2 the model is clearly the better one. Against ar it shows the worth of the other sites, and \
              against var that of the weather.",
@@ -120,7 +125,7 @@ fn page(correction: &Correction) -> Page {
     }
     add_correlations(&mut page, summary, &correction.correlation_list());
     if summary.cases > 0 && !summary.densities.is_empty() {
-        page.heading("Predictive densities").text_table(&summary.density_table());
+        page.heading("Predictive densities").table(&summary.density_table());
         add_density_charts(&mut page, &summary.densities[..summary.densities.len().min(DENSITIES_SHOWN)]);
     }
     page

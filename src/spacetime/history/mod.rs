@@ -249,7 +249,7 @@ impl History {
             forecast: forecast / &capacities,
             direction: direction.mapv(|degrees| degrees.rem_euclid(360.0)),
             regional: Vec::new(),
-            warnings: [table.warnings(), warnings].concat(),
+            warnings: [table.warnings(), crate::text::warnings::once_each(&warnings, &[])].concat(),
             sites,
             timeline,
             groups,

@@ -1,0 +1,62 @@
+//! A few hundred paths with every state and position kept, to show what the strategies do.
+
+use crate::evaluate::{Player, Strategy};
+use crate::paths::{Dynamics, Sampling};
+use crate::{Estimate, Result};
+
+pub const PATHS: usize = 512;
+
+pub struct Sample {
+    /// By date, variable and path, before that date's trade.
+    pub states: Vec<Vec<Vec<f64>>>,
+    /// By variable and path. Only the price and the forecast go on to delivery.
+    pub at_delivery: Vec<Vec<f64>>,
+    /// By strategy, date and path, after that date's trade.
+    pub positions_mwh: Vec<Vec<Vec<f64>>>,
+    /// By path.
+    pub production_mwh: Vec<f64>,
+}
+
+impl Sample {
+    pub fn play(world: &Dynamics, strategies: &[&dyn Strategy], seed: u64) -> Result<Self> {
+        let mut player = Player::new(world, strategies, &Sampling::plain(seed, "report"), 0, PATHS);
+        let (mut states, mut positions_mwh) = (Vec::new(), vec![Vec::new(); strategies.len()]);
+        for date in 0..world.problem.dates.len() {
+            states.push(player.block.state.clone());
+            player.trade_and_step(date)?;
+            for (dates, ledger) in positions_mwh.iter_mut().zip(&player.ledgers) {
+                dates.push(ledger.position_mwh.clone());
+            }
+        }
+        let mut at_delivery = vec![Vec::new(); player.block.state.len()];
+        for place in [world.space.price, world.space.forecast] {
+            at_delivery[place].clone_from(&player.block.state[place]);
+        }
+        Ok(Self { states, at_delivery, positions_mwh, production_mwh: player.block.production_mwh.clone() })
+    }
+
+    /// The first strategy's position less the second's, on each path.
+    pub fn difference_mwh(&self, date: usize) -> Vec<f64> {
+        let [first, second] = [0, 1].map(|strategy| &self.positions_mwh[strategy][date]);
+        first.iter().zip(second).map(|(first, second)| first - second).collect()
+    }
+
+    /// What the expected moves of the price bring the first strategy beyond the second, in EUR. The step from the
+    /// last price to the imbalance price is one of them.
+    pub fn drift_earnings(&self, world: &Dynamics) -> Estimate {
+        let (problem, mut earnings, mut law) = (world.problem, vec![0.0; PATHS], Vec::new());
+        for (date, state) in self.states.iter().enumerate() {
+            let to_imbalance = if problem.is_last(date) { problem.market.settlement.expected().spread } else { 0.0 };
+            for (path, sold_mwh) in self.difference_mwh(date).into_iter().enumerate() {
+                if path == 0 || problem.market.price_model.reads_state() {
+                    let step = problem.step(date, state[world.space.price][path], state[world.space.forecast][path]);
+                    law.clear();
+                    problem.market.price_model.law(&step, &mut law);
+                }
+                let drift: f64 = law.iter().map(|part| part.weight * part.mean).sum();
+                earnings[path] -= sold_mwh * (drift + to_imbalance);
+            }
+        }
+        Estimate::mean_of(&earnings)
+    }
+}
