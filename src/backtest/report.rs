@@ -11,9 +11,9 @@ use crate::data::{Frame, StagedFiles};
 use crate::report::chart::{Axis, Chart, Colour, Span};
 use crate::report::page::Page;
 use crate::text::TextTable;
-use crate::text::finding::{chance, more_or_less};
+use crate::text::finding::{chance, more_or_less, size};
 use crate::text::format::{count, counted, fixed, interval, percent, wrap};
-use crate::{Interval, Result};
+use crate::{Estimate, Interval, Result};
 
 const FOLLOWING: &str = "follow_forecast";
 /// A cumulative line has about this many points.
@@ -73,9 +73,11 @@ impl BacktestSummary {
             let risk = following.map_or(f64::NAN, |following| 1.0 + gap.risk_eur.value / following.risk_eur.value);
             let risk =
                 if risk.is_finite() { format!(", and ran {} times its risk", fixed(risk, 2)) } else { String::new() };
-            let (size, sign) = (fixed(gain.value.abs(), 2), more_or_less(gain.value));
+            let size =
+                gain.std_error.map_or(fixed(gain.value.abs(), 2), |error| size(Estimate::new(gain.value, error)));
+            let sign = more_or_less(gain.value);
             format!(
-                "{} earned {size} {currency}/MWh {sign} than following the forecast, {certainty}{risk}.",
+                "Strategy {} earned {size} {currency}/MWh {sign} than following the forecast, {certainty}{risk}.",
                 gap.strategy
             )
         };

@@ -25,6 +25,12 @@ pub fn escape(text: &str) -> String {
     escaped
 }
 
+/// As [`escape`], with each flag kept on one line.
+fn prose(text: &str) -> String {
+    let word = |word: &str| if word.starts_with("--") { format!("<code>{word}</code>") } else { word.to_owned() };
+    escape(text).split(' ').map(word).collect::<Vec<_>>().join(" ")
+}
+
 struct Figure {
     file_stem: String,
     svg: String,
@@ -56,13 +62,13 @@ impl Page {
     }
 
     pub fn paragraph(&mut self, text: &str) -> &mut Self {
-        self.html(format!("<p>{}</p>\n", escape(text)))
+        self.html(format!("<p>{}</p>\n", prose(text)))
     }
 
     /// One highlighted box for each warning.
     pub fn warnings(&mut self, warnings: &[String]) -> &mut Self {
         for warning in warnings {
-            self.html(format!("<p class=\"warning\"><strong>Warning:</strong> {}</p>\n", escape(warning)));
+            self.html(format!("<p class=\"warning\"><strong>Warning:</strong> {}</p>\n", prose(warning)));
         }
         self
     }

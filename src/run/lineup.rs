@@ -141,6 +141,7 @@ impl StrategyScore {
             upper_bound: None,
             most_regret: None,
             learning_sd: None,
+            watches: policy.iter().flat_map(|policy| &policy.header.variables).map(|own| own.name.clone()).collect(),
         }
     }
 

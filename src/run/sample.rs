@@ -1,6 +1,7 @@
 //! A few hundred paths with every state and position kept, to show what the strategies do.
 
 use crate::evaluate::{Player, Strategy};
+use crate::market::price::Normal;
 use crate::paths::{Dynamics, Sampling};
 use crate::{Estimate, Result};
 
@@ -53,7 +54,7 @@ impl Sample {
                     law.clear();
                     problem.market.price_model.law(&step, &mut law);
                 }
-                let drift: f64 = law.iter().map(|part| part.weight * part.mean).sum();
+                let drift = Normal::like(&law).mean;
                 earnings[path] -= sold_mwh * (drift + to_imbalance);
             }
         }

@@ -104,6 +104,9 @@ pub struct StrategyScore {
     /// The standard deviation of the certainty equivalent over learning seeds, if there were repeats.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub learning_sd: Option<f64>,
+    /// The state variables of a policy.
+    #[serde(skip)]
+    pub(super) watches: Vec<String>,
 }
 
 /// One strategy's figures less another's, on the same paths.

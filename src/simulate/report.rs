@@ -14,7 +14,7 @@ impl Fans {
                 self.paths.iter().map(|path| path.quantiles[date][3] - path.quantiles[date][0]).collect();
             let [least, most] = <[f64; 2]>::from(vector::range(&widths)).map(|width| significant(width, 2));
             let width = if least == most { least } else { format!("{least} to {most}") };
-            format!("{width} wide at {} h", significant(self.leads_hours[date], 2))
+            format!("{width} wide at {} h", (self.leads_hours[date] * 100.0).round() / 100.0)
         };
         let last = self.leads_hours.iter().rposition(|&lead| lead > 0.0).unwrap_or_default();
         format!("On these paths, the outcome's 90% interval is {} before delivery, and {}.", at(0), at(last))

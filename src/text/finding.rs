@@ -1,6 +1,12 @@
 //! The words in which every task states what it found.
 
-use super::format::fixed;
+use super::format::{estimate, fixed};
+use crate::Estimate;
+
+/// A difference without its sign.
+pub fn size(difference: Estimate) -> String {
+    estimate(Estimate::new(difference.value.abs(), difference.std_error))
+}
 
 /// The direction of a difference.
 pub fn more_or_less(difference: f64) -> &'static str {

@@ -16,7 +16,7 @@ pub fn once_each(warnings: &[String], names: &[&str]) -> Vec<String> {
             words(first).zip(words(other)).find(|&(own, word)| own != word && is_name(word)).map(|(_, word)| word)
         });
         match subjects.collect::<Option<Vec<&str>>>() {
-            Some(subjects) if (1..=MOST_NAMED).contains(&subjects.len()) => {
+            Some(subjects) if (1..=MOST_NAMED).contains(&subjects.len()) && are_distinct(&subjects) => {
                 format!("{first} (likewise for {})", listed(&subjects))
             }
             _ => with_repeats(first, repeats.len()),
@@ -45,6 +45,10 @@ pub fn by_cause<'a>(messages: impl Iterator<Item = &'a str>, names: &[&str]) -> 
 /// A warning that stands for so many more.
 pub fn with_repeats(warning: &str, repeats: usize) -> String {
     if repeats == 0 { warning.to_owned() } else { format!("{warning} (and {repeats} more like it)") }
+}
+
+fn are_distinct(words: &[&str]) -> bool {
+    words.iter().enumerate().all(|(place, word)| !words[..place].contains(word))
 }
 
 fn words(message: &str) -> impl Iterator<Item = &str> {

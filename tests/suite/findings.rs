@@ -29,7 +29,7 @@ fn a_gain_from_the_drift_is_called_a_bet() {
     }
     for drift in ["market.drift=0", "market.drift=0.001"] {
         let found = plain_finding("harsh", &[drift]);
-        assert!(found.starts_with("After a charge for risk, A earns") && !found.contains("bet"), "{found}");
+        assert!(found.starts_with("After a charge for risk, strategy A earns") && !found.contains("bet"), "{found}");
     }
 }
 

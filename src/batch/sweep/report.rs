@@ -6,11 +6,12 @@ use super::cases::{self, Cases, GridKey};
 use super::gather::Scores;
 use super::{FailedCase, SweepReport};
 use crate::data::document::number;
+use crate::market::price::Normal;
 use crate::report::chart::{Axis, Chart, Colour, Span};
 use crate::report::page::Page;
 use crate::text::format;
 use crate::text::warnings::{by_cause, with_repeats};
-use crate::{Benchmark, Estimate, Strategy};
+use crate::{Benchmark, Estimate, Problem, Strategy};
 
 /// More names than this would not fit under a chart.
 const MAX_CATEGORIES: usize = 24;
@@ -60,7 +61,21 @@ pub fn finding(cases: &Cases, scores: &Scores) -> String {
         [only] => shown(only),
         [least, .., most] => format!("from {} to {}", shown(least), shown(most)),
     };
-    format!("Over following the forecast, and after a charge for risk, the world model's strategy gains {range}.")
+    let is_bet = cases.scenario(gains[gains.len() - 1].0).is_ok_and(|scenario| has_drift(&scenario.problem));
+    format!(
+        "Over following the forecast, and after a charge for risk, the world model's strategy gains {range}.{}",
+        if is_bet { " In that case the price has a drift, so the gain includes a bet on it." } else { "" }
+    )
+}
+
+fn has_drift(problem: &Problem) -> bool {
+    let market = &problem.market;
+    let drifts = |date: usize| {
+        let mut law = Vec::new();
+        market.price_model.law(&problem.step(date, market.price, 0.0), &mut law);
+        Normal::like(&law).mean.abs() > 1e-6
+    };
+    market.settlement.expected().spread != 0.0 || (0..problem.dates.len()).any(drifts)
 }
 
 pub fn page(cases: &Cases, scores: &Scores, report: &SweepReport) -> Page {

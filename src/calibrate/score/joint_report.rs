@@ -6,7 +6,7 @@ use crate::Estimate;
 use crate::calibrate::JointVerification;
 use crate::report::page::Page;
 use crate::text::TextTable;
-use crate::text::finding::{chance, more_or_less};
+use crate::text::finding::{chance, more_or_less, size};
 use crate::text::format::{counted, estimate, significant, wrap};
 use crate::verify::verdict;
 
@@ -35,9 +35,12 @@ impl JointVerification {
         let rivals = self.forecasts[1..].iter().filter_map(|own| Some((&own.name, own.energy.against_first?)));
         let comparison =
             rivals.min_by(|a, b| a.1.difference.value.total_cmp(&b.1.difference.value)).map(|(name, test)| {
-                let Estimate { value, std_error } = test.difference;
-                let size = estimate(Estimate::new(value.abs(), std_error));
-                format!(" That of {name} is {size} {}, {}.", more_or_less(value), chance(test.is_clear()))
+                format!(
+                    " That of {name} is {} {}, {}.",
+                    size(test.difference),
+                    more_or_less(test.difference.value),
+                    chance(test.is_clear())
+                )
             });
         format!(
             "The joint error (energy score) of the scenarios in {} is {score}, over {cases}.{}",

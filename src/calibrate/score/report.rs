@@ -7,7 +7,7 @@ use crate::report::chart::{Axis, Chart, Colour, Span};
 use crate::report::page::Page;
 use crate::text::TextTable;
 use crate::text::finding::{chance, more_or_less};
-use crate::text::format::{count, estimate, percent, significant, wrap};
+use crate::text::format::{count, estimate, percent, significant, to_precision, wrap};
 
 /// Beyond this many leads, histograms are drawn for an even choice of them.
 const MOST_LEADS_DRAWN: usize = 6;
@@ -54,7 +54,7 @@ pub fn accuracy_rows(verification: &Verification) -> ScoreRows {
         let p_value = |p: f64| if p < 0.001 { "<0.001".to_owned() } else { format!("{p:.3}") };
         vec![
             count(scores.cases),
-            number(Some(scores.errors.bias)),
+            to_precision(scores.errors.bias, scores.errors.mae / 100.0),
             number(Some(scores.errors.mae)),
             number(Some(scores.errors.rmse)),
             estimate(scores.crps),

@@ -1,6 +1,7 @@
 //! The charts of how the strategies trade.
 
 use crate::forecast::{FORECAST, UNCERTAINTY, place_of};
+use crate::numerics::vector;
 use crate::paths::{Dynamics, PRICE};
 use crate::report::chart::{Axis, Chart, Colour, Span};
 use crate::report::page::Page;
@@ -31,12 +32,18 @@ impl Run {
     pub(super) fn add_position_differences(&self, page: &mut Page, pair: &str, world: &Dynamics, sample: &Sample) {
         let (hours, last) = (self.hours(), sample.states.len() - 1);
         let difference_axis = || Axis::linear("Difference (MWh sold)");
+        let means =
+            self.until_delivery((0..=last).map(|date| vector::sum(&sample.difference_mwh(date)) / PATHS as f64));
         let by_date = (0..=last).map(|date| (date, sample.difference_mwh(date)));
         let held = by_date
             .flat_map(|(date, differences)| [(hours[date], differences.clone()), (hours[date + 1], differences)]);
         let chart = Chart::new(format!("Position of {pair}"), Axis::linear("Hour"), difference_axis());
         let caption = format!("The bands hold the difference on 90% and on 50% of {PATHS} paths.");
-        page.figure("difference-positions", &chart.fan(held).horizontal("", 0.0), &caption);
+        page.figure(
+            "difference-positions",
+            &chart.fan(held).steps("mean", means).colour(Colour::Blue).horizontal("", 0.0),
+            &caption,
+        );
 
         let variables = &world.space.variables;
         let shown = place_of(variables, UNCERTAINTY).unwrap_or(world.space.forecast);

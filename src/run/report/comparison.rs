@@ -7,7 +7,10 @@ use crate::market::RiskOn;
 use crate::setting::Setting;
 use crate::summary::{Audit, Difference, FrontierPoint, StrategyScore, Summary};
 use crate::text::TextTable;
+use crate::text::finding::listed;
 use crate::text::format::{count, estimate, fixed, significant, wrap};
+
+const MOST_DESCRIBED: usize = 3;
 
 /// A table with what a newcomer needs to read it.
 pub(super) struct Section {
@@ -32,12 +35,17 @@ pub(super) fn sections(summary: &Summary) -> Vec<Section> {
 /// What the figures rest on.
 pub(super) fn basis(summary: &Summary) -> String {
     let method = summary.strategies.iter().find_map(|strategy| strategy.method);
+    let policies = summary.strategies.iter().filter(|score| !score.watches.is_empty());
+    let watches = policies
+        .take(MOST_DESCRIBED)
+        .map(|score| format!("Strategy {} watches the {}. ", score.name, listed(&score.watches)));
     format!(
-        "Each model's strategy was solved{} and then scored on the same {} fresh paths of model {}. Money is in EUR \
-         for one delivery period, and ± is one standard error.",
-        method.map_or(String::new(), |method| format!(" by {method}")),
+        "{}All strategies were scored on the same {} fresh paths of model {}.{} Money is in EUR for one delivery \
+         period, and ± is one standard error.",
+        watches.collect::<String>(),
         count(summary.paths),
-        summary.world
+        summary.world,
+        method.map_or(String::new(), |method| format!(" The solver was {method}."))
     )
 }
 
@@ -137,7 +145,7 @@ fn gaps(summary: &Summary) -> Section {
         )
     } else if summary.gaps.iter().any(|gap| gap.certainty_equivalent.significant.is_none()) {
         format!(
-            "On this seed means that the gap is beyond the noise of the test paths, and that the noise of learning \
+            "\"On this seed\" means that the gap is beyond the noise of the test paths, and that the noise of learning \
              was not measured. {} measures it.",
             Setting("repeats").with(5)
         )

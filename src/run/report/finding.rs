@@ -2,9 +2,8 @@
 
 use crate::Estimate;
 use crate::evaluate::{Benchmark, Strategy};
-use crate::setting::Setting;
 use crate::summary::{Difference, Summary};
-use crate::text::finding::more_or_less;
+use crate::text::finding::{more_or_less, size};
 use crate::text::format::{estimate, significant};
 
 /// It is about the first strategy.
@@ -15,10 +14,6 @@ pub(super) fn finding(summary: &Summary) -> String {
         return format!("Only the benchmarks were scored, and {} is the better one.", summary.best_benchmark().name);
     }
     sentences.join(" ")
-}
-
-fn size(figure: Estimate) -> String {
-    estimate(Estimate::new(figure.value.abs(), figure.std_error))
 }
 
 /// `first` against `second`, as a sentence without its full stop.
@@ -45,7 +40,7 @@ fn against_benchmark(summary: &Summary) -> Option<String> {
         true => "following the forecast",
         false => "selling the first forecast once",
     };
-    let comparison = compared(&summary.strategies[0].name, benchmark, gain(summary)?);
+    let comparison = compared(&format!("strategy {}", summary.strategies[0].name), benchmark, gain(summary)?);
     Some(format!("After a charge for risk, {comparison}."))
 }
 
@@ -65,10 +60,7 @@ fn against_rival(summary: &Summary) -> Option<String> {
     let (first, rivals) = summary.traders().split_first()?;
     let rival = rivals.iter().max_by(|a, b| a.certainty_equivalent.value.total_cmp(&b.certainty_equivalent.value))?;
     let gap = summary.gap(&first.name, &rival.name)?.certainty_equivalent;
-    let caveat = match gap.significant {
-        None => format!(", on this learning seed; {} tries others", Setting("repeats").with(5)),
-        Some(_) => String::new(),
-    };
+    let caveat = if gap.significant.is_none() { ", on this learning seed" } else { "" };
     Some(format!("{}{caveat}.", compared(&first.name, &rival.name, gap)))
 }
 

@@ -19,7 +19,7 @@ fn without_files_it_runs_on_a_history_that_it_leaves_as_an_example() {
     let folder = tempfile::tempdir().unwrap();
     let settings = [&QUICK[..], &["--refit-days", "30"]].concat();
     let text = stdout(folder.path(), &[&["backtest", "--out", "a", "--threads", "1"], &settings[..]].concat());
-    assert!(text.starts_with("nig earned") && text.contains("nig - best_quantile"), "{text}");
+    assert!(text.starts_with("Strategy nig earned") && text.contains("nig - best_quantile"), "{text}");
     let files = ["backtest", "a/history/forecasts.csv", "--prices", "a/history/prices.csv", "--capacity", "100"];
     let again = json(folder.path(), &[&files[..], &settings, &["--out", "b", "--threads", "3"]].concat());
     assert!(again["strategies"]["nig"]["revenue_per_mwh"]["std_error"].as_f64().unwrap() > 0.0);
