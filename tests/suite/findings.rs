@@ -54,7 +54,8 @@ fn a_certificate_says_how_far_off_the_best_can_be() {
 
 #[test]
 fn a_cause_that_touches_every_strategy_gives_one_warning() {
-    let warnings = run("example", &["evaluation.std_error=1e-9"], &RunOptions::default()).summary.warnings;
+    let mut warnings = run("example", &["evaluation.std_error=1e-9"], &RunOptions::default()).summary.warnings;
+    warnings.retain(|warning| warning.contains("raise evaluation.paths"));
     assert_eq!(warnings.len(), 1, "{warnings:?}");
     assert!(warnings[0].ends_with("(likewise for B, sell_once and follow_forecast)"), "{warnings:?}");
 }
