@@ -64,7 +64,7 @@ pub fn finding(cases: &Cases, scores: &Scores) -> String {
     let is_bet = cases.scenario(gains[gains.len() - 1].0).is_ok_and(|scenario| has_drift(&scenario.problem));
     format!(
         "Over following the forecast, and after a charge for risk, the world model's strategy gains {range}.{}",
-        if is_bet { " In that case the price has a drift, so the gain includes a bet on it." } else { "" }
+        if is_bet { " The highest gain includes a bet on the price's drift." } else { "" }
     )
 }
 
