@@ -22,6 +22,15 @@ struct Product {
     is_by_lead: bool,
 }
 
+/// The latest price of a period.
+#[derive(Clone, Copy)]
+pub struct Traded {
+    pub time: Timestamp,
+    pub price: f64,
+    /// What a trader could see of it. Where it is a mean of parts at one lead, the later parts are still to come.
+    pub seen_price: f64,
+}
+
 /// By the start and the length of the product in seconds. An unknown length is 0.
 #[derive(Default)]
 pub struct Intraday(BTreeMap<(i64, i64), Product>);
@@ -52,23 +61,27 @@ impl Intraday {
 
     /// The latest price by `time` of the period's own product, or else of the hour around it, or else the mean of its
     /// parts.
-    pub fn price(&self, start: i64, seconds: i64, time: Timestamp) -> Option<Timed> {
+    pub fn price(&self, start: i64, seconds: i64, time: Timestamp) -> Option<Traded> {
         let (end, longest) = (start + seconds, seconds.max(HOUR));
         let covers = |&(&(own, length), _): &(&(i64, i64), &Product)| {
             length <= longest && (own + length >= end || (own, length) == (start, 0))
         };
         let near = self.0.range((start - HOUR, 0)..=(start, longest));
         if let Some((_, product)) = near.filter(covers).min_by_key(|((_, length), _)| (*length == 0, *length)) {
-            return as_of(&product.quotes, time);
+            let Timed { time, value } = as_of(&product.quotes, time)?;
+            return Some(Traded { time, price: value, seen_price: value });
         }
-        let (mut second, mut mean) = (start, Timed { time: Timestamp::MIN, value: 0.0 });
+        let (mut second, mut mean) = (start, Traded { time: Timestamp::MIN, price: 0.0, seen_price: 0.0 });
+        let mut seen = None;
         while second < end {
             let (&(_, length), part) = self.0.range((second, 1)..=(second, end - second)).next_back()?;
-            // The parts' leads stand for those of the whole.
+            // Each part is filled at its own lead. Until it has a price, the part before stands in for it.
             let delay = if part.is_by_lead { (second - start) as f64 / 3600.0 } else { 0.0 };
-            let quote = as_of(&part.quotes, shifted(time, delay))?;
+            let (quote, share) = (as_of(&part.quotes, shifted(time, delay))?, length as f64 / seconds as f64);
+            seen = as_of(&part.quotes, time).or(seen);
             mean.time = mean.time.max(shifted(quote.time, -delay));
-            mean.value += quote.value * length as f64 / seconds as f64;
+            mean.price += quote.value * share;
+            mean.seen_price += seen?.value * share;
             second += length;
         }
         (second > start).then_some(mean)

@@ -7,7 +7,7 @@ use jiff::Timestamp;
 use super::Timing;
 use super::calendar::period_hours;
 use super::codes::without_codes;
-use super::intraday::{Intraday, stated_hours};
+use super::intraday::{Intraday, Traded, stated_hours};
 use super::price_columns::{MARKETS, PriceColumn, PriceTable, settle_currency};
 use super::series::{self, Series, Span, seconds, spans, timestamp};
 use super::stamped::Timed;
@@ -221,7 +221,7 @@ impl Prices {
     }
 
     /// The latest intraday price of a period by `time`.
-    pub fn intraday(&self, start: Timestamp, hours: f64, time: Timestamp) -> Option<Timed> {
+    pub fn intraday(&self, start: Timestamp, hours: f64, time: Timestamp) -> Option<Traded> {
         self.intraday.price(start.as_second(), seconds(hours), time)
     }
 

@@ -76,13 +76,13 @@ fn quasi_random(dimension: usize, count: usize) -> Vec<(Vec<f64>, f64)> {
 }
 
 /// Shifts within ±½ that fill that range evenly, starting from 0.
-fn stagger(index: usize) -> f64 {
+pub fn stagger(index: usize) -> f64 {
     const GOLDEN: f64 = 0.618_033_988_749_895;
     (0.5 + GOLDEN * index as f64).fract() - 0.5
 }
 
 /// The trapezoid rule, shifted by a share of its spacing and scaled to mean 0 and variance 1.
-fn even_nodes(count: usize, shift: f64) -> Vec<(f64, f64)> {
+pub fn even_nodes(count: usize, shift: f64) -> Vec<(f64, f64)> {
     // Few nodes balance the cut tails against aliasing; many reach 5.5 deviations.
     let spacing = (4.0 * std::f64::consts::PI / count as f64).sqrt().min(11.0 / count as f64);
     let places: Vec<f64> = (0..count).map(|node| (node as f64 + 0.5 + shift - count as f64 / 2.0) * spacing).collect();

@@ -47,6 +47,17 @@ fn a_trade_is_filled_later_and_nothing_counts_after_gate_closure() {
 }
 
 #[test]
+fn the_later_quarters_of_an_hour_are_filled_at_their_own_lead_but_not_seen() {
+    let table = |name: &str, text: String| Table::from_bytes(name, text.into(), &TableOptions::default()).unwrap();
+    let quarters = (0..8).map(|part| format!("\n2024-05-20T0{}:{:02}Z,{},1", part / 4, part % 4 * 15, 10 + 2 * part));
+    let prices = table("prices", format!("time,intraday_2h,imbalance{}", quarters.collect::<String>()));
+    let forecasts = table("wind", "time,forecast_2h,observed\n2024-05-20T00:00Z,1,1\n2024-05-20T01:00Z,2,2".into());
+    let (.., periods) = line_up(&[prices], &[forecasts], &Timing::default(), &mut Vec::new()).unwrap();
+    let moment = &periods[0].moments[0];
+    assert_eq!((moment.seen_price, moment.fill.map(|fill| fill.price)), (Some(10.0), Some(13.0)));
+}
+
+#[test]
 fn a_signal_counts_from_the_time_at_which_it_is_known() {
     let (signal, noise) = (normals(0), normals(1));
     let imbalance = (0..PERIODS).map(|hour| 56.0 + 10.0 * signal[hour] + 5.0 * noise[hour]);

@@ -224,9 +224,9 @@ impl Sources {
         let day_ahead = |origin| day_ahead.map(|price| Quote { price, time: auction, origin });
         // With an auction first, the dates must keep their order.
         let is_early = |time: Timestamp| schedule.has_auction && time <= auction;
+        let traded_at = |time| self.prices.intraday(start, self.period_hours, time).filter(|own| !is_early(own.time));
         let quote_at = |time: Timestamp| {
-            let traded = self.prices.intraday(start, self.period_hours, time).filter(|trade| !is_early(trade.time));
-            let traded = traded.map(|trade| Quote { price: trade.value, time: trade.time, origin: Origin::Intraday });
+            let traded = traded_at(time).map(|trade| Quote { price: trade.price, time: trade.time, origin: Origin::Intraday });
             traded.or_else(|| day_ahead(Origin::StandIn).filter(|_| published <= time))
         };
         let gate = shifted(start, -self.execution.gate_closure_hours);
@@ -240,7 +240,8 @@ impl Sources {
                     let (time, filled) =
                         (shifted(start, -lead), shifted(start, self.execution.fill_delay_hours - lead));
                     let quote = quote_at(time);
-                    (time, quote, quote.and(quote_at(filled.min(gate)).or(quote)), quote.map(|quote| quote.price))
+                    let seen_price = traded_at(time).map(|trade| trade.seen_price).or(quote.map(|quote| quote.price));
+                    (time, quote, quote.and(quote_at(filled.min(gate)).or(quote)), seen_price)
                 }
             };
             let forecast = delivery.and_then(|delivery| delivery.as_of(time)).cloned();

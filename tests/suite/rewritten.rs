@@ -120,7 +120,10 @@ fn figures([forecasts, outcomes, market]: [Style; 3], layout: usize) -> Vec<f64>
     wind.push(table("meter", format!("time,actual{}", OUTPUT_UNITS[outcomes.unit].0), metered));
     let (unit, size) = PRICE_UNITS[market.unit % PRICE_UNITS.len()];
     let quoted = market.rows().map(|(hour, time, _, ripple)| {
-        format!("{time},{}", prices(hour).map(|price| ((price + ripple) * size).to_string()).join(","))
+        // A trader cannot see a ripple in the later parts of the intraday price.
+        let [day_ahead, intraday, imbalance] = prices(hour);
+        let written = [day_ahead + ripple, intraday, imbalance + ripple].map(|price| (price * size).to_string());
+        format!("{time},{}", written.join(","))
     });
     let market = [table("prices", format!("time,Day-ahead{unit},intraday_2h{unit},Imbalance price{unit}"), quoted)];
 

@@ -27,9 +27,11 @@ enum Format {
 
 impl Format {
     fn of(path: &Path) -> Result<Self> {
-        match path.extension().map(|extension| extension.to_string_lossy().to_lowercase()).as_deref() {
+        let extension = |path: &Path| path.extension().map(|extension| extension.to_string_lossy().to_lowercase());
+        let is_other_inside = matches!(extension(&path.with_extension("")).as_deref(), Some("json" | "tsv" | "parquet"));
+        match extension(path).as_deref() {
             None | Some("csv" | "txt") => Ok(Self::Csv),
-            Some("gz") => Ok(Self::GzippedCsv),
+            Some("gz") if !is_other_inside => Ok(Self::GzippedCsv),
             Some("tsv") => Ok(Self::Tsv),
             Some("parquet" | "pq") => Ok(Self::Parquet),
             Some("json") => Ok(Self::Json),

@@ -26,7 +26,7 @@ pub struct Walker<'a> {
 }
 
 /// Its utilities are measured from `centre_eur`.
-pub struct Step<'a> {
+pub struct Step {
     pub rules: TradingRules,
     aversion: f64,
     /// The policy's value before the step.
@@ -39,12 +39,12 @@ pub struct Step<'a> {
     mean_surprise: f64,
     /// The move on the step that was taken.
     taken_move: f64,
-    ending: Ending<'a>,
+    ending: Ending,
 }
 
-enum Ending<'a> {
+enum Ending {
     /// The rows are the sampled steps, and then the one that was taken.
-    Later(Outlook<'a>),
+    Later(Outlook),
     Delivery(Delivered),
 }
 
@@ -72,7 +72,7 @@ impl<'a> Walker<'a> {
     }
 
     /// The steps of the path with this number.
-    pub fn walk(&self, path: usize) -> Result<Vec<Step<'a>>> {
+    pub fn walk(&self, path: usize) -> Result<Vec<Step>> {
         let (world, problem, space) = (self.world, self.world.problem, &self.world.space);
         let mut block = world.start(&Sampling::plain(self.seed, "certify"), path, 1);
         let mut shifts = random::stream(self.seed, "certify branches", path as u64);
@@ -100,7 +100,7 @@ impl<'a> Walker<'a> {
         opening: &Opening,
         [centre_eur, position_mwh]: [f64; 2],
         shifts: &mut Xoshiro256PlusPlus,
-    ) -> Step<'a> {
+    ) -> Step {
         let (world, problem, space, rows) = (self.world, self.world.problem, &self.world.space, self.lattice.points());
         let (price, forecast) = (block.state[space.price][0], block.state[space.forecast][0]);
         let mut rules = problem.dates[date].rules;
@@ -171,7 +171,7 @@ fn draw(law: &[Normal], [wind, correlations, own_shocks, picks]: [&[f64]; 4]) ->
     (values, surprise / wind.len() as f64)
 }
 
-impl Step<'_> {
+impl Step {
     /// `next` is the step after this one, if there is one.
     pub fn worth(&self, position_mwh: f64, next: Option<&Self>) -> Worth {
         let (aversion, exposure_mwh, rows) = (self.aversion, self.hedge_mwh - position_mwh, self.moves.len());

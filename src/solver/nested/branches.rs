@@ -5,6 +5,7 @@ use rayon::prelude::*;
 use super::moves::Moves;
 use super::stage::Stage;
 use crate::forecast::Batch;
+use crate::market::price::Normal;
 use crate::market::settlement::Terms;
 use crate::numerics::vector;
 use crate::solver::surface::{Point, point_of};
@@ -74,20 +75,24 @@ impl<'a> Branches<'a> {
         let batch = Batch::new(&mut self.next, &rule.shocks, &mut self.brownian_correlation);
         dynamics.transitions[self.stage.date].advance(batch);
 
-        if self.weight.is_empty() || dynamics.problem.market.price_model.reads_state() {
+        let is_new = self.weight.is_empty() || dynamics.problem.market.price_model.reads_state();
+        if is_new {
             self.stage.moves(price, forecast, &mut self.moves);
-            let weights =
-                self.moves.pieces.iter().flat_map(|piece| rule.weights.iter().map(|node| piece.weight * node));
-            self.weight = weights.collect();
+            self.weight.clear();
         }
-        let nodes = || rule.shocks[0].iter().zip(&self.brownian_correlation);
+        let (moves, correlations) = (&self.moves, &self.brownian_correlation);
+        let given = |law: &Normal, node: usize| law.given(rule.shocks[0][node], correlations[node]);
+        let nodes = 0..correlations.len();
         [&mut self.move_mean, &mut self.move_variance, &mut self.probe_mean].into_iter().for_each(Vec::clear);
-        for piece in &self.moves.pieces {
-            self.move_mean.extend(nodes().map(|(&shock, &correlation)| piece.given(shock, correlation).0));
-            self.move_variance.extend(nodes().map(|(&shock, &correlation)| piece.given(shock, correlation).1));
+        for piece in 0..moves.pieces(0).len() {
+            if is_new {
+                self.weight.extend(nodes.clone().map(|node| moves.pieces(node)[piece].weight * rule.weights[node]));
+            }
+            self.move_mean.extend(nodes.clone().map(|node| given(&moves.pieces(node)[piece], node).0));
+            self.move_variance.extend(nodes.clone().map(|node| given(&moves.pieces(node)[piece], node).1));
         }
-        for probe in self.moves.probes.iter().filter(|_| !dynamics.problem.is_last(self.stage.date)) {
-            self.probe_mean.extend(nodes().map(|(&shock, &correlation)| probe.given(shock, correlation).0));
+        for probe in (0..moves.probes(0).len()).filter(|_| !dynamics.problem.is_last(self.stage.date)) {
+            self.probe_mean.extend(nodes.clone().map(|node| given(&moves.probes(node)[probe], node).0));
         }
     }
 
@@ -126,7 +131,7 @@ impl<'a> Branches<'a> {
     /// The distance between the three prices at which the next value is read. At √3 deviations, the
     /// parabola through them has the mean of Gauss-Hermite quadrature.
     pub fn probe_distance(&self, probe: usize) -> f64 {
-        (3f64.sqrt() * self.moves.probes[probe].sd).max(1e-3)
+        (3f64.sqrt() * self.moves.probes(0)[probe].sd).max(1e-3)
     }
 
     /// Those three prices at a node: for each of today's prices, and within that for each probe.
@@ -134,7 +139,7 @@ impl<'a> Branches<'a> {
     pub fn probe_prices(&self, node: usize, prices: &[f64], probed: &mut Vec<f64>) {
         probed.clear();
         for price in prices {
-            for probe in 0..self.moves.probes.len() {
+            for probe in 0..self.moves.probes(0).len() {
                 let (centre, distance) =
                     (price + self.probe_mean[probe * self.nodes() + node], self.probe_distance(probe));
                 probed.extend_from_slice(&[centre - distance, centre, centre + distance]);

@@ -101,7 +101,7 @@ impl Delivery {
         let (nodes, shocks) = (branches.nodes(), &stage.quadrature.rule.shocks[0]);
         for part in &self.surprise {
             let moves = branches.move_mean.chunks(nodes).zip(branches.move_variance.chunks(nodes));
-            for (piece, (means, variances)) in branches.moves.pieces.iter().zip(moves) {
+            for (piece, (means, variances)) in branches.moves.pieces(0).iter().zip(moves) {
                 let own_variance = part.given(0.0, 1.0).1;
                 weight.extend(self.weights.iter().map(|node| part.weight * piece.weight * node));
                 hedge.extend_from_slice(&self.production_mwh);
@@ -119,7 +119,7 @@ impl Delivery {
         let (nodes, shocks, terms) = (branches.nodes(), &stage.quadrature.rule.shocks[0], settled.terms);
         let [upper, lower] = terms.curtailment_prices().map(|cut| cut - price);
         for (branch, (&mean, &variance)) in branches.move_mean.iter().zip(&branches.move_variance).enumerate() {
-            let (piece, node) = (&branches.moves.pieces[branch / nodes], branch % nodes);
+            let (piece, node) = (&branches.moves.pieces(0)[branch / nodes], branch % nodes);
             for stretch in stretches(mean, variance, [lower, upper]).into_iter().filter(|stretch| stretch.share > 1e-12)
             {
                 let wanted = terms.wanted_surplus_mwh(price + stretch.mean);

@@ -2,6 +2,8 @@
 
 use super::scheme::{Frame, Quadrature, Scheme, States, Targets};
 use crate::market::Problem;
+use crate::numerics::minimize::find_root;
+use crate::numerics::normal;
 use crate::paths::{Dynamics, Sampling};
 use crate::solver::settings::{Fallbacks, SolverSettings};
 use crate::solver::surface::Surface;
@@ -68,7 +70,9 @@ pub(in crate::solver) fn solve(frame: &Frame, monitor: &dyn Monitor) -> Result<S
     let is_bent = bends_in_price(dynamics.problem) || frame.strain() > 0.0;
     let solve_at = |resolution: f64| {
         let sizes = Sizes { problem: dynamics.problem, resolution, is_bent };
-        let axes = reached.iter().map(|columns| axes_over(dynamics, columns, &sizes.nodes(columns.len()))).collect();
+        let axes_at =
+            |(date, columns): (usize, &Vec<Vec<f64>>)| axes_over(dynamics, date, columns, &sizes.nodes(columns.len()));
+        let axes = reached.iter().enumerate().map(axes_at).collect();
         super::solve(frame, &Grids { dynamics, sizes, axes }, monitor)
     };
     let (coarse, fine) = (solve_at(COARSER * resolution)?, solve_at(resolution)?);
@@ -83,17 +87,32 @@ pub fn bytes_needed(settings: &SolverSettings, problem: &Problem, dimension: usi
     let sizes = Sizes { problem, resolution: settings.resolution, is_bent: bends_in_price(problem) };
     let Nodes { price, forecast, other, input } = sizes.nodes(dimension);
     let nodes: f64 = [price, forecast, other, input, input].iter().take(dimension).map(|&nodes| nodes as f64).product();
-    let outputs = if problem.has_frictions() { 2 * sizes.position_nodes() } else { 1 };
+    let outputs = super::held::most_outputs(problem, sizes.position_nodes());
     8.0 * nodes * ((problem.dates.len() * 2 + 10) * outputs + dimension) as f64
 }
 
-fn axes_over(dynamics: &Dynamics, columns: &[Vec<f64>], nodes: &Nodes) -> Vec<Axis> {
+/// With curtailment, the last position jumps at the price where a MWh is worth as much sold as kept.
+fn price_of_jump(dynamics: &Dynamics, date: usize) -> f64 {
+    let (law, [upper, lower]) =
+        (dynamics.typical_move(date), dynamics.problem.market.settlement.expected().curtailment_prices());
+    let sd = law.sd.max(1e-9);
+    let option = |margin: f64| margin * normal::cdf(margin / sd) + sd * normal::pdf(margin / sd);
+    // Kept, it is delivered above the upper price. Sold, it is bought back below the lower one.
+    let gain = |price: f64| price + option(lower - price - law.mean) - option(price + law.mean - upper);
+    find_root(gain, lower.min(0.0) - 6.0 * sd, upper.max(0.0) + 6.0 * sd, 1e-6).unwrap_or(0.0)
+}
+
+fn axes_over(dynamics: &Dynamics, date: usize, columns: &[Vec<f64>], nodes: &Nodes) -> Vec<Axis> {
     let space = &dynamics.space;
     let axis = |(index, column): (usize, &Vec<f64>)| {
         let mut sorted: Vec<f64> = column.iter().map(|&value| space.variables[index].scale.coordinate(value)).collect();
         sorted.sort_unstable_by(f64::total_cmp);
         let [low, lower_quartile, median, upper_quartile, high] =
             [0, 1, 2, 3, 4].map(|quarter| sorted[(sorted.len() - 1) * quarter / 4]);
+        if index == space.price && dynamics.problem.plant.curtailment && dynamics.problem.is_last(date) {
+            let jump = price_of_jump(dynamics, date).clamp(low, high);
+            return Axis::stretched([low, high], nodes.price, jump, 0.002 * (high - low));
+        }
         if !space.model.contains(&index) {
             return Axis::even([low, high], if index == space.price { nodes.price } else { nodes.input });
         }
@@ -125,7 +144,7 @@ impl Scheme for Grids<'_> {
         Quadrature::fine(self.dynamics, date, self.sizes.resolution)
     }
 
-    fn fit(&self, date: usize, targets: Targets, _: &mut Fallbacks) -> Surface {
+    fn fit(&self, date: usize, _: &States, targets: Targets, _: &mut Fallbacks) -> Surface {
         Surface::Grid(GridFit::new(&self.axes[date], targets.outputs, targets.values))
     }
 

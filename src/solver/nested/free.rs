@@ -3,8 +3,8 @@
 use super::branches::{Branches, Parabola};
 use super::delivery::Delivery;
 use super::induction::{Decision, Fit};
-use super::payoffs::{Optimum, Payoffs};
-use super::scheme::Targets;
+use super::payoffs::{Objective, Optimum, Payoffs};
+use super::scheme::{Misfit, Targets};
 use super::stage::{Stage, count};
 use crate::numerics::vector;
 use crate::solver::policy::Rule;
@@ -16,6 +16,7 @@ pub(super) struct FreeTrading;
 pub(super) struct Best {
     position_mwh: f64,
     value_eur: f64,
+    nearby: Objective,
     expected_mwh: f64,
 }
 
@@ -27,10 +28,10 @@ impl Decision for FreeTrading {
         let problem = stage.dynamics.problem;
         let best = |payoffs: &mut Payoffs, start_mwh: f64, expected_mwh: f64| {
             let limits = problem.dates[stage.date].rules.around(expected_mwh).position_limits_mwh;
-            let Optimum { position_mwh, value_eur, is_capped } =
+            let Optimum { position_mwh, value_eur, nearby, is_capped } =
                 payoffs.optimum(start_mwh, limits, problem.production.full_output_mwh);
             count(&stage.newton_caps, is_capped.into());
-            Best { position_mwh, value_eur, expected_mwh }
+            Best { position_mwh, value_eur, nearby, expected_mwh }
         };
         match later {
             None => Branches::for_each(stage, |delivery: &mut Delivery, branches, prices, chosen: &mut [Best]| {
@@ -60,6 +61,19 @@ impl Decision for FreeTrading {
         (Rule::Position { surface, bounds_mwh, value: value.clone() }, value)
     }
 
+    fn misfit(&self, stage: &Stage, chosen: &[Best], rule: &Rule) -> Vec<Misfit> {
+        let Rule::Position { surface, bounds_mwh: [low, high], value } = rule else { return Vec::new() };
+        let settlement = &stage.dynamics.problem.market.settlement;
+        let misfit = |((best, fitted), fitted_value_eur): ((&Best, f64), f64)| {
+            let error = (vector::clamp(fitted, *low, *high) - best.position_mwh).abs();
+            // However sharp the penalties make the optimum, a MWh off it costs no more than they do.
+            let bend =
+                vector::min(-0.5 * best.nearby.curvature * error, settlement.penalty_short + settlement.penalty_long);
+            Misfit { loss_eur: error * (best.nearby.slope.abs() + bend), value_eur: best.value_eur, fitted_value_eur }
+        };
+        chosen.iter().zip(stage.at_states(surface)).zip(stage.at_states(value)).map(misfit).collect()
+    }
+
     fn lone_value(&self, _: &Stage, chosen: &Best, _: f64) -> f64 {
         chosen.value_eur
     }
@@ -81,7 +95,7 @@ struct Step {
 
 impl Step {
     fn read_later(&mut self, later: &Surface, branches: &Branches, prices: &[f64]) {
-        let per_node = prices.len() * branches.moves.probes.len() * 3;
+        let per_node = prices.len() * branches.moves.probes(0).len() * 3;
         self.later_values.resize(branches.nodes() * per_node, 0.0);
         for (node, values) in self.later_values.chunks_mut(per_node).enumerate() {
             branches.probe_prices(node, prices, &mut self.probed);
@@ -95,10 +109,10 @@ impl Step {
         payoffs.aversion = stage.aversion;
         payoffs.weight.copy_from_slice(&branches.weight);
         payoffs.gain.copy_from_slice(&branches.move_mean);
-        for piece in 0..branches.moves.pieces.len() {
+        for piece in 0..branches.moves.pieces(0).len() {
             let probe = branches.moves.probe_of(piece);
             let (first, inverse_distance) =
-                (price_index * branches.moves.probes.len() + probe, 1.0 / branches.probe_distance(probe));
+                (price_index * branches.moves.probes(0).len() + probe, 1.0 / branches.probe_distance(probe));
             let triples = self.later_values.as_chunks::<3>().0[first..].iter().step_by(self.probed.len() / 3);
             for (node, &values) in triples.enumerate() {
                 let branch = piece * branches.nodes() + node;

@@ -8,14 +8,14 @@ use rayon::prelude::*;
 use super::branches::{Branches, Parabola};
 use super::delivery::Delivery;
 use super::induction::{Decision, Fit};
-use super::payoffs::RESOLUTION;
-use super::scheme::{Frame, Scheme, Targets};
+use super::scheme::{Frame, Misfit, Scheme, Targets};
 use super::stage::{Stage, count};
+use crate::market::Problem;
 use crate::market::price::Normal;
 use crate::market::trading::TradingRules;
 use crate::numerics::utility;
 use crate::numerics::vector::{self, vectorised};
-use crate::solver::policy::ladder::{Ladder, Place};
+use crate::solver::policy::ladder::{Ladder, Place, Rungs};
 use crate::solver::policy::{HeldValue, Rule, ValueOfHolding};
 use crate::solver::stakes::Surprise;
 
@@ -27,20 +27,35 @@ pub(super) struct WithHeldPosition {
 /// At one state, the certainty equivalent of holding each rung, and its slope.
 #[derive(Clone, Default)]
 pub(super) struct Worth {
+    rungs_mwh: Vec<f64>,
     values: Vec<f64>,
     slopes: Vec<f64>,
-    /// The production at the forecast, from which the rungs are measured.
     anchor_mwh: f64,
     expected_mwh: f64,
 }
 
+/// The rungs on each side of the anchor: up to 0 or the full output, and outside those by this share of the ladder.
+fn rung_counts(problem: &Problem, nodes: usize, outside_share: f64) -> [usize; 2] {
+    // A largest trade carries the sharp bend at the production to wherever one or more such trades start.
+    let nodes = if problem.dates.iter().any(|date| date.rules.max_trade_mwh.is_some()) { 3 * nodes } else { nodes };
+    let outer = 2 + (0.9 * outside_share * nodes as f64) as usize;
+    // Both sides together fill whole vectors.
+    [(2 * nodes / 3 + outer).next_multiple_of(vector::LANES / 2) - outer, outer]
+}
+
+/// The most values that a state keeps, for a scheme with so many [`Scheme::position_nodes`].
+pub(super) fn most_outputs(problem: &Problem, nodes: usize) -> usize {
+    if problem.has_frictions() { 2 * rung_counts(problem, nodes, 1.0).iter().sum::<usize>() } else { 1 }
+}
+
 impl WithHeldPosition {
     pub fn new(frame: &Frame, scheme: &dyn Scheme) -> Self {
-        let (full_output, reach) = (frame.dynamics.problem.production.full_output_mwh, reach_mwh(frame));
+        let (problem, beyond) = (frame.dynamics.problem, beyond_mwh(frame));
+        let full_output = problem.production.full_output_mwh;
+        let counts = rung_counts(problem, scheme.position_nodes(), beyond / (beyond + full_output));
         // The value bends over the width of the production's remaining uncertainty.
         let ladder = |surprise: &Surprise| {
-            let scale = surprise.mean_mwh.max(0.005 * full_output);
-            Ladder::new(scheme.position_nodes(), RESOLUTION * full_output, scale, reach)
+            Ladder::pinned(counts, full_output, surprise.mean_mwh.max(0.005 * full_output), beyond)
         };
         Self { ladders: frame.surprises.iter().map(ladder).collect() }
     }
@@ -59,22 +74,28 @@ impl Decision for WithHeldPosition {
                 let (anchor_mwh, expected_mwh) = (branches.anchor_mwh, delivery.expected_mwh);
                 for (&price, worth) in prices.iter().zip(chosen) {
                     delivery.set_price(stage, branches, price);
-                    let objectives = ladder.0.iter().map(|offset| delivery.payoffs.objective(anchor_mwh + offset));
-                    let (values, slopes) = objectives.map(|objective| (objective.value, objective.slope)).unzip();
-                    *worth = Worth { values, slopes, anchor_mwh, expected_mwh };
+                    let rungs = ladder.at(anchor_mwh, &mut worth.rungs_mwh);
+                    let objectives = rungs.0.iter().map(|&position| delivery.payoffs.objective(position));
+                    (worth.values, worth.slopes) =
+                        objectives.map(|objective| (objective.value, objective.slope)).unzip();
+                    (worth.anchor_mwh, worth.expected_mwh) = (anchor_mwh, expected_mwh);
                 }
             }),
             Some(later) => Branches::for_each(stage, |step: &mut Step, branches, prices, chosen: &mut [Worth]| {
-                let (anchor_mwh, column) = (branches.anchor_mwh, vec![0.0; ladder.0.len()]);
-                step.positions.clear();
-                step.positions.extend(ladder.0.iter().map(|offset| anchor_mwh + offset));
+                let (anchor_mwh, column) = (branches.anchor_mwh, vec![0.0; ladder.len()]);
+                ladder.at(anchor_mwh, &mut step.positions);
                 follow_branches(step, stage, branches, prices, later, &self.ladders[stage.date + 1]);
                 let per_price = step.values.len() / prices.len();
                 for ((values, slopes), worth) in
                     step.values.chunks(per_price).zip(step.slopes.chunks(per_price)).zip(chosen)
                 {
-                    *worth =
-                        Worth { values: column.clone(), slopes: column.clone(), anchor_mwh, expected_mwh: anchor_mwh };
+                    *worth = Worth {
+                        rungs_mwh: step.positions.clone(),
+                        values: column.clone(),
+                        slopes: column.clone(),
+                        anchor_mwh,
+                        expected_mwh: anchor_mwh,
+                    };
                     average_branches(values, slopes, &branches.weight, stage.aversion, worth);
                 }
             }),
@@ -84,15 +105,17 @@ impl Decision for WithHeldPosition {
     fn fit(&self, stage: &Stage, after: &[Worth], fit: &mut Fit) -> (Rule, HeldValue) {
         let (rules, ladder) = (&stage.dynamics.problem.dates[stage.date].rules, &self.ladders[stage.date]);
         let before_trade = |after: &Worth| -> (Vec<f64>, Vec<f64>) {
-            let at_rung = |offset: &f64| {
+            let at_rung = |&held: &f64| {
                 // Rungs outside the limits only serve interpolation, so they get no forced trade and no kink.
-                let ([low, high], held) = (rules.position_limits_mwh, after.anchor_mwh + offset);
-                let rules = TradingRules { position_limits_mwh: [low.min(held), high.max(held)], ..*rules };
-                after.before_trade(ladder, &rules, held)
+                let [low, high] = rules.position_limits_mwh;
+                after.before_trade(
+                    &TradingRules { position_limits_mwh: [low.min(held), high.max(held)], ..*rules },
+                    held,
+                )
             };
-            ladder.0.iter().map(at_rung).unzip()
+            after.rungs_mwh.iter().map(at_rung).unzip()
         };
-        let (before, rungs) = (after.par_iter().map(before_trade).collect::<Vec<_>>(), ladder.0.len());
+        let (before, rungs) = (after.par_iter().map(before_trade).collect::<Vec<_>>(), ladder.len());
         let value = HeldValue {
             values: fit(Targets::rows(before.iter().map(|(values, _)| values), rungs)),
             slopes: fit(Targets::rows(before.iter().map(|(_, slopes)| slopes), rungs)),
@@ -101,16 +124,35 @@ impl Decision for WithHeldPosition {
         let kept = if stage.states.is_lone() {
             ValueOfHolding::BeforeTrade(value.clone())
         } else {
-            let middle = ladder.place(0.0);
-            ValueOfHolding::Level(fit(Targets::single(
-                after.iter().map(|worth| middle.value(&worth.values, &worth.slopes)),
-            )))
+            ValueOfHolding::Level(fit(Targets::single(after.iter().map(|worth| worth.after_trade(worth.anchor_mwh)))))
         };
         (Rule::MarginalValue { surface, ladder: ladder.clone(), value: Box::new(kept) }, value)
     }
 
     fn lone_value(&self, stage: &Stage, after: &Worth, held_mwh: f64) -> f64 {
-        after.before_trade(&self.ladders[stage.date], &stage.dynamics.problem.dates[stage.date].rules, held_mwh).0
+        after.before_trade(&stage.dynamics.problem.dates[stage.date].rules, held_mwh).0
+    }
+
+    fn misfit(&self, stage: &Stage, after: &[Worth], rule: &Rule) -> Vec<Misfit> {
+        let Rule::MarginalValue { surface, value, .. } = rule else { return Vec::new() };
+        let ValueOfHolding::Level(level) = value.as_ref() else { return Vec::new() };
+        let (fitted, rules) = (stage.at_states(surface), &stage.dynamics.problem.dates[stage.date].rules);
+        let misfit = |((worth, fitted), fitted_value_eur): ((&Worth, &[f64]), f64)| {
+            let (rules, rungs) = (rules.around(worth.expected_mwh), Rungs(&worth.rungs_mwh));
+            let reached = |held: f64, marginals: &[f64]| {
+                let position = rules.nearest_allowed(rungs.best_position(held, &rules, marginals), held);
+                worth.after_trade(position) - rules.cost_eur(position - held)
+            };
+            // Positions that a trader is likely to hold: below the anchor, at it and above it.
+            let holdings = [3, 4, 5].map(|eighths| rungs.0[rungs.0.len() * eighths / 8]);
+            let losses = holdings.map(|held| (reached(held, &worth.slopes) - reached(held, fitted)).abs());
+            Misfit {
+                loss_eur: vector::sum(&losses) / 3.0,
+                value_eur: worth.after_trade(worth.anchor_mwh),
+                fitted_value_eur,
+            }
+        };
+        after.par_iter().zip(fitted.par_chunks(surface.outputs())).zip(stage.at_states(level)).map(misfit).collect()
     }
 
     fn expected_mwh(chosen: &Worth) -> f64 {
@@ -119,13 +161,17 @@ impl Decision for WithHeldPosition {
 }
 
 impl Worth {
-    fn before_trade(&self, ladder: &Ladder, rules: &TradingRules, held_mwh: f64) -> (f64, f64) {
-        ladder.before_trade([&self.values, &self.slopes], &rules.around(self.expected_mwh), self.anchor_mwh, held_mwh)
+    fn after_trade(&self, position_mwh: f64) -> f64 {
+        Rungs(&self.rungs_mwh).place(position_mwh).value(&self.values, &self.slopes)
+    }
+
+    fn before_trade(&self, rules: &TradingRules, held_mwh: f64) -> (f64, f64) {
+        Rungs(&self.rungs_mwh).before_trade([&self.values, &self.slopes], &rules.around(self.expected_mwh), held_mwh)
     }
 }
 
-/// How far from the production a position may usefully lie.
-fn reach_mwh(frame: &Frame) -> f64 {
+/// How far below 0 or above the full output a position may usefully lie.
+fn beyond_mwh(frame: &Frame) -> f64 {
     let (dynamics, problem) = (frame.dynamics, frame.dynamics.problem);
     let ([low, high], full_output) = (problem.dates[0].rules.position_limits_mwh, problem.production.full_output_mwh);
     let bet = |law: Normal| {
@@ -136,16 +182,17 @@ fn reach_mwh(frame: &Frame) -> f64 {
     let largest_bet = (0..problem.dates.len()).map(|date| bet(dynamics.typical_move(date))).fold(on_spread, f64::max);
     // The size of a bet that depends on the state is not known beforehand.
     let is_open = dynamics.space.has_inputs() || problem.market.price_model.reads_state();
-    let allowed = (full_output - low).max(high).max(full_output);
-    let reach = if is_open { allowed } else { (full_output + 1.5 * largest_bet).min(allowed) };
+    let allowed = (-low).max(high - full_output).max(0.0);
+    let beyond = if is_open { allowed } else { (1.5 * largest_bet).max(0.25 * full_output).min(allowed) };
     let starts = frame.periods.iter().map(|period| period.held_mwh).chain([problem.market.initial_position]);
-    starts.fold(reach, |reach, start| reach.max(start).max(full_output - start))
+    starts.fold(beyond, |beyond, start| beyond.max(-start).max(start - full_output))
 }
 
 /// The branches from one forecast state to the next trading date.
 #[derive(Default)]
 struct Step {
     positions: Vec<f64>,
+    next_rungs: Vec<f64>,
     /// For each of today's prices and each branch: the value at each position, and its slope.
     values: Vec<f64>,
     slopes: Vec<f64>,
@@ -166,7 +213,7 @@ vectorised! {
         later: &HeldValue,
         next_ladder: &Ladder,
     ) {
-        let (rungs, nodes, probes) = (step.positions.len(), branches.nodes(), branches.moves.probes.len());
+        let (rungs, nodes, probes) = (step.positions.len(), branches.nodes(), branches.moves.probes(0).len());
         let (aversion, bounds, mut clamps) = (stage.aversion, branches.slope_bounds(), 0);
         for table in [&mut step.values, &mut step.slopes] {
             table.resize(prices.len() * branches.weight.len() * rungs, 0.0);
@@ -181,9 +228,10 @@ vectorised! {
             branches.probe_prices(node, prices, &mut step.probed);
             later.values.along_prices(point, &step.probed, values, &mut step.scratch);
             later.slopes.along_prices(point, &step.probed, slopes, &mut step.scratch);
-            let (anchor, mut rung) = (stage.dynamics.problem.production.anchor_mwh(branches.forecasts()[node]), 0);
-            for (place, position) in step.places.iter_mut().zip(&step.positions) {
-                *place = next_ladder.place_above(rung, position - anchor);
+            let anchor = stage.dynamics.problem.production.anchor_mwh(branches.forecasts()[node]);
+            let (next_rungs, mut rung) = (next_ladder.at(anchor, &mut step.next_rungs), 0);
+            for (place, &position) in step.places.iter_mut().zip(&step.positions) {
+                *place = next_rungs.place_above(rung, position);
                 rung = place.rung;
             }
             let on_ladder = values.chunks_exact(rungs).zip(slopes.chunks_exact(rungs));
@@ -194,7 +242,7 @@ vectorised! {
                     (*value, *slope) = (place.value(values, slopes), place.slope(slopes));
                 }
             }
-            for piece in 0..branches.moves.pieces.len() {
+            for piece in 0..branches.moves.pieces(0).len() {
                 let (branch, probe) = (piece * nodes + node, branches.moves.probe_of(piece));
                 let (mean, variance) = (branches.move_mean[branch], branches.move_variance[branch]);
                 let (inverse_distance, off_centre) = (1.0 / branches.probe_distance(probe), branches.off_centre(piece, node));

@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::scheme::{Frame, Period, Scheme, States, Targets};
+use super::scheme::{Frame, Misfit, Period, Scheme, States, Targets};
 use super::stage::Stage;
 use crate::solver::policy::{DateRule, Rule};
 use crate::solver::settings::Fallbacks;
@@ -27,11 +27,64 @@ pub(super) trait Decision: Sync {
     /// The date's policy, and what the date before needs to know about it.
     fn fit(&self, stage: &Stage, chosen: &[Self::Choice], fit: &mut Fit) -> (Rule, Self::Value);
 
+    /// How well that policy does at each state.
+    fn misfit(&self, stage: &Stage, chosen: &[Self::Choice], rule: &Rule) -> Vec<Misfit>;
+
     /// The value of a stage's only state, for a trader who holds this position.
     fn lone_value(&self, stage: &Stage, chosen: &Self::Choice, held_mwh: f64) -> f64;
 
     /// The expected production at a state of the last date.
     fn expected_mwh(chosen: &Self::Choice) -> f64;
+}
+
+/// The backward induction at one date.
+struct Solver<'a, D> {
+    frame: &'a Frame<'a>,
+    scheme: &'a dyn Scheme,
+    decision: &'a D,
+}
+
+/// What was found at one date.
+struct Solved<'a, D: Decision> {
+    rule: DateRule,
+    value: D::Value,
+    stage: Stage<'a>,
+    chosen: Vec<D::Choice>,
+    fallbacks: Fallbacks,
+}
+
+impl<'a, D: Decision> Solver<'a, D> {
+    /// Chooses at the states and fits between them, again and again while the scheme asks for more states.
+    fn solve(&self, date: usize, states: States, later: Option<&D::Value>, next: Option<&DateRule>) -> Solved<'a, D> {
+        let Self { frame, scheme, decision } = *self;
+        let mut stage = Stage::new(frame, date, states, scheme, next.map_or(&[], |next| &next.learned_ranges));
+        let mut chosen = decision.choose(&stage, later);
+        loop {
+            let mut fallbacks = stage.fallbacks();
+            let mut fit = |targets: Targets| match stage.states.is_lone() {
+                true => Surface::Grid(GridFit::constant(stage.states.columns.len(), targets.values)),
+                false => scheme.fit(date, &stage.states, targets, &mut fallbacks),
+            };
+            let (rule, value) = decision.fit(&stage, &chosen, &mut fit);
+            let misfits = || decision.misfit(&stage, &chosen, &rule);
+            let Some(more) = scheme.more_states(date, &stage.states, &rule, &misfits) else {
+                let band = frame.dynamics.problem.dates[date].rules.balance_band_mwh;
+                let expected_mwh = band.map(|_| fit(Targets::single(chosen.iter().map(D::expected_mwh))));
+                let rule = DateRule { rule, learned_ranges: stage.states.ranges(), expected_mwh };
+                return Solved { rule, value, stage, chosen, fallbacks };
+            };
+            let earlier = std::mem::replace(&mut stage.states, more);
+            chosen = interleave(chosen, decision.choose(&stage, later));
+            for (column, earlier) in stage.states.columns.iter_mut().zip(earlier.columns) {
+                *column = interleave(earlier, std::mem::take(column));
+            }
+        }
+    }
+}
+
+/// Taken in turns, so that the simulated states stay at even distances among all.
+fn interleave<T>(first: Vec<T>, second: Vec<T>) -> Vec<T> {
+    first.into_iter().zip(second).flat_map(<[T; 2]>::from).collect()
 }
 
 pub(super) fn step_back<D: Decision>(
@@ -40,41 +93,32 @@ pub(super) fn step_back<D: Decision>(
     decision: &D,
     monitor: &dyn Monitor,
 ) -> Result<Solution> {
+    let solver = Solver { frame, scheme, decision };
     let (mut rules, mut fallbacks, mut later) = (Vec::<DateRule>::new(), Fallbacks::default(), None);
-    let solve =
-        |date: usize, states: States, later: Option<&D::Value>, after: &[DateRule], fallbacks: &mut Fallbacks| {
-            let stage = Stage::new(frame, date, states, scheme, after.last().map_or(&[], |next| &next.learned_ranges));
-            let chosen = decision.choose(&stage, later);
-            fallbacks.add(stage.fallbacks());
-            let mut fit = |targets: Targets| match stage.states.is_lone() {
-                true => Surface::Grid(GridFit::constant(stage.states.columns.len(), targets.values)),
-                false => scheme.fit(date, targets, fallbacks),
-            };
-            let (rule, value) = decision.fit(&stage, &chosen, &mut fit);
-            let band = frame.dynamics.problem.dates[date].rules.balance_band_mwh;
-            let expected_mwh = band.map(|_| fit(Targets::single(chosen.iter().map(D::expected_mwh))));
-            (DateRule { rule, learned_ranges: stage.states.ranges(), expected_mwh }, value, stage, chosen)
-        };
-
     for date in (1..frame.dynamics.problem.dates.len()).rev() {
         frame.task.checkpoint(monitor, date)?;
-        let (rule, value, ..) = solve(date, scheme.states(date), later.as_ref(), &rules, &mut fallbacks);
-        rules.push(rule);
-        later = Some(value);
+        let solved = solver.solve(date, scheme.states(date), later.as_ref(), rules.last());
+        fallbacks.add(solved.fallbacks);
+        rules.push(solved.rule);
+        later = Some(solved.value);
     }
 
     // A period's own first state is solved alone, so that no fit blurs its position or its value.
     frame.task.checkpoint(monitor, 0)?;
-    let open = |period: &Period, fallbacks: &mut Fallbacks| {
-        let (rule, _, stage, chosen) = solve(0, States::lone(period.state), later.as_ref(), &rules, fallbacks);
-        (rule, decision.lone_value(&stage, &chosen[0], period.held_mwh))
+    let open = |period: &Period| {
+        let solved = solver.solve(0, States::lone(period.state), later.as_ref(), rules.last());
+        let value_eur = decision.lone_value(&solved.stage, &solved.chosen[0], period.held_mwh);
+        ((solved.rule, value_eur), solved.fallbacks)
     };
-    let openings = frame.periods.par_iter().map(|period| open(period, &mut Fallbacks::default())).collect();
+    let openings = frame.periods.par_iter().map(|period| open(period).0).collect();
     let (state, held_mwh) = (frame.dynamics.space.initial(), frame.dynamics.problem.market.initial_position);
-    let (mut first, value_eur) = open(&Period { state: &state, held_mwh }, &mut fallbacks);
+    let ((mut first, value_eur), counted) = open(&Period { state: &state, held_mwh });
+    fallbacks.add(counted);
     let states = scheme.states(0);
     if frame.periods.is_empty() && states.ranges().iter().any(|[low, high]| low < high) {
-        first = solve(0, states, later.as_ref(), &rules, &mut fallbacks).0;
+        let solved = solver.solve(0, states, later.as_ref(), rules.last());
+        fallbacks.add(solved.fallbacks);
+        first = solved.rule;
     }
     rules.push(first);
     rules.reverse();

@@ -1,9 +1,11 @@
 //! `lsmc`: simulated states, and local least squares between them.
 
-use super::scheme::{Frame, Quadrature, Scheme, States, Targets};
+use super::refinement::Fitted;
+use super::scheme::{Frame, Misfit, Quadrature, Scheme, States, Targets};
 use crate::market::Problem;
 use crate::numerics::shock_rule::ShockRule;
 use crate::paths::{Dynamics, Sampling};
+use crate::solver::policy::Rule;
 use crate::solver::settings::{Fallbacks, SolverSettings};
 use crate::solver::surface::cell::Sample;
 use crate::solver::surface::local::LocalFit;
@@ -17,12 +19,20 @@ const PATHS_PER_STATE: usize = 48;
 const DISPERSION: f64 = 1.3;
 /// They spread up to this much wider still where rare states decide the value.
 const STRAINED_DISPERSION: f64 = 0.5;
+/// Whoever asks for fewer paths wants speed, and gets a shorter ladder and no refinement.
+const THOROUGH_PATHS: usize = 50_000;
+const MOST_GROWTH: usize = 16;
+/// Refinement stops short of this much memory.
+const REFINED_BYTES: f64 = 1e9;
 
 struct Regression<'a> {
     dynamics: &'a Dynamics<'a>,
     /// By date, then variable, then state.
     states: Vec<Vec<Vec<f64>>>,
     position_nodes: usize,
+    seed: u64,
+    /// Refinement may multiply a date's states by so much.
+    most_growth: usize,
 }
 
 fn state_count(settings: &SolverSettings, problem: &Problem) -> usize {
@@ -35,18 +45,27 @@ pub(in crate::solver) fn solve(frame: &Frame, monitor: &dyn Monitor) -> Result<S
     let dispersion = DISPERSION + STRAINED_DISPERSION * frame.strain();
     let sampling = Sampling { dispersion, starts: frame.starts, ..Sampling::plain(task.seed, "learn") };
     let states = dynamics.walk(&sampling, state_count(task.settings, dynamics.problem)).states;
-    super::solve(frame, &Regression { dynamics, states, position_nodes: position_nodes(task.settings) }, monitor)
+    let affordable = REFINED_BYTES / bytes_needed(task.settings, dynamics.problem, dynamics.space.variables.len());
+    let most_growth = if task.settings.paths < THOROUGH_PATHS { 1 } else { MOST_GROWTH.min(affordable as usize) };
+    let position_nodes = position_nodes(task.settings);
+    super::solve(frame, &Regression { dynamics, states, position_nodes, seed: task.seed, most_growth }, monitor)
 }
 
-/// Few states cannot make use of a fine ladder.
 fn position_nodes(settings: &SolverSettings) -> usize {
-    if settings.paths < 50_000 { 16 } else { 24 }
+    if settings.paths < THOROUGH_PATHS { 16 } else { 24 }
 }
 
 pub fn bytes_needed(settings: &SolverSettings, problem: &Problem, dimension: usize) -> f64 {
-    let outputs = if problem.has_frictions() { 2 * position_nodes(settings) } else { 1 };
+    let outputs = super::held::most_outputs(problem, position_nodes(settings));
     let per_state = problem.dates.len() * (dimension + 2 + outputs) + 10 * outputs + 16;
     8.0 * state_count(settings, problem) as f64 * per_state as f64
+}
+
+impl Regression<'_> {
+    fn points(&self, States { columns, .. }: &States) -> Vec<Point> {
+        let point = |state: usize| point_of(&self.dynamics.space.variables, |index| columns[index][state]);
+        (0..columns[0].len()).map(point).collect()
+    }
 }
 
 impl Scheme for Regression<'_> {
@@ -68,17 +87,31 @@ impl Scheme for Regression<'_> {
         Quadrature { rule: ShockRule::for_shocks(shocks, run, mixing), price_parts: 3, price_pieces }
     }
 
-    fn fit(&self, date: usize, Targets { values, outputs, bounds }: Targets, fallbacks: &mut Fallbacks) -> Surface {
-        let columns = &self.states[date];
-        let points: Vec<Point> = (0..columns[0].len())
-            .map(|state| point_of(&self.dynamics.space.variables, |index| columns[index][state]))
-            .collect();
-        let sample = Sample { dimension: columns.len(), points: &points, targets: &values, outputs };
-        let (mut fit, problem) = (LocalFit::new(sample, bounds, fallbacks), self.dynamics.problem);
-        if bounds.is_some() && (problem.plant.curtailment || problem.production.curve.jumps().next().is_some()) {
-            fit.stop_overshoot(sample);
+    fn fit(&self, _: usize, states: &States, targets: Targets, fallbacks: &mut Fallbacks) -> Surface {
+        let (Targets { values, outputs, bounds }, points) = (targets, self.points(states));
+        let sample = Sample { dimension: states.columns.len(), points: &points, targets: &values, outputs };
+        Surface::Local(LocalFit::new(sample, bounds, fallbacks))
+    }
+
+    fn more_states(
+        &self,
+        date: usize,
+        states: &States,
+        rule: &Rule,
+        misfits: &dyn Fn() -> Vec<Misfit>,
+    ) -> Option<States> {
+        let (Rule::Position { surface: Surface::Local(fit), .. }
+        | Rule::MarginalValue { surface: Surface::Local(fit), .. }) = rule
+        else {
+            return None;
+        };
+        let stride = states.columns[0].len() / self.states[date][0].len();
+        if 2 * stride > self.most_growth {
+            return None;
         }
-        Surface::Local(fit)
+        let (variables, points, misfits) = (&self.dynamics.space.variables, &self.points(states), &misfits());
+        let fitted = Fitted { variables, states, points, fit, misfits, stride };
+        fitted.is_poor().then(|| fitted.neighbours(self.seed, date))
     }
 
     fn position_nodes(&self) -> usize {

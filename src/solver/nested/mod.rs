@@ -10,6 +10,7 @@ mod induction;
 pub mod lsmc;
 mod moves;
 mod payoffs;
+mod refinement;
 mod scheme;
 mod stage;
 

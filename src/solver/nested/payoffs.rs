@@ -49,7 +49,7 @@ pub struct Settled {
 }
 
 /// The certainty equivalent of a position, with its first two derivatives.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Objective {
     pub value: f64,
     pub slope: f64,
@@ -59,6 +59,8 @@ pub struct Objective {
 pub struct Optimum {
     pub position_mwh: f64,
     pub value_eur: f64,
+    /// The objective at the last position tried, which is next to the best.
+    pub nearby: Objective,
     /// Whether the search ran out of steps.
     pub is_capped: bool,
 }
@@ -108,10 +110,11 @@ impl Payoffs {
         let (mut low, mut high) = (f64::NEG_INFINITY, f64::INFINITY);
         let start_mwh = vector::clamp(start_mwh, lowest, highest);
         let mut position = on_atom(start_mwh).map_or(start_mwh, |atom| atom + gap);
-        let mut is_capped = false;
+        let (mut is_capped, mut nearby) = (false, Objective::default());
         for iteration in 0..MOST_NEWTON_STEPS {
             is_capped = iteration + 1 == MOST_NEWTON_STEPS;
-            let Objective { value, slope, curvature } = self.objective(position);
+            nearby = self.objective(position);
+            let Objective { value, slope, curvature } = nearby;
             if slope.abs() < 1e-10 {
                 break;
             }
@@ -132,13 +135,14 @@ impl Payoffs {
                     return Optimum {
                         position_mwh: next,
                         value_eur: value + 0.5 * slope * (next - position),
+                        nearby,
                         is_capped,
                     };
                 }
             }
         }
         let position_mwh = vector::clamp(on_atom(position).unwrap_or(position), lowest, highest);
-        Optimum { position_mwh, value_eur: self.objective(position_mwh).value, is_capped }
+        Optimum { position_mwh, value_eur: self.objective(position_mwh).value, nearby, is_capped }
     }
 }
 

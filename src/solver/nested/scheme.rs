@@ -3,6 +3,7 @@
 use crate::numerics::shock_rule::ShockRule;
 use crate::numerics::vector;
 use crate::paths::{Dynamics, Starts};
+use crate::solver::policy::Rule;
 use crate::solver::settings::Fallbacks;
 use crate::solver::stakes::{Surprise, tilt_per_aversion};
 use crate::solver::surface::Surface;
@@ -41,10 +42,28 @@ pub(super) trait Scheme: Sync {
     fn states(&self, date: usize) -> States;
     /// The nodes for the step after `date`.
     fn quadrature(&self, date: usize) -> Quadrature;
-    /// Fills in between [`Scheme::states`].
-    fn fit(&self, date: usize, targets: Targets, fallbacks: &mut Fallbacks) -> Surface;
-    /// The nodes on each side of a grid of held positions.
+    /// Fills in between the states of a date.
+    fn fit(&self, date: usize, states: &States, targets: Targets, fallbacks: &mut Fallbacks) -> Surface;
+    /// As many states again, placed where `rule` fits badly, if that is worth their cost.
+    fn more_states(
+        &self,
+        _date: usize,
+        _states: &States,
+        _rule: &Rule,
+        _misfit: &dyn Fn() -> Vec<Misfit>,
+    ) -> Option<States> {
+        None
+    }
+    /// About how many rungs a ladder of held positions has on each side.
     fn position_nodes(&self) -> usize;
+}
+
+/// How well a fitted rule does at one of the states that it was fitted to.
+pub(super) struct Misfit {
+    /// What its trade loses against the best one.
+    pub loss_eur: f64,
+    pub value_eur: f64,
+    pub fitted_value_eur: f64,
 }
 
 /// What is to be fitted at the states of one date.

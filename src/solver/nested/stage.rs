@@ -8,6 +8,7 @@ use crate::market::price::Step;
 use crate::numerics::utility;
 use crate::paths::Dynamics;
 use crate::solver::settings::Fallbacks;
+use crate::solver::surface::Surface;
 
 /// Under strain, a move is cut into pieces that are tilted by at most so many of their deviations.
 const SMOOTH_TILT: f64 = 1.5;
@@ -46,15 +47,21 @@ impl<'a> Stage<'a> {
         let for_risk =
             if is_strained { SMOOTH_TILT / (aversion * frame.surprises[date].extreme_mwh) } else { f64::INFINITY };
         let curtails = problem.plant.curtailment;
-        let (smooth_over, fewest_pieces) = match (is_last, curtails) {
+        let cut = |smooth_over: f64, fewest_pieces: usize| {
+            Fineness::new(smooth_over, [fewest_pieces, quadrature.price_pieces])
+        };
+        let fineness = match (is_last, curtails) {
             // The last step is integrated exactly, unless it is cut at the prices where the plant curtails.
-            (true, false) => (f64::INFINITY, 1),
-            (true, true) => (for_risk, if problem.market.settlement.imbalance_impact > 0.0 { 5 } else { 1 }),
-            (false, false) => (for_risk, 1),
-            // Curtailment puts a kink into the value, which only the later moves of the price round off.
+            (true, false) => cut(f64::INFINITY, 1),
+            (true, true) => cut(for_risk, if problem.market.settlement.imbalance_impact > 0.0 { 5 } else { 1 }),
+            (false, false) => cut(for_risk, 1),
+            // Curtailment puts a kink into the last date's value. Only the price's moves up to that date round it off.
+            (false, true) if problem.is_last(date + 1) && !is_strained => {
+                Fineness::toward_kink(quadrature.price_pieces)
+            }
             (false, true) => {
-                let later = (date + 1..problem.dates.len()).map(|date| dynamics.typical_move(date).sd.powi(2));
-                (for_risk.min(ROUNDED_SHARE * later.sum::<f64>().sqrt()), 3)
+                let later = (date + 1..problem.dates.len() - 1).map(|date| dynamics.typical_move(date).sd.powi(2));
+                cut(for_risk.min(ROUNDED_SHARE * later.sum::<f64>().sqrt()), 3)
             }
         };
         let slope_bounds = match problem.market.price_model.reads_state() {
@@ -62,7 +69,6 @@ impl<'a> Stage<'a> {
             false => [0.0, problem.production.full_output_mwh],
         };
         let guard = (is_strained && !is_last).then(|| Guard { ranges: later.to_vec(), slope_bounds });
-        let fineness = Fineness::new(smooth_over, [fewest_pieces, quadrature.price_pieces]);
         let (curvature_clamps, newton_caps) = Default::default();
         Self { dynamics, date, quadrature, states, aversion, guard, fineness, curvature_clamps, newton_caps }
     }
@@ -76,6 +82,14 @@ impl<'a> Stage<'a> {
             law.push(crate::market::price::Normal::new(1.0, f64::NAN, 0.0));
         }
         self.fineness.cut(&law, moves);
+    }
+
+    /// The outputs of a surface at each of the stage's states.
+    pub fn at_states(&self, surface: &Surface) -> Vec<f64> {
+        let columns: Vec<&[f64]> = self.states.columns.iter().map(Vec::as_slice).collect();
+        let mut outputs = vec![0.0; columns[0].len() * surface.outputs()];
+        surface.evaluate(&self.dynamics.space.variables, &columns, &mut outputs);
+        outputs
     }
 
     pub fn fallbacks(&self) -> Fallbacks {

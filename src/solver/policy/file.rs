@@ -197,11 +197,12 @@ impl Rule {
             }
             Self::MarginalValue { surface, ladder, value } => {
                 let (tag, surfaces) = match value.as_ref() {
-                    ValueOfHolding::BeforeTrade(HeldValue { values, slopes }) => (2, vec![surface, values, slopes]),
-                    ValueOfHolding::Level(level) => (3, vec![surface, level]),
+                    ValueOfHolding::BeforeTrade(HeldValue { values, slopes }) => (4, vec![surface, values, slopes]),
+                    ValueOfHolding::Level(level) => (5, vec![surface, level]),
                 };
                 out.count(tag)?;
-                out.array(&ladder.0)?;
+                out.array(&ladder.fixed_mwh)?;
+                out.words(&ladder.anchor_weights)?;
                 surfaces.iter().try_for_each(|surface| surface.write(out))
             }
         }
@@ -215,19 +216,19 @@ impl Rule {
                 surface: read_surface(input, dimension, 1)?,
                 value: read_surface(input, dimension, 1)?,
             }),
-            tag @ (2 | 3) => {
-                let offsets =
-                    input.array::<f64>().filter(|offsets| offsets.len() >= 2 && offsets.is_sorted_by(|a, b| a < b))?;
+            tag @ 2..=5 => {
+                let mut ladder = Ladder::sliding(input.array().filter(|rungs| rungs.len() >= 2)?);
+                let rungs = ladder.len();
+                if tag >= 4 {
+                    ladder.anchor_weights = input.words(rungs)?;
+                }
                 let mut next = |outputs: usize| read_surface(input, dimension, outputs);
-                let surface = next(offsets.len())?;
+                let surface = next(rungs)?;
                 let value = match tag {
-                    2 => ValueOfHolding::BeforeTrade(HeldValue {
-                        values: next(offsets.len())?,
-                        slopes: next(offsets.len())?,
-                    }),
+                    2 | 4 => ValueOfHolding::BeforeTrade(HeldValue { values: next(rungs)?, slopes: next(rungs)? }),
                     _ => ValueOfHolding::Level(next(1)?),
                 };
-                Some(Self::MarginalValue { surface, ladder: Ladder(offsets), value: Box::new(value) })
+                Some(Self::MarginalValue { surface, ladder, value: Box::new(value) })
             }
             _ => None,
         }

@@ -1,11 +1,23 @@
-//! A grid of positions around the production at the forecast, for problems where the position held matters.
+//! A grid of positions, for problems where the position held matters.
 
 use crate::market::trading::TradingRules;
 
-/// Rising offsets from that production, in MWh. They are dense near 0, where the value bends most, and
-/// two of them sit just either side of 0, where a certain production puts a kink.
+/// A rung lies this share of the full output either side of 0, and of the full output.
+const KINK_GAP: f64 = 1e-11;
+/// The two rungs round the anchor lie this share of the full output apart.
+const ANCHOR_GAP: f64 = 1e-7;
+
+/// Where the rungs of one date lie. Each is a fixed position plus a weight times the *anchor*, which is the
+/// production at the forecast.
 #[derive(Clone, Debug)]
-pub struct Ladder(pub Vec<f64>);
+pub struct Ladder {
+    pub fixed_mwh: Vec<f64>,
+    pub anchor_weights: Vec<f64>,
+}
+
+/// The rungs at one state: rising positions in MWh.
+#[derive(Clone, Copy)]
+pub struct Rungs<'a>(pub &'a [f64]);
 
 /// A place on a ladder: the rung below it, and how to read a function there.
 #[derive(Clone, Copy, Default)]
@@ -34,51 +46,80 @@ impl Place {
 }
 
 impl Ladder {
-    /// `per_side` rungs each way: about evenly spaced up to `scale_mwh`, then wider and wider.
-    pub fn new(per_side: usize, gap_mwh: f64, scale_mwh: f64, reach_mwh: f64) -> Self {
-        let step = (reach_mwh / scale_mwh).asinh() / (per_side - 1) as f64;
-        let upward = (0..per_side).map(|rung| gap_mwh + scale_mwh * (step * rung as f64).sinh());
-        Self(upward.clone().rev().map(|offset| -offset).chain(upward).collect())
+    /// Rungs that all move with the anchor.
+    pub fn sliding(offsets_mwh: Vec<f64>) -> Self {
+        Self { anchor_weights: vec![1.0; offsets_mwh.len()], fixed_mwh: offsets_mwh }
     }
 
-    #[inline(always)]
-    pub fn place(&self, offset: f64) -> Place {
-        self.place_above(self.0.partition_point(|&rung| rung <= offset).saturating_sub(1), offset)
+    /// The value may have kinks at no output, at the anchor and at the full output, so a rung sits just either side
+    /// of each. On each side of the anchor, `inner` rungs lead to the next kink, crowding within about `scale_mwh`
+    /// of the anchor. Then `outer` evenly spaced ones go `beyond_mwh` further.
+    pub fn pinned([inner, outer]: [usize; 2], full_mwh: f64, scale_mwh: f64, beyond_mwh: f64) -> Self {
+        let (gap_mwh, scale) = (KINK_GAP * full_mwh, scale_mwh / full_mwh);
+        let spacing_mwh = beyond_mwh.max(0.01 * full_mwh) / (outer - 1) as f64;
+        let outside = (0..outer).rev().map(|rung| (-gap_mwh - spacing_mwh * rung as f64, 0.0));
+        let step = scale.recip().asinh() / (inner - 1) as f64;
+        let shares = (0..inner).rev().map(|rung| (scale * (step * rung as f64).sinh()).min(1.0));
+        let inside = shares.map(|share| (gap_mwh * (2.0 - share), (1.0 - share) * (1.0 - ANCHOR_GAP)));
+        let below = outside.chain(inside);
+        let above = below.clone().rev().map(|(fixed, weight)| (full_mwh * (1.0 - weight) - fixed, weight));
+        let (fixed_mwh, anchor_weights) = below.chain(above).unzip();
+        Self { fixed_mwh, anchor_weights }
     }
 
-    /// [`Self::place`], for an offset that is known not to lie below `rung`, unless that is the first.
+    pub fn len(&self) -> usize {
+        self.fixed_mwh.len()
+    }
+
+    /// The rungs for one anchor, in the memory of `positions_mwh`.
     #[inline(always)]
-    pub fn place_above(&self, rung: usize, offset: f64) -> Place {
+    pub fn at<'a>(&self, anchor_mwh: f64, positions_mwh: &'a mut Vec<f64>) -> Rungs<'a> {
+        let rungs = self.fixed_mwh.iter().zip(&self.anchor_weights);
+        positions_mwh.clear();
+        positions_mwh.extend(rungs.map(|(fixed, weight)| fixed + weight * anchor_mwh));
+        Rungs(positions_mwh)
+    }
+}
+
+impl Rungs<'_> {
+    #[inline(always)]
+    pub fn place(&self, position: f64) -> Place {
+        self.place_above(self.0.partition_point(|&rung| rung <= position).saturating_sub(1), position)
+    }
+
+    /// [`Self::place`], for a position that is known not to lie below `rung`, unless that is the first.
+    #[inline(always)]
+    pub fn place_above(&self, rung: usize, position: f64) -> Place {
         let mut rung = rung.min(self.0.len() - 2);
-        while rung + 2 < self.0.len() && self.0[rung + 1] <= offset {
+        while rung + 2 < self.0.len() && self.0[rung + 1] <= position {
             rung += 1;
         }
         let (below, above) = (self.0[rung], self.0[rung + 1]);
-        let share = crate::numerics::vector::clamp((offset - below) / (above - below), 0.0, 1.0);
+        let share = crate::numerics::vector::clamp((position - below) / (above - below), 0.0, 1.0);
         let (rest, width) = (1.0 - share, above - below);
         let hermite = [
             share * share * (1.0 + 2.0 * rest),
-            width * share * rest * rest + (offset - below).min(0.0),
-            (offset - above).max(0.0) - width * share * share * rest,
+            width * share * rest * rest + (position - below).min(0.0),
+            (position - above).max(0.0) - width * share * share * rest,
         ];
         Place { rung, share, hermite }
     }
 
-    /// The offset to trade to from `held`, before limits, given the marginal value of the position at each rung.
+    /// The position to trade to from `held`, before limits, given the marginal value of the position at each rung.
     ///
     /// There is no trade while that value lies within the linear cost: the no-trade band. Otherwise the
     /// trade goes on until its marginal cost has caught up.
     #[inline]
-    pub fn best_offset(&self, held: f64, rules: &TradingRules, marginals: &[f64]) -> f64 {
-        let up_to_held = self.0.partition_point(|&offset| offset <= held);
+    pub fn best_position(&self, held: f64, rules: &TradingRules, marginals: &[f64]) -> f64 {
+        let up_to_held = self.0.partition_point(|&position| position <= held);
         let at_held = self.place_above(up_to_held.saturating_sub(1), held).slope(marginals);
         let (direction, first_gain) = (at_held.signum(), at_held.abs() - rules.linear_cost_eur_per_mwh);
         if first_gain <= 1e-9 {
             return held;
         }
         let (linear_cost, steepness) = (direction * rules.linear_cost_eur_per_mwh, 2.0 * rules.impact_eur_per_mwh2);
-        let gain_at = |(&offset, &marginal): (&f64, &f64)| {
-            (offset, direction * (marginal - (linear_cost + steepness * (offset - held))))
+        let gain_at = |(&position, &marginal): (&f64, &f64)| {
+            (position, direction * (marginal - (linear_cost + steepness * (position - held))))
         };
         // The search is kept bare, since it takes most of a decision's time.
         let is_spent = |rung: (&f64, &f64)| gain_at(rung).1 <= 1e-9;
@@ -98,28 +139,27 @@ impl Ladder {
         };
         let (reached, gain) = after_steps(passed.unwrap_or(ahead));
         match passed.map(|passed| after_steps(passed + 1)) {
-            Some((offset, next_gain)) => reached + (offset - reached) * (gain / (gain - next_gain)).min(1.0),
+            Some((position, next_gain)) => reached + (position - reached) * (gain / (gain - next_gain)).min(1.0),
             None => reached + direction * gain / steepness,
         }
     }
 
-    /// The value at each rung, from the marginal values and from the `level` at the offset 0.
-    pub fn integrate(&self, marginals: &[f64], level: f64, values: &mut [f64]) {
+    /// The value at each rung, from the marginal values and from the `level` at the anchor.
+    pub fn integrate(&self, marginals: &[f64], level: f64, anchor_mwh: f64, values: &mut [f64]) {
         values[0] = 0.0;
         for rung in 1..values.len() {
             let width = self.0[rung] - self.0[rung - 1];
             values[rung] = values[rung - 1] + 0.5 * width * (marginals[rung - 1] + marginals[rung]);
         }
-        let shift = level - self.place(0.0).value(values, marginals);
+        let shift = level - self.place(anchor_mwh).value(values, marginals);
         values.iter_mut().for_each(|value| *value += shift);
     }
 
     /// The value of holding a position before the trade, and its slope, from those `after` it at each rung.
-    pub fn before_trade(&self, after: [&[f64]; 2], rules: &TradingRules, anchor_mwh: f64, held_mwh: f64) -> (f64, f64) {
-        let ([values, slopes], held_offset) = (after, held_mwh - anchor_mwh);
-        let wanted = held_mwh + (self.best_offset(held_offset, rules, slopes) - held_offset);
-        let trade = rules.nearest_allowed(wanted, held_mwh) - held_mwh;
-        let place = self.place(held_offset + trade);
+    pub fn before_trade(&self, after: [&[f64]; 2], rules: &TradingRules, held_mwh: f64) -> (f64, f64) {
+        let [values, slopes] = after;
+        let position = rules.nearest_allowed(self.best_position(held_mwh, rules, slopes), held_mwh);
+        let (place, trade) = (self.place(position), position - held_mwh);
         // A trade of fixed size passes a change in the holding on; any other absorbs it.
         let is_fixed = trade == 0.0 || rules.max_trade_mwh.is_some_and(|most| trade.abs() >= most * (1.0 - 1e-9));
         let slope = if is_fixed { place.slope(slopes) } else { rules.marginal_cost(trade) };
@@ -133,7 +173,8 @@ mod tests {
 
     #[test]
     fn trades_match_the_closed_form_of_a_quadratic_value() {
-        let ladder = Ladder::new(12, 1e-9, 0.1, 5.0);
+        let mut positions = Vec::new();
+        let ladder = Ladder::pinned([8, 4], 2.0, 0.1, 3.0).at(0.7, &mut positions);
         let rules = TradingRules {
             position_limits_mwh: [-9.0, 9.0],
             max_trade_mwh: None,
@@ -142,20 +183,33 @@ mod tests {
             balance_band_mwh: None,
         };
         // The value −(φ − 1)² has the band 1 ± 0.25.
-        let marginals: Vec<f64> = ladder.0.iter().map(|offset| -2.0 * (offset - 1.0)).collect();
-        let best = |held: f64| ladder.best_offset(held, &rules, &marginals);
+        let marginals: Vec<f64> = ladder.0.iter().map(|position| -2.0 * (position - 1.0)).collect();
+        let best = |held: f64| ladder.best_position(held, &rules, &marginals);
         assert_eq!([best(0.8), best(1.2)], [0.8, 1.2]);
         assert!((best(-2.0) - (1.5 - 1.0) / 2.5).abs() < 1e-12);
         assert!((best(3.0) - (2.5 + 1.5) / 2.5).abs() < 1e-12);
     }
 
     #[test]
+    fn rungs_rise_and_enclose_each_kink_wherever_the_anchor_is() {
+        let (ladder, mut positions) = (Ladder::pinned([72, 4], 200.0, 1.0, 50.0), Vec::new());
+        for anchor in [0.0, 1e-6, 3.0, 120.0, 200.0 - 1e-6, 200.0] {
+            let rungs = ladder.at(anchor, &mut positions);
+            assert!(rungs.0.is_sorted_by(|a, b| a < b), "at {anchor}");
+            for kink in [0.0, anchor, 200.0] {
+                let below = rungs.place(kink).rung;
+                assert!(rungs.0[below + 1] - rungs.0[below] < 1e-4, "{kink} at {anchor}");
+            }
+        }
+    }
+
+    #[test]
     fn cubics_are_reproduced_between_rungs() {
-        let ladder = Ladder::new(6, 1e-9, 0.5, 3.0);
+        let ladder = Rungs(&[-3.0, -1.0, -1e-9, 1e-9, 0.5, 3.0]);
         let values: Vec<f64> = ladder.0.iter().map(|x| x.powi(3)).collect();
         let slopes: Vec<f64> = ladder.0.iter().map(|x| 3.0 * x * x).collect();
-        for offset in [-2.9, -0.2, 0.0, 1.3] {
-            assert!((ladder.place(offset).value(&values, &slopes) - offset.powi(3)).abs() < 1e-12);
+        for position in [-2.9, -0.2, 0.0, 1.3] {
+            assert!((ladder.place(position).value(&values, &slopes) - position.powi(3)).abs() < 1e-12);
         }
         assert!((ladder.place(4.0).value(&values, &slopes) - 54.0).abs() < 1e-6);
     }

@@ -1,6 +1,6 @@
 //! How the position and the value follow from the state at one date.
 
-use super::ladder::Ladder;
+use super::ladder::{Ladder, Rungs};
 use crate::forecast::{FORECAST, Variable, place_of};
 use crate::market::curve::Production;
 use crate::market::trading::TradingRules;
@@ -24,7 +24,7 @@ pub enum Rule {
 #[derive(Clone, Debug)]
 pub enum ValueOfHolding {
     BeforeTrade(HeldValue),
-    /// The value just after the trade, at the offset 0. The marginal values give the rest.
+    /// The value just after the trade, at the anchor. The marginal values give the rest.
     Level(Surface),
 }
 
@@ -63,15 +63,16 @@ impl Query<'_> {
         values
     }
 
-    /// Calls `visit` for each row, with its anchor and the outputs of each surface there.
+    /// Calls `visit` for each row, with its anchor, its rungs and the outputs of each surface there.
     pub(super) fn along_ladder<const N: usize>(
         &self,
+        ladder: &Ladder,
         surfaces: [&Surface; N],
         rows: usize,
-        mut visit: impl FnMut(usize, f64, [&[f64]; N]),
+        mut visit: impl FnMut(usize, f64, Rungs, [&[f64]; N]),
     ) {
         let (rungs, forecast) = (surfaces[0].outputs(), place_of(self.variables, FORECAST).unwrap_or_default());
-        let mut tables = surfaces.map(|_| vec![0.0; CHUNK_ROWS.min(rows) * rungs]);
+        let (mut tables, mut positions) = (surfaces.map(|_| vec![0.0; CHUNK_ROWS.min(rows) * rungs]), Vec::new());
         for first in (0..rows).step_by(CHUNK_ROWS) {
             let count = CHUNK_ROWS.min(rows - first);
             let part: Vec<&[f64]> = self.state.iter().map(|column| &column[first..first + count]).collect();
@@ -80,7 +81,8 @@ impl Query<'_> {
             }
             for (row, &forecast) in part[forecast].iter().enumerate() {
                 let outputs = tables.each_ref().map(|table| &table[row * rungs..][..rungs]);
-                visit(first + row, self.production.anchor_mwh(forecast), outputs);
+                let anchor_mwh = self.production.anchor_mwh(forecast);
+                visit(first + row, anchor_mwh, ladder.at(anchor_mwh, &mut positions), outputs);
             }
         }
     }
@@ -107,10 +109,9 @@ impl DateRule {
                 *bounds
             }
             Rule::MarginalValue { surface, ladder, .. } => {
-                return query.along_ladder([surface], rows, |row, anchor_mwh, [marginals]| {
+                return query.along_ladder(ladder, [surface], rows, |row, _, rungs, [marginals]| {
                     let (held, rules) = (query.held_mwh[row], rules_at(row));
-                    let trade = ladder.best_offset(held - anchor_mwh, &rules, marginals) - (held - anchor_mwh);
-                    positions_mwh[row] = rules.nearest_allowed(held + trade, held);
+                    positions_mwh[row] = rules.nearest_allowed(rungs.best_position(held, &rules, marginals), held);
                 });
             }
         };
@@ -128,18 +129,17 @@ impl DateRule {
             Rule::Position { value, .. } => value.evaluate(query.variables, query.state, values_eur),
             Rule::MarginalValue { surface, ladder, value } => match value.as_ref() {
                 ValueOfHolding::BeforeTrade(HeldValue { values, slopes }) => {
-                    query.along_ladder([values, slopes], rows, |row, anchor_mwh, [values, slopes]| {
-                        values_eur[row] = ladder.place(query.held_mwh[row] - anchor_mwh).value(values, slopes);
+                    query.along_ladder(ladder, [values, slopes], rows, |row, _, rungs, [values, slopes]| {
+                        values_eur[row] = rungs.place(query.held_mwh[row]).value(values, slopes);
                     });
                 }
                 ValueOfHolding::Level(level) => {
                     let (levels, rules_at) = (query.single(level, rows), self.rules_by_row(query, rows));
-                    let mut after = vec![0.0; ladder.0.len()];
-                    query.along_ladder([surface], rows, |row, anchor_mwh, [marginals]| {
-                        ladder.integrate(marginals, levels[row], &mut after);
-                        let held_mwh = query.held_mwh[row];
+                    let mut after = vec![0.0; ladder.len()];
+                    query.along_ladder(ladder, [surface], rows, |row, anchor_mwh, rungs, [marginals]| {
+                        rungs.integrate(marginals, levels[row], anchor_mwh, &mut after);
                         values_eur[row] =
-                            ladder.before_trade([&after, marginals], &rules_at(row), anchor_mwh, held_mwh).0;
+                            rungs.before_trade([&after, marginals], &rules_at(row), query.held_mwh[row]).0;
                     });
                 }
             },

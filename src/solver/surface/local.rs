@@ -19,8 +19,6 @@ const STATES_PER_FEATURE: usize = 3;
 /// A cut is chosen on this many of a cell's states, and on this many of the outputs.
 const TRIAL_STATES: usize = 256;
 const TRIAL_OUTPUTS: usize = 6;
-/// A cell fits badly from this root mean square error, as a share of the range of its targets.
-const ROUGH_SHARE: f64 = 0.02;
 const MAX_DEPTH: usize = 14;
 const UNBOUNDED: [f64; 2] = [f64::NEG_INFINITY, f64::INFINITY];
 
@@ -48,8 +46,6 @@ pub struct LocalFit {
     coefficients: Vec<f64>,
     /// Whether [`LocalFit::shorten`] has rounded them.
     pub is_short: bool,
-    /// For each cell, the range that a single output is held within. It is empty unless that has jumps.
-    pub cell_bounds: Vec<[f64; 2]>,
 }
 
 impl LocalFit {
@@ -90,26 +86,15 @@ impl LocalFit {
             frames: fits.iter().map(|fit| fit.frame).collect(),
             coefficients: fits.iter().flat_map(|fit| &fit.coefficients).copied().collect(),
             is_short: false,
-            cell_bounds: Vec::new(),
         }
     }
 
-    /// A quadratic overshoots on both sides of a jump. Where it fits badly, this holds it within its cell's targets.
-    pub fn stop_overshoot(&mut self, sample: Sample) {
-        let mut cells = vec![(Vec::new(), 0.0); self.frames.len()];
-        for (point, &target) in sample.points.iter().zip(sample.targets) {
-            let (mut fitted, node) = ([0.0], (0..self.depth).fold(0, |node, _| self.descend(node, point)));
-            self.along_prices(*point, &point[..1], &mut fitted);
-            let (targets, squared_error) = &mut cells[node - self.cuts.len()];
-            targets.push(target);
-            *squared_error += (fitted[0] - target).powi(2);
-        }
-        let bounds = |(targets, squared_error): &(Vec<f64>, f64)| {
-            let (low, high) = vector::range(targets);
-            let is_rough = (squared_error / targets.len() as f64).sqrt() > ROUGH_SHARE * (high - low);
-            if is_rough { [low, high] } else { [f64::MIN, f64::MAX] }
-        };
-        self.cell_bounds = cells.iter().map(bounds).collect();
+    /// Half the extent of the cell that holds a point, along each variable.
+    pub fn half_widths_at(&self, point: &Point) -> Point {
+        let node = (0..self.depth).fold(0, |node, _| self.descend(node, point));
+        self.frames[node - self.cuts.len()]
+            .inverse_half_width
+            .map(|inverse| if inverse > 0.0 { inverse.recip() } else { 0.0 })
     }
 
     /// Rounds the coefficients to single precision, and to 16 bits where that errs far less than the fit itself.
@@ -185,7 +170,7 @@ impl LocalFit {
         } else {
             input.words((feature_count(dimension) << depth).checked_mul(outputs)?)?
         };
-        Some(Self { dimension, outputs, depth, cuts, frames, coefficients, is_short, cell_bounds: Vec::new() })
+        Some(Self { dimension, outputs, depth, cuts, frames, coefficients, is_short })
     }
 }
 
@@ -253,9 +238,6 @@ vectorised! {
                 for ((out, node), point) in out.iter_mut().zip(nodes).zip(&points) {
                     let (frame, coefficients) = fit.cell::<D>(node);
                     *out = cell::single_output::<D>(&frame.features::<D>(point), coefficients, 1);
-                    if let Some(&[low, high]) = fit.cell_bounds.get(node - fit.cuts.len()) {
-                        *out = vector::clamp(*out, low, high);
-                    }
                 }
                 continue;
             }

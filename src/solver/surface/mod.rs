@@ -61,10 +61,6 @@ impl Surface {
 
     pub fn write(&self, out: &mut Writer) -> io::Result<()> {
         match self {
-            Self::Local(fit) if !fit.cell_bounds.is_empty() => {
-                out.count(3)?;
-                fit.write(out).and_then(|()| out.array(fit.cell_bounds.as_flattened()))
-            }
             Self::Local(fit) => out.count(if fit.is_short { 2 } else { 0 }).and_then(|()| fit.write(out)),
             Self::Grid(fit) => out.count(1).and_then(|()| fit.write(out)),
         }
@@ -74,11 +70,6 @@ impl Surface {
         match input.count()? {
             tag @ (0 | 2) => LocalFit::read(input, dimension, tag == 2).map(Self::Local),
             1 => GridFit::read(input, dimension).map(Self::Grid),
-            3 => {
-                let mut fit = LocalFit::read(input, dimension, false)?;
-                fit.cell_bounds = input.array::<f64>()?.as_chunks().0.to_vec();
-                Some(Self::Local(fit))
-            }
             _ => None,
         }
     }
