@@ -35,7 +35,8 @@ const BLOCK_PATHS: usize = 512;
 const PILOT_BLOCKS: usize = 16;
 /// Blocks are added up in fixed groups, so the result does not depend on the threads.
 const GROUP_BLOCKS: usize = 32;
-const BULK_BLOCKS: usize = 128;
+/// At the published sizes, the states that fall in one cell then nearly fill a batch.
+const BULK_BLOCKS: usize = 164;
 const ROUND_GROUPS: usize = 64;
 /// The control variates are weighed on so many paths.
 const CONTROL_PATHS: usize = 4096;
@@ -101,7 +102,7 @@ pub fn evaluate(
         player.variates = settings.has_variates().then(Variates::default);
         for (place, block) in blocks.iter().enumerate() {
             player.restart(&sampling, block.index, block.paths);
-            record(player.play(&bulk, place * BLOCK_PATHS)?);
+            record(player.play(&bulk, place)?);
         }
         if let Ok(mut spare) = spare_bulks.lock() {
             spare.push(bulk);

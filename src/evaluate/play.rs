@@ -64,14 +64,14 @@ impl<'a> Player<'a> {
         Ok(())
     }
 
-    fn trade(&mut self, date: usize, bulk: &Bulk, first_path: usize) -> Result<()> {
+    fn trade(&mut self, date: usize, bulk: &Bulk, place: usize) -> Result<()> {
         let (problem, rules) = (self.world.problem, self.world.problem.dates[date].rules);
         let mut known = Known::new(problem, date, &self.world.space.variables, &self.block.state, &self.opening);
         known.is_alike = date == 0;
         let expected_mwh =
             rules.balance_band_mwh.map_or(Vec::new(), |_| self.world.expected_production_mwh(&self.block));
         for (index, (strategy, ledger)) in self.strategies.iter().zip(&mut self.ledgers).enumerate() {
-            match bulk.positions(index, date, first_path) {
+            match bulk.positions(index, date, place) {
                 Some(decided) => self.wanted_mwh.copy_from_slice(&decided[..known.price.len()]),
                 None => strategy.positions(&known.holding(&ledger.position_mwh), &mut self.wanted_mwh)?,
             }
@@ -80,16 +80,16 @@ impl<'a> Player<'a> {
         Ok(())
     }
 
-    /// Trades on every date and settles. In `bulk`, this block starts at `first_path`.
-    pub(super) fn play(&mut self, bulk: &Bulk, first_path: usize) -> Result<&[Ledger]> {
+    /// Trades on every date and settles. In `bulk`, this block is the one at `place`.
+    pub(super) fn play(&mut self, bulk: &Bulk, place: usize) -> Result<&[Ledger]> {
         for date in 0..self.world.problem.dates.len() {
-            self.trade(date, bulk, first_path)?;
+            self.trade(date, bulk, place)?;
             if let Some(variates) = &mut self.variates {
                 variates.before_step(date, &self.block, &mut self.ledgers);
-            }
-            self.world.step(date, &mut self.block);
-            if let Some(variates) = &mut self.variates {
+                self.world.step(date, &mut self.block);
                 variates.after_step(self.world, date, &self.block, &mut self.ledgers);
+            } else if !bulk.recall(date + 1, place, &mut self.block) {
+                self.world.step(date, &mut self.block);
             }
         }
         Ok(self.settle())

@@ -18,7 +18,7 @@ pub fn stream(seed: u64, purpose: &str, block: u64) -> Xoshiro256PlusPlus {
 /// Standard normal draws in bulk, from xoshiro256++ generators that run side by side.
 ///
 /// They are made in single precision, which doubles the speed: right to about 1e-6, and out to 6.6 deviations.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Normals {
     words: [[u64; LANES]; 4],
 }

@@ -44,10 +44,16 @@ pub struct Block {
     pub brownian_correlation: Vec<f64>,
     /// The forecast before the latest step, for a price model that reads it.
     earlier_forecast: Vec<f64>,
+    pub draws: Draws,
+    dispersion: f64,
+}
+
+/// A block's streams of random numbers.
+#[derive(Clone)]
+pub struct Draws {
     normals: Normals,
     /// Picks the parts of mixtures.
     picks: Xoshiro256PlusPlus,
-    dispersion: f64,
 }
 
 impl<'a> Dynamics<'a> {
@@ -98,8 +104,7 @@ impl<'a> Dynamics<'a> {
             shocks: vec![Vec::new(); self.transitions.iter().map(|step| step.shocks()).max().unwrap_or(1)],
             brownian_correlation: Vec::new(),
             earlier_forecast: Vec::new(),
-            normals: Normals::default(),
-            picks: random::stream(0, "", 0),
+            draws: Draws { normals: Normals::default(), picks: random::stream(0, "", 0) },
             dispersion: 1.0,
         };
         self.restart(&mut block, sampling, index, paths);
@@ -116,9 +121,9 @@ impl<'a> Dynamics<'a> {
             &mut block.brownian_correlation,
         ];
         block.shocks.iter_mut().chain(scratch).for_each(|column| column.resize(paths, 0.0));
-        block.normals = Normals::new(sampling.seed, sampling.purpose, index as u64);
+        block.draws.normals = Normals::new(sampling.seed, sampling.purpose, index as u64);
         // Counted down from the end, so that no block's picks share a stream with any block's normals.
-        block.picks = random::stream(sampling.seed, sampling.purpose, u64::MAX - index as u64);
+        block.draws.picks = random::stream(sampling.seed, sampling.purpose, u64::MAX - index as u64);
         block.dispersion = sampling.dispersion;
     }
 
@@ -128,7 +133,7 @@ impl<'a> Dynamics<'a> {
         self.keep_forecast(block);
         let shocks = &mut block.shocks[..transition.shocks()];
         for column in shocks.iter_mut().chain([&mut block.price_move]) {
-            block.normals.fill(column);
+            block.draws.normals.fill(column);
             if block.dispersion != 1.0 {
                 column.iter_mut().for_each(|shock| *shock *= block.dispersion);
             }
@@ -141,7 +146,7 @@ impl<'a> Dynamics<'a> {
     /// As [`Self::step`], but the next `forecast` and its standard normal shock `wind` come from outside the model.
     pub fn follow(&self, date: usize, block: &mut Block, wind: &[f64], forecast: &[f64]) {
         self.keep_forecast(block);
-        block.normals.fill(&mut block.price_move);
+        block.draws.normals.fill(&mut block.price_move);
         block.shocks[0].copy_from_slice(wind);
         block.state[self.space.forecast].copy_from_slice(forecast);
         block.brownian_correlation.fill(1.0);
@@ -166,10 +171,10 @@ impl<'a> Dynamics<'a> {
                     .market
                     .price_model
                     .law(&problem.step(date, prices[path], block.earlier_forecast[path]), &mut law);
-                *change = Normal::pick(&law, block.picks.random()).draw(wind[path], correlations[path], *change);
+                *change = Normal::pick(&law, block.draws.picks.random()).draw(wind[path], correlations[path], *change);
             }
         } else {
-            draw(&self.price_laws[date], wind, correlations, moves, &mut block.picks);
+            draw(&self.price_laws[date], wind, correlations, moves, &mut block.draws.picks);
         }
         vector::add_scaled(prices, 1.0, moves);
         if !problem.is_last(date) {
@@ -178,8 +183,8 @@ impl<'a> Dynamics<'a> {
         problem.production.produce(&block.state[self.space.forecast], &mut block.production_mwh);
         let surprise = problem.market.settlement.surprise();
         if Normal::like(&surprise).sd > 0.0 {
-            block.normals.fill(&mut block.spread_surprise);
-            draw(&surprise, wind, &vec![1.0; wind.len()], &mut block.spread_surprise, &mut block.picks);
+            block.draws.normals.fill(&mut block.spread_surprise);
+            draw(&surprise, wind, &vec![1.0; wind.len()], &mut block.spread_surprise, &mut block.draws.picks);
         }
     }
 

@@ -226,7 +226,8 @@ impl Sources {
         let is_early = |time: Timestamp| schedule.has_auction && time <= auction;
         let traded_at = |time| self.prices.intraday(start, self.period_hours, time).filter(|own| !is_early(own.time));
         let quote_at = |time: Timestamp| {
-            let traded = traded_at(time).map(|trade| Quote { price: trade.price, time: trade.time, origin: Origin::Intraday });
+            let traded =
+                traded_at(time).map(|trade| Quote { price: trade.price, time: trade.time, origin: Origin::Intraday });
             traded.or_else(|| day_ahead(Origin::StandIn).filter(|_| published <= time))
         };
         let gate = shifted(start, -self.execution.gate_closure_hours);

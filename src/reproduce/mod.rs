@@ -4,7 +4,9 @@ mod placebo;
 mod report;
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use crate::monitor::{Quiet, checkpoint};
@@ -22,6 +24,7 @@ const PUBLISHED: Case = Case { method: Method::Paper, drift: 0.5, uncertainty: 0
 const SPEED: f64 = 0.16;
 /// With control variates, these are as precise as the paper's million. The policies of `paper` need twice as many.
 const TEST_PATHS: usize = 65_536;
+const CASES_AT_ONCE: usize = 8;
 
 /// How thoroughly to reproduce.
 #[derive(Clone, Debug, Deserialize)]
@@ -168,16 +171,19 @@ impl Lab<'_> {
         &self,
         stage: &str,
         cases: impl Iterator<Item = Case>,
-        alter: impl Fn(&mut Scenario),
+        alter: impl Fn(&mut Scenario) + Sync,
     ) -> Result<Vec<Comparison>> {
-        let cases: Vec<Case> = cases.collect();
-        let compare = |(index, &case): (usize, &Case)| {
-            checkpoint(self.monitor, stage, index, cases.len())?;
+        let (cases, started): (Vec<Case>, _) = (cases.collect(), AtomicUsize::new(0));
+        let compare = |&case: &Case| {
+            checkpoint(self.monitor, stage, started.fetch_add(1, Ordering::Relaxed), cases.len())?;
             let mut scenario = self.scenario(case)?;
             alter(&mut scenario);
             Ok(Comparison::of(case, &self.summaries(scenario)?))
         };
-        cases.iter().enumerate().map(compare).collect()
+        // Side by side, cases fill each other's serial parts. The memory bounds how many may be.
+        let parts =
+            cases.par_chunks(cases.len().div_ceil(CASES_AT_ONCE)).flat_map_iter(|part| part.iter().map(compare));
+        parts.collect()
     }
 
     /// One summary for each seed.

@@ -12,6 +12,7 @@ pub mod summary;
 
 use std::time::Instant;
 
+use rayon::prelude::*;
 use serde::Deserialize;
 
 use crate::evaluate::{self, Evaluation, Strategy};
@@ -20,6 +21,9 @@ use crate::setting::Setting;
 use crate::{Method, Monitor, Policy, Result, Scenario};
 use audit::Yardsticks;
 use summary::{Summary, Timings};
+
+/// Models that need more memory than this together are solved one at a time.
+const SIDE_BY_SIDE_BYTES: f64 = 2e8;
 
 /// What [`Scenario::run`] does beyond solving and scoring.
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -101,7 +105,12 @@ impl Scenario {
     }
 
     pub(crate) fn solve_all(&self, seed: u64, monitor: &dyn Monitor) -> Result<Vec<Policy>> {
-        self.models.iter().map(|named| crate::solver::Task { seed, ..self.task(named) }.solve(monitor)).collect()
+        let solve = |named| crate::solver::Task { seed, ..self.task(named) }.solve(monitor);
+        // `paper` has serial parts, which another model's work can fill.
+        if self.solver.method == Method::Paper && self.bytes_needed() < SIDE_BY_SIDE_BYTES {
+            return self.models.par_iter().map(solve).collect::<Vec<_>>().into_iter().collect();
+        }
+        self.models.iter().map(solve).collect()
     }
 
     pub(crate) fn world_dynamics(&self) -> Result<Dynamics<'_>> {

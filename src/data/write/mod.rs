@@ -28,7 +28,8 @@ enum Format {
 impl Format {
     fn of(path: &Path) -> Result<Self> {
         let extension = |path: &Path| path.extension().map(|extension| extension.to_string_lossy().to_lowercase());
-        let is_other_inside = matches!(extension(&path.with_extension("")).as_deref(), Some("json" | "tsv" | "parquet"));
+        let is_other_inside =
+            matches!(extension(&path.with_extension("")).as_deref(), Some("json" | "tsv" | "parquet"));
         match extension(path).as_deref() {
             None | Some("csv" | "txt") => Ok(Self::Csv),
             Some("gz") if !is_other_inside => Ok(Self::GzippedCsv),

@@ -13,6 +13,8 @@ use crate::solver::stored::{Reader, Writer};
 
 /// Single-precision numbers are handled this many at a time.
 pub const GROUP: usize = 16;
+/// Two groups share each fit that is fetched, and each fills the time that the other waits for a result.
+pub const BATCH: usize = 2 * GROUP;
 
 /// Evenly spaced positions, both limits included.
 #[derive(Clone, Copy, Debug)]
@@ -74,30 +76,37 @@ impl Cell {
         (value - self.centre[variable]) * self.inverse_half_width[variable]
     }
 
-    /// Which candidate has the least fit at each of a group of scaled points. Of equals, the first.
+    /// Which candidate has the least fit at each of a batch of scaled points. Of equals, the first.
     #[inline(always)]
-    pub fn least<const D: usize>(&self, simd: impl Simd, points: &[[f32; GROUP]; D]) -> [f32; GROUP] {
+    pub fn least<const D: usize>(&self, simd: impl Simd, points: &[[f32; BATCH]; D]) -> [f32; BATCH] {
         let zero = f32x16::splat(simd, 0.0);
-        let (mut columns, mut least, mut best, mut index) = ([zero; D], zero + f32::MAX, zero, zero);
+        let (mut columns, mut least, mut best, mut index) = ([[zero; D]; 2], [zero + f32::MAX; 2], [zero; 2], zero);
         for variable in 0..D {
-            columns[variable] = f32x16::load_array_ref(simd, &points[variable]);
+            for (half, group) in points[variable].as_chunks().0.iter().enumerate() {
+                columns[half][variable] = f32x16::load_array_ref(simd, group);
+            }
         }
         for fit in self.coefficients.chunks_exact(D + 1) {
-            let mut loss = f32x16::splat(simd, fit[0]);
-            for variable in 0..D {
-                loss = columns[variable].mul_add(fit[variable + 1], loss);
+            for half in 0..2 {
+                let mut loss = f32x16::splat(simd, fit[0]);
+                for variable in 0..D {
+                    loss = columns[half][variable].mul_add(fit[variable + 1], loss);
+                }
+                best[half] = loss.simd_lt(least[half]).select(index, best[half]);
+                least[half] = least[half].min(loss);
             }
-            best = loss.simd_lt(least).select(index, best);
-            least = least.min(loss);
             index += 1.0;
         }
-        best.to_array()
+        let mut indices = [0.0; BATCH];
+        indices[..GROUP].copy_from_slice(&best[0].to_array());
+        indices[GROUP..].copy_from_slice(&best[1].to_array());
+        indices
     }
 
     /// The logarithm of the least fitted loss at a scaled point.
     fn log_least_loss<const D: usize>(&self, point: [f32; D]) -> f64 {
         let (best, reference) =
-            (with_simd!(simd => self.least(simd, &point.map(|value| [value; GROUP])))[0] as usize, &self.reference);
+            (with_simd!(simd => self.least(simd, &point.map(|value| [value; BATCH])))[0] as usize, &self.reference);
         let coefficient = |row: usize| {
             let stored = self.coefficients.get(best * (D + 1) + row);
             reference.fit[row] + stored.copied().map_or(0.0, f64::from)
@@ -178,10 +187,7 @@ fn values<const D: usize>(fits: &CellFits, state: &[&[f64]], values_eur: &mut [f
             let [low, high] = fits.partition.ranges[variable];
             single(state[variable][row]).max(low).min(high)
         });
-        let cell = &fits.cells[(0..D).fold(
-            0,
-            |cell, variable| with_simd!(simd => fits.partition.descend(simd, variable, cell, point[variable])),
-        )];
+        let cell = &fits.cells[fits.partition.locate(&point)];
         let scaled: [f32; D] = std::array::from_fn(|variable| cell.scaled(variable, point[variable]));
         *value = -cell.log_least_loss(scaled) / fits.risk_aversion_per_eur;
     }
@@ -201,23 +207,20 @@ struct Located<const D: usize> {
 /// Sorts the states by cell, so that each cell's fits are fetched once and serve whole vectors of states.
 #[inline(always)]
 fn choose_with<const D: usize>(simd: impl Simd, fits: &CellFits, state: &[&[f64]], positions_mwh: &mut [f64]) {
-    let (mut points, mut cells) = (vec![[0.0; D]; positions_mwh.len()], vec![0u32; positions_mwh.len()]);
-    for variable in 0..D {
+    let (mut cells, mut counts) = (vec![0u32; positions_mwh.len()], vec![0; fits.cells.len()]);
+    let mut columns = [(); D].map(|()| vec![0.0; cells.len()]);
+    for (variable, column) in columns.iter_mut().enumerate() {
         let [low, high] = fits.partition.ranges[variable].map(f64::from);
-        for ((point, cell), &value) in points.iter_mut().zip(&mut cells).zip(state[variable]) {
-            point[variable] = vector::clamp(value, low, high) as f32;
-            *cell = fits.partition.descend(simd, variable, *cell as usize, point[variable]) as u32;
+        for (single, &value) in column.iter_mut().zip(state[variable]) {
+            *single = vector::clamp(value, low, high) as f32;
         }
+        fits.partition.descend(simd, variable, &mut cells, column);
     }
-    let mut counts = vec![0; fits.cells.len()];
-    let sorted = sort_by_key(
-        points.iter().enumerate().map(|(row, &point)| Located { row: row as u32, point }),
-        &cells,
-        &mut counts,
-    );
-    let (mut rest, mut group) = (sorted.as_slice(), [[0.0; GROUP]; D]);
+    let located = |row: usize| Located { row: row as u32, point: columns.each_ref().map(|column| column[row]) };
+    let sorted: Vec<Located<D>> = sort_by_key((0..cells.len()).map(located), &cells, &mut counts);
+    let (mut rest, mut group) = (sorted.as_slice(), [[0.0; BATCH]; D]);
     for (cell, count) in fits.cells.iter().zip(counts) {
-        for states in rest.split_off(..count).unwrap_or_default().chunks(GROUP) {
+        for states in rest.split_off(..count).unwrap_or_default().chunks(BATCH) {
             for (lane, state) in states.iter().enumerate() {
                 for (variable, lanes) in group.iter_mut().enumerate() {
                     lanes[lane] = cell.scaled(variable, state.point[variable]);

@@ -6,6 +6,7 @@ use fearless_simd::f32x16;
 use fearless_simd::prelude::*;
 use rayon::prelude::*;
 
+use crate::numerics::vector::with_simd;
 use crate::solver::stored::{Reader, Writer};
 
 /// The price and three of the model's own. Beyond that, most cells would be empty.
@@ -57,16 +58,32 @@ impl Partition {
         self.slices.pow(self.ranges.len() as u32)
     }
 
-    /// Narrows `cell`, found from the earlier variables, by the value of the next one.
+    /// Narrows each of `cells`, found from the earlier variables, by its value of the next one.
     #[inline(always)]
-    pub fn descend(&self, simd: impl Simd, variable: usize, cell: usize, value: f32) -> usize {
+    pub fn descend(&self, simd: impl Simd, variable: usize, cells: &mut [u32], values: &[f32]) {
         let (groups, ends) = (self.slices.div_ceil(WIDTH), self.upper_ends[variable].as_chunks::<WIDTH>().0);
-        let mut passed = f32x16::load_array_ref(simd, &ends[cell * groups]).simd_lt(value).to_bitmask().count_ones();
-        for group in 1..groups {
-            passed +=
-                f32x16::load_array_ref(simd, &ends[cell * groups + group]).simd_lt(value).to_bitmask().count_ones();
+        // One group is the usual case, and needs no inner loop.
+        if groups == 1 {
+            for (cell, &value) in cells.iter_mut().zip(values) {
+                *cell = *cell * self.slices as u32 + count_below(simd, &ends[*cell as usize], value);
+            }
+            return;
         }
-        cell * self.slices + passed as usize
+        for (cell, &value) in cells.iter_mut().zip(values) {
+            let own = &ends[*cell as usize * groups..][..groups];
+            *cell *= self.slices as u32;
+            for group in own {
+                *cell += count_below(simd, group, value);
+            }
+        }
+    }
+
+    pub fn locate(&self, point: &[f32]) -> usize {
+        let mut cell = [0];
+        for (variable, &value) in point.iter().enumerate() {
+            with_simd!(simd => self.descend(simd, variable, &mut cell, &[value]));
+        }
+        cell[0] as usize
     }
 
     /// The lower and upper end of a cell along one variable.
@@ -93,6 +110,11 @@ impl Partition {
         };
         Some(Self { slices, ranges, upper_ends: (0..dimension as u32).map(level).collect::<Option<_>>()? })
     }
+}
+
+#[inline(always)]
+fn count_below(simd: impl Simd, ends: &[f32; WIDTH], value: f32) -> u32 {
+    f32x16::load_array_ref(simd, ends).simd_lt(value).to_bitmask().count_ones()
 }
 
 fn range(values: &[f32]) -> [f32; 2] {
@@ -171,11 +193,11 @@ pub fn sort_by_key<Item: Copy, Key: Copy + Into<u32>>(
         counts.iter().scan(0, |start, count| Some(std::mem::replace(start, *start + count))).collect();
     let mut items = items.peekable();
     let mut sorted = items.peek().map_or(Vec::new(), |&first| vec![first; keys.len()]);
-    for (item, &key) in items.zip(keys) {
-        let slot = &mut next[key.into() as usize];
+    items.enumerate().for_each(|(index, item)| {
+        let slot = &mut next[keys[index].into() as usize];
         sorted[*slot] = item;
         *slot += 1;
-    }
+    });
     sorted
 }
 
@@ -185,10 +207,6 @@ mod tests {
 
     use super::*;
     use crate::numerics::random::stream;
-
-    fn locate(partition: &Partition, point: [f32; 2]) -> usize {
-        crate::numerics::vector::with_simd!(simd => partition.descend(simd, 1, partition.descend(simd, 0, 0, point[0]), point[1]))
-    }
 
     fn columns(paths: usize, shape: impl Fn(f32) -> f32) -> Vec<Vec<f32>> {
         let mut random = stream(1, "test", 0);
@@ -203,7 +221,7 @@ mod tests {
             assert!(members.counts.iter().all(|&count| count == 8000 / slices / slices));
             for (cell, paths) in split_by_counts(&mut members.order, &members.counts).into_iter().enumerate() {
                 for point in paths.iter().map(|&path| [state[0][path as usize], state[1][path as usize]]) {
-                    assert_eq!(locate(&partition, point), cell);
+                    assert_eq!(partition.locate(&point), cell);
                     let [low, high] = partition.bounds(cell, 1);
                     assert!((low..=high).contains(&point[1]));
                 }
@@ -217,7 +235,7 @@ mod tests {
             let (partition, members) = Partition::build(&columns(paths, |uniform| uniform.clamp(0.4, 0.7)), 7);
             assert_eq!(members.counts.iter().sum::<usize>(), paths);
             for (x, y) in (0..=50u8).flat_map(|x| (0..=50u8).map(move |y| (x, y))) {
-                assert!(members.counts[locate(&partition, [f32::from(x) / 50.0, f32::from(y) / 50.0])] > 0);
+                assert!(members.counts[partition.locate(&[f32::from(x) / 50.0, f32::from(y) / 50.0])] > 0);
             }
         }
     }

@@ -6,7 +6,7 @@ use fearless_simd::Simd;
 use rayon::prelude::*;
 
 use super::Values;
-use super::fits::{Cell, CellFits, GROUP, PositionGrid, Reference};
+use super::fits::{BATCH, Cell, CellFits, GROUP, PositionGrid, Reference};
 use super::moments;
 use super::partition::{Members, Partition, split_by_counts};
 use super::response::{Line, Responses};
@@ -115,8 +115,8 @@ fn fit_cell_with<const D: usize>(
 
     // At the first date all paths share one state.
     let distinct = if job.responses.date == 0 { 1 } else { paths };
-    let mut group = [[0.0; GROUP]; D];
-    for (first, values) in (0..).step_by(GROUP).zip(values[..distinct].chunks_mut(GROUP)) {
+    let mut group = [[0.0; BATCH]; D];
+    for (first, values) in (0..).step_by(BATCH).zip(values[..distinct].chunks_mut(BATCH)) {
         let column = |variable: usize| &features[(variable + 1) * paths + first..];
         for (variable, lanes) in group.iter_mut().enumerate() {
             lanes.iter_mut().zip(column(variable)).for_each(|(lane, &value)| *lane = value as f32);
