@@ -14,6 +14,8 @@ SCENARIOS = Path(__file__).resolve().parent.parent / "scenarios"
 FLAT = "market.drift=0"
 RESOLVED = "models.A.at_delivery=resolved"
 COSTS = ["market.half_spread=0.5", "market.impact=0.3"]
+# Near a cut-out, the default grid of `exact` loses more than `lsmc` does.
+FINER = "solver.resolution=2"
 
 
 def cases(curve: Path | None) -> dict[str, list[str]]:
@@ -37,7 +39,7 @@ def cases(curve: Path | None) -> dict[str, list[str]]:
     if curve is not None:
         real = ["harsh", f"plant.curve={{ kind = 'table', file = '{curve}' }}"]
         listed["Harsh, real curve"] = real
-        listed["Harsh, real curve, forecast 20"] = [*real, "models.A.forecast=20", "models.B.forecast=20"]
+        listed["Harsh, real curve, forecast 20"] = [*real, "models.A.forecast=20", "models.B.forecast=20", FINER]
     return listed
 
 

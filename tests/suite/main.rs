@@ -16,6 +16,7 @@ mod histories;
 mod inputs;
 mod inspect;
 mod jacobi;
+mod kinks;
 mod layouts;
 mod manual;
 mod market_fit;

@@ -97,3 +97,14 @@ impl Frame {
         self.names.iter().map(distinct).collect()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_csv_is_gzipped() {
+        let is_taken = |name: &str| Frame::check_path(Path::new(name)).is_ok();
+        assert_eq!(["a.csv.gz", "a.gz", "a.json.gz", "a.tsv.gz"].map(is_taken), [true, true, false, false]);
+    }
+}

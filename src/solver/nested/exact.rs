@@ -1,8 +1,10 @@
 //! `exact`: a grid of states, and cubic interpolation between them. No regression and no sampling noise.
 
 use super::scheme::{Frame, Quadrature, Scheme, States, Targets};
+use crate::forecast::Variable;
 use crate::market::Problem;
 use crate::numerics::minimize::find_root;
+use crate::numerics::multilinear::grid_points;
 use crate::numerics::normal;
 use crate::paths::{Dynamics, Sampling};
 use crate::solver::settings::{Fallbacks, SolverSettings};
@@ -129,15 +131,14 @@ fn axes_over(dynamics: &Dynamics, date: usize, columns: &[Vec<f64>], nodes: &Nod
 
 impl Scheme for Grids<'_> {
     fn states(&self, date: usize) -> States {
-        let axes = &self.axes[date];
-        let total: usize = axes.iter().map(|axis| axis.nodes).product();
-        let column = |(index, axis): (usize, &Axis)| {
-            let stride: usize = axes[..index].iter().map(|axis| axis.nodes).product();
-            let nodes: Vec<f64> =
-                (0..axis.nodes).map(|node| self.dynamics.space.variables[index].scale.value(axis.node(node))).collect();
-            (0..total).map(|state| nodes[state / stride % axis.nodes]).collect()
+        let (axes, variables) = (&self.axes[date], &self.dynamics.space.variables);
+        let nodes = |(axis, variable): (&Axis, &Variable)| -> Vec<f64> {
+            (0..axis.nodes).map(|node| variable.scale.value(axis.node(node))).collect()
         };
-        States { columns: axes.iter().enumerate().map(column).collect(), prices_per_forecast: axes[0].nodes }
+        // The price must vary fastest, and so comes last.
+        let mut columns = grid_points(&axes.iter().zip(variables).rev().map(nodes).collect::<Vec<_>>());
+        columns.reverse();
+        States { columns, prices_per_forecast: axes[0].nodes }
     }
 
     fn quadrature(&self, date: usize) -> Quadrature {
