@@ -167,8 +167,9 @@ impl BacktestSummary {
         let outside: Vec<String> =
             outside.map(|scores| format!("{} for {}", count(scores.decisions_outside_range), scores.name)).collect();
         format!(
-            "Intervals come from {} resamples of runs of {} days. Of {} decisions, those outside the policy's learned \
-             range: {}.",
+            "The revenue is in {0} for each MWh produced, and the risk in {0} a period. The intervals come from {1} \
+             resamples of runs of {2} days. Of {3} decisions, these lay outside the policy's learned range: {4}.",
+            self.currency,
             count(self.options.bootstrap),
             self.block_days,
             count(self.decisions),
@@ -198,6 +199,7 @@ impl fmt::Display for BacktestSummary {
                 wrap(&legend)
             )?;
         }
+        writeln!(out, "{}\n", wrap(BENCHMARK_LEGEND))?;
         self.studies().iter().try_for_each(|(_, table, legend)| writeln!(out, "{table}{}\n", wrap(legend)))?;
         writeln!(out, "What the scores rest on:")?;
         self.assumptions.iter().try_for_each(|line| writeln!(out, "- {}", wrap(line).replace('\n', "\n  ")))?;

@@ -37,23 +37,29 @@ pub struct Arguments {
 pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
     let Desk { scenario, files: mut paths, mut options } = arguments.desk.desk(arguments.positions)?;
     options.frontier = arguments.frontier;
+    let mut made_up = None;
     if paths.forecasts.is_empty() {
         let (history, folder) = (synthetic_history(SYNTHETIC_DAYS, options.seed)?, arguments.out.join("history"));
         (paths.forecasts, paths.prices) = (vec![folder.join("forecasts.csv")], vec![folder.join("prices.csv")]);
         history.forecasts.write(&paths.forecasts[0])?;
         history.prices.write(&paths.prices[0])?;
         options.capacity = options.capacity.or(Some(history.capacity_mw));
-        console.note(&format!(
-            "no files were given, so this is a made-up {} MW farm in a made-up market",
-            history.capacity_mw
-        ));
+        made_up = Some(format!("this is a made-up {} MW farm in a made-up market", history.capacity_mw));
     }
     let inputs = paths.paths();
     keep_inputs(inputs, &arguments.out, &["positions.csv", "periods.csv"])?;
 
     let tables = paths.read()?;
-    let result =
+    let mut result =
         backtest(Some(&scenario), &tables.forecasts, &tables.prices, tables.positions.as_ref(), &options, console)?;
+    match (made_up, &arguments.desk.scenario) {
+        (Some(made_up), Some(file)) => {
+            let cause = format!("{} has no [history] section and no files were given", file.display());
+            result.summary.warnings.insert(0, format!("{cause}, so {made_up}"));
+        }
+        (Some(made_up), None) => console.note(&format!("no files were given, so {made_up}")),
+        (None, _) => {}
+    }
     result.save(&arguments.out)?;
     console.warn_of(&result.summary.warnings);
     console.result(&result.summary, || {

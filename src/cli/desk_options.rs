@@ -31,7 +31,7 @@ pub struct DeskArguments {
     half_spread: Option<f64>,
     /// The plant, costs, limits and risk aversion; what its [market] leaves out is fitted
     #[arg(long, value_name = "FILE.toml")]
-    scenario: Option<PathBuf>,
+    pub scenario: Option<PathBuf>,
     #[command(flatten)]
     changes: ScenarioArguments,
     /// Stay out of the day-ahead auction

@@ -52,8 +52,9 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
 
 /// What the other commands would make of the files.
 fn finding(inspection: &Inspection) -> String {
-    let Inspection { rows, columns, questions, .. } = inspection;
-    let with_role = columns.iter().filter(|column| column.role.is_some()).count();
+    let Inspection { rows, columns, questions, time, .. } = inspection;
+    let is_time = |name: &str| time.as_ref().is_some_and(|time| time.column == name);
+    let with_role = columns.iter().filter(|column| column.role.is_some() || is_time(&column.name)).count();
     let unreadable = columns.iter().filter(|column| column.problem.is_some()).count();
     let obstacle = match (unreadable, questions.len()) {
         (0, 0) => String::new(),

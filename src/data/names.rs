@@ -175,7 +175,7 @@ pub(super) fn nearest<'a>(names: impl IntoIterator<Item = &'a str>, wanted: &str
         if wanted.len() > 2 && key(name).contains(&wanted) { score.max(0.6) + 0.1 * score } else { score }
     };
     let scored = names.into_iter().filter(|name| name.len() < 200).map(|name| (likeness(name), name));
-    scored.filter(|(score, _)| *score >= 0.6).min_by(|a, b| b.0.total_cmp(&a.0)).map(|(_, name)| name)
+    scored.filter(|(score, _)| *score > 0.6).min_by(|a, b| b.0.total_cmp(&a.0)).map(|(_, name)| name)
 }
 
 /// ` (did you mean NAME?)` if one of the names is close to `wanted`, and otherwise nothing.

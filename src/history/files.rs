@@ -221,6 +221,12 @@ impl HistoryFiles {
             (Content::Positions, self.positions.as_slice()),
         ];
         for path in self.paths() {
+            if path.extension().is_some_and(|extension| extension == "toml") {
+                let (path, setting) = (path.display(), Setting("scenario"));
+                return Err(Error::input(format!(
+                    "{path} is not a table; if it is a scenario, give it with {setting}"
+                )));
+            }
             let holds = groups.iter().filter(|(_, paths)| paths.contains(path)).map(|(content, _)| *content);
             let content = holds.min_by_key(|&content| content != first);
             // A choice for this file alone wins, by whatever part of its path it is given.

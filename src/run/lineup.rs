@@ -69,9 +69,13 @@ impl Summary {
             }
         };
         let gaps = pairs(strategies.len()).into_iter().map(gap).collect();
+        // Whatever else is wrong with a policy that should not be traded on has that one cause.
+        let is_doubted =
+            |index: usize| lineup.policies.get(index).is_some_and(|policy| policy.header.provenance.doubt.is_some());
+        let trusted = scored.iter().enumerate().filter(|(index, _)| !is_doubted(*index));
         let warnings: Vec<String> = (scenario.warnings.iter().cloned())
             .chain(lineup.policies.iter().flat_map(|policy| policy.warnings()))
-            .chain(scored.iter().flat_map(|score| score.warnings(scenario, scores.paths())))
+            .chain(trusted.flat_map(|(_, score)| score.warnings(scenario, scores.paths())))
             .collect();
         let warnings = once_each(&warnings, &scored.iter().map(|score| score.name.as_str()).collect::<Vec<_>>());
         let mut summary = Self {

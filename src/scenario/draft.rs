@@ -109,6 +109,12 @@ impl ScenarioDraft {
     /// Checks every key. The error names the file, the key, its value and what is allowed.
     pub fn check(&self) -> Result<Scenario> {
         let (mut keys, mut warnings) = (self.root_keys()?, Vec::new());
+        if keys.has("history") && self.document.table.len() == 1 {
+            let origin = &self.document.origin;
+            return Err(Error::input(format!(
+                "{origin} has only a [history]; it is the scenario of a backtest, and lacks a plant to run"
+            )));
+        }
         let tables = market::read(&mut keys, self.price_model.as_ref(), None)?;
         let written = keys.section("models", |keys| models::read(keys, &tables.problem, &mut warnings))?;
         let mut models = written.into_iter().chain(self.own_models.iter().cloned());

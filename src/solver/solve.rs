@@ -14,7 +14,7 @@ use crate::forecast::{FORECAST, FixedUncertainty, ForecastModel, MovingUncertain
 use crate::market::{Problem, RiskOn};
 use crate::monitor::Quiet;
 use crate::paths::{Dynamics, Input, PRICE, Starts};
-use crate::text::format::significant;
+use crate::text::format::estimate;
 use crate::{Error, Monitor, Result};
 
 /// Beyond this [tilt](stakes::tilt_per_aversion), the value rests on events too rare to be learned.
@@ -60,7 +60,14 @@ impl Task<'_> {
     fn solve_untried(&self, monitor: &dyn Monitor) -> Result<Policy> {
         let (problem, ranges) = (self.as_solved(), self.start_ranges());
         let dynamics = Dynamics::with_inputs(&problem, self.model, &self.settings.inputs(self.problem))?;
-        let solution = self.run_method(&dynamics, Starts::Ranges(&ranges), &[], monitor)?;
+        let mut solution = self.run_method(&dynamics, Starts::Ranges(&ranges), &[], monitor)?;
+        // The first states are drawn within the ranges, and fall just short of their ends.
+        for (name, [low, high]) in ranges.iter().filter(|(_, [low, high])| low < high) {
+            if let Some(place) = place_of(&dynamics.space.variables, name) {
+                let learned = &mut solution.rules[0].learned_ranges[place];
+                *learned = [learned[0].min(*low), learned[1].max(*high)];
+            }
+        }
         let provenance = self.provenance(&solution, solution.value_eur)?;
         let rules = solution.rules.into_iter().map(Arc::new).collect();
         Ok(Policy::new(provenance, self.problem, &dynamics, dynamics.space.variables.len(), rules))
@@ -179,8 +186,8 @@ impl Task<'_> {
         // Following a certain forecast has no risk, so a tenth of a euro on each MWh is let through too.
         let material = MATERIAL_LOSS * (scores.risk_eur(0).value + problem.production.full_output_mwh);
         if loss.value - 4.0 * loss.std_error > material {
-            let loss = significant(loss.value, 2);
-            return Ok(Some(format!("in its own model, its policy is {loss} EUR worse than following the forecast")));
+            let loss = format!("{} EUR worse than following the forecast", estimate(loss));
+            return Ok(Some(format!("in a short trial in its own model, its policy is {loss}")));
         }
         let shortfall = scores.level(Measure::CertaintyEquivalent, 1).value - policy.solver_value();
         let is_clamped = policy.header.provenance.fallbacks.curvature_clamps > 0;

@@ -4,7 +4,7 @@ use std::fs;
 
 use windbid::{Run, RunOptions};
 
-use crate::support::scenario;
+use crate::support::{json, refusal, repository_file, scenario, words};
 
 const SMALL: [&str; 2] = ["solver.paths=10000", "evaluation.paths=10000"];
 
@@ -72,4 +72,28 @@ fn the_page_opens_with_the_finding_and_plots_what_differs() {
         assert!(page.contains("Position of A less B") && !finding(&run).contains("bet"));
         assert_eq!(folder.path().join("plots/no-trade-band.svg").exists(), has_band);
     }
+}
+
+#[test]
+fn a_policy_that_should_not_be_traded_on_gets_one_warning() {
+    let warnings = run("paper", &["solver.paths=200000"], &RunOptions::default()).summary.warnings;
+    assert_eq!(warnings.iter().filter(|warning| warning.contains(" A")).count(), 1, "{warnings:?}");
+}
+
+#[test]
+fn a_file_of_the_wrong_kind_is_named_as_such() {
+    let folder = tempfile::tempdir().unwrap();
+    fs::copy(repository_file("scenarios/harsh.toml"), folder.path().join("harsh.toml")).unwrap();
+    fs::write(folder.path().join("files.toml"), "[history]\nforecasts = ['a.csv']").unwrap();
+    for (command, expected) in [
+        ("sweep harsh.toml --out out", "is a scenario, not a sweep"),
+        ("backtest harsh.toml", "give it with --scenario"),
+        ("run files.toml", "has only a [history]"),
+    ] {
+        let message = refusal(folder.path(), &words(command));
+        assert!(message.contains(expected), "{message}");
+    }
+    fs::write(folder.path().join("empty.toml"), "").unwrap();
+    let quick = "backtest --scenario empty.toml --model normal --refit-days 60 --set solver.paths=2000 --bootstrap 20";
+    assert!(json(folder.path(), &words(quick))["warnings"][0].as_str().unwrap().contains("made-up"));
 }

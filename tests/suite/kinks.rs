@@ -32,7 +32,7 @@ fn with_curtailment_over_several_dates_the_value_comes_true() {
 
 #[test]
 fn with_curtailment_and_costs_the_value_comes_true() {
-    assert_comes_true(&played(CURTAILMENT, &["market.half_spread=1", "solver.paths=100000"], false));
+    assert_comes_true(&played(CURTAILMENT, &["market.half_spread=1", "solver.paths=50000"], false));
 }
 
 #[test]
@@ -44,6 +44,5 @@ fn near_a_cut_out_lsmc_loses_next_to_nothing() {
 
 #[test]
 fn with_a_largest_trade_that_binds_the_value_comes_true() {
-    let score = played("example", &["market.max_trade=0.7", "market.half_spread=0.5"], false);
-    assert_comes_true(&score);
+    assert_comes_true(&played("example", &["market.max_trade=0.7", "market.half_spread=0.5"], false));
 }

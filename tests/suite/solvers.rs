@@ -204,6 +204,9 @@ fn a_policy_covers_its_start_ranges() {
         wide.decide(&[("hour", &[0.0]), ("price", &[80.0]), ("forecast", &[6.5]), ("uncertainty", &[0.06])]).unwrap();
     assert_near(decided.positions[0], direct.first_position(), 0.005);
     assert_eq!(decided.outside, [false]);
+    let corners =
+        [("hour", &[0.0; 2]), ("price", &[0.0, 100.0]), ("forecast", &[5.0, 13.0]), ("uncertainty", &[0.06; 2])];
+    assert_eq!(wide.decide(&corners.map(|(name, column)| (name, &column[..]))).unwrap().outside, [false; 2]);
 }
 
 #[test]

@@ -32,6 +32,10 @@ impl Sweep {
 
     fn read(document: &Document) -> Result<Self> {
         let mut keys = Keys::root(document);
+        if keys.has("market") && !["scenario", "grid", "cases"].iter().any(|key| keys.has(key)) {
+            let origin = &document.origin;
+            return Err(Error::input(format!("{origin} is a scenario, not a sweep; run it with `windbid run`")));
+        }
         keys.allow(&["version", "scenario", "grid", "cases", "tables", "policies", "table"])?;
         keys.check_version(1)?;
         let listed = if keys.has("cases") { keys.sections("cases", read_listed)? } else { vec![Listed::default()] };

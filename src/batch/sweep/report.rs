@@ -59,11 +59,11 @@ pub fn finding(cases: &Cases, scores: &Scores) -> String {
     let range = match &gains[..] {
         [] => return "No case has a result.".to_owned(),
         [only] => shown(only),
-        [least, .., most] => format!("from {} to {}", shown(least), shown(most)),
+        [least, .., most] => format!("at least {} and at most {}", shown(least), shown(most)),
     };
     let is_bet = cases.scenario(gains[gains.len() - 1].0).is_ok_and(|scenario| has_drift(&scenario.problem));
     format!(
-        "Over following the forecast, and after a charge for risk, the world model's strategy gains {range}.{}",
+        "After a charge for risk, the solved strategy's lead over following the forecast is {range}.{}",
         if is_bet { " The highest gain includes a bet on the price's drift." } else { "" }
     )
 }

@@ -40,7 +40,7 @@ pub(super) fn basis(summary: &Summary) -> String {
         .take(MOST_DESCRIBED)
         .map(|score| format!("Strategy {} watches the {}. ", score.name, listed(&score.watches)));
     format!(
-        "{}All strategies were scored on the same {} fresh paths of model {}.{} Money is in EUR for one delivery \
+        "{}All strategies were scored on the same {} fresh test paths of model {}.{} Money is in EUR for one delivery \
          period, and ± is one standard error.",
         watches.collect::<String>(),
         count(summary.paths),

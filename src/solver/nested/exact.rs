@@ -100,7 +100,8 @@ fn price_of_jump(dynamics: &Dynamics, date: usize) -> f64 {
     let sd = law.sd.max(1e-9);
     let option = |margin: f64| margin * normal::cdf(margin / sd) + sd * normal::pdf(margin / sd);
     // Kept, it is delivered above the upper price. Sold, it is bought back below the lower one.
-    let gain = |price: f64| price + option(lower - price - law.mean) - option(price + law.mean - upper);
+    // Without penalties every price is a root, and the slight tilt picks 0.
+    let gain = |price: f64| (1.0 + 1e-6) * price + option(lower - price - law.mean) - option(price + law.mean - upper);
     find_root(gain, lower.min(0.0) - 6.0 * sd, upper.max(0.0) + 6.0 * sd, 1e-6).unwrap_or(0.0)
 }
 

@@ -22,6 +22,8 @@ use crate::solver::stakes::Surprise;
 pub(super) struct WithHeldPosition {
     /// One for each date.
     ladders: Vec<Ladder>,
+    /// A lone first state can afford more rungs, and its trade is the one that is made now.
+    opening: Ladder,
 }
 
 /// At one state, the certainty equivalent of holding each rung, and its slope.
@@ -52,12 +54,17 @@ impl WithHeldPosition {
     pub fn new(frame: &Frame, scheme: &dyn Scheme) -> Self {
         let (problem, beyond) = (frame.dynamics.problem, beyond_mwh(frame));
         let full_output = problem.production.full_output_mwh;
-        let counts = rung_counts(problem, scheme.position_nodes(), beyond / (beyond + full_output));
         // The value bends over the width of the production's remaining uncertainty.
-        let ladder = |surprise: &Surprise| {
+        let ladder = |surprise: &Surprise, fineness: usize| {
+            let counts = rung_counts(problem, fineness * scheme.position_nodes(), beyond / (beyond + full_output));
             Ladder::pinned(counts, full_output, surprise.mean_mwh.max(0.005 * full_output), beyond)
         };
-        Self { ladders: frame.surprises.iter().map(ladder).collect() }
+        let ladders = frame.surprises.iter().map(|surprise| ladder(surprise, 1)).collect();
+        Self { ladders, opening: ladder(&frame.surprises[0], 3) }
+    }
+
+    fn ladder(&self, stage: &Stage) -> &Ladder {
+        if stage.date == 0 && stage.states.is_lone() { &self.opening } else { &self.ladders[stage.date] }
     }
 }
 
@@ -67,7 +74,7 @@ impl Decision for WithHeldPosition {
     type Value = HeldValue;
 
     fn choose(&self, stage: &Stage, later: Option<&HeldValue>) -> Vec<Worth> {
-        let ladder = &self.ladders[stage.date];
+        let ladder = self.ladder(stage);
         match later {
             None => Branches::for_each(stage, |delivery: &mut Delivery, branches, prices, chosen: &mut [Worth]| {
                 delivery.prepare(stage, branches);
@@ -103,7 +110,7 @@ impl Decision for WithHeldPosition {
     }
 
     fn fit(&self, stage: &Stage, after: &[Worth], fit: &mut Fit) -> (Rule, HeldValue) {
-        let (rules, ladder) = (&stage.dynamics.problem.dates[stage.date].rules, &self.ladders[stage.date]);
+        let (rules, ladder) = (&stage.dynamics.problem.dates[stage.date].rules, self.ladder(stage));
         let before_trade = |after: &Worth| -> (Vec<f64>, Vec<f64>) {
             let at_rung = |&held: &f64| {
                 // Rungs outside the limits only serve interpolation, so they get no forced trade and no kink.
@@ -218,8 +225,8 @@ vectorised! {
         for table in [&mut step.values, &mut step.slopes] {
             table.resize(prices.len() * branches.weight.len() * rungs, 0.0);
         }
-        for table in step.on_ladder.iter_mut().chain(&mut step.at_positions) {
-            table.resize(prices.len() * probes * 3 * rungs, 0.0);
+        for (tables, rungs) in [(&mut step.on_ladder, next_ladder.len()), (&mut step.at_positions, rungs)] {
+            tables.iter_mut().for_each(|table| table.resize(prices.len() * probes * 3 * rungs, 0.0));
         }
         step.places.resize(rungs, Place::default());
         let ([values, slopes], [held_values, held_slopes]) = (&mut step.on_ladder, &mut step.at_positions);
@@ -234,7 +241,7 @@ vectorised! {
                 *place = next_rungs.place_above(rung, position);
                 rung = place.rung;
             }
-            let on_ladder = values.chunks_exact(rungs).zip(slopes.chunks_exact(rungs));
+            let on_ladder = values.chunks_exact(next_ladder.len()).zip(slopes.chunks_exact(next_ladder.len()));
             for ((values, slopes), (held_values, held_slopes)) in
                 on_ladder.zip(held_values.chunks_exact_mut(rungs).zip(held_slopes.chunks_exact_mut(rungs)))
             {

@@ -203,6 +203,7 @@ impl Rule {
                 out.count(tag)?;
                 out.array(&ladder.fixed_mwh)?;
                 out.words(&ladder.anchor_weights)?;
+                out.words(&ladder.anchor_range_mwh)?;
                 surfaces.iter().try_for_each(|surface| surface.write(out))
             }
         }
@@ -221,6 +222,7 @@ impl Rule {
                 let rungs = ladder.len();
                 if tag >= 4 {
                     ladder.anchor_weights = input.words(rungs)?;
+                    ladder.anchor_range_mwh = input.words(2)?.try_into().ok()?;
                 }
                 let mut next = |outputs: usize| read_surface(input, dimension, outputs);
                 let surface = next(rungs)?;

@@ -1,11 +1,12 @@
 //! A grid of positions, for problems where the position held matters.
 
 use crate::market::trading::TradingRules;
+use crate::numerics::vector;
 
-/// A rung lies this share of the full output either side of 0, and of the full output.
+/// A rung lies this share of the full output either side of each kink.
 const KINK_GAP: f64 = 1e-11;
-/// The two rungs round the anchor lie this share of the full output apart.
-const ANCHOR_GAP: f64 = 1e-7;
+/// The anchor is kept this share away from 0 and from the full output, so that the rungs between stay apart.
+const ANCHOR_MARGIN: f64 = 1e-8;
 
 /// Where the rungs of one date lie. Each is a fixed position plus a weight times the *anchor*, which is the
 /// production at the forecast.
@@ -13,6 +14,7 @@ const ANCHOR_GAP: f64 = 1e-7;
 pub struct Ladder {
     pub fixed_mwh: Vec<f64>,
     pub anchor_weights: Vec<f64>,
+    pub anchor_range_mwh: [f64; 2],
 }
 
 /// The rungs at one state: rising positions in MWh.
@@ -48,7 +50,8 @@ impl Place {
 impl Ladder {
     /// Rungs that all move with the anchor.
     pub fn sliding(offsets_mwh: Vec<f64>) -> Self {
-        Self { anchor_weights: vec![1.0; offsets_mwh.len()], fixed_mwh: offsets_mwh }
+        let anchor_range_mwh = [f64::NEG_INFINITY, f64::INFINITY];
+        Self { anchor_weights: vec![1.0; offsets_mwh.len()], fixed_mwh: offsets_mwh, anchor_range_mwh }
     }
 
     /// The value may have kinks at no output, at the anchor and at the full output, so a rung sits just either side
@@ -60,11 +63,15 @@ impl Ladder {
         let outside = (0..outer).rev().map(|rung| (-gap_mwh - spacing_mwh * rung as f64, 0.0));
         let step = scale.recip().asinh() / (inner - 1) as f64;
         let shares = (0..inner).rev().map(|rung| (scale * (step * rung as f64).sinh()).min(1.0));
-        let inside = shares.map(|share| (gap_mwh * (2.0 - share), (1.0 - share) * (1.0 - ANCHOR_GAP)));
+        let inside = shares.map(|share| (gap_mwh * (2.0 * share - 1.0), 1.0 - share));
         let below = outside.chain(inside);
         let above = below.clone().rev().map(|(fixed, weight)| (full_mwh * (1.0 - weight) - fixed, weight));
         let (fixed_mwh, anchor_weights) = below.chain(above).unzip();
-        Self { fixed_mwh, anchor_weights }
+        Self {
+            fixed_mwh,
+            anchor_weights,
+            anchor_range_mwh: [ANCHOR_MARGIN, 1.0 - ANCHOR_MARGIN].map(|end| end * full_mwh),
+        }
     }
 
     pub fn len(&self) -> usize {
@@ -75,6 +82,7 @@ impl Ladder {
     #[inline(always)]
     pub fn at<'a>(&self, anchor_mwh: f64, positions_mwh: &'a mut Vec<f64>) -> Rungs<'a> {
         let rungs = self.fixed_mwh.iter().zip(&self.anchor_weights);
+        let anchor_mwh = vector::clamp(anchor_mwh, self.anchor_range_mwh[0], self.anchor_range_mwh[1]);
         positions_mwh.clear();
         positions_mwh.extend(rungs.map(|(fixed, weight)| fixed + weight * anchor_mwh));
         Rungs(positions_mwh)
@@ -95,7 +103,7 @@ impl Rungs<'_> {
             rung += 1;
         }
         let (below, above) = (self.0[rung], self.0[rung + 1]);
-        let share = crate::numerics::vector::clamp((position - below) / (above - below), 0.0, 1.0);
+        let share = vector::clamp((position - below) / (above - below), 0.0, 1.0);
         let (rest, width) = (1.0 - share, above - below);
         let hermite = [
             share * share * (1.0 + 2.0 * rest),
@@ -198,7 +206,7 @@ mod tests {
             assert!(rungs.0.is_sorted_by(|a, b| a < b), "at {anchor}");
             for kink in [0.0, anchor, 200.0] {
                 let below = rungs.place(kink).rung;
-                assert!(rungs.0[below + 1] - rungs.0[below] < 1e-4, "{kink} at {anchor}");
+                assert!(rungs.0[below + 1] - rungs.0[below] < 1e-6, "{kink} at {anchor}");
             }
         }
     }
