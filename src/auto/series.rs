@@ -181,19 +181,9 @@ impl Series {
             let issued = |time: i64| {
                 let latest: Vec<&Issued> =
                     parts.iter().map(|part| part.issued_by(time).last()).collect::<Option<_>>()?;
-                let mean = latest.iter().map(|issue| issue.forecast.mean()).sum();
-                // Summed spreads are too wide, but the regression only needs them to rise with the true one.
-                let forecast = match latest.iter().map(|issue| issue.forecast.spread()).sum() {
-                    Some(spread) => RawForecast::with_spread(mean, spread),
-                    None => RawForecast::point(mean),
-                };
+                let forecast = RawForecast::total(latest.iter().map(|issue| &issue.forecast)).ok()?;
                 let by_curve = latest.iter().map(|issue| issue.by_curve).sum();
-                Some(Issued {
-                    time,
-                    forecast: forecast.ok()?,
-                    by_curve,
-                    direction_degrees: latest[0].direction_degrees,
-                })
+                Some(Issued { time, forecast, by_curve, direction_degrees: latest[0].direction_degrees })
             };
             let outcome = parts.iter().map(|part| part.outcome).sum();
             Some(Period { start, issues: times.into_iter().filter_map(issued).collect(), outcome })

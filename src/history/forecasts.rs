@@ -107,8 +107,7 @@ impl Forecasts {
     }
 }
 
-/// The sum of the sites. It has a new forecast whenever one site has, once all have one. Spreads are added, as if
-/// the errors moved together, and a fit scales that down.
+/// The sum of the sites. It has a new forecast whenever one site has, once all have one.
 fn total(sites: &BTreeMap<Arc<str>, Deliveries>, warnings: &mut Vec<String>) -> Result<Deliveries> {
     let mut total = Deliveries::new();
     let starts: BTreeSet<Timestamp> = sites.values().flat_map(BTreeMap::keys).copied().collect();
@@ -118,11 +117,10 @@ fn total(sites: &BTreeMap<Arc<str>, Deliveries>, warnings: &mut Vec<String>) -> 
         };
         let mut delivery = Delivery { issues: Vec::new(), outcome: parts.iter().map(|part| part.outcome).sum() };
         for time in parts.iter().flat_map(|part| &part.issues).map(|issue| issue.time).collect::<BTreeSet<_>>() {
-            let latest = || parts.iter().map(|part| part.as_of(time).map(|issue| &issue.forecast));
-            let Some(mean) = latest().map(|forecast| forecast.map(RawForecast::mean)).sum::<Option<f64>>() else {
+            let Some(latest) = parts.iter().map(|part| part.as_of(time)).collect::<Option<Vec<&Issue>>>() else {
                 continue;
             };
-            let forecast = RawForecast::of_moments(mean, latest().map(|forecast| forecast?.spread()).sum())?;
+            let forecast = RawForecast::total(latest.iter().map(|issue| &issue.forecast))?;
             delivery.issues.push(Issue { time, forecast, wind_speed: None, wind_direction: None });
         }
         total.insert(start, delivery);

@@ -147,6 +147,11 @@ impl RawForecast {
         })
     }
 
+    /// The forecast of a sum of sites. Spreads are added, as if the errors moved together, and a fit scales that down.
+    pub(crate) fn total<'a>(parts: impl Iterator<Item = &'a Self> + Clone) -> Result<Self> {
+        Self::of_moments(parts.clone().map(Self::mean).sum(), parts.map(Self::spread).sum())
+    }
+
     /// The forecast of the mean over equal parts of a period, whose errors are taken to move together.
     pub(super) fn mean_of(parts: &[&Self]) -> Self {
         let mean = |value: &dyn Fn(&Self) -> Option<f64>| {
