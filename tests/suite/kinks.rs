@@ -46,3 +46,17 @@ fn near_a_cut_out_lsmc_loses_next_to_nothing() {
 fn with_a_largest_trade_that_binds_the_value_comes_true() {
     assert_comes_true(&played("example", &["market.max_trade=0.7", "market.half_spread=0.5"], false));
 }
+
+/// Refinement starts at 50,000 paths, and shows in the count of cells.
+#[test]
+fn only_a_value_with_a_kink_is_refined() {
+    let is_refined = |change: &str| {
+        let cells = |paths: &str| {
+            let wide = ["trader.risk_on=trading", "solver.start={ price = [-20, 90], forecast = [4, 14] }"];
+            let changes = [&wide[..], &[change, paths, "market.trading_hours=[0, 20]", "evaluation.paths=100"]];
+            played("harsh", &changes.concat(), false).fallbacks.unwrap().cells
+        };
+        cells("solver.paths=50000") > cells("solver.paths=49999")
+    };
+    assert_eq!(["plant.curtailment=false", "plant.curtailment=true"].map(is_refined), [false, true]);
+}

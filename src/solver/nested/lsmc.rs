@@ -21,7 +21,6 @@ const DISPERSION: f64 = 1.3;
 const STRAINED_DISPERSION: f64 = 0.5;
 /// Whoever asks for fewer paths wants speed, and gets a shorter ladder and no refinement.
 const THOROUGH_PATHS: usize = 50_000;
-const MOST_GROWTH: usize = 16;
 /// Refinement stops short of this much memory.
 const REFINED_BYTES: f64 = 1e9;
 
@@ -45,10 +44,21 @@ pub(in crate::solver) fn solve(frame: &Frame, monitor: &dyn Monitor) -> Result<S
     let dispersion = DISPERSION + STRAINED_DISPERSION * frame.strain();
     let sampling = Sampling { dispersion, starts: frame.starts, ..Sampling::plain(task.seed, "learn") };
     let states = dynamics.walk(&sampling, state_count(task.settings, dynamics.problem)).states;
-    let affordable = REFINED_BYTES / bytes_needed(task.settings, dynamics.problem, dynamics.space.variables.len());
-    let most_growth = if task.settings.paths < THOROUGH_PATHS { 1 } else { MOST_GROWTH.min(affordable as usize) };
+    let most_growth = most_growth(frame, &states[states.len() - 1][dynamics.space.forecast]);
     let position_nodes = position_nodes(task.settings);
     super::solve(frame, &Regression { dynamics, states, position_nodes, seed: task.seed, most_growth }, monitor)
+}
+
+/// Only a kink or a jump repays refinement. A smooth value misfits a little everywhere, and more states barely help.
+fn most_growth(frame: &Frame, last_forecasts: &[f64]) -> usize {
+    let (settings, space, problem) = (frame.task.settings, &frame.dynamics.space, frame.dynamics.problem);
+    let is_cut_out = |&forecast: &f64| problem.production.between_jumps(forecast) < forecast;
+    if settings.paths < THOROUGH_PATHS || !(problem.plant.curtailment || last_forecasts.iter().any(is_cut_out)) {
+        return 1;
+    }
+    let affordable = REFINED_BYTES / bytes_needed(settings, problem, space.variables.len());
+    // A policy with inputs serves a backtest or a day, which cannot wait as long.
+    (if space.has_inputs() { 4 } else { 16 }).min(affordable as usize)
 }
 
 fn position_nodes(settings: &SolverSettings) -> usize {
