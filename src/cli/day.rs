@@ -19,7 +19,8 @@ use super::scenario_options::ScenarioArguments;
 pub struct Arguments {
     /// A scenario file. Its trading hours are counted back from each period's start
     scenario: PathBuf,
-    /// Columns time, forecast and price, optionally with uncertainty or spread (the forecast's standard deviation), and initial_position
+    /// Columns time, forecast and price, optionally with uncertainty or spread (the forecast's standard
+    /// deviation), and initial_position
     #[arg(required = true)]
     periods: Vec<PathBuf>,
     /// Folder for trades.csv and a policy for each period

@@ -20,7 +20,8 @@ pub struct Arguments {
     policy: PathBuf,
     /// Columns hour, price and forecast, with uncertainty and held where the policy needs them; - is standard input
     states: PathBuf,
-    /// Take the forecast and its standard deviation as a provider issues them, and correct them by this fitted model first
+    /// Take the forecast and its standard deviation as a provider issues them, and correct them by this fitted model
+    /// first
     #[arg(long, value_name = "FILE.toml")]
     fitted: Option<PathBuf>,
     /// Add a column outside_range: 1 where the policy extrapolates

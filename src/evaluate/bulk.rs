@@ -54,12 +54,12 @@ impl Bulk {
             strategies.iter().zip(&mut self.positions_mwh).filter(|(strategy, _)| strategy.prefers_bulk())
         {
             by_date.resize(dates, Vec::new());
-            let decide = |(date, (state, positions)): (usize, (&Vec<Vec<f64>>, &mut Vec<f64>))| {
+            for (date, (state, positions)) in self.states.iter().zip(by_date).enumerate().skip(1) {
                 positions.resize(state[0].len(), 0.0);
                 let opening = Opening::default();
-                strategy.positions(&Known::new(world.problem, date, &world.space.variables, state, &opening), positions)
-            };
-            self.states.iter().zip(by_date).enumerate().skip(1).try_for_each(decide)?;
+                strategy
+                    .positions(&Known::new(world.problem, date, &world.space.variables, state, &opening), positions)?;
+            }
         }
         Ok(())
     }

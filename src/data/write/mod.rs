@@ -27,12 +27,9 @@ enum Format {
 
 impl Format {
     fn of(path: &Path) -> Result<Self> {
-        let extension = |path: &Path| path.extension().map(|extension| extension.to_string_lossy().to_lowercase());
-        let is_other_inside =
-            matches!(extension(&path.with_extension("")).as_deref(), Some("json" | "tsv" | "parquet"));
-        match extension(path).as_deref() {
+        match path.extension().map(|extension| extension.to_string_lossy().to_lowercase()).as_deref() {
             None | Some("csv" | "txt") => Ok(Self::Csv),
-            Some("gz") if !is_other_inside => Ok(Self::GzippedCsv),
+            Some("gz") => Ok(Self::GzippedCsv),
             Some("tsv") => Ok(Self::Tsv),
             Some("parquet" | "pq") => Ok(Self::Parquet),
             Some("json") => Ok(Self::Json),
@@ -95,16 +92,5 @@ impl Frame {
             candidates.find(|candidate| taken.insert(candidate.clone())).unwrap_or_default()
         };
         self.names.iter().map(distinct).collect()
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn only_csv_is_gzipped() {
-        let is_taken = |name: &str| Frame::check_path(Path::new(name)).is_ok();
-        assert_eq!(["a.csv.gz", "a.gz", "a.json.gz", "a.tsv.gz"].map(is_taken), [true, true, false, false]);
     }
 }
