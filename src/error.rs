@@ -79,6 +79,17 @@ impl Error {
         Self::Write { path: path.to_owned(), source }
     }
 
+    /// The kind of failure, as a word that stays the same in later releases.
+    pub fn code(&self) -> &'static str {
+        match self {
+            Self::Input(_) => "input",
+            Self::Setting { .. } => "setting",
+            Self::Write { .. } => "write",
+            Self::Failed(_) => "failed",
+            Self::Interrupted => "interrupted",
+        }
+    }
+
     /// Whether the caller's input is to blame.
     pub fn is_input(&self) -> bool {
         matches!(self, Self::Input(_) | Self::Setting { .. })

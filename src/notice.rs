@@ -19,7 +19,7 @@ macro_rules! notice {
 pub(crate) use notice;
 
 /// A warning. Programs act on its code, and people read its message.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Notice {
     /// The cause, as `area.cause`. It stays the same in later releases.
@@ -39,7 +39,7 @@ impl Notice {
 
     /// The same notice, about this model, site or column.
     pub fn about(self, subject: impl Into<String>) -> Self {
-        Self { subject: Some(subject.into()), ..self }
+        Self { subject: Some(subject.into()).filter(|name| !name.is_empty()), ..self }
     }
 
     /// Whether it tells of a false, unlikely, stale or missing value. Such codes begin with `data.`.
@@ -53,15 +53,20 @@ impl Notice {
     }
 
     /// What a field `warnings` holds.
-    pub(crate) fn messages(notices: &[Self]) -> Vec<String> {
+    pub fn messages(notices: &[Self]) -> Vec<String> {
         notices.iter().map(|notice| notice.message.clone()).collect()
     }
 
     /// One notice for each code, however many models, leads or fits it touches. The first stands for all.
+    ///
+    /// Those about files each state an assumption of their own, so only their exact repeats are joined.
     pub(crate) fn joined(notices: impl IntoIterator<Item = Self>) -> Vec<Self> {
         let mut groups: Vec<Vec<Self>> = Vec::new();
         for notice in notices {
-            match groups.iter_mut().find(|group| group[0].code == notice.code) {
+            let is_alike = |first: &Self| {
+                if notice.code.starts_with("file.") { *first == notice } else { first.code == notice.code }
+            };
+            match groups.iter_mut().find(|group| is_alike(&group[0])) {
                 Some(group) if group.contains(&notice) => {}
                 Some(group) => group.push(notice),
                 None => groups.push(vec![notice]),

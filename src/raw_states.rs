@@ -5,7 +5,7 @@ use crate::data::{Column, Role, Table};
 use crate::history::meter::{Meter, energy_mwh};
 use crate::paths::Input;
 use crate::scenario::scenario_kind;
-use crate::{Decisions, Error, Policy, Result};
+use crate::{Decisions, Error, Policy, Result, notice};
 
 impl Policy {
     /// [`Policy::decide_table`] for a raw `forecast` and an optional `spread`, which `fitted` first turns into the
@@ -30,8 +30,10 @@ impl Policy {
         let speeds = model["speed"].as_array().into_iter().flatten().map(|piece| piece["value"].as_f64());
         let has_own_speeds = fitted.speeds().is_empty() || speeds.eq(fitted.speeds().iter().copied().map(Some));
         if model["shape"] != fitted.shape() || !has_own_speeds {
-            states
-                .note("the policy's shape or speed is not that of the fit; check that they belong together".to_owned());
+            states.note(notice!(
+                "setting.fit_mismatch",
+                "the policy's shape or speed is not that of the fit; check that they belong together"
+            ));
         }
         if states.find(Role::UNCERTAINTY)?.is_some() {
             return Err(states.error("has an uncertainty, but a fit derives that from the raw spread"));
@@ -42,7 +44,10 @@ impl Policy {
         let means = meter.complete(&mean, &mean)?;
         let spreads = states.find(Role::SPREAD)?.map(|column| meter.complete(&column, &mean)).transpose()?;
         if spreads.is_none() && self.inputs().contains(&"uncertainty") {
-            states.note("there is no column spread, so the typical spread of the fit is used".to_owned());
+            states.note(notice!(
+                "file.spread_assumed",
+                "there is no column spread, so the typical spread of the fit is used"
+            ));
         }
 
         let trading_hours = self.trading_hours();

@@ -7,7 +7,7 @@ use serde::Deserialize;
 use windbid::auto::{self, StoredModel};
 use windbid::calibrate::{self as library, HistoryReading, RawForecast, Rival, jacobi, read_history};
 use windbid::data::{Timestamp, write_file};
-use windbid::{Error, Result};
+use windbid::{Error, Notice, Result};
 
 use crate::call::{exception, options, watched};
 use crate::outcome::Outcome;
@@ -31,7 +31,8 @@ pub fn calibrate(py: Python<'_>, input: &Input, layout: &str, json: &str) -> PyR
     watched(py, |monitor| {
         let (options, reading) = (input.options(json)?, history(input, layout)?);
         let mut calibration = library::calibrate(&reading.history, &options, monitor)?;
-        calibration.warnings.splice(0..0, reading.warnings.clone());
+        calibration.notices.splice(0..0, reading.notices.clone());
+        calibration.warnings = Notice::messages(&calibration.notices);
         Ok(Outcome::new(&WithHistory { summary: &calibration, history: &reading })?
             .toml(calibration.fit.model.to_toml())
             .text(&calibration))
@@ -120,8 +121,8 @@ pub fn score(
         if let Some(time) = until {
             reading.history = reading.history.before(time);
         }
-        let warnings: Vec<String> =
-            [&reading].into_iter().chain(&others).flat_map(|read| read.warnings.clone()).collect();
+        let notices: Vec<Notice> =
+            [&reading].into_iter().chain(&others).flat_map(|read| read.notices.clone()).collect();
         let (mut models, mut others) = (models.iter(), others.iter());
         let rivals = contenders.iter().filter_map(|(name, contender)| match contender {
             Contender::Fitted(_) => Some((name.as_str(), models.next()?.rival())),
@@ -129,7 +130,8 @@ pub fn score(
         });
         let rivals: Vec<_> = rivals.collect();
         let mut scores = library::score(&reading.history, &rivals, &options(json)?, monitor)?;
-        scores.warnings.splice(0..0, warnings);
+        scores.notices.splice(0..0, notices);
+        scores.warnings = Notice::messages(&scores.notices);
         out.map(|path| write_file(&path, scores.to_html().as_bytes())).transpose()?;
         let outcome = Outcome::new(&WithHistory { summary: &scores, history: &reading })?;
         Ok(outcome.page(Page::drawn(move || scores.to_html())))
@@ -146,6 +148,7 @@ pub fn simulate_around(py: Python<'_>, fitted: &str, input: &Input, json: &str) 
     watched(py, |monitor| {
         let model = jacobi::FittedJacobi::from_toml(fitted)?;
         let simulation = jacobi::simulate(&model, &input.combined()?, &input.options(json)?, monitor)?;
-        Ok(Outcome::new(&serde_json::json!({ "warnings": simulation.warnings }))?.table("frame", simulation.to_frame()))
+        Ok(Outcome::new(&serde_json::json!({ "warnings": simulation.warnings, "notices": simulation.notices }))?
+            .table("frame", simulation.to_frame()))
     })
 }

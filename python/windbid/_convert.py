@@ -178,8 +178,9 @@ def summary_of(outcome: _native.Outcome) -> dict[str, Any]:
     """The summary, once its warnings are raised."""
     summary: dict[str, Any] = json.loads(outcome["summary"])
     for part in [summary, *(part for part in summary.values() if isinstance(part, dict))]:
+        codes = {notice["message"]: notice["code"] for notice in part.get("notices", [])}
         for message in part.get("warnings", []):
-            warn(message)
+            warn(message, codes.get(message))
     return summary
 
 

@@ -24,10 +24,15 @@ class ComputationError(WindbidError, RuntimeError):
 class WindbidWarning(UserWarning):
     """Something that should be known before trusting a result."""
 
+    code: str | None = None
+    """The cause, as `area.cause`. It stays the same in later releases."""
 
-def warn(message: str) -> None:
+
+def warn(message: str, code: str | None = None) -> None:
     """Warn at the line that called into this package."""
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and os.path.dirname(frame.f_code.co_filename) == os.path.dirname(__file__):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, WindbidWarning, stacklevel=level)
+    warning = WindbidWarning(message)
+    warning.code = code
+    warnings.warn(warning, stacklevel=level)

@@ -12,7 +12,7 @@ use crate::data::{Frame, Table};
 use crate::history::calendar::shifted;
 use crate::history::{History, HistoryOptions, HistoryReading, Record};
 use crate::setting::Setting;
-use crate::{Error, Monitor, Result};
+use crate::{Error, Monitor, Notice, Result, notice};
 
 /// The settings of [`calibrate`].
 #[derive(Clone, Debug, Deserialize)]
@@ -61,6 +61,8 @@ pub struct AutoCalibration {
     pub history: HistoryReading,
     /// Everything that the user should know.
     pub warnings: Vec<String>,
+    /// The same, each with its code.
+    pub notices: Vec<Notice>,
 }
 
 /// Learns the model `auto` from the forecasts and outcomes in `tables`, at the leads `layout.at_leads`.
@@ -76,34 +78,47 @@ pub fn calibrate(
     if options.from_wind {
         read::note_power_curve(&mut reading);
     }
-    let mut warnings = reading.warnings.clone();
+    let mut notices = reading.notices.clone();
     let split = split_time(&reading.history, options.train_until)?;
     let evidence = read::evidence(&reading.history, options)?;
     let leads_hours = read::wanted_leads(layout)?;
-    let leads_hours = leads_hours.map_or_else(|| read::usual_leads(&reading.history, &mut warnings), Ok)?;
+    let leads_hours = leads_hours.map_or_else(|| read::usual_leads(&reading.history, &mut notices), Ok)?;
     let until = options.train_until.unwrap_or(Timestamp::MAX);
     let last_metered = shifted(until, -evidence.known_after_hours);
 
     let plan = Plan { leads_hours: &leads_hours, total: options.total, from_wind: options.from_wind, until };
-    let Learning { learned, choices, records, warnings: more } = learn(&evidence, &plan, monitor)?;
-    warnings.extend(more);
+    let Learning { learned, choices, records, notices: more } = learn(&evidence, &plan, monitor)?;
+    notices.extend(more);
     let corrected;
     (reading.history, corrected) = records.into_histories(&leads_hours)?;
 
     let dynamics = fit_dynamics(&corrected.before(shifted(last_metered, 1.0 / 3600.0)), &KINDS, monitor)?;
-    warnings.extend_from_slice(&dynamics.warnings);
+    notices.extend_from_slice(&dynamics.notices);
     let scoring = ScoreOptions { coverages: vec![0.9], reference: None };
     let verification =
         match score(&reading.history.since(split), &[("auto", Rival::Raw(&corrected))], &scoring, monitor) {
             Ok(verification) => Some(verification),
             Err(Error::Input(cause)) => {
-                warnings.push(format!("the model could not be checked on the deliveries from {split} on: {cause}"));
+                notices.push(notice!(
+                    "fit.unchecked",
+                    "the model could not be checked on the deliveries from {split} on: {cause}"
+                ));
                 None
             }
             Err(other) => return Err(other),
         };
     let model = AutoModel { learned, dynamics: dynamics.model.clone() };
-    Ok(AutoCalibration { model, kind: "auto", choices, dynamics, verification, corrected, history: reading, warnings })
+    Ok(AutoCalibration {
+        model,
+        kind: "auto",
+        choices,
+        dynamics,
+        verification,
+        corrected,
+        history: reading,
+        warnings: Notice::messages(&notices),
+        notices,
+    })
 }
 
 impl AutoCalibration {

@@ -10,7 +10,7 @@ use super::read::{self, Records};
 use super::series::{Curves, Series};
 use super::walk::{Choice, View};
 use crate::history::calendar::shifted;
-use crate::{Monitor, Result};
+use crate::{Monitor, Notice, Result, notice};
 
 /// What was chosen for one site and lead.
 #[derive(Clone, Debug, Serialize)]
@@ -38,7 +38,7 @@ pub struct Learning {
     pub learned: Learned,
     pub choices: Vec<LeadChoice>,
     pub records: Records,
-    pub warnings: Vec<String>,
+    pub notices: Vec<Notice>,
 }
 
 pub fn learn(evidence: &Evidence, plan: &Plan, monitor: &dyn Monitor) -> Result<Learning> {
@@ -63,7 +63,7 @@ pub fn learn(evidence: &Evidence, plan: &Plan, monitor: &dyn Monitor) -> Result<
     };
 
     let targets = total.as_ref().map_or(&series[..], std::slice::from_ref);
-    let (mut records, mut choices, mut warnings) = (Records::default(), Vec::new(), Vec::new());
+    let (mut records, mut choices, mut notices) = (Records::default(), Vec::new(), Vec::new());
     for (own, model) in targets.iter().zip(learned.targets_mut()) {
         let queries = read::queries(own, leads_hours, targets.len())?;
         let walk = View::new(own, &series).walk(&queries, until, monitor)?;
@@ -71,16 +71,25 @@ pub fn learn(evidence: &Evidence, plan: &Plan, monitor: &dyn Monitor) -> Result<
         for (date, &lead_hours) in leads_hours.iter().enumerate() {
             match walk.choice(date, until) {
                 Some(choice) => choices.push(LeadChoice { site: own.name.to_string(), lead_hours, choice }),
-                None => warnings.push(format!("no forecast{of_site} at {lead_hours} h has an outcome to learn from")),
+                None => notices.push(notice!(
+                    "fit.lead_without_outcomes",
+                    "no forecast{of_site} at {lead_hours} h has an outcome to learn from"
+                )),
             }
         }
         if let (Some(capacity), None) = (model.bounds.capacity, model.bounds.ceiling()) {
             let highest = model.bounds.highest;
-            warnings.push(format!("the outcomes{of_site} reach {highest}, so the capacity of {capacity} is no bound"));
+            notices.push(
+                notice!(
+                    "data.above_capacity",
+                    "the outcomes{of_site} reach {highest}, so the capacity of {capacity} is no bound"
+                )
+                .about(&*own.name),
+            );
         }
         records.add(own, leads_hours, &queries, walk.answers);
         model.rules = walk.rules;
     }
-    let sites: Vec<&str> = targets.iter().map(|own| &*own.name).collect();
-    Ok(Learning { learned, choices, records, warnings: crate::text::warnings::once_each(&warnings, &sites) })
+
+    Ok(Learning { learned, choices, records, notices: Notice::joined(notices) })
 }

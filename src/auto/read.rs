@@ -13,10 +13,10 @@ use crate::data::spacing::distinct;
 use crate::data::{Table, usual_step};
 use crate::history::calendar::{period_hours, shifted};
 use crate::history::header::Subject;
-use crate::history::{History, HistoryOptions, HistoryReading, Record, read_history};
+use crate::history::{History, HistoryOptions, HistoryReading, Record, SIZES_DIFFER, read_history};
 use crate::numerics::memory;
 use crate::setting::Setting;
-use crate::{Error, Result};
+use crate::{Error, Notice, Result, notice};
 
 /// Of more leads than this, only some are used unless they are asked for.
 const MOST_DEFAULT_LEADS: usize = 12;
@@ -42,9 +42,8 @@ pub fn needs_power_curve(reading: &HistoryReading, options: &AutoOptions) -> boo
 /// Says that the forecasts go through a power curve, so that they may well differ in size from the outcomes.
 pub fn note_power_curve(reading: &mut HistoryReading) {
     reading.layout.push("the forecasts are taken as wind speeds, and a power curve is learned for them".to_owned());
-    if let Some(place) = reading.size_warning.take() {
-        reading.warnings.remove(place);
-    }
+    reading.notices.retain(|notice| notice.code != SIZES_DIFFER);
+    reading.warnings = Notice::messages(&reading.notices);
 }
 
 pub fn sites(history: &History, capacity: Option<f64>, from_wind: bool) -> Vec<Site> {
@@ -94,7 +93,7 @@ pub fn wanted_leads(layout: &HistoryOptions) -> Result<Option<Vec<f64>>> {
 }
 
 /// The leads at which forecasts with an outcome came, longest first. Of many, each is 1.5 times the next or more.
-pub fn usual_leads(history: &History, warnings: &mut Vec<String>) -> Result<Vec<f64>> {
+pub fn usual_leads(history: &History, notices: &mut Vec<Notice>) -> Result<Vec<f64>> {
     let known = History::new(history.records().iter().filter(|record| record.observed.is_some()).cloned().collect())?;
     let (all, grouped) = (known.leads(), known.natural_leads());
     let mut leads = grouped.unwrap_or_else(|| all.clone());
@@ -103,8 +102,9 @@ pub fn usual_leads(history: &History, warnings: &mut Vec<String>) -> Result<Vec<
         leads.dedup_by(|longer, kept| *longer < 1.5 * *kept);
         leads.reverse();
     }
-    warnings.extend((leads != all).then(|| {
-        format!(
+    notices.extend((leads != all).then(|| {
+        notice!(
+            "history.leads_chosen",
             "of {} different leads, {leads:?} hours are used; choose others with {}",
             all.len(),
             Setting("at_leads")

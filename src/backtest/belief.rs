@@ -151,11 +151,17 @@ fn of_law(context: &Context, past: &Past, mut fit: Fit, belief: fn(FittedModel) 
     if problem.dates.len() == 1 {
         // With one date the speed plays no part.
         parameters["speed"] = 0.into();
-        fit.warnings.retain(|warning| *warning != calibrate::NO_SPEED);
+        fit.notices.retain(|notice| notice.code != calibrate::NO_SPEED);
     }
     let start_ranges =
         vec![forecast_range(&forecasts, fit.model.kind().is_positive()), uncertainty_range(&uncertainties)];
-    Ok(Learned { belief, model: Arc::new(model), start_ranges, parameters, warnings: fit.warnings })
+    Ok(Learned {
+        belief,
+        model: Arc::new(model),
+        start_ranges,
+        parameters,
+        warnings: crate::Notice::messages(&fit.notices),
+    })
 }
 
 /// A model from the user's code is shown each forecast as issued, and its spread if it says how it measures that.

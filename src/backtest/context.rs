@@ -46,9 +46,11 @@ impl<'a> Context<'a> {
     ) -> Result<Self> {
         options.check()?;
         let (timing, calendar) = (&options.timing, Calendar::new(&options.timing)?);
-        let mut forecasts = Forecasts::read(forecast_tables, timing, &calendar, warnings)?;
-        let (execution, signals) = (Execution::new(timing)?, Signals::read(prices, timing, warnings)?);
-        let prices = Prices::read(prices, timing, warnings)?;
+        let mut notices = Vec::new();
+        let mut forecasts = Forecasts::read(forecast_tables, timing, &calendar, &mut notices)?;
+        let (execution, signals) = (Execution::new(timing)?, Signals::read(prices, timing, &mut notices)?);
+        let prices = Prices::read(prices, timing, &mut notices)?;
+        warnings.extend(crate::Notice::messages(&notices));
         let starts: Vec<Timestamp> = forecasts.deliveries.keys().copied().collect();
         let found_hours = period_hours(&starts);
         let mut desk = Desk::new(outline(found_hours)?, options, found_hours, prices.has_imbalance(), warnings)?;

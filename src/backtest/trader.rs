@@ -67,7 +67,7 @@ impl Trader {
             Kind::Auto => setup.solve_auto(context, past, outlook, &mut learned, monitor)?,
             _ => setup.solve(&setup.believed, monitor)?,
         };
-        learned.warnings.extend(policy.warnings());
+        learned.warnings.extend(crate::Notice::messages(&policy.notices()));
         Ok(Self { name: name.clone(), learned, policy, setup })
     }
 

@@ -10,9 +10,10 @@ use super::{Coefficients, FittedModel, History, SpeedEstimator, SpeedFit};
 use crate::forecast::LawKind;
 use crate::monitor::checkpoint;
 use crate::numerics::bootstrap::Bootstrap;
-use crate::{Convergence, Error, Interval, Monitor, Result};
+use crate::{Convergence, Error, Interval, Monitor, Notice, Result, notice};
 
-pub(crate) const NO_SPEED: &str = "one lead says nothing about the speed, so a scenario must give its own `speed`";
+/// The code of the notice that the history has only one lead.
+pub(crate) const NO_SPEED: &str = "fit.no_speed";
 
 /// How close to the best summed log likelihood a search must expect to be before its last step.
 const TOLERANCE: f64 = 1e-6;
@@ -61,6 +62,9 @@ pub struct Fit {
     /// Where the history and the model disagree, and what was left out.
     #[serde(skip)]
     pub warnings: Vec<String>,
+    /// The same, each with its code.
+    #[serde(skip)]
+    pub notices: Vec<Notice>,
     /// The summed log score of the cases that it was fitted to. For a positive kind it is that of their logarithms.
     #[serde(skip)]
     pub(crate) log_score_sum: f64,
@@ -142,11 +146,14 @@ pub fn fit(history: &History, kind: LawKind, options: &FitOptions, monitor: &dyn
         ..step
     };
 
-    let mut warnings = problem.warnings(&best);
+    let mut notices = problem.notices(&best);
     if replicates.len() < options.bootstrap {
         let lost = options.bootstrap - replicates.len();
-        warnings
-            .push(format!("{lost} of {} bootstrap replicates did not converge and are left out", options.bootstrap));
+        notices.push(notice!(
+            "fit.replicates_lost",
+            "{lost} of {} bootstrap replicates did not converge and are left out",
+            options.bootstrap
+        ));
     }
     let speed: Vec<f64> = best.speeds.iter().map(|step| step.speed).collect();
     let leads = best.leads.iter().map(|lead| lead.coefficients).collect();
@@ -160,7 +167,8 @@ pub fn fit(history: &History, kind: LawKind, options: &FitOptions, monitor: &dyn
         leads: best.leads.iter().enumerate().map(lead_fit).collect(),
         speed_steps: best.speeds.iter().enumerate().map(speed_step).collect(),
         bootstrap_replicates: replicates.len(),
-        warnings,
+        warnings: Notice::messages(&notices),
+        notices,
         log_score_sum: best.log_score_sum,
     })
 }
@@ -229,15 +237,22 @@ impl Problem<'_> {
         Ok(replicates)
     }
 
-    fn warnings(&self, best: &Parameters) -> Vec<String> {
+    fn notices(&self, best: &Parameters) -> Vec<Notice> {
         let Self { sample, kind, .. } = *self;
-        let mut warnings = sample.warnings.clone();
+        let mut notices = sample.notices.clone();
         if best.convergence != Convergence::Converged {
-            warnings.push(format!("the search for the {kind} parameters {}; do not rely on them", best.convergence));
+            notices.push(notice!(
+                "fit.not_converged",
+                "the search for the {kind} parameters {}; do not rely on them",
+                best.convergence
+            ));
         }
         if best.leads.iter().any(|lead| lead.shape > 0.999 * largest_shape(kind)) {
             let limit = largest_shape(kind);
-            warnings.push(format!("the shape reached its limit of {limit}: the tails are heavier than {kind} allows"));
+            notices.push(notice!(
+                "fit.shape_at_limit",
+                "the shape reached its limit of {limit}: the tails are heavier than {kind} allows"
+            ));
         }
         if let Some(floor) = self.floor {
             let calm = sample.cases().filter(|case| case.observed <= 0.0).count();
@@ -245,20 +260,24 @@ impl Problem<'_> {
                 lead.cases.iter().filter(|case| estimate.coefficients.forecast(case.mean, None) < floor).count()
             };
             let raised: usize = sample.leads.iter().zip(&best.leads).map(raised).sum();
-            warnings.extend((calm > 0).then(|| {
-                format!(
+            notices.extend((calm > 0).then(|| {
+                notice!(
+                    "fit.calm_outcomes",
                     "{calm} forecasts have a calm outcome (0 or less): they shape the mean, but not the {kind} \
                      likelihood"
                 )
             }));
-            warnings.extend(
-                (raised > 0).then(|| format!("{raised} corrected forecasts were raised to the floor of {floor:.3e}")),
-            );
+            notices.extend((raised > 0).then(|| {
+                notice!("fit.raised_to_floor", "{raised} corrected forecasts were raised to the floor of {floor:.3e}")
+            }));
         }
         if best.speeds.is_empty() {
-            warnings.push(NO_SPEED.to_owned());
+            notices.push(notice!(
+                NO_SPEED,
+                "one lead says nothing about the speed, so a scenario must give its own `speed`"
+            ));
         }
-        warnings.extend(best.speeds.iter().flat_map(|step| step.warnings(self.speed_from)));
-        crate::text::warnings::once_each(&warnings, &[])
+        notices.extend(best.speeds.iter().flat_map(|step| step.notices(self.speed_from)));
+        Notice::joined(notices)
     }
 }

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::{Fit, FitOptions, ForecastScores, History, Rival, ScoreOptions, SpeedEstimator, Verification, fit, score};
 use crate::forecast::LawKind;
 use crate::setting::Setting;
-use crate::{Convergence, Error, Estimate, Monitor, Result};
+use crate::{Convergence, Error, Estimate, Monitor, Notice, Result, notice};
 
 const DEFAULT_REPLICATES: usize = 200;
 /// Above this many forecasts the bootstrap would take most of the time, and must be asked for.
@@ -47,6 +47,8 @@ pub struct Calibration {
     pub verification: Option<Verification>,
     /// Everything that the user should know, the fit's warnings included.
     pub warnings: Vec<String>,
+    /// The same, each with its code.
+    pub notices: Vec<Notice>,
 }
 
 /// One kind's place in the comparison.
@@ -65,16 +67,19 @@ pub struct RankedKind {
 
 /// Fits a model to a history, and checks it on deliveries that the fit has not seen.
 pub fn calibrate(history: &History, options: &CalibrateOptions, monitor: &dyn Monitor) -> Result<Calibration> {
-    let mut warnings = Vec::new();
-    let kinds = candidates(history, options, &mut warnings);
+    let mut notices = Vec::new();
+    let kinds = candidates(history, options, &mut notices);
     let split = split_time(history, options.train_until)?;
     let (earlier, later) = (history.before(split), history.since(split));
     let mut fit_options = FitOptions { speed_from: options.speed_from, seed: options.seed, ..FitOptions::default() };
 
-    let (ranking, verification) = match compare(&earlier, &later, &kinds, &fit_options, &mut warnings, monitor) {
+    let (ranking, verification) = match compare(&earlier, &later, &kinds, &fit_options, &mut notices, monitor) {
         Ok((ranking, verification)) => (ranking, Some(verification)),
         Err(Error::Input(cause)) if kinds.len() == 1 => {
-            warnings.push(format!("the fit could not be checked on the deliveries from {split} on: {cause}"));
+            notices.push(notice!(
+                "fit.unchecked",
+                "the fit could not be checked on the deliveries from {split} on: {cause}"
+            ));
             (Vec::new(), None)
         }
         Err(Error::Input(cause)) => {
@@ -90,12 +95,12 @@ pub fn calibrate(history: &History, options: &CalibrateOptions, monitor: &dyn Mo
     let is_small = training.records().len() <= MOST_FORECASTS_FOR_DEFAULT_BOOTSTRAP;
     fit_options.bootstrap = options.bootstrap.unwrap_or(if is_small { DEFAULT_REPLICATES } else { 0 });
     let fit = fit(training, ranking.first().map_or(kinds[0], |best| best.kind), &fit_options, monitor)?;
-    warnings.extend(fit.warnings.iter().chain(verification.iter().flat_map(|scores| &scores.warnings)).cloned());
-    Ok(Calibration { fit, ranking, verification, warnings })
+    notices.extend(fit.notices.iter().chain(verification.iter().flat_map(|scores| &scores.notices)).cloned());
+    Ok(Calibration { fit, ranking, verification, warnings: Notice::messages(&notices), notices })
 }
 
 /// The positive kinds give a calm no probability, so where calms are common they must be asked for.
-fn candidates(history: &History, options: &CalibrateOptions, warnings: &mut Vec<String>) -> Vec<LawKind> {
+fn candidates(history: &History, options: &CalibrateOptions, notices: &mut Vec<Notice>) -> Vec<LawKind> {
     const MOST_CALM_SHARE: f64 = 0.05;
     let mut kinds = LawKind::ALL.to_vec();
     let outcomes = || history.records().iter().filter_map(|record| record.observed);
@@ -103,7 +108,10 @@ fn candidates(history: &History, options: &CalibrateOptions, warnings: &mut Vec<
     if !options.kinds.is_empty() {
         kinds.retain(|kind| options.kinds.contains(kind));
     } else if calm as f64 > MOST_CALM_SHARE * count as f64 {
-        warnings.push(format!("the ranking leaves out the positive kinds: {calm} of {count} outcomes are 0 or less"));
+        notices.push(notice!(
+            "fit.too_many_calms",
+            "the ranking leaves out the positive kinds: {calm} of {count} outcomes are 0 or less"
+        ));
         kinds.retain(|kind| !kind.is_positive());
     }
     kinds
@@ -128,7 +136,7 @@ fn compare(
     later: &History,
     kinds: &[LawKind],
     options: &FitOptions,
-    warnings: &mut Vec<String>,
+    notices: &mut Vec<Notice>,
     monitor: &dyn Monitor,
 ) -> Result<(Vec<RankedKind>, Verification)> {
     let (mut fits, mut unsuited) = (Vec::new(), Vec::new());
@@ -143,7 +151,9 @@ fn compare(
     let names: Vec<&str> = unsuited.iter().map(|&(name, _)| name).collect();
     match unsuited.into_iter().next() {
         Some((_, cause)) if fits.is_empty() => return Err(cause),
-        Some((_, cause)) => warnings.push(format!("the ranking leaves out {}: {cause}", names.join(", "))),
+        Some((_, cause)) => {
+            notices.push(notice!("fit.kind_left_out", "the ranking leaves out {}: {cause}", names.join(", ")))
+        }
         None => {}
     }
 

@@ -2,7 +2,7 @@
 
 use super::History;
 use super::likelihood::fit_line;
-use crate::{Error, Result};
+use crate::{Error, Notice, Result, notice};
 
 /// The fewest forecasts with an outcome that a lead needs for its five parameters.
 pub const FEWEST_CASES: usize = 20;
@@ -34,7 +34,7 @@ pub struct Sample {
     /// How many delivery times there are, and the hours from the first to the last.
     pub times: usize,
     pub span_hours: f64,
-    pub warnings: Vec<String>,
+    pub notices: Vec<Notice>,
 }
 
 impl Sample {
@@ -62,24 +62,28 @@ impl Sample {
             times += 1;
         }
 
-        let mut warnings = Vec::new();
+        let mut notices = Vec::new();
         leads.retain(|lead| {
             let flaw = lead.flaw();
-            warnings.extend(flaw.iter().map(|flaw| format!("the lead of {} h is left out: {flaw}", lead.lead_hours)));
+            notices.extend(
+                flaw.iter()
+                    .map(|flaw| notice!("fit.lead_left_out", "the lead of {} h is left out: {flaw}", lead.lead_hours)),
+            );
             flaw.is_none()
         });
         if leads.is_empty() {
-            let reason = warnings.first().map_or("the history has no forecasts", String::as_str);
+            let reason = notices.first().map_or("the history has no forecasts", |first| &first.message);
             return Err(Error::input(format!("nothing can be fitted: {reason}")));
         }
         let settled: usize = leads.iter_mut().map(LeadCases::mark_settled).sum();
         if settled > 0 {
-            warnings.push(format!(
+            notices.push(notice!(
+                "fit.exact_forecasts",
                 "{settled} forecasts without any spread came true exactly, and are left out of the likelihood"
             ));
         }
         let pairs = leads.windows(2).map(|pair| shared_deliveries(&pair[0].cases, &pair[1].cases)).collect();
-        Ok(Self { leads, pairs, times, span_hours: history.span_hours(), warnings })
+        Ok(Self { leads, pairs, times, span_hours: history.span_hours(), notices })
     }
 
     pub fn cases(&self) -> impl Iterator<Item = &Case> {

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::ForecastState;
 use super::sample::FEWEST_CASES;
 use crate::forecast::LawKind;
-use crate::{Error, Interval};
+use crate::{Error, Interval, Notice, notice};
 
 /// What the speed is estimated from.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -137,33 +137,41 @@ pub(super) fn fit_speed(
 
 impl SpeedFit {
     /// The ways in which the history does not behave as the model says.
-    pub(super) fn warnings(&self, estimator: SpeedEstimator) -> Vec<String> {
+    pub(super) fn notices(&self, estimator: SpeedEstimator) -> Vec<Notice> {
         const DISAGREEMENT: f64 = 1.5;
         let (by_decay, paired) = (self.from_uncertainty, self.pairs >= FEWEST_CASES);
         let mut findings = Vec::new();
         if !paired {
-            findings
-                .push(format!("only {} deliveries have both forecasts, so the speed compares the mean V", self.pairs));
+            findings.push(notice!(
+                "fit.speed_unpaired",
+                "only {} deliveries have both forecasts, so the speed compares the mean V",
+                self.pairs
+            ));
         }
         match self.from_revisions {
             _ if by_decay == 0.0 => {
-                findings.push("the uncertainty does not shrink, which means a speed of 0".to_owned())
+                findings.push(notice!("fit.speed_zero", "the uncertainty does not shrink, which means a speed of 0"))
             }
-            Some(other) if other.max(by_decay) > DISAGREEMENT * other.min(by_decay) => findings.push(format!(
+            Some(other) if other.max(by_decay) > DISAGREEMENT * other.min(by_decay) => findings.push(notice!(
+                "fit.speeds_disagree",
                 "the estimates of the speed disagree: {by_decay:.3} from V, {other:.3} from the revisions"
             )),
-            None if paired => {
-                findings.push("the revisions are larger than the uncertainty allows at any speed".to_owned())
-            }
+            None if paired => findings.push(notice!(
+                "fit.revisions_too_large",
+                "the revisions are larger than the uncertainty allows at any speed"
+            )),
             _ => {}
         }
         match (estimator, self.from_revisions, self.from_log_forecast) {
             (SpeedEstimator::Revisions, None, _) | (SpeedEstimator::LogForecast, _, None) => {
-                findings.push("the chosen estimator has no solution, so the speed comes from V".to_owned());
+                findings.push(notice!(
+                    "fit.speed_estimator_failed",
+                    "the chosen estimator has no solution, so the speed comes from V"
+                ));
             }
             _ => {}
         }
-        let place = format!("from {} h to {} h", self.from_lead_hours, self.to_lead_hours);
-        findings.into_iter().map(|finding| format!("{place} {finding}")).collect()
+        let place = format!("from {} h to {} h ", self.from_lead_hours, self.to_lead_hours);
+        findings.into_iter().map(|finding| finding.after(&place)).collect()
     }
 }

@@ -128,7 +128,8 @@ fn predictive_law(arguments: &Arguments, out: Option<&Path>, console: &Console) 
     console.warn_of(&reading.warnings);
     let mut calibration = calibrate(&reading.history, &options, console)?;
     console.warn_of(&calibration.warnings);
-    calibration.warnings.splice(0..0, reading.warnings.iter().cloned());
+    calibration.notices.splice(0..0, reading.notices.clone());
+    calibration.warnings = windbid::Notice::messages(&calibration.notices);
     out.map(|path| write_file(path, calibration.fit.model.to_toml().as_bytes())).transpose()?;
     console.result(&Document { calibration: &calibration, history: &reading }, || {
         let saved =

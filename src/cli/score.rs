@@ -94,7 +94,8 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<()> {
     let rivals: Vec<(&str, Rival)> = names.iter().map(String::as_str).zip(rivals).collect();
 
     let mut verification = score(&reading.history, &rivals, &options, console)?;
-    verification.warnings.splice(0..0, [&reading].into_iter().chain(&others).flat_map(|read| read.warnings.clone()));
+    verification.notices.splice(0..0, [&reading].into_iter().chain(&others).flat_map(|read| read.notices.clone()));
+    verification.warnings = windbid::Notice::messages(&verification.notices);
     console.warn_of(&verification.warnings);
     out.as_ref().map(|path| write_file(path, verification.to_html().as_bytes())).transpose()?;
     console.result(&Document { verification: &verification, history: &reading }, || {

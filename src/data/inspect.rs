@@ -10,8 +10,8 @@ use super::cells::Cells;
 use super::table::Body;
 use super::time::spacing;
 use super::{Column, ColumnKind, Role, Storage, Table};
-use crate::Result;
 use crate::text::TextTable;
+use crate::{Notice, Result};
 
 /// What [`inspect`] found.
 #[derive(Clone, Debug, Serialize)]
@@ -29,6 +29,8 @@ pub struct Inspection {
     pub questions: Vec<String>,
     /// Assumptions, skipped rows and missing values.
     pub warnings: Vec<String>,
+    /// The same, each with its code.
+    pub notices: Vec<Notice>,
 }
 
 /// One file of a table.
@@ -110,6 +112,7 @@ pub(crate) fn summarise_table(table: &Table) -> Result<Inspection> {
         columns,
         questions: Vec::new(),
         warnings: table.warnings(),
+        notices: table.notices(),
     })
 }
 

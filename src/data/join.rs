@@ -12,7 +12,7 @@ use super::time::{duration, spacing};
 use super::{Column, ColumnKind, Frame, Role, Table, number, size};
 use crate::setting::Setting;
 use crate::text::format::counted;
-use crate::{Error, Result};
+use crate::{Error, Notice, Result, notice};
 
 /// Longer steps are taken for samples, such as a forecast for each noon, and not for periods.
 const LONGEST_HELD: SignedDuration = SignedDuration::from_hours(1);
@@ -93,7 +93,7 @@ fn is_key(sides: &[Side<'_>; 2], pair: [Column<'_>; 2]) -> bool {
     labels_rows && sides.iter().any(Side::repeats_times) && !labels(0).is_disjoint(&labels(1))
 }
 
-fn match_rows(sides: &[Side<'_>; 2], keys: &[[Column<'_>; 2]], notes: &mut Vec<String>) -> Result<Vec<Match>> {
+fn match_rows(sides: &[Side<'_>; 2], keys: &[[Column<'_>; 2]], notes: &mut Vec<Notice>) -> Result<Vec<Match>> {
     let periods = [0, 1].map(|side| spacing::periods(&sides[side].grid));
     let longest = |side: usize| periods[side].iter().copied().filter(|&period| period <= LONGEST_HELD).max();
     let (fine, coarse) = if longest(0) > longest(1) && longest(1).is_some() { (1, 0) } else { (0, 1) };
@@ -146,7 +146,10 @@ fn match_rows(sides: &[Side<'_>; 2], keys: &[[Column<'_>; 2]], notes: &mut Vec<S
     matches.sort_by_key(|found| found.time);
     if let Some(period) = longest(coarse).filter(|_| holds) {
         let (source, period) = (&sides[coarse].table.source, spacing::describe(period));
-        notes.push(format!("each row of {source} covers {period} and is repeated for the finer rows inside it"));
+        notes.push(notice!(
+            "file.rows_repeated",
+            "each row of {source} covers {period} and is repeated for the finer rows inside it"
+        ));
     }
     Ok(matches)
 }
@@ -163,7 +166,7 @@ fn agree(pair: [Column<'_>; 2], matches: &[Match]) -> bool {
 }
 
 /// Refuses tables that have no time in common, and otherwise counts the rows that found no partner.
-fn report_unmatched(sides: &[Side<'_>; 2], matches: &[Match], notes: &mut Vec<String>) -> Result<()> {
+fn report_unmatched(sides: &[Side<'_>; 2], matches: &[Match], notes: &mut Vec<Notice>) -> Result<()> {
     let alone = |side: usize| matches.iter().filter(|found| found.rows[1 - side].is_none()).count();
     if alone(0) + alone(1) == matches.len() {
         let [left, right] = sides.each_ref().map(|side| match (side.grid.first(), side.grid.last()) {
@@ -174,7 +177,11 @@ fn report_unmatched(sides: &[Side<'_>; 2], matches: &[Match], notes: &mut Vec<St
     }
     for side in [0, 1].into_iter().filter(|&side| alone(side) > 0) {
         let (own, other) = (&sides[side].table.source, &sides[1 - side].table.source);
-        notes.push(format!("no partner in {other} for {} of {own}", counted(alone(side), "row")));
+        notes.push(notice!(
+            "file.rows_unmatched",
+            "no partner in {other} for {} of {own}",
+            counted(alone(side), "row")
+        ));
     }
     Ok(())
 }
@@ -227,7 +234,11 @@ fn join_pair(left: Table, right: Table) -> Result<Table> {
     let (mut keys, others): (Vec<[Column<'_>; 2]>, Vec<_>) = twins.iter().partition(|&&pair| is_key(&sides, pair));
     let mut notes = Vec::new();
     if !keys.is_empty() {
-        notes.push(format!("rows are matched by time and {}", listed(keys.iter().map(|pair| pair[0].name()))));
+        notes.push(notice!(
+            "file.join_keys",
+            "rows are matched by time and {}",
+            listed(keys.iter().map(|pair| pair[0].name()))
+        ));
     }
     let matches = match_rows(&sides, &keys, &mut notes)?;
     report_unmatched(&sides, &matches, &mut notes)?;

@@ -15,7 +15,7 @@ use super::time::{self, duration, stamp};
 use super::{ColumnKind, DecimalMark, TableOptions, number};
 use crate::setting::Setting;
 use crate::text::format::counted;
-use crate::{Error, Result};
+use crate::{Error, Notice, Result, notice};
 
 /// How a file is stored.
 #[derive(Clone, Debug, Default, Serialize)]
@@ -43,7 +43,7 @@ pub(super) struct Contents {
     pub columns: Vec<Cells>,
     /// The line, or row number, of each row in the file.
     pub lines: Vec<usize>,
-    pub notes: Vec<String>,
+    pub notes: Vec<Notice>,
     /// The different zones that the lines above the table state.
     pub zones_above: Vec<TimeZone>,
     /// How many of the last columns come from the names of folders.
@@ -55,7 +55,7 @@ pub(super) struct Contents {
 /// What came up while columns were read. Sorted, so that threads cannot change the order.
 #[derive(Default)]
 struct Findings {
-    notes: BTreeSet<String>,
+    notes: BTreeSet<Notice>,
     missing_by_column: BTreeMap<usize, usize>,
 }
 
@@ -167,13 +167,13 @@ impl Sheet {
         self.findings.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    pub fn note(&self, note: String) {
+    pub fn note(&self, note: Notice) {
         self.findings().notes.insert(note);
     }
 
-    pub fn notes(&self) -> Vec<String> {
+    pub fn notes(&self) -> Vec<Notice> {
         let findings = self.findings();
-        let mut notes: Vec<String> = self.contents.notes.iter().chain(&findings.notes).cloned().collect();
+        let mut notes: Vec<Notice> = self.contents.notes.iter().chain(&findings.notes).cloned().collect();
         let missing = &findings.missing_by_column;
         if !missing.is_empty() {
             let describe = |(&column, count): (&usize, &usize)| format!("{count} in {}", quoted(&self.names()[column]));
@@ -181,7 +181,12 @@ impl Sheet {
             if missing.len() > 4 {
                 places.push(format!("the rest in {}", counted(missing.len() - 4, "more column")));
             }
-            notes.push(format!("{}: {}", counted(missing.values().sum(), "missing value"), places.join(", ")));
+            notes.push(notice!(
+                "file.missing_values",
+                "{}: {}",
+                counted(missing.values().sum(), "missing value"),
+                places.join(", ")
+            ));
         }
         notes
     }
@@ -259,7 +264,8 @@ impl Sheet {
         let values = self.numbers_unreported(column)?;
         if let Verdict::Inferred(mark) = self.decimals[column] {
             let (example, other) = if mark == DecimalMark::Comma { ("1.234", "point") } else { ("1,234", "comma") };
-            self.note(format!(
+            self.note(notice!(
+                "file.decimal_mark",
                 "numbers such as {example} are read as thousands, since those below 1000 have no mark; \
                  if they are decimals, pass {}",
                 Setting("decimal").with(other)

@@ -13,7 +13,7 @@ use super::{Column, Role};
 use crate::error::in_order;
 use crate::setting::Setting;
 use crate::text::format::counted;
-use crate::{Error, Result};
+use crate::{Error, Notice, Result, notice};
 
 /// Rows and named columns. Cells are turned into values only when a column is asked for.
 ///
@@ -34,7 +34,7 @@ pub struct Table {
     /// The user's column for each role.
     pub(super) mapping: BTreeMap<String, String>,
     pub(super) body: Body,
-    pub(super) notes: Mutex<Vec<String>>,
+    pub(super) notes: Mutex<Vec<Notice>>,
 }
 
 pub(super) enum Body {
@@ -200,7 +200,11 @@ impl Table {
                 Body::Sheet(sheet) => sheet.line(first),
                 Body::Combined { .. } => self.place(first),
             };
-            self.note(format!("dropped {} {reason}, the first at {place}", counted(dropped.len(), "row")));
+            self.note(notice!(
+                "file.rows_dropped",
+                "dropped {} {reason}, the first at {place}",
+                counted(dropped.len(), "row")
+            ));
         }
         kept
     }
@@ -220,7 +224,7 @@ impl Table {
         Error::input(format!("{}: {problem}", self.source))
     }
 
-    pub(crate) fn note(&self, note: String) {
+    pub(crate) fn note(&self, note: Notice) {
         let mut notes = self.notes.lock().unwrap_or_else(PoisonError::into_inner);
         if !notes.contains(&note) {
             notes.push(note);
@@ -231,16 +235,21 @@ impl Table {
     ///
     /// Only the columns read so far are covered, so call this last.
     pub fn warnings(&self) -> Vec<String> {
+        Notice::messages(&self.notices())
+    }
+
+    /// The [warnings](Self::warnings), each with its code.
+    pub fn notices(&self) -> Vec<Notice> {
         // A folder of files tends to give the same note for each.
-        let mut sources_by_note: Vec<(String, Vec<&str>)> = Vec::new();
+        let mut sources_by_note: Vec<(Notice, Vec<&str>)> = Vec::new();
         self.visit_notes(&mut |source, note| match sources_by_note.iter_mut().find(|(known, _)| *known == note) {
             Some((_, sources)) => sources.push(source),
             None => sources_by_note.push((note, vec![source])),
         });
-        sources_by_note.iter().map(|(note, sources)| format!("{}: {note}", names::files(sources))).collect()
+        sources_by_note.into_iter().map(|(note, sources)| note.after(names::files(&sources) + ": ")).collect()
     }
 
-    fn visit_notes<'a>(&'a self, visit: &mut dyn FnMut(&'a str, String)) {
+    fn visit_notes<'a>(&'a self, visit: &mut dyn FnMut(&'a str, Notice)) {
         match &self.body {
             Body::Sheet(sheet) => sheet.notes().into_iter().for_each(|note| visit(&self.source, note)),
             Body::Combined { parts, .. } => parts.iter().for_each(|part| part.table.visit_notes(visit)),

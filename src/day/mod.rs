@@ -123,7 +123,7 @@ pub fn solve_day(
         // The first period with a warning stands for all.
         if doubts.is_empty() {
             doubts.extend(
-                policy.warnings().iter().map(|doubt| format!("for {} and perhaps later periods, {doubt}", plan.time)),
+                policy.notices().iter().map(|doubt| format!("for {} and perhaps later periods, {doubt}", plan.time)),
             );
         }
         plans.push(plan);

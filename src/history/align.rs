@@ -10,7 +10,7 @@ use super::series::{self, Series, Span, seconds, timestamp};
 use super::survey::Surveyed;
 use super::vocabulary::Role;
 use super::{HistoryReading, RawForecast, Record};
-use crate::Result;
+use crate::{Notice, Result, notice};
 
 /// A longer period sets that of a whole history only if it fills this share of it. Less is a run of gaps.
 const LEAST_SHARE: f64 = 0.05;
@@ -29,7 +29,7 @@ pub struct Outcomes(HashMap<Arc<str>, Series>);
 
 impl Outcomes {
     /// Each span's origin is the place of its table.
-    pub fn new(by_site: HashMap<Arc<str>, Vec<Span>>, tables: &[Surveyed], warnings: &mut Vec<String>) -> Result<Self> {
+    pub fn new(by_site: HashMap<Arc<str>, Vec<Span>>, tables: &[Surveyed], notices: &mut Vec<Notice>) -> Result<Self> {
         let (mut all, mut clashes) = (HashMap::new(), Vec::new());
         for (site, spans) in by_site {
             all.insert(
@@ -48,9 +48,12 @@ impl Outcomes {
                 column.error(other_row, format!("differs from another outcome for {time}, at {place}"))
             });
         }
-        warnings.extend(clashes.first().map(|&(second, ..)| {
+        notices.extend(clashes.first().map(|&(second, ..)| {
             let (time, option) = (timestamp(second), Role::Issue.option());
-            format!("rows for {time} give different outcomes; if their time is that of issue, say so with {option}")
+            notice!(
+                "history.outcomes_differ",
+                "rows for {time} give different outcomes; if their time is that of issue, say so with {option}"
+            )
         }));
         all.retain(|_, series| !series.spans().is_empty());
         Ok(Self(all))
@@ -124,7 +127,10 @@ pub fn align(
     if let Some((period, first)) = parts.first() {
         let (own, common) = (describe(first.seconds as f64 / 3600.0), describe(period.1 as f64 / 3600.0));
         let known = "and count as known once the last of them is";
-        reading.warnings.push(format!("forecasts for {own} are averaged over the period of {common}, {known}"));
+        reading.notices.push(notice!(
+            "history.forecasts_averaged",
+            "forecasts for {own} are averaged over the period of {common}, {known}"
+        ));
     }
     parts.sort_by(|(a, first), (b, second)| {
         (a, &first.record.site).cmp(&(b, &second.record.site)).then(first.record.order(&second.record))
@@ -147,9 +153,9 @@ pub fn align(
         averaged =
             averaged.or((0 < first.seconds && first.seconds < entry.seconds).then_some([first.seconds, entry.seconds]));
     }
-    reading.warnings.extend(averaged.map(|lengths| {
+    reading.notices.extend(averaged.map(|lengths| {
         let [own, common] = lengths.map(|seconds| describe(seconds as f64 / 3600.0));
-        format!("outcomes for {own} are averaged over the period of {common}")
+        notice!("history.outcomes_averaged", "outcomes for {own} are averaged over the period of {common}")
     }));
     Ok(whole)
 }

@@ -6,8 +6,8 @@ use super::roles::{Purpose, Roles};
 use super::tokens::Tokens;
 use super::units::{Quantity, Unit};
 use super::vocabulary::{Role, plain_output};
-use crate::Result;
 use crate::data::{Column, ColumnKind, Table};
+use crate::{Result, notice};
 
 const CHOSEN: Part = Part::Centre(Evidence::SaysMean);
 pub const VAGUE: Part = Part::Centre(Evidence::NamesQuantity);
@@ -227,9 +227,11 @@ impl<'a> Candidates<'a> {
             self.found.iter_mut().filter(|(_, own)| is_output(own)).for_each(|(_, own)| own.part = Part::Outcome);
         }
         if let Some(only) = self.sole.filter(|_| self.roles.table.is_joined() && !self.has_outcome()) {
-            self.roles
-                .table
-                .note(format!("{:?} is taken for the outcome, since no name says which that is", only.name()));
+            self.roles.table.note(notice!(
+                "file.outcome_assumed",
+                "{:?} is taken for the outcome, since no name says which that is",
+                only.name()
+            ));
             self.found.push((only, Meaning::new(only.name(), Part::Outcome, None)));
         }
     }

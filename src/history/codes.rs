@@ -1,9 +1,9 @@
 //! Numbers that stand for a missing value, such as -999.
 
 use super::raw::LARGEST_VALUE;
-use crate::Result;
 use crate::data::Column;
 use crate::setting::Setting;
+use crate::{Result, notice};
 
 const CODES: &[f64] = &[
     999.0,
@@ -68,13 +68,14 @@ fn usual_codes(column: &Column, values: &[f64], is_price: bool) -> Result<Vec<f6
             let row = values.iter().position(|&value| value == code).unwrap_or(0);
             return Err(column.error(row, format!("may mark a missing price; give {drop} if it does, or else {keep}")));
         } else if stands_out {
-            column.table().note(format!("{code} is read as a missing value; {keep} keeps it"));
+            column.table().note(notice!("file.missing_code", "{code} is read as a missing value; {keep} keeps it"));
             codes.push(code);
         } else if run.len() >= 3 && 200 * run.len() > values.len() {
             let (name, count) = (column.name(), run.len());
-            column
-                .table()
-                .note(format!("{name:?} is {code} in {count} rows; if that marks a missing value, give {drop}"));
+            column.table().note(notice!(
+                "file.likely_missing_code",
+                "{name:?} is {code} in {count} rows; if that marks a missing value, give {drop}"
+            ));
         }
     }
     Ok(codes)
@@ -86,8 +87,9 @@ fn note_stray(column: &Column, values: &[f64]) {
     let others = || values.iter().filter(|&&value| value > lowest);
     if lowest < 0.0 && others().all(|value| DISTANCE * value.abs() < -lowest) && others().count() >= FEWEST_OTHERS {
         let (name, option) = (column.name(), MISSING.with(lowest));
-        column
-            .table()
-            .note(format!("{lowest} lies far below the rest of {name:?}; if it marks a missing value, give {option}"));
+        column.table().note(notice!(
+            "file.likely_missing_code",
+            "{lowest} lies far below the rest of {name:?}; if it marks a missing value, give {option}"
+        ));
     }
 }

@@ -13,7 +13,7 @@ use super::series::seconds;
 use super::{History, RawForecast, Timing, Unused};
 use crate::data::Table;
 use crate::setting::Setting;
-use crate::{Error, Result};
+use crate::{Error, Notice, Result, notice};
 
 #[derive(Clone, Debug)]
 pub struct Issue {
@@ -62,8 +62,8 @@ pub struct DailyIssue {
 
 impl Forecasts {
     /// All deliveries get one period: the longest that the forecasts or the outcomes have.
-    pub fn read(tables: &[Table], timing: &Timing, calendar: &Calendar, warnings: &mut Vec<String>) -> Result<Self> {
-        Self::read_at(tables, timing, calendar, 0.0, warnings)
+    pub fn read(tables: &[Table], timing: &Timing, calendar: &Calendar, notices: &mut Vec<Notice>) -> Result<Self> {
+        Self::read_at(tables, timing, calendar, 0.0, notices)
     }
 
     /// The same, with periods of at least `least_hours`.
@@ -72,11 +72,11 @@ impl Forecasts {
         timing: &Timing,
         calendar: &Calendar,
         least_hours: f64,
-        warnings: &mut Vec<String>,
+        notices: &mut Vec<Notice>,
     ) -> Result<Self> {
         let rules = Rule::all(&timing.lead_rules()?, &timing.issued)?;
         let Gathered { reading, entries, unused } = gather(tables, &rules, Some(least_hours))?;
-        warnings.extend(reading.warnings);
+        notices.extend(reading.notices);
         let mut sites: BTreeMap<Arc<str>, Deliveries> = BTreeMap::new();
         for (record, clock) in entries.iter().map(|entry| (&entry.record, entry.clock)) {
             let by_lead = || shifted(record.delivery, -record.lead_hours);
@@ -91,7 +91,7 @@ impl Forecasts {
             issues.dedup_by(|a, b| a.time == b.time && a.forecast == b.forecast);
         }
         let deliveries =
-            if sites.len() > 1 { total(&sites, warnings)? } else { sites.pop_first().unwrap_or_default().1 };
+            if sites.len() > 1 { total(&sites, notices)? } else { sites.pop_first().unwrap_or_default().1 };
         let daily =
             rules.iter().filter_map(|rule| Some(DailyIssue { clock: rule.clock?, lead_hours: rule.hours })).collect();
         Ok(Self { deliveries, sites, history: history_of(tables, entries)?, layout: reading.layout, unused, daily })
@@ -108,7 +108,7 @@ impl Forecasts {
 }
 
 /// The sum of the sites. It has a new forecast whenever one site has, once all have one.
-fn total(sites: &BTreeMap<Arc<str>, Deliveries>, warnings: &mut Vec<String>) -> Result<Deliveries> {
+fn total(sites: &BTreeMap<Arc<str>, Deliveries>, notices: &mut Vec<Notice>) -> Result<Deliveries> {
     let mut total = Deliveries::new();
     let starts: BTreeSet<Timestamp> = sites.values().flat_map(BTreeMap::keys).copied().collect();
     for &start in &starts {
@@ -134,7 +134,8 @@ fn total(sites: &BTreeMap<Arc<str>, Deliveries>, warnings: &mut Vec<String>) -> 
     let (count, left_out) = (sites.len(), starts.len() - total.len());
     let left_out =
         if left_out > 0 { format!(", without the {left_out} deliveries that some lack") } else { String::new() };
-    warnings.push(format!(
+    notices.push(notice!(
+        "history.sites_totalled",
         "the forecasts are for {count} sites, which are taken as their total{left_out}; {pick} picks one"
     ));
     Ok(total)

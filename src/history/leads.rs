@@ -12,7 +12,7 @@ use super::tokens::Tokens;
 use super::vocabulary::Role;
 use crate::data::Column;
 use crate::setting::Setting;
-use crate::{Error, Result};
+use crate::{Error, Notice, Result, notice};
 
 const LEAD: Setting = Setting("lead");
 const ISSUED: Setting = Setting("issued");
@@ -114,7 +114,7 @@ impl Rule {
 }
 
 /// For each forecast of each table, when it came out, unless its rows say.
-pub fn assign(tables: &[Surveyed], rules: &[Rule], warnings: &mut Vec<String>) -> Result<Vec<Vec<Option<Rule>>>> {
+pub fn assign(tables: &[Surveyed], rules: &[Rule], notices: &mut Vec<Notice>) -> Result<Vec<Vec<Option<Rule>>>> {
     let is_open = |table: &Surveyed| table.forecasts.iter().any(|forecast| forecast.lead_hours.is_none());
     for rule in rules.iter().filter(|rule| rule.names.is_some()) {
         let is_used = |table: &Surveyed| {
@@ -149,7 +149,8 @@ pub fn assign(tables: &[Surveyed], rules: &[Rule], warnings: &mut Vec<String>) -
         match file_name(table.source()).take_lead() {
             None if is_lone && stamps.delivery.is_some() => {
                 let source = table.source();
-                warnings.push(format!(
+                notices.push(notice!(
+                    "file.lead_assumed",
                     "{source} states no lead, so it is labelled {ASSUMED_LEAD_HOURS} h; set it with {option}"
                 ));
                 Ok(Some(Rule::at(ASSUMED_LEAD_HOURS)))

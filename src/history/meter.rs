@@ -12,7 +12,7 @@ use super::units::{Quantity, Unit};
 use super::vocabulary::Role;
 use crate::data::{Column, ColumnKind, Table, spacing};
 use crate::setting::Setting;
-use crate::{Error, Result};
+use crate::{Error, Result, notice};
 
 /// Fewer times than this do not show that a column with blanks has a longer period than its rows.
 const FEWEST_STEADY_TIMES: usize = 13;
@@ -168,7 +168,12 @@ impl Meter {
         let is_kept = |unit: &Unit| unit.is_standard() || (self.keeps_output_unit && unit.is_output());
         let Some(unit) = self.unit(column).filter(|unit| !is_kept(unit)) else { return Ok(values) };
         let (values, per) = self.in_standard(column, &unit, values)?;
-        column.table().note(format!("values in {}{per} are converted to {}", unit.label, unit.standard()));
+        column.table().note(notice!(
+            "file.unit_converted",
+            "values in {}{per} are converted to {}",
+            unit.label,
+            unit.standard()
+        ));
         Ok(values)
     }
 
@@ -209,7 +214,11 @@ fn size(values: &[f64]) -> f64 {
 pub fn reconcile(meters: &mut [&mut Meter], columns: &[(usize, Column)]) -> Result<()> {
     for (_, column) in columns.iter().filter(|(_, own)| matches!(own.unit().as_deref(), Some("%" | "pct" | "percent")))
     {
-        column.table().note(format!("{:?} is in percent, which is not converted to MW", column.name()));
+        column.table().note(notice!(
+            "file.percent_unconverted",
+            "{:?} is in percent, which is not converted to MW",
+            column.name()
+        ));
     }
     let units: Vec<Option<Unit>> = columns.iter().map(|(meter, column)| meters[*meter].unit(column)).collect();
     let stated =
@@ -218,7 +227,9 @@ pub fn reconcile(meters: &mut [&mut Meter], columns: &[(usize, Column)]) -> Resu
     if let Some((_, other, unit)) = stated().find(|(.., unit)| unit.standard() != first_unit.standard()) {
         let (ours, theirs) =
             (format!("{:?} is in {}", other.name(), unit.label), format!("{:?} in {}", first.name(), first_unit.label));
-        other.table().note(format!("{ours} and {theirs}, so their difference is no forecast error"));
+        other
+            .table()
+            .note(notice!("file.units_differ", "{ours} and {theirs}, so their difference is no forecast error"));
     }
     // Energies that are only compared with each other need no period.
     if stated().all(|(.., unit)| unit == first_unit) {
@@ -248,7 +259,7 @@ pub fn reconcile(meters: &mut [&mut Meter], columns: &[(usize, Column)]) -> Resu
             continue;
         }
         if fits(shared) {
-            column.table().note(format!("{doubt}; their sizes show that both are"));
+            column.table().note(notice!("file.unit_inferred", "{doubt}; their sizes show that both are"));
             meters[*own].usual = Some(unit.clone());
         } else if !fits(as_is) && unit.is_output() {
             let option = unit_option(column, "UNIT");
@@ -263,7 +274,12 @@ pub fn energy_mwh(column: &Column, mut values: Vec<f64>, period_hours: f64) -> V
     if let Some(unit) = Unit::of(column.name()).filter(|unit| unit.is_output() && unit.label != "MWh") {
         let hours = if unit.quantity == Quantity::Power { period_hours } else { 1.0 };
         values.iter_mut().for_each(|value| *value = unit.scaled(*value) * hours);
-        column.table().note(format!("{:?} is converted from {} to MWh", column.name(), unit.label));
+        column.table().note(notice!(
+            "file.unit_converted",
+            "{:?} is converted from {} to MWh",
+            column.name(),
+            unit.label
+        ));
     }
     values
 }

@@ -37,6 +37,7 @@ pub use files::{HistoryFiles, HistoryTables};
 pub use leads::LeadRule;
 pub use price_columns::ROLES;
 pub use raw::RawForecast;
+pub(crate) use read::SIZES_DIFFER;
 pub use read::{HistoryCounts, HistoryOptions, HistoryReading, read_history};
 pub use records::{History, Record};
 pub(crate) use roles::Purpose;

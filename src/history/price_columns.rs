@@ -9,7 +9,7 @@ use super::tokens::Tokens;
 use super::units::{Quantity, Unit};
 use super::vocabulary::{Role, words};
 use crate::data::{Column, ColumnKind, Table};
-use crate::{Error, Result};
+use crate::{Error, Result, notice};
 
 /// The roles that `--column` can map in tables of prices, beside `time`, `delivery` and `lead`.
 pub const ROLES: &[&str] = &[
@@ -139,7 +139,8 @@ impl<'a> PriceTable<'a> {
             let options = format!("{} or {}", Role::Imbalance.option(), Role::DayAhead.option());
             let fate = if currencies.is_empty() { "taken for the first" } else { "not used" };
             if currencies != ["GBP"] {
-                self.table.note(format!(
+                self.table.note(notice!(
+                    "file.ambiguous_price",
                     "{name:?} is the imbalance price in Britain and a day-ahead price in the Nordic countries, and is \
                      {fate}; say which it is with {options}"
                 ));
@@ -215,7 +216,8 @@ pub fn settle_currency(tables: &mut [PriceTable]) -> Result<&'static str> {
             if let Some((_, first, _)) = stated.first().filter(|_| currencies.is_empty() && currency != "EUR") {
                 let (name, option) = (price.column.name(), unit_option(&price.column, "EUR/MWh"));
                 let like = first.column.name();
-                table.table.note(format!(
+                table.table.note(notice!(
+                    "file.currency_assumed",
                     "{name:?} is taken to be in {currency} like {like:?}; if not, say so as in {option}"
                 ));
             }

@@ -15,7 +15,7 @@ use super::survey::Unused;
 use super::vocabulary::{Content, Role, check_choices};
 use crate::data::{Column, Table};
 use crate::setting::Setting;
-use crate::{Error, Result};
+use crate::{Error, Notice, Result, notice};
 
 /// Far beyond any market's cap, and the most that a scenario takes.
 const LARGEST_PRICE: f64 = 1e6;
@@ -87,7 +87,7 @@ fn joined(market: Role, spans: Vec<Span>, columns: &[Column]) -> Result<Series> 
 }
 
 impl Prices {
-    pub fn read(tables: &[Table], timing: &Timing, warnings: &mut Vec<String>) -> Result<Self> {
+    pub fn read(tables: &[Table], timing: &Timing, notices: &mut Vec<Notice>) -> Result<Self> {
         Setting("intraday_lead").check_range(timing.intraday_lead, 0.0, 1e4)?;
         check_choices(tables, &[Content::Prices])?;
         let mut found: Vec<PriceTable> = tables.iter().map(PriceTable::of).collect::<Result<_>>()?;
@@ -109,7 +109,7 @@ impl Prices {
                 }
             }
             prices.unused.add(table.table, &table.roles());
-            warnings.extend(table.table.warnings());
+            notices.extend(table.table.notices());
         }
         let [day_ahead, _, single, long, short] = by_market.map(|(market, spans)| joined(market, spans, &columns));
         (prices.day_ahead, prices.single, prices.long, prices.short) = (day_ahead?, single?, long?, short?);
@@ -132,8 +132,8 @@ impl Prices {
             let table = empty.next().or(tables.first()).ok_or_else(|| Error::input("no table of prices was given"))?;
             return Err(lacking(table, "day-ahead or intraday price"));
         }
-        warnings.extend(empty.map(|table| lacking(table, "price").to_string()));
-        warnings.extend(prices.far_apart());
+        notices.extend(empty.map(|table| notice!("file.no_prices", "{}", lacking(table, "price"))));
+        notices.extend(prices.far_apart());
         prices.check_imbalance().map(|()| prices)
     }
 
@@ -146,7 +146,8 @@ impl Prices {
         hours: &[f64],
     ) -> Result<()> {
         if lead_hours.is_none() && !table.stamps.are_timed() {
-            table.table.note(format!(
+            table.table.note(notice!(
+                "file.trade_time_assumed",
                 "{:?} does not say when it was traded, so it counts as known only at delivery; {} makes it earlier",
                 price.column.name(),
                 Setting("intraday_lead").with("HOURS")
@@ -167,7 +168,7 @@ impl Prices {
     }
 
     /// A warning if the day-ahead and the imbalance prices cannot be in the same unit.
-    fn far_apart(&self) -> Option<String> {
+    fn far_apart(&self) -> Option<Notice> {
         let pair = |span: &Span| Some((span.value.abs(), self.imbalance(timestamp(span.start), 0.0)?.short.abs()));
         let pairs =
             self.day_ahead.spans().iter().filter_map(pair).filter(|(day_ahead, imbalance)| day_ahead * imbalance > 0.0);
@@ -175,8 +176,7 @@ impl Prices {
         let middle = Some(ratios.len() / 2).filter(|&middle| middle >= 10)?;
         let ratio = *ratios.select_nth_unstable_by(middle, f64::total_cmp).1;
         (!(0.25..=4.0).contains(&ratio)).then(|| {
-            format!(
-                "the imbalance price is usually {} times the day-ahead price; if their units differ, state them with {}",
+            notice!("history.price_sizes_differ", "the imbalance price is usually {} times the day-ahead price; if their units differ, state them with {}",
                 crate::text::format::significant(ratio, 2),
                 Setting("units").with("NAME=UNIT")
             )

@@ -19,9 +19,11 @@ use super::vocabulary::{Content, Role, check_choices};
 use super::{History, LeadRule, Record, Timing};
 use crate::data::Table;
 use crate::setting::Setting;
-use crate::{Error, Result};
+use crate::{Error, Notice, Result, notice};
 
 const AT_LEADS: Setting = Setting("at_leads");
+/// The code of the notice that forecasts and outcomes seem to be in different units.
+pub const SIZES_DIFFER: &str = "history.sizes_differ";
 
 /// The settings of [`read_history`].
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -68,12 +70,12 @@ pub struct HistoryReading {
     /// What was assumed or left out.
     #[serde(skip)]
     pub warnings: Vec<String>,
+    /// The same, each with its code.
+    #[serde(skip)]
+    pub notices: Vec<Notice>,
     /// What the forecasts and the outcomes are about, where their names or units say so.
     #[serde(skip)]
     pub(crate) subjects: [Option<Subject>; 2],
-    /// The place among the warnings of the one that forecasts and outcomes differ in size.
-    #[serde(skip)]
-    pub(crate) size_warning: Option<usize>,
 }
 
 /// What a history has and lacks.
@@ -122,7 +124,7 @@ pub fn read_history(tables: &[Table], options: &HistoryOptions) -> Result<Histor
         ([], Some(leads)) => {
             let different = history.leads().len();
             let grouped = format!("{different} different leads are grouped at {leads:?} hours");
-            reading.warnings.push(format!("{grouped}; choose others with {AT_LEADS}"));
+            reading.notices.push(notice!("history.leads_grouped", "{grouped}; choose others with {AT_LEADS}"));
             history.at_leads(&leads)?
         }
         (leads, _) => history.at_leads(leads)?,
@@ -133,6 +135,7 @@ pub fn read_history(tables: &[Table], options: &HistoryOptions) -> Result<Histor
     }
     reading.count();
     reading.layout.extend(unused.lines());
+    reading.warnings = Notice::messages(&reading.notices);
     Ok(reading)
 }
 
@@ -160,8 +163,8 @@ pub(super) fn gather(tables: &[Table], rules: &[Rule], least_hours: Option<f64>)
     let forecast = surveyed.iter().flat_map(|table| &table.forecasts).map(|forecast| forecast.form.main()).next();
     let subjects = [forecast, surveyed.iter().find_map(Surveyed::observed)].map(|column| Subject::of(column?.name()));
     let mut reading =
-        HistoryReading { history, counts, layout: Vec::new(), warnings: Vec::new(), subjects, size_warning: None };
-    let timings = leads::assign(&surveyed, rules, &mut reading.warnings)?;
+        HistoryReading { history, counts, layout: Vec::new(), warnings: Vec::new(), notices: Vec::new(), subjects };
+    let timings = leads::assign(&surveyed, rules, &mut reading.notices)?;
     // One site needs no name, and so matches files that give it none.
     let names: HashSet<&String> =
         surveyed.iter().flat_map(|table| &table.site_names).filter(|name| !name.is_empty()).collect();
@@ -176,7 +179,7 @@ pub(super) fn gather(tables: &[Table], rules: &[Rule], least_hours: Option<f64>)
         }
         unused.add(table.roles.table, &table.roles());
     }
-    let outcomes = Outcomes::new(measured, &surveyed, &mut reading.warnings)?;
+    let outcomes = Outcomes::new(measured, &surveyed, &mut reading.notices)?;
     let entries =
         align(entries, &outcomes, least_hours, &mut reading).map_err(|cause| cause.within(sources(tables)))?;
     if entries.is_empty() {
@@ -185,16 +188,13 @@ pub(super) fn gather(tables: &[Table], rules: &[Rule], least_hours: Option<f64>)
             sources(tables)
         )));
     }
-    reading.warnings.splice(0..0, tables.iter().flat_map(Table::warnings));
-    if let Some(warning) = far_apart(&entries) {
-        reading.size_warning = Some(reading.warnings.len());
-        reading.warnings.push(warning);
-    }
+    reading.notices.splice(0..0, tables.iter().flat_map(Table::notices));
+    reading.notices.extend(far_apart(&entries));
     Ok(Gathered { reading, entries, unused })
 }
 
 /// A warning if forecasts and outcomes cannot be in the same unit.
-fn far_apart(entries: &[Entry]) -> Option<String> {
+fn far_apart(entries: &[Entry]) -> Option<Notice> {
     let pairs =
         entries.iter().filter_map(|Entry { record, .. }| Some((record.forecast.mean().abs(), record.observed?.abs())));
     let (forecasts, outcomes) = pairs.fold((0.0, 0.0), |sums, pair| (sums.0 + pair.0, sums.1 + pair.1));
@@ -203,7 +203,8 @@ fn far_apart(entries: &[Entry]) -> Option<String> {
         let (larger, smaller) =
             if forecasts > outcomes { ("forecasts", "outcomes") } else { ("outcomes", "forecasts") };
         let option = Setting("units").with("NAME=UNIT");
-        format!(
+        notice!(
+            SIZES_DIFFER,
             "the {larger} are about {ratio:.0} times the {smaller}; if their units differ, state them with {option}"
         )
     })

@@ -11,7 +11,7 @@ use super::tokens::Tokens;
 use super::vocabulary::Role;
 use crate::data::{Column, Table};
 use crate::setting::Setting;
-use crate::{Error, Result};
+use crate::{Error, Notice, Result, notice};
 
 const LARGEST_SIGNAL: f64 = 1e15;
 
@@ -75,12 +75,12 @@ pub struct Signals {
 
 impl Signals {
     /// Reads the signal in any of the tables of prices.
-    pub fn read(tables: &[Table], timing: &Timing, warnings: &mut Vec<String>) -> Result<Self> {
+    pub fn read(tables: &[Table], timing: &Timing, notices: &mut Vec<Notice>) -> Result<Self> {
         Setting("signal_lead").check_range(timing.signal_lead, 0.0, 1e4)?;
         let mut signals = Self::default();
         for table in tables {
             for columns in Columns::of(table)? {
-                signals.add(table, &columns, timing, warnings)?;
+                signals.add(table, &columns, timing, notices)?;
             }
         }
         if timing.signal_lead.is_some() && signals.layout.is_empty() {
@@ -105,7 +105,7 @@ impl Signals {
         Ok(signals)
     }
 
-    fn add(&mut self, table: &Table, columns: &Columns, timing: &Timing, warnings: &mut Vec<String>) -> Result<()> {
+    fn add(&mut self, table: &Table, columns: &Columns, timing: &Timing, notices: &mut Vec<Notice>) -> Result<()> {
         let (source, signal) = (table.source(), columns.signal);
         let (values, stamps) = (signal.numbers_without_codes()?, columns.stamps(table, timing)?);
         if let Some(row) = values.iter().position(|value| value.abs() > LARGEST_SIGNAL) {
@@ -113,8 +113,11 @@ impl Signals {
         }
         let has_own_times = columns.known.is_some() || columns.lead.is_some() || Stamps::of(table)?.are_timed();
         if timing.signal_lead.is_some() && (has_own_times || named_lead(&signal).is_some()) {
-            warnings
-                .push(format!("{source} says when its signal was known, so {} is not used", Setting("signal_lead")));
+            notices.push(notice!(
+                "file.signal_lead_unused",
+                "{source} says when its signal was known, so {} is not used",
+                Setting("signal_lead")
+            ));
         }
         let mut untimed = 0;
         for (stamp, value) in stamps.into_iter().zip(values).filter(|(_, value)| !value.is_nan()) {
@@ -123,7 +126,10 @@ impl Signals {
                 None => untimed += 1,
             }
         }
-        warnings.extend((untimed > 0).then(|| format!("{source}: {untimed} signals have no time, and are left out")));
+        notices.extend(
+            (untimed > 0)
+                .then(|| notice!("file.rows_dropped", "{source}: {untimed} signals have no time, and are left out")),
+        );
         self.layout.push(format!("{source}: the signal is {:?}", signal.name()));
         Ok(())
     }

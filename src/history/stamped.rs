@@ -9,8 +9,8 @@ use super::meter::unit_option;
 use super::tokens::Tokens;
 use super::values::present;
 use super::vocabulary::Role;
-use crate::Result;
 use crate::data::{self, Column, ColumnKind, Table};
+use crate::{Result, notice};
 
 pub const DELIVERY: data::Role = data::Role::new("delivery", &[]);
 pub const LEAD: data::Role = data::Role::new("lead", &[]);
@@ -83,9 +83,11 @@ pub(super) fn lead_hours(column: &Column) -> Result<Vec<f64>> {
         if let Some(row) = values.iter().position(|value| value.fract().abs() > 0.0) {
             return Err(column.error(row, format!("may be hours, or days as workbooks count durations; {advice}")));
         }
-        column
-            .table()
-            .note(format!("{:?} is read as hours, but workbooks count durations in days; {advice}", column.name()));
+        column.table().note(notice!(
+            "file.duration_unit",
+            "{:?} is read as hours, but workbooks count durations in days; {advice}",
+            column.name()
+        ));
     }
     Ok(values.into_iter().map(|value| (value * unit.unwrap_or(1.0) * 3600.0).round() / 3600.0).collect())
 }
@@ -193,7 +195,11 @@ impl<'a> Stamps<'a> {
             |row: usize| column.is_missing(row) || column.text(row).parse::<f64>().is_ok_and(|count| count.abs() < 1e7);
         let times = match column.times() {
             Err(_) if self.counts_hours && (0..table.row_count()).all(is_count) => {
-                table.note(format!("{:?} holds no dates, and is read as hours since 1970", column.name()));
+                table.note(notice!(
+                    "file.hours_as_times",
+                    "{:?} holds no dates, and is read as hours since 1970",
+                    column.name()
+                ));
                 column.numbers()?.into_iter().map(|hours| hours_after(Timestamp::UNIX_EPOCH, hours)).collect()
             }
             times => times?,

@@ -10,9 +10,9 @@ use super::roles::{Purpose, Roles};
 use super::stamped::hours_after;
 use super::values::Reading;
 use super::vocabulary::{Content, Role, check_choices};
-use crate::Result;
 use crate::data::{Column, ColumnKind, Table, names};
 use crate::setting::Setting;
+use crate::{Notice, Result, notice};
 
 pub struct Surveyed<'a> {
     pub roles: Roles<'a>,
@@ -80,8 +80,7 @@ impl<'a> Surveyed<'a> {
                 let name = main.name();
                 return Err(table.error(format!("{name:?} is in {}, but the plant's curve is the identity, which takes MW", unit.label)));
             }
-            Some(unit) if !needs_power && unit.is_output() => table.note(format!(
-                "{:?} is in {}, but goes through the plant's power curve; for a forecast of power, the curve is the identity",
+            Some(unit) if !needs_power && unit.is_output() => table.note(notice!("file.power_through_curve", "{:?} is in {}, but goes through the plant's power curve; for a forecast of power, the curve is the identity",
                 main.name(),
                 unit.label
             )),
@@ -169,7 +168,7 @@ impl Unused {
     pub fn note<T>(table: &Table, used: &[(T, Column)]) {
         let columns = Self::of(table, used);
         if !columns.is_empty() {
-            table.note(Self::describe(&columns));
+            table.note(Notice::new("file.columns_unused", Self::describe(&columns)));
         }
     }
 

@@ -8,10 +8,10 @@ use super::layout::{Form, Source, Wind};
 use super::meter::Meter;
 use super::roles::Roles;
 use super::vocabulary::Role;
-use crate::Result;
 use crate::data::{Column, Table};
 use crate::error::in_order;
 use crate::setting::Setting;
+use crate::{Result, notice};
 
 /// A forecast as it was read, with its blemishes.
 #[derive(Clone)]
@@ -102,10 +102,10 @@ fn are_exceeded(table: &Table, ends: impl Iterator<Item = (f64, f64)>) -> bool {
     let (falls, rises) = ends
         .fold((0, 0), |(falls, rises), (low, high)| (falls + usize::from(low > high), rises + usize::from(low < high)));
     if falls > 9 * rises {
-        table.note(
+        table.note(notice!(
+            "file.exceedance_levels",
             "the quantiles fall as their level rises, so P90 is read as the value that is exceeded 90% of the time"
-                .to_owned(),
-        );
+        ));
     }
     falls > 9 * rises
 }

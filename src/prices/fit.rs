@@ -9,7 +9,7 @@ use super::moments::{day_blocks, standard_error};
 use super::tails::Tail;
 use super::tally::{FEWEST_CASES, PARAMETERS, Parameter, Tally};
 use super::timeline::{Period, PricedDays, Schedule};
-use crate::{Error, Estimate, Monitor, Result};
+use crate::{Error, Estimate, Monitor, Notice, Result, notice};
 
 /// A market has penalties if its two imbalance prices differ in this share of the periods.
 const LEAST_SHARE_OF_TWO_PRICES: f64 = 0.1;
@@ -56,6 +56,8 @@ pub struct MarketFit {
     pub signal_slopes: BTreeMap<&'static str, Estimate>,
     /// What was assumed or left out.
     pub warnings: Vec<String>,
+    /// The same, each with its code.
+    pub notices: Vec<Notice>,
     /// Of the move from a date, or else of the spread.
     #[serde(skip)]
     pub(super) tails: Vec<(Option<usize>, Tail)>,
@@ -151,6 +153,7 @@ pub fn fit(
         by_hour: BTreeMap::new(),
         signal_slopes: BTreeMap::new(),
         warnings: Vec::new(),
+        notices: Vec::new(),
         tails: Vec::new(),
     };
     for (index, Parameter { key, lacking, .. }) in PARAMETERS.iter().enumerate() {
@@ -162,14 +165,17 @@ pub fn fit(
     fit.add_expectations(&history);
     fit.refine_moves(&history, &all.revisions_by_step(), monitor)?;
     fit.refine_spread(&history);
-    fit.warnings.extend(fit.findings(periods.len() - priced));
+    fit.notices.extend(fit.findings(periods.len() - priced));
     if all.spread.y > 0.0 && fit.settlement == Some(SettlementKind::SinglePrice) {
-        fit.warnings.push(format!(
+        fit.notices.push(notice!(
+            "fit.single_price_assumed",
             "only {} of {} periods have two imbalance prices, so the market counts as one of a single price, and \
              their middle is taken",
-            all.spread.y, all.spread.count
+            all.spread.y,
+            all.spread.count
         ));
     }
+    fit.warnings = Notice::messages(&fit.notices);
     Ok(fit)
 }
 
@@ -186,7 +192,10 @@ impl MarketFit {
             self.signal_slopes.extend(expectation.signal_slope().map(|slope| (name, slope)));
         }
         if self.signal_slopes.is_empty() && history.periods().any(|(_, period)| period.last_signal.is_some()) {
-            self.warnings.push("the signal is too rare or too constant to have a slope, and is not used".to_owned());
+            self.notices.push(notice!(
+                "fit.signal_unused",
+                "the signal is too rare or too constant to have a slope, and is not used"
+            ));
         }
     }
 
@@ -196,36 +205,45 @@ impl MarketFit {
         if key.starts_with("penalty") || key == "imbalance_impact" { value.max(0.0) } else { value }
     }
 
-    fn findings(&self, unpriced: usize) -> Vec<String> {
+    fn findings(&self, unpriced: usize) -> Vec<Notice> {
         let mut findings = Vec::new();
         if unpriced > 0 {
-            findings.push(format!("{unpriced} periods have no day-ahead or intraday price, and are left out"));
+            findings.push(notice!(
+                "history.periods_unpriced",
+                "{unpriced} periods have no day-ahead or intraday price, and are left out"
+            ));
         }
         if self.days < ENOUGH_DAYS {
-            findings.push(format!("the standard errors rest on {} days only, and are probably too small", self.days));
+            findings.push(notice!(
+                "fit.few_days",
+                "the standard errors rest on {} days only, and are probably too small",
+                self.days
+            ));
         }
         let averaged = self.steps.iter().filter_map(|step| Some(step.averaging_scale?.value));
         findings.extend(averaged.reduce(f64::max).map(|scale| {
-            format!(
+            notice!(
+                "fit.averaged_prices",
                 "successive price moves correlate, as means over windows of time do. That is no trend to trade on, \
                  and it hides part of each move, so the volatility and the jumps are raised by up to {:.0}%",
                 100.0 * (scale - 1.0)
             )
         }));
         if self.settlement.is_some() && self.unidentified.contains_key("volatility") {
-            findings.push(
+            findings.push(notice!(
+                "fit.one_price_a_delivery",
                 "with one price for each delivery, the imbalance prices are measured against that price, and so \
                  include all its later moves; adding a volatility would count those twice"
-                    .to_owned(),
-            );
+            ));
         }
         for key in
             ["penalty_short", "penalty_long"].into_iter().filter(|_| self.settlement == Some(SettlementKind::Penalties))
         {
             let negative = self.parameters.get(key).filter(|estimate| estimate.value < 0.0);
-            findings.extend(
-                negative.map(|estimate| format!("{key} comes out at {:.2}, and is written as 0", estimate.value)),
-            );
+            findings.extend(negative.map(|estimate| {
+                notice!("fit.negative_penalty", "{key} comes out at {:.2}, and is written as 0", estimate.value)
+                    .about(key)
+            }));
         }
         findings
     }

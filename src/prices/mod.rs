@@ -27,7 +27,7 @@ use crate::history::calendar::Calendar;
 use crate::history::forecasts::Forecasts;
 use crate::history::prices::Prices;
 use crate::history::signal::Signals;
-use crate::{Monitor, Result};
+use crate::{Monitor, Notice, Result, notice};
 use timeline::{Execution, Period, Schedule, Sources};
 
 /// The settings of [`fit_market`].
@@ -59,15 +59,18 @@ pub fn fit_market(
     monitor: &dyn Monitor,
 ) -> Result<MarketFit> {
     moments::check_replicates(options.bootstrap)?;
-    let mut warnings = Vec::new();
-    let (sources, schedule, periods) = line_up(prices, forecasts, &options.timing, &mut warnings)?;
+    let mut notices = Vec::new();
+    let (sources, schedule, periods) = line_up(prices, forecasts, &options.timing, &mut notices)?;
     let mut fit = fit::fit(&periods.iter().collect::<Vec<_>>(), &schedule, options.bootstrap, options.seed, monitor)?;
     if !sources.signals.layout.is_empty() && periods.iter().all(|period| period.last_signal.is_none()) {
-        warnings
-            .push("the signal is never known by the gate closure of a period with a price, and is not used".to_owned());
+        notices.push(notice!(
+            "fit.signal_unused",
+            "the signal is never known by the gate closure of a period with a price, and is not used"
+        ));
     }
     (fit.layout, fit.currency) = (sources.layout(), sources.prices.currency);
-    fit.warnings.splice(0..0, warnings);
+    fit.notices.splice(0..0, notices);
+    fit.warnings = Notice::messages(&fit.notices);
     Ok(fit)
 }
 
@@ -76,14 +79,14 @@ fn line_up(
     prices: &[Table],
     forecasts: &[Table],
     timing: &Timing,
-    warnings: &mut Vec<String>,
+    notices: &mut Vec<Notice>,
 ) -> Result<(Sources, Schedule, Vec<Period>)> {
     let (calendar, execution) = (Calendar::new(timing)?, Execution::new(timing)?);
-    let (prices, signals) = (Prices::read(prices, timing, warnings)?, Signals::read(prices, timing, warnings)?);
+    let (prices, signals) = (Prices::read(prices, timing, notices)?, Signals::read(prices, timing, notices)?);
     let (mut deliveries, mut period_hours) = prices.deliveries();
     let forecasts = match forecasts {
         [] => Forecasts::default(),
-        tables => Forecasts::read_at(tables, timing, &calendar, period_hours, warnings)?,
+        tables => Forecasts::read_at(tables, timing, &calendar, period_hours, notices)?,
     };
     forecasts.lengthen(&mut deliveries, &mut period_hours);
     let mut leads_hours = timeline::checked_leads(&timing.at_leads)?.unwrap_or_else(|| prices.usual_leads());

@@ -3,10 +3,10 @@
 use super::summary::FrontierPoint;
 use crate::evaluate::{Measure, Strategy};
 use crate::solver::Task;
-use crate::{Monitor, Result, Scenario};
+use crate::{Monitor, Notice, Result, Scenario, notice};
 
 /// The ladder ends, with a warning, at the first risk aversion that cannot be solved.
-pub fn climb(scenario: &Scenario, warnings: &mut Vec<String>, monitor: &dyn Monitor) -> Result<Vec<FrontierPoint>> {
+pub fn climb(scenario: &Scenario, notices: &mut Vec<Notice>, monitor: &dyn Monitor) -> Result<Vec<FrontierPoint>> {
     let (aversions, mut policies) = (scenario.problem.aversion_ladder(), Vec::new());
     for &risk_aversion in &aversions {
         let mut problem = scenario.problem.clone();
@@ -14,7 +14,7 @@ pub fn climb(scenario: &Scenario, warnings: &mut Vec<String>, monitor: &dyn Moni
         match (Task { problem: &problem, ..scenario.task(&scenario.models[scenario.world]) }).solve(monitor) {
             Ok(policy) => policies.push(policy),
             Err(cause) if cause.is_input() && !policies.is_empty() => {
-                warnings.push(format!("the frontier ends early: {cause}"));
+                notices.push(notice!("run.frontier_cut_short", "the frontier ends early: {cause}"));
                 break;
             }
             Err(cause) => return Err(cause),

@@ -6,7 +6,7 @@ use crate::evaluate::{Benchmark, Measure, Player, Scores, Strategy};
 use crate::paths::Sampling;
 use crate::text::format;
 use crate::text::warnings::once_each;
-use crate::{Error, Fallbacks, Method, Policy, Result, Scenario};
+use crate::{Error, Fallbacks, Method, Notice, Policy, Result, Scenario, notice};
 
 /// Below this many effective paths, the normal approximation behind a standard error is not to be trusted.
 const FEW_PATHS: f64 = 1000.0;
@@ -73,17 +73,19 @@ impl Summary {
         let is_doubted =
             |index: usize| lineup.policies.get(index).is_some_and(|policy| policy.header.provenance.doubt.is_some());
         let trusted = scored.iter().enumerate().filter(|(index, _)| !is_doubted(*index));
-        let warnings: Vec<String> = (scenario.warnings.iter().cloned())
-            .chain(lineup.policies.iter().flat_map(|policy| policy.warnings()))
-            .chain(trusted.flat_map(|(_, score)| score.warnings(scenario, scores.paths())))
-            .collect();
-        let warnings = once_each(&warnings, &scored.iter().map(|score| score.name.as_str()).collect::<Vec<_>>());
+        let of_scenario =
+            once_each(&scenario.warnings, &scored.iter().map(|score| score.name.as_str()).collect::<Vec<_>>());
+        let of_policies = lineup.policies.iter().flat_map(|policy| policy.notices());
+        let of_scores = trusted.flat_map(|(_, score)| score.notices(scenario, scores.paths()));
+        let mut notices: Vec<Notice> = of_scenario.iter().map(|text| Notice::new("setting.doubtful", text)).collect();
+        notices.extend(Notice::joined(of_policies.chain(of_scores)));
         let mut summary = Self {
             version: crate::VERSION.to_owned(),
             seed: scenario.evaluation.seed,
             world: scenario.world().to_owned(),
             paths: scores.paths(),
-            warnings,
+            warnings: Notice::messages(&notices),
+            notices,
             strategies: scored,
             gaps,
             audit: None,
@@ -149,11 +151,12 @@ impl StrategyScore {
         }
     }
 
-    fn warnings(&self, scenario: &Scenario, paths: usize) -> Vec<String> {
-        let (name, mut warnings) = (&self.name, Vec::new());
+    fn notices(&self, scenario: &Scenario, paths: usize) -> Vec<Notice> {
+        let (name, mut notices) = (&self.name, Vec::new());
         let reached = self.certainty_equivalent.std_error;
         if let Some(aim) = scenario.evaluation.std_error.filter(|&aim| reached > aim) {
-            warnings.push(format!(
+            notices.push(notice!(
+                "score.error_above_aim",
                 "after {} paths the certainty equivalent of {name} has a standard error of {}, and not the {aim} of \
                  evaluation.std_error; raise evaluation.paths",
                 format::count(paths),
@@ -161,7 +164,8 @@ impl StrategyScore {
             ));
         }
         if self.effective_paths < FEW_PATHS.min(0.1 * paths as f64) {
-            warnings.push(format!(
+            notices.push(notice!(
+                "score.few_effective_paths",
                 "the certainty equivalent of {name} rests on a few paths (effectively {:.0}), so it and its standard \
                  error are unreliable; lower trader.risk_aversion or raise evaluation.paths",
                 self.effective_paths
@@ -170,11 +174,12 @@ impl StrategyScore {
         if self.method.is_some() && self.share_at_limit > OFTEN_AT_LIMIT {
             let (share, [low, high]) =
                 (format::percent(self.share_at_limit, 0), scenario.problem.dates[0].rules.position_limits_mwh);
-            warnings.push(format!(
+            notices.push(notice!(
+                "score.at_position_limit",
                 "{share} of the positions of {name} sit at a limit of [{low}, {high}] MWh, so the limits shape its \
                  result"
             ));
         }
-        warnings
+        notices.into_iter().map(|notice| notice.about(name)).collect()
     }
 }

@@ -18,7 +18,7 @@ use serde::Deserialize;
 use crate::evaluate::{self, Evaluation, Strategy};
 use crate::paths::Dynamics;
 use crate::setting::Setting;
-use crate::{Method, Monitor, Policy, Result, Scenario};
+use crate::{Method, Monitor, Notice, Policy, Result, Scenario};
 use audit::Yardsticks;
 use summary::{Summary, Timings};
 
@@ -84,8 +84,9 @@ impl Scenario {
             repeats::add_learning_noise(&scoring, options.repeats, &mut summary, monitor)?;
         }
         if options.frontier {
-            summary.frontier = frontier::climb(&scoring, &mut summary.warnings, monitor)?;
+            summary.frontier = frontier::climb(&scoring, &mut summary.notices, monitor)?;
         }
+        summary.warnings = Notice::messages(&summary.notices);
         summary.timings = Timings { solve_seconds, total_seconds: started.elapsed().as_secs_f64() };
         evaluation.sample_profits_eur.truncate(lineup.strategies.len());
         Ok(Run { summary, policies, scenario: self.clone(), sample_profits_eur: evaluation.sample_profits_eur })

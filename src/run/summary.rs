@@ -5,7 +5,7 @@ use serde::{Serialize, Serializer};
 pub use super::portfolio::{BookGap, BookScore, PortfolioStudy};
 use crate::evaluate::{Benchmark, Measure, Scores};
 use crate::market::RiskOn;
-use crate::{Estimate, Fallbacks, Method};
+use crate::{Estimate, Fallbacks, Method, Notice};
 
 /// The scores of a run, with all that is needed to run it again.
 #[derive(Clone, Debug, Serialize)]
@@ -39,6 +39,8 @@ pub struct Summary {
     pub repeats: usize,
     /// What should be known before trusting the figures.
     pub warnings: Vec<String>,
+    /// The same, each with its code.
+    pub notices: Vec<Notice>,
     /// How long it took. This is the only part that differs between two runs.
     pub timings: Timings,
     pub(super) scenario: serde_json::Value,

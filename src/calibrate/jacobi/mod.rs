@@ -9,6 +9,7 @@ mod held_out;
 pub(crate) mod history;
 mod intervals;
 mod likelihood;
+mod notices;
 mod outcome;
 mod read;
 mod report;
@@ -17,7 +18,6 @@ mod stored;
 pub(crate) mod study;
 #[cfg(test)]
 mod tests;
-mod warnings;
 
 use jiff::Timestamp;
 use serde::Deserialize;
@@ -32,7 +32,7 @@ pub use stored::FittedJacobi;
 use crate::data::Table;
 
 pub use crate::forecast::jacobi::{BiasCorrection, JacobiParameters};
-use crate::{Monitor, Result};
+use crate::{Monitor, Notice, Result};
 
 /// The settings of [`calibrate`].
 #[derive(Clone, Debug, Deserialize)]
@@ -90,6 +90,7 @@ pub fn calibrate(table: &Table, options: &Options, monitor: &dyn Monitor) -> Res
     let mut reader = read::Reader::new(table, options.capacity)?;
     let history = reader.history(&options.providers)?;
     let mut calibration = study::Study::new(&history, options)?.calibrate(monitor)?;
-    calibration.warnings.splice(0..0, table.warnings().into_iter().chain(reader.warnings));
+    calibration.notices.splice(0..0, table.notices().into_iter().chain(reader.notices));
+    calibration.warnings = Notice::messages(&calibration.notices);
     Ok(calibration)
 }

@@ -4,8 +4,8 @@ use jiff::Timestamp;
 use serde::Serialize;
 
 use super::{FittedJacobi, HeldOutScores, Intervals, JacobiParameters, Likelihood, Simulation};
-use crate::Convergence;
 use crate::forecast::jacobi::Diffusion;
+use crate::{Convergence, Notice};
 
 /// A fitted model with the evidence for it.
 #[derive(Clone, Debug, Serialize)]
@@ -39,6 +39,8 @@ pub struct Calibration {
     pub last_days: Vec<Simulation>,
     /// What was assumed, and where the data and the model disagree.
     pub warnings: Vec<String>,
+    /// The same, each with its code.
+    pub notices: Vec<Notice>,
 }
 
 /// The parameters that the transitions settle.

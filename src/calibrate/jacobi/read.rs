@@ -12,7 +12,7 @@ use crate::history::series::{self, Series, Span, spans};
 use crate::history::{Purpose, Role, Surveyed, Unused};
 use crate::setting::Setting;
 use crate::text::format;
-use crate::{Error, Result};
+use crate::{Error, Notice, Result, notice};
 
 /// The column that tells stacked files apart.
 const FILE: data::Role = data::Role::new("file", &[]);
@@ -32,7 +32,7 @@ pub struct Reader<'a> {
     capacities_mw: Option<Vec<f64>>,
     /// One of the periods of the output, once that is read.
     metered: Option<Span>,
-    pub warnings: Vec<String>,
+    pub notices: Vec<Notice>,
 }
 
 impl<'a> Reader<'a> {
@@ -48,7 +48,7 @@ impl<'a> Reader<'a> {
             }
             None => found.roles.get(Role::Capacity).map(capacities).transpose()?,
         };
-        Ok(Self { table, found, rows, capacities_mw, metered: None, warnings: Vec::new() })
+        Ok(Self { table, found, rows, capacities_mw, metered: None, notices: Vec::new() })
     }
 
     pub fn has_capacity_column(table: &Table) -> Result<bool> {
@@ -76,7 +76,8 @@ impl<'a> Reader<'a> {
         if wild > 0 {
             readings.retain(|reading| !is_wild(reading));
             let tolerance = format::percent(METER_TOLERANCE, 0);
-            self.warnings.push(format!(
+            self.notices.push(notice!(
+                "data.output_out_of_bounds",
                 "{wild} outputs lie more than {tolerance} of the capacity outside its bounds and are left out"
             ));
         }
@@ -116,9 +117,12 @@ impl<'a> Reader<'a> {
                     return Err(self.table.error(format!("the forecast {name:?} has no values")));
                 }
                 let wild = self.count_wild(column, &readings)?;
-                self.warnings.extend(
-                    (wild > 0).then(|| format!("{wild} values of {name:?} lie far outside the bounds and are clipped")),
-                );
+                self.notices.extend((wild > 0).then(|| {
+                    notice!(
+                        "data.forecast_out_of_bounds",
+                        "{wild} values of {name:?} lie far outside the bounds and are clipped"
+                    )
+                }));
                 if providers.iter().all(|known| known.name != name) {
                     providers.push(Provider::new(&name, &readings));
                 }
@@ -130,8 +134,10 @@ impl<'a> Reader<'a> {
     pub fn history(&mut self, providers: &[String]) -> Result<History> {
         let observed = self.observed(self.observed_column().ok_or_else(|| Role::Observed.missing(self.table))?)?;
         if !observed.is_empty() && observed.iter().all(|reading| reading.share < 0.2) {
-            self.warnings
-                .push(format!("the output never reaches a fifth of the capacity; check {CAPACITY} and the unit"));
+            self.notices.push(notice!(
+                "setting.capacity_too_large",
+                "the output never reaches a fifth of the capacity; check {CAPACITY} and the unit"
+            ));
         }
         let (providers, curtailed_seconds) = (self.providers(providers)?, self.curtailed_seconds()?);
         Ok(History { observed, providers, curtailed_seconds, capacity_mw: self.capacity_mw() })
@@ -196,7 +202,8 @@ impl<'a> Reader<'a> {
             };
         let readings: Vec<Reading> = series.spans().iter().filter_map(reading).collect();
         if let Some(metered) = self.metered.filter(|_| readings.len() < series.spans().len()) {
-            self.table.note(format!(
+            self.table.note(notice!(
+                "history.forecasts_averaged",
                 "forecasts are averaged over the output's period of {}",
                 describe(metered.seconds as f64 / 3600.0)
             ));

@@ -23,7 +23,7 @@ use crate::monitor::checkpoint;
 use crate::numerics::random::Normals;
 use crate::numerics::{memory, normal};
 use crate::setting::Setting;
-use crate::{Error, Monitor, Result};
+use crate::{Error, Monitor, Notice, Result, notice};
 
 const COVERAGES: [f64; 3] = [0.98, 0.9, 0.5];
 const PATHS_PER_BLOCK: usize = 256;
@@ -75,6 +75,8 @@ pub struct Simulation {
     pub paths: Vec<Vec<f64>>,
     /// What was assumed or left out.
     pub warnings: Vec<String>,
+    /// The same, each with its code.
+    pub notices: Vec<Notice>,
 }
 
 /// The range that holds the output with some probability, at each time.
@@ -138,20 +140,26 @@ pub fn simulate(
 
     let is_bridged = !provider.covers(days[0], days[days.len() - 1]);
     let is_tiny = model.capacity_mw.is_some_and(|mw| mw > 20.0) && simulation.forecast.iter().all(|&mw| mw <= 1.0);
-    simulation.warnings = table.warnings().into_iter().chain(reader.warnings).collect();
-    simulation
-        .warnings
-        .extend(is_bridged.then(|| "the forecast has gaps, which are bridged by straight lines".to_owned()));
-    simulation.warnings.extend(is_tiny.then(|| {
-        format!("the forecast is read as MW out of {scale}; if it holds shares, pass {}", Setting("capacity").with(1))
+    simulation.notices = table.notices().into_iter().chain(reader.notices).collect();
+    simulation.notices.extend(
+        is_bridged.then(|| notice!("data.forecast_gaps", "the forecast has gaps, which are bridged by straight lines")),
+    );
+    simulation.notices.extend(is_tiny.then(|| {
+        notice!(
+            "setting.capacity_too_large",
+            "the forecast is read as MW out of {scale}; if it holds shares, pass {}",
+            Setting("capacity").with(1)
+        )
     }));
-    simulation.warnings.extend((providers.len() > 1).then(|| {
-        format!(
+    simulation.notices.extend((providers.len() > 1).then(|| {
+        notice!(
+            "history.first_provider",
             "of several forecasts, the first is used, {:?}; choose one with {}",
             provider.name,
             Role::Forecast.option()
         )
     }));
+    simulation.warnings = Notice::messages(&simulation.notices);
     Ok(simulation)
 }
 
@@ -268,6 +276,7 @@ impl Simulation {
             observed,
             paths: Vec::new(),
             warnings: Vec::new(),
+            notices: Vec::new(),
         }
     }
 

@@ -9,7 +9,7 @@ use super::estimation::{Maximum, Opening, Sample, most_likely_delta, most_likely
 use super::history::{History, Provider, usual_spacing};
 use super::intervals::Lattice;
 use super::{BiasCorrection, Calibration, Candidate, DataCounts, FittedJacobi, JacobiParameters, Likelihood};
-use super::{HeldOutScores, Options, Rates, Simulation, held_out, warnings};
+use super::{HeldOutScores, Options, Rates, Simulation, held_out, notices};
 use crate::forecast::jacobi::parameters::{DEFAULT_EPSILON, LEAST_EPSILON, MOST_EPSILON, target_path};
 use crate::forecast::jacobi::path::ForecastPath;
 use crate::monitor::checkpoint;
@@ -161,8 +161,9 @@ impl<'a> Study<'a> {
             held_out_from: scorer.options.train_until,
             last_days,
             warnings: Vec::new(),
+            notices: Vec::new(),
         };
-        calibration.warnings = warnings::about(&calibration, options, &self.daily_errors(&chosen.parameters));
+        calibration.notices = notices::about(&calibration, options, &self.daily_errors(&chosen.parameters));
         Ok(calibration)
     }
 

@@ -107,7 +107,7 @@ fn the_true_provider_wins_and_its_band_holds_nine_in_ten_held_out_outputs() {
 fn the_bias_correction_undoes_a_distortion_and_nothing_sees_the_future() {
     let mut history = simulated(URUGUAY, 150);
     history.providers[0].knots.iter_mut().for_each(|knot| knot.share = 0.2 + 0.8 * knot.share);
-    assert!(run(&history, &quick()).warnings.iter().any(|warning| warning.contains("too high")));
+    assert!(run(&history, &quick()).notices.iter().any(|notice| notice.message.contains("too high")));
     let options = Options { correct_bias: true, train_until: after_days(100), ..quick() };
     let fit = run(&history, &options);
     let BiasCorrection { intercept, slope } = fit.model.parameters.bias.unwrap();

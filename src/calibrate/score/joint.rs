@@ -13,7 +13,7 @@ use crate::verify::{
     DieboldMariano, EnsembleForm, dawid_sebastiani_score, diebold_mariano, energy_score, ensemble_crps,
     normal_log_score, serial_mean, variogram_score,
 };
-use crate::{Error, Estimate, Monitor, Result};
+use crate::{Error, Estimate, Monitor, Notice, Result, notice};
 
 const OBSERVED: Role = Role::new("observed", &[]);
 /// The variogram score compares every pair of rows.
@@ -29,6 +29,8 @@ pub struct JointVerification {
     pub forecasts: Vec<JointScores>,
     /// What the user should know.
     pub warnings: Vec<String>,
+    /// The same, each with its code.
+    pub notices: Vec<Notice>,
 }
 
 /// The scores of one table of scenarios. Lower is better.
@@ -156,11 +158,12 @@ pub fn score_joint(tables: &[Table], case_column: &str, monitor: &dyn Monitor) -
     if shared.is_empty() {
         return Err(tables[0].error("no case has an outcome in every table"));
     }
-    let mut warnings: Vec<String> = tables.iter().flat_map(Table::warnings).collect();
+    let mut notices: Vec<Notice> = tables.iter().flat_map(Table::notices).collect();
     let (mut forecasts, mut reference) = (Vec::new(), None::<Vec<[f64; 5]>>);
     for (table, scenarios) in tables.iter().zip(&all) {
         if scenarios.cases.len() > shared.len() {
-            warnings.push(format!(
+            notices.push(notice!(
+                "score.cases_left_out",
                 "{}: cases left out, as another table lacks them: {}",
                 table.source(),
                 scenarios.cases.len() - shared.len()
@@ -188,7 +191,8 @@ pub fn score_joint(tables: &[Table], case_column: &str, monitor: &dyn Monitor) -
             JointScore { mean: serial_mean(&own, 0).or(single), against_first }
         });
         if log.mean.is_none() {
-            warnings.push(format!(
+            notices.push(notice!(
+                "score.too_few_scenarios",
                 "{}: no Dawid-Sebastiani or log score, as a case has no more scenarios than rows, or a row that never \
                  varies",
                 table.source()
@@ -198,5 +202,5 @@ pub fn score_joint(tables: &[Table], case_column: &str, monitor: &dyn Monitor) -
         forecasts.push(JointScores { name, members, crps, energy, variogram, dawid_sebastiani, log });
         reference.get_or_insert(scores);
     }
-    Ok(JointVerification { cases: shared.len(), forecasts, warnings })
+    Ok(JointVerification { cases: shared.len(), forecasts, warnings: Notice::messages(&notices), notices })
 }

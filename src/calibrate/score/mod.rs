@@ -19,7 +19,7 @@ use summary::{Selection, mean, quantile_levels};
 use super::{FittedModel, History, RawForecast, Record};
 use crate::monitor::checkpoint;
 use crate::numerics::bootstrap::sorted_quantile;
-use crate::{Error, Monitor, Result};
+use crate::{Error, Monitor, Notice, Result, notice};
 
 const RAW: &str = "raw";
 const CLIMATOLOGY: &str = "climatology";
@@ -68,6 +68,8 @@ pub struct Verification {
     pub forecasts: Vec<ForecastScores>,
     /// What was left out.
     pub warnings: Vec<String>,
+    /// The same, each with its code.
+    pub notices: Vec<Notice>,
 }
 
 /// The scores of one forecast.
@@ -107,8 +109,8 @@ pub fn score(
 ) -> Result<Verification> {
     let coverages = rising_coverages(options)?;
     let (names, reference) = names_and_reference(rivals, options)?;
-    let mut warnings = Vec::new();
-    let (records, outcomes) = shared_cases(history, rivals, &mut warnings)?;
+    let mut notices = Vec::new();
+    let (records, outcomes) = shared_cases(history, rivals, &mut notices)?;
     let levels = quantile_levels(&coverages);
 
     let climates = (names[reference] == CLIMATOLOGY).then(|| climates(&records, &outcomes)).transpose()?;
@@ -135,7 +137,7 @@ pub fn score(
             cases.extend(scores.collect::<Vec<_>>().into_iter().collect::<Result<Vec<_>>>()?);
         }
     }
-    warnings.extend(drop_infinite_log_scores(&mut cases));
+    notices.extend(drop_infinite_log_scores(&mut cases));
 
     let select = |lead_hours: Option<f64>| {
         let at_lead = |&index: &usize| lead_hours.is_none_or(|lead| records[index].lead_hours == lead);
@@ -164,7 +166,8 @@ pub fn score(
         last_delivery: records[records.len() - 1].delivery,
         reference: names[reference].to_owned(),
         forecasts: cases.par_iter().enumerate().map(summarise).collect(),
-        warnings,
+        warnings: Notice::messages(&notices),
+        notices,
     })
 }
 
@@ -206,7 +209,7 @@ fn counterpart<'a>(history: &'a History, record: &Record) -> Option<&'a Record> 
 fn shared_cases<'a>(
     history: &'a History,
     rivals: &[(&str, Rival)],
-    warnings: &mut Vec<String>,
+    notices: &mut Vec<Notice>,
 ) -> Result<(Vec<&'a Record>, Vec<f64>)> {
     let mut cases: Vec<(&Record, f64)> =
         history.records().iter().filter_map(|record| Some((record, record.observed?))).collect();
@@ -225,8 +228,10 @@ fn shared_cases<'a>(
                 lost if lost == before => {
                     return Err(Error::input(format!("{name} shares no delivery and lead with the history")));
                 }
-                lost => warnings
-                    .push(format!("{lost} forecasts are left out because {name} has none for their delivery and lead")),
+                lost => notices.push(notice!(
+                    "score.cases_left_out",
+                    "{lost} forecasts are left out because {name} has none for their delivery and lead"
+                )),
             }
         }
     }
@@ -247,13 +252,14 @@ fn climates<'a>(records: &[&'a Record], outcomes: &[f64]) -> Result<BTreeMap<&'a
 }
 
 /// Keeps log scores comparable by dropping a case for all forecasts if any has no finite score for it.
-fn drop_infinite_log_scores(cases: &mut [Vec<CaseScores>]) -> Option<String> {
+fn drop_infinite_log_scores(cases: &mut [Vec<CaseScores>]) -> Option<Notice> {
     let is_infinite =
         |&index: &usize| cases.iter().any(|own| own[index].log_score.is_some_and(|score| !score.is_finite()));
     let infinite: Vec<usize> = (0..cases[0].len()).filter(is_infinite).collect();
     cases.iter_mut().for_each(|own| infinite.iter().for_each(|&index| own[index].log_score = None));
     (!infinite.is_empty()).then(|| {
-        format!(
+        notice!(
+            "score.infinite_log_scores",
             "the log scores leave out {} cases with a calm outcome or no spread, where one is infinite",
             infinite.len()
         )

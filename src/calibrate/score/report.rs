@@ -151,7 +151,7 @@ impl fmt::Display for Verification {
 }
 
 fn page(verification: &Verification) -> Page {
-    let Verification { first_delivery, last_delivery, reference, forecasts, warnings } = verification;
+    let Verification { first_delivery, last_delivery, reference, forecasts, warnings, .. } = verification;
     let mut page = Page::new("Forecast verification", &verification.finding());
     let add_table = |page: &mut Page, rows: ScoreRows| {
         if rows.len() > 1 {

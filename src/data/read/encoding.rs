@@ -4,12 +4,12 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use crate::data::names::quoted;
 use crate::setting::Setting;
-use crate::{Error, Result};
+use crate::{Error, Notice, Result, notice};
 
 pub struct Decoded {
     pub text: String,
     pub encoding: &'static str,
-    pub note: Option<String>,
+    pub note: Option<Notice>,
 }
 
 /// Trusts a byte-order mark, then the user, then UTF-8, and falls back on Windows-1252.
@@ -70,7 +70,10 @@ fn with_legacy_bytes(bytes: &[u8]) -> Decoded {
         text.push_str(chunk.valid());
         text.push_str(&WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0);
     }
-    let note =
-        format!("the text is not UTF-8 and is read as Windows-1252; if names look wrong, pass {}", Setting("encoding"));
+    let note = notice!(
+        "file.encoding",
+        "the text is not UTF-8 and is read as Windows-1252; if names look wrong, pass {}",
+        Setting("encoding")
+    );
     Decoded { text, encoding: WINDOWS_1252.name(), note: Some(note) }
 }

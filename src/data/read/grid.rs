@@ -10,7 +10,7 @@ use crate::data::time::{stamp, zone_cells};
 use crate::data::{number, size};
 use crate::setting::Setting;
 use crate::text::format::counted;
-use crate::{Error, Result};
+use crate::{Error, Notice, Result, notice};
 
 /// The rows from which the delimiter and the header are told.
 pub const SAMPLE_ROWS: usize = 200;
@@ -90,7 +90,8 @@ impl<'a> Grid<'a> {
                 self.contents.storage.header_line = Some(sample[index].line);
                 sample[index + 1..header.first_data].iter().for_each(|units| self.report(Oddity::Units, units.line));
             }
-            None => self.contents.notes.push(format!(
+            None => self.contents.notes.push(notice!(
+                "file.no_header",
                 "there is no header; name the columns with {}",
                 Setting("columns").with("ROLE=POSITION")
             )),
@@ -173,7 +174,9 @@ impl<'a> Grid<'a> {
             }
         }
         let mut contents = self.contents;
-        contents.notes.extend(self.lines_by_oddity.iter().map(|(oddity, lines)| describe(*oddity, lines)));
+        contents.notes.extend(
+            self.lines_by_oddity.iter().map(|(oddity, lines)| Notice::new("file.odd_lines", describe(*oddity, lines))),
+        );
         for (index, (name, texts)) in std::mem::take(&mut contents.names).into_iter().zip(self.columns).enumerate() {
             if !name.is_empty() || used.binary_search(&index).is_ok() {
                 contents.names.push(if name.is_empty() { format!("column {}", index + 1) } else { name });

@@ -21,7 +21,7 @@ use super::names::{self, listed, quoted};
 use super::sheet::{Contents, Sheet, Storage};
 use super::{Frame, Table, TableOptions, combine, size};
 use crate::setting::Setting;
-use crate::{Error, Result};
+use crate::{Error, Result, notice};
 
 const FILTERS: Setting = Setting("filters");
 
@@ -173,7 +173,11 @@ fn filtered(mut sheets: Vec<Sheet>) -> Result<Vec<Table>> {
     let (mut kept, emptied): (Vec<Sheet>, Vec<Sheet>) = sheets.into_iter().partition(Sheet::is_kept);
     if let Some(first) = kept.first_mut().filter(|_| !emptied.is_empty()) {
         let sources: Vec<&str> = emptied.iter().map(|sheet| sheet.source.as_str()).collect();
-        first.contents.notes.push(format!("{FILTERS} leaves no rows of {}", names::files(&sources)));
+        first.contents.notes.push(notice!(
+            "file.filtered_out",
+            "{FILTERS} leaves no rows of {}",
+            names::files(&sources)
+        ));
     }
     Ok(kept.into_iter().map(Table::of_sheet).collect())
 }

@@ -21,7 +21,7 @@ use crate::data::sheet::Contents;
 use crate::data::size;
 use crate::data::time::{duration, zone::ZONE};
 use crate::error::in_order;
-use crate::{Error, Result};
+use crate::{Error, Result, notice};
 
 type File = SerializedFileReader<bytes::Bytes>;
 
@@ -71,7 +71,8 @@ pub fn read(source: &str, bytes: Vec<u8>, has_zone: bool) -> Result<Contents> {
         ..Contents::default()
     };
     if !nested.is_empty() {
-        contents.notes.push(format!(
+        contents.notes.push(notice!(
+            "file.columns_skipped",
             "skipped the columns of lists or half-precision numbers {}",
             listed(nested.iter().map(name))
         ));
@@ -80,7 +81,8 @@ pub fn read(source: &str, bytes: Vec<u8>, has_zone: bool) -> Result<Contents> {
     let is_open = |index: &&usize| schema.column(**index).physical_type() == Type::INT96;
     let open: Vec<String> = flat.iter().filter(is_open).map(name).collect();
     if has_zone && hints.is_none() && !open.is_empty() {
-        contents.notes.push(format!(
+        contents.notes.push(notice!(
+            "file.int96_times",
             "the INT96 times of {} are read as UTC, as Spark writes them, whatever {ZONE} says",
             listed(open)
         ));

@@ -15,7 +15,7 @@ use crate::data::sheet::Contents;
 use crate::data::time::duration;
 use crate::data::{DecimalMark, size};
 use crate::setting::Setting;
-use crate::{Error, Result};
+use crate::{Error, Result, notice};
 
 type Workbook<'a> = Xlsx<Cursor<&'a [u8]>>;
 
@@ -47,7 +47,8 @@ pub fn read(source: &str, bytes: &[u8], wanted: Option<&str>) -> Result<Contents
     for name in &sheets {
         let mut contents = read_sheet(source, &mut workbook, name, search.is_found)?;
         if sheets.len() > 1 {
-            contents.notes.push(format!(
+            contents.notes.push(notice!(
+                "file.sheet_chosen",
                 "read the sheet {} of {}; {} chooses another",
                 quoted(name),
                 listed(&sheets),
@@ -151,7 +152,8 @@ fn read_sheet(source: &str, workbook: &mut Workbook, name: &str, has_merged: boo
     }
     let mut contents = grid.finish()?;
     if let Some(count @ 1..) = blank_formulas {
-        contents.notes.push(format!(
+        contents.notes.push(notice!(
+            "file.formulas_uncalculated",
             "the formulas were probably never calculated, since all {count} have 0 or nothing as their result; \
              recalculate the workbook in a spreadsheet program and save it"
         ));

@@ -15,10 +15,10 @@ use super::stamp::{Clock, Pass, Stamp};
 use super::words::is_end_name;
 use super::written::Written;
 use super::zone;
-use crate::Result;
 use crate::data::DateOrder;
 use crate::data::names::quoted;
 use crate::data::sheet::Sheet;
+use crate::{Notice, Result, notice};
 
 const DAY_MINUTES: i64 = 24 * 60;
 
@@ -59,7 +59,8 @@ impl Numbering {
         let name = &sheet.names()[self.column];
         let first = self.first_number(name, &dates, zone);
         let Some(days) = self.days(name, &dates, first) else {
-            sheet.note(format!(
+            sheet.note(notice!(
+                "file.clock_column_unused",
                 "{} is not read as a time of day, since no date has a whole day of periods to show their length",
                 quoted(name)
             ));
@@ -106,7 +107,7 @@ impl Numbering {
             }
             clocks.push((start < day_minutes).then_some(clock));
         }
-        sheet.note(self.describe(name, first, &days, sheet.zone_is_own));
+        sheet.note(Notice::new("file.counted_periods", self.describe(name, first, &days, sheet.zone_is_own)));
         written.marks_start = first == 1;
         written.add_clocks(self.column, clocks);
         Ok(())

@@ -8,7 +8,7 @@ use super::{STAMPS, as_if_utc, spacing};
 use crate::data::PeriodEdge;
 use crate::data::names::{self, quoted};
 use crate::data::sheet::Sheet;
-use crate::{Error, Result};
+use crate::{Error, Result, notice};
 
 const HOUR: SignedDuration = SignedDuration::from_hours(1);
 
@@ -57,8 +57,10 @@ impl<'a> Ends<'a> {
         };
         if let Some(name) = self.name {
             let (name, option) = (quoted(name), STAMPS.with("start"));
-            self.sheet
-                .note(format!("{name} is read as the end of each period and moved to its start; {option} keeps it"));
+            self.sheet.note(notice!(
+                "file.period_ends",
+                "{name} is read as the end of each period and moved to its start; {option} keeps it"
+            ));
         }
         Ok(move |end| lengths[ends.partition_point(|&other| other < end)])
     }

@@ -9,11 +9,11 @@ use jiff::{SignedDuration, Timestamp};
 use super::stamp::Pass;
 use super::zone::{self, ZONE};
 use super::{STAMPS, as_if_utc, numbered};
-use crate::Result;
 use crate::data::names::{self, quoted};
 use crate::data::sheet::Sheet;
 use crate::data::{ColumnKind, number};
 use crate::text::format::counted;
+use crate::{Notice, Result, notice};
 
 /// A reading of a clock.
 #[derive(Clone, Copy)]
@@ -27,7 +27,7 @@ pub struct Reading {
 /// Times in UTC, and what the user should be told about them.
 pub struct Converted {
     pub times: Vec<Option<Timestamp>>,
-    pub notes: Vec<String>,
+    pub notes: Vec<Notice>,
 }
 
 /// Some publishers keep a row without values for an hour that does not exist.
@@ -87,10 +87,14 @@ impl LocalColumn<'_> {
         if let Some(&first) = skipped.first() {
             let verb = if self.needs_fold(first) { "do not repeat" } else { "skip" };
             let (rows, line) = (counted(skipped.len(), "empty row"), self.sheet.line(first));
-            notes.push(format!("no time for {rows} in the hour that the clocks {verb}, the first at {line}"));
+            notes.push(notice!(
+                "file.clock_change_rows",
+                "no time for {rows} in the hour that the clocks {verb}, the first at {line}"
+            ));
         }
         if let Some(&first) = unsettled.first() {
-            notes.push(format!(
+            notes.push(notice!(
+                "file.repeated_hour",
                 "the hour that the clocks repeat appears only once in {} at {}, and is read as the first of the two",
                 quoted(&self.sheet.names()[self.column]),
                 self.sheet.line(first)

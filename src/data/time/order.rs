@@ -4,12 +4,12 @@ use jiff::SignedDuration;
 
 use super::stamp::{self, Day, Stamp};
 use super::{as_if_utc, spacing};
-use crate::Result;
 use crate::data::ColumnKind;
 use crate::data::DateOrder::{self, DayFirst, MonthFirst, YearFirst};
 use crate::data::names::{self, quoted};
 use crate::data::sheet::Sheet;
 use crate::setting::Setting;
+use crate::{Result, notice};
 
 pub const DATE_ORDER: Setting = Setting("date_order");
 
@@ -76,7 +76,8 @@ pub fn settle(sheet: &Sheet, column: usize, stamps: &[Option<Stamp>], fills_days
             MonthFirst => "month",
             YearFirst => "year",
         };
-        sheet.note(format!(
+        sheet.note(notice!(
+            "file.date_order",
             "the dates in {} are read with the {first_part} first, since only then do they run on without a jump \
              (see {DATE_ORDER})",
             quoted(&sheet.names()[column])

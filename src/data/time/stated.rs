@@ -13,7 +13,7 @@ use super::zone_cells::{SEASONS, in_cell, is_offset_name, is_zone_name};
 use crate::data::ColumnKind;
 use crate::data::names::{self, quoted};
 use crate::data::sheet::Sheet;
-use crate::{Error, Result};
+use crate::{Error, Notice, Result, notice};
 
 /// What is known about the zone of a column of times.
 #[derive(Default)]
@@ -23,7 +23,7 @@ pub struct Zones {
     /// The column that states a zone for each row.
     column: Option<usize>,
     /// What to tell the user if some time needs `zone`.
-    note: Option<String>,
+    note: Option<Notice>,
 }
 
 impl Zones {
@@ -65,7 +65,8 @@ impl Zones {
                         && sheet.kind(column) != ColumnKind::Empty
                 };
                 let note = (0..sheet.names().len()).find(is_unread).map(|column| {
-                    format!(
+                    notice!(
+                        "file.zone_column_unused",
                         "the column {} is not used, since it names no zone that is known",
                         quoted(&sheet.names()[column])
                     )
@@ -79,7 +80,14 @@ impl Zones {
     fn stated(sheet: &Sheet, zone: TimeZone, how: String) -> Self {
         let (zone, note) = match sheet.zone.as_ref().filter(|&given| *given != zone && zone != TimeZone::UTC) {
             Some(given) if sheet.zone_is_own => (given.clone(), None),
-            Some(_) => (zone, Some(format!("{how}; {} overrides that", ZONE.with(format!("{}=ZONE", sheet.source))))),
+            Some(_) => (
+                zone,
+                Some(notice!(
+                    "file.zone_stated",
+                    "{how}; {} overrides that",
+                    ZONE.with(format!("{}=ZONE", sheet.source))
+                )),
+            ),
             None => (zone, None),
         };
         Self { zone: Some(zone), column: None, note }
@@ -120,7 +128,10 @@ impl Zones {
             )));
         }
         if has_clocks {
-            sheet.note(format!("{name} states no time zone and is read as UTC; if it is local time, pass {ZONE}"));
+            sheet.note(notice!(
+                "file.zone_assumed",
+                "{name} states no time zone and is read as UTC; if it is local time, pass {ZONE}"
+            ));
         }
         Ok(TimeZone::UTC)
     }
@@ -159,7 +170,11 @@ fn apply_column(sheet: &Sheet, column: usize, readings: &mut [Option<Reading>]) 
         }
     }
     if sheet.zone.is_some() || zones.values().flatten().any(|zone| zone.iana_name().is_some_and(|name| name != "UTC")) {
-        sheet.note(format!("the times are read in the zone that the column {} states", quoted(name)));
+        sheet.note(notice!(
+            "file.zone_stated",
+            "the times are read in the zone that the column {} states",
+            quoted(name)
+        ));
     }
     Ok(open)
 }

@@ -9,7 +9,7 @@ use super::words::{is_date_name, is_duration_name, is_end_name};
 use crate::data::names::quoted;
 use crate::data::sheet::Sheet;
 use crate::data::{ColumnKind, DateOrder, number};
-use crate::{Error, Result};
+use crate::{Error, Result, notice};
 
 pub const NOT_A_TIME: &str = "is not a date or time; write it like 2024-01-31 13:45";
 
@@ -67,7 +67,8 @@ impl Written {
         if let Some(partner) = partners.into_iter().min_by_key(is_end) {
             if dates.iter().flatten().flatten().any(|date| date.clock.is_some_and(|clock| clock.offset.is_some())) {
                 let name = quoted(&sheet.names()[partner]);
-                sheet.note(format!(
+                sheet.note(notice!(
+                    "file.clock_column_unused",
                     "{name} is not read as a time of day, since the offset of its date may not hold all day"
                 ));
                 return Ok(written);

@@ -17,7 +17,7 @@ use super::summary::Summary;
 use crate::monitor::checkpoint;
 use crate::numerics::utility::positive_aversion;
 use crate::solver::{SolverSettings, Task};
-use crate::{Estimate, Method, Monitor, Policy, Result, Scenario};
+use crate::{Estimate, Method, Monitor, Policy, Result, Scenario, notice};
 use step::Walker;
 
 /// So many steps are shared out among the paths.
@@ -32,9 +32,10 @@ pub fn add_bound(scenario: &Scenario, policy: &Policy, summary: &mut Summary, mo
     let task = Task { settings: &SolverSettings::default(), ..scenario.task(&scenario.models[scenario.world]) };
     let stand_in = (policy.method() == Method::Paper).then(|| task.solve(monitor)).transpose()?;
     let Some(bound) = upper_bound(scenario, stand_in.as_ref().unwrap_or(policy), monitor)? else {
-        summary.warnings.push(
-            "no upper bound was found, because a few paths decide the utility; lower trader.risk_aversion".to_owned(),
-        );
+        summary.notices.push(notice!(
+            "run.no_upper_bound",
+            "no upper bound was found, because a few paths decide the utility; lower trader.risk_aversion"
+        ));
         return Ok(());
     };
     for score in &mut summary.strategies {

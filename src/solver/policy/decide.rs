@@ -7,7 +7,7 @@ use crate::data::{Role, Table};
 use crate::forecast::{Scale, place_of};
 use crate::paths::{Input, PRICE};
 use crate::setting::Setting;
-use crate::{Error, Result};
+use crate::{Error, Result, notice};
 
 /// Rows are sorted by trading hour this many at a time.
 const CHUNK_ROWS: usize = 4096;
@@ -49,8 +49,11 @@ impl Policy {
         let roles: Vec<Role> = names.iter().map(|name| Role::new(name, &[])).collect();
         states.check_roles(&[&roles[..], &[Role::UNCERTAINTY, Role::new("held", &[])]].concat())?;
         match (names.contains(&"uncertainty"), states.find(Role::UNCERTAINTY)?) {
-            (false, Some(column)) => states
-                .note(format!("the policy's model has no uncertainty that moves, so {:?} is not used", column.name())),
+            (false, Some(column)) => states.note(notice!(
+                "file.uncertainty_unused",
+                "the policy's model has no uncertainty that moves, so {:?} is not used",
+                column.name()
+            )),
             (true, None) if states.find(Role::SPREAD)?.is_some() => {
                 let fitted = Setting("fitted").with("FILE");
                 return Err(states

@@ -17,13 +17,13 @@ pub use outlook::Outlook;
 pub use rule::{DateRule, HeldValue, Rule, ValueOfHolding};
 
 use super::settings::{Fallbacks, Method};
-use crate::Result;
 use crate::evaluate::{Known, Strategy};
 use crate::forecast::{Variable, place_of};
 use crate::market::Problem;
 use crate::market::curve::Production;
 use crate::market::trading::TradingRules;
 use crate::paths::{Dynamics, Input, PRICE};
+use crate::{Notice, Result, notice};
 use rule::Query;
 
 /// The position to take at each trading hour, as a function of the state. It stands without its scenario.
@@ -144,22 +144,25 @@ impl Policy {
     }
 
     /// What should be known before trading on it.
-    pub(crate) fn warnings(&self) -> Vec<String> {
+    pub(crate) fn notices(&self) -> Vec<Notice> {
         let (name, Provenance { fallbacks, doubt, .. }) = (self.model(), &self.header.provenance);
         let Fallbacks { cells, too_few_paths, curvature_clamps, newton_caps, .. } = *fallbacks;
         let starved = (too_few_paths * 10 > cells).then(|| {
-            format!(
+            notice!(
+                "solver.too_few_paths",
                 "{too_few_paths} of the {cells} cells of {name} had too few paths and fell back to a smaller basis; \
                  raise solver.paths"
             )
         });
         let strained = (curvature_clamps > 1000 || newton_caps > 0).then(|| {
-            format!(
+            notice!(
+                "solver.strained",
                 "in solving {name}, the curvature was clamped {curvature_clamps} times and Newton's method ran out of \
                  steps {newton_caps} times, so its value is less sure; a lower trader.risk_aversion avoids that"
             )
         });
-        [doubt.clone(), starved, strained].into_iter().flatten().collect()
+        let doubt = doubt.as_ref().map(|doubt| Notice::new("solver.doubtful_policy", doubt));
+        [doubt, starved, strained].into_iter().flatten().map(|notice| notice.about(name)).collect()
     }
 
     /// Whether the position held changes its decisions.

@@ -21,7 +21,7 @@ use crate::monitor::checkpoint;
 use crate::numerics::memory;
 use crate::numerics::random::{Normals, stream};
 use crate::setting::Setting;
-use crate::{Convergence, Error, Monitor, Result};
+use crate::{Convergence, Error, Monitor, Notice, Result, notice};
 use marginals::Marginals;
 pub use model::{CopulaKind, JointModel};
 use model::{Fitted, Structure};
@@ -84,6 +84,8 @@ pub struct JointSummary {
     pub copulas: Vec<CopulaScore>,
     /// What the user should know.
     pub warnings: Vec<String>,
+    /// The same, each with its code.
+    pub notices: Vec<Notice>,
 }
 
 /// A joint model with its scores.
@@ -165,7 +167,7 @@ fn fit_for(
     let mut history = History::read(table, &options.history, Purpose::JointModel)?;
     history.warn_of_bounds();
     let Runs { leads, training, later } = Runs::of(&history, options)?;
-    let (sites, mut warnings) = (history.sites.len(), history.warnings.clone());
+    let (sites, mut notices) = (history.sites.len(), history.notices.clone());
     let size = sites * leads;
     let values = size as f64 * (3.0 * training.len() as f64 + 16.0 * sites as f64);
     memory::check(&format!("{} runs of {sites} sites and {leads} leads", training.len()), 8.0 * values)?;
@@ -207,17 +209,23 @@ fn fit_for(
     let (mut copulas, mut time_only, mut chosen) = (Vec::new(), None, None);
     for &kind in CopulaKind::ALL {
         if let Some(why) = dense_obstacle.as_ref().filter(|_| kind == CopulaKind::Sample) {
-            warnings.push(no_sample(why));
+            notices.push(Notice::new("fit.no_sample_copula", no_sample(why)));
             continue;
         }
         let (structure, score) = fit_kind(kind, latent.view(), &links, monitor)?;
         let Some(copula) = structure.copula(leads) else {
-            warnings.push(format!("there is no {kind} copula: its matrix is singular, as when two sites are the same"));
+            notices.push(notice!(
+                "fit.copula_singular",
+                "there is no {kind} copula: its matrix is singular, as when two sites are the same"
+            ));
             continue;
         };
         if score.convergence != Convergence::Converged {
-            warnings
-                .push(format!("the fit of the {kind} copula {}; are two sites nearly the same?", score.convergence));
+            notices.push(notice!(
+                "fit.not_converged",
+                "the fit of the {kind} copula {}; are two sites nearly the same?",
+                score.convergence
+            ));
         }
         let series = trial.score(&copula, monitor)?;
         copulas.push(score.with_scores(&series, time_only.as_ref()));
@@ -234,7 +242,8 @@ fn fit_for(
         runs_scored: later.len(),
         latent_variance: mean(latent_of(&later).into_iter().filter(|value| !value.is_nan()).map(|value| value * value)),
         copulas,
-        warnings,
+        warnings: Notice::messages(&notices),
+        notices,
     };
     Ok(JointFit {
         summary,

@@ -6,7 +6,6 @@ use std::path::Path;
 
 use serde::Serialize;
 
-use crate::Result;
 use crate::data::StagedFiles;
 use crate::numerics::bootstrap::sorted_quantile;
 use crate::report::chart::{Axis, Chart, Colour};
@@ -16,6 +15,7 @@ use crate::text::TextTable;
 use crate::text::finding::chance;
 use crate::text::format::{count, estimate, fixed, significant, wrap};
 use crate::verify::verdict;
+use crate::{Notice, Result};
 
 const PATHS_SHOWN: usize = 12;
 const SITES_SHOWN: usize = 6;
@@ -64,10 +64,15 @@ impl<'a> ScenarioReport<'a> {
 
     /// The warnings of both, each once.
     pub fn warnings(&self) -> Vec<String> {
-        let earlier = self.fit.map_or(&[][..], |fit| &fit.warnings);
+        Notice::messages(&self.notices())
+    }
+
+    /// The same, each with its code.
+    pub fn notices(&self) -> Vec<Notice> {
+        let earlier = self.fit.map_or(&[][..], |fit| &fit.notices);
         earlier
             .iter()
-            .chain(self.scenarios.warnings.iter().filter(|warning| !earlier.contains(warning)))
+            .chain(self.scenarios.notices.iter().filter(|notice| !earlier.contains(notice)))
             .cloned()
             .collect()
     }

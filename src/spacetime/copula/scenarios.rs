@@ -14,7 +14,7 @@ use crate::numerics::memory;
 use crate::numerics::random::{Normals, stream};
 use crate::setting::Setting;
 use crate::spacetime::history::History;
-use crate::{Monitor, Result};
+use crate::{Monitor, Notice, Result, notice};
 
 /// Which scenarios to draw.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -63,6 +63,8 @@ pub struct ScenarioSummary {
     pub conditioned_on: usize,
     /// What the user should know.
     pub warnings: Vec<String>,
+    /// The same, each with its code.
+    pub notices: Vec<Notice>,
 }
 
 /// Joint scenarios for one forecast run.
@@ -125,10 +127,11 @@ impl JointModel {
         options.check(leads, wanted.len())?;
 
         let mut latent = run.latent(&mut stream(options.seed, "observed levels", 0));
-        let mut warnings = history.warnings.clone();
+        let mut notices = history.notices.clone();
         let is_past = wanted.iter().all(|&index| !latent[index].is_nan());
         if is_past && options.known_leads.is_none() {
-            warnings.push(format!(
+            notices.push(notice!(
+                "run.observations_ignored",
                 "the whole run is observed, so the scenarios ignore its observations; {} uses the first N",
                 Setting("known_leads").with("N")
             ));
@@ -152,7 +155,8 @@ impl JointModel {
             from,
             values: wanted.len(),
             conditioned_on: known.len(),
-            warnings,
+            warnings: Notice::messages(&notices),
+            notices,
         };
         Ok(Scenarios { summary, history, cells, shares })
     }

@@ -22,7 +22,7 @@ use super::stored::Format;
 use crate::data::Table;
 use crate::numerics::memory;
 use crate::setting::Setting;
-use crate::{Error, Monitor, Result};
+use crate::{Error, Monitor, Notice, Result, notice};
 use corrector::Corrector;
 use correlation::{closest_sites, standard_errors};
 pub use options::{CorrectionModel, CorrectionOptions};
@@ -151,7 +151,7 @@ fn models_to_score(
     for &rival in &options.compare {
         match rival.check(history) {
             Ok(()) => models.push(rival),
-            Err(lack) => history.warnings.push(format!("left out of the comparison: {lack}")),
+            Err(lack) => history.notices.push(notice!("fit.kind_left_out", "left out of the comparison: {lack}")),
         }
     }
     models.sort_unstable();
@@ -166,11 +166,12 @@ fn resumption(history: &History) -> Resumption {
 }
 
 /// The state moves on with the latest observation of any site, so it cannot take a reading that comes in after that.
-fn late_sites(history: &History) -> Option<String> {
+fn late_sites(history: &History) -> Option<Notice> {
     let last = history.known.checked_sub(1)?;
     let is_late = |&site: &usize| history.observed[[last, site]].is_nan() && !history.forecast[[last, site]].is_nan();
     let late = (0..history.sites.len()).find(is_late)?;
-    Some(format!(
+    Some(notice!(
+        "data.late_reading",
         "site {:?} has no observation at {}, and the state will skip it if it comes later; to use late readings, carry \
          on from an older state",
         history.sites[late].name,
@@ -209,14 +210,15 @@ impl Correction {
             (outcome, &state.corrector);
         let rmse =
             |name: &str| scores.iter().find(|score| score.name == name).map_or(f64::NAN, |score| score.errors.rmse);
-        let mut warnings = history.warnings.clone();
+        let mut notices = history.notices.clone();
         if history.rows() > history.known + corrector.lead {
             let first = history.time(history.known + corrector.lead);
-            warnings.push(format!(
+            notices.push(notice!(
+                "run.steps_uncorrected",
                 "steps from {first} on lie beyond the lead of the last observation, and are not corrected"
             ));
         }
-        warnings.extend(late_sites(&history));
+        notices.extend(late_sites(&history));
         let errors = (&history.observed - &corrected).slice_move(s![history.training.., ..]);
         let summary = CorrectionSummary {
             model: corrector.model,
@@ -229,7 +231,8 @@ impl Correction {
             sites: history.sites.iter().map(|site| site.name.clone()).collect(),
             models: scores,
             densities: density_scores,
-            warnings,
+            warnings: Notice::messages(&notices),
+            notices,
         };
         let coefficients =
             fixed.into_iter().chain(corrector.coefficients()).map(|entry| corrector.in_shares(entry)).collect();

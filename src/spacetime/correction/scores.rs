@@ -4,12 +4,12 @@ use ndarray::{Array2, ArrayView2, s};
 use serde::Serialize;
 
 use super::Tuning;
-use crate::Estimate;
 use crate::data::Timestamp;
 use crate::spacetime::density::{Prediction, QUANTILES, Verdict};
 use crate::spacetime::history::{History, mean};
 use crate::spacetime::{CorrectionModel, Density};
 use crate::verify::{DieboldMariano, PointErrors, diebold_mariano, pinball, pit_histogram, serial_mean, winkler};
+use crate::{Estimate, Notice};
 
 const PERIODS: usize = 5;
 const CLASSES: usize = 20;
@@ -40,6 +40,8 @@ pub struct CorrectionSummary {
     pub densities: Vec<DensityScore>,
     /// What the user should know.
     pub warnings: Vec<String>,
+    /// The same, each with its code.
+    pub notices: Vec<Notice>,
 }
 
 /// The errors of one point forecast.

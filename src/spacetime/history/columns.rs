@@ -3,11 +3,11 @@
 use std::collections::HashSet;
 
 use super::{mean, mean_direction};
-use crate::Result;
 use crate::data::{Column, Table};
 use crate::history::meter::{capacities_mw, describe};
 use crate::history::series::seconds;
 use crate::history::{Purpose, Role, Surveyed, Unit, Unused};
+use crate::{Result, notice};
 
 /// The numeric columns. Each is `None` if the table lacks it, and has NaN where a cell is missing.
 pub struct Readings<T> {
@@ -105,7 +105,11 @@ impl Columns {
         {
             return Ok(());
         }
-        found.roles.table.note(format!("rows are averaged over the period of {}", describe(length as f64 / 3600.0)));
+        found.roles.table.note(notice!(
+            "history.forecasts_averaged",
+            "rows are averaged over the period of {}",
+            describe(length as f64 / 3600.0)
+        ));
         let place = |key: &Key| (key.site, key.seconds.div_euclid(length));
         self.keys.sort_by_key(|key| (key.site, key.seconds));
         let mut keys = Vec::new();
@@ -172,7 +176,7 @@ fn readings(found: &mut Surveyed) -> Result<Readings<Vec<f64>>> {
     };
     let [speed, direction] = found.wind.read(within)?;
     if direction.as_ref().is_some_and(|angles| angles.len() > 500 && !angles.iter().any(|angle| angle.abs() > 6.3)) {
-        table.note("no direction is above 6.3; they are read as degrees, not radians".to_owned());
+        table.note(notice!("file.direction_unit", "no direction is above 6.3; they are read as degrees, not radians"));
     }
     let read = |role: Role, column: Option<Column>| -> Result<_> {
         let values = column.map(|column| within(role, &column)).transpose()?;

@@ -9,7 +9,7 @@ use super::{mean, mean_direction, timestamp};
 use crate::data::{Table, spacing};
 use crate::numerics::memory;
 use crate::setting::Setting;
-use crate::{Error, Result};
+use crate::{Error, Notice, Result, notice};
 
 /// The time of each row of a history.
 pub struct Timeline {
@@ -73,7 +73,7 @@ impl Timeline {
 }
 
 impl Gridded {
-    pub fn new(table: &Table, columns: Columns, schedule: Schedule, warnings: &mut Vec<String>) -> Result<Self> {
+    pub fn new(table: &Table, columns: Columns, schedule: Schedule, notices: &mut Vec<Notice>) -> Result<Self> {
         let Columns { mut keys, site_names, readings } = columns;
         if let Some(start) = schedule.start_seconds {
             keys.retain(|key| key.seconds >= start);
@@ -106,7 +106,11 @@ impl Gridded {
             }
         }
         if repeats > 0 {
-            warnings.push(format!("{}: dropped rows that repeat another: {repeats}", table.source()));
+            notices.push(notice!(
+                "file.rows_dropped",
+                "{}: dropped rows that repeat another: {repeats}",
+                table.source()
+            ));
         }
         let [forecast, observed, direction, speed, capacity] =
             all.map(|values| values.as_ref().map(|values| sources.map(|row| row.map_or(f64::NAN, |row| values[row]))));

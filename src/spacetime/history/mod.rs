@@ -10,10 +10,10 @@ use std::collections::BTreeMap;
 use ndarray::{Array2, ArrayView1};
 use serde::{Deserialize, Serialize};
 
-use crate::Result;
 use crate::data::{Table, Timestamp};
 pub(crate) use crate::history::series::timestamp;
 use crate::setting::Setting;
+use crate::{Notice, Result, notice};
 use columns::Columns;
 use grid::{Gridded, Schedule, Timeline};
 pub use site::Site;
@@ -90,7 +90,7 @@ pub struct History {
     pub training: usize,
     /// The number of rows up to the last one with an observation.
     pub known: usize,
-    pub warnings: Vec<String>,
+    pub notices: Vec<Notice>,
 }
 
 /// NaN without values.
@@ -115,12 +115,12 @@ impl History {
     /// Reads a history to learn from.
     pub fn read(table: &Table, options: &SiteOptions, purpose: Purpose) -> Result<Self> {
         Setting("capacity").check_range(options.capacity, 1e-6, 1e12)?;
-        let mut warnings = Vec::new();
+        let mut notices = Vec::new();
         let mut columns = Columns::read(table, Some(purpose))?;
         if purpose == Purpose::Correction {
             columns.ignore_needless_leads();
         }
-        let mut grid = Gridded::new(table, columns, Schedule::default(), &mut warnings)?;
+        let mut grid = Gridded::new(table, columns, Schedule::default(), &mut notices)?;
         grid.merge_groups(&options.groups)?;
         let (known, seconds) = (rows_known(grid.readings.observed.as_ref()), &grid.timeline.seconds);
         let training = match (options.train_until, options.burn_in) {
@@ -141,8 +141,13 @@ impl History {
                     sites.push(site);
                     kept.push(vec![index]);
                 }
-                None => warnings
-                    .push(format!("site {name:?} is left out: it has under {FEWEST_CASES} usable steps in training")),
+                None => notices.push(
+                    notice!(
+                        "fit.site_left_out",
+                        "site {name:?} is left out: it has under {FEWEST_CASES} usable steps in training"
+                    )
+                    .about(name),
+                ),
             }
         }
         if sites.is_empty() {
@@ -153,26 +158,27 @@ impl History {
             )));
         }
         if grid.readings.forecast.is_none() {
-            warnings.push(
-                "there is no forecast column, so forecasts come from power curves fitted on the training period".into(),
-            );
+            notices.push(notice!(
+                "history.power_curve_fitted",
+                "there is no forecast column, so forecasts come from power curves fitted on the training period"
+            ));
         }
         grid.regroup(sites.iter().map(|site| site.name.clone()).collect(), &kept);
         let Timeline { step_seconds, first_lead_seconds, .. } = grid.timeline;
         let layout = Layout { sites, step_seconds, first_lead_seconds, groups: options.groups.clone() };
-        Self::assemble(table, grid, layout, training, Wind::default(), warnings)
+        Self::assemble(table, grid, layout, training, Wind::default(), notices)
     }
 
     /// Reads a later table for sites that are already known. None of it is for training.
     pub fn read_later(table: &Table, layout: &Layout, resumption: Option<Resumption>) -> Result<Self> {
-        let mut warnings = Vec::new();
+        let mut notices = Vec::new();
         let schedule =
             Schedule { step_seconds: Some(layout.step_seconds), start_seconds: resumption.map(|at| at.seconds) };
         let mut columns = Columns::read(table, None)?;
         if resumption.is_some() {
             columns.ignore_needless_leads();
         }
-        let mut grid = Gridded::new(table, columns, schedule, &mut warnings)?;
+        let mut grid = Gridded::new(table, columns, schedule, &mut notices)?;
         if let Some((fitted, given)) = layout.first_lead_seconds.zip(grid.timeline.first_lead_seconds)
             && fitted != given
         {
@@ -187,12 +193,16 @@ impl History {
             return Err(table.error(format!("none of the model's sites is here; they are {names:?}")));
         }
         let absent = names.iter().zip(&found).filter(|(_, found)| found.is_empty());
-        warnings.extend(absent.map(|(name, _)| format!("site {name:?} has no rows, so it gets no forecast")));
+        notices.extend(absent.map(|(name, _)| {
+            notice!("data.site_missing", "site {name:?} has no rows, so it gets no forecast").about(name)
+        }));
         let unknown = grid.site_names.iter().filter(|name| !names.contains(name));
-        warnings.extend(unknown.map(|name| format!("site {name:?} is left out: the model was made without it")));
+        notices.extend(unknown.map(|name| {
+            notice!("history.site_unknown", "site {name:?} is left out: the model was made without it").about(name)
+        }));
         grid.regroup(names, &found);
         let wind = resumption.map_or(Wind::default(), |at| at.wind);
-        let mut history = Self::assemble(table, grid, layout.clone(), 0, wind, warnings)?;
+        let mut history = Self::assemble(table, grid, layout.clone(), 0, wind, notices)?;
         history.check_unit(table).map(|()| history)
     }
 
@@ -208,7 +218,10 @@ impl History {
                 );
             }
             if shares().count() >= FEWEST_CASES && shares().all(|&share| share < 0.02) {
-                self.warnings.push(format!("no {what} reach 2% of the capacities; unless it is calm, check the unit"));
+                self.notices.push(notice!(
+                    "data.near_zero",
+                    "no {what} reach 2% of the capacities; unless it is calm, check the unit"
+                ));
             }
         }
         Ok(())
@@ -220,7 +233,7 @@ impl History {
         layout: Layout,
         training: usize,
         wind: Wind,
-        warnings: Vec<String>,
+        notices: Vec<Notice>,
     ) -> Result<Self> {
         let (Gridded { timeline, readings, .. }, Layout { sites, groups, .. }) = (grid, layout);
         let or_missing = |values: Option<_>| {
@@ -249,7 +262,7 @@ impl History {
             forecast: forecast / &capacities,
             direction: direction.mapv(|degrees| degrees.rem_euclid(360.0)),
             regional: Vec::new(),
-            warnings: [table.warnings(), crate::text::warnings::once_each(&warnings, &[])].concat(),
+            notices: [table.notices(), Notice::joined(notices)].concat(),
             sites,
             timeline,
             groups,
@@ -265,9 +278,10 @@ impl History {
         let gaps = gaps.filter(|&(row, site)| history.error(row, site).is_nan()).count();
         if gaps > 0 {
             let all = known * capacities.len();
-            history
-                .warnings
-                .push(format!("{gaps} of {all} steps of the sites lack a forecast or an observation, and are bridged"));
+            history.notices.push(notice!(
+                "data.gaps",
+                "{gaps} of {all} steps of the sites lack a forecast or an observation, and are bridged"
+            ));
         }
         Ok(history)
     }
@@ -289,7 +303,8 @@ impl History {
     pub fn warn_of_bounds(&mut self) {
         let outside = self.observed.iter().filter(|&&share| (share - 0.5).abs() > 0.5 + SLACK).count();
         if outside > 0 {
-            self.warnings.push(format!(
+            self.notices.push(notice!(
+                "data.output_out_of_bounds",
                 "{outside} observations lie well outside 0 to capacity, where no density reaches; check {}",
                 Setting("capacity")
             ));
