@@ -2,11 +2,13 @@
 
 use std::f64::consts::TAU;
 
+use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::series::{Bounds, HOUR, Issued, Period, Series};
+use super::series::{Bounds, HOUR, OutputSeries};
 use super::spread::{LEVELS, mean_of_quantiles};
 use crate::history::RawForecast;
+use crate::history::forecasts::{Delivery, Issue};
 
 /// More neighbours than this enter only by their mean.
 const MOST_SINGLE_NEIGHBOURS: usize = 10;
@@ -80,9 +82,16 @@ struct Readings {
 #[derive(Clone, Copy)]
 struct Moment {
     delivery: i64,
-    now: i64,
+    now: Timestamp,
     /// When the delivery's forecast came out. Other periods' errors against the same issue are most like its own.
-    vintage: i64,
+    vintage: Timestamp,
+}
+
+impl Moment {
+    /// The forecast of a period that stood at the vintage, or else the first one that has come out.
+    fn forecast_of(self, period: &Delivery) -> Option<f64> {
+        Some(period.as_of(self.vintage).or_else(|| period.issued_by(self.now).first())?.forecast.mean())
+    }
 }
 
 #[derive(Clone, Copy, Default)]
@@ -102,13 +111,13 @@ impl Mean {
 }
 
 impl Readings {
-    fn of(series: &Series, moment: Moment, window: i64) -> Self {
+    fn of(series: &OutputSeries, moment: Moment, window: i64) -> Self {
         let due = series.last_metered(moment.delivery, moment.now);
-        let metered = series.periods[..series.count_before(due + 1)].iter().rev();
-        let recent = metered.take_while(|period| due - period.start < window.max(2 * series.step));
-        let errors = recent.filter_map(|period| {
-            let forecast = period.forecast_of(moment.vintage, moment.now)?;
-            Some((due - period.start, forecast, period.outcome? - forecast))
+
+        let recent = series.back_from(due).take_while(|(age, _)| *age < window.max(2 * series.step));
+        let errors = recent.filter_map(|(age, period)| {
+            let forecast = moment.forecast_of(period)?;
+            Some((age, forecast, period.outcome? - forecast))
         });
         let (mut readings, mut later_error) = (Self::default(), None::<f64>);
         let [mut errors_within, mut changes_within] = [[Mean::default(); 2]; 2];
@@ -161,15 +170,15 @@ pub struct Case {
 
 impl Case {
     /// `None` if no forecast of the delivery is out.
-    pub fn new(series: &Series, neighbours: &[&Series], period: &Period, now: i64) -> Option<Self> {
-        let (issue, earlier) = period.issued_by(now).split_last()?;
-        let (moment, forecast) = (Moment { delivery: period.start, now, vintage: issue.time }, issue.forecast.mean());
-        let bounds = series.bounds(series.last_metered(period.start, now)).around(forecast);
+    pub fn new(series: &OutputSeries, neighbours: &[&OutputSeries], start: i64, now: Timestamp) -> Option<Self> {
+        let (issue, earlier) = series.at(start)?.issued_by(now).split_last()?;
+        let (moment, forecast) = (Moment { delivery: start, now, vintage: issue.time }, issue.forecast.mean());
+        let bounds = series.bounds(series.last_metered(start, now)).around(forecast);
         let stride = series.step * (HOUR / series.step).max(1);
         let mean_at = |offsets: &[i64]| {
             let mut mean = Mean::default();
-            let periods = offsets.iter().filter_map(|offset| series.at(period.start + offset * stride));
-            periods.filter_map(|other| other.forecast_of(issue.time, now)).for_each(|value| mean.add(value));
+            let periods = offsets.iter().filter_map(|offset| series.at(start + offset * stride));
+            periods.filter_map(|other| moment.forecast_of(other)).for_each(|value| mean.add(value));
             mean.value()
         };
         let surroundings = Surroundings {
@@ -177,7 +186,7 @@ impl Case {
             course: [&[-1][..], &[1], &[-2, -3, -4], &[2, 3, 4]].map(mean_at),
             earlier_issue: earlier.last().map(|issue| issue.forecast.mean()),
             revision_nearby: revision_nearby(series, moment).unwrap_or(0.0),
-            share_of_day: Some(period.start.rem_euclid(24 * HOUR) as f64 / (24 * HOUR) as f64),
+            share_of_day: Some(start.rem_euclid(24 * HOUR) as f64 / (24 * HOUR) as f64),
             neighbours: of_neighbours(neighbours, moment, bounds, forecast),
         };
         Some(Self::of(issue, bounds, &surroundings))
@@ -188,11 +197,11 @@ impl Case {
         let readings = Readings { latest_error: error, error_before: error, short_error: error, ..Readings::default() };
         let neighbours = vec![[0.0; 3]; (input_count(neighbours) - SITE_INPUTS) / NEIGHBOUR_INPUTS];
         let bounds = bounds.around(forecast.mean());
-        let issue = Issued { time: 0, forecast, by_curve: None, direction_degrees: None };
+        let issue = Issue::new(Timestamp::UNIX_EPOCH, forecast);
         Self::of(&issue, bounds, &Surroundings { readings, neighbours, ..Surroundings::default() })
     }
 
-    fn of(issue: &Issued, bounds: Bounds, surroundings: &Surroundings) -> Self {
+    fn of(issue: &Issue, bounds: Bounds, surroundings: &Surroundings) -> Self {
         use Input::{Amount, Number};
         let Surroundings { readings, course, earlier_issue, .. } = *surroundings;
         let (forecast, quantiles) = (issue.forecast.mean(), issue.forecast.quantiles(&LEVELS));
@@ -230,9 +239,9 @@ impl Case {
         ];
         inputs.extend(course.map(excess));
         inputs.extend(waves(surroundings.share_of_day));
-        inputs.extend(waves(issue.direction_degrees.map(|degrees| degrees / 360.0)));
+        inputs.extend(waves(issue.wind_direction.map(|degrees| degrees / 360.0)));
         // Errors travel with the wind, so a neighbour counts most when it lies upwind.
-        let (sine, cosine) = issue.direction_degrees.map_or((0.0, 0.0), |degrees| degrees.to_radians().sin_cos());
+        let (sine, cosine) = issue.wind_direction.map_or((0.0, 0.0), |degrees| degrees.to_radians().sin_cos());
         for &[error, change, higher] in &surroundings.neighbours {
             inputs.extend([error, error * sine, error * cosine, change, higher].map(Amount));
         }
@@ -250,18 +259,17 @@ impl Case {
     }
 }
 
-fn revision_nearby(series: &Series, moment: Moment) -> Option<f64> {
-    let earlier = series.periods[..series.count_before(moment.delivery)].iter().rev();
-    earlier.take_while(|period| moment.delivery - period.start <= LONG_WINDOW / 2).find_map(|period| {
-        let latest = period.issued_by(moment.now).last().filter(|issue| issue.time > moment.vintage)?;
-        Some(latest.forecast.mean() - period.issued_by(moment.vintage).last()?.forecast.mean())
+fn revision_nearby(series: &OutputSeries, moment: Moment) -> Option<f64> {
+    series.back_from(moment.delivery - 1).take_while(|(age, _)| *age < LONG_WINDOW / 2).find_map(|(_, period)| {
+        let latest = period.as_of(moment.now).filter(|issue| issue.time > moment.vintage)?;
+        Some(latest.forecast.mean() - period.as_of(moment.vintage)?.forecast.mean())
     })
 }
 
 /// In the unit of the site that has `bounds`, as though each neighbour were as large.
-fn of_neighbours(neighbours: &[&Series], moment: Moment, bounds: Bounds, forecast: f64) -> Vec<[f64; 3]> {
-    let of_one = |other: &&Series| {
-        let issue = other.at(moment.delivery).and_then(|period| period.issued_by(moment.now).last());
+fn of_neighbours(neighbours: &[&OutputSeries], moment: Moment, bounds: Bounds, forecast: f64) -> Vec<[f64; 3]> {
+    let of_one = |other: &&OutputSeries| {
+        let issue = other.at(moment.delivery).and_then(|period| period.as_of(moment.now));
         let theirs = issue.map(|issue| issue.forecast.mean());
         let their_bounds = other.bounds(other.last_metered(moment.delivery, moment.now)).around(theirs.unwrap_or(0.0));
         let moment = Moment { vintage: issue.map_or(moment.now, |issue| issue.time), ..moment };

@@ -7,7 +7,7 @@ use serde::Serialize;
 use super::evidence::Evidence;
 use super::model::{Learned, SiteModel};
 use super::read::{self, Records};
-use super::series::{Curves, Series};
+use super::series::{Curves, OutputSeries};
 use super::walk::{Choice, View};
 use crate::history::calendar::shifted;
 use crate::{Monitor, Notice, Result, notice};
@@ -44,13 +44,13 @@ pub struct Learning {
 pub fn learn(evidence: &Evidence, plan: &Plan, monitor: &dyn Monitor) -> Result<Learning> {
     let Plan { leads_hours, until, .. } = *plan;
     let curves: Vec<Curves> = evidence.sites.par_iter().map(|site| Curves::learn(site, evidence)).collect();
-    let series = evidence.sites.iter().zip(&curves).map(|(site, curves)| Series::new(site, curves, evidence));
-    let series: Vec<Series> = series.collect();
-    let total = (plan.total && series.len() > 1).then(|| Series::total(&series));
-    let site_model = |series: &Series, curves: Option<&Curves>| SiteModel {
+    let series = evidence.sites.iter().zip(&curves).map(|(site, curves)| OutputSeries::new(site, curves, evidence));
+    let series: Vec<OutputSeries> = series.collect();
+    let total = (plan.total && series.len() > 1).then(|| OutputSeries::total(&series)).transpose()?;
+    let site_model = |series: &OutputSeries, curves: Option<&Curves>| SiteModel {
         name: series.name.clone(),
         bounds: series.bounds(shifted(until, -evidence.known_after_hours).as_second()),
-        curve: curves.and_then(|curves| curves.as_of(until.as_second())).cloned(),
+        curve: curves.and_then(|curves| curves.as_of(until)).cloned(),
         rules: Vec::new(),
     };
     let mut learned = Learned {

@@ -24,7 +24,7 @@ mod walk;
 
 pub use calibration::{AutoCalibration, AutoOptions, calibrate};
 pub(crate) use dynamics::fit_dynamics;
-pub(crate) use evidence::{Delivery, Evidence, Issue, Query, Site, Target, Wind};
+pub(crate) use evidence::{Evidence, Query};
 pub use inputs::InputSet;
 pub use learning::LeadChoice;
 pub use mean::Candidate;

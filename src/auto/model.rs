@@ -10,7 +10,7 @@ use super::evidence::{Evidence, Query, Site};
 use super::inputs::Case;
 use super::learning::{Plan, learn};
 use super::read::{self, Records};
-use super::series::{Bounds, Curves, Series};
+use super::series::{Bounds, Curves, OutputSeries};
 use super::walk::{Rule, View};
 use crate::calibrate::{FittedModel, ForecastState, Rival};
 use crate::data::Table;
@@ -112,7 +112,7 @@ impl AutoModel {
     /// as it did in its calibration, and the stored rules serve only until it has seen enough.
     fn correct(&self, history: &History, leads_hours: &[f64], monitor: &dyn Monitor) -> Result<(History, History)> {
         let Learned { step_hours, known_after_hours, from_wind, ref sites, ref total, .. } = self.learned;
-        let mut evidence = Evidence { sites: read::sites(history, None, from_wind), step_hours, known_after_hours };
+        let mut evidence = Evidence { sites: Site::all(history, None, from_wind), step_hours, known_after_hours };
         for site in &mut evidence.sites {
             let own = sites.iter().find(|own| own.name == site.name);
             site.capacity = own.ok_or_else(|| self.learned.unknown_site(&site.name, sites))?.bounds.capacity;
@@ -139,10 +139,13 @@ impl AutoModel {
         let series = |own: &SiteModel| {
             let absent = Site { name: own.name.clone(), ..Site::default() };
             let site = evidence.sites.iter().find(|site| site.name == own.name).unwrap_or(&absent);
-            Series::new(site, &Curves::fixed(own.curve.clone()), evidence).starting_from(own.bounds)
+            OutputSeries::new(site, &Curves::fixed(own.curve.clone()), evidence).starting_from(own.bounds)
         };
-        let series: Vec<Series> = sites.iter().map(series).collect();
-        let total = total.as_ref().map(|own| Series::total(&series).starting_from(own.bounds));
+        let series: Vec<OutputSeries> = sites.iter().map(series).collect();
+        let total = total
+            .as_ref()
+            .map(|own| OutputSeries::total(&series).map(|sum| sum.starting_from(own.bounds)))
+            .transpose()?;
         let targets = total.as_ref().map_or(&series[..], std::slice::from_ref);
 
         let mut records = Records::default();
@@ -152,7 +155,7 @@ impl AutoModel {
             queries.retain(|query| query.delivery < until);
             let answer = |query: &Query| {
                 let rule = &model.rules[self.learned.date(leads_hours[query.date])];
-                view.case(query.delivery.as_second(), query.time.as_second()).map(|case| rule.answer(&case)).transpose()
+                view.case(query).map(|case| rule.answer(&case)).transpose()
             };
             records.add(own, leads_hours, &queries, queries.par_iter().map(answer).collect::<Result<_>>()?);
         }

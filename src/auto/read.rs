@@ -1,13 +1,10 @@
 //! From a history in tables to evidence and queries, and from the answers back to histories.
 
-use std::collections::BTreeMap;
-use std::sync::Arc;
-
 use jiff::Timestamp;
 
 use super::AutoOptions;
-use super::evidence::{Delivery, Evidence, Issue, Query, Site, Wind};
-use super::series::Series;
+use super::evidence::{Evidence, Query, Site};
+use super::series::OutputSeries;
 use super::walk::Answer;
 use crate::data::spacing::distinct;
 use crate::data::{Table, usual_step};
@@ -46,30 +43,8 @@ pub fn note_power_curve(reading: &mut HistoryReading) {
     reading.warnings = Notice::messages(&reading.notices);
 }
 
-pub fn sites(history: &History, capacity: Option<f64>, from_wind: bool) -> Vec<Site> {
-    let mut sites: BTreeMap<&Arc<str>, Vec<Delivery>> = BTreeMap::new();
-    for records in history.records().chunk_by(|a, b| a.delivery == b.delivery && a.site == b.site) {
-        let issue = |record: &Record| {
-            let Record { forecast, wind_direction: direction_degrees, .. } = record.clone();
-            let time = shifted(record.delivery, -record.lead_hours);
-            if from_wind {
-                let wind = Wind { speed: forecast.mean(), spread: forecast.spread(), direction_degrees };
-                return Issue { time, forecast: None, wind: Some(wind) };
-            }
-            let wind = record.wind_speed.map(|speed| Wind { speed, spread: None, direction_degrees });
-            Issue { time, forecast: Some(forecast), wind }
-        };
-        sites.entry(&records[0].site).or_default().push(Delivery {
-            start: records[0].delivery,
-            issues: records.iter().map(issue).collect(),
-            outcome: records.iter().find_map(|record| record.observed),
-        });
-    }
-    sites.into_iter().map(|(name, deliveries)| Site { name: name.clone(), capacity, deliveries }).collect()
-}
-
 /// Takes the period from the times of the outcomes. Times over an hour apart are instants.
-pub fn evidence(history: &History, options: &AutoOptions) -> Result<Evidence> {
+pub fn evidence(history: &History, options: &AutoOptions) -> Result<Evidence<'static>> {
     let known = history.records().iter().filter(|record| record.observed.is_some());
     let times = distinct(known.map(|record| record.delivery));
     let step =
@@ -77,7 +52,7 @@ pub fn evidence(history: &History, options: &AutoOptions) -> Result<Evidence> {
     let period_hours = period_hours(&times).unwrap_or(0.0);
     Setting("metering_delay").check_range(Some(options.metering_delay), 0.0 - period_hours, 1e5)?;
     Ok(Evidence {
-        sites: sites(history, options.capacity, options.from_wind),
+        sites: Site::all(history, options.capacity, options.from_wind),
         step_hours: step.as_secs_f64() / 3600.0,
         known_after_hours: period_hours + options.metering_delay,
     })
@@ -114,14 +89,14 @@ pub fn usual_leads(history: &History, notices: &mut Vec<Notice>) -> Result<Vec<f
 }
 
 /// Every period at every lead.
-pub fn queries(series: &Series, leads_hours: &[f64], targets: usize) -> Result<Vec<Query>> {
-    let count = series.periods.len() * leads_hours.len() * targets;
+pub fn queries(series: &OutputSeries, leads_hours: &[f64], targets: usize) -> Result<Vec<Query>> {
+    let count = series.deliveries.len() * leads_hours.len() * targets;
     memory::check(&format!("correcting {count} forecasts"), count as f64 * BYTES_A_QUERY)?;
-    let starts = series.periods.iter().filter_map(|period| Timestamp::from_second(period.start).ok());
+
     let at_leads = |delivery: Timestamp| {
         leads_hours.iter().enumerate().map(move |(date, lead)| Query { delivery, date, time: shifted(delivery, -lead) })
     };
-    Ok(starts.flat_map(at_leads).collect())
+    Ok(series.deliveries.keys().copied().flat_map(at_leads).collect())
 }
 
 /// The same deliveries and leads, as issued and as corrected.
@@ -132,9 +107,9 @@ pub struct Records {
 }
 
 impl Records {
-    pub fn add(&mut self, series: &Series, leads_hours: &[f64], queries: &[Query], answers: Vec<Option<Answer>>) {
+    pub fn add(&mut self, series: &OutputSeries, leads_hours: &[f64], queries: &[Query], answers: Vec<Option<Answer>>) {
         for (query, answer) in queries.iter().zip(answers).filter_map(|(query, answer)| Some((query, answer?))) {
-            let outcome = series.at(query.delivery.as_second()).and_then(|period| period.outcome);
+            let outcome = series.deliveries.get(&query.delivery).and_then(|period| period.outcome);
             let record = |forecast| Record {
                 site: series.name.clone(),
                 ..Record::new(query.delivery, leads_hours[query.date], forecast, outcome)

@@ -7,14 +7,14 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::contest::Pace;
-use super::evidence::{Evidence, Query, Target};
+use super::evidence::{Evidence, Query};
 use super::inputs::{Case, input_count};
 use super::mean::{Candidate, MeanLearner, MeanRule};
-use super::series::{Curves, Series};
+use super::series::{Curves, OutputSeries};
 use super::spread::{QuantileSource, SOURCES, SpreadLearner, SpreadRule, Statement};
 use crate::history::RawForecast;
 use crate::monitor::checkpoint;
-use crate::{Error, Monitor, Result};
+use crate::{Monitor, Result};
 
 /// The answer to a query.
 #[derive(Clone, Debug, PartialEq)]
@@ -79,22 +79,20 @@ impl Walk {
     }
 }
 
-/// Corrects the forecast of every query, with nothing but what was known at its time.
+/// Corrects the forecast of all sites' total for every query, with nothing but what was known at its time.
 ///
 /// Each date learns from its own earlier queries, so ask about the training period too.
-pub fn walk(evidence: &Evidence, target: Target, queries: &[Query], monitor: &dyn Monitor) -> Result<Walk> {
-    let series = |site| Series::new(site, &Curves::learn(site, evidence), evidence);
-    let sites: Vec<Series> = evidence.sites.par_iter().map(series).collect();
-    let total = (target == Target::Total && sites.len() > 1).then(|| Series::total(&sites));
-    let place = if let Target::Site(place) = target { place } else { 0 };
-    let own = total.as_ref().or(sites.get(place)).ok_or_else(|| Error::input("there is no site to forecast"))?;
-    View::new(own, &sites).walk(queries, Timestamp::MAX, monitor)
+pub fn walk(evidence: &Evidence, queries: &[Query], monitor: &dyn Monitor) -> Result<Walk> {
+    let series = |site| OutputSeries::new(site, &Curves::learn(site, evidence), evidence);
+    let sites: Vec<OutputSeries> = evidence.sites.par_iter().map(series).collect();
+    let total = (sites.len() > 1).then(|| OutputSeries::total(&sites)).transpose()?;
+    View::new(total.as_ref().unwrap_or(&sites[0]), &sites).walk(queries, Timestamp::MAX, monitor)
 }
 
 /// A series with its neighbours.
 pub struct View<'a> {
-    pub own: &'a Series,
-    pub neighbours: Vec<&'a Series>,
+    pub own: &'a OutputSeries,
+    pub neighbours: Vec<&'a OutputSeries>,
 }
 
 /// A query that has been answered, and whose outcome will come.
@@ -143,13 +141,13 @@ enum Event {
 }
 
 impl<'a> View<'a> {
-    pub fn new(own: &'a Series, sites: &'a [Series]) -> Self {
+    pub fn new(own: &'a OutputSeries, sites: &'a [OutputSeries]) -> Self {
         Self { own, neighbours: sites.iter().filter(|&site| !std::ptr::eq(site, own)).collect() }
     }
 
-    /// What is known at `now` of the period that starts at `start`, if it has a forecast by then.
-    pub fn case(&self, start: i64, now: i64) -> Option<Case> {
-        Case::new(self.own, &self.neighbours, self.own.at(start)?, now)
+    /// What a query may know, if its delivery has a forecast by then.
+    pub fn case(&self, query: &Query) -> Option<Case> {
+        Case::new(self.own, &self.neighbours, query.delivery.as_second(), query.time)
     }
 
     /// As [`walk`]. The result also has the rules as they stood at `rules_at`.
@@ -197,7 +195,7 @@ impl<'a> View<'a> {
                 pending.remove(&place).inspect(|pending| learner.learn(time, pending));
                 continue;
             }
-            let Some(case) = self.case(start, time) else { continue };
+            let Some(case) = self.case(&queries[place]) else { continue };
             let statement = learner.spread.rule.state(&case, learner.mean.rule.mean(&case));
             let corrected = learner.spread.rule.forecast(&case, &statement)?;
             answers.push((place, Answer { issued: case.forecast.clone(), corrected }));

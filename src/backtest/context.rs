@@ -1,18 +1,18 @@
 //! All that every step of a backtest, or of today's orders, works from.
 
 use std::collections::BTreeSet;
-use std::sync::{Arc, OnceLock};
+use std::sync::OnceLock;
 
 use jiff::Timestamp;
 
 use super::desk::Desk;
 use super::options::BacktestOptions;
 use super::plan::{self, Refits};
-use crate::auto::{self, Evidence, Query, Target, Walk};
+use crate::auto::{self, Evidence, Query, Walk};
 use crate::calibrate::RawForecast;
 use crate::data::Table;
 use crate::history::calendar::{Calendar, period_hours};
-use crate::history::forecasts::{Deliveries, Forecasts, Issue};
+use crate::history::forecasts::Forecasts;
 use crate::history::prices::Prices;
 use crate::history::series::seconds;
 use crate::history::signal::Signals;
@@ -54,7 +54,7 @@ impl<'a> Context<'a> {
         let starts: Vec<Timestamp> = forecasts.deliveries.keys().copied().collect();
         let found_hours = period_hours(&starts);
         let mut desk = Desk::new(outline(found_hours)?, options, found_hours, prices.has_imbalance(), warnings)?;
-        desk.check_units(forecast_tables, &forecasts, warnings)?;
+        desk.check_units(&forecasts, warnings)?;
         desk.drop_false_forecasts(&mut forecasts, warnings)?;
         let period_hours = desk.problem().plant.period_hours();
         let sources = Sources { calendar, forecasts, prices, signals, execution, period_hours };
@@ -86,30 +86,8 @@ impl<'a> Context<'a> {
         if !self.desk.has_auto() {
             return Ok(());
         }
-        let issue = |issue: &Issue| auto::Issue {
-            time: issue.time,
-            forecast: Some(issue.forecast.clone()),
-            wind: issue.wind_speed.map(|speed| auto::Wind {
-                speed,
-                spread: None,
-                direction_degrees: issue.wind_direction,
-            }),
-        };
-        let site = |name: &Arc<str>, deliveries: &Deliveries, capacity: Option<f64>| {
-            let deliveries = deliveries.iter().map(|(&start, delivery)| auto::Delivery {
-                start,
-                issues: delivery.issues.iter().map(issue).collect(),
-                outcome: delivery.outcome,
-            });
-            auto::Site { name: name.clone(), capacity, deliveries: deliveries.collect() }
-        };
-        let (forecasts, step_hours) = (&self.sources.forecasts, self.sources.period_hours);
-        let mut sites: Vec<auto::Site> = forecasts.sites.iter().map(|(name, own)| site(name, own, None)).collect();
-        if sites.is_empty() {
-            sites.push(site(&Arc::default(), &forecasts.deliveries, Some(self.problem().plant.capacity_mw)));
-        }
-        let evidence = Evidence { sites, step_hours, known_after_hours: step_hours + self.options.metering_delay };
-        let target = if forecasts.sites.is_empty() { Target::Site(0) } else { Target::Total };
+        let (Sources { forecasts, period_hours, .. }, capacity) = (&self.sources, self.problem().plant.capacity_mw);
+        let evidence = Evidence::of_plant(forecasts, capacity, *period_hours, self.options.metering_delay);
         let queries = self.periods.iter().flat_map(|period| {
             period.moments.iter().enumerate().map(|(date, moment)| Query {
                 delivery: period.start,
@@ -117,7 +95,7 @@ impl<'a> Context<'a> {
                 time: moment.time,
             })
         });
-        let walk = auto::walk(&evidence, target, &queries.collect::<Vec<_>>(), monitor)?;
+        let walk = auto::walk(&evidence, &queries.collect::<Vec<_>>(), monitor)?;
         self.corrected.get_or_init(|| walk);
         Ok(())
     }

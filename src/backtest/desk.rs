@@ -4,9 +4,7 @@ use std::str::FromStr;
 use std::sync::Arc;
 
 use super::options::BacktestOptions;
-use crate::data::Table;
 use crate::forecast::{ForecastModel, LawKind};
-use crate::history::Unit;
 use crate::history::forecasts::Forecasts;
 use crate::market::price::{Brownian, PRICE_KEYS};
 use crate::market::{ByDate, Market, Problem, RiskOn};
@@ -195,15 +193,10 @@ impl Desk {
     }
 
     /// Refuses wind speeds that would be traded as MW, and warns of the reverse, where columns state their units.
-    pub fn check_units(&self, tables: &[Table], forecasts: &Forecasts, warnings: &mut Vec<String>) -> Result<()> {
+    pub fn check_units(&self, forecasts: &Forecasts, warnings: &mut Vec<String>) -> Result<()> {
         let needs_power = self.problem().plant.forecasts_power();
-        // The layout names the columns of the forecasts and the outcomes, and then any wind that only goes with them.
-        let lines = forecasts.layout.iter().filter_map(|line| line.split(", in the forecast wind").next());
-        let misfit = tables.iter().flat_map(Table::columns).find_map(|column| {
-            let unit = Unit::of(column.name()).filter(|unit| unit.is_output() != needs_power)?;
-            let name = format!("{:?}", column.name());
-            lines.clone().any(|line| line.contains(&name)).then(|| format!("{name} is in {}", unit.label))
-        });
+        let misfit = forecasts.columns.iter().find(|(_, unit)| unit.is_output() != needs_power);
+        let misfit = misfit.map(|(name, unit)| format!("{name:?} is in {}", unit.label));
         match misfit {
             Some(misfit) if needs_power => Err(Error::input(format!(
                 "{misfit}, but the plant's curve is the identity, which takes MW; give its power curve as plant.curve"

@@ -1,4 +1,4 @@
-//! Forecasts by the time at which they came out.
+//! Issued forecasts and outcomes by site and delivery: what could be known at any time.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -6,11 +6,12 @@ use std::sync::Arc;
 use jiff::Timestamp;
 use jiff::civil::Time;
 
-use super::calendar::{Calendar, period_hours, shifted};
+use super::align::Entry;
+use super::calendar::{Calendar, period_hours};
 use super::leads::Rule;
 use super::read::{Gathered, gather, history_of};
 use super::series::seconds;
-use super::{History, RawForecast, Timing, Unused};
+use super::{History, RawForecast, Record, Timing, Unit, Unused};
 use crate::data::Table;
 use crate::setting::Setting;
 use crate::{Error, Notice, Result, notice};
@@ -19,13 +20,21 @@ use crate::{Error, Notice, Result, notice};
 pub struct Issue {
     pub time: Timestamp,
     pub forecast: RawForecast,
-    /// As in a [`Record`](super::Record).
+    /// As in a [`Record`].
     pub wind_speed: Option<f64>,
     pub wind_direction: Option<f64>,
+    /// What a learned power curve makes of the wind.
+    pub by_curve: Option<f64>,
+}
+
+impl Issue {
+    pub fn new(time: Timestamp, forecast: RawForecast) -> Self {
+        Self { time, forecast, wind_speed: None, wind_direction: None, by_curve: None }
+    }
 }
 
 /// The forecasts of one period, and its outcome.
-#[derive(Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Delivery {
     /// Oldest first.
     pub issues: Vec<Issue>,
@@ -33,24 +42,72 @@ pub struct Delivery {
 }
 
 impl Delivery {
-    /// The latest forecast that was out by `time`.
+    /// The forecasts that were out by `time`, oldest first.
+    pub fn issued_by(&self, time: Timestamp) -> &[Issue] {
+        &self.issues[..self.issues.partition_point(|issue| issue.time <= time)]
+    }
+
+    /// The latest of them.
     pub fn as_of(&self, time: Timestamp) -> Option<&Issue> {
-        self.issues[..self.issues.partition_point(|issue| issue.time <= time)].last()
+        self.issued_by(time).last()
     }
 }
 
 pub type Deliveries = BTreeMap<Timestamp, Delivery>;
+pub type Sites = BTreeMap<Arc<str>, Deliveries>;
+
+/// Sorts records into their sites and deliveries. Each comes with the time of its issue.
+pub fn by_site<'a>(records: impl Iterator<Item = (&'a Record, Timestamp)>) -> Sites {
+    let mut sites = Sites::new();
+    for (record, time) in records {
+        let Record { wind_speed, wind_direction, .. } = *record;
+        let delivery = sites.entry(record.site.clone()).or_default().entry(record.delivery).or_default();
+        delivery.issues.push(Issue { wind_speed, wind_direction, ..Issue::new(time, record.forecast.clone()) });
+        delivery.outcome = delivery.outcome.or(record.observed);
+    }
+    for Delivery { issues, .. } in sites.values_mut().flat_map(BTreeMap::values_mut) {
+        issues.sort_by_key(|issue| issue.time);
+        issues.dedup_by(|a, b| a.time == b.time && a.forecast == b.forecast);
+    }
+    sites
+}
+
+/// The sum over the deliveries that all sites have. It has a new forecast whenever one site has, once all have one.
+pub fn total(sites: &[&Deliveries]) -> Result<Deliveries> {
+    let mut total = Deliveries::new();
+    for &start in sites.iter().take(1).flat_map(|first| first.keys()) {
+        let Some(parts) = sites.iter().map(|site| site.get(&start)).collect::<Option<Vec<_>>>() else { continue };
+        let times: BTreeSet<Timestamp> = parts.iter().flat_map(|part| &part.issues).map(|issue| issue.time).collect();
+        let complete = |time| parts.iter().map(|part| part.as_of(time)).collect::<Option<Vec<&Issue>>>();
+        let issues = times.into_iter().filter_map(complete).map(|latest| sum(&latest)).collect::<Result<_>>()?;
+        total.insert(start, Delivery { issues, outcome: parts.iter().map(|part| part.outcome).sum() });
+    }
+    Ok(total)
+}
+
+/// Of one or more sites' forecasts. The first site's wind direction stands for all.
+fn sum(parts: &[&Issue]) -> Result<Issue> {
+    Ok(Issue {
+        time: parts.iter().map(|part| part.time).fold(parts[0].time, Timestamp::max),
+        forecast: RawForecast::total(parts.iter().map(|part| &part.forecast))?,
+        wind_speed: None,
+        wind_direction: parts[0].wind_direction,
+        by_curve: parts.iter().map(|part| part.by_curve).sum(),
+    })
+}
 
 #[derive(Default)]
 pub struct Forecasts {
     /// Of the one site, or of the total of several.
     pub deliveries: Deliveries,
     /// Each site's own, if there are several.
-    pub sites: BTreeMap<Arc<str>, Deliveries>,
+    pub sites: Sites,
     /// As it was read. A forecast that comes out at a time of day has its shortest lead here.
     pub history: History,
     pub layout: Vec<String>,
     pub unused: Unused,
+    /// The columns of forecasts and outcomes whose names state a unit.
+    pub columns: Vec<(String, Unit)>,
     pub daily: Vec<DailyIssue>,
 }
 
@@ -75,26 +132,24 @@ impl Forecasts {
         notices: &mut Vec<Notice>,
     ) -> Result<Self> {
         let rules = Rule::all(&timing.lead_rules()?, &timing.issued)?;
-        let Gathered { reading, entries, unused } = gather(tables, &rules, Some(least_hours))?;
+        let Gathered { reading, entries, unused, columns } = gather(tables, &rules, Some(least_hours))?;
         notices.extend(reading.notices);
-        let mut sites: BTreeMap<Arc<str>, Deliveries> = BTreeMap::new();
-        for (record, clock) in entries.iter().map(|entry| (&entry.record, entry.clock)) {
-            let by_lead = || shifted(record.delivery, -record.lead_hours);
-            let time = clock.map_or_else(by_lead, |clock| calendar.day_before(record.delivery, clock));
-            let delivery = sites.entry(record.site.clone()).or_default().entry(record.delivery).or_default();
-            let (wind_speed, wind_direction) = (record.wind_speed, record.wind_direction);
-            delivery.issues.push(Issue { time, forecast: record.forecast.clone(), wind_speed, wind_direction });
-            delivery.outcome = delivery.outcome.or(record.observed);
-        }
-        for Delivery { issues, .. } in sites.values_mut().flat_map(BTreeMap::values_mut) {
-            issues.sort_by_key(|issue| issue.time);
-            issues.dedup_by(|a, b| a.time == b.time && a.forecast == b.forecast);
-        }
+        let mut sites = by_site(entries.iter().map(|Entry { record, clock, .. }| {
+            (record, clock.map_or_else(|| record.issue_time(), |clock| calendar.day_before(record.delivery, clock)))
+        }));
         let deliveries =
-            if sites.len() > 1 { total(&sites, notices)? } else { sites.pop_first().unwrap_or_default().1 };
+            if sites.len() > 1 { noted_total(&sites, notices)? } else { sites.pop_first().unwrap_or_default().1 };
         let daily =
             rules.iter().filter_map(|rule| Some(DailyIssue { clock: rule.clock?, lead_hours: rule.hours })).collect();
-        Ok(Self { deliveries, sites, history: history_of(tables, entries)?, layout: reading.layout, unused, daily })
+        Ok(Self {
+            deliveries,
+            sites,
+            history: history_of(tables, entries)?,
+            layout: reading.layout,
+            unused,
+            columns,
+            daily,
+        })
     }
 
     /// Turns the periods of some prices into those of the forecasts, if these are longer.
@@ -107,24 +162,9 @@ impl Forecasts {
     }
 }
 
-/// The sum of the sites. It has a new forecast whenever one site has, once all have one.
-fn total(sites: &BTreeMap<Arc<str>, Deliveries>, notices: &mut Vec<Notice>) -> Result<Deliveries> {
-    let mut total = Deliveries::new();
-    let starts: BTreeSet<Timestamp> = sites.values().flat_map(BTreeMap::keys).copied().collect();
-    for &start in &starts {
-        let Some(parts) = sites.values().map(|site| site.get(&start)).collect::<Option<Vec<&Delivery>>>() else {
-            continue;
-        };
-        let mut delivery = Delivery { issues: Vec::new(), outcome: parts.iter().map(|part| part.outcome).sum() };
-        for time in parts.iter().flat_map(|part| &part.issues).map(|issue| issue.time).collect::<BTreeSet<_>>() {
-            let Some(latest) = parts.iter().map(|part| part.as_of(time)).collect::<Option<Vec<&Issue>>>() else {
-                continue;
-            };
-            let forecast = RawForecast::total(latest.iter().map(|issue| &issue.forecast))?;
-            delivery.issues.push(Issue { time, forecast, wind_speed: None, wind_direction: None });
-        }
-        total.insert(start, delivery);
-    }
+fn noted_total(sites: &Sites, notices: &mut Vec<Notice>) -> Result<Deliveries> {
+    let total = total(&Vec::from_iter(sites.values()))?;
+    let starts: BTreeSet<&Timestamp> = sites.values().flat_map(BTreeMap::keys).collect();
     let pick = Setting("filters").with("COLUMN=VALUE");
     if total.is_empty() {
         return Err(Error::input(format!(

@@ -57,7 +57,7 @@ impl RawForecast {
         Ok(Self { spread: Some(spread), ..Self::point(mean)? })
     }
 
-    pub(super) fn of_moments(mean: f64, spread: Option<f64>) -> Result<Self> {
+    pub(crate) fn of_moments(mean: f64, spread: Option<f64>) -> Result<Self> {
         spread.map_or_else(|| Self::point(mean), |spread| Self::with_spread(mean, spread))
     }
 

@@ -16,8 +16,8 @@ use super::stamped::hours_after;
 use super::survey::{Surveyed, Unused, survey};
 use super::values::{self, present};
 use super::vocabulary::{Content, Role, check_choices};
-use super::{History, LeadRule, Record, Timing};
-use crate::data::Table;
+use super::{History, LeadRule, Record, Timing, Unit};
+use crate::data::{Column, Table};
 use crate::setting::Setting;
 use crate::{Error, Notice, Result, notice};
 
@@ -109,7 +109,7 @@ pub struct HistoryCounts {
 /// Each table is read for itself, so files may differ in layout, unit and period, and the outcomes may have a file of
 /// their own.
 pub fn read_history(tables: &[Table], options: &HistoryOptions) -> Result<HistoryReading> {
-    let Gathered { mut reading, mut entries, unused } = gather(tables, &options.rules()?, None)?;
+    let Gathered { mut reading, mut entries, unused, .. } = gather(tables, &options.rules()?, None)?;
     let calendar = options.calendar()?;
     for Entry { record, clock, .. } in
         entries.iter_mut().filter(|_| options.keeps_leads || !options.at_leads.is_empty())
@@ -152,6 +152,8 @@ pub(super) struct Gathered {
     pub reading: HistoryReading,
     pub entries: Vec<Entry>,
     pub unused: Unused,
+    /// The columns of forecasts and outcomes whose names state a unit.
+    pub columns: Vec<(String, Unit)>,
 }
 
 /// With `least_hours`, all forecasts are brought to one period, which is at least so long.
@@ -190,7 +192,17 @@ pub(super) fn gather(tables: &[Table], rules: &[Rule], least_hours: Option<f64>)
     }
     reading.notices.splice(0..0, tables.iter().flat_map(Table::notices));
     reading.notices.extend(far_apart(&entries));
-    Ok(Gathered { reading, entries, unused })
+    let stated = |column: &Column| Some((column.name().to_owned(), Unit::of(column.name())?));
+    let used = surveyed.iter().flat_map(|table| {
+        table
+            .forecasts
+            .iter()
+            .flat_map(|forecast| forecast.form.sources())
+            .map(|(_, source)| source)
+            .chain(table.outcome)
+    });
+    let columns = used.flat_map(|source| Vec::from_iter(source.columns().iter().filter_map(stated))).collect();
+    Ok(Gathered { reading, entries, unused, columns })
 }
 
 /// A warning if forecasts and outcomes cannot be in the same unit.

@@ -6,6 +6,8 @@ use std::sync::Arc;
 use jiff::Timestamp;
 
 use super::RawForecast;
+use super::calendar::shifted;
+
 use super::raw::checked;
 use super::vocabulary::Role;
 use crate::numerics::bootstrap::sorted_quantile;
@@ -39,6 +41,10 @@ impl Record {
     /// A record without a site.
     pub fn new(delivery: Timestamp, lead_hours: f64, forecast: RawForecast, observed: Option<f64>) -> Self {
         Self { delivery, site: Arc::default(), lead_hours, forecast, observed, wind_speed: None, wind_direction: None }
+    }
+
+    pub(crate) fn issue_time(&self) -> Timestamp {
+        shifted(self.delivery, -self.lead_hours)
     }
 
     /// The error for two different forecasts of one delivery and lead.

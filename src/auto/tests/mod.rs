@@ -2,11 +2,16 @@
 
 mod real_data;
 
+use std::borrow::Cow;
+
 use jiff::Timestamp;
 
-use super::walk::Answer;
+use super::evidence::Site;
+use super::series::{Curves, OutputSeries};
+use super::walk::{Answer, View};
 use super::*;
 use crate::forecast::LawKind;
+use crate::history::forecasts::{Delivery, Issue};
 use crate::history::{History, RawForecast, Record};
 use crate::numerics::normal;
 use crate::numerics::random::Normals;
@@ -29,17 +34,17 @@ fn wander(purpose: &str, hours: usize, persistence: f64) -> Vec<f64> {
 }
 
 /// An hourly site with a capacity of 100, whose forecasts come out a day ahead.
-fn site(hours: usize, at: impl Fn(usize) -> (RawForecast, f64)) -> Site {
+fn site(hours: usize, at: impl Fn(usize) -> (RawForecast, f64)) -> Site<'static> {
     let delivery = |now: usize| {
         let (forecast, outcome) = at(now);
-        let issues = vec![Issue { time: hour(now as i64 - 24), forecast: Some(forecast), wind: None }];
-        Delivery { start: hour(now as i64), issues, outcome: Some(outcome) }
+        let issues = vec![Issue::new(hour(now as i64 - 24), forecast)];
+        (hour(now as i64), Delivery { issues, outcome: Some(outcome) })
     };
-    Site { name: "".into(), capacity: Some(100.0), deliveries: (0..hours).map(delivery).collect() }
+    Site { capacity: Some(100.0), deliveries: Cow::Owned((0..hours).map(delivery).collect()), ..Site::default() }
 }
 
 /// Far from its bounds, with these errors.
-fn site_with_errors(errors: &[f64]) -> Site {
+fn site_with_errors(errors: &[f64]) -> Site<'static> {
     let level = wander("level", errors.len(), 0.95);
     site(errors.len(), |now| {
         (RawForecast::point(50.0 + 5.0 * level[now]).unwrap(), 50.0 + 5.0 * level[now] + errors[now])
@@ -47,16 +52,19 @@ fn site_with_errors(errors: &[f64]) -> Site {
 }
 
 /// Its forecasts are of wind alone, come out every six hours, and miss the true wind by 0.5 m/s.
-fn windy_site(hours: usize) -> Site {
+fn windy_site(hours: usize) -> Site<'static> {
     let (speed, miss) = (wander("speed", hours, 0.95), wander("miss", hours, 0.0));
     let delivery = |now: usize| {
-        let wind =
-            Some(Wind { speed: 8.0 + 3.0 * speed[now], spread: None, direction_degrees: Some((now * 7 % 360) as f64) });
-        let issue = |runs_back: i64| Issue { time: hour(6 * (now as i64 / 6 - runs_back)), forecast: None, wind };
+        let (wind, wind_direction) =
+            (RawForecast::point(8.0 + 3.0 * speed[now]).unwrap(), Some((now * 7 % 360) as f64));
+        let issue = |runs_back: i64| Issue {
+            wind_direction,
+            ..Issue::new(hour(6 * (now as i64 / 6 - runs_back)), wind.clone())
+        };
         let outcome = Some(ramp(8.0 + 3.0 * speed[now] + 0.5 * miss[now]));
-        Delivery { start: hour(now as i64), issues: (0..4).rev().map(issue).collect(), outcome }
+        (hour(now as i64), Delivery { issues: (0..4).rev().map(issue).collect(), outcome })
     };
-    Site { name: "".into(), capacity: None, deliveries: (0..hours).map(delivery).collect() }
+    Site { from_wind: true, deliveries: Cow::Owned((0..hours).map(delivery).collect()), ..Site::default() }
 }
 
 fn ramp(speed: f64) -> f64 {
@@ -73,8 +81,16 @@ fn queries(hours: usize) -> Vec<Query> {
     (0..hours as i64).flat_map(at_leads).collect()
 }
 
-fn walk_all(evidence: &Evidence, target: Target) -> Walk {
-    walk(evidence, target, &queries(evidence.sites[0].deliveries.len()), &()).unwrap()
+/// Of one site, or else of the total.
+fn walk_of(evidence: &Evidence, site: Option<usize>, queries: &[Query]) -> Walk {
+    let Some(site) = site else { return walk(evidence, queries, &()).unwrap() };
+    let series = |site| OutputSeries::new(site, &Curves::learn(site, evidence), evidence);
+    let all: Vec<OutputSeries> = evidence.sites.iter().map(series).collect();
+    View::new(&all[site], &all).walk(queries, Timestamp::MAX, &()).unwrap()
+}
+
+fn walk_all(evidence: &Evidence, site: Option<usize>) -> Walk {
+    walk_of(evidence, site, &queries(evidence.sites[0].deliveries.len()))
 }
 
 /// The mean over the second half of a function of one date's answer and its hour.
@@ -89,7 +105,7 @@ fn later_rmse(walk: &Walk, date: usize, outcome: impl Fn(usize) -> f64) -> f64 {
 }
 
 fn outcome_of(site: &Site) -> impl Fn(usize) -> f64 {
-    |now| site.deliveries[now].outcome.unwrap()
+    |now| site.deliveries[&hour(now as i64)].outcome.unwrap()
 }
 
 #[track_caller]
@@ -101,7 +117,7 @@ fn assert_within(value: f64, expected: f64, share: f64) {
 fn it_reaches_the_best_forecast_of_a_biased_autoregressive_error() {
     let errors: Vec<f64> = wander("error", 6000, PERSISTENCE).iter().map(|error| 3.0 * error - 4.0).collect();
     let evidence = evidence(vec![site_with_errors(&errors)]);
-    let (walk, outcome) = (walk_all(&evidence, Target::Site(0)), outcome_of(&evidence.sites[0]));
+    let (walk, outcome) = (walk_all(&evidence, Some(0)), outcome_of(&evidence.sites[0]));
     for (date, lead) in LEADS.into_iter().enumerate() {
         let left = PERSISTENCE.powi(lead as i32 + 1);
         let best_error = |now: usize| errors[now] + 4.0 - left * (errors[now - lead as usize - 1] + 4.0);
@@ -130,7 +146,7 @@ fn a_provider_that_is_right_keeps_its_mean_and_its_skew() {
         let quantiles: Vec<_> = levels.iter().map(|&level| (level, quantile(now, normal::quantile(level)))).collect();
         (RawForecast::from_quantiles(&quantiles, Some(quantile(now, 0.3))).unwrap(), quantile(now, draws[now]))
     });
-    let (walk, outcome) = (walk_all(&evidence(vec![own.clone()]), Target::Site(0)), outcome_of(&own));
+    let (walk, outcome) = (walk_all(&evidence(vec![own.clone()]), Some(0)), outcome_of(&own));
     let raw_rmse = later_mean(&walk, 0, |answer, now| (outcome(now) - answer.issued.mean()).powi(2)).sqrt();
     assert_within(later_rmse(&walk, 0, &outcome), raw_rmse, 0.005);
     let pinball = |forecast: &RawForecast, now: usize| {
@@ -147,7 +163,7 @@ fn an_upwind_neighbour_foretells_the_error_and_the_total_uses_it() {
     let downwind: Vec<f64> = (0..4000).map(|now| 4.0 * errors[now] + noise[now]).collect();
     let upwind: Vec<f64> = errors[2..].iter().map(|error| 2.0 * error).collect();
     let evidence = evidence(vec![site_with_errors(&downwind), site_with_errors(&upwind)]);
-    let (own, total) = (walk_all(&evidence, Target::Site(0)), walk_all(&evidence, Target::Total));
+    let (own, total) = (walk_all(&evidence, Some(0)), walk_all(&evidence, None));
     let [first, second] = [0, 1].map(|place| outcome_of(&evidence.sites[place]));
     // 2000 independent errors fix an RMSE to 1.6%.
     assert_within(later_rmse(&own, 1, &first), 1.0, 0.06);
@@ -159,8 +175,8 @@ fn an_upwind_neighbour_foretells_the_error_and_the_total_uses_it() {
 #[test]
 fn wind_goes_through_a_learned_curve_and_stays_within_the_bounds() {
     let own = Site { capacity: Some(100.0), ..windy_site(4000) };
-    let (walk, outcome) = (walk_all(&evidence(vec![own.clone()]), Target::Site(0)), outcome_of(&own));
-    let by_true_curve = |now: usize| ramp(own.deliveries[now].issues[0].wind.unwrap().speed);
+    let (walk, outcome) = (walk_all(&evidence(vec![own.clone()]), Some(0)), outcome_of(&own));
+    let by_true_curve = |now: usize| ramp(own.deliveries[&hour(now as i64)].issues[0].forecast.mean());
     let true_rmse = later_mean(&walk, 1, |_, now| (outcome(now) - by_true_curve(now)).powi(2)).sqrt();
     assert_within(later_rmse(&walk, 1, &outcome), true_rmse, 0.02);
     assert!(walk.answers[0].is_none(), "no curve is known at first");
@@ -171,20 +187,19 @@ fn wind_goes_through_a_learned_curve_and_stays_within_the_bounds() {
 }
 
 /// The evidence with all that becomes known after `now` changed, or else left out.
-fn with_another_future(evidence: &Evidence, now: Timestamp, is_cut: bool) -> Evidence {
+fn with_another_future<'a>(evidence: &Evidence<'a>, now: Timestamp, is_cut: bool) -> Evidence<'a> {
     let mut evidence = evidence.clone();
-    for delivery in evidence.sites.iter_mut().flat_map(|site| &mut site.deliveries) {
-        if delivery.start + jiff::SignedDuration::from_hours(1) > now {
+    for (&start, delivery) in evidence.sites.iter_mut().flat_map(|site| site.deliveries.to_mut()) {
+        if start + jiff::SignedDuration::from_hours(1) > now {
             delivery.outcome = delivery.outcome.filter(|_| !is_cut).map(|outcome| 900.0 - 30.0 * outcome);
         }
         delivery.issues.retain(|issue| !is_cut || issue.time <= now);
         for issue in delivery.issues.iter_mut().filter(|issue| issue.time > now) {
-            issue.forecast = issue.forecast.as_ref().map(|_| RawForecast::with_spread(777.0, 3.0).unwrap());
-            issue.wind = issue.wind.map(|_| Wind { speed: 1.0, spread: Some(1.0), direction_degrees: None });
+            *issue = Issue::new(issue.time, RawForecast::with_spread(777.0, 3.0).unwrap());
         }
     }
     for site in &mut evidence.sites {
-        site.deliveries.retain(|delivery| !delivery.issues.is_empty());
+        site.deliveries.to_mut().retain(|_, delivery| !delivery.issues.is_empty());
     }
     evidence
 }
@@ -193,16 +208,16 @@ fn with_another_future(evidence: &Evidence, now: Timestamp, is_cut: bool) -> Evi
 fn no_answer_or_choice_depends_on_later_data_or_on_the_threads() {
     let errors = wander("error", 400, PERSISTENCE);
     let mut revised = site(400, |now| (RawForecast::from_members(&[40.0, 45.0, 55.0]).unwrap(), 50.0 + errors[now]));
-    for (now, delivery) in revised.deliveries.iter_mut().enumerate() {
-        let forecast = RawForecast::point(50.0 + 0.5 * errors[now]).ok();
-        delivery.issues.push(Issue { time: hour(now as i64 - 2), forecast, wind: None });
+    for (now, delivery) in revised.deliveries.to_mut().values_mut().enumerate() {
+        let forecast = RawForecast::point(50.0 + 0.5 * errors[now]).unwrap();
+        delivery.issues.push(Issue::new(hour(now as i64 - 2), forecast));
         delivery.outcome = delivery.outcome.filter(|_| now % 17 > 1);
     }
     let (evidence, queries) = (evidence(vec![revised, windy_site(400)]), queries(400));
-    for target in [Target::Site(0), Target::Site(1), Target::Total] {
+    for target in [Some(0), Some(1), None] {
         let in_threads = |threads: usize, evidence: &Evidence| {
             let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
-            pool.install(|| walk(evidence, target, &queries, &()).unwrap())
+            pool.install(|| walk_of(evidence, target, &queries))
         };
         let original = in_threads(1, &evidence);
         assert_eq!(original.answers, in_threads(3, &evidence).answers);
@@ -223,7 +238,7 @@ fn no_answer_or_choice_depends_on_later_data_or_on_the_threads() {
 fn a_plant_that_stands_still_gets_finite_forecasts() {
     for capacity in [None, Some(100.0)] {
         let still = site(300, |now| (RawForecast::point(0.0).unwrap(), if now < 200 { 0.0 } else { 30.0 }));
-        let walk = walk_all(&evidence(vec![Site { capacity, ..still }]), Target::Site(0));
+        let walk = walk_all(&evidence(vec![Site { capacity, ..still }]), Some(0));
         let mean = |now: usize| walk.answers[2 * now + 1].as_ref().unwrap().corrected.mean();
         assert!(mean(199) == 0.0 && (mean(299) - 30.0).abs() < 3.0, "{}", mean(299));
     }

@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use jiff::Timestamp;
 
 use crate::auto::read::{self, Records};
-use crate::auto::series::{Curves, Series};
-use crate::auto::{AutoOptions, Query, Target, walk};
+use crate::auto::series::{Curves, OutputSeries};
+use crate::auto::{AutoOptions, Query, walk};
 use crate::calibrate::{Rival, ScoreOptions, Verification, score};
 use crate::data::{Table, TableOptions};
 use crate::history::calendar::Calendar;
@@ -24,7 +24,7 @@ fn scores(market: &str, capacity: f64, metering_delay: f64, leads_hours: &[f64],
     let history = read::read_all(&tables, &HistoryOptions::default()).unwrap().history;
     let options = AutoOptions { capacity: Some(capacity), metering_delay, ..AutoOptions::default() };
     let evidence = read::evidence(&history, &options).unwrap();
-    let series = Series::new(&evidence.sites[0], &Curves::default(), &evidence);
+    let series = OutputSeries::new(&evidence.sites[0], &Curves::default(), &evidence);
     let calendar = Calendar::new(&Timing { auction: "11:20".into(), ..Timing::default() }).unwrap();
     let timed = |query: Query| match leads_hours {
         [AUCTION] => Query { time: calendar.auction(query.delivery), ..query },
@@ -32,7 +32,7 @@ fn scores(market: &str, capacity: f64, metering_delay: f64, leads_hours: &[f64],
     };
     let queries: Vec<Query> = read::queries(&series, leads_hours, 1).unwrap().into_iter().map(timed).collect();
     let mut records = Records::default();
-    records.add(&series, leads_hours, &queries, walk(&evidence, Target::Site(0), &queries, &()).unwrap().answers);
+    records.add(&series, leads_hours, &queries, walk(&evidence, &queries, &()).unwrap().answers);
     let (issued, corrected) = records.into_histories(leads_hours).unwrap();
     let later = issued.since(start.parse::<Timestamp>().unwrap());
     score(&later, &[("auto", Rival::Raw(&corrected))], &ScoreOptions::default(), &()).unwrap()
