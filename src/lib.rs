@@ -32,15 +32,12 @@ pub mod batch;
 pub mod calibrate;
 pub mod data;
 pub mod day;
-mod error;
+mod diagnostics;
 mod evaluate;
 pub mod forecast;
 pub mod history;
-#[doc(hidden)]
-pub mod internals;
+
 pub mod market;
-mod monitor;
-mod notice;
 mod numerics;
 mod paths;
 pub mod prices;
@@ -49,25 +46,27 @@ mod report;
 pub mod reproduce;
 mod run;
 mod scenario;
-mod setting;
 pub mod simulate;
 mod solver;
 pub mod spacetime;
 mod text;
 pub mod verify;
 
-pub use error::{Error, Result};
+pub use diagnostics::error::{Error, Result};
+pub use diagnostics::monitor::Monitor;
+pub use diagnostics::notice::Notice;
+use diagnostics::notice::notice;
+pub use diagnostics::setting::{Spelling, spell_settings};
+use diagnostics::{error, monitor, setting};
 pub use evaluate::{Benchmark, EvaluationSettings, Known, Strategy};
 pub use market::Problem;
-pub use monitor::Monitor;
-pub use notice::Notice;
-pub(crate) use notice::notice;
 pub use numerics::bootstrap::Interval;
 pub use numerics::estimate::Estimate;
 pub use numerics::minimize::Convergence;
+#[doc(hidden)]
+pub use run::internals;
 pub use run::{Run, RunOptions, summary};
 pub use scenario::{Scenario, ScenarioDraft};
-pub use setting::{Spelling, spell_settings};
 pub use solver::{Decisions, Fallbacks, Method, Policy, SolverSettings};
 
 #[cfg(doctest)]

@@ -158,7 +158,7 @@ struct Surroundings {
 }
 
 /// One query, ready for the regressions.
-pub struct Case {
+pub struct Features {
     pub forecast: RawForecast,
     /// The provider's quantiles at [`LEVELS`].
     pub quantiles: Option<Vec<f64>>,
@@ -168,7 +168,7 @@ pub struct Case {
     pub signs: [Option<f64>; SIGNS],
 }
 
-impl Case {
+impl Features {
     /// `None` if no forecast of the delivery is out.
     pub fn new(series: &OutputSeries, neighbours: &[&OutputSeries], start: i64, now: Timestamp) -> Option<Self> {
         let (issue, earlier) = series.at(start)?.issued_by(now).split_last()?;

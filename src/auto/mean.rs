@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::contest::{Contest, Pace};
-use super::inputs::{Case, Input, InputSet, SITE_INPUTS};
+use super::inputs::{Features, Input, InputSet, SITE_INPUTS};
 use crate::numerics::vector;
 use crate::spacetime::{Grid, Recursive};
 
@@ -39,7 +39,7 @@ impl MeanRule {
         if self.unit > 0.0 { (amount / self.unit).clamp(-LARGEST_AMOUNT, LARGEST_AMOUNT) } else { 0.0 }
     }
 
-    fn inputs(&self, case: &Case) -> Vec<f64> {
+    fn inputs(&self, case: &Features) -> Vec<f64> {
         let number = |input: &Input| match *input {
             Input::Amount(amount) => self.standardised(amount),
             Input::Number(number) => number,
@@ -47,12 +47,12 @@ impl MeanRule {
         case.inputs.iter().map(number).collect()
     }
 
-    fn corrected(&self, case: &Case, inputs: &[f64], coefficients: &[f64]) -> f64 {
+    fn corrected(&self, case: &Features, inputs: &[f64], coefficients: &[f64]) -> f64 {
         let correction = vector::dot(coefficients, &inputs[..coefficients.len()]);
         case.bounds.feasible(case.forecast.mean() + self.unit * correction)
     }
 
-    pub fn mean(&self, case: &Case) -> f64 {
+    pub fn mean(&self, case: &Features) -> f64 {
         self.corrected(case, &self.inputs(case), &self.coefficients)
     }
 }
@@ -88,13 +88,13 @@ impl MeanLearner {
 
     /// What each candidate says now. It is judged by this, and not by what it would say once the outcome is in: by
     /// then it has seen the periods just before, which would flatter a short memory.
-    pub fn proposals(&self, case: &Case) -> Vec<f64> {
+    pub fn proposals(&self, case: &Features) -> Vec<f64> {
         let inputs = self.rule.inputs(case);
         let corrected = self.regressions.iter().map(|own| self.rule.corrected(case, &inputs, own.coefficients()));
         [case.forecast.mean()].into_iter().chain(corrected).collect()
     }
 
-    pub fn learn(&mut self, case: &Case, proposals: &[f64], outcome: f64) {
+    pub fn learn(&mut self, case: &Features, proposals: &[f64], outcome: f64) {
         self.contest.record(proposals.iter().map(|proposal| (outcome - proposal).powi(2)), self.pace);
         self.rule.unit = self.contest.loss(0).sqrt();
         let (inputs, error) = (self.rule.inputs(case), self.rule.standardised(outcome - case.forecast.mean()));

@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::evidence::{Evidence, Query, Site};
-use super::inputs::Case;
+use super::inputs::Features;
 use super::learning::{Plan, learn};
 use super::read::{self, Records};
 use super::series::{Bounds, Curves, OutputSeries};
@@ -102,7 +102,7 @@ impl AutoModel {
         let (learned, targets) = (&self.learned, self.learned.targets());
         let own = targets.iter().find(|own| site.map_or(targets.len() == 1, |name| name == &*own.name));
         let own = own.ok_or_else(|| learned.unknown_site(site.unwrap_or_default(), targets))?;
-        let case = Case::alone(raw.clone(), own.bounds, metered_error, learned.neighbours());
+        let case = Features::alone(raw.clone(), own.bounds, metered_error, learned.neighbours());
         self.dynamics.state(lead_hours, &own.rules[learned.date(lead_hours)].answer(&case)?.corrected)
     }
 

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::contest::{Contest, Pace, RunningMean};
-use super::inputs::{Case, SIGNS};
+use super::inputs::{Features, SIGNS};
 use crate::Result;
 use crate::history::RawForecast;
 use crate::numerics::multilinear::Bracket;
@@ -74,13 +74,13 @@ pub struct Statement {
     proposals: [Quantiles; SOURCES.len()],
 }
 
-fn sizes(case: &Case, mean: f64) -> impl Iterator<Item = Option<f64>> {
+fn sizes(case: &Features, mean: f64) -> impl Iterator<Item = Option<f64>> {
     let level = case.bounds.level(mean);
     case.signs.into_iter().chain([Some(level), Some(1.0 - level)])
 }
 
 impl SpreadRule {
-    fn inputs(&self, case: &Case, mean: f64) -> [f64; SIZES + 1] {
+    fn inputs(&self, case: &Features, mean: f64) -> [f64; SIZES + 1] {
         let mut inputs = [1.0; SIZES + 1];
         for ((input, size), &typical) in inputs.iter_mut().zip(sizes(case, mean)).zip(&self.typical_sizes) {
             // A size of 0 does not make the outcome certain.
@@ -93,7 +93,7 @@ impl SpreadRule {
         self.typical_scale * vector::dot(&self.coefficients, inputs).clamp(-4.0, 2.5).exp()
     }
 
-    pub fn state(&self, case: &Case, mean: f64) -> Statement {
+    pub fn state(&self, case: &Features, mean: f64) -> Statement {
         let guess = NORMAL_SCALE * case.forecast.spread().unwrap_or(0.1 * case.bounds.size());
         let scale = self.trust * self.scale(&self.inputs(case, mean)) + (1.0 - self.trust) * guess;
         let nodes = Bracket::around(&NODES, case.bounds.level(mean));
@@ -107,7 +107,7 @@ impl SpreadRule {
         Statement { mean, scale, proposals }
     }
 
-    pub fn forecast(&self, case: &Case, statement: &Statement) -> Result<RawForecast> {
+    pub fn forecast(&self, case: &Features, statement: &Statement) -> Result<RawForecast> {
         let mut quantiles = [0.0; LEVELS.len()];
         for (proposal, &weight) in statement.proposals.iter().zip(&self.weights) {
             vector::add_scaled(&mut quantiles, weight, proposal);
@@ -174,7 +174,7 @@ impl SpreadLearner {
         }
     }
 
-    pub fn learn(&mut self, case: &Case, statement: &Statement, outcome: f64) {
+    pub fn learn(&mut self, case: &Features, statement: &Statement, outcome: f64) {
         let error = outcome - statement.mean;
         self.squared_error.add(error * error, self.pace);
         self.learn_scale(case, statement, error);
@@ -190,7 +190,7 @@ impl SpreadLearner {
         }
     }
 
-    fn learn_scale(&mut self, case: &Case, statement: &Statement, error: f64) {
+    fn learn_scale(&mut self, case: &Features, statement: &Statement, error: f64) {
         let (rule, pace) = (&mut self.rule, self.pace);
         rule.trust = (rule.trust + 1.0 / (PRIOR_EVIDENCE * pace.cases_alike())).min(1.0);
         self.error_size.add(error.abs(), pace);

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::contest::Pace;
 use super::evidence::{Evidence, Query};
-use super::inputs::{Case, input_count};
+use super::inputs::{Features, input_count};
 use super::mean::{Candidate, MeanLearner, MeanRule};
 use super::series::{Curves, OutputSeries};
 use super::spread::{QuantileSource, SOURCES, SpreadLearner, SpreadRule, Statement};
@@ -55,7 +55,7 @@ pub struct Rule {
 }
 
 impl Rule {
-    pub fn answer(&self, case: &Case) -> Result<Answer> {
+    pub fn answer(&self, case: &Features) -> Result<Answer> {
         let corrected = self.spread.forecast(case, &self.spread.state(case, self.mean.mean(case)))?;
         Ok(Answer { issued: case.forecast.clone(), corrected })
     }
@@ -97,7 +97,7 @@ pub struct View<'a> {
 
 /// A query that has been answered, and whose outcome will come.
 struct Pending {
-    case: Case,
+    case: Features,
     proposals: Vec<f64>,
     statement: Statement,
     outcome: f64,
@@ -146,8 +146,8 @@ impl<'a> View<'a> {
     }
 
     /// What a query may know, if its delivery has a forecast by then.
-    pub fn case(&self, query: &Query) -> Option<Case> {
-        Case::new(self.own, &self.neighbours, query.delivery.as_second(), query.time)
+    pub fn case(&self, query: &Query) -> Option<Features> {
+        Features::new(self.own, &self.neighbours, query.delivery.as_second(), query.time)
     }
 
     /// As [`walk`]. The result also has the rules as they stood at `rules_at`.

@@ -8,7 +8,7 @@ use jiff::Timestamp;
 use super::context::Context;
 use super::past::Past;
 use crate::Result;
-use crate::calibrate::jacobi::history::{History, Provider, Reading};
+use crate::calibrate::jacobi::shares::{Provider, Reading, Shares};
 use crate::calibrate::jacobi::study::Study;
 use crate::calibrate::jacobi::{JacobiParameters, Options};
 use crate::forecast::jacobi::trading::{JacobiTrading, PowerAt};
@@ -31,7 +31,7 @@ pub fn fit(context: &Context, past: &Past) -> Result<JacobiParameters> {
             |period: &Period| Some(Reading { second: period.start.as_second(), share: mw(period)? / capacity_mw });
         past.metered.iter().filter_map(reading).collect()
     };
-    let history = History {
+    let history = Shares {
         observed: readings(|period| period.outcome),
         providers: vec![Provider::new("forecast", &readings(|period| Some(period.last_forecast()?.forecast.mean())))],
         curtailed_seconds: Vec::new(),

@@ -4,7 +4,7 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::likelihood::{Errors, LeadEstimate, fit_line, largest_shape, shared_shape};
-use super::sample::{Case, FEWEST_CASES, LeadCases, Sample};
+use super::sample::{FEWEST_CASES, LeadCases, ObservedForecast, Sample};
 use super::speed::{LeadStates, fit_speed};
 use super::{Coefficients, FittedModel, History, SpeedEstimator, SpeedFit};
 use crate::forecast::LawKind;
@@ -192,7 +192,7 @@ fn lowest_forecast(sample: &Sample, kind: LawKind) -> Result<f64> {
 
 impl Problem<'_> {
     /// The three steps, with each case counted `weight` times.
-    fn solve(&self, weight: impl Fn(&Case) -> f64 + Sync, near: Option<&Parameters>) -> Parameters {
+    fn solve(&self, weight: impl Fn(&ObservedForecast) -> f64 + Sync, near: Option<&Parameters>) -> Parameters {
         let Self { sample, kind, floor, speed_from, keeps_mean } = *self;
         let tolerance = if near.is_some() { REPLICATE_TOLERANCE } else { TOLERANCE };
         let first_step = |(index, lead): (usize, &LeadCases)| {
@@ -210,7 +210,9 @@ impl Problem<'_> {
 
         let leads: Vec<LeadEstimate> = fitted.into_iter().map(|(_, estimate)| estimate).collect();
         let states_at = |(lead, estimate): (&LeadCases, &LeadEstimate)| {
-            let state = |case: &Case| (weight(case), estimate.coefficients.state(kind, floor, case.mean, case.spread));
+            let state = |case: &ObservedForecast| {
+                (weight(case), estimate.coefficients.state(kind, floor, case.mean, case.spread))
+            };
             LeadStates { lead_hours: lead.lead_hours, states: lead.cases.iter().map(state).collect() }
         };
         let states: Vec<LeadStates> = sample.leads.iter().zip(&leads).map(states_at).collect();

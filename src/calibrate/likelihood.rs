@@ -1,7 +1,7 @@
 //! Steps 1 and 2: the mean by least squares, then the variance and the shape by maximum likelihood.
 
 use super::model::{Coefficients, VarianceForm};
-use super::sample::Case;
+use super::sample::ObservedForecast;
 use crate::Convergence;
 use crate::forecast::LawKind;
 use crate::forecast::law::log_densities;
@@ -75,8 +75,13 @@ fn weighted_mean(weighted: impl Iterator<Item = (f64, f64)>) -> f64 {
 }
 
 /// a0, a1 and the typical spread. A forecast that never changes gets the slope 0.
-pub fn fit_line(lead_hours: f64, cases: &[Case], weight: impl Fn(&Case) -> f64) -> Coefficients {
-    let mean_of = |value: &dyn Fn(&Case) -> f64| weighted_mean(cases.iter().map(|case| (weight(case), value(case))));
+pub fn fit_line(
+    lead_hours: f64,
+    cases: &[ObservedForecast],
+    weight: impl Fn(&ObservedForecast) -> f64,
+) -> Coefficients {
+    let mean_of =
+        |value: &dyn Fn(&ObservedForecast) -> f64| weighted_mean(cases.iter().map(|case| (weight(case), value(case))));
     let (forecast, outcome) = (mean_of(&|case| case.mean), mean_of(&|case| case.observed));
     let variance = mean_of(&|case| (case.mean - forecast).powi(2));
     let covariance = mean_of(&|case| (case.mean - forecast) * (case.observed - outcome));
@@ -91,8 +96,8 @@ impl Errors {
         kind: LawKind,
         floor: Option<f64>,
         line: Coefficients,
-        cases: &[Case],
-        weight: impl Fn(&Case) -> f64,
+        cases: &[ObservedForecast],
+        weight: impl Fn(&ObservedForecast) -> f64,
     ) -> Self {
         let column = || Vec::with_capacity(cases.len());
         let mut errors = Self {
@@ -103,7 +108,7 @@ impl Errors {
             total_factors: column(),
             weights: column(),
         };
-        let has_density = |case: &Case| !case.settled && (case.observed > 0.0 || !kind.is_positive());
+        let has_density = |case: &ObservedForecast| !case.settled && (case.observed > 0.0 || !kind.is_positive());
         for case in cases.iter().filter(|case| weight(case) > 0.0 && has_density(case)) {
             let forecast = line.forecast(case.mean, floor);
             let form = VarianceForm::of(kind, forecast);

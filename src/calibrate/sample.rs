@@ -9,7 +9,7 @@ pub const FEWEST_CASES: usize = 20;
 
 /// A forecast with its outcome.
 #[derive(Clone, Copy, Debug)]
-pub struct Case {
+pub struct ObservedForecast {
     pub mean: f64,
     pub spread: Option<f64>,
     pub observed: f64,
@@ -23,7 +23,7 @@ pub struct Case {
 
 pub struct LeadCases {
     pub lead_hours: f64,
-    pub cases: Vec<Case>,
+    pub cases: Vec<ObservedForecast>,
 }
 
 pub struct Sample {
@@ -47,7 +47,7 @@ impl Sample {
             for at_site in at_time.chunk_by(|a, b| a.site == b.site) {
                 for record in at_site {
                     let (mean, spread) = (record.forecast.mean(), record.forecast.spread());
-                    let case = record.observed.map(|observed| Case {
+                    let case = record.observed.map(|observed| ObservedForecast {
                         mean,
                         spread,
                         observed,
@@ -86,7 +86,7 @@ impl Sample {
         Ok(Self { leads, pairs, times, span_hours: history.span_hours(), notices })
     }
 
-    pub fn cases(&self) -> impl Iterator<Item = &Case> {
+    pub fn cases(&self) -> impl Iterator<Item = &ObservedForecast> {
         self.leads.iter().flat_map(|lead| &lead.cases)
     }
 }
@@ -95,9 +95,10 @@ impl LeadCases {
     /// Marks and counts the forecasts with a spread of 0, if they foretell their outcomes exactly, as where a
     /// square-root V has reached 0. Their errors are only those of a0 and a1, and would make the tails look light.
     fn mark_settled(&mut self) -> usize {
-        let is_certain = |case: &Case| case.spread == Some(0.0);
-        let (certain, others): (Vec<Case>, Vec<Case>) = self.cases.iter().partition(|case| is_certain(case));
-        let mean_error = |cases: &[Case]| {
+        let is_certain = |case: &ObservedForecast| case.spread == Some(0.0);
+        let (certain, others): (Vec<ObservedForecast>, Vec<ObservedForecast>) =
+            self.cases.iter().partition(|case| is_certain(case));
+        let mean_error = |cases: &[ObservedForecast]| {
             let line = fit_line(self.lead_hours, cases, |_| 1.0);
             cases.iter().map(|case| (case.observed - line.forecast(case.mean, None)).abs()).sum::<f64>()
                 / cases.len() as f64
@@ -115,15 +116,16 @@ impl LeadCases {
             return Some(format!("it has {count} forecasts with an outcome, and needs {FEWEST_CASES}"));
         }
         let line = fit_line(self.lead_hours, &self.cases, |_| 1.0);
-        let largest =
-            |size: &dyn Fn(&Case) -> f64| self.cases.iter().map(|case| size(case).abs()).fold(1e-20, f64::max);
+        let largest = |size: &dyn Fn(&ObservedForecast) -> f64| {
+            self.cases.iter().map(|case| size(case).abs()).fold(1e-20, f64::max)
+        };
         let error = largest(&|case| case.observed - line.forecast(case.mean, None));
         (error <= 1e-9 * largest(&|case| case.observed) || error <= 1e-20)
             .then(|| format!("its {} outcomes follow from the forecasts without any error", self.cases.len()))
     }
 }
 
-fn shared_deliveries(earlier: &[Case], later: &[Case]) -> Vec<[usize; 2]> {
-    let partner = |case: &Case| later.binary_search_by_key(&case.delivery, |case| case.delivery).ok();
+fn shared_deliveries(earlier: &[ObservedForecast], later: &[ObservedForecast]) -> Vec<[usize; 2]> {
+    let partner = |case: &ObservedForecast| later.binary_search_by_key(&case.delivery, |case| case.delivery).ok();
     earlier.iter().enumerate().filter_map(|(index, case)| Some([index, partner(case)?])).collect()
 }

@@ -9,7 +9,7 @@ use crate::numerics::vector;
 
 /// One step. The next V has its exact law. Given both ends, the variance spent is lognormal with the
 /// mean and variance of the integral over the Brownian bridge.
-pub struct Step {
+pub struct GeometricStep {
     log_drift: f64,
     log_deviation: f64,
     /// The logarithm of the mean variance spent by a unit V, by the shock of V′.
@@ -19,7 +19,7 @@ pub struct Step {
     brownian_correlation: f64,
 }
 
-impl Step {
+impl GeometricStep {
     pub fn new(shape: f64, span: Span) -> Self {
         const SLICES: usize = 24;
         let noise = shape * shape * span.time;
@@ -58,7 +58,7 @@ impl Step {
     }
 }
 
-impl VarianceStep for Step {
+impl VarianceStep for GeometricStep {
     fn shocks(&self) -> usize {
         2
     }

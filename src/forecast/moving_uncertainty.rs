@@ -158,8 +158,8 @@ impl ForecastModel for MovingUncertainty {
         let span = self.clock.span(from_lead_hours, to_lead_hours, self.decay());
         match self.process {
             _ if self.is_scheduled() || span.time < 1e-30 => self.scheduled_step(from_lead_hours, span, span.variance),
-            Process::SquareRoot => self.mixture(square_root::Step::new(self.shape, self.decay(), span)),
-            Process::Geometric => self.mixture(geometric::Step::new(self.shape, span)),
+            Process::SquareRoot => self.mixture(square_root::SquareRootStep::new(self.shape, self.decay(), span)),
+            Process::Geometric => self.mixture(geometric::GeometricStep::new(self.shape, span)),
         }
     }
 

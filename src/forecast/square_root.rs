@@ -13,7 +13,7 @@ const TINY: f64 = 1e-100;
 /// One step. The next V has its exact law. Given both ends, the variance spent is inverse Gaussian with
 /// the mean and variance of Glasserman and Kim's expansion, in the form given by Choi and Kwok.
 #[derive(Clone, Copy)]
-pub struct Step {
+pub struct SquareRootStep {
     /// V′ = `unit`·Gamma(Poisson(V·`count_per_uncertainty`)).
     unit: f64,
     count_per_uncertainty: f64,
@@ -34,7 +34,7 @@ fn gamma_unit(shape: f64, decay: f64, time: f64) -> f64 {
     -shape * shape * (-decay * time).exp_m1() / (2.0 * decay)
 }
 
-impl Step {
+impl SquareRootStep {
     pub fn new(shape: f64, decay: f64, span: Span) -> Self {
         let (time, noise, a) = (span.time, shape * shape * span.time, 0.5 * decay * span.time);
         let (coth, csch2) = (1.0 / a.tanh(), a.sinh().powi(-2));
@@ -66,7 +66,7 @@ impl Step {
     }
 }
 
-impl VarianceStep for Step {
+impl VarianceStep for SquareRootStep {
     fn shocks(&self) -> usize {
         2
     }
@@ -104,7 +104,7 @@ vectorised! {
 vectorised! {
     /// Moves V, and leaves the mean of the variance spent and its squared coefficient of variation.
     fn bridge(
-        step: Step,
+        step: SquareRootStep,
         uncertainty: &mut [f64],
         gamma: &[f64],
         mean: &mut [f64],

@@ -31,7 +31,7 @@ pub fn shrunk(estimate: Estimate) -> f64 {
 }
 
 #[derive(Clone, Copy)]
-struct Case {
+struct HourlyValue {
     day: usize,
     hour: usize,
     value: f64,
@@ -55,7 +55,7 @@ struct Wave {
 }
 
 impl Profile {
-    fn fit(cases: &[Case], days: usize) -> Self {
+    fn fit(cases: &[HourlyValue], days: usize) -> Self {
         let mean = ratio(days, cases.iter().map(|case| (case.day, case.value, 1.0)));
         let (mut counts, mut raw) = ([0.0; HOURS], [0.0; HOURS]);
         for case in cases {
@@ -129,11 +129,12 @@ struct Response {
 
 impl Response {
     /// Each residual comes with the signal of its period.
-    fn fit(pairs: &[(Case, f64)], days: usize) -> Option<Self> {
-        let signals: Vec<Case> = pairs.iter().map(|&(case, value)| Case { value, ..case }).collect();
+    fn fit(pairs: &[(HourlyValue, f64)], days: usize) -> Option<Self> {
+        let signals: Vec<HourlyValue> = pairs.iter().map(|&(case, value)| HourlyValue { value, ..case }).collect();
         let usual_signal = (pairs.len() >= FEWEST_SIGNALS).then(|| Profile::fit(&signals, days))?;
-        let news = |signal: &Case| usual_signal.residual(signal.hour, signal.value);
-        let squares = |term: &dyn Fn(&Case) -> f64| signals.iter().map(|signal| term(signal).powi(2)).sum::<f64>();
+        let news = |signal: &HourlyValue| usual_signal.residual(signal.hour, signal.value);
+        let squares =
+            |term: &dyn Fn(&HourlyValue) -> f64| signals.iter().map(|signal| term(signal).powi(2)).sum::<f64>();
         (squares(&news) > 1e-16 * squares(&|signal| signal.value)).then_some(())?;
         let terms = pairs.iter().zip(&signals).map(|((case, _), signal)| (case, news(signal)));
         let slope = ratio(days, terms.map(|(case, news)| (case.day, case.value * news, news * news)));
@@ -159,14 +160,14 @@ pub struct Expectation {
 
 impl Expectation {
     pub fn fit(history: &PricedDays, value: impl Fn(&Period) -> Option<f64>) -> Self {
-        let (periods, cases): (Vec<&Period>, Vec<Case>) = (history.periods())
-            .filter_map(|(day, period)| Some((period, Case { day, hour: period.hour, value: value(period)? })))
+        let (periods, cases): (Vec<&Period>, Vec<HourlyValue>) = (history.periods())
+            .filter_map(|(day, period)| Some((period, HourlyValue { day, hour: period.hour, value: value(period)? })))
             .unzip();
         let profile = Profile::fit(&cases, history.days.len());
         let response = |date: usize| {
-            let pair = |(period, case): (&&Period, &Case)| {
+            let pair = |(period, case): (&&Period, &HourlyValue)| {
                 let signal = period.moments.get(date).map_or(period.last_signal, |moment| moment.signal)?;
-                Some((Case { value: profile.residual(case.hour, case.value), ..*case }, signal))
+                Some((HourlyValue { value: profile.residual(case.hour, case.value), ..*case }, signal))
             };
             Response::fit(&periods.iter().zip(&cases).filter_map(pair).collect::<Vec<_>>(), history.days.len())
         };

@@ -3,6 +3,8 @@
 mod audit;
 mod certify;
 mod frontier;
+#[doc(hidden)]
+pub mod internals;
 mod lineup;
 mod portfolio;
 mod repeats;

@@ -113,7 +113,7 @@ impl Recursive {
             let weight = self.grid.weight(point, condition);
             if weight > 0.0 {
                 let kept = 1.0 - (1.0 - self.forgetting) * weight;
-                absorb(fit, inputs, outputs, Step { weight, kept, penalty: self.penalty }, &mut scratch);
+                absorb(fit, inputs, outputs, Discounting { weight, kept, penalty: self.penalty }, &mut scratch);
             }
         }
     }
@@ -140,7 +140,7 @@ impl Recursive {
 }
 
 #[derive(Clone, Copy)]
-struct Step {
+struct Discounting {
     weight: f64,
     /// The effective forgetting factor.
     kept: f64,
@@ -158,8 +158,8 @@ fn downdate(matrix: &mut [f64], gain: &[f64], shrink: f64, growth: f64) {
 }
 
 vectorised! {
-    fn absorb(fit: &mut LocalFit, inputs: &[f64], outputs: &[f64], step: Step, scratch: &mut [f64]) {
-        let Step { weight, kept, penalty } = step;
+    fn absorb(fit: &mut LocalFit, inputs: &[f64], outputs: &[f64], step: Discounting, scratch: &mut [f64]) {
+        let Discounting { weight, kept, penalty } = step;
         let (gain, errors) = scratch.split_at_mut(inputs.len());
         gain.fill(0.0);
         errors.copy_from_slice(outputs);

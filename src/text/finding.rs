@@ -2,6 +2,7 @@
 
 use super::format::{estimate, fixed};
 use crate::Estimate;
+pub use crate::diagnostics::listed;
 
 /// A difference without its sign.
 pub fn size(difference: Estimate) -> String {
@@ -24,13 +25,4 @@ pub fn sells_and_buys(trades_mwh: impl Iterator<Item = f64> + Clone) -> String {
     let parts = [("sells", sold), ("buys", bought)].into_iter().filter(|(_, mwh)| *mwh > 0.0);
     let parts: Vec<String> = parts.map(|(verb, mwh)| format!("{verb} {} MWh", fixed(mwh, 2))).collect();
     if parts.is_empty() { "trades nothing".to_owned() } else { listed(&parts) }
-}
-
-/// `A`, `A and B`, or `A, B and C`.
-pub fn listed(items: &[impl AsRef<str>]) -> String {
-    let items: Vec<&str> = items.iter().map(AsRef::as_ref).collect();
-    match items.split_last() {
-        Some((last, rest)) if !rest.is_empty() => format!("{} and {last}", rest.join(", ")),
-        _ => items.concat(),
-    }
 }

@@ -38,7 +38,7 @@ fn a_module_uses_only_those_below_it() {
     for (depth, row) in rows.enumerate() {
         homes.extend(words(row.split('|').nth(1).unwrap()).map(|module| (module, (module, depth))));
     }
-    for export in root.lines().filter_map(|line| line.strip_prefix("pub use ")) {
+    for export in root.lines().filter_map(|line| line.trim_start_matches("pub ").strip_prefix("use ")) {
         let home = homes[words(export).next().unwrap()];
         words(export).for_each(|name| _ = homes.entry(name).or_insert(home));
     }

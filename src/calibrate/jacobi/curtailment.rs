@@ -1,7 +1,7 @@
 //! Finding days on which an operator, not the wind, set the output.
 
 use super::days::{Day, Observation};
-use super::history::History;
+use super::shares::Shares;
 use crate::forecast::jacobi::path::ForecastPath;
 
 /// A plateau lasts at least this long, and this many transitions.
@@ -30,7 +30,7 @@ fn squared_move(from: &Observation, to: &Observation) -> f64 {
 
 impl<'a> Detector<'a> {
     /// Learns how much the output usually moves from the `training` days.
-    pub fn new(history: &'a History, training: &[Day]) -> Self {
+    pub fn new(history: &'a Shares, training: &[Day]) -> Self {
         /// Of the square of a standard normal. A high quantile is not swayed by the plateaus themselves.
         const UPPER_QUARTILE: f64 = 1.323;
         let transitions = training.iter().flat_map(Day::transitions);

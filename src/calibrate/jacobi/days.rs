@@ -4,7 +4,7 @@ use jiff::Timestamp;
 use jiff::civil::Date;
 use jiff::tz::TimeZone;
 
-use super::history::{History, Reading, day_of, is_gap, usual_spacing};
+use super::shares::{Reading, Shares, day_of, is_gap, usual_spacing};
 
 /// An output that every provider has a forecast for.
 #[derive(Clone, Copy, Debug)]
@@ -48,7 +48,7 @@ impl Day {
 
 /// The days in `zone` of some `observed` part of `history`. No transition crosses midnight, where daily
 /// forecasts are renewed.
-pub fn split(history: &History, observed: &[Reading], zone: &TimeZone) -> Vec<Day> {
+pub fn split(history: &Shares, observed: &[Reading], zone: &TimeZone) -> Vec<Day> {
     let spacing = usual_spacing(observed.iter().map(|reading| reading.second));
     let is_covered = |from: f64, to: f64| history.providers.iter().all(|provider| provider.covers(from, to));
     let mut days: Vec<Day> = Vec::new();

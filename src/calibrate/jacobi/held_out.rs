@@ -46,7 +46,7 @@ pub fn outlook(parameters: &JacobiParameters, path: &ForecastPath, first: Moment
     std::iter::once(first).chain(later).collect()
 }
 
-struct Case {
+struct ScoredOutput {
     crps: f64,
     pit: f64,
     width: f64,
@@ -66,16 +66,21 @@ pub fn score(
         let law = Marginal::matching(moments);
         let loss: f64 = levels.iter().zip(shocks).map(|(&level, shock)| pinball(level, law.at(shock), outcome)).sum();
         let width = law.at(band_shock) - law.at(-band_shock);
-        Case { crps: 2.0 * loss / CRPS_LEVELS as f64, pit: law.cdf(outcome), width, error: outcome - moments.mean }
+        ScoredOutput {
+            crps: 2.0 * loss / CRPS_LEVELS as f64,
+            pit: law.cdf(outcome),
+            width,
+            error: outcome - moments.mean,
+        }
     };
     let cases_of = |day: &Day| {
         let times: Vec<f64> = day.observations.iter().map(|seen| seen.day).collect();
         let outlook = outlook(parameters, path, parameters.opening(path.at(times[0])), &times);
         outlook.into_iter().zip(&day.observations).map(|(moments, seen)| case(moments, seen.share)).collect::<Vec<_>>()
     };
-    let cases: Vec<Case> = days.par_iter().flat_map_iter(cases_of).collect();
+    let cases: Vec<ScoredOutput> = days.par_iter().flat_map_iter(cases_of).collect();
     let per_day = cases.len() / days.len().max(1);
-    let mean = |part: fn(&Case) -> f64| serial_mean(&cases.iter().map(part).collect::<Vec<_>>(), per_day);
+    let mean = |part: fn(&ScoredOutput) -> f64| serial_mean(&cases.iter().map(part).collect::<Vec<_>>(), per_day);
     Some(HeldOutScores {
         crps: mean(|case| case.crps)?,
         coverage_90: mean(|case| f64::from((0.05..=0.95).contains(&case.pit)))?,

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use jiff::Timestamp;
 
-use super::history::{History, Provider, Reading};
+use super::shares::{Provider, Reading, Shares};
 use crate::data::{self, Column, ColumnKind, Table};
 use crate::forecast::jacobi::trading::METER_TOLERANCE;
 use crate::history::meter::{capacities_mw, describe};
@@ -131,7 +131,7 @@ impl<'a> Reader<'a> {
         Ok(providers)
     }
 
-    pub fn history(&mut self, providers: &[String]) -> Result<History> {
+    pub fn history(&mut self, providers: &[String]) -> Result<Shares> {
         let observed = self.observed(self.observed_column().ok_or_else(|| Role::Observed.missing(self.table))?)?;
         if !observed.is_empty() && observed.iter().all(|reading| reading.share < 0.2) {
             self.notices.push(notice!(
@@ -140,7 +140,7 @@ impl<'a> Reader<'a> {
             ));
         }
         let (providers, curtailed_seconds) = (self.providers(providers)?, self.curtailed_seconds()?);
-        Ok(History { observed, providers, curtailed_seconds, capacity_mw: self.capacity_mw() })
+        Ok(Shares { observed, providers, curtailed_seconds, capacity_mw: self.capacity_mw() })
     }
 
     fn second(&self, row: usize) -> i64 {

@@ -8,14 +8,14 @@ use serde::{Deserialize, Serialize};
 
 use super::FittedJacobi;
 use super::held_out::outlook;
-use super::history::{Provider, Reading, day_of};
 use super::read::Reader;
+use super::shares::{Provider, Reading, day_of};
 use crate::data::{Frame, Table};
 use crate::forecast::jacobi::JacobiParameters;
 use crate::forecast::jacobi::marginal::Marginal;
 use crate::forecast::jacobi::moments::Moments;
 use crate::forecast::jacobi::path::ForecastPath;
-use crate::forecast::jacobi::step::Step;
+use crate::forecast::jacobi::step::JacobiStep;
 use crate::forecast::jacobi::trading::METER_TOLERANCE;
 use crate::history::Role;
 use crate::history::series::timestamp;
@@ -222,9 +222,9 @@ fn draw_paths(
     let prepared = AtomicUsize::new(0);
     let prepare = |span: &[f64]| {
         checkpoint(monitor, "preparing steps", prepared.fetch_add(1, Ordering::Relaxed), days.len())?;
-        Ok(Step::new(parameters.diffusion(), &path.fine_pieces(span[0], span[1])))
+        Ok(JacobiStep::new(parameters.diffusion(), &path.fine_pieces(span[0], span[1])))
     };
-    let steps: Vec<Step> = days.par_windows(2).map(prepare).collect::<Result<_>>()?;
+    let steps: Vec<JacobiStep> = days.par_windows(2).map(prepare).collect::<Result<_>>()?;
     let first = quantiles(first_moments(parameters, path, days[0], start));
     let (mut paths, done) = (vec![vec![0.0; days.len()]; options.paths], AtomicUsize::new(0));
     paths.par_chunks_mut(PATHS_PER_BLOCK).enumerate().try_for_each(|(block, paths)| {

@@ -6,8 +6,8 @@ use jiff::tz::TimeZone;
 use super::curtailment::Detector;
 use super::days::{self, Day};
 use super::estimation::{Maximum, Opening, Sample, most_likely_delta, most_likely_epsilon};
-use super::history::{History, Provider, usual_spacing};
 use super::intervals::Lattice;
+use super::shares::{Provider, Shares, usual_spacing};
 use super::{BiasCorrection, Calibration, Candidate, DataCounts, FittedJacobi, JacobiParameters, Likelihood};
 use super::{HeldOutScores, Options, Rates, Simulation, held_out, notices};
 use crate::forecast::jacobi::parameters::{DEFAULT_EPSILON, LEAST_EPSILON, MOST_EPSILON, target_path};
@@ -24,7 +24,7 @@ const DAYS_SHOWN: usize = 7;
 
 /// A history, cut into the days to fit and the days to score.
 pub struct Study<'a> {
-    history: &'a History,
+    history: &'a Shares,
     options: &'a Options,
     training: Vec<Day>,
     held_out: Vec<Day>,
@@ -48,7 +48,7 @@ struct Fit {
 }
 
 impl<'a> Study<'a> {
-    pub fn new(history: &'a History, options: &'a Options) -> Result<Self> {
+    pub fn new(history: &'a Shares, options: &'a Options) -> Result<Self> {
         Setting("epsilon").check_range(options.epsilon, LEAST_EPSILON, MOST_EPSILON)?;
         if let Some(step) = options.step_minutes.filter(|&step| !(step > 0.0 && step <= 720.0)) {
             let step = Setting("step_minutes").with(step);

@@ -5,8 +5,8 @@ use jiff::tz::TimeZone;
 use rand::RngExt;
 
 use super::estimation::Sample;
-use super::history::{History, Provider, Reading, day_of};
 use super::intervals::Lattice;
+use super::shares::{Provider, Reading, Shares, day_of};
 use super::study::Study;
 use super::*;
 use crate::forecast::jacobi::Diffusion;
@@ -18,12 +18,12 @@ const ROWS_PER_DAY: usize = 144;
 const DELTA: f64 = 0.054;
 
 /// An hourly forecast that wanders, and the output every ten minutes. Each day starts afresh, δ after no error.
-fn simulated(diffusion: Diffusion, days: usize) -> History {
+fn simulated(diffusion: Diffusion, days: usize) -> Shares {
     simulated_within(diffusion, days, 0.46, 0.02)
 }
 
 /// The forecast stays within `swing` of one half.
-fn simulated_within(diffusion: Diffusion, days: usize, swing: f64, epsilon: f64) -> History {
+fn simulated_within(diffusion: Diffusion, days: usize, swing: f64, epsilon: f64) -> Shares {
     let (mut source, mut normals) = (stream(1, "forecast", 0), Normals::new(1, "output", 0));
     let (mut level, mut trend) = (0.0f64, 0.0);
     let hour = |hour: i64| {
@@ -45,10 +45,10 @@ fn simulated_within(diffusion: Diffusion, days: usize, swing: f64, epsilon: f64)
         Reading { second, share: share[0] }
     };
     let observed = (0..days * ROWS_PER_DAY).map(row).collect();
-    History { observed, providers: vec![provider], curtailed_seconds: Vec::new(), capacity_mw: None }
+    Shares { observed, providers: vec![provider], curtailed_seconds: Vec::new(), capacity_mw: None }
 }
 
-fn run(history: &History, options: &Options) -> Calibration {
+fn run(history: &Shares, options: &Options) -> Calibration {
     Study::new(history, options).unwrap().calibrate(&()).unwrap()
 }
 

@@ -16,7 +16,7 @@ const NODES: usize = 28;
 const NEGLIGIBLE: f64 = 1e-6;
 const BLOCK: usize = 64;
 
-pub struct Step {
+pub struct JacobiStep {
     /// The moments of the next output from a start at 0 and at 1.
     from_empty: Moments,
     from_full: Moments,
@@ -36,7 +36,7 @@ fn units(mean: f64, variance: f64) -> (f64, f64) {
     (spread, spread / (1.0 + spread * spread).sqrt())
 }
 
-impl Step {
+impl JacobiStep {
     pub fn new(diffusion: Diffusion, pieces: &[Piece]) -> Self {
         let course = Course::new(diffusion, pieces);
         let from = |share: f64| course.carry(Moments::certain(share));
@@ -74,7 +74,7 @@ impl Step {
 }
 
 vectorised! {
-    fn advance(step: &Step, shares: &mut [f64], shocks: &[f64]) {
+    fn advance(step: &JacobiStep, shares: &mut [f64], shocks: &[f64]) {
         let (empty, full) = (step.from_empty, step.from_full);
         for (shares, shocks) in shares.chunks_mut(BLOCK).zip(shocks.chunks(BLOCK)) {
             let count = shares.len().min(shocks.len()).min(BLOCK);

@@ -7,7 +7,7 @@ use statrs::distribution::{Beta, ContinuousCDF};
 use super::marginal::Marginal;
 use super::moments::{Course, Moments};
 use super::path::{ForecastPath, Knot};
-use super::step::Step;
+use super::step::JacobiStep;
 use super::trading::{JacobiTrading, PowerAt};
 use super::{Diffusion, JacobiParameters};
 use crate::Estimate;
@@ -50,7 +50,7 @@ fn simulate(diffusion: Diffusion, path: &ForecastPath, start: f64, days: f64, st
     for step in 0..steps {
         let day = |step: usize| days * step as f64 / steps as f64;
         normals.fill(&mut shocks);
-        Step::new(diffusion, &path.fine_pieces(day(step), day(step + 1))).advance(&mut shares, &shocks);
+        JacobiStep::new(diffusion, &path.fine_pieces(day(step), day(step + 1))).advance(&mut shares, &shocks);
     }
     shares
 }
@@ -162,7 +162,7 @@ proptest! {
     fn any_step_rises_with_its_shock_stays_inside_and_has_its_moments((diffusion, path, start, days) in any_step()) {
         let shocks: Vec<f64> = (-400..=400).map(|node| f64::from(node) / 50.0).collect();
         let mut shares = vec![start; shocks.len()];
-        Step::new(diffusion, &path.fine_pieces(0.0, days)).advance(&mut shares, &shocks);
+        JacobiStep::new(diffusion, &path.fine_pieces(0.0, days)).advance(&mut shares, &shocks);
         prop_assert!(shares.is_sorted() && shares[0] > 0.0 && shares[800] < 1.0);
         let exact = moments(diffusion, &path, start, days);
         let moment = |power: i32| {

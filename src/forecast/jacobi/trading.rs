@@ -9,7 +9,7 @@ use super::diffusion::Diffusion;
 use super::moments::{Course, Moments, Relaxation};
 use super::parameters::JacobiParameters;
 use super::path::{ForecastPath, Knot, Piece};
-use super::step::Step;
+use super::step::JacobiStep;
 use crate::data::keys::{Allowed, Keys};
 use crate::forecast::dynamics::{Batch, ForecastModel, Transition};
 use crate::forecast::surroundings::Surroundings;
@@ -39,7 +39,7 @@ pub struct JacobiTrading {
 
 /// The expected outcome in MW, as a function of the output's share at some lead.
 #[derive(Clone, Copy)]
-struct Outlook {
+struct ExpectedOutput {
     when_empty: f64,
     gain: f64,
 }
@@ -129,10 +129,10 @@ impl JacobiTrading {
         outlook.when_empty + outlook.gain * (seen.mw / self.capacity_mw).clamp(0.0, 1.0)
     }
 
-    fn outlook(&self, lead_hours: f64) -> Outlook {
+    fn outlook(&self, lead_hours: f64) -> ExpectedOutput {
         let course = Course::new(self.diffusion, &self.path.fine_pieces(day_of(lead_hours), 0.0));
         let when_empty = self.capacity_mw * course.carry(Moments::certain(0.0)).mean;
-        Outlook { when_empty, gain: self.capacity_mw * course.decay() }
+        ExpectedOutput { when_empty, gain: self.capacity_mw * course.decay() }
     }
 
     /// Early noise has partly faded by the end of a step, so the step's move and ΔW are not fully correlated.
@@ -157,7 +157,7 @@ impl ForecastModel for JacobiTrading {
     fn transition(&self, from_lead_hours: f64, to_lead_hours: f64) -> Box<dyn Transition> {
         let pieces = self.path.fine_pieces(day_of(from_lead_hours), day_of(to_lead_hours));
         Box::new(TradingStep {
-            step: (!pieces.is_empty()).then(|| Step::new(self.diffusion, &pieces)),
+            step: (!pieces.is_empty()).then(|| JacobiStep::new(self.diffusion, &pieces)),
             before: self.outlook(from_lead_hours),
             after: self.outlook(to_lead_hours),
             brownian_correlation: self.brownian_correlation(&pieces),
@@ -167,9 +167,9 @@ impl ForecastModel for JacobiTrading {
 
 struct TradingStep {
     /// None if no time passes.
-    step: Option<Step>,
-    before: Outlook,
-    after: Outlook,
+    step: Option<JacobiStep>,
+    before: ExpectedOutput,
+    after: ExpectedOutput,
     brownian_correlation: f64,
 }
 

@@ -12,7 +12,7 @@ use crate::numerics::utility::{positive_aversion, utility_of};
 use crate::numerics::vector::{self, vectorised};
 use crate::numerics::{normal, random};
 use crate::paths::{Block, Dynamics, Sampling};
-use crate::solver::policy::Outlook;
+use crate::solver::policy::ValuesAhead;
 use crate::{Policy, Result};
 
 /// The learned value counts in full while a bet adds less than this to the logarithm of the expected loss.
@@ -44,7 +44,7 @@ pub struct Step {
 
 enum Ending {
     /// The rows are the sampled steps, and then the one that was taken.
-    Later(Outlook),
+    Later(ValuesAhead),
     Delivery(Delivered),
 }
 

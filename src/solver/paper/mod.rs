@@ -54,11 +54,11 @@ pub struct Values(pub Vec<f64>);
 
 /// Single precision is ample for noisy regressors, and halves the memory.
 pub struct LearningPaths {
-    pub steps: Vec<Step>,
+    pub steps: Vec<SimulatedDate>,
     pub delivery: Delivery,
 }
 
-pub struct Step {
+pub struct SimulatedDate {
     /// The price, then the model's variables.
     pub state: Vec<Vec<f32>>,
     pub price_move: Vec<f32>,
@@ -78,9 +78,11 @@ fn single(value: f64) -> f32 {
 impl LearningPaths {
     pub fn simulate(dynamics: &Dynamics, paths: usize, seed: u64) -> Self {
         let column = || vec![0.0; paths];
-        let step =
-            |_| Step { state: dynamics.space.variables.iter().map(|_| column()).collect(), price_move: column() };
-        let mut steps: Vec<Step> = dynamics.transitions.iter().map(step).collect();
+        let step = |_| SimulatedDate {
+            state: dynamics.space.variables.iter().map(|_| column()).collect(),
+            price_move: column(),
+        };
+        let mut steps: Vec<SimulatedDate> = dynamics.transitions.iter().map(step).collect();
         let mut delivery = Delivery { production_mwh: column(), spread_surprise: column() };
 
         // Each block gets its share of every column, in the order in which it fills them.

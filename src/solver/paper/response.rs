@@ -1,6 +1,6 @@
 //! What the published algorithm regresses: a path's exponential loss as a function of the position.
 
-use super::{Delivery, Step, Values};
+use super::{Delivery, SimulatedDate, Values};
 use crate::market::price::Normal;
 use crate::market::settlement::{Terms, surplus_mwh};
 use crate::paths::Dynamics;
@@ -16,7 +16,7 @@ pub struct Line {
 pub struct Responses<'a> {
     pub dynamics: &'a Dynamics<'a>,
     pub date: usize,
-    pub step: &'a Step,
+    pub step: &'a SimulatedDate,
     pub delivery: &'a Delivery,
     pub later: &'a Values,
 }

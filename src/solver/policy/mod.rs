@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 
 pub use decide::Decisions;
 pub(crate) use file::Neighbour;
-pub use outlook::Outlook;
+pub use outlook::ValuesAhead;
 pub use rule::{DateRule, HeldValue, Rule, ValueOfHolding};
 
 use super::settings::{Fallbacks, Method};

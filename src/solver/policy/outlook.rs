@@ -7,14 +7,14 @@ use crate::evaluate::Known;
 use crate::market::trading::TradingRules;
 
 /// The solver's certainty equivalents from one date on, before that date's trade.
-pub struct Outlook {
+pub struct ValuesAhead {
     /// For each row: its rungs, the values just after the trade at each, and their slopes. Or just one value.
     table: Vec<f64>,
     /// The rules of each row. There are none where the position held does not matter.
     rules: Vec<TradingRules>,
 }
 
-impl Outlook {
+impl ValuesAhead {
     pub fn values(&self, held_mwh: f64, values_eur: &mut [f64]) {
         if self.rules.is_empty() {
             return values_eur.copy_from_slice(&self.table);
@@ -29,11 +29,11 @@ impl Outlook {
 
 impl Policy {
     /// For each row of what is known. A date that was solved at one state has its values at `known.held_mwh`.
-    pub(crate) fn outlook(&self, known: &Known) -> Outlook {
+    pub(crate) fn outlook(&self, known: &Known) -> ValuesAhead {
         let (rows, solved) = (known.price.len(), &self.rules[known.date]);
         let columns = self.read(known, rows);
         let state: Vec<&[f64]> = columns.iter().map(AsRef::as_ref).collect();
-        let mut outlook = Outlook { table: Vec::new(), rules: Vec::new() };
+        let mut outlook = ValuesAhead { table: Vec::new(), rules: Vec::new() };
         self.ask(known.date, &state, known.held_mwh, |query| {
             if let Rule::MarginalValue { surface, ladder, value } = &solved.rule
                 && let ValueOfHolding::Level(level) = value.as_ref()

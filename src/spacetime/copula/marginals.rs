@@ -7,8 +7,8 @@ use serde::{Deserialize, Serialize};
 use crate::error::in_order;
 use crate::numerics::normal;
 use crate::spacetime::density::law::{PowerLaw, QuantileLaw, Rank};
-use crate::spacetime::density::quantile_regression::{Case, QuantileCurves, twentieths};
-use crate::spacetime::history::History;
+use crate::spacetime::density::quantile_regression::{PastForecast, QuantileCurves, twentieths};
+use crate::spacetime::history::SiteGrid;
 use crate::{Error, Result};
 
 /// Neighbouring leads share their curves until each set has about this many cases.
@@ -29,13 +29,13 @@ pub struct Marginals {
 
 impl Marginals {
     /// Fits on the forecast runs that begin at the rows `starts`.
-    pub fn fit(history: &History, starts: &[usize], leads: usize) -> Result<Self> {
+    pub fn fit(history: &SiteGrid, starts: &[usize], leads: usize) -> Result<Self> {
         let upper = TAIL_LEVELS.iter().rev().map(|level| 1.0 - level);
         let levels: Vec<f64> = TAIL_LEVELS.into_iter().chain(twentieths()).chain(upper).collect();
         // Where runs overlap, each row serves at many leads and says nothing about any one of them.
         let overlap = starts.windows(2).any(|pair| pair[1] - pair[0] < leads);
         let of_site = |site: usize| {
-            let cases_in = |group: usize, groups: usize| -> Vec<Case> {
+            let cases_in = |group: usize, groups: usize| -> Vec<PastForecast> {
                 let own = (0..leads).filter(|lead| lead * groups / leads == group);
                 let mut rows: Vec<usize> = own.flat_map(|lead| starts.iter().map(move |start| start + lead)).collect();
                 rows.sort_unstable();
@@ -43,7 +43,7 @@ impl Marginals {
                 let case = |row: usize| {
                     let [forecast, outcome] =
                         [&history.forecast, &history.observed].map(|x| x[[row, site]].clamp(0.0, 1.0));
-                    (!(forecast + outcome).is_nan()).then_some(Case { forecast, neighbour_error: 0.0, outcome })
+                    (!(forecast + outcome).is_nan()).then_some(PastForecast { forecast, neighbour_error: 0.0, outcome })
                 };
                 rows.into_iter().filter_map(case).collect()
             };
@@ -69,7 +69,7 @@ impl Marginals {
     }
 
     /// The forecast run that begins at the row `start`. It may reach past the end of the history.
-    pub fn run(&self, history: &History, start: usize) -> Run {
+    pub fn run(&self, history: &SiteGrid, start: usize) -> Run {
         let entry = |entry: usize| {
             let (site, lead) = (entry / self.leads, entry % self.leads);
             let forecast = history.forecast.get([start + lead, site]).filter(|forecast| !forecast.is_nan())?;

@@ -15,7 +15,7 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::SiteOptions;
-use super::history::{History, Purpose, mean};
+use super::history::{Purpose, SiteGrid, mean};
 use crate::data::Table;
 use crate::monitor::checkpoint;
 use crate::numerics::memory;
@@ -106,7 +106,7 @@ struct Runs {
 }
 
 impl Runs {
-    fn of(history: &History, options: &JointOptions) -> Result<Self> {
+    fn of(history: &SiteGrid, options: &JointOptions) -> Result<Self> {
         let leads = options.leads.or(history.leads()).unwrap_or(history.steps_a_day().max(2));
         Setting("leads").check_range(Some(leads), 2, history.leads().unwrap_or(1000))?;
         Setting("issue_every").check_range(options.issue_every, 1, 100_000)?;
@@ -164,7 +164,7 @@ fn fit_for(
     drawing: Option<&DrawOptions>,
     monitor: &dyn Monitor,
 ) -> Result<JointFit> {
-    let mut history = History::read(table, &options.history, Purpose::JointModel)?;
+    let mut history = SiteGrid::read(table, &options.history, Purpose::JointModel)?;
     history.warn_of_bounds();
     let Runs { leads, training, later } = Runs::of(&history, options)?;
     let (sites, mut notices) = (history.sites.len(), history.notices.clone());

@@ -13,7 +13,7 @@ use crate::numerics::banded::BATCH;
 use crate::numerics::memory;
 use crate::numerics::random::{Normals, stream};
 use crate::setting::Setting;
-use crate::spacetime::history::History;
+use crate::spacetime::history::SiteGrid;
 use crate::{Monitor, Notice, Result, notice};
 
 /// Which scenarios to draw.
@@ -72,7 +72,7 @@ pub struct ScenarioSummary {
 pub struct Scenarios {
     /// What was drawn.
     pub summary: ScenarioSummary,
-    pub(super) history: History,
+    pub(super) history: SiteGrid,
     /// The history's row and site of each value of a scenario.
     pub(super) cells: Vec<[usize; 2]>,
     /// By path and value, as shares of capacity.
@@ -83,7 +83,7 @@ impl Scenarios {
     /// The columns `run` (the time of the first lead), `time`, `site`, `forecast`, `observed` and the scenarios
     /// `member_1`, `member_2`, …, in the unit of the table.
     pub fn frame(&self) -> Frame {
-        let History { sites, forecast, observed, .. } = &self.history;
+        let SiteGrid { sites, forecast, observed, .. } = &self.history;
         let frame = Frame::new()
             .times("run", self.cells.iter().map(|_| self.summary.from))
             .times("time", self.cells.iter().map(|&[row, _]| self.history.time(row)))
@@ -112,7 +112,7 @@ impl JointModel {
     /// Draws scenarios for one forecast run of `table`, which is laid out as the history was.
     pub fn scenarios(&self, table: &Table, options: &DrawOptions, monitor: &dyn Monitor) -> Result<Scenarios> {
         let leads = self.leads();
-        let history = History::read_later(table, &self.fitted.layout, None)?;
+        let history = SiteGrid::read_later(table, &self.fitted.layout, None)?;
         let start = first_row(&history, leads, options.from).ok_or_else(|| {
             table.error(format!("no run begins at {}; the first begins at {}", Setting("from"), history.time(0)))
         })?;
@@ -162,7 +162,7 @@ impl JointModel {
     }
 }
 
-fn first_row(history: &History, leads: usize, from: Option<Timestamp>) -> Option<usize> {
+fn first_row(history: &SiteGrid, leads: usize, from: Option<Timestamp>) -> Option<usize> {
     let length = history.leads().unwrap_or(leads);
     if let Some(from) = from {
         return (0..history.rows()).step_by(history.leads().unwrap_or(1)).find(|&row| history.time(row) == from);

@@ -11,7 +11,7 @@ use super::{CopulaKind, PrecisionParameters};
 use crate::monitor::checkpoint;
 use crate::numerics::banded::BATCH;
 use crate::numerics::random::{Normals, stream};
-use crate::spacetime::history::History;
+use crate::spacetime::history::SiteGrid;
 use crate::verify::{DieboldMariano, EnsembleForm, diebold_mariano, energy_score, ensemble_crps, serial_mean};
 use crate::{Convergence, Estimate, Monitor, Result};
 
@@ -84,7 +84,7 @@ impl CopulaScore {
 
 /// The runs to score on. Each has an observation.
 pub struct Trial<'a> {
-    pub history: &'a History,
+    pub history: &'a SiteGrid,
     pub marginals: &'a Marginals,
     pub starts: &'a [usize],
     pub seed: u64,

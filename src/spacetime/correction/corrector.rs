@@ -12,7 +12,7 @@ use super::regression::{Coefficient, OWN_LAGS, SectorFit, Term, Training};
 use super::{CorrectionModel, Tuning};
 use crate::monitor::checkpoint;
 use crate::spacetime::density::law::Family;
-use crate::spacetime::history::History;
+use crate::spacetime::history::SiteGrid;
 use crate::spacetime::recursive::{Grid, Recursive};
 use crate::spacetime::root_mean_square;
 use crate::{Monitor, Result};
@@ -65,12 +65,12 @@ fn scale_of(model: CorrectionModel) -> Family {
     if model == CorrectionModel::LogitCp { Family::LogitNormal } else { Family::CensoredNormal }
 }
 
-fn error_on(scale: Family, history: &History, row: usize, site: usize) -> f64 {
+fn error_on(scale: Family, history: &SiteGrid, row: usize, site: usize) -> f64 {
     scale.transform(history.observed[[row, site]]) - scale.transform(history.forecast[[row, site]])
 }
 
 impl Corrector {
-    fn new(model: CorrectionModel, history: &History, lead: usize, rule: Rule, tuning: Option<Tuning>) -> Self {
+    fn new(model: CorrectionModel, history: &SiteGrid, lead: usize, rule: Rule, tuning: Option<Tuning>) -> Self {
         let sites = history.sites.len();
         let unit =
             |site| root_mean_square((0..history.training).map(|row| error_on(scale_of(model), history, row, site)));
@@ -80,7 +80,7 @@ impl Corrector {
     }
 
     /// A recursive model that has learned nothing yet.
-    pub fn recursive(model: CorrectionModel, history: &History, lead: usize, tuning: Tuning) -> Self {
+    pub fn recursive(model: CorrectionModel, history: &SiteGrid, lead: usize, tuning: Tuning) -> Self {
         let sites = history.sites.len();
         let grid = tuning.bandwidth_degrees.map_or(Grid::Single, Grid::circle);
         let estimator = |sites| Recursive::new(grid, 1 + tuning.lags * sites, sites, tuning.forgetting, tuning.penalty);
@@ -106,7 +106,7 @@ impl Corrector {
     }
 
     /// Moves through `rows`, which must follow on from the last call, and returns their corrected forecasts.
-    pub fn run(&mut self, history: &History, rows: Range<usize>, monitor: &dyn Monitor) -> Result<Array2<f64>> {
+    pub fn run(&mut self, history: &SiteGrid, rows: Range<usize>, monitor: &dyn Monitor) -> Result<Array2<f64>> {
         let (scale, stage) = (scale_of(self.model), format!("correcting by {}", self.model));
         let mut corrected = Array2::zeros((rows.len(), self.units.len()));
         for (row, mut forecasts) in rows.clone().zip(corrected.rows_mut()) {
@@ -130,7 +130,7 @@ impl Corrector {
         Ok(corrected)
     }
 
-    fn predict(&self, history: &History, row: usize, inputs: &[f64]) -> Vec<f64> {
+    fn predict(&self, history: &SiteGrid, row: usize, inputs: &[f64]) -> Vec<f64> {
         let sites = 0..self.units.len();
         match &self.rule {
             Rule::Joint(estimator) => estimator.predict(history.regional[row].direction, inputs),

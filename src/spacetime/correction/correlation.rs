@@ -3,7 +3,7 @@
 use ndarray::{Array2, Axis, s};
 use rayon::prelude::*;
 
-use crate::spacetime::history::History;
+use crate::spacetime::history::SiteGrid;
 use crate::spacetime::root_mean_square;
 
 /// The most neighbours that a site's correlations and regressions look at.
@@ -18,7 +18,7 @@ pub fn sector(direction: f64) -> usize {
 }
 
 /// The errors of the first `rows`, each site scaled to a mean square of 1, with 0 where missing.
-pub fn standard_errors(history: &History, rows: usize) -> Array2<f64> {
+pub fn standard_errors(history: &SiteGrid, rows: usize) -> Array2<f64> {
     let mut errors = (&history.observed - &history.forecast).slice_move(s![..rows, ..]);
     for mut column in errors.columns_mut() {
         let unit = root_mean_square(column.iter().copied());
@@ -28,7 +28,7 @@ pub fn standard_errors(history: &History, rows: usize) -> Array2<f64> {
 }
 
 /// For each site, the others whose errors `lead` or a few more steps earlier are most like its own, the best first.
-pub fn closest_sites(history: &History, lead: usize, rows: usize) -> Vec<Vec<usize>> {
+pub fn closest_sites(history: &SiteGrid, lead: usize, rows: usize) -> Vec<Vec<usize>> {
     let errors = standard_errors(history, rows);
     let errors = &errors - &(errors.sum_axis(Axis(0)) / errors.nrows() as f64);
     let sites = errors.ncols();
@@ -63,7 +63,7 @@ impl Weather {
         }
     }
 
-    fn holds(self, history: &History, row: usize, site: usize) -> bool {
+    fn holds(self, history: &SiteGrid, row: usize, site: usize) -> bool {
         let speed = history.speed[[row, site]];
         match self {
             Self::Any => true,
@@ -88,7 +88,7 @@ pub struct Correlation {
 }
 
 /// Each site against itself and its closest sites, over the whole history.
-pub fn correlations(history: &History, closest: &[Vec<usize>]) -> Vec<Correlation> {
+pub fn correlations(history: &SiteGrid, closest: &[Vec<usize>]) -> Vec<Correlation> {
     let errors = (&history.observed - &history.forecast).t().as_standard_layout().into_owned();
     let of_site = |site: usize| {
         let mut found = Vec::new();

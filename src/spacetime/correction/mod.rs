@@ -17,7 +17,7 @@ use ndarray::{Array2, Axis, concatenate, s};
 use serde::{Deserialize, Serialize};
 
 use super::density::{Corrected, DensityModel, Prediction};
-use super::history::{History, Layout, Purpose, Resumption};
+use super::history::{Layout, Purpose, Resumption, SiteGrid};
 use super::stored::Format;
 use crate::data::Table;
 use crate::numerics::memory;
@@ -40,7 +40,7 @@ pub struct Correction {
     pub summary: CorrectionSummary,
     /// All that the model has learned up to the last observation.
     pub state: CorrectionState,
-    history: History,
+    history: SiteGrid,
     /// By row and site, as shares of capacity.
     corrected: Array2<f64>,
     /// Of the first density, from the end of the training period.
@@ -66,7 +66,7 @@ struct State {
 /// where it comes from) and `speed`, or the components `u` and `v`.
 pub fn correct(table: &Table, options: &CorrectionOptions, monitor: &dyn Monitor) -> Result<Correction> {
     options.check()?;
-    let mut history = History::read(table, &options.history, Purpose::Correction)?;
+    let mut history = SiteGrid::read(table, &options.history, Purpose::Correction)?;
     check_one_lead(table, &history)?;
     if history.training >= history.known {
         let last = history.time(history.known - 1);
@@ -129,7 +129,7 @@ pub fn correct(table: &Table, options: &CorrectionOptions, monitor: &dyn Monitor
     Ok(Correction::new(state, history, Outcome { corrected, predictions, scores, density_scores, fixed }))
 }
 
-fn check_one_lead(table: &Table, history: &History) -> Result<()> {
+fn check_one_lead(table: &Table, history: &SiteGrid) -> Result<()> {
     match history.leads() {
         Some(_) => Err(table.error(format!(
             "a correction takes one forecast for each time and site; choose a lead with {} or {}",
@@ -144,7 +144,7 @@ fn check_one_lead(table: &Table, history: &History) -> Result<()> {
 fn models_to_score(
     chosen: CorrectionModel,
     options: &CorrectionOptions,
-    history: &mut History,
+    history: &mut SiteGrid,
 ) -> Vec<CorrectionModel> {
     let mut models = vec![chosen, CorrectionModel::Ar, CorrectionModel::Var];
     models.extend(history.has_direction.then_some(CorrectionModel::CpVar));
@@ -160,13 +160,13 @@ fn models_to_score(
 }
 
 /// `history` must have an observation.
-fn resumption(history: &History) -> Resumption {
+fn resumption(history: &SiteGrid) -> Resumption {
     let last = history.known - 1;
     Resumption { seconds: history.seconds(last) + history.layout().step_seconds, wind: history.regional[last] }
 }
 
 /// The state moves on with the latest observation of any site, so it cannot take a reading that comes in after that.
-fn late_sites(history: &History) -> Option<Notice> {
+fn late_sites(history: &SiteGrid) -> Option<Notice> {
     let last = history.known.checked_sub(1)?;
     let is_late = |&site: &usize| history.observed[[last, site]].is_nan() && !history.forecast[[last, site]].is_nan();
     let late = (0..history.sites.len()).find(is_late)?;
@@ -180,7 +180,7 @@ fn late_sites(history: &History) -> Option<Notice> {
 }
 
 /// Leaves the model at the last observation: a copy forecasts the steps ahead, whose outcomes a later run will bring.
-fn run_corrector(corrector: &mut Corrector, history: &History, monitor: &dyn Monitor) -> Result<Array2<f64>> {
+fn run_corrector(corrector: &mut Corrector, history: &SiteGrid, monitor: &dyn Monitor) -> Result<Array2<f64>> {
     let mut corrected = Array2::from_elem(history.forecast.dim(), f64::NAN);
     let (known, reach) = (history.known, history.rows().min(history.known + corrector.lead));
     corrected.slice_mut(s![..known, ..]).assign(&corrector.run(history, 0..known, monitor)?);
@@ -205,7 +205,7 @@ struct Outcome {
 }
 
 impl Correction {
-    fn new(state: State, history: History, outcome: Outcome) -> Self {
+    fn new(state: State, history: SiteGrid, outcome: Outcome) -> Self {
         let (Outcome { corrected, predictions, scores, density_scores, fixed }, corrector) =
             (outcome, &state.corrector);
         let rmse =
@@ -256,7 +256,7 @@ impl CorrectionState {
     /// Earlier rows are skipped, so the table may be the whole history again.
     pub fn carry_on(&self, table: &Table, monitor: &dyn Monitor) -> Result<Correction> {
         let mut state = self.0.clone();
-        let history = History::read_later(table, &state.layout, Some(state.next))?;
+        let history = SiteGrid::read_later(table, &state.layout, Some(state.next))?;
         check_one_lead(table, &history)?;
         let corrector = &mut state.corrector;
         corrector.model.check(&history)?;

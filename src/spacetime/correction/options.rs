@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::data::names::by_name;
 use crate::setting::Setting;
-use crate::spacetime::history::History;
+use crate::spacetime::history::SiteGrid;
 use crate::spacetime::{Density, SiteOptions};
 use crate::{Error, Result};
 
@@ -41,7 +41,7 @@ impl CorrectionModel {
     }
 
     /// Names the column that the model needs and the history lacks.
-    pub(super) fn check(self, history: &History) -> Result<()> {
+    pub(super) fn check(self, history: &SiteGrid) -> Result<()> {
         let lacking = match self {
             Self::CpVar | Self::Tarx | Self::CpTarx if !history.has_direction => "direction",
             Self::CpTarx if !history.has_speed => "speed",

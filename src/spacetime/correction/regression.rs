@@ -10,7 +10,7 @@ use crate::numerics::bootstrap::Bootstrap;
 use crate::numerics::linalg::least_squares;
 use crate::numerics::multilinear::Bracket;
 use crate::numerics::vector;
-use crate::spacetime::history::History;
+use crate::spacetime::history::SiteGrid;
 use crate::spacetime::recursive::{nearest_span, tricube};
 use crate::{Interval, Monitor, Result};
 
@@ -64,7 +64,7 @@ pub struct Coefficient {
 
 /// What the fits of all sites share.
 pub struct Training<'a> {
-    pub history: &'a History,
+    pub history: &'a SiteGrid,
     /// Standardised, with 0 where missing.
     pub errors: Array2<f64>,
     pub lead: usize,

@@ -6,7 +6,7 @@ use serde::Serialize;
 use super::Tuning;
 use crate::data::Timestamp;
 use crate::spacetime::density::{Prediction, QUANTILES, Verdict};
-use crate::spacetime::history::{History, mean};
+use crate::spacetime::history::{SiteGrid, mean};
 use crate::spacetime::{CorrectionModel, Density};
 use crate::verify::{DieboldMariano, PointErrors, diebold_mariano, pinball, pit_histogram, serial_mean, winkler};
 use crate::{Estimate, Notice};
@@ -113,14 +113,14 @@ fn means_of_parts(values: &[f64], parts: usize) -> Vec<f64> {
 
 /// Scores forecasts one after another, each against those before it.
 pub struct Scorer<'a> {
-    history: &'a History,
+    history: &'a SiteGrid,
     lead: usize,
     squares: Vec<(String, Vec<f64>)>,
     first_crps: Option<Vec<f64>>,
 }
 
 impl<'a> Scorer<'a> {
-    pub fn new(history: &'a History, lead: usize) -> Self {
+    pub fn new(history: &'a SiteGrid, lead: usize) -> Self {
         Self { history, lead, squares: Vec::new(), first_crps: None }
     }
 
@@ -162,7 +162,7 @@ impl<'a> Scorer<'a> {
             let Some(Prediction { quantiles, verdict: Some(Verdict { crps, rank }) }) = prediction else { continue };
             let (at, capacity) = ([history.training + row, site], history.sites[site].capacity);
             losses[[row, site]] = crps * capacity;
-            cases.push(Case {
+            cases.push(ScoredDensity {
                 quantiles,
                 outcome: history.observed[at],
                 forecast: corrected[at],
@@ -174,7 +174,7 @@ impl<'a> Scorer<'a> {
         let mut pit_histogram = pit_histogram(ranks.into_iter(), CLASSES);
         pit_histogram.resize(CLASSES, f64::NAN);
         cases.sort_by(|a, b| a.forecast.total_cmp(&b.forecast));
-        let average = |score: fn(&Case) -> f64| mean(cases.iter().map(|case| score(case) * case.capacity));
+        let average = |score: fn(&ScoredDensity) -> f64| mean(cases.iter().map(|case| score(case) * case.capacity));
         let series = by_time(losses.view());
         let score = DensityScore {
             name,
@@ -198,7 +198,7 @@ impl<'a> Scorer<'a> {
     }
 }
 
-struct Case<'a> {
+struct ScoredDensity<'a> {
     quantiles: &'a [f64; QUANTILES],
     outcome: f64,
     forecast: f64,

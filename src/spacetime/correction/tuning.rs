@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::corrector::Corrector;
 use super::{CorrectionModel, CorrectionOptions};
-use crate::spacetime::history::History;
+use crate::spacetime::history::SiteGrid;
 use crate::{Monitor, Result};
 
 /// More inputs than this are not tried: they cost much and cannot be learned from a year of hours.
@@ -28,7 +28,7 @@ pub struct Tuning {
 /// Tries each setting in turn, and keeps the value with the least squared error in the training period's second half.
 pub fn choose(
     model: CorrectionModel,
-    history: &History,
+    history: &SiteGrid,
     options: &CorrectionOptions,
     monitor: &dyn Monitor,
 ) -> Result<Tuning> {

@@ -18,10 +18,10 @@ use serde::{Deserialize, Serialize};
 pub use kind::Density;
 use kind::Form;
 use law::{PowerLaw, Rank, Sample};
-use site::{SiteDensity, Step};
+use site::{SiteDensity, SiteReading};
 use truncated::ErrorCovariance;
 
-use super::history::History;
+use super::history::SiteGrid;
 use super::recursive::Grid;
 use crate::monitor::checkpoint;
 use crate::numerics::random::stream;
@@ -61,16 +61,16 @@ impl Prediction {
 /// A history with its corrected forecasts.
 #[derive(Clone, Copy)]
 pub struct Corrected<'a> {
-    pub history: &'a History,
+    pub history: &'a SiteGrid,
     pub forecast: ArrayView2<'a, f64>,
 }
 
 impl Corrected<'_> {
-    fn step(&self, kind: Density, row: usize, site: usize, neighbour: Option<usize>) -> Step {
+    fn step(&self, kind: Density, row: usize, site: usize, neighbour: Option<usize>) -> SiteReading {
         let forecasts =
             if kind.form == Form::BaseQuantiles { self.history.forecast.view() } else { self.forecast.view() };
         let neighbour_error = neighbour.map(|other| self.history.error(row, other)).filter(|error| !error.is_nan());
-        Step {
+        SiteReading {
             forecast: forecasts[[row, site]].clamp(0.0, 1.0),
             outcome: self.history.observed[[row, site]].clamp(0.0, 1.0),
             neighbour_error: neighbour_error.unwrap_or(0.0),
@@ -104,7 +104,8 @@ impl DensityModel {
         let neighbours: Vec<_> =
             closest.iter().map(|list| list.first().copied().filter(|_| kind.uses_neighbour)).collect();
         let site_density = |(site, &neighbour): (usize, &Option<usize>)| {
-            let training: Vec<Step> = (0..history.training).map(|row| data.step(kind, row, site, neighbour)).collect();
+            let training: Vec<SiteReading> =
+                (0..history.training).map(|row| data.step(kind, row, site, neighbour)).collect();
             SiteDensity::new(kind, lead, history.steps_a_day(), &training)
         };
         let sites = neighbours.par_iter().enumerate().map(site_density).collect();
@@ -152,7 +153,7 @@ struct Placed {
 }
 
 impl Placed {
-    fn new(history: &History, row: usize, site: usize, law: &dyn PowerLaw) -> Self {
+    fn new(history: &SiteGrid, row: usize, site: usize, law: &dyn PowerLaw) -> Self {
         Self { row, site, prediction: Prediction::of(law, history.observed[[row, site]]) }
     }
 }

@@ -21,7 +21,7 @@ pub fn twentieths() -> Vec<f64> {
 
 /// One past forecast with its outcome, as shares of capacity.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub struct Case {
+pub struct PastForecast {
     pub forecast: f64,
     /// The latest known error of a neighbour, or 0 where none is used.
     pub neighbour_error: f64,
@@ -39,7 +39,7 @@ pub struct QuantileCurves {
 
 impl QuantileCurves {
     /// Places the knots at the quartiles of one or more cases, and fits.
-    pub fn fit(levels: &[f64], cases: &[Case]) -> Self {
+    pub fn fit(levels: &[f64], cases: &[PastForecast]) -> Self {
         let mut forecasts: Vec<f64> = cases.iter().map(|case| case.forecast).collect();
         forecasts.sort_by(f64::total_cmp);
         let knots = std::array::from_fn(|knot| sorted_quantile(&forecasts, knot as f64 / (KNOTS - 1) as f64));
@@ -48,7 +48,7 @@ impl QuantileCurves {
         curves
     }
 
-    fn refit(&mut self, levels: &[f64], cases: &[Case]) {
+    fn refit(&mut self, levels: &[f64], cases: &[PastForecast]) {
         let rows: Vec<_> = cases.iter().map(|case| self.terms(case.forecast, case.neighbour_error)).collect();
         let errors = cases.iter().map(|case| case.outcome - case.forecast).collect();
         if let Some(fit) = PinballFit::new(Array2::from(rows), errors) {
@@ -76,7 +76,7 @@ impl QuantileCurves {
 /// Quantile curves that are refitted on recent cases.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct AdaptiveQuantiles {
-    cases: VecDeque<Case>,
+    cases: VecDeque<PastForecast>,
     /// The number of cases in each tenth of the forecast's range.
     in_class: [usize; 10],
     curves: Option<QuantileCurves>,
@@ -93,8 +93,8 @@ impl AdaptiveQuantiles {
         Self { cases: VecDeque::new(), in_class: [0; 10], curves: None, refit_every, learned_since_fit: 0 }
     }
 
-    pub fn learn(&mut self, case: Case) {
-        let class = |case: &Case| ((10.0 * case.forecast) as usize).min(9);
+    pub fn learn(&mut self, case: PastForecast) {
+        let class = |case: &PastForecast| ((10.0 * case.forecast) as usize).min(9);
         self.in_class[class(&case)] += 1;
         self.cases.push_back(case);
         self.learned_since_fit += 1;
@@ -135,9 +135,13 @@ mod tests {
         let draws = normal_table(3, 20_000, 3);
         let case = |draw: ndarray::ArrayView1<f64>| {
             let (forecast, neighbour_error) = (0.2 + 0.6 * normal::cdf(draw[0]), 0.02 * draw[1]);
-            Case { forecast, neighbour_error, outcome: forecast + 0.5 * neighbour_error + spread(forecast) * draw[2] }
+            PastForecast {
+                forecast,
+                neighbour_error,
+                outcome: forecast + 0.5 * neighbour_error + spread(forecast) * draw[2],
+            }
         };
-        let cases: Vec<Case> = draws.rows().into_iter().map(case).collect();
+        let cases: Vec<PastForecast> = draws.rows().into_iter().map(case).collect();
         let curves = QuantileCurves::fit(&[0.1, 0.9], &cases);
         for forecast in [0.25, 0.5, 0.7] {
             let exact = forecast + 0.02 + spread(forecast) * normal::quantile(0.9);
@@ -149,7 +153,7 @@ mod tests {
     fn the_window_forgets_common_cases_and_keeps_rare_ones() {
         let mut adaptive = AdaptiveQuantiles::new(24);
         for (count, forecast, outcome) in [(50, 0.95, 0.8), (3000, 0.3, 0.2), (3000, 0.3, 0.4)] {
-            (0..count).for_each(|_| adaptive.learn(Case { forecast, neighbour_error: 0.0, outcome }));
+            (0..count).for_each(|_| adaptive.learn(PastForecast { forecast, neighbour_error: 0.0, outcome }));
         }
         assert_eq!(adaptive.cases.len(), 2100);
         assert!((adaptive.predict(0.3, 0.0).unwrap().quantile(0.05) - 0.4).abs() < 1e-6);

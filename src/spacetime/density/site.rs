@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::kind::{Density, Form};
 use super::law::{BoundedNormal, Family, PowerLaw};
-use super::quantile_regression::{AdaptiveQuantiles, Case};
+use super::quantile_regression::{AdaptiveQuantiles, PastForecast};
 use super::scale::{Scale, ScaleInputs};
 use crate::spacetime::root_mean_square;
 
@@ -15,7 +15,7 @@ const PRIOR_ERROR: f64 = 0.1;
 
 /// One step at one site, as shares of capacity. NaN is missing.
 #[derive(Clone, Copy)]
-pub struct Step {
+pub struct SiteReading {
     /// The point forecast that the density is built around.
     pub forecast: f64,
     pub outcome: f64,
@@ -42,7 +42,7 @@ struct News {
 struct Pending {
     inputs: ScaleInputs,
     /// `None` if the forecast or the outcome is missing.
-    case: Option<Case>,
+    case: Option<PastForecast>,
     news: News,
 }
 
@@ -61,7 +61,7 @@ pub struct SiteDensity {
 
 impl SiteDensity {
     /// `training` must hold an outcome. Its steps are not learned yet: record them.
-    pub fn new(kind: Density, lead: usize, steps_a_day: usize, training: &[Step]) -> Self {
+    pub fn new(kind: Density, lead: usize, steps_a_day: usize, training: &[SiteReading]) -> Self {
         let mut density = Self {
             kind,
             lead,
@@ -92,12 +92,12 @@ impl SiteDensity {
         if let Form::Parametric(family, _) = self.kind.form { family } else { Family::CensoredNormal }
     }
 
-    fn error(&self, step: &Step) -> f64 {
+    fn error(&self, step: &SiteReading) -> f64 {
         (self.family().transform(step.outcome) - self.family().transform(step.forecast)) / self.unit
     }
 
     /// A missing square is replaced by its expectation.
-    fn news(&self, step: &Step, variance: f64) -> News {
+    fn news(&self, step: &SiteReading, variance: f64) -> News {
         let square = self.error(step).powi(2);
         News {
             square: if square.is_nan() { variance } else { square },
@@ -128,11 +128,14 @@ impl SiteDensity {
     }
 
     /// Moves on by one step.
-    pub fn record(&mut self, step: &Step) {
+    pub fn record(&mut self, step: &SiteReading) {
         let inputs = self.inputs(step.forecast, self.latest);
         let variance = if let Learner::Scale(scale) = &self.learner { scale.predict(&inputs, self.lead) } else { 1.0 };
-        let case =
-            Case { forecast: step.forecast, neighbour_error: self.latest.neighbour_error, outcome: step.outcome };
+        let case = PastForecast {
+            forecast: step.forecast,
+            neighbour_error: self.latest.neighbour_error,
+            outcome: step.outcome,
+        };
         let case = (!(step.forecast + step.outcome).is_nan()).then_some(case);
         self.pending.push_back(Pending { inputs, case, news: self.news(step, variance) });
         if self.pending.len() >= self.lead

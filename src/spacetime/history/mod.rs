@@ -75,7 +75,7 @@ pub struct Resumption {
 }
 
 /// The arrays run by row and site. Power is NaN where it is missing; missing wind has been filled in.
-pub struct History {
+pub struct SiteGrid {
     pub sites: Vec<Site>,
     timeline: Timeline,
     groups: BTreeMap<String, Vec<String>>,
@@ -111,7 +111,7 @@ fn rows_known(observed: Option<&Array2<f64>>) -> usize {
     last.map_or(0, |last| last + 1)
 }
 
-impl History {
+impl SiteGrid {
     /// Reads a history to learn from.
     pub fn read(table: &Table, options: &SiteOptions, purpose: Purpose) -> Result<Self> {
         Setting("capacity").check_range(options.capacity, 1e-6, 1e12)?;

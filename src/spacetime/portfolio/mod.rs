@@ -17,7 +17,7 @@ use crate::forecast::{ForecastModel, Transition, Variable};
 use curve::LatentCurve;
 pub use keys::read;
 use model::ProductionModel;
-use outlook::Outlook;
+use outlook::FarmForecasts;
 pub use paths::{Exposure, JointPaths, News};
 
 /// The farms at delivery.
@@ -52,7 +52,7 @@ pub struct Portfolio {
     copula: Copula,
     pub farms: Farms,
     schedule: Schedule,
-    outlook: Outlook,
+    outlook: FarmForecasts,
     total: ProductionModel,
     /// Whether a run also tries the farms apart and as if independent.
     pub compare: bool,
@@ -60,7 +60,7 @@ pub struct Portfolio {
 
 impl Portfolio {
     fn new(copula: Copula, farms: Farms, schedule: Schedule, compare: bool) -> Result<Self> {
-        let outlook = Outlook::new(&copula, &farms, &schedule);
+        let outlook = FarmForecasts::new(&copula, &farms, &schedule);
         Ok(Self { total: outlook.total_model(&farms, &schedule)?, copula, farms, schedule, outlook, compare })
     }
 

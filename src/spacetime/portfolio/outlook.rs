@@ -30,11 +30,11 @@ struct Stage {
 
 /// The forecasts of all farms at each trading date, and lastly at delivery, under one copula.
 #[derive(Clone, Debug)]
-pub struct Outlook {
+pub struct FarmForecasts {
     stages: Vec<Stage>,
 }
 
-impl Outlook {
+impl FarmForecasts {
     pub fn new(copula: &Copula, farms: &Farms, schedule: &Schedule) -> Self {
         let (count, leads) = (farms.curves.len(), copula.size() / farms.curves.len());
         let delivery = |farm: usize| farm * leads + schedule.delivery_lead - 1;

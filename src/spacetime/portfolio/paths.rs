@@ -4,7 +4,7 @@ use ndarray::Array1;
 
 use super::Portfolio;
 use super::model::ProductionModel;
-use super::outlook::{Outlook, with_independent_farms};
+use super::outlook::{FarmForecasts, with_independent_farms};
 use crate::Result;
 use crate::numerics::banded::BATCH;
 use crate::numerics::random::Normals;
@@ -32,15 +32,15 @@ pub struct Exposure {
 /// The joint model, beside its rival that takes the farms to be independent.
 pub struct JointPaths<'a> {
     portfolio: &'a Portfolio,
-    independent: Outlook,
+    independent: FarmForecasts,
     index_weights: Array1<f64>,
 }
 
 impl<'a> JointPaths<'a> {
     pub fn new(portfolio: &'a Portfolio) -> Result<Self> {
         let Portfolio { copula, farms, schedule, .. } = portfolio;
-        let independent = Outlook::new(&with_independent_farms(copula, farms.shares.len())?, farms, schedule);
-        Ok(Self { portfolio, independent, index_weights: Outlook::index_weights(farms) })
+        let independent = FarmForecasts::new(&with_independent_farms(copula, farms.shares.len())?, farms, schedule);
+        Ok(Self { portfolio, independent, index_weights: FarmForecasts::index_weights(farms) })
     }
 
     /// The model of the total that a trader who assumes independence would use.

@@ -20,7 +20,7 @@ pub fn day_of(second: i64) -> f64 {
 
 /// What a fit is made from. All readings are finite and in strictly rising order of time.
 #[derive(Clone, Debug)]
-pub struct History {
+pub struct Shares {
     /// It may lie slightly outside [0, 1].
     pub observed: Vec<Reading>,
     /// One or more. The model is fitted to the first, and the others are its rivals.

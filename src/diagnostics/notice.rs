@@ -5,7 +5,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::text::finding::listed;
+use super::listed;
 
 /// A notice names no more than so many of the others that it stands for.
 const MOST_NAMED: usize = 6;
