@@ -26,6 +26,9 @@
 //! without a file. Three traits add parts of your own: [`forecast::ForecastModel`], [`market::price::PriceModel`] and
 //! [`Strategy`].
 
+// Some helpers serve only the readers of formats that a build may leave out.
+#![cfg_attr(not(all(feature = "parquet", feature = "xlsx")), allow(dead_code))]
+
 pub mod auto;
 pub mod backtest;
 pub mod batch;

@@ -20,7 +20,7 @@ mod read;
 mod sheet;
 mod size;
 mod table;
-#[cfg(test)]
+#[cfg(all(test, feature = "parquet", feature = "xlsx"))]
 mod tests;
 mod time;
 mod view;

@@ -74,6 +74,14 @@ impl Error {
         Self::Input(format!("cannot read {}: {cause}", path.display()))
     }
 
+    /// A file in a format that this build leaves out.
+    #[cfg(not(all(feature = "parquet", feature = "xlsx")))]
+    pub(crate) fn without_feature(file: impl std::fmt::Display, feature: &str) -> Self {
+        Self::Input(format!(
+            "{file} needs the Cargo feature `{feature}`, which this build of windbid lacks; turn it on, or use CSV"
+        ))
+    }
+
     /// An [`Error::Write`].
     pub fn write(path: &Path, source: std::io::Error) -> Self {
         Self::Write { path: path.to_owned(), source }

@@ -8,8 +8,11 @@ mod foreign;
 mod grid;
 mod header;
 mod header_rows;
+#[cfg(feature = "parquet")]
 mod parquet;
+#[cfg(feature = "parquet")]
 mod parquet_hints;
+#[cfg(feature = "xlsx")]
 mod workbook;
 
 use std::collections::BTreeSet;
@@ -135,12 +138,16 @@ fn decode(source: &str, bytes: Vec<u8>, options: &TableOptions) -> Result<Conten
     if let Some(what) = foreign::of_bytes(&bytes) {
         return Err(foreign::refusal(source, what));
     }
-    let mut contents = if bytes.starts_with(archive::ZIP_MAGIC) {
-        guarded(source, || workbook::read(source, &bytes, options.sheet.as_deref()))?
-    } else if bytes.starts_with(b"PAR1") {
-        guarded(source, || parquet::read(source, bytes, options.zone.is_some()))?
-    } else {
-        delimited::read(source, encoding::decode(source, bytes, options.encoding.as_deref())?)?
+    let mut contents = match (bytes.starts_with(archive::ZIP_MAGIC), bytes.starts_with(b"PAR1")) {
+        (false, false) => delimited::read(source, encoding::decode(source, bytes, options.encoding.as_deref())?)?,
+        #[cfg(feature = "xlsx")]
+        (true, _) => guarded(source, || workbook::read(source, &bytes, options.sheet.as_deref()))?,
+        #[cfg(not(feature = "xlsx"))]
+        (true, _) => return Err(Error::without_feature(source, "xlsx")),
+        #[cfg(feature = "parquet")]
+        (_, true) => guarded(source, || parquet::read(source, bytes, options.zone.is_some()))?,
+        #[cfg(not(feature = "parquet"))]
+        (_, true) => return Err(Error::without_feature(source, "parquet")),
     };
     contents.storage.compression = compression;
     Ok(contents)

@@ -1,6 +1,7 @@
 //! Writing frames as CSV, Parquet and JSON.
 
 mod file_name;
+#[cfg(feature = "parquet")]
 mod parquet;
 mod text;
 
@@ -21,6 +22,7 @@ enum Format {
     Csv,
     GzippedCsv,
     Tsv,
+    #[cfg(feature = "parquet")]
     Parquet,
     Json,
 }
@@ -31,7 +33,10 @@ impl Format {
             None | Some("csv" | "txt") => Ok(Self::Csv),
             Some("gz") => Ok(Self::GzippedCsv),
             Some("tsv") => Ok(Self::Tsv),
+            #[cfg(feature = "parquet")]
             Some("parquet" | "pq") => Ok(Self::Parquet),
+            #[cfg(not(feature = "parquet"))]
+            Some("parquet" | "pq") => Err(Error::without_feature(path.display(), "parquet")),
             Some("json") => Ok(Self::Json),
             Some(_) => Err(Error::input(format!(
                 "cannot write a table as {}: end the name in .csv, .csv.gz, .tsv, .parquet or .json",
@@ -49,7 +54,7 @@ impl Frame {
 
     /// Whether the format of `path` has a place for [`metadata`](Self::metadata).
     pub(crate) fn keeps_metadata(path: &Path) -> bool {
-        matches!(Format::of(path), Ok(Format::Parquet))
+        !matches!(Format::of(path), Ok(Format::Csv | Format::GzippedCsv | Format::Tsv | Format::Json) | Err(_))
     }
 
     /// Writes `.csv`, `.csv.gz`, `.tsv`, `.parquet` or `.json`, by the extension, under a temporary name first.
@@ -66,6 +71,7 @@ impl Frame {
         files.add(path, |out| match format {
             Format::Csv => self.write_csv(out),
             Format::Tsv => text::write_delimited(self, b'\t', out),
+            #[cfg(feature = "parquet")]
             Format::Parquet => parquet::write(self, out).map_err(std::io::Error::other),
             Format::GzippedCsv => {
                 let mut packed = GzEncoder::new(out, Compression::fast());
