@@ -35,16 +35,15 @@ pub mod batch;
 pub mod calibrate;
 pub mod data;
 pub mod day;
+mod desk;
 mod diagnostics;
 mod evaluate;
 pub mod forecast;
 pub mod history;
-
 pub mod market;
 mod numerics;
 mod paths;
 pub mod prices;
-mod raw_states;
 mod report;
 pub mod reproduce;
 mod run;

@@ -63,11 +63,12 @@ pub fn backtest(
 }
 
 #[pyfunction]
-pub fn orders(py: Python<'_>, desk: Desk, json: &str) -> PyResult<Outcome> {
+pub fn orders(py: Python<'_>, desk: Desk, functions: Functions, json: &str) -> PyResult<Outcome> {
     watched(py, |monitor| {
         let options: OrderOptions = desk.options(json)?;
         options.out.as_deref().map(check_writable).transpose()?;
         let DeskTables { scenario, forecasts, prices, positions } = desk.read()?;
+        let scenario = strategies(functions, monitor).fold(scenario, ScenarioDraft::with_strategy);
         let orders =
             windbid::backtest::orders(Some(&scenario), &forecasts, &prices, positions.as_ref(), &options, monitor)?;
         options.out.map(|folder| orders.save(folder)).transpose()?;

@@ -12,7 +12,7 @@ use crate::outcome::Columns;
 use crate::tables::unpack;
 
 /// The state variables that are handed over where the world has them.
-const VARIABLES: [&str; 4] = ["uncertainty", "expected_spread", "penalty_short", "penalty_long"];
+const VARIABLES: [&str; 5] = ["uncertainty", "signal", "expected_spread", "penalty_short", "penalty_long"];
 
 /// Names, each with a function from a date, its lead and columns to the memory of one position for each row.
 pub type Functions = Vec<(String, Py<PyAny>)>;

@@ -114,6 +114,7 @@ def orders(
     *,
     now: Time | None = None,
     model: str | None = None,
+    strategies: Mapping[str, Strategy] | None = None,
     scenario: FilePath | Settings | Scenario | None = None,
     changes: Settings | None = None,
     positions: Data | None = None,
@@ -143,9 +144,15 @@ def orders(
 ) -> Orders:
     """The trades that `backtest` would make at the time `now`, as `windbid orders` gives them.
 
-    `now` is by default the clock's time, and `model` is by default `auto`. `positions` has the trades so far. The
-    folder `out` gets the orders, and keeps the fits for later calls.
+    `now` is by default the clock's time. `model` names a model or one of your own `strategies`, and is by default the
+    only such strategy, or else `auto`. `positions` has the trades so far. The folder `out` gets the orders, and keeps
+    the fits for later calls.
     """
-    desk, options = _prepare(_convert.keywords(locals(), "now", "out"), out, ["orders.csv", "bid-curves.csv"])
-    outcome = _native.orders(desk, _convert.options({"backtest": json.loads(options), "now": now, "out": out}))
+    keywords = _convert.keywords(locals(), "strategies", "now", "out")
+    functions = _strategy.functions(strategies)
+    if model is None and functions:
+        keywords["model"] = [name for name, _ in functions]
+    desk, options = _prepare(keywords, out, ["orders.csv", "bid-curves.csv"])
+    step = _convert.options({"backtest": json.loads(options), "now": now, "out": out})
+    outcome = _native.orders(desk, functions, step)
     return result(Orders, outcome, finding=outcome["text"])

@@ -39,6 +39,8 @@ class Known:
     """The expected imbalance price less the last market price. A backtest gives it, and the two penalties."""
     penalty_short: NDArray[np.float64] | None = None
     penalty_long: NDArray[np.float64] | None = None
+    signal: NDArray[np.float64] | None = None
+    """The latest value of the signal among a backtest's prices, or NaN. It is None if no row has one."""
     delivery: pd.DatetimeIndex | None = None
     """When each delivery starts. A simulation has no times."""
     time: pd.DatetimeIndex | None = None

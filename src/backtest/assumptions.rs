@@ -1,13 +1,8 @@
 //! What a backtest's scores rest on, in words.
 
-use super::context::Context;
-use super::desk::Kind;
-use super::own::OwnStrategy;
-use super::summary::Refit;
+use crate::desk::{Desk, Model, OwnStrategy};
 use crate::history::calendar::hours_between;
 use crate::market::RiskOn;
-use crate::market::price::PRICE_KEYS;
-use crate::market::settlement::{PENALTY_KEYS, SPREAD_KEYS};
 use crate::numerics::vector;
 use crate::prices::timeline::{Moment, Origin, Period, Quote};
 use crate::text::format::{count, significant};
@@ -21,18 +16,24 @@ pub fn open_quotes(periods: &[Period]) -> impl Iterator<Item = (&Moment, Quote)>
     open.filter_map(|moment| Some((moment, moment.quote?)))
 }
 
-pub fn list(context: &Context, periods: &[Period], own: &[OwnStrategy], refits: &[Refit]) -> Vec<String> {
-    let mut lines = vec![dates(context)];
-    lines.extend(prices(context, periods));
-    lines.extend([settlement(context), learning(context, refits)]);
+/// `aversions` has the risk aversion of each model at each refit.
+pub fn list(
+    desk: &Desk,
+    periods: &[Period],
+    own: &[OwnStrategy],
+    (models, aversions): (&[&Model], &[Vec<f64>]),
+) -> Vec<String> {
+    let mut lines = vec![dates(desk)];
+    lines.extend(prices(desk, periods));
+    lines.extend([settlement(desk), learning(desk, models, aversions)]);
     lines.extend(own.iter().any(|own| !own.is_timed).then(|| {
         "Your own positions state no time, so they are traded on the first date, whatever they knew.".to_owned()
     }));
     lines
 }
 
-fn dates(Context { options, desk, sources, .. }: &Context) -> String {
-    let (schedule, timing) = (&desk.schedule, &options.timing);
+fn dates(Desk { options, mandate, sources, .. }: &Desk) -> String {
+    let (schedule, timing) = (&mandate.schedule, &options.timing);
     let leads: Vec<String> =
         schedule.leads_hours.iter().map(|lead| format!("{} h", (lead * 100.0).round() / 100.0)).collect();
     let (auction, intraday) = (
@@ -57,9 +58,9 @@ fn dates(Context { options, desk, sources, .. }: &Context) -> String {
     }
 }
 
-fn prices(context: &Context, periods: &[Period]) -> Vec<String> {
-    let (desk, mut lines) = (&context.desk, Vec::new());
-    let rules = desk.problem().dates[usize::from(desk.schedule.has_auction)..].iter().map(|date| date.rules);
+fn prices(desk: &Desk, periods: &[Period]) -> Vec<String> {
+    let (mandate, mut lines) = (&desk.mandate, Vec::new());
+    let rules = mandate.problem.dates[usize::from(mandate.schedule.has_auction)..].iter().map(|date| date.rules);
     let Some((least, most)) = rules
         .map(|rules| (rules.linear_cost_eur_per_mwh, rules.linear_cost_eur_per_mwh))
         .reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))
@@ -68,7 +69,7 @@ fn prices(context: &Context, periods: &[Period]) -> Vec<String> {
     };
     let shown = |cost: f64| (cost * 1e6).round() / 1e6;
     let range = if least == most { shown(least).to_string() } else { format!("{} to {}", shown(least), shown(most)) };
-    let cost = format!("{range} {}/MWh of half spread and fees", context.sources.prices.currency);
+    let cost = format!("{range} {}/MWh of half spread and fees", desk.sources.prices.currency);
     let tally = |test: &dyn Fn(&Moment, Quote) -> bool| {
         open_quotes(periods).filter(|(moment, quote)| test(moment, *quote)).count()
     };
@@ -86,7 +87,7 @@ fn prices(context: &Context, periods: &[Period]) -> Vec<String> {
             count(stand_ins + traded)
         ),
     });
-    let delay = context.sources.execution.fill_delay_hours;
+    let delay = desk.sources.execution.fill_delay_hours;
     lines.extend(
         (delay > 0.0).then(|| format!("An intraday trade is filled at the price {delay} h after its decision.")),
     );
@@ -99,8 +100,8 @@ fn prices(context: &Context, periods: &[Period]) -> Vec<String> {
     lines
 }
 
-fn settlement(Context { desk, sources, .. }: &Context) -> String {
-    let problem = desk.problem();
+fn settlement(Desk { mandate, sources, .. }: &Desk) -> String {
+    let problem = &mandate.problem;
     let (settlement, currency) = (problem.market.settlement, sources.prices.currency);
     let mut line = match sources.prices.has_imbalance() {
         true if settlement.imbalance_impact > 0.0 => format!(
@@ -123,21 +124,20 @@ fn settlement(Context { desk, sources, .. }: &Context) -> String {
     line
 }
 
-fn learning(Context { options, desk, sources, .. }: &Context, refits: &[Refit]) -> String {
-    let problem = desk.problem();
+fn learning(Desk { options, mandate, sources, .. }: &Desk, models: &[&Model], aversions: &[Vec<f64>]) -> String {
+    let problem = &mandate.problem;
     let past = options.window_days.map_or("all of the past".to_owned(), |days| format!("the last {days} days"));
-    let fitted =
-        PRICE_KEYS.iter().map(|key| key.key()).chain(SPREAD_KEYS.iter().chain(&PENALTY_KEYS).map(|key| key.key()));
-    let given: Vec<&str> = fitted.filter(|key| desk.is_given(key)).collect();
+    let market = &mandate.stated.market;
+    let mut given = Vec::from_iter(
+        market.price_keys().or(market.spread_keys()).or(market.penalty_keys()).to_table().keys().cloned(),
+    );
+    for Model { name, kind } in models {
+        given.extend(kind.stated().keys().map(|key| format!("the {key} of {name}")));
+    }
     let kept = if given.is_empty() { String::new() } else { format!(" The scenario fixes {}.", given.join(", ")) };
-    let attitude = |(name, kind): &(String, Kind)| {
-        let is_trading = desk.risk_on(kind) == RiskOn::Trading;
-        let chosen: Vec<f64> = refits.iter().filter_map(|refit| refit.models[name]["risk_aversion"].as_f64()).collect();
-        let (least, most) = vector::range(if chosen.is_empty() {
-            std::slice::from_ref(&problem.trader.risk_aversion)
-        } else {
-            &chosen
-        });
+    let attitude = |(index, Model { name, kind }): (usize, &Model)| {
+        let is_trading = mandate.risk_on(kind) == RiskOn::Trading;
+        let (least, most) = vector::range(&Vec::from_iter(aversions.iter().map(|refit| refit[index])));
         let [least, most] = [least, most].map(|aversion| significant(aversion, 2));
         let aversion = if least == most { least } else { format!("{least} to {most}") };
         let (currency, risk) = (sources.prices.currency, if is_trading { "trading result" } else { "revenue" });
@@ -150,6 +150,6 @@ fn learning(Context { options, desk, sources, .. }: &Context, refits: &[Refit]) 
         options.refit_days,
         options.metering_delay,
         options.settlement_delay,
-        desk.models.iter().map(attitude).collect::<Vec<_>>().join(" ")
+        models.iter().copied().enumerate().map(attitude).collect::<Vec<_>>().join(" ")
     )
 }

@@ -15,31 +15,18 @@
 //! # Ok::<(), windbid::Error>(())
 //! ```
 
-mod account;
 mod assumptions;
-mod aversion;
-mod belief;
-mod believed;
-mod context;
-mod desk;
-mod jacobi;
+mod benchmarks;
 mod lineup;
-mod options;
 mod orders;
-mod own;
-mod past;
-mod plan;
-mod refit;
-mod replay;
 mod report;
 mod scores;
 mod summary;
 mod synthetic;
-mod trader;
 mod walk;
 
-pub use options::BacktestOptions;
+pub use crate::desk::BacktestOptions;
 pub use orders::{Order, OrderOptions, Orders, orders};
-pub use summary::{AutoStudy, BacktestSummary, Figure, FrontierPoint, Gap, Refit, StrategyScores};
+pub use summary::{AutoStudy, BacktestSummary, Figure, FrontierPoint, Gap, Refit, Role, StrategyScores};
 pub use synthetic::{SyntheticHistory, synthetic_history};
 pub use walk::{Backtest, backtest};

@@ -3,11 +3,10 @@
 use std::fmt;
 use std::path::Path;
 
-use super::account::Account;
-use super::lineup::BENCHMARKS;
-use super::summary::{AutoStudy, BacktestSummary, Figure, FrontierPoint, Gap, StrategyScores};
+use super::summary::{AutoStudy, BacktestSummary, Figure, FrontierPoint, Gap, Role, StrategyScores};
 use super::walk::Backtest;
 use crate::data::{Frame, StagedFiles};
+use crate::desk::Account;
 use crate::report::chart::{Axis, Chart, Colour, Span};
 use crate::report::page::Page;
 use crate::text::TextTable;
@@ -15,7 +14,6 @@ use crate::text::finding::{chance, more_or_less, size};
 use crate::text::format::{count, counted, fixed, interval, percent, wrap};
 use crate::{Estimate, Interval, Result};
 
-const FOLLOWING: &str = "follow_forecast";
 /// A cumulative line has about this many points.
 const LINE_POINTS: usize = 1500;
 const STUDY_LEGEND: &str = "The first three parts add up to the gain of auto over follow_forecast. The last row sets auto \
@@ -63,14 +61,19 @@ impl Figure {
 }
 
 impl BacktestSummary {
+    /// The place of following the forecast among the strategies.
+    fn following(&self) -> usize {
+        self.strategies.iter().position(|scores| scores.role == Role::FollowForecast).unwrap_or_default()
+    }
+
     /// How each model did against following the forecast.
     fn finding(&self) -> String {
-        let following = self.strategies.iter().find(|scores| scores.name == FOLLOWING);
-        let gaps = self.gaps.iter().filter(|gap| gap.against == FOLLOWING).take(3);
+        let following = &self.strategies[self.following()];
+        let gaps = self.gaps.iter().filter(|gap| gap.against == following.name).take(3);
         let sentence = |gap: &Gap| {
             let (gain, currency) = (gap.revenue_per_mwh, self.currency);
             let certainty = chance(gain.is_clear());
-            let risk = following.map_or(f64::NAN, |following| 1.0 + gap.risk_eur.value / following.risk_eur.value);
+            let risk = 1.0 + gap.risk_eur.value / following.risk_eur.value;
             let risk =
                 if risk.is_finite() { format!(", and ran {} times its risk", fixed(risk, 2)) } else { String::new() };
             let size =
@@ -160,10 +163,7 @@ impl BacktestSummary {
     }
 
     fn bootstrap_note(&self) -> String {
-        let outside = self
-            .strategies
-            .iter()
-            .filter(|scores| self.refits.iter().any(|refit| refit.models.contains_key(&scores.name)));
+        let outside = self.strategies.iter().filter(|scores| scores.role == Role::Model);
         let outside: Vec<String> =
             outside.map(|scores| format!("{} for {}", count(scores.decisions_outside_range), scores.name)).collect();
         format!(
@@ -307,7 +307,7 @@ impl Backtest {
         );
         let (strategies, last) = (&self.summary.strategies, self.scored.len() - 1);
         let stride = self.scored.len().div_ceil(LINE_POINTS);
-        let following = strategies.iter().position(|scores| scores.name == FOLLOWING).unwrap_or_default();
+        let following = self.summary.following();
         let revenue_eur = |strategy: usize, period: usize| self.tracks[strategy].accounts[period].revenue_eur;
         strategies[..strategies.len() - 1].iter().enumerate().filter(|(strategy, _)| *strategy != following).fold(
             chart.wide().horizontal("", 0.0),
@@ -321,7 +321,7 @@ impl Backtest {
                     .filter(|(index, _)| index % stride == 0 || *index == last)
                     .map(|(_, point)| point);
                 let chart = chart.line(&scores.name, shown).colour(Colour::nth(strategy));
-                if strategy + BENCHMARKS.len() >= strategies.len() { chart.dashed() } else { chart }
+                if scores.role.is_benchmark() { chart.dashed() } else { chart }
             },
         )
     }
@@ -346,18 +346,18 @@ impl Backtest {
     }
 
     fn gap_chart(&self) -> Chart {
-        let (summary, traders) = (&self.summary, self.summary.strategies.len() - BENCHMARKS.len());
+        let (summary, benchmarks) = (&self.summary, Role::BENCHMARKS.map(|(name, _)| name));
         let chart = Chart::new(
             "Revenue against each benchmark",
-            Axis::categories("Benchmark", BENCHMARKS),
+            Axis::categories("Benchmark", benchmarks),
             Axis::linear(format!("{}/MWh", summary.currency)).including(0.0),
         );
-        summary.strategies[..traders].iter().enumerate().fold(
+        summary.strategies.iter().filter(|scores| !scores.role.is_benchmark()).enumerate().fold(
             chart.wide().horizontal("", 0.0),
             |chart, (strategy, scores)| {
                 let points = summary.gaps.iter().filter(|gap| gap.strategy == scores.name).filter_map(|gap| {
                     let (x, Figure { value, interval, .. }) =
-                        (BENCHMARKS.iter().position(|name| *name == gap.against)? as f64, gap.revenue_per_mwh);
+                        (benchmarks.iter().position(|name| *name == gap.against)? as f64, gap.revenue_per_mwh);
                     let (low, high) = interval.map_or((value, value), |ends| (ends.low, ends.high));
                     Some((value, Span { x, low, high }))
                 });

@@ -1,15 +1,13 @@
 //! From accounts to scores, with intervals from a bootstrap over runs of days.
 
 use super::assumptions::open_quotes;
-use super::context::Context;
-use super::lineup::{BENCHMARKS, Lineup};
-use super::replay::Track;
-use super::summary::{AutoStudy, BacktestSummary, Figure, FrontierPoint, Gap, StrategyScores};
-use super::trader::Variant;
+use super::lineup::Lineup;
+use super::summary::{AutoStudy, BacktestSummary, Figure, FrontierPoint, Gap, Role, StrategyScores};
+use crate::desk::{Desk, Track, Variant};
 use crate::prices::fit::ENOUGH_DAYS;
 use crate::prices::moments::{Moments, block_days, day_blocks, standard_error};
 use crate::prices::timeline::{Origin, Period};
-use crate::{Interval, Monitor, Result};
+use crate::{Interval, Monitor, Result, notice};
 
 /// With fewer days there are no intervals.
 const FEWEST_DAYS: usize = 5;
@@ -98,15 +96,15 @@ impl Stretch {
 
 /// The summary without what only the walk knows.
 pub fn summarise(
-    context: &Context,
+    desk: &Desk,
     periods: &[Period],
     settled: &[Scored],
     lineup: &Lineup,
     monitor: &dyn Monitor,
 ) -> Result<BacktestSummary> {
-    let (options, names) = (context.options, &lineup.names);
+    let (options, names) = (desk.options, &lineup.names);
     let tracks: Vec<&Track> =
-        lineup.tracks.iter().chain(lineup.companions.iter().map(|companion| &companion.track)).collect();
+        lineup.tracks.iter().chain(lineup.side_runs.iter().map(|side_run| &side_run.track)).collect();
     let total = |stretches: &mut dyn Iterator<Item = Stretch>| stretches.fold(Stretch::default(), Stretch::then);
     let by_day = |track: &&Track| -> Vec<Stretch> {
         let excess = |period: &Scored| period.excess_eur(track, &lineup.tracks);
@@ -140,6 +138,7 @@ pub fn summarise(
         let own = |value: fn(&Stretch) -> f64| figure(&|all| value(&all[strategy]));
         StrategyScores {
             name: names[strategy].clone(),
+            role: lineup.roles[strategy],
             revenue_eur: own(|all| all.revenue_eur),
             revenue_per_mwh: own(Stretch::revenue_per_mwh),
             imbalance_cost_per_mwh: own(|all| all.imbalance_cost_eur / all.production_mwh),
@@ -153,9 +152,9 @@ pub fn summarise(
             decisions_outside_range: tracks[strategy].outside,
         }
     };
-    let name = |track: usize| match track.checked_sub(names.len()).map(|index| &lineup.companions[index]) {
+    let name = |track: usize| match track.checked_sub(names.len()).map(|index| &lineup.side_runs[index]) {
         None => names[track].clone(),
-        Some(companion) => companion.name(&names[companion.model]),
+        Some(side_run) => side_run.name(&names[side_run.model]),
     };
     let gap = |(first, second): (usize, usize)| Gap {
         strategy: name(first),
@@ -163,23 +162,24 @@ pub fn summarise(
         revenue_per_mwh: figure(&|all| all[first].revenue_per_mwh() - all[second].revenue_per_mwh()),
         risk_eur: figure(&|all| all[first].excess.sd_x() - all[second].excess.sd_x()),
     };
-    let pairs = (0..names.len() - BENCHMARKS.len())
+    let pairs = (0..names.len())
+        .filter(|&first| !lineup.roles[first].is_benchmark())
         .flat_map(|first| (first + 1..names.len()).map(move |second| (first, second)));
-    let companions = || lineup.companions.iter().zip(names.len()..);
+    let side_runs = || lineup.side_runs.iter().zip(names.len()..);
     let study = || {
-        let find = |variant: Option<Variant>| companions().find(|(companion, _)| companion.variant == variant);
+        let find = |variant: Option<Variant>| side_runs().find(|(side_run, _)| side_run.variant == variant);
         let ((follower, following), (_, neutral)) = (find(None)?, find(Some(Variant::Neutral))?);
         Some(AutoStudy {
-            better_forecast: gap((following, names.iter().position(|name| name == "follow_forecast")?)),
+            better_forecast: gap((following, lineup.roles.iter().position(|&role| role == Role::FollowForecast)?)),
             view_on_prices: gap((follower.model, neutral)),
             optimisation: gap((neutral, following)),
             moving_uncertainty: gap((follower.model, find(Some(Variant::Scheduled))?.1)),
         })
     };
-    let frontier = companions().filter_map(|(companion, track)| {
-        let Some(Variant::RiskAversion(risk_aversion)) = companion.variant else { return None };
+    let frontier = side_runs().filter_map(|(side_run, track)| {
+        let Some(Variant::RiskAversion(risk_aversion)) = side_run.variant else { return None };
         Some(FrontierPoint {
-            strategy: names[companion.model].clone(),
+            strategy: names[side_run.model].clone(),
             risk_aversion,
             revenue_per_mwh: figure(&|all| all[track].revenue_per_mwh()),
             risk_eur: figure(&|all| all[track].excess.sd_x()),
@@ -187,12 +187,14 @@ pub fn summarise(
     });
     let warning = match days.len() {
         ENOUGH_DAYS.. => None,
-        count @ FEWEST_DAYS.. => Some(format!("the intervals rest on {count} days only, and are probably too narrow")),
-        count => Some(format!("intervals need {FEWEST_DAYS} days, and there are {count}")),
+        count @ FEWEST_DAYS.. => {
+            Some(notice!("score.few_days", "the intervals rest on {count} days only, and are probably too narrow"))
+        }
+        count => Some(notice!("score.no_intervals", "intervals need {FEWEST_DAYS} days, and there are {count}")),
     };
     Ok(BacktestSummary {
         version: crate::VERSION,
-        layout: context.sources.layout(),
+        layout: desk.sources.layout(),
         assumptions: Vec::new(),
         first_delivery: periods[settled[0].period].start,
         last_delivery: periods[settled[settled.len() - 1].period].start,
@@ -200,17 +202,18 @@ pub fn summarise(
         days: days.len(),
         block_days: block_days(days.len()),
         production_mwh: whole[0].production_mwh,
-        auction: context.desk.schedule.has_auction,
-        leads_hours: context.desk.schedule.leads_hours.clone(),
+        auction: desk.mandate.schedule.has_auction,
+        leads_hours: desk.mandate.schedule.leads_hours.clone(),
         decisions: open_quotes(periods).count(),
         stand_in_prices: open_quotes(periods).filter(|(_, quote)| quote.origin == Origin::StandIn).count(),
         strategies: (0..names.len()).map(scores).collect(),
         gaps: pairs.map(gap).collect(),
         auto: study(),
         frontier: frontier.collect(),
-        currency: context.sources.prices.currency,
+        currency: desk.sources.prices.currency,
         refits: Vec::new(),
         options: options.clone(),
-        warnings: warning.into_iter().collect(),
+        warnings: Vec::new(),
+        notices: warning.into_iter().collect(),
     })
 }

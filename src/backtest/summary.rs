@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use jiff::Timestamp;
 use serde::{Serialize, Serializer};
 
-use super::options::BacktestOptions;
-use crate::Interval;
+use crate::desk::BacktestOptions;
+use crate::{Interval, Notice};
 
 /// The scores of a backtest. It displays as text. Figures per MWh are per MWh that the plant could produce.
 #[derive(Clone, Debug, Serialize)]
@@ -57,6 +57,44 @@ pub struct BacktestSummary {
     pub options: BacktestOptions,
     /// What was left out, and what to be careful about.
     pub warnings: Vec<String>,
+    /// The same, each with its code.
+    pub notices: Vec<Notice>,
+}
+
+/// What a strategy is in a backtest.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Role {
+    /// The policy of a forecast model.
+    Model,
+    /// The user's own function or positions.
+    Own,
+    /// The benchmark that sells the first forecast.
+    SellOnce,
+    /// The one that trades to each new forecast.
+    FollowForecast,
+    /// The one that removes the forecast's past bias first.
+    FollowCorrected,
+    /// The one that sells once, at the quantile that earned most in the past.
+    BestQuantile,
+    /// The one that sells the actual production. Risks are measured against it.
+    PerfectForesight,
+}
+
+impl Role {
+    /// With their names, in the order of a summary.
+    pub(super) const BENCHMARKS: [(&str, Self); 5] = [
+        ("sell_once", Self::SellOnce),
+        ("follow_forecast", Self::FollowForecast),
+        ("follow_corrected", Self::FollowCorrected),
+        ("best_quantile", Self::BestQuantile),
+        ("perfect_foresight", Self::PerfectForesight),
+    ];
+
+    pub(super) fn is_benchmark(self) -> bool {
+        !matches!(self, Self::Model | Self::Own)
+    }
 }
 
 fn by_name<S: Serializer>(strategies: &[StrategyScores], serializer: S) -> Result<S::Ok, S::Error> {
@@ -82,6 +120,8 @@ pub struct StrategyScores {
     /// Its name.
     #[serde(skip)]
     pub name: String,
+    /// What it is.
+    pub role: Role,
     /// All its revenue, after costs and settlement.
     pub revenue_eur: Figure,
     /// That revenue in EUR/MWh.

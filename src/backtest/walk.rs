@@ -1,21 +1,16 @@
 //! The walk forward through a history.
 
-use super::account::real_terms;
-use super::assumptions;
-use super::context::Context;
-use super::desk::{self, Kind};
 use super::lineup::Lineup;
-use super::options::BacktestOptions;
-use super::own::OwnStrategy;
-use super::plan;
-use super::refit::Refitted;
-use super::replay::Track;
 use super::scores::{self, Scored};
-use super::summary::BacktestSummary;
+use super::summary::{self, BacktestSummary, Role};
+use super::{assumptions, benchmarks};
 use crate::data::Table;
+use crate::desk::{
+    BacktestOptions, Desk, Latest, Model, OwnStrategy, Refit, Round, Source, TRAIN_UNTIL, Track, Trader, real_terms,
+};
 use crate::monitor::checkpoint;
-use crate::prices::timeline::Period;
-use crate::{Error, Monitor, Result, Scenario, ScenarioDraft};
+use crate::prices::timeline::{Moment, Period};
+use crate::{Error, Monitor, Notice, Result, Scenario, ScenarioDraft, notice};
 
 /// The share of decisions outside a policy's range from which there is a warning.
 const MANY_OUTSIDE: f64 = 0.05;
@@ -46,12 +41,7 @@ pub fn backtest(
     options: &BacktestOptions,
     monitor: &dyn Monitor,
 ) -> Result<Backtest> {
-    let mut warnings = Vec::new();
-    let context =
-        Context::new(|hours| desk::outline(scenario, options, hours), forecasts, prices, options, &mut warnings)?;
-    let own =
-        positions.map(|table| OwnStrategy::read(table, context.sources.period_hours, &mut warnings)).transpose()?;
-    walk(context, &own.unwrap_or_default(), warnings, monitor)
+    walk(Source::Draft(scenario), (forecasts, prices, positions), options, monitor)
 }
 
 impl Scenario {
@@ -66,112 +56,149 @@ impl Scenario {
         options: &BacktestOptions,
         monitor: &dyn Monitor,
     ) -> Result<Backtest> {
-        if options.capacity.is_some() || options.half_spread.is_some() || !options.timing.at_leads.is_empty() {
-            return Err(Error::input(
-                "a checked scenario has its own capacity, half_spread and leads; leave those options out",
-            ));
-        }
-        let mut warnings = Vec::new();
-        let context = Context::new(|_| Ok(self.outline()), forecasts, prices, options, &mut warnings)?;
-        walk(context, &[], warnings, monitor)
+        walk(Source::Checked(self), (forecasts, prices, None), options, monitor)
     }
 }
 
 fn walk(
-    mut context: Context,
-    own: &[OwnStrategy],
-    mut warnings: Vec<String>,
+    source: Source,
+    (forecasts, prices, positions): (&[Table], &[Table], Option<&Table>),
+    options: &BacktestOptions,
     monitor: &dyn Monitor,
 ) -> Result<Backtest> {
-    Lineup::new(&context, own)?;
-    let periods = plan::traded(&context.periods, context.first_delivery, &mut warnings)?;
-    let blocks = context.refits().blocks(&periods);
-    let first_fit = |context: &Context| {
-        context.correct_forecasts(monitor).and_then(|()| Refitted::new(context, &blocks[0], monitor))
-    };
-    let mut latest = match first_fit(&context) {
-        // Nobody asked for `auto`, so its failure must not cost the user the other model.
-        Err(cause)
-            if context.desk.has_default_models && context.desk.has_auto() && !matches!(cause, Error::Interrupted) =>
-        {
-            context.desk.models.retain(|(_, kind)| !matches!(kind, Kind::Auto));
-            warnings.push(format!("auto is left out: {cause}"));
-            first_fit(&context)
-        }
-        fit => fit,
-    }?;
+    let mut found = Vec::new();
+    let notices = &mut found;
+    let desk = &Desk::new(source, forecasts, prices, options, notices)?;
+    let own = positions.map(|table| OwnStrategy::read(table, desk.sources.period_hours, notices)).transpose()?;
+    let (own, models) = (own.unwrap_or_default(), Vec::from_iter(&desk.mandate.models));
+    let (mut lineup, periods) = (Lineup::new(desk, &models, &own)?, traded(desk, notices)?);
 
-    let (mut lineup, mut refits) = (Lineup::new(&context, own)?, vec![latest.description.clone()]);
+    let (blocks, mut refits, mut aversions) = (desk.refits().blocks(&periods), Vec::new(), Vec::new());
+    let (mut latest, mut plain): (Vec<Latest<Trader>>, _) = (Vec::new(), None);
     for (index, block) in blocks.iter().enumerate() {
         checkpoint(monitor, "walking forward", index, blocks.len())?;
-        match (index > 0).then(|| Refitted::new(&context, block, monitor)) {
-            None => {}
-            Some(Ok(refitted)) => {
-                refits.push(refitted.description.clone());
-                latest = refitted;
-            }
-            Some(Err(Error::Interrupted)) => return Err(Error::Interrupted),
-            Some(Err(cause)) => warnings.push(format!("{cause}; the fit before it stays in use")),
+        let refit = Refit::new(desk, block.number);
+        if index == 0 {
+            latest = first_traders(desk, &refit, notices, monitor)?;
+            lineup = Lineup::new(desk, &Vec::from_iter(latest.iter().map(|trader| &trader.fit.model)), &own)?;
+        } else {
+            let again =
+                |before: Latest<Trader>| refit.trader(&before.fit.model.clone(), Some(before), None, notices, monitor);
+            latest = latest.into_iter().map(again).collect::<Result<_>>()?;
         }
-        lineup.trade(&context, &latest, (own, block.periods), &mut warnings, monitor)?;
-    }
-    warnings.append(&mut latest.warnings);
+        let law = refit.plain_law(plain.take(), notices, monitor)?;
+        let (law, traders) = (&plain.insert(law).fit, Vec::from_iter(latest.iter().map(|trader| &trader.fit)));
+        let round = Round { desk, view: &refit.view, periods: block.periods };
+        let level = benchmarks::best_level(Round { periods: refit.past.settled, ..round }, law)?;
+        lineup.trade(round, &traders, (law, level), notices, monitor)?;
 
-    let scored = comparable(&context, &periods, own, &mut warnings)?;
-    let mut summary = scores::summarise(&context, &periods, &scored, &lineup, monitor)?;
-    warnings.extend(strains(&lineup, summary.decisions, context.desk.models.len()));
-    summary.assumptions = assumptions::list(&context, &periods, own, &refits);
-    let names: Vec<&str> = lineup.names.iter().map(AsRef::as_ref).collect();
-    summary.warnings.splice(0..0, crate::text::warnings::once_each(&warnings, &names));
-    summary.refits = refits;
+        aversions.push(Vec::from_iter(traders.iter().map(|trader| trader.lesson.risk_aversion)));
+        let fresh = latest.iter().find(|trader| trader.block == block.number);
+        refits.extend((fresh.is_some() || index == 0 || traders.is_empty()).then(|| summary::Refit {
+            time: refit.past.now,
+            first_delivery: block.periods[0].start,
+            past_periods: refit.past.metered.iter().filter(|period| has_more_than_prices(period)).count(),
+            quantile_level: level,
+            market: fresh.or(latest.first()).map(|trader| trader.fit.lesson.market.clone()).unwrap_or_default(),
+            models: traders.iter().map(|trader| (trader.model.name.clone(), trader.lesson.model.clone())).collect(),
+        }));
+    }
+    notices.extend(latest.iter().flat_map(|trader| trader.fit.lesson.notices.clone()));
+
+    let scored = comparable(desk, &periods, &own, notices)?;
+    let mut summary = scores::summarise(desk, &periods, &scored, &lineup, monitor)?;
+    notices.extend(strains(&lineup, summary.decisions));
+    let models = Vec::from_iter(latest.iter().map(|trader| &trader.fit.model));
+    summary.assumptions = assumptions::list(desk, &periods, &own, (&models, &aversions));
+    summary.notices = Notice::joined(found.into_iter().chain(summary.notices));
+    (summary.warnings, summary.refits) = (Notice::messages(&summary.notices), refits);
     Ok(Backtest { summary, periods, tracks: lineup.tracks, scored })
 }
 
-/// Warnings of policies that extrapolated often, and of the user's positions that broke a limit.
-fn strains(lineup: &Lineup, decisions: usize, models: usize) -> Vec<String> {
-    let (own, mut warnings) = (models..lineup.names.len() - super::lineup::BENCHMARKS.len(), Vec::new());
-    for (index, (name, &Track { outside, limited, .. })) in lineup.names.iter().zip(&lineup.tracks).enumerate() {
-        if outside as f64 > MANY_OUTSIDE * decisions as f64 {
-            warnings.push(format!(
-                "{outside} of the {decisions} decisions of {name} were in states that its policy was not learned on"
-            ));
-        }
-        if limited > 0 && own.contains(&index) {
-            warnings.push(format!(
-                "{limited} positions of {name} were held to the limits; market.position_limits and market.max_trade \
-                 set those"
-            ));
+fn first_traders(
+    desk: &Desk,
+    refit: &Refit,
+    notices: &mut Vec<Notice>,
+    monitor: &dyn Monitor,
+) -> Result<Vec<Latest<Trader>>> {
+    let mut traders = Vec::new();
+    for model @ Model { name, kind } in &desk.mandate.models {
+        match refit.trader(model, None, None, notices, monitor) {
+            // Nobody asked for `auto`, so its failure must not cost the user the other model.
+            Err(cause) if desk.mandate.has_default_models && kind.is_auto() && !matches!(cause, Error::Interrupted) => {
+                notices.push(notice!("fit.model_left_out", "{name} is left out: {cause}").about(name));
+            }
+            trader => traders.push(trader?),
         }
     }
-    warnings
+    Ok(traders)
+}
+
+fn has_more_than_prices(period: &Period) -> bool {
+    period.outcome.is_some() || period.last_forecast().is_some()
+}
+
+/// The periods from the start on that have a date with a forecast and a price.
+fn traded(Desk { periods, first_delivery, .. }: &Desk, notices: &mut Vec<Notice>) -> Result<Vec<Period>> {
+    let later = periods.iter().filter(|period| period.start >= *first_delivery && has_more_than_prices(period));
+    let traded: Vec<Period> =
+        later.clone().filter(|period| period.moments.iter().any(Moment::is_open)).cloned().collect();
+    if traded.is_empty() {
+        return Err(Error::input(format!(
+            "trading would start at {first_delivery}, and no period from then on has a forecast and a price; add \
+             history, or choose an earlier {TRAIN_UNTIL}"
+        )));
+    }
+    let left_out = later.count() - traded.len();
+    notices.extend((left_out > 0).then(|| {
+        notice!("history.not_traded", "{left_out} periods never have both a forecast and a price, and are not traded")
+    }));
+    Ok(traded)
+}
+
+/// Warnings of policies that extrapolated often, and of the user's positions that broke a limit.
+fn strains(Lineup { names, roles, tracks, .. }: &Lineup, decisions: usize) -> Vec<Notice> {
+    let mut notices = Vec::new();
+    for ((name, &role), &Track { outside, limited, .. }) in names.iter().zip(roles).zip(tracks) {
+        if outside as f64 > MANY_OUTSIDE * decisions as f64 {
+            let notice = notice!(
+                "score.outside_range",
+                "{outside} of the {decisions} decisions of {name} were in states that its policy was not learned on"
+            );
+            notices.push(notice.about(name));
+        }
+        if limited > 0 && role == Role::Own {
+            let notice = notice!(
+                "score.held_to_limits",
+                "{limited} positions of {name} were held to the limits; market.position_limits and market.max_trade \
+                 set those"
+            );
+            notices.push(notice.about(name));
+        }
+    }
+    notices
 }
 
 /// The periods on which all strategies can be compared.
-fn comparable(
-    context: &Context,
-    periods: &[Period],
-    own: &[OwnStrategy],
-    warnings: &mut Vec<String>,
-) -> Result<Vec<Scored>> {
+fn comparable(desk: &Desk, periods: &[Period], own: &[OwnStrategy], notices: &mut Vec<Notice>) -> Result<Vec<Scored>> {
     let settled: Vec<(usize, &Period)> =
-        periods.iter().enumerate().filter(|(_, period)| real_terms(context, period).is_some()).collect();
+        periods.iter().enumerate().filter(|(_, period)| real_terms(desk, period).is_some()).collect();
     let covered = settled.iter().filter(|(_, period)| own.iter().all(|own| own.covers(period.start)));
-    let production = |period: &Period| context.problem().production.production_mwh(period.outcome.unwrap_or_default());
+    let production = |period: &Period| desk.problem().production.production_mwh(period.outcome.unwrap_or_default());
     let scored: Vec<Scored> =
         covered.map(|&(index, period)| Scored { period: index, production_mwh: production(period) }).collect();
     let reasons = [
-        (periods.len() - settled.len(), "lack an outcome or an imbalance price"),
-        (settled.len() - scored.len(), "lack a position of your own"),
+        ("score.not_settled", periods.len() - settled.len(), "lack an outcome or an imbalance price"),
+        ("score.no_own_position", settled.len() - scored.len(), "lack a position of your own"),
     ];
-    let left_out = reasons.into_iter().filter(|&(count, _)| count > 0);
-    let left_out: Vec<String> = left_out
-        .map(|(count, reason)| format!("{count} of {} periods {reason}, and are not scored", periods.len()))
+    let left_out: Vec<Notice> = (reasons.into_iter().filter(|&(_, count, _)| count > 0))
+        .map(|(code, count, reason)| notice!(code, "{count} of {} periods {reason}, and are not scored", periods.len()))
         .collect();
     if scored.is_empty() {
         return Err(Error::input(format!(
             "from {} on there is nothing to score: {}",
             periods[0].start,
-            left_out.join("; ")
+            Notice::messages(&left_out).join("; ")
         )));
     }
     if scored.iter().all(|period| period.production_mwh == 0.0) {
@@ -180,7 +207,7 @@ fn comparable(
             periods[0].start
         )));
     }
-    warnings.extend(left_out);
-    warnings.extend(own.iter().filter_map(|own| own.lateness(periods)));
+    notices.extend(left_out);
+    notices.extend(own.iter().filter_map(|own| own.lateness(periods)));
     Ok(scored)
 }

@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use windbid::Result;
 use windbid::backtest::{backtest, synthetic_history};
+use windbid::{Notice, Result};
 
 use super::console::Console;
 use super::desk_options::{Desk, DeskArguments};
@@ -55,7 +55,8 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
     match (made_up, &arguments.desk.scenario) {
         (Some(made_up), Some(file)) => {
             let cause = format!("{} has no [history] section and no files were given", file.display());
-            result.summary.warnings.insert(0, format!("{cause}, so {made_up}"));
+            result.summary.notices.insert(0, Notice::new("history.made_up", format!("{cause}, so {made_up}")));
+            result.summary.warnings = Notice::messages(&result.summary.notices);
         }
         (Some(made_up), None) => console.note(&format!("no files were given, so {made_up}")),
         (None, _) => {}

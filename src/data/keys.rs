@@ -84,8 +84,8 @@ impl<'a> Keys<'a> {
     }
 
     /// Everything that was read, with defaults filled in.
-    pub fn into_resolved(self) -> Table {
-        self.resolved
+    pub fn resolved(&self) -> &Table {
+        &self.resolved
     }
 
     pub fn has(&self, key: &str) -> bool {
@@ -99,11 +99,6 @@ impl<'a> Keys<'a> {
 
     pub fn names(&self) -> impl Iterator<Item = &'a str> + use<'a> {
         self.table.keys().map(String::as_str)
-    }
-
-    /// The value that was read for a key, which may have come from an included file.
-    pub fn recorded(&self, key: &str) -> Option<&Value> {
-        self.resolved.get(key)
     }
 
     pub fn record(&mut self, key: &str, value: impl Into<Value>) {
@@ -189,15 +184,6 @@ impl<'a> Keys<'a> {
         self.read(key, default.map(Vec::from), expected, ordered).map(|ends| [ends[0], ends[1]])
     }
 
-    /// One number for all trading dates, or a list with one for each.
-    pub fn by_date(&mut self, key: &str, dates: usize, default: Option<f64>) -> Result<Vec<f64>> {
-        if !self.raw(key).is_some_and(Value::is_array) {
-            return Ok(vec![self.number(key, Allowed::FINITE, default)?]);
-        }
-        let expected = format!("a number, or a list of {dates} such numbers, one for each trading hour");
-        self.read(key, None, expected, |value| list(value, Allowed::FINITE).filter(|numbers| numbers.len() == dates))
-    }
-
     pub fn flag(&mut self, key: &str, default: bool) -> Result<bool> {
         self.read(key, Some(default), "true or false", Value::as_bool)
     }
@@ -224,13 +210,6 @@ impl<'a> Keys<'a> {
         Ok(self.document.folder.join(relative))
     }
 
-    /// An optional text that only says how to read a file, and so is not recorded.
-    pub fn about_file(&mut self, key: &str) -> Result<Option<String>> {
-        let text = self.has(key).then(|| self.text(key, None)).transpose();
-        self.resolved.remove(key);
-        text
-    }
-
     /// Reads an inner table, which counts as empty if it is absent.
     pub fn section<T>(&mut self, key: &str, read: impl FnOnce(&mut Keys) -> Result<T>) -> Result<T> {
         let absent = Value::Table(Table::new());
@@ -248,14 +227,6 @@ impl<'a> Keys<'a> {
             .collect::<Result<_>>()?;
         self.record(key, resolved);
         Ok(results)
-    }
-
-    /// Reads `table` as if it stood in this one's place. Only what is read from it is recorded.
-    pub fn read_instead<T>(&mut self, table: &Table, read: impl FnOnce(&mut Keys) -> Result<T>) -> Result<T> {
-        let mut keys = Keys { document: self.document, prefix: self.prefix.clone(), table, resolved: Table::new() };
-        let result = read(&mut keys)?;
-        self.resolved = keys.resolved;
-        Ok(result)
     }
 
     fn nested<T>(

@@ -12,6 +12,7 @@ pub(crate) mod document;
 mod frame;
 mod inspect;
 mod join;
+pub(crate) mod key_table;
 pub(crate) mod keys;
 pub(crate) mod names;
 mod number;

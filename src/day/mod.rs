@@ -15,7 +15,7 @@ use crate::history::calendar::Calendar;
 use crate::monitor::{Quiet, checkpoint};
 use crate::solver::Task;
 use crate::solver::policy::Neighbour;
-use crate::{Error, Monitor, Policy, Result, Scenario, ScenarioDraft};
+use crate::{Error, Monitor, Notice, Policy, Result, Scenario, ScenarioDraft};
 use rows::Rows;
 
 /// Up to so many periods are solved one by one, which is then no slower.
@@ -46,6 +46,8 @@ pub struct Day {
     pub periods: Vec<PeriodPlan>,
     /// What was assumed or left out.
     pub warnings: Vec<String>,
+    /// The same, each with its code.
+    pub notices: Vec<Notice>,
 }
 
 /// One delivery period. Positions and trades are MWh sold.
@@ -100,14 +102,24 @@ pub fn solve_day(
     options: &DayOptions,
     monitor: &dyn Monitor,
 ) -> Result<Day> {
-    let whole = scenario.check()?;
+    scenario.check()?.solve_day(periods, options, monitor)
+}
+
+impl Scenario {
+    /// [`solve_day`] for a checked scenario.
+    pub fn solve_day(&self, periods: &Table, options: &DayOptions, monitor: &dyn Monitor) -> Result<Day> {
+        solve(self, periods, options, monitor)
+    }
+}
+
+fn solve(whole: &Scenario, periods: &Table, options: &DayOptions, monitor: &dyn Monitor) -> Result<Day> {
     let model = whole.named_model(options.model.as_deref().unwrap_or(whole.world()))?.name.clone();
-    let mut warnings = crate::text::warnings::once_each(&whole.warnings, &whole.models());
+    let mut notices = whole.notices.clone();
     let mut timing = Timing::default();
     timing.market_zone = options.market_zone.clone().unwrap_or(timing.market_zone);
-    let rows = Rows::read(periods, scenario, &whole, (&model, &Calendar::new(&timing)?), &mut warnings)?;
+    let rows = Rows::read(periods, whole, (&model, &Calendar::new(&timing)?), &mut notices)?;
     let scenarios: Vec<Scenario> = rows.order.iter().map(|&row| rows.scenario(row)).collect::<Result<_>>()?;
-    warnings.splice(0..0, periods.warnings());
+    notices.splice(0..0, periods.notices());
     let task = |scenario| Scenario::named_model(scenario, &model).map(|named| scenario.task(named));
     let tasks: Vec<Task> = scenarios.iter().map(task).collect::<Result<_>>()?;
 
@@ -123,7 +135,10 @@ pub fn solve_day(
         // The first period with a warning stands for all.
         if doubts.is_empty() {
             doubts.extend(
-                policy.notices().iter().map(|doubt| format!("for {} and perhaps later periods, {doubt}", plan.time)),
+                policy
+                    .notices()
+                    .into_iter()
+                    .map(|doubt| doubt.after(format_args!("for {} and perhaps later periods, ", plan.time))),
             );
         }
         plans.push(plan);
@@ -141,8 +156,8 @@ pub fn solve_day(
             }
         }
     }
-    warnings.append(&mut doubts);
-    let day = Day { model, periods: plans, warnings };
+    let notices = Notice::joined(notices.into_iter().chain(doubts));
+    let day = Day { model, periods: plans, warnings: Notice::messages(&notices), notices };
     if let Some(folder) = &options.out {
         day.to_frame().stage(&mut files, &folder.join("trades.csv"))?;
     }

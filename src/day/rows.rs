@@ -1,22 +1,20 @@
 //! The table of a day's periods, as changes to a scenario.
 
 use jiff::Timestamp;
-use toml::Value;
 
 use super::PeriodPlan;
-use crate::calibrate::uncertainty_of_spread;
 use crate::data::{Column, Table};
-use crate::forecast::LawKind;
 use crate::history::calendar::{Calendar, hours_between, shifted};
 use crate::history::meter::{Meter, energy_mwh};
 use crate::history::{Purpose, RawForecast, Role, Surveyed, Unused};
-use crate::scenario::BY_HOUR_KEYS;
+use crate::market::settlement::SettlementKind;
+use crate::scenario::{MarketKeys, Spread};
 use crate::setting::Setting;
-use crate::{Error, Policy, Result, Scenario, ScenarioDraft};
+use crate::{Error, Notice, Policy, Result, Scenario, notice};
 
 pub struct Rows<'a> {
     table: &'a Table,
-    draft: &'a ScenarioDraft,
+    whole: &'a Scenario,
     model: &'a str,
     times: Vec<Timestamp>,
     /// The rows by time.
@@ -24,19 +22,17 @@ pub struct Rows<'a> {
     forecasts: Vec<f64>,
     prices: Vec<f64>,
     held_mwh: Option<Vec<f64>>,
-    /// For each row, the keys of `[market]` that give it its own expected terms of settlement.
-    terms: Vec<Vec<(&'static str, f64)>>,
-    /// The model's key that says how uncertain the forecast is, and its values.
-    uncertainty: Option<(&'static str, Vec<f64>)>,
+    /// For each row, its expected terms of settlement where they differ from the scenario's.
+    terms: Vec<MarketKeys>,
+    spreads: Option<Vec<Spread>>,
 }
 
 impl<'a> Rows<'a> {
     pub fn read(
         table: &'a Table,
-        draft: &'a ScenarioDraft,
-        whole: &Scenario,
+        whole: &'a Scenario,
         (model, calendar): (&'a str, &Calendar),
-        warnings: &mut Vec<String>,
+        notices: &mut Vec<Notice>,
     ) -> Result<Self> {
         let mut found = Surveyed::one(table, Purpose::Day, Some(whole.problem.plant.forecasts_power()))?;
         let (time_column, period_hours) = (found.time_column(), whole.problem.plant.period_hours());
@@ -47,7 +43,7 @@ impl<'a> Rows<'a> {
             found.meter.times.iter().copied().enumerate().map(present).collect::<Result<_>>()?;
         let mut order: Vec<usize> = (0..times.len()).collect();
         order.sort_by_key(|&row| times[row]);
-        check_spacing(time_column, &times, &order, period_hours, warnings)?;
+        check_spacing(time_column, &times, &order, period_hours, notices)?;
 
         found.meter.row_hours.fill(0.0);
         found.meter.assumed_hours = Some(period_hours);
@@ -60,19 +56,21 @@ impl<'a> Rows<'a> {
         let in_mwh = |column: Column| Ok(energy_mwh(&column, column.complete_numbers()?, period_hours));
         let held_mwh: Option<Result<_>> = found.roles.get(Role::InitialPosition).map(in_mwh);
 
-        let own_keys = draft.document.table.get("models").and_then(|models| models.get(model)?.as_table());
-        let own_keys = own_keys.ok_or_else(|| {
-            Error::input(format!("model {model} is defined in code, so a table cannot set its forecast"))
-        })?;
-        let kind = whole.settings["models"][model]["kind"].as_str().and_then(|kind| kind.parse().ok());
-        let uncertainty = read_uncertainty(&found, kind, own_keys, &raw, warnings)?;
+        let spreads = read_spreads(&found, &raw, notices)?;
+        let own = &whole.named_model(model)?.model;
+        let has_uncertainty = own.law_keys().is_some_and(|(kind, _)| kind.has_shape())
+            || own.variables().iter().any(|variable| variable.variance_unit.is_some());
+        if spreads.is_some() && !has_uncertainty {
+            let message = "the model has no uncertainty of its own, so that of the table is not used";
+            notices.push(Notice::new("file.spread_unused", message));
+        }
         let price = found.roles.get(Role::Price).ok_or_else(|| Role::Price.missing(table))?;
         let prices = Meter::of_prices(table, found.meter.times.clone())?.complete(&price, &price)?;
         let terms = read_terms(&found, whole, &times, calendar)?;
         Unused::note(table, &found.roles());
         Ok(Self {
             table,
-            draft,
+            whole,
             model,
             times,
             order,
@@ -80,34 +78,29 @@ impl<'a> Rows<'a> {
             prices,
             held_mwh: held_mwh.transpose()?,
             terms,
-            uncertainty,
+            spreads,
         })
     }
 
     pub fn scenario(&self, row: usize) -> Result<Scenario> {
-        let mut draft = self.draft.clone().set_value("market.price", self.prices[row].into())?;
-        if let Some(held) = &self.held_mwh {
-            draft = draft.set_value("market.initial_position", held[row].into())?;
+        let (mut description, terms) = (self.whole.description.clone(), &self.terms[row]);
+        let misfit = format!("{}: this period does not fit the scenario", self.table.place(row));
+        let (foreign, owner) = terms.foreign_keys(description.market.settlement.unwrap_or(SettlementKind::Penalties));
+        if let Some(key) = foreign.first() {
+            return Err(Error::input(format!("{misfit}: market.{key} applies only with settlement = \"{owner}\"")));
         }
-        if let Some(market) = draft.document.table.get_mut("market").and_then(Value::as_table_mut) {
-            market.retain(|key, _| !BY_HOUR_KEYS.contains(&key));
-            market.extend(self.terms[row].iter().map(|&(key, value)| (key.to_owned(), value.into())));
+        let initial_position = self.held_mwh.as_ref().map(|held| held[row]);
+        description.market = MarketKeys {
+            imbalance_spread_by_hour: None,
+            penalty_short_by_hour: None,
+            penalty_long_by_hour: None,
+            ..MarketKeys { price: Some(self.prices[row]), initial_position, ..terms.clone() }.or(description.market)
+        };
+        for (_, keys) in description.models.iter_mut().filter(|(name, _)| name == self.model) {
+            let spread = self.spreads.as_ref().map(|spreads| spreads[row]);
+            *keys = keys.restarted(self.forecasts[row], spread).map_err(|cause| cause.within(&misfit))?;
         }
-        // Not by a dotted key, since a model's name may hold a dot.
-        if let Some(keys) =
-            draft.document.table.get_mut("models").and_then(|models| models.get_mut(self.model)?.as_table_mut())
-        {
-            // These describe the scenario's own forecast, and not the row's.
-            keys.retain(|key, _| {
-                !["quantiles", "members"].contains(&key)
-                    && (self.uncertainty.is_none() || !["spread", "uncertainty"].contains(&key))
-            });
-            keys.insert("forecast".to_owned(), self.forecasts[row].into());
-            keys.extend(self.uncertainty.iter().map(|(key, values)| ((*key).to_owned(), Value::from(values[row]))));
-        }
-        draft
-            .check()
-            .map_err(|cause| Error::input(format!("{}: this period does not fit {cause}", self.table.place(row))))
+        description.check().map_err(|cause| cause.within(misfit))
     }
 
     pub fn plan(&self, row: usize, policy: &Policy, first_lead_hours: f64) -> PeriodPlan {
@@ -129,26 +122,22 @@ impl<'a> Rows<'a> {
 }
 
 /// The expected terms of each row: from its own columns, or else from the hour of day.
-fn read_terms(
-    found: &Surveyed,
-    whole: &Scenario,
-    times: &[Timestamp],
-    calendar: &Calendar,
-) -> Result<Vec<Vec<(&'static str, f64)>>> {
+fn read_terms(found: &Surveyed, whole: &Scenario, times: &[Timestamp], calendar: &Calendar) -> Result<Vec<MarketKeys>> {
     let column = |role: Role| found.roles.get(role).map(|column| column.complete_numbers()).transpose();
     let given = [column(Role::ExpectedSpread)?, column(Role::PenaltyShort)?, column(Role::PenaltyLong)?];
     let usual = whole.problem.market.settlement;
     let changes = |(row, &time): (usize, &Timestamp)| {
-        let terms = whole.by_hour.apply(usual.expected(), calendar.hour(time));
+        let terms = whole.description.market.terms_at(calendar.hour(time));
         let [spread, short, long] = given.each_ref().map(|values| values.as_ref().map(|values| values[row]));
         let own = usual.with_expected_spread(spread.unwrap_or(terms.spread));
-        let keys = [
-            ("imbalance_spread_mean", own.imbalance_spread_mean, usual.imbalance_spread_mean),
-            ("imbalance_spike_mean", own.imbalance_spike_mean, usual.imbalance_spike_mean),
-            ("penalty_short", short.unwrap_or(terms.penalty_short), usual.penalty_short),
-            ("penalty_long", long.unwrap_or(terms.penalty_long), usual.penalty_long),
-        ];
-        keys.into_iter().filter(|(_, own, usual)| own != usual).map(|(key, own, _)| (key, own)).collect()
+        let changed = |own: f64, usual: f64| (own != usual).then_some(own);
+        MarketKeys {
+            imbalance_spread_mean: changed(own.imbalance_spread_mean, usual.imbalance_spread_mean),
+            imbalance_spike_mean: changed(own.imbalance_spike_mean, usual.imbalance_spike_mean),
+            penalty_short: changed(short.unwrap_or(terms.penalty_short), usual.penalty_short),
+            penalty_long: changed(long.unwrap_or(terms.penalty_long), usual.penalty_long),
+            ..MarketKeys::default()
+        }
     };
     Ok(times.iter().enumerate().map(changes).collect())
 }
@@ -159,7 +148,7 @@ fn check_spacing(
     times: &[Timestamp],
     order: &[usize],
     period_hours: f64,
-    warnings: &mut Vec<String>,
+    notices: &mut Vec<Notice>,
 ) -> Result<()> {
     let steps = || order.windows(2).map(|pair| (pair[1], hours_between(times[pair[0]], times[pair[1]]) / period_hours));
     let is_whole = |periods: f64| (periods - periods.round()).abs() < 1e-6;
@@ -186,23 +175,15 @@ fn check_spacing(
         None => {
             let gaps = steps().filter(|&(_, periods)| periods > 1.5);
             let missing: f64 = gaps.clone().map(|(_, periods)| periods.round() - 1.0).sum();
-            warnings.extend(
-                gaps.take(1)
-                    .map(|(row, _)| format!("periods without a row: {missing}, the first before {}", times[row])),
-            );
+            notices.extend(gaps.take(1).map(|(row, _)| {
+                notice!("data.missing_periods", "periods without a row: {missing}, the first before {}", times[row])
+            }));
             Ok(())
         }
     }
 }
 
-/// A fitted model corrects a spread itself. For any other, the spread is the outcome's standard deviation.
-fn read_uncertainty(
-    found: &Surveyed,
-    kind: Option<LawKind>,
-    model: &toml::Table,
-    forecasts: &[RawForecast],
-    warnings: &mut Vec<String>,
-) -> Result<Option<(&'static str, Vec<f64>)>> {
+fn read_spreads(found: &Surveyed, forecasts: &[RawForecast], notices: &mut Vec<Notice>) -> Result<Option<Vec<Spread>>> {
     let (table, form) = (found.roles.table, &found.forecasts[0].form);
     let has_spread = forecasts.iter().any(|forecast| forecast.spread().is_some());
     let values = match found.roles.get(Role::Uncertainty) {
@@ -211,10 +192,9 @@ fn read_uncertainty(
             if let Some(row) = values.iter().position(|&value| value < 0.0) {
                 return Err(column.error(row, "is negative"));
             }
-            warnings.extend(
-                has_spread.then(|| "the uncertainty is given, so the spread of the forecast is not used".to_owned()),
-            );
-            values
+            let message = "the uncertainty is given, so the spread of the forecast is not used";
+            notices.extend(has_spread.then(|| Notice::new("file.spread_unused", message)));
+            values.into_iter().map(Spread::Uncertainty).collect()
         }
         Some(_) => return Err(table.error("has both an uncertainty and a spread; keep one of them")),
         None if !has_spread => return Ok(None),
@@ -224,22 +204,9 @@ fn read_uncertainty(
             forecasts
                 .iter()
                 .enumerate()
-                .map(|(row, own)| own.spread().ok_or_else(|| lacking(row)))
+                .map(|(row, own)| own.spread().map(Spread::Deviation).ok_or_else(|| lacking(row)))
                 .collect::<Result<_>>()?
         }
     };
-    let is_spread = found.roles.get(Role::Uncertainty).is_none();
-    Ok(match kind.filter(|kind| kind.has_shape()) {
-        Some(_) if model.contains_key("fitted") => Some((if is_spread { "spread" } else { "uncertainty" }, values)),
-        Some(kind) if is_spread => {
-            let uncertainty =
-                |(forecast, spread): (&RawForecast, f64)| uncertainty_of_spread(kind, forecast.mean(), spread);
-            Some(("uncertainty", forecasts.iter().zip(values).map(uncertainty).collect()))
-        }
-        Some(_) => Some(("uncertainty", values)),
-        None => {
-            warnings.push("the model has no uncertainty of its own, so that of the table is not used".to_owned());
-            None
-        }
-    })
+    Ok(Some(values))
 }

@@ -2,6 +2,7 @@
 
 use toml::Value;
 
+use crate::data::key_table::Key;
 use crate::data::keys::{Allowed, Keys};
 use crate::{Error, Result};
 
@@ -51,9 +52,10 @@ impl From<Vec<(f64, f64)>> for ByLead {
     }
 }
 
-impl ByLead {
-    /// Reads one number, or a list of `{ lead_hours, value }`.
-    pub(super) fn read(keys: &mut Keys, key: &str) -> Result<Self> {
+impl Key for ByLead {
+    const EXPECTED: &'static str = "a number, or a list of { lead_hours, value }";
+
+    fn read(keys: &mut Keys, key: &str) -> Result<Self> {
         let Some(entries) = keys.raw(key).and_then(Value::as_array) else {
             return keys.number(key, Allowed::FINITE, None).map(Self::from);
         };
@@ -65,12 +67,22 @@ impl ByLead {
         }
         let pair = |piece: &mut Keys| {
             piece.allow(&["lead_hours", "value"])?;
-            let lead_hours = piece.number("lead_hours", Allowed::positive_up_to(1e6), None)?;
+            let lead_hours = piece.number("lead_hours", Allowed::between(0.0, 1e6), None)?;
             Ok((lead_hours, piece.number("value", Allowed::FINITE, None)?))
         };
         keys.sections(key, pair).map(Self::from)
     }
 
+    fn write(&self) -> Value {
+        let entry = |&Piece { lead_hours, speed }: &Piece| toml::toml! { lead_hours = lead_hours value = speed };
+        match self.pieces[..] {
+            [Piece { lead_hours: 0.0, speed }] => speed.into(),
+            _ => self.pieces.iter().map(entry).collect::<Vec<_>>().into(),
+        }
+    }
+}
+
+impl ByLead {
     pub(super) fn checked(self, name: &'static str, allowed: Allowed) -> Result<Self> {
         if self.pieces.is_empty() || !self.pieces.iter().all(|piece| (0.0..=1e6).contains(&piece.lead_hours)) {
             return Err(Error::setting(name, "needs one or more leads from 0 to 1e6 hours"));

@@ -4,6 +4,8 @@ use std::any::Any;
 use std::fmt::Debug;
 use std::sync::Arc;
 
+use super::law::LawKind;
+use super::stated::LawKeys;
 use super::variable::Variable;
 
 /// The most state variables that a model may have, not counting the price.
@@ -34,6 +36,12 @@ pub trait ForecastModel: Any + Debug + Send + Sync {
     ///
     /// The audit uses it to price the worth of watching the uncertainty.
     fn with_scheduled_uncertainty(&self) -> Option<Arc<dyn ForecastModel>> {
+        None
+    }
+
+    /// Its kind and its keys, if it is a model of Tankov and Tinsi.
+    #[doc(hidden)]
+    fn law_keys(&self) -> Option<(LawKind, LawKeys)> {
         None
     }
 }

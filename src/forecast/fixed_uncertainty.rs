@@ -1,13 +1,12 @@
 //! The models whose only state is the forecast.
 
-use std::sync::Arc;
-
 use super::clock::ByLead;
 use super::dynamics::{ForecastModel, Transition};
 use super::law::LawKind;
 use super::link::{GaussianStep, Link};
+use super::stated::LawKeys;
 use super::variable::Variable;
-use crate::data::keys::{Allowed, Keys};
+use crate::data::keys::Allowed;
 use crate::{Error, Result};
 
 /// A forecast m of known volatility σ: dm = σ dW for the kind `Normal`, and dm = mσ dW for `Lognormal`, which is
@@ -18,15 +17,6 @@ pub struct FixedUncertainty {
     forecast: f64,
     volatility: ByLead,
     delivery_variance: f64,
-}
-
-pub(super) fn read(keys: &mut Keys, kind: LawKind) -> Result<Arc<dyn ForecastModel>> {
-    keys.allow(&["kind", "forecast", "volatility", "delivery_variance"])?;
-    let (forecast, volatility) = (keys.number("forecast", Allowed::FINITE, None)?, ByLead::read(keys, "volatility")?);
-    let variance = keys.number("delivery_variance", Allowed::FINITE, Some(0.0))?;
-    let model =
-        FixedUncertainty::new(kind, forecast, volatility).and_then(|model| model.with_delivery_variance(variance));
-    Ok(Arc::new(keys.locate(model)?))
 }
 
 impl FixedUncertainty {
@@ -47,11 +37,6 @@ impl FixedUncertainty {
         Ok(Self { delivery_variance, ..self })
     }
 
-    /// Whether the two differ at most in their first state.
-    pub(crate) fn moves_like(&self, other: &Self) -> bool {
-        *self == Self { forecast: self.forecast, ..other.clone() }
-    }
-
     fn step(&self, from_lead_hours: f64, to_lead_hours: f64, extra_variance: f64) -> Box<dyn Transition> {
         let span = self.volatility.span(from_lead_hours, to_lead_hours, 0.0);
         let variance = span.variance + extra_variance;
@@ -70,5 +55,15 @@ impl ForecastModel for FixedUncertainty {
 
     fn delivery(&self, lead_hours: f64) -> Box<dyn Transition> {
         self.step(lead_hours, 0.0, self.delivery_variance)
+    }
+
+    fn law_keys(&self) -> Option<(LawKind, LawKeys)> {
+        let keys = LawKeys {
+            forecast: Some(self.forecast),
+            volatility: Some(self.volatility.clone()),
+            delivery_variance: Some(self.delivery_variance),
+            ..LawKeys::default()
+        };
+        Some((if self.link == Link::Additive { LawKind::Normal } else { LawKind::Lognormal }, keys))
     }
 }

@@ -6,12 +6,12 @@ use super::clock::{ByLead, Span};
 use super::dynamics::{ForecastModel, Transition};
 use super::law::LawKind;
 use super::link::{GaussianStep, Link};
-use super::surroundings::Surroundings;
+use super::stated::{AtDelivery, LawKeys};
 use super::variable::{Variable, VarianceUnit};
 use super::variance::{MixtureStep, VarianceChunk, VarianceStep};
 use super::{geometric, square_root};
 use crate::Result;
-use crate::data::keys::{Allowed, Keys};
+use crate::data::keys::Allowed;
 
 /// Below this shape, the noise of V is lost in rounding.
 const NEGLIGIBLE_SHAPE: f64 = 1e-7;
@@ -48,17 +48,6 @@ pub struct MovingUncertainty {
     is_truncated: bool,
     /// Whether V is a state variable even where it shrinks on schedule.
     is_watched: bool,
-}
-
-pub(super) fn read(keys: &mut Keys, around: &Surroundings, kind: LawKind) -> Result<Arc<dyn ForecastModel>> {
-    keys.allow(&["kind", "forecast", "uncertainty", "speed", "shape", "at_delivery"])?;
-    let forecast = keys.number("forecast", Allowed::FINITE, None)?;
-    let uncertainty = keys.number("uncertainty", Allowed::FINITE, None)?;
-    let (speed, shape) = (ByLead::read(keys, "speed")?, keys.number("shape", Allowed::FINITE, None)?);
-    let is_truncated = keys.choice("at_delivery", &[("resolved", false), ("truncated", true)], Some("resolved"))?;
-    let model = MovingUncertainty::new(kind, around.first_lead_hours(), forecast, uncertainty)
-        .and_then(|model| model.with_speed(speed)?.with_shape(shape));
-    Ok(Arc::new(MovingUncertainty { is_truncated, ..keys.locate(model)? }))
 }
 
 impl MovingUncertainty {
@@ -109,18 +98,9 @@ impl MovingUncertainty {
         Self { is_truncated: true, ..self }
     }
 
-    pub(crate) fn resolved(&self) -> Self {
-        Self { is_truncated: false, ..self.clone() }
-    }
-
     /// Keeps V as a state variable at shape 0 too, so that one policy serves deliveries of any uncertainty.
     pub(crate) fn watched(&self) -> Self {
         Self { is_watched: true, ..self.clone() }
-    }
-
-    /// Whether the two differ at most in their first state.
-    pub(crate) fn moves_like(&self, other: &Self) -> bool {
-        *self == Self { forecast: self.forecast, uncertainty: self.uncertainty, ..other.clone() }
     }
 
     /// The rate κ at which V decays on the model's clock.
@@ -177,6 +157,19 @@ impl ForecastModel for MovingUncertainty {
 
     fn with_scheduled_uncertainty(&self) -> Option<Arc<dyn ForecastModel>> {
         (!self.is_scheduled()).then(|| Arc::new(Self { shape: 0.0, is_watched: false, ..self.clone() }) as _)
+    }
+
+    fn law_keys(&self) -> Option<(LawKind, LawKeys)> {
+        let keys = LawKeys {
+            forecast: Some(self.forecast),
+            uncertainty: Some(self.uncertainty),
+            speed: Some(self.clock.clone()),
+            shape: Some(self.shape),
+            at_delivery: Some(if self.is_truncated { AtDelivery::Truncated } else { AtDelivery::Resolved }),
+            watch_uncertainty: self.is_watched.then_some(true),
+            ..LawKeys::default()
+        };
+        Some((self.kind.moving(), keys))
     }
 }
 

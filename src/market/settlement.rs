@@ -7,6 +7,17 @@ use crate::Result;
 use crate::data::keys::Allowed;
 use crate::numerics::vector;
 
+/// How imbalances are priced.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum SettlementKind {
+    /// A surplus and a shortfall have the same price.
+    SinglePrice,
+    /// A shortfall costs more than a surplus earns.
+    Penalties,
+}
+
 /// How the difference between the energy delivered and sold is priced. Prices are in EUR/MWh.
 ///
 /// That imbalance changes hands at the last market price plus a random spread, and pays a penalty on top. A market

@@ -13,6 +13,7 @@ pub use space::{Input, MAX_DIMENSION, PRICE, StateSpace};
 
 use crate::forecast::{Batch, ForecastModel, MAX_SHOCKS, Transition};
 use crate::market::Problem;
+use crate::market::curve::Production;
 use crate::market::price::Normal;
 use crate::numerics::random::{self, Normals};
 use crate::numerics::shock_rule::ShockRule;
@@ -212,17 +213,8 @@ impl<'a> Dynamics<'a> {
     /// The expected production of each path of a block at the last date.
     pub fn expected_production_mwh(&self, block: &Block) -> Vec<f64> {
         let (delivery, space) = (self.transitions[self.transitions.len() - 1].as_ref(), &self.space);
-        let rule = ShockRule::for_shocks(delivery.shocks(), 16, &[4, 2, 2]);
-        let (mut expected, mut production) = (vec![0.0; block.price_move.len()], block.price_move.clone());
-        let (mut shocks, mut correlations) = (vec![expected.clone(); delivery.shocks()], expected.clone());
-        for (node, &weight) in rule.weights.iter().enumerate() {
-            let mut next = block.state[space.model.clone()].to_vec();
-            shocks.iter_mut().zip(&rule.shocks).for_each(|(column, nodes)| column.fill(nodes[node]));
-            delivery.advance(Batch::new(&mut next, &shocks, &mut correlations));
-            self.problem.production.produce(&next[space.forecast - space.model.start], &mut production);
-            vector::add_scaled(&mut expected, weight, &production);
-        }
-        expected
+        let (state, forecast) = (&block.state[space.model.clone()], space.forecast - space.model.start);
+        expected_production_mwh(delivery, state, forecast, &self.problem.production)
     }
 
     /// One block at every trading date, and at delivery.
@@ -236,6 +228,26 @@ impl<'a> Dynamics<'a> {
         let states = (0..self.transitions.len()).map(state_then_step).collect();
         Walk { states, production_mwh: block.production_mwh }
     }
+}
+
+/// For each row of a model's `state`, of which the column at `forecast` is the forecast.
+pub fn expected_production_mwh(
+    delivery: &dyn Transition,
+    state: &[Vec<f64>],
+    forecast: usize,
+    plant: &Production,
+) -> Vec<f64> {
+    let (rule, mut expected) = (ShockRule::for_shocks(delivery.shocks(), 16, &[4, 2, 2]), vec![0.0; state[0].len()]);
+    let (mut production, mut correlations) = (expected.clone(), expected.clone());
+    let mut shocks = vec![expected.clone(); delivery.shocks()];
+    for (node, &weight) in rule.weights.iter().enumerate() {
+        let mut next = state.to_vec();
+        shocks.iter_mut().zip(&rule.shocks).for_each(|(column, nodes)| column.fill(nodes[node]));
+        delivery.advance(Batch::new(&mut next, &shocks, &mut correlations));
+        plant.produce(&next[forecast], &mut production);
+        vector::add_scaled(&mut expected, weight, &production);
+    }
+    expected
 }
 
 /// Whole paths.

@@ -9,6 +9,8 @@ use super::moments::{day_blocks, standard_error};
 use super::tails::Tail;
 use super::tally::{FEWEST_CASES, PARAMETERS, Parameter, Tally};
 use super::timeline::{Period, PricedDays, Schedule};
+pub use crate::market::settlement::SettlementKind;
+use crate::market::settlement::{SPREAD_KEYS, Settlement};
 use crate::{Error, Estimate, Monitor, Notice, Result, notice};
 
 /// A market has penalties if its two imbalance prices differ in this share of the periods.
@@ -16,17 +18,6 @@ const LEAST_SHARE_OF_TWO_PRICES: f64 = 0.1;
 const FEWEST_DAYS: usize = 3;
 /// Standard errors from fewer days than this are themselves unsure.
 pub const ENOUGH_DAYS: usize = 30;
-
-/// How imbalances were priced.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
-pub enum SettlementKind {
-    /// A surplus and a shortfall have the same price.
-    SinglePrice,
-    /// A shortfall costs more than a surplus earns.
-    Penalties,
-}
 
 /// What a history says about a scenario's `[market]`. It displays as text, and [`MarketFit::to_toml`] gives the keys.
 #[derive(Clone, Debug, Serialize)]
@@ -180,6 +171,21 @@ pub fn fit(
 }
 
 impl MarketFit {
+    pub(crate) fn wind_correlation(&self) -> Option<Estimate> {
+        self.parameters.get("wind_correlation").copied()
+    }
+
+    pub(crate) fn imbalance_correlation(&self) -> Option<Estimate> {
+        self.parameters.get("imbalance_correlation").copied()
+    }
+
+    /// The fitted law of a single imbalance price.
+    pub(crate) fn single_price(&self) -> Settlement {
+        let mut settlement = Settlement::default();
+        SPREAD_KEYS.iter().for_each(|key| *(key.field)(&mut settlement) = self.value(key.key()));
+        settlement
+    }
+
     fn add_expectations(&mut self, history: &PricedDays) {
         let (Some(settlement), Expectations(Some(all))) = (self.settlement, Expectations::fit(history)) else { return };
         let names = [

@@ -5,7 +5,6 @@ use super::summary::{Difference, Gap, StrategyScore, Summary, Timings};
 use crate::evaluate::{Benchmark, Measure, Player, Scores, Strategy};
 use crate::paths::Sampling;
 use crate::text::format;
-use crate::text::warnings::once_each;
 use crate::{Error, Fallbacks, Method, Notice, Policy, Result, Scenario, notice};
 
 /// Below this many effective paths, the normal approximation behind a standard error is not to be trusted.
@@ -23,7 +22,7 @@ impl Scenario {
     pub(super) fn lineup<'a>(&'a self, policies: impl IntoIterator<Item = &'a Policy>) -> Lineup<'a> {
         let policies: Vec<&Policy> = policies.into_iter().collect();
         let strategies = (policies.iter().map(|&policy| policy as &dyn Strategy))
-            .chain(self.strategies.iter().map(AsRef::as_ref))
+            .chain(self.description.strategies.iter().map(AsRef::as_ref))
             .chain(Benchmark::ALL.iter().map(|benchmark| benchmark as &dyn Strategy));
         Lineup { strategies: strategies.collect(), policies }
     }
@@ -73,12 +72,9 @@ impl Summary {
         let is_doubted =
             |index: usize| lineup.policies.get(index).is_some_and(|policy| policy.header.provenance.doubt.is_some());
         let trusted = scored.iter().enumerate().filter(|(index, _)| !is_doubted(*index));
-        let of_scenario =
-            once_each(&scenario.warnings, &scored.iter().map(|score| score.name.as_str()).collect::<Vec<_>>());
         let of_policies = lineup.policies.iter().flat_map(|policy| policy.notices());
         let of_scores = trusted.flat_map(|(_, score)| score.notices(scenario, scores.paths()));
-        let mut notices: Vec<Notice> = of_scenario.iter().map(|text| Notice::new("setting.doubtful", text)).collect();
-        notices.extend(Notice::joined(of_policies.chain(of_scores)));
+        let notices = Notice::joined(scenario.notices.iter().cloned().chain(of_policies).chain(of_scores));
         let mut summary = Self {
             version: crate::VERSION.to_owned(),
             seed: scenario.evaluation.seed,
@@ -94,7 +90,7 @@ impl Summary {
             risk_on: scenario.problem.trader.risk_on,
             repeats: 0,
             timings: Timings::default(),
-            scenario: scenario.settings.clone(),
+            scenario: scenario.record.clone(),
             drift_earnings: None,
         };
         let best = summary.strategies.iter().position(|score| score.name == summary.best_benchmark().name);

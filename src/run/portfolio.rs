@@ -11,7 +11,7 @@ use crate::market::Problem;
 use crate::market::price::{Normal, PriceModel, Step};
 use crate::paths::{Dynamics, Sampling};
 use crate::solver::Task;
-use crate::spacetime::portfolio::{Exposure, JointPaths, News, Portfolio};
+use crate::spacetime::portfolio::{Exposure, JointPaths, News};
 use crate::{Estimate, Monitor, Policy, Result, Scenario};
 
 /// Three ways to trade the same farms, scored on the same paths of all farms and the price.
@@ -142,7 +142,7 @@ fn seen_by_farm(problem: &Problem, Exposure { correlation, beta }: Exposure) -> 
 /// `None` unless the world is a portfolio. `policy` is that of the world model.
 pub(super) fn study(scenario: &Scenario, policy: &Policy, monitor: &dyn Monitor) -> Result<Option<PortfolioStudy>> {
     let (named, problem) = (&scenario.models[scenario.world], &scenario.problem);
-    let Some(portfolio) = Portfolio::behind(named.model.as_ref()).filter(|portfolio| portfolio.compare) else {
+    let Some(portfolio) = named.keys.portfolio().filter(|portfolio| portfolio.compare) else {
         return Ok(None);
     };
     let paths = JointPaths::new(portfolio)?;

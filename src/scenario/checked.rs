@@ -2,7 +2,10 @@
 
 use std::sync::Arc;
 
-use super::hours::ByHour;
+use super::description::Description;
+use super::draft::ScenarioDraft;
+use super::models::ModelKeys;
+use super::settings::{EvaluationKeys, SolverKeys};
 use crate::data::keys::{Allowed, suggest};
 use crate::evaluate::{Benchmark, EvaluationSettings, Strategy};
 use crate::forecast::{FORECAST, ForecastModel, Scale, UNCERTAINTY, Variable, place_of};
@@ -11,7 +14,7 @@ use crate::numerics::memory;
 use crate::paths::{Input, StateSpace};
 use crate::solver::{Method, Policy, SolverSettings, Task};
 use crate::text::format::significant;
-use crate::{Error, Monitor, Result};
+use crate::{Error, Monitor, Notice, Result, notice};
 
 const MAX_MODELS: usize = 16;
 const MAX_NAME_LETTERS: usize = 60;
@@ -33,111 +36,89 @@ const MAX_NAME_LETTERS: usize = 60;
 /// ```
 #[derive(Clone, Debug)]
 pub struct Scenario {
+    /// What it was checked from. Every change goes through that, and checks it again.
+    pub(crate) description: Description,
     pub(crate) problem: Problem,
     pub(crate) models: Vec<NamedModel>,
-    /// The user's own, which are scored beside the policies.
-    pub(crate) strategies: Vec<Arc<dyn Strategy>>,
     /// The index of the model that strategies are scored in.
     pub(crate) world: usize,
     pub(crate) solver: SolverSettings,
     pub(crate) evaluation: EvaluationSettings,
-    pub(crate) by_hour: ByHour,
-    /// Every key of its file with its value or default, as a record. It refers to no other file.
-    pub(crate) settings: serde_json::Value,
-    pub(crate) warnings: Vec<String>,
-    pub(super) notes: Vec<String>,
+    /// The description with its defaults, as results store it.
+    pub(crate) record: serde_json::Value,
+    pub(crate) notices: Vec<Notice>,
+    notes: Vec<String>,
 }
 
 #[derive(Clone, Debug)]
 pub(crate) struct NamedModel {
     pub name: String,
     pub model: Arc<dyn ForecastModel>,
+    /// What its keys came to.
+    pub keys: ModelKeys,
+}
+
+impl Description {
+    /// Gives what is left out its default, and checks the whole.
+    pub fn check(self) -> Result<Scenario> {
+        self.check_with(&|model, cause| cause.within(format!("model {model}")))
+    }
+
+    /// `in_model` says where the refusal of a key of the named model comes from.
+    pub(super) fn check_with(self, in_model: &dyn Fn(&str, Error) -> Error) -> Result<Scenario> {
+        let (problem, mut models, mut notices, mut notes) = (self.problem()?, Vec::new(), Vec::new(), Vec::new());
+        if !(1..=MAX_MODELS).contains(&self.models.len()) {
+            let complaint = format!("must hold 1 to {MAX_MODELS} models, each in a table such as [models.A]");
+            return Err(Error::setting("models", complaint));
+        }
+        for (name, stated) in &self.models {
+            let (keys, model) = stated.model(&problem, &mut notices).map_err(|cause| in_model(name, cause))?;
+            StateSpace::new(&problem, model.variables(), &[]).map_err(|cause| cause.within(format!("model {name}")))?;
+            notices.extend(doubtful_forecast(&problem, name, &model.variables()));
+            if let (ModelKeys::Fitted(fitted), ModelKeys::Law(_, resolved)) = (stated, &keys) {
+                notes.extend(fitted.note(name, resolved));
+            }
+            models.push(NamedModel { name: name.clone(), model, keys });
+        }
+        let names: Vec<&str> = models.iter().map(|named| named.name.as_str()).collect();
+        check_names(names.iter().copied().chain(self.strategies.iter().map(|strategy| strategy.name())).collect())?;
+        let (world, evaluation) = (self.evaluation.world.as_deref().unwrap_or(names[0]), self.evaluation.settings()?);
+        let unknown = || Error::setting("evaluation.world", format!("is not allowed. {}", suggest(world, &names)));
+        notices.extend(self.solver.notice());
+
+        let mut scenario = Scenario {
+            world: names.iter().position(|&name| name == world).ok_or_else(unknown)?,
+            record: serde_json::Value::Null,
+            solver: self.solver.settings(),
+            description: self,
+            problem,
+            models,
+            evaluation,
+            notices,
+            notes,
+        };
+        scenario.record = scenario.whole_description().record();
+        scenario.widen_start().map(|()| scenario)
+    }
 }
 
 impl Scenario {
     /// A scenario with one model, which is also the world that strategies are scored in, and the default settings.
-    ///
-    /// It has no file, so its summaries and policies do not record its settings.
     pub fn new(problem: Problem, name: &str, model: impl ForecastModel + 'static) -> Result<Self> {
-        Self::without_models(problem).with_model(name, model)
-    }
-
-    pub(super) fn without_models(problem: Problem) -> Self {
-        Self {
-            problem,
-            models: Vec::new(),
-            strategies: Vec::new(),
-            world: 0,
-            solver: SolverSettings::default(),
-            evaluation: EvaluationSettings::default(),
-            by_hour: ByHour::default(),
-            settings: serde_json::Map::new().into(),
-            warnings: Vec::new(),
-            notes: Vec::new(),
-        }
+        let models = vec![(name.to_owned(), ModelKeys::Code(Arc::new(model)))];
+        Description { models, ..Description::of(&problem, None) }.check()
     }
 
     /// Adds a model, whose policy is scored in the world of the first.
-    pub fn with_model(self, name: &str, model: impl ForecastModel + 'static) -> Result<Self> {
-        self.with_named(NamedModel { name: name.to_owned(), model: Arc::new(model) })
-    }
-
-    pub(super) fn with_named(mut self, named: NamedModel) -> Result<Self> {
-        if self.models.len() == MAX_MODELS {
-            return Err(Self::wrong_model_count());
-        }
-        self.check_name(&named.name)?;
-        let variables = named.model.variables();
-        StateSpace::new(&self.problem, variables.clone(), &[])
-            .map_err(|cause| cause.within(format!("model {}", named.name)))?;
-        self.warnings.extend(self.doubtful_forecast(&named.name, &variables));
-        self.models.push(named);
-        Ok(self)
-    }
-
-    pub(super) fn wrong_model_count() -> Error {
-        Error::setting("models", format!("must hold 1 to {MAX_MODELS} models, each in a table such as [models.A]"))
+    pub fn with_model(mut self, name: &str, model: impl ForecastModel + 'static) -> Result<Self> {
+        self.description.models.push((name.to_owned(), ModelKeys::Code(Arc::new(model))));
+        self.description.check()
     }
 
     /// Adds a strategy of your own, to be scored beside the policies and the benchmarks.
-    pub fn with_strategy(self, strategy: impl Strategy + 'static) -> Result<Self> {
-        self.with_shared_strategy(Arc::new(strategy))
-    }
-
-    pub(super) fn with_shared_strategy(mut self, strategy: Arc<dyn Strategy>) -> Result<Self> {
-        self.check_name(strategy.name())?;
-        self.strategies.push(strategy);
-        Ok(self)
-    }
-
-    fn check_name(&self, name: &str) -> Result<()> {
-        let mut others = self.models().into_iter().chain(self.strategies.iter().map(|strategy| strategy.name()));
-        let is_taken = others.any(|other| other.to_lowercase() == name.to_lowercase())
-            || Benchmark::ALL.iter().any(|benchmark| benchmark.name() == name);
-        if is_taken || !(1..=MAX_NAME_LETTERS).contains(&name.chars().count()) {
-            let complaint = format!(
-                "has the name {name:?}, which is not allowed: a name has 1 to {MAX_NAME_LETTERS} letters, and is not \
-                 that of a benchmark or, in any letter case, of another model or strategy"
-            );
-            return Err(Error::setting("models", complaint));
-        }
-        Ok(())
-    }
-
-    /// A warning if a first forecast looks as if it were in another unit.
-    fn doubtful_forecast(&self, name: &str, variables: &[Variable]) -> Option<String> {
-        let (plant, forecast) = (&self.problem.plant, variables[place_of(variables, FORECAST)?].initial);
-        let last_corner = self.problem.production.curve.corners().into_iter().fold(0.0, f64::max);
-        let (is_doubtful, range) = match plant.forecasts_power() {
-            true => (plant.is_exceeded_by(forecast), format!("the capacity of {last_corner} MW")),
-            false => (
-                last_corner > 0.0 && forecast > 2.0 * last_corner,
-                format!("the power curve, which ends at {last_corner}"),
-            ),
-        };
-        is_doubtful.then(|| {
-            format!("the forecast of {name} is {}, far beyond {range}; check its unit", significant(forecast, 3))
-        })
+    pub fn with_strategy(mut self, strategy: impl Strategy + 'static) -> Result<Self> {
+        self.description.strategies.push(Arc::new(strategy));
+        self.description.check()
     }
 
     /// Replaces the solver's settings. Add the models first.
@@ -145,6 +126,24 @@ impl Scenario {
     /// Each range of first states is widened to hold the models' own. One of `uncertainty` is in the unit of the
     /// first model that has it, and is converted for the others.
     pub fn with_solver(mut self, mut solver: SolverSettings) -> Result<Self> {
+        // These settings are the whole of it, so terms that vary by the hour get no range that was not asked for.
+        let usual = Input::OF_SETTLEMENT.map(|input| input.range_over(&[self.problem.market.settlement.expected()]));
+        for (name, _) in self.ranges_by_hour(&solver) {
+            solver.start.extend(usual.iter().find(|(own, _)| *own == name).cloned());
+        }
+        self.description.solver = SolverKeys::of(&solver);
+        self.description.check()
+    }
+
+    /// The ranges of the terms that vary by the hour, unless the settings have their own.
+    fn ranges_by_hour(&self, solver: &SolverSettings) -> Vec<(String, [f64; 2])> {
+        let is_open = |name: &String| solver.method != Method::Paper && solver.start.iter().all(|own| own.0 != *name);
+        self.description.market.ranges_by_hour().filter(|(name, _)| is_open(name)).collect()
+    }
+
+    fn widen_start(&mut self) -> Result<()> {
+        let mut solver = self.solver.clone();
+        solver.start.extend(self.ranges_by_hour(&solver));
         solver.check(&self.problem)?;
         let variables = self.start_variables()?;
         solver.start_unit = place_of(&variables, UNCERTAINTY).and_then(|place| variables[place].variance_unit);
@@ -177,11 +176,11 @@ impl Scenario {
         }
         self.check_memory(&solver)?;
         self.solver = solver;
-        Ok(self)
+        Ok(())
     }
 
     /// The variables that may have a range of first states.
-    pub(super) fn start_variables(&self) -> Result<Vec<Variable>> {
+    fn start_variables(&self) -> Result<Vec<Variable>> {
         let mut variables = Vec::new();
         for named in &self.models {
             variables.extend(StateSpace::new(&self.problem, named.model.variables(), &[])?.variables);
@@ -191,10 +190,35 @@ impl Scenario {
     }
 
     /// Replaces the number of test paths and the seed.
-    pub fn with_evaluation(self, evaluation: EvaluationSettings) -> Result<Self> {
-        Allowed::counts(EvaluationSettings::PATHS).check("evaluation.paths", evaluation.paths as f64)?;
-        evaluation.std_error.map(|aim| EvaluationSettings::STD_ERROR.check("evaluation.std_error", aim)).transpose()?;
-        Ok(Self { evaluation, ..self })
+    pub fn with_evaluation(mut self, evaluation: EvaluationSettings) -> Result<Self> {
+        self.description.evaluation = EvaluationKeys::of(evaluation, self.world());
+        self.description.check()
+    }
+
+    /// Its description, with every default stated and every fitted file read.
+    pub(crate) fn whole_description(&self) -> Description {
+        let (stated, usual) =
+            (self.description.clone(), Description::of(&self.problem, self.description.market.settlement));
+        Description {
+            market: stated.market.or(usual.market),
+            plant: usual.plant,
+            trader: stated.trader.or(usual.trader),
+            models: self.models.iter().map(|named| (named.name.clone(), named.keys.clone())).collect(),
+            solver: SolverKeys::of(&stated.solver.settings()),
+            evaluation: EvaluationKeys::of(self.evaluation, self.world()),
+            ..stated
+        }
+    }
+
+    /// Whether a policy's record agrees with its problem and its model of that name. Parts from code cannot be compared.
+    pub(crate) fn is_behind(&self, policy: &Policy) -> bool {
+        let essence = |scenario: &Self| {
+            let Description { market, plant, trader, mut models, .. } = scenario.whole_description();
+            models.retain(|(name, _)| name == policy.model());
+            Description { market, plant, trader, models, ..Description::default() }.record()
+        };
+        let stored = ScenarioDraft::of_record(&policy.header.provenance.scenario, "").and_then(|draft| draft.check());
+        stored.map_or(true, |stored| essence(&stored) == essence(self))
     }
 
     /// Its problem.
@@ -219,7 +243,7 @@ impl Scenario {
 
     /// Every key with its value or default, as a scenario file that refers to no other file.
     pub fn to_toml(&self) -> String {
-        toml::to_string(&self.settings).unwrap_or_default()
+        toml::to_string(&self.record).unwrap_or_default()
     }
 
     /// Finds the policy that is best if the named model is true.
@@ -264,7 +288,37 @@ impl Scenario {
             model: named.model.as_ref(),
             settings: &self.solver,
             seed: self.evaluation.seed,
-            scenario: &self.settings,
+            scenario: &self.record,
         }
     }
+}
+
+fn check_names(names: Vec<&str>) -> Result<()> {
+    let is_wrong = |(place, name): &(usize, &&str)| {
+        names[..*place].iter().any(|other| other.to_lowercase() == name.to_lowercase())
+            || Benchmark::ALL.iter().any(|benchmark| benchmark.name() == **name)
+            || !(1..=MAX_NAME_LETTERS).contains(&name.chars().count())
+    };
+    let Some((_, name)) = names.iter().enumerate().find(is_wrong) else { return Ok(()) };
+    let complaint = format!(
+        "has the name {name:?}, which is not allowed: a name has 1 to {MAX_NAME_LETTERS} letters, and is not that of \
+         a benchmark or, in any letter case, of another model or strategy"
+    );
+    Err(Error::setting("models", complaint))
+}
+
+/// A warning if a first forecast looks as if it were in another unit.
+fn doubtful_forecast(problem: &Problem, name: &str, variables: &[Variable]) -> Option<Notice> {
+    let (plant, forecast) = (&problem.plant, variables[place_of(variables, FORECAST)?].initial);
+    let last_corner = problem.production.curve.corners().into_iter().fold(0.0, f64::max);
+    let (is_doubtful, range) = match plant.forecasts_power() {
+        true => (plant.is_exceeded_by(forecast), format!("the capacity of {last_corner} MW")),
+        false => {
+            (last_corner > 0.0 && forecast > 2.0 * last_corner, format!("the power curve, which ends at {last_corner}"))
+        }
+    };
+    let forecast = significant(forecast, 3);
+    let notice =
+        notice!("setting.forecast_unit", "the forecast of {name} is {forecast}, far beyond {range}; check its unit");
+    is_doubtful.then(|| notice.about(name))
 }

@@ -5,15 +5,17 @@ use std::sync::Arc;
 
 use toml::Value;
 
-use super::checked::{NamedModel, Scenario};
-use super::{fitted, market, models, numerics};
+use super::checked::Scenario;
+use super::description::Description;
+use super::models::ModelKeys;
 use crate::data::document::{Document, anchored};
+use crate::data::key_table::Key;
 use crate::data::keys::Keys;
 use crate::evaluate::Strategy;
 use crate::forecast::{ForecastModel, LawKind};
 use crate::history::HistoryFiles;
 use crate::market::price::PriceModel;
-use crate::solver::Method;
+use crate::market::settlement::SettlementKind;
 use crate::{Error, Result};
 
 /// A scenario as written, not yet checked.
@@ -26,10 +28,10 @@ use crate::{Error, Result};
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct ScenarioDraft {
-    pub(crate) document: Document,
-    pub(super) own_models: Vec<NamedModel>,
-    pub(super) price_model: Option<Arc<dyn PriceModel>>,
-    pub(super) strategies: Vec<Arc<dyn Strategy>>,
+    document: Document,
+    own_models: Vec<(String, ModelKeys)>,
+    price_model: Option<Arc<dyn PriceModel>>,
+    strategies: Vec<Arc<dyn Strategy>>,
 }
 
 impl ScenarioDraft {
@@ -78,9 +80,9 @@ impl ScenarioDraft {
         Ok(self)
     }
 
-    /// Adds a model defined in code, after those of the file. Summaries cannot record its parameters.
+    /// Adds a model defined in code, after those of the file. Results record it only if windbid has its kind.
     pub fn with_model(mut self, name: &str, model: impl ForecastModel + 'static) -> Self {
-        self.own_models.push(NamedModel { name: name.to_owned(), model: Arc::new(model) });
+        self.own_models.push((name.to_owned(), ModelKeys::Code(Arc::new(model))));
         self
     }
 
@@ -108,40 +110,26 @@ impl ScenarioDraft {
 
     /// Checks every key. The error names the file, the key, its value and what is allowed.
     pub fn check(&self) -> Result<Scenario> {
-        let (mut keys, mut warnings) = (self.root_keys()?, Vec::new());
+        let mut keys = Keys::root(&self.document);
         if keys.has("history") && self.document.table.len() == 1 {
             let origin = &self.document.origin;
             return Err(Error::input(format!(
                 "{origin} has only a [history]; it is the scenario of a backtest, and lacks a plant to run"
             )));
         }
-        let tables = market::read(&mut keys, self.price_model.as_ref(), None)?;
-        let written = keys.section("models", |keys| models::read(keys, &tables.problem, &mut warnings))?;
-        let mut models = written.into_iter().chain(self.own_models.iter().cloned());
-        let scenario = models.try_fold(Scenario::without_models(tables.problem), Scenario::with_named);
-        let scenario = scenario.and_then(|scenario| match scenario.models.is_empty() {
-            true => Err(Scenario::wrong_model_count()),
-            false => self.strategies.iter().cloned().try_fold(scenario, Scenario::with_shared_strategy),
-        });
-        let scenario = keys.locate(scenario)?;
-
-        let variables = scenario.start_variables()?;
-        let mut solver = keys.section("solver", |keys| numerics::read_solver(keys, Some(&variables), &mut warnings))?;
-        for range in tables.by_hour.ranges(scenario.problem.market.settlement.expected()) {
-            if solver.method != Method::Paper && solver.start.iter().all(|(name, _)| *name != range.0) {
-                solver.start.push(range);
-            }
+        let mut description = self.describe()?;
+        let kind = *description.market.settlement.get_or_insert(SettlementKind::Penalties);
+        self.check_settlement(&description, kind)?;
+        let problem = keys.locate(description.problem())?;
+        for (name, model) in description.models.iter_mut().filter(|(_, model)| matches!(model, ModelKeys::Unread(_))) {
+            let read = |keys: &mut Keys| keys.section(name, |keys| ModelKeys::read_built(keys, &problem));
+            *model = keys.section("models", read)?;
         }
-        let mut scenario = keys.locate(scenario.with_solver(solver))?;
-        let (world, evaluation) =
-            keys.section("evaluation", |keys| numerics::read_evaluation(keys, &scenario.models()))?;
-        let settings = serde_json::to_value(keys.into_resolved()).map_err(|cause| Error::Failed(cause.to_string()))?;
-        let notes = fitted::corrections(&self.document, &settings);
-        warnings.append(&mut scenario.warnings);
-        Ok(Scenario { world, evaluation, by_hour: tables.by_hour, settings, warnings, notes, ..scenario })
+        self.locate(description.check_with(&|model, cause| self.locate_in_model(model, cause)))
     }
 
-    pub(super) fn root_keys(&self) -> Result<Keys<'_>> {
+    /// What it states. Each key is known and of the right type, but may be missing or out of range.
+    pub(crate) fn describe(&self) -> Result<Description> {
         let mut keys = Keys::root(&self.document);
         if keys.has("grid") || keys.has("cases") {
             return Err(Error::input(format!(
@@ -151,7 +139,42 @@ impl ScenarioDraft {
         }
         keys.allow(&["version", "market", "plant", "trader", "models", "solver", "evaluation", "history"])?;
         keys.check_version(1)?;
-        Ok(keys)
+        let written = |keys: &mut Keys| {
+            keys.names().map(|name| Ok((name.to_owned(), keys.section(name, ModelKeys::read)?))).collect()
+        };
+        Ok(Description {
+            plant: Key::read(&mut keys, "plant")?,
+            trader: Key::read(&mut keys, "trader")?,
+            market: Key::read(&mut keys, "market")?,
+            models: [keys.section("models", written)?, self.own_models.clone()].concat(),
+            solver: Key::read(&mut keys, "solver")?,
+            evaluation: Key::read(&mut keys, "evaluation")?,
+            price_model: self.price_model.clone(),
+            strategies: self.strategies.clone(),
+        })
+    }
+
+    /// Refuses the keys of another kind of settlement.
+    pub(crate) fn check_settlement(&self, description: &Description, kind: SettlementKind) -> Result<()> {
+        let (foreign, owner) = description.market.foreign_keys(kind);
+        let complaint = format!("applies only with settlement = \"{owner}\"; remove it or set it to 0");
+        foreign.first().map_or(Ok(()), |key| Err(Keys::root(&self.document).error(&format!("market.{key}"), complaint)))
+    }
+
+    /// Gives the refusal of a setting the file and the line of its key.
+    pub(crate) fn locate<T>(&self, checked: Result<T>) -> Result<T> {
+        Keys::root(&self.document).locate(checked)
+    }
+
+    /// The same for a key of a model's table.
+    pub(crate) fn locate_in_model(&self, model: &str, cause: Error) -> Error {
+        let Error::Setting { name, complaint } = cause else { return cause };
+        Keys::root(&self.document).error(&format!("models.{model}.{name}"), complaint)
+    }
+
+    /// The scenario that a policy or a sweep stored. Messages call it `origin`.
+    pub(crate) fn of_record(record: &serde_json::Value, origin: &str) -> Result<Self> {
+        Document::parse(&record.to_string(), origin, Path::new("")).map(Self::new)
     }
 }
 
@@ -164,10 +187,5 @@ impl Scenario {
     /// Checks a scenario given as text.
     pub fn parse(text: &str) -> Result<Self> {
         ScenarioDraft::parse(text)?.check()
-    }
-
-    /// Rebuilds a scenario from the settings that a policy or a sweep stored. Messages call it `origin`.
-    pub(crate) fn from_settings(settings: &serde_json::Value, origin: &str) -> Result<Self> {
-        ScenarioDraft::new(Document::parse(&settings.to_string(), origin, Path::new(""))?).check()
     }
 }

@@ -1,67 +1,143 @@
 //! A model that a scenario takes from a fitted file and today's raw forecast.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use toml::{Table, Value};
+use toml::Value;
 
-use crate::Result;
+use super::models::Spread;
 use crate::auto::{AutoModel, StoredModel};
-use crate::calibrate::jacobi::FittedJacobi;
+use crate::calibrate::jacobi::{FittedJacobi, JacobiParameters};
 use crate::calibrate::{FittedModel, ForecastState, RawForecast};
 use crate::data::document::Document;
+use crate::data::key_table::required;
 use crate::data::keys::{Allowed, Keys};
-use crate::forecast::{ForecastModel, LawKind, MovingUncertainty, Surroundings, registry};
+use crate::forecast::jacobi::keys::JacobiKeys;
+use crate::forecast::{LawKeys, LawKind, MovingUncertainty};
 use crate::history::quantile_level;
 use crate::setting::Setting;
 use crate::text::format::significant;
+use crate::{Error, Notice, Result, notice};
 
-/// The keys that a scenario may set over what the file gives.
-const OVERRIDES: [&str; 4] = ["uncertainty", "shape", "speed", "at_delivery"];
 const ANY_VALUE: Allowed = Allowed::within(1e9);
 
-/// Reads a table under `[models]` that has the key `fitted`. It is recorded with the parameters that it comes to, so
-/// that it needs the file no longer.
-pub fn read(keys: &mut Keys, around: &Surroundings, warnings: &mut Vec<String>) -> Result<Arc<dyn ForecastModel>> {
-    let path = keys.path("fitted")?;
-    if Document::load(&path).is_ok_and(|file| file.table.get("kind").and_then(Value::as_str) == Some("jacobi")) {
-        return read_jacobi(keys, &path, around);
-    }
-    let stored = StoredModel::load(&path).map_err(|cause| keys.error("fitted", format!("cannot be used: {cause}")))?;
-    let (model, kind, own_keys) = match &stored {
-        StoredModel::Law(model) => (model, model.kind().name(), &[][..]),
-        StoredModel::Auto(auto) => (auto.dynamics(), "auto", &["metered_error", "site"][..]),
-    };
-    keys.allow(&[&["fitted", "kind", "forecast", "spread", "quantiles", "members"], own_keys, &OVERRIDES].concat())?;
-    if keys.raw("kind").is_some_and(|given| given.as_str() != Some(kind)) {
-        return Err(keys.error("kind", format!("contradicts the fitted file, whose kind is {kind}")));
-    }
-    if model.speeds().is_empty() && !keys.has("speed") {
-        return Err(keys.error("speed", "is missing: the model was fitted at one lead only, so it has none"));
-    }
-    let (raw, lead_hours) = (raw_forecast(keys)?, around.first_lead_hours());
-    let state = match &stored {
-        StoredModel::Law(model) => model.state(lead_hours, &raw)?,
-        StoredModel::Auto(auto) => auto_state(keys, auto, lead_hours, &raw, warnings)?,
-    };
+/// A table under `[models]` that has the key `fitted`. It is recorded with the parameters that it comes to, so that it
+/// needs the file no longer.
+#[derive(Clone, Debug)]
+pub struct FittedKeys {
+    path: PathBuf,
+    pub stored: Arc<StoredModel>,
+    raw: Option<RawForecast>,
+    /// Unlike quantiles and members, it holds for any forecast.
+    stated_spread: Option<f64>,
+    site: Option<String>,
+    metered_error: Option<f64>,
+    /// What the scenario sets over the fit.
+    pub stated: LawKeys,
+}
 
-    let (leads, path) = (model.leads(), path.display());
-    let (longest, shortest) = (leads[0].lead_hours, leads[leads.len() - 1].lead_hours);
-    if !(shortest..=longest).contains(&lead_hours) {
-        warnings.push(format!(
-            "trading starts {lead_hours} h before delivery, outside the leads of {path} ({shortest} h to {longest} h)"
-        ));
-    }
-    let needs_spread = own_keys.is_empty() && leads.iter().any(|lead| lead.d > 0.0);
-    if raw.spread().is_none() && !keys.has("uncertainty") && needs_spread {
-        warnings.push(format!(
-            "the forecast has no `spread`, `quantiles` or `members`, so the typical spread of {path} is used"
-        ));
+impl FittedKeys {
+    pub(super) fn read(keys: &mut Keys, path: PathBuf) -> Result<Self> {
+        let stored =
+            StoredModel::load(&path).map_err(|cause| keys.error("fitted", format!("cannot be used: {cause}")))?;
+        let (kind, own_keys) = match &stored {
+            StoredModel::Law(model) => (model.kind().name(), &[][..]),
+            StoredModel::Auto(_) => ("auto", &["metered_error", "site"][..]),
+        };
+        let (raw_keys, overrides) =
+            (["forecast", "spread", "quantiles", "members"], ["uncertainty", "shape", "speed", "at_delivery"]);
+        keys.allow(&[&["fitted", "kind"], &raw_keys[..], own_keys, &overrides].concat())?;
+        check_kind(keys, kind)?;
+        Ok(Self {
+            path,
+            stored: stored.into(),
+            raw: raw_keys.iter().any(|key| keys.has(key)).then(|| raw_forecast(keys)).transpose()?,
+            stated_spread: keys.optional("spread")?,
+            site: keys.optional("site")?,
+            metered_error: keys.optional("metered_error")?,
+            stated: LawKeys { forecast: None, ..LawKeys::read_own(keys)? },
+        })
     }
 
-    let mut table = model_keys(model, state);
-    table.extend(OVERRIDES.into_iter().filter_map(|key| Some((key.to_owned(), keys.raw(key)?.clone()))));
-    keys.read_instead(&table, |keys| registry::read(keys, around, &[]))
+    /// With another raw forecast. Without a new spread, it keeps the one that it has.
+    pub(super) fn restarted(mut self, forecast: f64, spread: Option<Spread>) -> Result<Self> {
+        let (deviation, uncertainty) = match spread {
+            None => (self.stated_spread, self.stated.uncertainty),
+            Some(Spread::Deviation(deviation)) => (Some(deviation), None),
+            Some(Spread::Uncertainty(uncertainty)) => (None, Some(uncertainty)),
+        };
+        let raw = deviation.map_or_else(|| RawForecast::point(forecast), |own| RawForecast::with_spread(forecast, own));
+        (self.raw, self.stated.uncertainty) = (Some(raw?), uncertainty);
+        Ok(self)
+    }
+
+    /// The model that it comes to at the first trading hour, which is `lead_hours` before delivery.
+    pub(super) fn law_keys(&self, lead_hours: f64, notices: &mut Vec<Notice>) -> Result<(LawKind, LawKeys)> {
+        let (model, auto) = match self.stored.as_ref() {
+            StoredModel::Law(model) => (model, None),
+            StoredModel::Auto(auto) => (auto.dynamics(), Some(auto)),
+        };
+        if model.speeds().is_empty() && self.stated.speed.is_none() {
+            return Err(Error::setting("speed", "is missing: the model was fitted at one lead only, so it has none"));
+        }
+        let raw = self.raw.as_ref().ok_or_else(|| Error::setting("forecast", "is missing: it must be a number"))?;
+        let state = match auto {
+            None => model.state(lead_hours, raw)?,
+            Some(auto) => self.auto_state(auto, lead_hours, raw, notices)?,
+        };
+
+        let (leads, path) = (model.leads(), self.path.display());
+        let (longest, shortest) = (leads[0].lead_hours, leads[leads.len() - 1].lead_hours);
+        if !(shortest..=longest).contains(&lead_hours) {
+            notices.push(notice!(
+                "setting.lead_outside_fit",
+                "trading starts {lead_hours} h before delivery, outside the leads of {path} ({shortest} h to {longest} h)"
+            ));
+        }
+        let needs_spread = auto.is_none() && leads.iter().any(|lead| lead.d > 0.0);
+        if raw.spread().is_none() && self.stated.uncertainty.is_none() && needs_spread {
+            notices.push(notice!(
+                "setting.no_spread",
+                "the forecast has no `spread`, `quantiles` or `members`, so the typical spread of {path} is used"
+            ));
+        }
+        Ok((model.kind().moving(), self.stated.clone().or(model.law_keys(state))))
+    }
+
+    fn auto_state(
+        &self,
+        auto: &AutoModel,
+        lead_hours: f64,
+        raw: &RawForecast,
+        notices: &mut Vec<Notice>,
+    ) -> Result<ForecastState> {
+        let error = self.metered_error.unwrap_or(0.0);
+        ANY_VALUE.check("metered_error", error)?;
+        let state_at = |error: f64| auto.state(self.site.as_deref(), lead_hours, raw, error);
+        let state = state_at(error).map_err(|cause| Error::setting("site", format!("does not fit: {cause}")))?;
+        let deviation = state.uncertainty.sqrt();
+        let swing = (state_at(-deviation)?.forecast - state_at(deviation)?.forecast).abs();
+        if self.metered_error.is_none() && swing > 0.4 * deviation {
+            notices.push(notice!(
+                "setting.no_metered_error",
+                "the model leans on the meter, but `metered_error` is not given and counts as 0"
+            ));
+        }
+        Ok(state)
+    }
+
+    /// What first state the fit's correction gave the model of this name.
+    pub(super) fn note(&self, name: &str, resolved: &LawKeys) -> Option<String> {
+        let [forecast, uncertainty] = [resolved.forecast?, resolved.uncertainty?].map(|value| significant(value, 4));
+        // An uncertainty that is set by hand is not one that the fit would give later.
+        let hint = match (self.stored.as_ref(), self.stated.uncertainty) {
+            (StoredModel::Law(_), None) => {
+                format!("; `decide` with {} corrects later ones", Setting("fitted").with(self.path.display()))
+            }
+            _ => String::new(),
+        };
+        Some(format!("{name} starts from the corrected forecast {forecast}, with uncertainty {uncertainty}{hint}"))
+    }
 }
 
 impl FittedModel {
@@ -69,85 +145,41 @@ impl FittedModel {
     ///
     /// A fit at one lead only has no speed, so its forecast does not move before delivery.
     pub fn dynamics(&self, lead_hours: f64, state: ForecastState) -> Result<MovingUncertainty> {
-        let model = MovingUncertainty::new(scenario_kind(self), lead_hours, state.forecast, state.uncertainty)?;
+        let model = MovingUncertainty::new(self.kind().moving(), lead_hours, state.forecast, state.uncertainty)?;
+        model.with_speed(required(&self.law_keys(state).speed, "speed")?)?.with_shape(self.shape())
+    }
+
+    /// The keys that stand for it in a first state.
+    pub(crate) fn law_keys(&self, state: ForecastState) -> LawKeys {
         let speeds: Vec<(f64, f64)> =
             self.leads().iter().map(|lead| lead.lead_hours).zip(self.speeds().iter().copied()).collect();
-        if speeds.is_empty() { Ok(model) } else { model.with_speed(speeds) }?.with_shape(self.shape())
+        LawKeys {
+            forecast: Some(state.forecast),
+            uncertainty: Some(state.uncertainty),
+            speed: Some(if speeds.is_empty() { 0.0.into() } else { speeds.into() }),
+            shape: Some(self.shape()),
+            ..LawKeys::default()
+        }
     }
 }
 
-fn auto_state(
-    keys: &mut Keys,
-    auto: &AutoModel,
-    lead_hours: f64,
-    raw: &RawForecast,
-    warnings: &mut Vec<String>,
-) -> Result<ForecastState> {
-    let site = keys.has("site").then(|| keys.text("site", None)).transpose()?;
-    let given = keys.has("metered_error").then(|| keys.number("metered_error", ANY_VALUE, None)).transpose()?;
-    let state_at = |error: f64| auto.state(site.as_deref(), lead_hours, raw, error);
-    let state = state_at(given.unwrap_or(0.0)).map_err(|cause| keys.error("site", format!("does not fit: {cause}")))?;
-    let deviation = state.uncertainty.sqrt();
-    if given.is_none() && (state_at(-deviation)?.forecast - state_at(deviation)?.forecast).abs() > 0.4 * deviation {
-        warnings.push("the model leans on the meter, but `metered_error` is not given and counts as 0".to_owned());
+fn check_kind(keys: &Keys, kind: &str) -> Result<()> {
+    match keys.raw("kind").is_some_and(|given| given.as_str() != Some(kind)) {
+        true => Err(keys.error("kind", format!("contradicts the fitted file, whose kind is {kind}"))),
+        false => Ok(()),
     }
-    Ok(state)
-}
-
-/// The kind of model that a fit becomes.
-pub fn scenario_kind(model: &FittedModel) -> LawKind {
-    // With shape 0 these have just the normal and lognormal laws, and keep the fitted speeds as they are.
-    match model.kind() {
-        LawKind::Normal => LawKind::Nig,
-        LawKind::Lognormal => LawKind::LogNig,
-        other => other,
-    }
-}
-
-/// For each model that a fit's correction gave its first state, what that state is.
-pub fn corrections(document: &Document, settings: &serde_json::Value) -> Vec<String> {
-    let models = document.table.get("models").and_then(Value::as_table).into_iter().flatten();
-    let describe = |(name, keys): (&String, &Value)| {
-        let (file, model) = (document.folder.join(keys.get("fitted")?.as_str()?), &settings["models"][name]);
-        let [forecast, uncertainty] =
-            [model["forecast"].as_f64()?, model["uncertainty"].as_f64()?].map(|value| significant(value, 4));
-        let hint = format!("; `decide` with {} corrects later ones", Setting("fitted").with(file.display()));
-        // An uncertainty that is set by hand is not one that the fit would give later.
-        let hint =
-            if keys.get("uncertainty").is_none() && FittedModel::load(&file).is_ok() { hint } else { String::new() };
-        Some(format!("{name} starts from the corrected forecast {forecast}, with uncertainty {uncertainty}{hint}"))
-    };
-    models.filter_map(describe).collect()
-}
-
-/// The keys of a model's table that stand for a fit, in a first state.
-pub fn model_keys(model: &FittedModel, state: ForecastState) -> Table {
-    let piece = |(lead_hours, value): (f64, f64)| {
-        Table::from_iter([("lead_hours".into(), lead_hours.into()), ("value".into(), value.into())])
-    };
-    let speed: Vec<Table> =
-        model.leads().iter().map(|lead| lead.lead_hours).zip(model.speeds().iter().copied()).map(piece).collect();
-    let fitted = [
-        ("kind", Value::from(scenario_kind(model).name())),
-        ("forecast", state.forecast.into()),
-        ("uncertainty", state.uncertainty.into()),
-        ("shape", model.shape().into()),
-        ("speed", speed.into()),
-    ];
-    fitted.into_iter().map(|(key, value)| (key.to_owned(), value)).collect()
 }
 
 /// The scenario adds the forecast, and may set any parameter over the file's. The capacity is the plant's own.
-fn read_jacobi(keys: &mut Keys, path: &Path, around: &Surroundings) -> Result<Arc<dyn ForecastModel>> {
-    let model = FittedJacobi::load(path).map_err(|cause| keys.error("fitted", format!("cannot be used: {cause}")))?;
-    if keys.raw("kind").is_some_and(|kind| kind.as_str() != Some("jacobi")) {
-        return Err(keys.error("kind", "contradicts the fitted file, whose kind is jacobi"));
+/// It is `None` for a file of another kind.
+pub fn read_jacobi(keys: &mut Keys, path: &Path) -> Result<Option<JacobiParameters>> {
+    if !Document::load(path).is_ok_and(|file| file.table.get("kind").and_then(Value::as_str) == Some("jacobi")) {
+        return Ok(None);
     }
-    let mut table =
-        Table::try_from(FittedJacobi { capacity_mw: None, ..model }).map_err(|cause| keys.error("fitted", cause))?;
-    let own = keys.names().filter(|&key| key != "fitted");
-    table.extend(own.filter_map(|key| Some((key.to_owned(), keys.raw(key)?.clone()))));
-    keys.read_instead(&table, |keys| registry::read(keys, around, &[]))
+    let model = FittedJacobi::load(path).map_err(|cause| keys.error("fitted", format!("cannot be used: {cause}")))?;
+    check_kind(keys, "jacobi")?;
+    keys.allow(&[&["fitted", "kind"], JacobiKeys::KEYS].concat())?;
+    Ok(Some(model.parameters))
 }
 
 fn raw_forecast(keys: &mut Keys) -> Result<RawForecast> {

@@ -1,162 +1,246 @@
-//! The `[market]`, `[plant]` and `[trader]` tables, as a problem.
+//! The `[market]` and `[trader]` tables.
 
 use std::sync::Arc;
 
-use super::hours::{self, ByHour};
-use super::plant;
-use crate::Result;
-use crate::data::document::number;
-use crate::data::keys::{Allowed, Keys};
-use crate::market::price::{Brownian, PRICE_KEYS, PriceModel};
-use crate::market::settlement::{PENALTY_KEYS, SPREAD_KEYS, SettlementKey};
-use crate::market::{Market, Plant, Problem, RiskOn, Settlement, Trader};
+use crate::data::key_table::{key_choice, key_table, required, unless_default};
+use crate::data::keys::Allowed;
+use crate::market::price::{Brownian, PriceModel};
+use crate::market::settlement::{SettlementKind, Terms};
+use crate::market::{ByDate, Market, RiskOn, Settlement, Trader};
+use crate::paths::Input;
+use crate::{Error, Result};
 
-const ANY: Allowed = Allowed::FINITE;
-const OTHER_KEYS: [&str; 13] = [
-    "price",
-    "trading_hours",
-    "delivery_hour",
-    "position_limits",
-    "speculation",
-    "initial_position",
-    "half_spread",
-    "fee",
-    "impact",
-    "max_trade",
-    "settlement",
-    "imbalance_impact",
-    "balance_band",
-];
+const HOURS: usize = 24;
 
-/// What a backtest knows without its scenario. With these, no key is required.
-pub struct Usual {
-    /// These three win over the scenario's.
-    pub capacity_mw: Option<f64>,
-    pub half_spread: Option<f64>,
-    pub leads_hours: Option<Vec<f64>>,
-    /// These three stand in for keys that it lacks.
-    pub delivery_minutes: f64,
-    pub default_half_spread: f64,
-    /// For a full output of 1 MWh.
-    pub risk_aversion: f64,
-}
+key_choice!(SettlementKind { "penalties" => Penalties, "single-price" => SinglePrice });
+key_choice!(RiskOn { "revenue" => Revenue, "trading" => Trading });
 
-/// What the three tables say.
-pub struct Tables {
-    pub problem: Problem,
-    /// Absent if the price model was given in code.
-    pub brownian: Option<Brownian>,
-    pub by_hour: ByHour,
-    pub is_single_price: bool,
-}
-
-pub fn read(keys: &mut Keys, own_price: Option<&Arc<dyn PriceModel>>, usual: Option<&Usual>) -> Result<Tables> {
-    let plant = keys
-        .section("plant", |keys| plant::read(keys, usual.map(|usual| (usual.capacity_mw, usual.delivery_minutes))))?;
-    let full_output_mwh = keys.locate(plant.production())?.full_output_mwh;
-    let trader =
-        keys.section("trader", |keys| read_trader(keys, usual.map(|usual| usual.risk_aversion / full_output_mwh)))?;
-    let (market, brownian, by_hour, is_single_price) = keys.section("market", |keys| {
-        let settlement_keys = PENALTY_KEYS.iter().chain(&SPREAD_KEYS).map(SettlementKey::key);
-        let known = PRICE_KEYS.iter().map(|key| key.key()).chain(OTHER_KEYS).chain(settlement_keys).chain(hours::KEYS);
-        keys.allow(&known.collect::<Vec<_>>())?;
-        let (mut market, brownian) = read_prices(keys, own_price, usual)?;
-        read_rules(keys, &mut market, &plant, usual)?;
-        let is_single_price = read_settlement(keys, &mut market.settlement, usual.is_some())?;
-        Ok((market, brownian, ByHour::read(keys)?, is_single_price))
-    })?;
-    Ok(Tables { problem: keys.locate(Problem::new(market, plant, trader))?, brownian, by_hour, is_single_price })
-}
-
-fn read_trader(keys: &mut Keys, usual_aversion: Option<f64>) -> Result<Trader> {
-    keys.allow(&["risk_aversion", "risk_on"])?;
-    let mut trader = Trader::new(keys.number("risk_aversion", ANY, usual_aversion)?);
-    if keys.has("risk_on") {
-        trader.risk_on = keys.choice("risk_on", &[("revenue", RiskOn::Revenue), ("trading", RiskOn::Trading)], None)?;
+key_table! {
+    MarketKeys {
+        trading_hours: Vec<f64>,
+        delivery_hour: f64,
+        price: f64,
+        drift: ByDate,
+        volatility: ByDate,
+        wind_correlation: ByDate,
+        jump_rate: ByDate,
+        jump_mean: ByDate,
+        jump_sd: ByDate,
+        speculation: bool,
+        position_limits: [f64; 2],
+        half_spread: ByDate,
+        fee: ByDate,
+        impact: ByDate,
+        max_trade: ByDate,
+        initial_position: f64,
+        balance_band: f64,
+        settlement: SettlementKind,
+        penalty_short: f64,
+        penalty_long: f64,
+        imbalance_spread_mean: f64,
+        imbalance_spread_sd: f64,
+        imbalance_correlation: f64,
+        imbalance_spike_share: f64,
+        imbalance_spike_mean: f64,
+        imbalance_spike_sd: f64,
+        imbalance_impact: f64,
+        imbalance_spread_by_hour: Vec<f64>,
+        penalty_short_by_hour: Vec<f64>,
+        penalty_long_by_hour: Vec<f64>,
     }
-    Ok(trader)
 }
 
-/// A key that later releases added is recorded only if it is given, so that older scenarios keep their record.
-fn optional(keys: &mut Keys, key: &str) -> Result<Option<f64>> {
-    keys.has(key).then(|| keys.number(key, ANY, None)).transpose()
+key_table! { TraderKeys { risk_aversion: f64, risk_on: RiskOn } }
+
+impl TraderKeys {
+    pub fn of(trader: Trader) -> Self {
+        Self { risk_aversion: Some(trader.risk_aversion), risk_on: unless_default(trader.risk_on) }
+    }
+
+    pub fn trader(&self) -> Result<Trader> {
+        let risk_aversion = required(&self.risk_aversion, "trader.risk_aversion")?;
+        Ok(Trader { risk_aversion, risk_on: self.risk_on.unwrap_or_default() })
+    }
 }
 
-fn read_prices(
-    keys: &mut Keys,
-    own: Option<&Arc<dyn PriceModel>>,
-    usual: Option<&Usual>,
-) -> Result<(Market, Option<Brownian>)> {
-    let (hours, delivery_hour) = match usual.map(|usual| &usual.leads_hours) {
-        Some(Some(leads)) => (leads.iter().map(|lead| -lead).collect(), 0.0),
-        // The dates will follow from the data, and this one says what they all cost.
-        Some(None) if !keys.has("trading_hours") => (vec![-1.0], 0.0),
-        _ => (keys.numbers("trading_hours", ANY, None)?, keys.number("delivery_hour", ANY, None)?),
-    };
-    let (to_be_fitted, mut brownian) = (usual.map(|_| 0.0), Brownian::default());
-    let mut market = Market::new(keys.number("price", ANY, to_be_fitted)?, brownian.clone(), &hours, delivery_hour);
-    if let Some(own) = own {
-        market.price_model = own.clone();
-        return match PRICE_KEYS.iter().find(|key| keys.has(key.key())) {
-            Some(key) => Err(keys.error(key.key(), "contradicts the price model that is given in code; remove it")),
-            None => Ok((market, None)),
+impl MarketKeys {
+    pub fn of(market: &Market, full_output_mwh: f64, kind: Option<SettlementKind>) -> Self {
+        let law = market.price_model.brownian().cloned();
+        let part = |part: fn(Brownian) -> ByDate| law.clone().map(part);
+        Self {
+            trading_hours: Some(market.trading_hours.clone()),
+            delivery_hour: Some(market.delivery_hour),
+            price: Some(market.price),
+            drift: part(|law| law.drift),
+            volatility: part(|law| law.volatility),
+            wind_correlation: part(|law| law.wind_correlation),
+            jump_rate: part(|law| law.jump_rate).and_then(unless_default),
+            jump_mean: part(|law| law.jump_mean).and_then(unless_default),
+            jump_sd: part(|law| law.jump_sd).and_then(unless_default),
+            speculation: Some(market.speculation),
+            position_limits: Some(market.stated_limits_mwh(full_output_mwh)),
+            half_spread: Some(market.half_spread.clone()),
+            fee: Some(market.fee.clone()),
+            impact: Some(market.impact.clone()),
+            max_trade: Some(market.max_trade.clone()).filter(|most| most.values().iter().any(|most| most.is_finite())),
+            initial_position: Some(market.initial_position),
+            balance_band: market.balance_band,
+            ..Self::of_settlement(market.settlement, kind)
+        }
+    }
+
+    /// Without a `kind`, the terms say which it is.
+    pub fn of_settlement(terms: Settlement, kind: Option<SettlementKind>) -> Self {
+        let has_spread = Settlement { penalty_short: 0.0, penalty_long: 0.0, imbalance_impact: 0.0, ..terms }
+            != Settlement::default();
+        let kind = kind.unwrap_or(if has_spread { SettlementKind::SinglePrice } else { SettlementKind::Penalties });
+        let under = |own: SettlementKind, value: f64| (kind == own || value != 0.0).then_some(value);
+        Self {
+            settlement: Some(kind),
+            penalty_short: under(SettlementKind::Penalties, terms.penalty_short),
+            penalty_long: under(SettlementKind::Penalties, terms.penalty_long),
+            imbalance_spread_mean: under(SettlementKind::SinglePrice, terms.imbalance_spread_mean),
+            imbalance_spread_sd: under(SettlementKind::SinglePrice, terms.imbalance_spread_sd),
+            imbalance_correlation: under(SettlementKind::SinglePrice, terms.imbalance_correlation),
+            imbalance_spike_share: unless_default(terms.imbalance_spike_share),
+            imbalance_spike_mean: unless_default(terms.imbalance_spike_mean),
+            imbalance_spike_sd: unless_default(terms.imbalance_spike_sd),
+            imbalance_impact: unless_default(terms.imbalance_impact),
+            ..Self::default()
+        }
+    }
+
+    /// The market, with the defaults of what is left out. A price model from code takes the Brownian keys' place.
+    pub fn market(&self, own_price: Option<&Arc<dyn PriceModel>>) -> Result<Market> {
+        let trading_hours = required(&self.trading_hours, "market.trading_hours")?;
+        let delivery_hour = required(&self.delivery_hour, "market.delivery_hour")?;
+        let price = required(&self.price, "market.price")?;
+        let price_model = match (own_price, self.price_keys().to_table().keys().next()) {
+            (Some(_), Some(key)) => {
+                let complaint = format!("has `{key}`, which contradicts the price model that is given in code");
+                return Err(Error::setting("market", complaint));
+            }
+            (Some(own), None) => own.clone(),
+            (None, _) => required(&self.volatility, "market.volatility").map(|_| Arc::new(self.brownian()))?,
         };
+        if self.settlement == Some(SettlementKind::SinglePrice) {
+            required(&self.imbalance_spread_sd, "market.imbalance_spread_sd")?;
+        } else {
+            required(&self.penalty_short, "market.penalty_short")?;
+            required(&self.penalty_long, "market.penalty_long")?;
+        }
+        for (name, offsets) in self.by_hour() {
+            let is_whole = |all: &Vec<f64>| all.len() == HOURS && all.iter().all(|&own| Allowed::PRICE.contains(own));
+            if !offsets.is_none_or(is_whole) {
+                let complaint = format!("it must list {HOURS} offsets {}, from the hour 0 on", Allowed::PRICE);
+                return Err(Error::setting(name, format!("is not allowed: {complaint}")));
+            }
+        }
+        Ok(Market {
+            price,
+            price_model,
+            trading_hours,
+            delivery_hour,
+            settlement: self.terms(),
+            position_limits: self.position_limits,
+            speculation: self.speculation.unwrap_or(true),
+            initial_position: self.initial_position.unwrap_or_default(),
+            half_spread: self.half_spread.clone().unwrap_or_default(),
+            fee: self.fee.clone().unwrap_or_default(),
+            impact: self.impact.clone().unwrap_or_default(),
+            max_trade: self.max_trade.clone().unwrap_or(f64::INFINITY.into()),
+            balance_band: self.balance_band,
+        })
     }
-    for key in &PRICE_KEYS {
-        let default = match key.key() {
-            "volatility" => to_be_fitted,
-            "drift" | "wind_correlation" => Some(0.0),
-            name if keys.has(name) => None,
-            _ => continue,
-        };
-        *(key.field)(&mut brownian) = keys.by_date(key.key(), hours.len(), default)?.into();
-    }
-    market.price_model = Arc::new(brownian.clone());
-    Ok((market, Some(brownian)))
-}
 
-fn read_rules(keys: &mut Keys, market: &mut Market, plant: &Plant, usual: Option<&Usual>) -> Result<()> {
-    let dates = market.trading_hours.len();
-    market.speculation = keys.flag("speculation", usual.is_none() || keys.has("position_limits"))?;
-    let default_limits = market.stated_limits_mwh(plant.capacity_mw * plant.delivery_minutes / 60.0);
-    market.position_limits = Some(keys.interval("position_limits", ANY, Some(default_limits))?);
-    market.half_spread = match usual.and_then(|usual| usual.half_spread) {
-        Some(half_spread) => half_spread.into(),
-        None => keys.by_date("half_spread", dates, Some(usual.map_or(0.0, |usual| usual.default_half_spread)))?.into(),
-    };
-    market.fee = keys.by_date("fee", dates, Some(0.0))?.into();
-    market.impact = keys.by_date("impact", dates, Some(0.0))?.into();
-    if keys.has("max_trade") {
-        market.max_trade = keys.by_date("max_trade", dates, None)?.into();
+    /// The keys of the Brownian price alone.
+    pub fn price_keys(&self) -> Self {
+        let Self { drift, volatility, wind_correlation, jump_rate, jump_mean, jump_sd, .. } = self.clone();
+        Self { drift, volatility, wind_correlation, jump_rate, jump_mean, jump_sd, ..Self::default() }
     }
-    market.initial_position = keys.number("initial_position", ANY, Some(0.0))?;
-    market.balance_band = optional(keys, "balance_band")?;
-    Ok(())
-}
 
-/// Returns whether the market has a single price.
-fn read_settlement(keys: &mut Keys, settlement: &mut Settlement, is_partial: bool) -> Result<bool> {
-    let has_penalty = PENALTY_KEYS.iter().any(|key| keys.has(key.key()));
-    let default = if is_partial && !has_penalty { "single-price" } else { "penalties" };
-    let is_single = keys.choice("settlement", &[("penalties", false), ("single-price", true)], Some(default))?;
-    let (own, foreign, foreign_hours, owner) = match is_single {
-        true => (&SPREAD_KEYS[..], &PENALTY_KEYS[..], &hours::KEYS[1..], "penalties"),
-        false => (&PENALTY_KEYS[..], &SPREAD_KEYS[..], &hours::KEYS[..1], "single-price"),
-    };
-    // A 0 is let through, so that a change of keys can turn a file from one settlement to the other.
-    let is_set = |key: &&str| keys.raw(key).is_some_and(|value| number(value) != Some(0.0));
-    if let Some(key) = foreign.iter().map(SettlementKey::key).chain(foreign_hours.iter().copied()).find(is_set) {
-        return Err(keys.error(key, format!("applies only with settlement = \"{owner}\"; remove it or set it to 0")));
+    /// The keys of a single price alone.
+    pub fn spread_keys(&self) -> Self {
+        Self {
+            imbalance_spread_mean: self.imbalance_spread_mean,
+            imbalance_spread_sd: self.imbalance_spread_sd,
+            imbalance_correlation: self.imbalance_correlation,
+            imbalance_spike_share: self.imbalance_spike_share,
+            imbalance_spike_mean: self.imbalance_spike_mean,
+            imbalance_spike_sd: self.imbalance_spike_sd,
+            ..Self::default()
+        }
     }
-    for key in own {
-        let default = match key.key() {
-            "imbalance_spread_mean" | "imbalance_correlation" => Some(0.0),
-            name if name.starts_with("imbalance_spike") && !keys.has(name) => continue,
-            // One penalty without the other is a slip, in a backtest too.
-            _ => (is_partial && (is_single || !has_penalty)).then_some(0.0),
+
+    /// The keys of two imbalance prices alone.
+    pub fn penalty_keys(&self) -> Self {
+        Self { penalty_short: self.penalty_short, penalty_long: self.penalty_long, ..Self::default() }
+    }
+
+    /// What is left out is 0.
+    pub fn brownian(&self) -> Brownian {
+        let part = |part: &Option<ByDate>| part.clone().unwrap_or_default();
+        Brownian {
+            drift: part(&self.drift),
+            volatility: part(&self.volatility),
+            wind_correlation: part(&self.wind_correlation),
+            jump_rate: part(&self.jump_rate),
+            jump_mean: part(&self.jump_mean),
+            jump_sd: part(&self.jump_sd),
+        }
+    }
+
+    /// What is left out is 0.
+    pub fn terms(&self) -> Settlement {
+        Settlement {
+            penalty_short: self.penalty_short.unwrap_or_default(),
+            penalty_long: self.penalty_long.unwrap_or_default(),
+            imbalance_spread_mean: self.imbalance_spread_mean.unwrap_or_default(),
+            imbalance_spread_sd: self.imbalance_spread_sd.unwrap_or_default(),
+            imbalance_correlation: self.imbalance_correlation.unwrap_or_default(),
+            imbalance_spike_share: self.imbalance_spike_share.unwrap_or_default(),
+            imbalance_spike_mean: self.imbalance_spike_mean.unwrap_or_default(),
+            imbalance_spike_sd: self.imbalance_spike_sd.unwrap_or_default(),
+            imbalance_impact: self.imbalance_impact.unwrap_or_default(),
+        }
+    }
+
+    /// The keys that belong to the other kind of settlement, with that kind's name. A 0 is let through, so that a
+    /// change of keys can turn a file from one settlement to the other.
+    pub fn foreign_keys(&self, kind: SettlementKind) -> (Vec<String>, &'static str) {
+        let Self { imbalance_spread_by_hour, penalty_short_by_hour, penalty_long_by_hour, .. } = self.clone();
+        let (foreign, owner) = match kind {
+            SettlementKind::Penalties => (Self { imbalance_spread_by_hour, ..self.spread_keys() }, "single-price"),
+            _ => (Self { penalty_short_by_hour, penalty_long_by_hour, ..self.penalty_keys() }, "penalties"),
         };
-        *(key.field)(settlement) = keys.number(key.key(), ANY, default)?;
+        let set = foreign.to_table().into_iter().filter(|(_, value)| value.as_float() != Some(0.0));
+        (set.map(|(key, _)| key).collect(), owner)
     }
-    settlement.imbalance_impact = optional(keys, "imbalance_impact")?.unwrap_or_default();
-    Ok(is_single)
+
+    /// In the order of [`Input::OF_SETTLEMENT`].
+    fn by_hour(&self) -> [(&'static str, Option<&Vec<f64>>); 3] {
+        [
+            ("market.imbalance_spread_by_hour", self.imbalance_spread_by_hour.as_ref()),
+            ("market.penalty_short_by_hour", self.penalty_short_by_hour.as_ref()),
+            ("market.penalty_long_by_hour", self.penalty_long_by_hour.as_ref()),
+        ]
+    }
+
+    /// The terms that are expected at an hour of day. A penalty stops at 0.
+    pub fn terms_at(&self, hour: usize) -> Terms {
+        let terms = self.terms().expected();
+        let [spread, short, long] = self.by_hour().map(|(_, offsets)| offsets.map_or(0.0, |offsets| offsets[hour]));
+        Terms {
+            spread: terms.spread + spread,
+            penalty_short: (terms.penalty_short + short).max(0.0),
+            penalty_long: (terms.penalty_long + long).max(0.0),
+            ..terms
+        }
+    }
+
+    /// The range of each of the terms over the day, where it varies.
+    pub(super) fn ranges_by_hour(&self) -> impl Iterator<Item = (String, [f64; 2])> + use<> {
+        let day: Vec<Terms> = (0..HOURS).map(|hour| self.terms_at(hour)).collect();
+        Input::OF_SETTLEMENT.map(|input| input.range_over(&day)).into_iter().filter(|(_, [low, high])| low < high)
+    }
 }

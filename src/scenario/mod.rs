@@ -1,19 +1,19 @@
-//! A problem with its forecast models, built in Rust or read from a scenario file.
+//! The description of a task, and the checked scenario that it becomes. A file, flags and code all build the same one.
 
 mod checked;
+mod description;
 mod draft;
 mod fitted;
-mod hours;
 mod market;
 mod models;
-mod numerics;
-mod outline;
 mod plant;
+mod raw_states;
+mod settings;
 
 pub(crate) use checked::NamedModel;
 pub use checked::Scenario;
+pub(crate) use description::Description;
 pub use draft::ScenarioDraft;
-pub(crate) use fitted::{model_keys, scenario_kind};
-pub(crate) use hours::KEYS as BY_HOUR_KEYS;
-pub(crate) use market::Usual;
-pub(crate) use outline::{ModelSource, Outline};
+pub(crate) use market::MarketKeys;
+pub(crate) use models::{ModelKeys, Spread};
+pub(crate) use settings::{EvaluationKeys, SolverKeys};

@@ -1,6 +1,9 @@
 //! The `[plant]` table and its power curve.
 
+use toml::toml;
+
 use crate::Result;
+use crate::data::key_table::{Key, key_table, required};
 use crate::data::keys::{Allowed, Keys};
 use crate::history::power_curve::{Points, read_points};
 use crate::market::plant::table_fault;
@@ -12,19 +15,46 @@ const USUAL_CUT_OUT_M_PER_S: f64 = 25.0;
 
 type CurveReader = fn(&mut Keys) -> Result<PowerCurve>;
 
-/// A backtest may know the capacity, which wins over the table's, and knows the minutes of a period.
-pub fn read(keys: &mut Keys, known: Option<(Option<f64>, f64)>) -> Result<Plant> {
-    keys.allow(&["capacity_mw", "delivery_minutes", "curtailment", "curve"])?;
-    let capacity_mw = known.and_then(|(capacity_mw, _)| capacity_mw);
-    let mut plant = Plant::new(capacity_mw.map_or_else(|| keys.number("capacity_mw", ANY, None), Ok)?);
-    let minutes = known.map_or(plant.delivery_minutes, |(_, minutes)| minutes);
-    plant.delivery_minutes = keys.number("delivery_minutes", ANY, Some(minutes))?;
-    plant.curtailment = keys.flag("curtailment", plant.curtailment)?;
-    if known.is_none() || keys.has("curve") {
-        let kinds: [(&str, CurveReader); 3] = [("ramp", ramp), ("table", table), ("identity", identity)];
-        plant.curve = keys.section("curve", |keys| keys.choice("kind", &kinds, None)?(keys))?;
+key_table! { PlantKeys { capacity_mw: f64, delivery_minutes: f64, curtailment: bool, curve: PowerCurve } }
+
+impl PlantKeys {
+    pub fn of(plant: &Plant) -> Self {
+        Self {
+            capacity_mw: Some(plant.capacity_mw),
+            delivery_minutes: Some(plant.delivery_minutes),
+            curtailment: Some(plant.curtailment),
+            curve: Some(plant.curve.clone()),
+        }
     }
-    Ok(plant)
+
+    pub fn plant(&self) -> Result<Plant> {
+        let usual = Plant::new(required(&self.capacity_mw, "plant.capacity_mw")?);
+        Ok(Plant {
+            delivery_minutes: self.delivery_minutes.unwrap_or(usual.delivery_minutes),
+            curtailment: self.curtailment.unwrap_or(usual.curtailment),
+            curve: required(&self.curve, "plant.curve")?,
+            ..usual
+        })
+    }
+}
+
+impl Key for PowerCurve {
+    const EXPECTED: &'static str = "a table whose kind is ramp, table or identity";
+
+    fn read(keys: &mut Keys, key: &str) -> Result<Self> {
+        let kinds: [(&str, CurveReader); 3] = [("ramp", ramp), ("table", table), ("identity", identity)];
+        keys.section(key, |keys| keys.choice("kind", &kinds, None)?(keys))
+    }
+
+    fn write(&self) -> toml::Value {
+        toml::Value::Table(match self.clone() {
+            Self::Identity => toml! { kind = "identity" },
+            Self::Ramp { cut_in, rated } => toml! { kind = "ramp" cut_in = cut_in rated = rated },
+            Self::Table { speeds, powers, cut_out } => {
+                toml! { kind = "table" speeds = speeds powers = powers cut_out = cut_out }
+            }
+        })
+    }
 }
 
 fn identity(keys: &mut Keys) -> Result<PowerCurve> {
@@ -47,15 +77,13 @@ fn table(keys: &mut Keys) -> Result<PowerCurve> {
         ("speeds", Points { speeds, powers, cut_out: None })
     } else {
         let (path, columns) =
-            (keys.path("file")?, [keys.about_file("speed_column")?, keys.about_file("power_column")?]);
+            (keys.path("file")?, [keys.optional::<String>("speed_column")?, keys.optional("power_column")?]);
         let points = read_points(&path, columns.each_ref().map(Option::as_deref));
         ("file", points.map_err(|cause| keys.error("file", format!("is not a power curve: {cause}")))?)
     };
     if let Some(fault) = table_fault(&speeds, &powers) {
         return Err(keys.error(key, fault));
     }
-    keys.record("speeds", speeds.clone());
-    keys.record("powers", powers.clone());
     let default_cut_out = stated_cut_out.unwrap_or(speeds[speeds.len() - 1].max(USUAL_CUT_OUT_M_PER_S));
     Ok(PowerCurve::Table { cut_out: keys.number("cut_out", ANY, Some(default_cut_out))?, speeds, powers })
 }

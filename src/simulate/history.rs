@@ -1,13 +1,11 @@
 //! A forecast history whose true model is known.
 
-use std::any::Any;
-
 use jiff::{SignedDuration, Timestamp};
 use serde::Deserialize;
 
 use super::{SimulateOptions, check_size};
 use crate::data::Frame;
-use crate::forecast::{ForecastModel, MovingUncertainty, Scale, Transition, UNCERTAINTY, VarianceUnit, place_of};
+use crate::forecast::{LawKeys, Scale, Transition, UNCERTAINTY, VarianceUnit, place_of};
 use crate::numerics::random::Normals;
 use crate::numerics::shock_rule::ShockRule;
 use crate::numerics::vector;
@@ -77,8 +75,9 @@ impl Scenario {
         monitor: &dyn Monitor,
     ) -> Result<Frame> {
         let named = self.simulated_model(options)?;
-        let resolved = (named.model.as_ref() as &dyn Any).downcast_ref().map(MovingUncertainty::resolved);
-        let model = resolved.as_ref().map_or(named.model.as_ref(), |resolved| resolved as &dyn ForecastModel);
+        let resolve = |(kind, keys)| LawKeys { at_delivery: None, ..keys }.model(kind, self.problem.lead_hours(0));
+        let resolved = named.model.law_keys().map(resolve).transpose()?;
+        let model = resolved.as_ref().unwrap_or(&named.model).as_ref();
         let problem = self.refined_problem(options.step_hours)?;
         let (dates, seed) = (problem.dates.len(), self.simulation_seed(options));
         check_size(options.paths, dates, 6 + provider.members.unwrap_or(0).min(10_000))?;

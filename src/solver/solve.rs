@@ -1,6 +1,5 @@
 //! From a task to a policy that can be handed out.
 
-use std::any::Any;
 use std::borrow::Cow;
 use std::sync::Arc;
 
@@ -10,7 +9,7 @@ use super::settings::{Method, SolverSettings};
 use super::task::{Solution, Task};
 use super::{paper, stakes};
 use crate::evaluate::{self, Benchmark, EvaluationSettings, Measure};
-use crate::forecast::{FORECAST, FixedUncertainty, ForecastModel, MovingUncertainty, place_of};
+use crate::forecast::{FORECAST, ForecastModel, LawKeys, place_of};
 use crate::market::{Problem, RiskOn};
 use crate::monitor::Quiet;
 use crate::paths::{Dynamics, Input, PRICE, Starts};
@@ -149,6 +148,7 @@ impl Task<'_> {
             fallbacks: solution.fallbacks,
             scenario: self.scenario.clone(),
             doubt: None,
+            refit: None,
         })
     }
 
@@ -248,15 +248,13 @@ impl Task<'_> {
 
 /// Each task's model, in a form whose steps are the same for all.
 fn shared_models(tasks: &[Task]) -> Option<Vec<Arc<dyn ForecastModel>>> {
-    fn all_of<'a, Model: Any>(tasks: &[Task<'a>]) -> Option<Vec<&'a Model>> {
-        tasks.iter().map(|task| (task.model as &dyn Any).downcast_ref()).collect()
-    }
-    if let Some(models) = all_of::<FixedUncertainty>(tasks) {
-        let share = |model: &&FixedUncertainty| model.moves_like(models[0]).then(|| Arc::new((*model).clone()) as _);
-        return models.iter().map(share).collect();
-    }
-    let models = all_of::<MovingUncertainty>(tasks)?;
-    models.iter().map(|model| model.moves_like(models[0]).then(|| Arc::new(model.watched()) as _)).collect()
+    let moves = |(kind, keys)| (kind, LawKeys { forecast: None, uncertainty: None, ..keys });
+    let first = moves(tasks[0].model.law_keys()?);
+    let share = |task: &Task| {
+        let (kind, keys) = task.model.law_keys().filter(|own| moves(own.clone()) == first)?;
+        LawKeys { watch_uncertainty: Some(true), ..keys }.model(kind, task.problem.lead_hours(0)).ok()
+    };
+    tasks.iter().map(share).collect()
 }
 
 /// The states in which some variable is at its least or its greatest.

@@ -3,6 +3,5 @@
 pub mod finding;
 pub mod format;
 mod table;
-pub mod warnings;
 
 pub use table::TextTable;

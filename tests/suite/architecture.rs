@@ -68,7 +68,7 @@ fn siblings_used(path: &Path, folder: &str) -> Vec<String> {
 
 #[test]
 fn the_files_of_the_core_import_in_no_circle() {
-    for folder in ["backtest", "forecast", "market", "scenario", "solver/nested"] {
+    for folder in ["backtest", "desk", "forecast", "market", "scenario", "solver/nested"] {
         let files = fs::read_dir(repository_file(&format!("src/{folder}"))).unwrap().map(|entry| entry.unwrap().path());
         let imports = |path: PathBuf| {
             let name = path.file_stem().unwrap().to_str().unwrap().to_owned();

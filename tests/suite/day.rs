@@ -4,7 +4,9 @@ use std::fs;
 use std::path::Path;
 
 use serde_json::Value;
-use windbid::{Policy, ScenarioDraft};
+use windbid::data::{Table, TableOptions};
+use windbid::forecast::{FixedUncertainty, ForecastModel, LawKind, MovingUncertainty, Transition, Variable};
+use windbid::{Policy, Scenario, ScenarioDraft};
 
 use crate::support::{assert_near, json, refusal};
 
@@ -168,4 +170,51 @@ fn a_period_expects_the_penalties_of_its_hour_or_of_its_row() {
     let position = |period: &Value| period["first_position"].as_f64().unwrap();
     assert!(position(&hourly[4]) < position(&hourly[3]) - 0.3);
     assert_near(position(&hourly[4]), position(&stated[0]), 0.01);
+}
+
+/// A built-in model whose kind windbid cannot see.
+#[derive(Debug)]
+struct Opaque(MovingUncertainty);
+
+impl ForecastModel for Opaque {
+    fn variables(&self) -> Vec<Variable> {
+        self.0.variables()
+    }
+
+    fn transition(&self, from_lead_hours: f64, to_lead_hours: f64) -> Box<dyn Transition> {
+        self.0.transition(from_lead_hours, to_lead_hours)
+    }
+
+    fn delivery(&self, lead_hours: f64) -> Box<dyn Transition> {
+        self.0.delivery(lead_hours)
+    }
+}
+
+#[test]
+fn a_model_from_code_starts_from_each_row() {
+    let folder = folder_with("time,forecast,spread,price\n2024-05-01T10:00Z,30,4,40\n2024-05-01T10:15Z,70,12,45\n");
+    let periods = Table::read(folder.path().join("periods.csv"), &TableOptions::default()).unwrap();
+    let written = ScenarioDraft::parse(SCENARIO).unwrap().check().unwrap();
+    let model = MovingUncertainty::new(LawKind::LogNig, 4.0, 50.0, 0.05).unwrap().with_speed(0.3).unwrap();
+    let mut settings = windbid::SolverSettings::default();
+    settings.paths = 2000;
+    let in_code = Scenario::new(written.problem().clone(), "A", Opaque(model.with_shape(0.1).unwrap())).unwrap();
+    let [written, in_code] = [written, in_code.with_solver(settings).unwrap()]
+        .map(|scenario| scenario.solve_day(&periods, &Default::default(), &()).unwrap().periods);
+    assert!(written[1].first_position > 1.5 * written[0].first_position);
+    written.iter().zip(&in_code).for_each(|(a, b)| assert_near(a.first_position, b.first_position, 1e-6));
+}
+
+#[test]
+fn a_scenario_from_code_records_its_latest_settings() {
+    let problem = ScenarioDraft::parse(SCENARIO).unwrap().check().unwrap().problem().clone();
+    let (mut solver, mut evaluation) = (windbid::SolverSettings::default(), windbid::EvaluationSettings::default());
+    (solver.paths, evaluation.paths, evaluation.seed) = (3000, 5000, 9);
+    let scenario = Scenario::new(problem, "B", FixedUncertainty::new(LawKind::Normal, 50.0, 4.0).unwrap()).unwrap();
+    let scenario = scenario.with_solver(solver).unwrap().with_evaluation(evaluation).unwrap();
+    let first = scenario.run(&Default::default(), &()).unwrap().summary;
+    let record = &serde_json::to_value(&first).unwrap()["scenario"];
+    assert!(record["solver"]["paths"] == 3000 && record["evaluation"]["seed"] == 9, "{record}");
+    let again = Scenario::parse(&record.to_string()).unwrap().run(&Default::default(), &()).unwrap().summary;
+    assert_eq!(again.strategies[0].certainty_equivalent, first.strategies[0].certainty_equivalent);
 }

@@ -1,6 +1,6 @@
 //! Today's orders: the backtest's own step, taken on the files as they stand.
 
-mod kept;
+mod lateness;
 mod report;
 mod step;
 

@@ -5,31 +5,21 @@ use std::path::PathBuf;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::kept::{self, Ready};
-use crate::backtest::context::Context;
-use crate::backtest::desk::{self, Kind};
-use crate::backtest::options::BacktestOptions;
-use crate::backtest::own::OwnStrategy;
-use crate::backtest::past::Past;
-use crate::backtest::replay::{Entrant, Scene};
+use super::lateness::{lateness, some_periods};
 use crate::calibrate::ForecastState;
 use crate::data::Table;
+use crate::desk::{BacktestOptions, Bidder, Desk, Forecaster, Model, OwnStrategy, Refit, Round, Source, States};
 use crate::evaluate::Ledger;
 use crate::forecast::Law;
-use crate::history::calendar::{hours_between, shifted};
+use crate::history::calendar::hours_between;
 use crate::history::series::seconds;
 use crate::numerics::multilinear::Bracket;
-use crate::prices::timeline::{Origin, Period};
+use crate::prices::timeline::Period;
 use crate::setting::Setting;
-use crate::{Error, Monitor, Result, ScenarioDraft};
+use crate::{Error, Monitor, Notice, Result, Scenario, ScenarioDraft, Strategy, notice};
 
 /// The band round the expected output lies between these quantiles.
 const BAND: [f64; 2] = [0.1, 0.9];
-/// A decision that is taken later than this after its date rests on old data.
-const LATE_HOURS: f64 = 0.25;
-/// A forecast or a price is late if it is older than in this share of the past days at the same hour.
-const USUAL_SHARE: f64 = 0.9;
-const RECENT_DAYS: usize = 20;
 
 /// The settings of [`orders`].
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -64,6 +54,8 @@ pub struct Orders {
     pub layout: Vec<String>,
     /// What is late or missing, and what to be careful about.
     pub warnings: Vec<String>,
+    /// The same, each with its code.
+    pub notices: Vec<Notice>,
 }
 
 /// One delivery period. Positions and trades are MWh sold.
@@ -94,8 +86,8 @@ pub struct Order {
 
 /// The trades that [`backtest`](crate::backtest::backtest) would make now, with the same arguments.
 ///
-/// One model trades: the one that is named, or else `auto`. `positions` has what was traded so far, in the format of
-/// a backtest's positions.
+/// One model or strategy trades: the one that the options name, or else the scenario's only model, or else its only
+/// strategy, or else `auto`. `positions` has what was traded so far.
 pub fn orders(
     scenario: Option<&ScenarioDraft>,
     forecasts: &[Table],
@@ -104,72 +96,134 @@ pub fn orders(
     own: &OrderOptions,
     monitor: &dyn Monitor,
 ) -> Result<Orders> {
-    let (options, now, mut warnings) = (&own.backtest, own.now.unwrap_or_else(Timestamp::now), Vec::new());
-    let mut context =
-        Context::new(|hours| desk::outline(scenario, options, hours), forecasts, prices, options, &mut warnings)?;
-    if context.desk.has_default_models && context.desk.has_auto() {
-        context.desk.models.retain(|(_, kind)| matches!(kind, Kind::Auto));
-    }
-    let [(strategy, _)] = &context.desk.models[..] else {
-        return Err(Error::input(format!(
-            "orders come from one model; choose it with {}",
-            Setting("models").with("KIND")
-        )));
-    };
-    let traded = positions
-        .map(|table| OwnStrategy::so_far(table, strategy, context.sources.period_hours, &mut warnings))
-        .transpose()?;
-    let periods = due(&context, now)?;
-    if traded.is_none() && periods.iter().any(|period| date_at(period, now) > Some(0)) {
-        warnings.push(format!("nothing counts as sold so far; give your trades with {}", Setting("positions")));
-    }
-    context.correct_forecasts(monitor)?;
-    let (strategy, currency, layout) = (strategy.clone(), context.sources.prices.currency, context.sources.layout());
-    let mut result =
-        Orders { now, strategy, currency, orders: Vec::new(), refits: Vec::new(), reused: 0, layout, warnings };
+    step(Source::Draft(scenario), (forecasts, prices, positions), own, monitor)
+}
 
-    for block in context.refits().blocks(&periods) {
-        let (ready, refit_time) = latest_fit(&context, block.number, own, &mut result.warnings, monitor)?;
-        let scene = Scene { context: &context, outlook: &ready.outlook, periods: block.periods };
-        result.orders.extend(decide(scene, &ready, traded.as_ref(), now, &mut result.warnings)?);
-        result.refits.push(refit_time);
-        result.reused += usize::from(ready.is_reused);
-        result.warnings.extend(ready.warnings.iter().map(|warning| format!("in the fit at {refit_time}, {warning}")));
+impl Scenario {
+    /// The trades that [`Scenario::backtest`] would make now. See [`orders`].
+    pub fn orders(
+        &self,
+        forecasts: &[Table],
+        prices: &[Table],
+        positions: Option<&Table>,
+        options: &OrderOptions,
+        monitor: &dyn Monitor,
+    ) -> Result<Orders> {
+        step(Source::Checked(self), (forecasts, prices, positions), options, monitor)
     }
-    result.warnings.extend(lateness(&context, &periods, &result.orders, now));
-    result.warnings = crate::text::warnings::once_each(&result.warnings, &[]);
-    Ok(result)
+}
+
+#[derive(Clone, Copy)]
+enum Chosen<'a> {
+    Model(&'a Model),
+    Own(&'a dyn Strategy),
+}
+
+fn choose<'a>(desk: &'a Desk) -> Result<Chosen<'a>> {
+    let (mandate, own) = (&desk.mandate, Vec::from_iter(desk.strategies()));
+    let chosen = match (&desk.options.models[..], &mandate.models[..], &own[..]) {
+        // The named model comes first.
+        ([name], models, _) => {
+            own.iter().find(|own| own.name() == name).map(|&own| Chosen::Own(own)).or(models.first().map(Chosen::Model))
+        }
+        ([], _, [only]) if mandate.has_default_models => Some(Chosen::Own(*only)),
+        ([], [.., last], []) if mandate.has_default_models => Some(Chosen::Model(last)),
+        ([], [only], _) if !mandate.has_default_models => Some(Chosen::Model(only)),
+        _ => None,
+    };
+    let flag = Setting("models").with("KIND");
+    chosen.ok_or_else(|| Error::input(format!("orders come from one model or strategy; choose it with {flag}")))
+}
+
+fn step(
+    source: Source,
+    (forecasts, prices, positions): (&[Table], &[Table], Option<&Table>),
+    options: &OrderOptions,
+    monitor: &dyn Monitor,
+) -> Result<Orders> {
+    let (now, mut found) = (options.now.unwrap_or_else(Timestamp::now), Vec::new());
+    let notices = &mut found;
+    let desk = &Desk::new(source, forecasts, prices, &options.backtest, notices)?;
+    let chosen = choose(desk)?;
+    let name = match chosen {
+        Chosen::Model(model) => &model.name,
+        Chosen::Own(strategy) => strategy.name(),
+    };
+    let traded =
+        positions.map(|table| OwnStrategy::so_far(table, name, desk.sources.period_hours, notices)).transpose()?;
+    let periods = due(desk, now)?;
+    if traded.is_none() && periods.iter().any(|period| date_at(period, now) > Some(0)) {
+        let flag = Setting("positions");
+        notices.push(notice!("orders.no_positions", "nothing counts as sold so far; give your trades with {flag}"));
+    }
+
+    let (mut orders, mut refits, mut reused) = (Vec::new(), Vec::new(), 0);
+    for block in desk.refits().blocks(&periods) {
+        let (refit, periods) = (Refit::new(desk, block.number), block.periods);
+        orders.extend(match chosen {
+            Chosen::Model(model) => {
+                let trader = refit.trader(model, None, options.out.as_deref(), notices, monitor)?.fit;
+                let (lesson, round) = (&trader.lesson, Round { desk, view: &trader.view, periods });
+                refits.push(lesson.time);
+                reused += usize::from(trader.was_kept());
+                notices.extend(lesson.notices.clone());
+                let states = States::new(desk, &lesson.forecaster, periods)?;
+                let bidder = Bidder::learned(&trader.policy, &states);
+                decide(round, (bidder, &lesson.forecaster), traded.as_ref(), now, notices)?
+            }
+            Chosen::Own(strategy) => {
+                let plain = States::new(desk, &refit.plain_law(None, notices, monitor)?.fit, periods)?;
+                let (states, round) =
+                    (States::issued(desk, periods, Some(&plain))?, Round { desk, view: &refit.view, periods });
+                refits.push(refit.past.now);
+                decide(round, (Bidder::plain(strategy, &states), &Forecaster::Issued), traded.as_ref(), now, notices)?
+            }
+        });
+    }
+    let notices = Notice::joined(found.into_iter().chain(lateness(desk, &periods, &orders, now)));
+    let (strategy, currency, layout) = (name.to_owned(), desk.sources.prices.currency, desk.sources.layout());
+    Ok(Orders {
+        now,
+        strategy,
+        currency,
+        orders,
+        refits,
+        reused,
+        layout,
+        warnings: Notice::messages(&notices),
+        notices,
+    })
 }
 
 /// The latest of a period's dates that has come.
-fn date_at(period: &Period, now: Timestamp) -> Option<usize> {
+pub(super) fn date_at(period: &Period, now: Timestamp) -> Option<usize> {
     let come = period.moments.iter().enumerate().filter(|(_, moment)| moment.time <= now);
     come.max_by_key(|(_, moment)| moment.time).map(|(date, _)| date)
 }
 
 /// The periods that can still be traded and whose first date has come, whether the files know of them or not.
-fn due(context: &Context, now: Timestamp) -> Result<Vec<Period>> {
-    let sources = &context.sources;
+fn due(desk: &Desk, now: Timestamp) -> Result<Vec<Period>> {
+    let sources = &desk.sources;
     let step = seconds(sources.period_hours);
-    let known = context.periods[0].start.as_second();
+    let known = desk.periods[0].start.as_second();
     let first = known + (now.as_second() - known).div_euclid(step) * step;
     // A day-ahead auction covers up to 49 hours from its closing.
-    let horizon = seconds(context.problem().lead_hours(0).max(49.0));
+    let horizon = seconds(desk.problem().lead_hours(0).max(49.0));
     let starts = (first..=first + horizon + step)
         .step_by(step as usize)
         .filter_map(|second| Timestamp::from_second(second).ok());
     let is_open = |start: &Timestamp| *start > now && sources.execution.allows(hours_between(now, *start));
-    let mut periods = sources.periods(&starts.filter(is_open).collect::<Vec<_>>(), &context.desk.schedule, 0)?;
+    let mut periods = sources.periods(&starts.filter(is_open).collect::<Vec<_>>(), &desk.mandate.schedule, 0)?;
     periods.retain(|period| date_at(period, now).is_some());
-    if periods.last().is_some_and(|last| last.start < context.first_delivery) {
+    if periods.last().is_some_and(|last| last.start < desk.first_delivery) {
         return Err(Error::input(format!(
             "at {now} the history is still too short: trading starts with the delivery at {}; add history, or choose \
              an earlier {}",
-            context.first_delivery,
+            desk.first_delivery,
             Setting("train_until")
         )));
     }
-    periods.retain(|period| period.start >= context.first_delivery);
+    periods.retain(|period| period.start >= desk.first_delivery);
     if !periods.is_empty()
         && periods.iter().all(|period| period.moments.iter().all(|at| at.time > now || at.forecast.is_none()))
     {
@@ -183,40 +237,20 @@ fn due(context: &Context, now: Timestamp) -> Result<Vec<Period>> {
     Ok(periods)
 }
 
-/// As in a backtest, the fit before stays in use where one fails.
-fn latest_fit(
-    context: &Context,
-    block: i64,
-    options: &OrderOptions,
-    warnings: &mut Vec<String>,
-    monitor: &dyn Monitor,
-) -> Result<(Ready, Timestamp)> {
-    let time = context.refits().time(block);
-    match kept::fit_or_load(context, &Past::at(context, time), options.out.as_deref(), monitor) {
-        Ok(ready) => Ok((ready, time)),
-        Err(cause @ (Error::Input(_) | Error::Failed(_))) if block > 0 => {
-            warnings.push(format!("the fit at {time} failed: {cause}; the fit before it stays in use"));
-            latest_fit(context, block - 1, options, warnings, monitor)
-        }
-        Err(cause) => Err(cause.within(format!("the fit at {time} failed"))),
-    }
-}
-
 fn decide(
-    scene: Scene,
-    ready: &Ready,
+    round: Round,
+    (bidder, forecaster): (Bidder, &Forecaster),
     traded: Option<&OwnStrategy>,
     now: Timestamp,
-    warnings: &mut Vec<String>,
+    notices: &mut Vec<Notice>,
 ) -> Result<Vec<Order>> {
-    let (context, view, mut outside) = (scene.context, scene.view(&ready.belief)?, Vec::new());
-    let entrant = Entrant::learned(&ready.policy, &view);
+    let (desk, states, mut outside) = (round.desk, bidder.states, Vec::new());
     let order = |(row, period): (usize, &Period)| -> Result<Order> {
         let date = date_at(period, now).unwrap_or_default();
-        let (moment, state) = (&period.moments[date], view.states[row][date]);
+        let (moment, state) = (&period.moments[date], states.by_period[row][date]);
         let latest = traded.and_then(|traded| traded.latest_before(period.start, now));
         let held_mwh = latest.map_or(0.0, |position| position.value);
-        let [expected, low, high] = state.map_or([None; 3], |state| output_mwh(context, ready, state));
+        let [expected, low, high] = state.map_or([None; 3], |state| output_mwh(desk, forecaster, state));
         let (delivery, decided, price) = (period.start, moment.time, moment.seen_price);
         let mut order = Order {
             delivery,
@@ -230,10 +264,10 @@ fn decide(
             reason: None,
             curve: Vec::new(),
         };
-        let is_auction = context.desk.schedule.lead_hours(date).is_none();
+        let is_auction = desk.mandate.schedule.lead_hours(date).is_none();
         order.reason = match () {
             () if latest.is_some_and(|position| position.time >= decided) => Some("this date is already traded"),
-            () if is_auction && now >= context.sources.calendar.published(delivery) => Some("the auction is over"),
+            () if is_auction && now >= desk.sources.calendar.published(delivery) => Some("the auction is over"),
             () if state.is_none() => Some("there is no forecast"),
             () if !is_auction && moment.quote.is_none() => Some("there is no price"),
             () => None,
@@ -241,97 +275,39 @@ fn decide(
         if order.reason.is_some() {
             return Ok(order);
         }
-        let mut wishes = scene.ask(entrant, date, &[row], &[held_mwh])?;
+        let mut wishes = round.ask(bidder, date, &[row], &[held_mwh])?;
         let (bids_mwh, mut ledger) = (&mut wishes.bids_mwh[0], Ledger::default());
         let points = bids_mwh.len();
         ledger.open(held_mwh, 0.0, points);
-        scene.trade(entrant, date, &vec![row; points], bids_mwh, &vec![0.0; points], &mut ledger)?;
+        round.trade(bidder, date, &vec![row; points], bids_mwh, &vec![0.0; points], &mut ledger)?;
         order.position = ledger.position_mwh[0];
         if points > 1 {
-            let prices = &ready.outlook.bid_prices;
-            order.position = Bracket::around(prices, price.unwrap_or(ready.outlook.usual_price))
+            let prices = &round.view.bid_prices;
+            order.position = Bracket::around(prices, price.unwrap_or(round.view.usual_price))
                 .blend(|point| ledger.position_mwh[point]);
             order.curve = prices.iter().copied().zip(ledger.position_mwh).collect();
         }
         order.trade = order.position - held_mwh;
         outside.extend(wishes.outside[0].then_some(delivery));
-        let [lowest, highest] = context.problem().dates[date].rules.position_limits_mwh;
-        order.reason = (order.trade == 0.0 && points == 1).then_some(match held_mwh <= lowest || held_mwh >= highest {
-            true => "the position is at its limit",
-            false => "a trade would not be worth its cost",
+        let [lowest, highest] = desk.problem().dates[date].rules.position_limits_mwh;
+        order.reason = (order.trade == 0.0 && points == 1).then_some(match () {
+            () if held_mwh <= lowest || held_mwh >= highest => "the position is at its limit",
+            () if bidder.policy.is_none() => "the strategy keeps its position",
+            () => "a trade would not be worth its cost",
         });
         Ok(order)
     };
-    let orders = scene.periods.iter().enumerate().map(order).collect::<Result<_>>()?;
-    warnings.extend(some_periods(&outside, "the state is outside the range that the policy was learned on"));
+    let orders = round.periods.iter().enumerate().map(order).collect::<Result<_>>()?;
+    let finding = "the state is outside the range that the policy was learned on";
+    notices.extend(some_periods(&outside, ("orders.outside_range", finding)));
     Ok(orders)
 }
 
 /// The energy at the forecast, and at the two ends of its band.
-fn output_mwh(context: &Context, ready: &Ready, state: ForecastState) -> [Option<f64>; 3] {
-    let law = ready
-        .belief
+fn output_mwh(desk: &Desk, forecaster: &Forecaster, state: ForecastState) -> [Option<f64>; 3] {
+    let law = forecaster
         .law()
         .and_then(|model| Law::new(model.kind(), state.forecast, state.uncertainty, model.shape()).ok());
     let [low, high] = BAND.map(|level| law.as_ref().map(|law| law.quantile(level)));
-    [Some(state.forecast), low, high].map(|outcome| Some(context.problem().production.anchor_mwh(outcome?)))
-}
-
-fn some_periods(deliveries: &[Timestamp], finding: &str) -> Option<String> {
-    let periods = crate::text::format::counted(deliveries.len(), "period");
-    deliveries.first().map(|first| format!("for {periods} from {first} on, {finding}"))
-}
-
-/// A warning for each kind of data that is missing, or older than it usually is.
-fn lateness(context: &Context, periods: &[Period], orders: &[Order], now: Timestamp) -> Vec<String> {
-    let is_late = |period: &Period, date: usize, made: fn(&Period, usize) -> Option<Timestamp>| {
-        let age = |period: &Period| {
-            made(period, date).map_or(f64::INFINITY, |made| hours_between(made, period.moments[date].time))
-        };
-        let earlier = context.periods.iter().rev().filter(|other| other.start < now && other.hour == period.hour);
-        let mut ages: Vec<f64> = earlier.take(RECENT_DAYS).map(age).collect();
-        ages.sort_by(f64::total_cmp);
-        // A change of the clocks moves what is issued a few times a day by an hour.
-        let is_beyond = |&usual: &f64| age(period) > usual + LATE_HOURS + if usual >= 1.0 { 1.0 } else { 0.0 };
-        ages.get((USUAL_SHARE * ages.len() as f64) as usize).is_some_and(is_beyond)
-    };
-    let forecast: fn(&Period, usize) -> _ = |period, date| Some(period.moments[date].forecast.as_ref()?.time);
-    let price: fn(&Period, usize) -> _ = |period, date| Some(period.moments[date].quote?.time);
-    let mut found: [(Vec<Timestamp>, &str); 5] = [
-        "there is no forecast, so nothing is traded",
-        "there is no price, so nothing is traded",
-        "the latest forecast is older than usual",
-        "the latest price is older than usual",
-        "the trading date has passed, and the order rests on what was known then",
-    ]
-    .map(|finding| (Vec::new(), finding));
-    for (period, order) in periods.iter().zip(orders) {
-        let date = date_at(period, now).unwrap_or_default();
-        let (moment, is_intraday) = (&period.moments[date], context.desk.schedule.lead_hours(date).is_some());
-        let is_over = !is_intraday && now >= context.sources.calendar.published(period.start);
-        let holds = [
-            moment.forecast.is_none() && !is_over,
-            is_intraday && moment.quote.is_none(),
-            moment.forecast.is_some() && is_late(period, date, forecast),
-            moment.quote.is_some_and(|quote| quote.origin != Origin::Auction) && is_late(period, date, price),
-            order.trade != 0.0 && hours_between(order.decided, now) > LATE_HOURS,
-        ];
-        found
-            .iter_mut()
-            .zip(holds)
-            .for_each(|((deliveries, _), holds)| deliveries.extend(holds.then_some(period.start)));
-    }
-    let due_reading = shifted(now, -context.sources.period_hours - context.options.metering_delay);
-    let metered = context
-        .sources
-        .forecasts
-        .deliveries
-        .range(..=due_reading)
-        .rev()
-        .find(|(_, delivery)| delivery.outcome.is_some());
-    let reading = metered
-        .map(|(&start, _)| start)
-        .filter(|&start| hours_between(start, due_reading) >= context.sources.period_hours);
-    let reading = reading.map(|start| format!("the meter is late: its latest reading is of the period at {start}"));
-    found.iter().filter_map(|(deliveries, finding)| some_periods(deliveries, finding)).chain(reading).collect()
+    [Some(state.forecast), low, high].map(|outcome| Some(desk.problem().production.anchor_mwh(outcome?)))
 }

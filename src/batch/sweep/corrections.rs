@@ -1,12 +1,15 @@
 //! The results that a release corrected. A case that an earlier one solved is reused unless it is among them.
 
-use serde_json::Value;
+use crate::market::PowerCurve;
+use crate::market::settlement::SettlementKind;
+use crate::scenario::NamedModel;
+use crate::{Method, Scenario};
 
 struct Correction {
     /// The first release with the right result.
     since: &'static str,
-    /// Whether it may change a case, given the full scenario that the earlier release stored.
-    touches: fn(&Value) -> bool,
+    /// Whether it may change a case.
+    touches: fn(&Scenario) -> bool,
     sentence: &'static str,
 }
 
@@ -14,7 +17,8 @@ const CORRECTIONS: &[Correction] = &[
     Correction {
         since: "0.2.0",
         touches: |scenario| {
-            scenario["plant"]["curtailment"] == true && scenario["market"]["settlement"] == "single-price"
+            scenario.problem.plant.curtailment
+                && scenario.description.market.settlement == Some(SettlementKind::SinglePrice)
         },
         sentence: "under a single price, the plant no longer knows the imbalance price when it curtails",
     },
@@ -25,27 +29,31 @@ const CORRECTIONS: &[Correction] = &[
     },
     Correction {
         since: "0.2.0",
-        touches: |scenario| aversion_times_energy(scenario) > 0.02,
+        touches: |Scenario { problem, .. }| problem.trader.risk_aversion * problem.production.full_output_mwh > 0.02,
         sentence: "the methods lsmc and exact could collapse at a high risk aversion",
+    },
+    Correction {
+        since: "0.2.0",
+        touches: may_have_a_kink,
+        sentence: "the methods lsmc and exact lost value near a cut-out, a price of 0 with curtailment, or a max_trade",
     },
 ];
 
 /// This holds for any two kinds that both have an uncertainty, since the world is of one kind only.
-fn reads_uncertainty_of_another_kind(scenario: &Value) -> bool {
-    let models = &scenario["models"];
-    let world = &models[scenario["evaluation"]["world"].as_str().unwrap_or_default()];
-    let is_misread = |model: &Value| model.get("uncertainty").is_some() && model["kind"] != world["kind"];
-    models.as_object().is_some_and(|models| models.values().any(is_misread))
+fn reads_uncertainty_of_another_kind(scenario: &Scenario) -> bool {
+    let kind = |named: &NamedModel| named.model.law_keys().map(|(kind, _)| kind);
+    let world = kind(&scenario.models[scenario.world]);
+    scenario.models.iter().filter_map(kind).any(|own| own.has_shape() && Some(own) != world)
 }
 
-/// The risk aversion times the energy of a period at full output, in MWh/EUR.
-fn aversion_times_energy(scenario: &Value) -> f64 {
-    let number = |table: &str, key: &str| scenario[table][key].as_f64().unwrap_or(f64::INFINITY);
-    number("trader", "risk_aversion") * number("plant", "capacity_mw") * (number("plant", "delivery_minutes") / 60.0)
+fn may_have_a_kink(Scenario { problem, solver, .. }: &Scenario) -> bool {
+    let has_cut_out = matches!(problem.plant.curve, PowerCurve::Table { .. });
+    let is_capped = problem.market.max_trade.values().iter().any(|most| most.is_finite());
+    solver.method != Method::Paper && (problem.plant.curtailment || has_cut_out || is_capped)
 }
 
 /// What was corrected in this scenario's results after `version` solved it.
-pub fn after(version: &str, scenario: &Value) -> Vec<&'static str> {
+pub fn after(version: &str, scenario: &Scenario) -> Vec<&'static str> {
     let applies = |correction: &&Correction| is_before(version, correction.since) && (correction.touches)(scenario);
     CORRECTIONS.iter().filter(applies).map(|correction| correction.sentence).collect()
 }
@@ -61,11 +69,13 @@ mod tests {
 
     #[test]
     fn a_correction_touches_only_the_releases_before_it() {
-        let averse = serde_json::json!({
-            "trader": { "risk_aversion": 0.01 },
-            "plant": { "capacity_mw": 12.0, "delivery_minutes": 15.0 },
-        });
-        let counts = ["0.1.0", "0.1.9", "0.2.0", "0.10.0"].map(|version| after(version, &averse).len());
-        assert_eq!(counts, [1, 1, 0, 0]);
+        let changed = |key, value| crate::ScenarioDraft::example().set(key, value).unwrap().check().unwrap();
+        let changes = [("trader.risk_aversion", "0.03"), ("market.max_trade", "0.1"), ("plant.curtailment", "true")];
+        for (key, value) in changes {
+            let counts =
+                ["0.1.0", "0.1.9", "0.2.0", "0.10.0"].map(|version| after(version, &changed(key, value)).len());
+            assert_eq!(counts, [1, 1, 0, 0], "{key}");
+        }
+        assert!(after("0.1.0", &changed("market.drift", "0.1")).is_empty());
     }
 }

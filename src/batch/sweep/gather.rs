@@ -83,9 +83,9 @@ pub fn write(
     if let Some(first) = entries.iter().position(|entry| !entry.warnings.is_empty()) {
         let count = entries.iter().filter(|entry| !entry.warnings.is_empty()).count();
         let (all, number, warning) = (entries.len(), first + 1, &entries[first].warnings);
-        report
-            .warnings
-            .push(format!("{count} of {all} cases have warnings, which cases.csv lists. Case {number}: {warning}"));
+        let message = format!("{count} of {all} cases have warnings, which cases.csv lists. Case {number}: {warning}");
+        report.warnings.push(message.clone());
+        report.notices.push(crate::Notice::new("sweep.case_warnings", message));
     }
 
     report.finding = Some(super::report::finding(cases, &scores));

@@ -12,7 +12,7 @@ use super::{SweepOptions, TableFormat};
 use crate::batch::{LookupOptions, LookupTable};
 use crate::data::{StagedFiles, safe_file_name, short_hash};
 use crate::summary::{StrategyScore, Summary};
-use crate::{Error, Estimate, Monitor, Policy, Result, RunOptions, Scenario};
+use crate::{Error, Estimate, Monitor, Policy, Result, RunOptions, Scenario, ScenarioDraft};
 
 /// What is kept of each case beside its scores.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -42,7 +42,7 @@ pub struct Job {
 
 impl Job {
     pub(super) fn new(scenario: &Scenario, outputs: &Outputs) -> Self {
-        Self { version: crate::VERSION.to_owned(), scenario: scenario.settings.clone(), outputs: outputs.clone() }
+        Self { version: crate::VERSION.to_owned(), scenario: scenario.record.clone(), outputs: outputs.clone() }
     }
 
     /// The job that left this record, if it had these outputs.
@@ -70,7 +70,7 @@ impl Job {
     }
 
     fn solve_into(&self, folder: &Path, monitor: &dyn Monitor) -> Result<Vec<PathBuf>> {
-        let scenario = Scenario::from_settings(&self.scenario, "the case")?;
+        let scenario = ScenarioDraft::of_record(&self.scenario, "the case")?.check()?;
         let run = scenario.run(&RunOptions::default(), monitor)?;
         let summary = &run.summary;
         let mut rows: Vec<Row> = summary.strategies.iter().map(|score| row(summary, score)).collect();

@@ -20,7 +20,7 @@ use std::path::Path;
 use serde::Serialize;
 
 use crate::data::{Frame, check_writable};
-use crate::{Error, Monitor, Result};
+use crate::{Error, Monitor, Notice, Result};
 use cases::Cases;
 use folder::Folder;
 pub use job::Job;
@@ -53,6 +53,8 @@ pub struct SweepReport {
     pub failed: Vec<FailedCase>,
     /// What should be known before trusting the figures.
     pub warnings: Vec<String>,
+    /// The same, each with its code.
+    pub notices: Vec<Notice>,
     /// The contents of `results.csv`. A shard has none.
     #[serde(skip)]
     pub results: Option<Frame>,
@@ -86,6 +88,8 @@ pub struct SweepPlan {
     pub jobs: Vec<Job>,
     /// Why cases that the folder holds are among them.
     pub warnings: Vec<String>,
+    /// The same, each with its code.
+    pub notices: Vec<Notice>,
 }
 
 impl Sweep {
@@ -105,7 +109,7 @@ impl Sweep {
     pub fn run(&self, folder: impl AsRef<Path>, options: &SweepOptions, monitor: &dyn Monitor) -> Result<SweepReport> {
         let (outputs, folder) = (self.outputs.with(options), self.open(folder.as_ref())?);
         let survey = Survey::of(self, &folder, &outputs, options.shard, monitor)?;
-        let (warnings, Survey { cases, ids, unsolved, mut failed, .. }) = (survey.warnings(), survey);
+        let (notices, Survey { cases, ids, unsolved, mut failed, .. }) = (survey.notices(), survey);
         let solve = |case: &Unsolved, monitor: &dyn Monitor| {
             Job::new(&self.cases.scenario(case.index)?, &outputs).solve(folder.root(), monitor).map(drop)
         };
@@ -116,8 +120,17 @@ impl Sweep {
         }
         failed.sort_by_key(|failure| failure.case);
         let reused = cases - solved - failed.len();
-        let mut report =
-            SweepReport { cases, solved, reused, failed, warnings, results: None, index: None, finding: None };
+        let mut report = SweepReport {
+            cases,
+            solved,
+            reused,
+            failed,
+            warnings: Notice::messages(&notices),
+            notices,
+            results: None,
+            index: None,
+            finding: None,
+        };
         if options.shard.is_none() {
             gather::write(&self.cases, &ids, &folder, &mut report, monitor)?;
         }
@@ -129,7 +142,8 @@ impl Sweep {
         let outputs = self.outputs.with(options);
         let survey = Survey::of(self, &self.open(folder.as_ref())?, &outputs, options.shard, monitor)?;
         let jobs = survey.unsolved.iter().map(|case| Ok(Job::new(&self.cases.scenario(case.index)?, &outputs)));
-        Ok(SweepPlan { jobs: jobs.collect::<Result<_>>()?, warnings: survey.warnings() })
+        let notices = survey.notices();
+        Ok(SweepPlan { jobs: jobs.collect::<Result<_>>()?, warnings: Notice::messages(&notices), notices })
     }
 
     /// The jobs of [`Sweep::plan`].

@@ -10,12 +10,11 @@ use crate::market::price::Normal;
 use crate::report::chart::{Axis, Chart, Colour, Span};
 use crate::report::page::Page;
 use crate::text::format;
-use crate::text::warnings::{by_cause, with_repeats};
 use crate::{Benchmark, Estimate, Problem, Strategy};
 
 /// More names than this would not fit under a chart.
 const MAX_CATEGORIES: usize = 24;
-const MAX_FAILURES_SHOWN: usize = 20;
+const MAX_FAILURES_SHOWN: usize = 5;
 
 /// The cases that differ from one case in a single key, or in their entry of the list.
 struct Slice {
@@ -27,14 +26,13 @@ struct Slice {
 }
 
 impl SweepReport {
-    /// One warning for each cause of failure, with the first case that it befell.
+    /// A warning for each of the first few cases that failed, and one for the rest.
     pub fn failure_warnings(&self) -> Vec<String> {
-        let warning = |group: Vec<usize>| {
-            let FailedCase { case, label, error, .. } = &self.failed[group[0]];
-            with_repeats(&format!("case {case} ({label}) failed: {error}"), group.len() - 1)
-        };
-        let groups = by_cause(self.failed.iter().map(|failure| failure.error.as_str()), &[]);
-        groups.into_iter().take(MAX_FAILURES_SHOWN).map(warning).collect()
+        let warning =
+            |FailedCase { case, label, error, .. }: &FailedCase| format!("case {case} ({label}) failed: {error}");
+        let (shown, rest) = self.failed.split_at(self.failed.len().min(MAX_FAILURES_SHOWN));
+        let rest = (!rest.is_empty()).then(|| format!("{} more cases failed; cases.csv says why", rest.len()));
+        shown.iter().map(warning).chain(rest).collect()
     }
 }
 

@@ -9,7 +9,7 @@ use super::job::{Job, Outputs};
 use super::workers::Unsolved;
 use super::{FailedCase, Shard, Sweep, corrections};
 use crate::monitor::checkpoint;
-use crate::{Monitor, Result, Scenario};
+use crate::{Monitor, Notice, Result, Scenario, ScenarioDraft, notice};
 
 const DAMAGED: &str = "a file was missing, cut short or damaged";
 
@@ -46,7 +46,8 @@ impl Survey {
                 }
             };
             let (id, mut reasons) = (Job::new(&scenario, outputs).id(), Vec::new());
-            let mut is_reusable = |id: &&String| check(folder, id).map_err(|found| reasons.extend(found)).is_ok();
+            let mut is_reusable =
+                |id: &&String| check(folder, id, &scenario).map_err(|found| reasons.extend(found)).is_ok();
             let stored = Some(&id).filter(&mut is_reusable).or_else(|| earlier.get(&id)?.iter().find(is_reusable));
             survey.ids.insert(index, stored.unwrap_or(&id).clone());
             if stored.is_some() {
@@ -66,22 +67,24 @@ impl Survey {
         Ok(survey)
     }
 
-    pub fn warnings(&self) -> Vec<String> {
+    pub fn notices(&self) -> Vec<Notice> {
         let warning = |(reason, indices): (&String, &Vec<usize>)| match (indices[0] + 1, indices.len()) {
-            (case, 1) => format!("case {case} is solved again, because {reason}"),
-            (case, count) => format!("{count} cases, from case {case} on, are solved again, because {reason}"),
+            (case, 1) => notice!("sweep.solved_again", "case {case} is solved again, because {reason}"),
+            (case, count) => {
+                notice!("sweep.solved_again", "{count} cases, from case {case} on, are solved again, because {reason}")
+            }
         };
         self.rejected.iter().map(warning).collect()
     }
 }
 
 /// Fails with the reasons why a stored case cannot be reused. One that was never finished has none.
-fn check(folder: &Folder, id: &str) -> std::result::Result<(), Vec<String>> {
+fn check(folder: &Folder, id: &str, scenario: &Scenario) -> std::result::Result<(), Vec<String>> {
     let Some(record) = folder.record(id) else {
         return Err(Vec::from_iter(folder.has_record(id).then(|| DAMAGED.to_owned())));
     };
     let corrected =
-        if record.is_of_this_release() { Vec::new() } else { corrections::after(&record.version, &record.scenario) };
+        if record.is_of_this_release() { Vec::new() } else { corrections::after(&record.version, scenario) };
     if !corrected.is_empty() {
         let reason = |sentence| format!("a result of windbid {} was corrected: {sentence}", record.version);
         return Err(corrected.into_iter().map(reason).collect());
@@ -101,7 +104,7 @@ fn solved_by_earlier_releases(
         let record = folder.record(id)?;
         let is_earlier = !record.is_of_this_release() && !corrections::is_before(crate::VERSION, &record.version);
         let record = (is_earlier && Job::of_record(&record, outputs).id() == id).then_some(record)?;
-        Some(Job::new(&Scenario::from_settings(&record.scenario, id).ok()?, outputs).id())
+        Some(Job::new(&ScenarioDraft::of_record(&record.scenario, id).ok()?.check().ok()?, outputs).id())
     };
     let mut found = HashMap::<String, Vec<String>>::new();
     for id in folder.ids().into_iter().take_while(|_| !monitor.should_stop()) {

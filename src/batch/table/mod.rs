@@ -16,7 +16,7 @@ use crate::monitor::checkpoint;
 use crate::numerics::multilinear::{Multilinear, grid_points};
 use crate::setting::Setting;
 use crate::text::format;
-use crate::{Error, Estimate, Method, Monitor, Policy, Result, Scenario};
+use crate::{Error, Estimate, Method, Monitor, Notice, Policy, Result, Scenario};
 use axes::Layout;
 use reached::Reached;
 
@@ -101,6 +101,8 @@ pub struct LookupSummary {
     pub interpolation_loss: InterpolationLoss,
     /// What should be known before using the table.
     pub warnings: Vec<String>,
+    /// The same, each with its code.
+    pub notices: Vec<Notice>,
     scenario: serde_json::Value,
 }
 
@@ -130,8 +132,8 @@ impl Policy {
     ///
     /// A policy does not store a model that was defined in code: use [`Scenario::table`] for those.
     pub fn table(&self, options: &LookupOptions, monitor: &dyn Monitor) -> Result<LookupTable> {
-        let scenario = Scenario::from_settings(&self.header.provenance.scenario, "the policy's scenario")?;
-        scenario.table(self, options, monitor)
+        let scenario = crate::ScenarioDraft::of_record(&self.header.provenance.scenario, "the policy's scenario")?;
+        scenario.check()?.table(self, options, monitor)
     }
 }
 
@@ -152,6 +154,9 @@ impl Scenario {
         let reader = Interpolation { name: format!("{}_table", policy.model()), policy: policy.clone(), grids };
         let interpolation_loss = self.loss(&reader, settings, monitor)?;
         let names = [policy.inputs(), vec!["position", "value"]].concat();
+        let outside = layout.warnings().map(|message| Notice::new("table.outside_range", message));
+        let coarse = interpolation_loss.warning().map(|message| Notice::new("table.coarse", message));
+        let notices: Vec<Notice> = outside.chain(coarse).collect();
         let summary = LookupSummary {
             format_version: FORMAT_VERSION,
             version: crate::VERSION.to_owned(),
@@ -159,7 +164,8 @@ impl Scenario {
             method: policy.method(),
             rows: columns[0].len(),
             units: names.iter().map(|&name| (name.to_owned(), self.unit(name).to_owned())).collect(),
-            warnings: layout.warnings().chain(interpolation_loss.warning()).collect(),
+            warnings: Notice::messages(&notices),
+            notices,
             interpolation_loss,
             scenario: policy.header.provenance.scenario.clone(),
         };

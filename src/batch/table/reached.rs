@@ -18,7 +18,7 @@ pub struct Reached<'a> {
 impl<'a> Reached<'a> {
     pub fn start(scenario: &'a Scenario, policy: &'a Policy) -> Result<Self> {
         let named = scenario.models.iter().find(|named| named.name == policy.model());
-        let named = named.filter(|_| scenario.settings == policy.header.provenance.scenario).ok_or_else(|| {
+        let named = named.filter(|_| scenario.is_behind(policy)).ok_or_else(|| {
             Error::input(format!(
                 "the scenario at hand is not the one that policy {} was solved from; solve it again, or for a model \
                  defined in code, call Scenario::table",

@@ -9,7 +9,9 @@
 //!
 //! Without derivative tracking the drift is −θ₀(X − p).
 
+mod any_forecast;
 mod diffusion;
+pub mod keys;
 pub mod marginal;
 pub mod moments;
 pub mod parameters;

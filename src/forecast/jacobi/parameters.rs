@@ -6,7 +6,7 @@ use super::diffusion::{Diffusion, LONGEST_DELTA_DAYS, MOST_ALPHA, MOST_THETA0};
 use super::moments::{Course, Moments};
 use super::path::{ForecastPath, Knot, Piece};
 use crate::Result;
-use crate::data::keys::{Allowed, Keys};
+use crate::data::keys::Allowed;
 
 pub const DEFAULT_EPSILON: f64 = 0.02;
 pub const LEAST_EPSILON: f64 = 1e-4;
@@ -47,27 +47,9 @@ pub fn target_path(raw: &[Knot], bias: Option<BiasCorrection>, epsilon: f64) -> 
 }
 
 impl JacobiParameters {
-    pub(crate) const KEYS: [&str; 6] = ["theta0", "alpha", "delta", "epsilon", "tracking", "bias"];
-
     /// Parameters with derivative tracking, δ = 0, ε = 0.02 and no correction.
     pub fn new(theta0: f64, alpha: f64) -> Self {
         Self { theta0, alpha, delta: 0.0, epsilon: DEFAULT_EPSILON, tracking: true, bias: None }
-    }
-
-    pub(crate) fn read(keys: &mut Keys) -> Result<Self> {
-        let theta0 = keys.number("theta0", Allowed::FINITE, None)?;
-        let tracking = keys.flag("tracking", true)?;
-        let alpha = keys.number("alpha", Allowed::FINITE, None)?;
-        let delta = keys.number("delta", Allowed::FINITE, Some(0.0))?;
-        let epsilon = keys.number("epsilon", Allowed::FINITE, Some(DEFAULT_EPSILON))?;
-        let read_bias = |keys: &mut Keys| {
-            keys.allow(&["intercept", "slope"])?;
-            let intercept = keys.number("intercept", Allowed::FINITE, Some(0.0))?;
-            Ok(BiasCorrection { intercept, slope: keys.number("slope", Allowed::FINITE, Some(1.0))? })
-        };
-        let bias = keys.has("bias").then(|| keys.section("bias", read_bias)).transpose()?;
-        let parameters = Self { theta0, alpha, delta, epsilon, tracking, bias };
-        keys.locate(parameters.check()).map(|()| parameters)
     }
 
     pub(crate) fn check(&self) -> Result<()> {

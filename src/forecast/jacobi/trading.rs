@@ -3,16 +3,13 @@
 //! The trader sees the output X. The state variable is what that says about delivery, E[X_T | X], in MW.
 //! It is affine in X, so it holds the same information, and it is a martingale like every other forecast.
 
-use std::sync::Arc;
-
 use super::diffusion::Diffusion;
 use super::moments::{Course, Moments, Relaxation};
 use super::parameters::JacobiParameters;
 use super::path::{ForecastPath, Knot, Piece};
 use super::step::JacobiStep;
-use crate::data::keys::{Allowed, Keys};
+use crate::data::keys::Allowed;
 use crate::forecast::dynamics::{Batch, ForecastModel, Transition};
-use crate::forecast::surroundings::Surroundings;
 use crate::forecast::variable::{Scale, Variable};
 use crate::{Error, Result};
 
@@ -47,47 +44,6 @@ struct ExpectedOutput {
 /// Time runs in days, and is 0 at delivery.
 fn day_of(lead_hours: f64) -> f64 {
     -lead_hours / 24.0
-}
-
-pub fn read(keys: &mut Keys, around: &Surroundings) -> Result<Arc<dyn ForecastModel>> {
-    keys.allow(&[&["kind", "forecast", "observed"], &JacobiParameters::KEYS[..]].concat())?;
-    let parameters = JacobiParameters::read(keys)?;
-    let forecast = read_forecast(keys, around)?;
-    let lead_hours = around.first_lead_hours();
-    let metered = Allowed::between(-METER_TOLERANCE * around.capacity_mw, (1.0 + METER_TOLERANCE) * around.capacity_mw);
-    let observed = keys.has("observed").then(|| keys.number("observed", metered, None)).transpose()?;
-    let model = JacobiTrading::new(&parameters, around.capacity_mw, &forecast, lead_hours);
-    Ok(Arc::new(if let Some(mw) = observed { model.having_seen(PowerAt { lead_hours, mw }) } else { model }))
-}
-
-fn read_forecast(keys: &mut Keys, around: &Surroundings) -> Result<Vec<PowerAt>> {
-    let power = Allowed::between(0.0, around.capacity_mw);
-    let at = |hour: f64, mw: f64| PowerAt { lead_hours: around.delivery_hour - hour, mw };
-    let Some(entries) = keys.raw("forecast").and_then(toml::Value::as_array) else {
-        return Ok(vec![at(around.trading_hours[0], keys.number("forecast", power, None)?)]);
-    };
-    if entries.iter().all(|entry| !entry.is_table()) {
-        let (first, values) = (around.trading_hours[0], keys.numbers("forecast", power, None)?);
-        let wanted = (around.delivery_hour - first).ceil() + 1.0;
-        if values.len() as f64 != wanted {
-            let complaint = format!(
-                "has {} values, and needs {wanted}: one for each hour from the first trading hour to delivery. \
-                 For other times write [{{ hour = H, value = MW }}, ...]",
-                values.len()
-            );
-            return Err(keys.error("forecast", complaint));
-        }
-        return Ok(values.into_iter().enumerate().map(|(hours, mw)| at(first + hours as f64, mw)).collect());
-    }
-    let points = keys.sections("forecast", |keys| {
-        keys.allow(&["hour", "value"])?;
-        Ok(at(keys.number("hour", Allowed::within(1e6), None)?, keys.number("value", power, None)?))
-    })?;
-    if points.is_sorted_by(|earlier, later| earlier.lead_hours > later.lead_hours) {
-        Ok(points)
-    } else {
-        Err(keys.error("forecast", "is not allowed: its hours must rise"))
-    }
 }
 
 impl JacobiTrading {

@@ -55,6 +55,15 @@ impl LawKind {
         !matches!(self, Self::Lognormal | Self::Normal)
     }
 
+    /// The kind with a moving uncertainty that has this law. For a kind without a shape, it has that at a shape of 0.
+    pub(crate) fn moving(self) -> Self {
+        match self {
+            Self::Normal => Self::Nig,
+            Self::Lognormal => Self::LogNig,
+            other => other,
+        }
+    }
+
     /// κ: the mean of V decays as exp(−κρ²t), and the mean of G is V/κ.
     pub(crate) fn decay_factor(self, shape: f64) -> f64 {
         if self == Self::LogNig { 1.0 + 0.5 * shape * shape } else { 1.0 }

@@ -82,6 +82,10 @@ impl PriceModel for Brownian {
         false
     }
 
+    fn brownian(&self) -> Option<&Self> {
+        Some(self)
+    }
+
     fn check(&self, dates: usize) -> Result<()> {
         let mut law = self.clone();
         PRICE_KEYS.iter().try_for_each(|key| (key.field)(&mut law).check(key.name, key.allowed, dates))

@@ -22,6 +22,12 @@ pub trait PriceModel: Debug + Send + Sync {
     fn check(&self, _dates: usize) -> Result<()> {
         Ok(())
     }
+
+    /// Itself, if it is the model that a scenario's keys describe.
+    #[doc(hidden)]
+    fn brownian(&self) -> Option<&super::Brownian> {
+        None
+    }
 }
 
 /// A step from one trading date to the next, or to delivery.

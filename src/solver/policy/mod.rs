@@ -64,6 +64,9 @@ pub(crate) struct Provenance {
     /// Why it should not be traded on, if it should not.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub doubt: Option<String>,
+    /// What else a desk had learned when it solved it, if it keeps that for its later calls.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub refit: Option<serde_json::Value>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

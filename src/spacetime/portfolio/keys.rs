@@ -1,17 +1,15 @@
 //! A portfolio's table under `[models]`.
 
-use std::sync::Arc;
-
 use super::curve::LatentCurve;
 use super::{Farms, Portfolio, Schedule};
 use crate::Result;
 use crate::data::keys::{Allowed, Keys};
-use crate::forecast::{ForecastModel, Surroundings};
+use crate::forecast::Surroundings;
 use crate::numerics::normal;
 use crate::spacetime::JointModel;
 use crate::spacetime::density::law::PowerLaw;
 
-pub fn read(keys: &mut Keys, setting: &Surroundings) -> Result<Arc<dyn ForecastModel>> {
+pub fn read(keys: &mut Keys, setting: &Surroundings) -> Result<Portfolio> {
     keys.allow(&["kind", "joint", "joint_json", "forecasts", "capacities", "compare"])?;
 
     let joint = read_joint_model(keys)?;
@@ -33,7 +31,7 @@ pub fn read(keys: &mut Keys, setting: &Surroundings) -> Result<Arc<dyn ForecastM
         shares: capacities.iter().map(|capacity| capacity / whole).collect(),
         capacity_mw: setting.capacity_mw,
     };
-    Ok(Arc::new(Portfolio::new(joint.copula, farms, schedule, keys.flag("compare", true)?)?))
+    Portfolio::new(joint.copula, farms, schedule, keys.flag("compare", true)?)
 }
 
 /// The file's content is recorded as `joint_json`, so that a summary can be run again without it.

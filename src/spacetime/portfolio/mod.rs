@@ -9,8 +9,6 @@ mod model;
 mod outlook;
 mod paths;
 
-use std::any::Any;
-
 use super::copula::gaussian::Copula;
 use crate::Result;
 use crate::forecast::{ForecastModel, Transition, Variable};
@@ -62,11 +60,6 @@ impl Portfolio {
     fn new(copula: Copula, farms: Farms, schedule: Schedule, compare: bool) -> Result<Self> {
         let outlook = FarmForecasts::new(&copula, &farms, &schedule);
         Ok(Self { total: outlook.total_model(&farms, &schedule)?, copula, farms, schedule, outlook, compare })
-    }
-
-    /// The portfolio that `model` is, if it is one.
-    pub fn behind(model: &dyn ForecastModel) -> Option<&Self> {
-        (model as &dyn Any).downcast_ref()
     }
 
     /// One farm, scaled up to the whole capacity.

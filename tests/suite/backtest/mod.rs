@@ -7,6 +7,7 @@ mod command;
 mod orders;
 mod own_parts;
 mod real_data;
+mod stated;
 mod timing;
 
 use windbid::ScenarioDraft;

@@ -46,7 +46,7 @@ fn cut(case: &Case, now: Timestamp) -> Case {
     Case { forecasts, prices, ..case.clone() }
 }
 
-fn orders_at(
+pub fn orders_at(
     case: &Case,
     now: Timestamp,
     traded: Option<&Frame>,

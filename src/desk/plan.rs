@@ -2,13 +2,13 @@
 
 use jiff::Timestamp;
 
-use super::desk::Desk;
+use super::mandate::Mandate;
 use super::options::BacktestOptions;
 use crate::history::calendar::shifted;
 use crate::history::forecasts::DailyIssue;
 use crate::prices::timeline::{Moment, Period, Schedule, Sources};
 use crate::setting::Setting;
-use crate::{Error, Result};
+use crate::{Error, Notice, Result, notice};
 
 /// The first refit comes up to two days before its first delivery.
 const NOTICE_HOURS: f64 = 48.0;
@@ -19,7 +19,7 @@ const SAMPLE_PERIODS: usize = 500;
 /// A lead is a trading date if it brings a new forecast for this share of the periods.
 const LEAST_SHARE_WITH_NEWS: f64 = 0.1;
 const MOST_DATES: usize = 48;
-const TRAIN_UNTIL: Setting = Setting("train_until");
+pub const TRAIN_UNTIL: Setting = Setting("train_until");
 
 /// The deliveries with an outcome and a price.
 fn priced(sources: &Sources) -> impl DoubleEndedIterator<Item = Timestamp> {
@@ -62,10 +62,10 @@ pub fn first_delivery(sources: &Sources, options: &BacktestOptions) -> Result<Ti
 /// those at which new forecasts came.
 pub fn schedule(
     sources: &Sources,
-    desk: &Desk,
+    mandate: &Mandate,
     first_delivery: Timestamp,
     options: &BacktestOptions,
-    warnings: &mut Vec<String>,
+    notices: &mut Vec<Notice>,
 ) -> Result<Schedule> {
     let known_until = shifted(first_delivery, -NOTICE_HOURS);
     let starts: Vec<Timestamp> =
@@ -78,7 +78,7 @@ pub fn schedule(
     let at_auction = sources.periods(&starts, &Schedule { has_auction: true, leads_hours: Vec::new() }, 0)?;
     let has_auction = !options.no_auction && share(&at_auction, |moments| moments[0].is_open()) > 0.5;
 
-    let own_leads = desk.own_leads();
+    let own_leads = mandate.own_leads();
     let offered = Schedule {
         has_auction,
         leads_hours: own_leads.clone().unwrap_or_else(|| forecast_leads(sources, known_until, has_auction)),
@@ -106,7 +106,8 @@ pub fn schedule(
             Setting("at_leads")
         )));
     }
-    warnings.extend((own_leads.is_some() && !closed.is_empty()).then(|| format!("{why}, so those dates are left out")));
+    let left_out = notice!("history.dates_left_out", "{why}, so those dates are left out");
+    notices.extend((own_leads.is_some() && !closed.is_empty()).then_some(left_out));
     Ok(Schedule { has_auction, leads_hours })
 }
 
@@ -129,33 +130,10 @@ fn forecast_leads(sources: &Sources, until: Timestamp, has_auction: bool) -> Vec
     leads.split_off(leads.len().saturating_sub(MOST_DATES))
 }
 
-/// The periods from the start on that have a date with a forecast and a price.
-pub fn traded(all: &[Period], first_delivery: Timestamp, warnings: &mut Vec<String>) -> Result<Vec<Period>> {
-    let has_more_than_prices = |period: &&Period| period.outcome.is_some() || period.last_forecast().is_some();
-    let later: Vec<&Period> =
-        all.iter().filter(|period| period.start >= first_delivery).filter(has_more_than_prices).collect();
-    let traded: Vec<Period> =
-        later.iter().copied().filter(|period| period.moments.iter().any(Moment::is_open)).cloned().collect();
-    if traded.is_empty() {
-        return Err(Error::input(format!(
-            "trading would start at {first_delivery}, and no period from then on has a forecast and a price; add \
-             history, or choose an earlier {TRAIN_UNTIL}"
-        )));
-    }
-    if traded.len() < later.len() {
-        warnings.push(format!(
-            "{} periods never have both a forecast and a price, and are not traded",
-            later.len() - traded.len()
-        ));
-    }
-    Ok(traded)
-}
-
 /// The periods that are traded on one refit.
 pub struct Block<'a> {
     /// Counted from that of the first delivery.
     pub number: i64,
-    pub refit_time: Timestamp,
     pub periods: &'a [Period],
 }
 
@@ -172,11 +150,7 @@ impl Refits<'_> {
     pub fn blocks<'a>(&self, periods: &'a [Period]) -> Vec<Block<'a>> {
         let first_day = self.sources.calendar.day(self.first_delivery);
         let number = |period: &Period| period.day.duration_since(first_day).as_hours() / 24 / i64::from(self.days);
-        let block = |periods: &'a [Period]| Block {
-            number: number(&periods[0]),
-            refit_time: self.time(number(&periods[0])),
-            periods,
-        };
+        let block = |periods: &'a [Period]| Block { number: number(&periods[0]), periods };
         periods.chunk_by(|a, b| number(a) == number(b)).map(block).collect()
     }
 

@@ -1,7 +1,7 @@
 //! What a period's trades and its imbalance come to at the real prices.
 
-use super::believed::Outlook;
-use super::context::Context;
+use super::known::Desk;
+use super::view::PriceView;
 use crate::evaluate::{Deliveries, Ledger};
 use crate::market::settlement::Terms;
 use crate::prices::timeline::Period;
@@ -20,6 +20,18 @@ pub struct Account {
     pub turnover_mwh: f64,
 }
 
+/// What one strategy has done, period after period.
+#[derive(Clone, Debug, Default)]
+pub struct Track {
+    /// By period, then date: the position after trading.
+    pub positions_mwh: Vec<f64>,
+    pub accounts: Vec<Account>,
+    /// The decisions in states that its policy was not learned on.
+    pub outside: usize,
+    /// The decisions that a limit changed.
+    pub limited: usize,
+}
+
 impl Account {
     pub fn of(ledger: &Ledger, row: usize) -> Self {
         Self {
@@ -33,26 +45,25 @@ impl Account {
 }
 
 /// The terms that a period was settled on, unless its outcome or a price is missing.
-pub fn real_terms(context: &Context, period: &Period) -> Option<Terms> {
-    let desk = &context.desk;
-    let stated = desk.outline.by_hour.apply(desk.problem().market.settlement.expected(), period.hour);
+pub fn real_terms(desk: &Desk, period: &Period) -> Option<Terms> {
+    let stated = desk.mandate.stated.market.terms_at(period.hour);
     period.outcome.and(period.last_quote)?;
     match period.imbalance_costs() {
         Some(real) => {
             Some(Terms { spread: 0.0, penalty_short: real.penalty_short, penalty_long: real.penalty_long, ..stated })
         }
-        None => (!context.sources.prices.has_imbalance()).then_some(stated),
+        None => (!desk.sources.prices.has_imbalance()).then_some(stated),
     }
 }
 
 /// What became of the periods. The plant curtails on the terms that were expected, as the policies assume.
-pub fn deliveries(context: &Context, outlook: &Outlook, periods: &[Period]) -> Deliveries {
-    let problem = context.problem();
+pub fn deliveries(desk: &Desk, view: &PriceView, periods: &[Period]) -> Deliveries {
+    let problem = desk.problem();
     let mut real = Deliveries { impact: problem.market.settlement.imbalance_impact, ..Deliveries::default() };
     for period in periods {
-        let terms = real_terms(context, period);
+        let terms = real_terms(desk, period);
         let last_price = terms.and(period.last_quote).map_or(f64::NAN, |quote| quote.price);
-        let expected = || outlook.terms(context, period, period.moments.len() - 1);
+        let expected = || view.terms(desk, period, period.moments.len() - 1);
         real.production_mwh.push(problem.production.production_mwh(period.outcome.unwrap_or_default()));
         real.first_price.push(period.path().flatten().next().map_or(f64::NAN, |quote| quote.price));
         real.last_price.push(last_price);

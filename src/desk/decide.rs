@@ -1,15 +1,14 @@
-//! Trading real periods date by date. A strategy is shown only what was known at the time.
+//! The decision step, on real periods. A strategy is shown only what was known at the time.
 
 use jiff::Timestamp;
-use rayon::prelude::*;
 
-use super::account::{self, Account};
-use super::belief::Belief;
-use super::believed::Outlook;
-use super::context::Context;
+use super::account::{self, Account, Track};
+use super::known::Desk;
+use super::states::States;
+use super::view::PriceView;
 use crate::calibrate::ForecastState;
 use crate::evaluate::{Deliveries, Known, Ledger, Opening, Strategy};
-use crate::forecast::{FORECAST, Scale, Variable, VarianceUnit};
+use crate::forecast::{FORECAST, Scale, Variable};
 use crate::history::calendar::shifted;
 use crate::numerics::multilinear::Bracket;
 use crate::paths::{Input, PRICE};
@@ -18,26 +17,19 @@ use crate::{Policy, Result};
 
 /// Periods to be traded under one refit.
 #[derive(Clone, Copy)]
-pub struct Scene<'a> {
-    pub context: &'a Context<'a>,
-    pub outlook: &'a Outlook,
+pub struct Round<'a> {
+    pub desk: &'a Desk<'a>,
+    pub view: &'a PriceView,
     pub periods: &'a [Period],
 }
 
-/// The forecasts of a scene, as one strategy reads them.
-pub struct View {
-    /// By period, then date.
-    pub states: Vec<Vec<Option<ForecastState>>>,
-    unit: VarianceUnit,
-}
-
-/// A strategy with its view.
+/// A strategy with its states.
 #[derive(Clone, Copy)]
-pub struct Entrant<'a> {
+pub struct Bidder<'a> {
     pub strategy: &'a dyn Strategy,
     /// The same, if it is a policy.
     pub policy: Option<&'a Policy>,
-    pub view: &'a View,
+    pub states: &'a States,
 }
 
 /// What a strategy wants on one date.
@@ -48,73 +40,44 @@ pub struct Wishes {
     pub outside: Vec<bool>,
 }
 
-/// What one strategy has done, period after period.
-#[derive(Clone, Debug, Default)]
-pub struct Track {
-    /// By period, then date: the position after trading.
-    pub positions_mwh: Vec<f64>,
-    pub accounts: Vec<Account>,
-    /// The decisions in states that its policy was not learned on.
-    pub outside: usize,
-    /// The decisions that a limit changed.
-    pub limited: usize,
-}
+impl<'a> Bidder<'a> {
+    pub fn plain(strategy: &'a dyn Strategy, states: &'a States) -> Self {
+        Self { strategy, policy: None, states }
+    }
 
-impl View {
-    /// A view with another forecast, and no uncertainty.
-    pub fn with_forecasts(&self, forecast: impl Fn(usize, ForecastState) -> Option<f64>) -> Self {
-        let period = |(row, states): (usize, &Vec<Option<ForecastState>>)| {
-            let state =
-                |state: &Option<_>| Some(ForecastState { forecast: forecast(row, (*state)?)?, uncertainty: f64::NAN });
-            states.iter().map(state).collect()
-        };
-        Self { states: self.states.iter().enumerate().map(period).collect(), unit: self.unit }
+    pub fn learned(policy: &'a Policy, states: &'a States) -> Self {
+        Self { strategy: policy, policy: Some(policy), states }
     }
 }
 
-impl<'a> Entrant<'a> {
-    pub fn plain(strategy: &'a dyn Strategy, view: &'a View) -> Self {
-        Self { strategy, policy: None, view }
-    }
-
-    pub fn learned(policy: &'a Policy, view: &'a View) -> Self {
-        Self { strategy: policy, policy: Some(policy), view }
-    }
-}
-
-impl Scene<'_> {
-    pub fn view(&self, belief: &Belief) -> Result<View> {
-        let period =
-            |period: &Period| (0..period.moments.len()).map(|date| belief.state(self.context, period, date)).collect();
-        Ok(View { states: self.periods.par_iter().map(period).collect::<Result<_>>()?, unit: belief.unit() })
-    }
-
+impl Round<'_> {
     pub fn deliveries(&self) -> Deliveries {
-        account::deliveries(self.context, self.outlook, self.periods)
+        account::deliveries(self.desk, self.view, self.periods)
     }
 
     /// Trades every date, settles, and adds the result to a track.
-    pub fn play(&self, entrant: Entrant, deliveries: &Deliveries, track: &mut Track) -> Result<()> {
-        let (dates, count, mut ledger) = (self.context.problem().dates.len(), self.periods.len(), Ledger::default());
+    pub fn play(&self, bidder: Bidder, deliveries: &Deliveries, track: &mut Track) -> Result<()> {
+        let (dates, count, mut ledger) = (self.desk.problem().dates.len(), self.periods.len(), Ledger::default());
         let first = track.positions_mwh.len();
         track.positions_mwh.resize(first + count * dates, 0.0);
         ledger.open(0.0, 0.0, count);
         for date in 0..dates {
-            let is_open =
-                |&row: &usize| self.periods[row].moments[date].is_open() && entrant.view.states[row][date].is_some();
+            let is_open = |&row: &usize| {
+                self.periods[row].moments[date].is_open() && bidder.states.by_period[row][date].is_some()
+            };
             let rows: Vec<usize> = (0..count).filter(is_open).collect();
             let held_mwh: Vec<f64> = rows.iter().map(|&row| ledger.position_mwh[row]).collect();
-            let wishes = self.ask(entrant, date, &rows, &held_mwh)?;
+            let wishes = self.ask(bidder, date, &rows, &held_mwh)?;
             let (mut wanted_mwh, mut prices) = (vec![0.0; count], vec![f64::NAN; count]);
             for (&row, bids_mwh) in rows.iter().zip(&wishes.bids_mwh) {
                 prices[row] = self.periods[row].moments[date].fill.map_or(f64::NAN, |fill| fill.price);
                 wanted_mwh[row] = match bids_mwh[..] {
                     [quantity] => quantity,
-                    _ => Bracket::around(&self.outlook.bid_prices, prices[row]).blend(|point| bids_mwh[point]),
+                    _ => Bracket::around(&self.view.bid_prices, prices[row]).blend(|point| bids_mwh[point]),
                 };
             }
-            self.trade(entrant, date, &(0..count).collect::<Vec<_>>(), &mut wanted_mwh.clone(), &prices, &mut ledger)?;
-            let tolerance = 1e-9 * self.context.problem().production.full_output_mwh;
+            self.trade(bidder, date, &(0..count).collect::<Vec<_>>(), &mut wanted_mwh.clone(), &prices, &mut ledger)?;
+            let tolerance = 1e-9 * self.desk.problem().production.full_output_mwh;
             track.limited +=
                 rows.iter().filter(|&&row| (ledger.position_mwh[row] - wanted_mwh[row]).abs() > tolerance).count();
             track.outside += wishes.outside.iter().filter(|&&outside| outside).count();
@@ -126,36 +89,34 @@ impl Scene<'_> {
         Ok(())
     }
 
-    /// Books trades for a ledger whose rows are these periods. A policy keeps its own balance band, and for any other
-    /// strategy the expected production is that at its forecast.
+    /// Books trades for a ledger whose rows are these periods. A policy keeps its own balance band.
     pub fn trade(
         &self,
-        entrant: Entrant,
+        bidder: Bidder,
         date: usize,
         rows: &[usize],
         wanted_mwh: &mut [f64],
         prices: &[f64],
         ledger: &mut Ledger,
     ) -> Result<()> {
-        let problem = self.context.problem();
-        let forecast = |&row: &usize| entrant.view.states[row][date].map_or(0.0, |state| state.forecast);
-        let has_band = problem.dates[date].rules.balance_band_mwh.is_some() && entrant.policy.is_none();
-        let expected_mwh: Vec<f64> =
-            rows.iter().filter(|_| has_band).map(|row| problem.production.production_mwh(forecast(row))).collect();
-        ledger.trade(entrant.strategy.name(), problem.dates[date].rules, wanted_mwh, &expected_mwh, prices)
+        let problem = self.desk.problem();
+        let has_band = problem.dates[date].rules.balance_band_mwh.is_some() && bidder.policy.is_none();
+        let centres = rows.iter().filter(|_| has_band).filter_map(|&row| bidder.states.centres_mwh.get(row));
+        let expected_mwh: Vec<f64> = centres.copied().collect();
+        ledger.trade(bidder.strategy.name(), problem.dates[date].rules, wanted_mwh, &expected_mwh, prices)
     }
 
     /// Asks a strategy about some periods, which must have a forecast on this date.
-    pub fn ask(&self, entrant: Entrant, date: usize, rows: &[usize], held_mwh: &[f64]) -> Result<Wishes> {
+    pub fn ask(&self, bidder: Bidder, date: usize, rows: &[usize], held_mwh: &[f64]) -> Result<Wishes> {
         let moments = || rows.iter().map(|&row| &self.periods[row].moments[date]);
-        let seen: Vec<f64> = moments().map(|moment| moment.seen_price.unwrap_or(self.outlook.usual_price)).collect();
-        let (quantities, outside) = self.ask_at(entrant, date, rows, held_mwh, seen)?;
-        if self.context.desk.schedule.lead_hours(date).is_some() || self.outlook.bid_prices.is_empty() {
+        let seen: Vec<f64> = moments().map(|moment| moment.seen_price.unwrap_or(self.view.usual_price)).collect();
+        let (quantities, outside) = self.ask_at(bidder, date, rows, held_mwh, seen)?;
+        if self.desk.mandate.schedule.lead_hours(date).is_some() || self.view.bid_prices.is_empty() {
             return Ok(Wishes { bids_mwh: quantities.into_iter().map(|quantity| vec![quantity]).collect(), outside });
         }
         let mut bids_mwh = vec![Vec::new(); rows.len()];
-        for &price in &self.outlook.bid_prices {
-            let (quantities, _) = self.ask_at(entrant, date, rows, held_mwh, vec![price; rows.len()])?;
+        for &price in &self.view.bid_prices {
+            let (quantities, _) = self.ask_at(bidder, date, rows, held_mwh, vec![price; rows.len()])?;
             bids_mwh.iter_mut().zip(quantities).for_each(|(curve, quantity)| curve.push(quantity));
         }
         bids_mwh.iter_mut().for_each(|curve| make_rising(curve));
@@ -164,7 +125,7 @@ impl Scene<'_> {
 
     fn ask_at(
         &self,
-        Entrant { strategy, policy, view }: Entrant,
+        Bidder { strategy, policy, states }: Bidder,
         date: usize,
         rows: &[usize],
         held_mwh: &[f64],
@@ -174,14 +135,15 @@ impl Scene<'_> {
             return Ok(Default::default());
         }
         let periods = || rows.iter().map(|&row| &self.periods[row]);
-        let states: Vec<ForecastState> = rows.iter().filter_map(|&row| view.states[row][date]).collect();
-        let terms: Vec<_> = periods().map(|period| self.outlook.terms(self.context, period, date)).collect();
+        let (all, unit) = (&states.by_period, states.unit);
+        let states: Vec<ForecastState> = rows.iter().filter_map(|&row| all[row][date]).collect();
+        let terms: Vec<_> = periods().map(|period| self.view.terms(self.desk, period, date)).collect();
         let opening = Opening {
             price: periods().zip(&prices).map(|(period, &now)| self.first_price(period, date).unwrap_or(now)).collect(),
             forecast: (rows.iter().zip(&states))
                 .map(|(&row, now)| {
                     let first = self.periods[row].moments[..date].iter().position(|moment| moment.is_open());
-                    first.and_then(|first| view.states[row][first]).unwrap_or(*now).forecast
+                    first.and_then(|first| all[row][first]).unwrap_or(*now).forecast
                 })
                 .collect(),
         };
@@ -194,13 +156,18 @@ impl Scene<'_> {
                 .map(|input| (named(input.name()), terms.iter().map(|&terms| input.of(terms, 0.0)).collect())),
         );
         if states.iter().any(|state| !state.uncertainty.is_nan()) {
-            columns
-                .push((Variable::uncertainty(0.0, view.unit), states.iter().map(|state| state.uncertainty).collect()));
+            columns.push((Variable::uncertainty(0.0, unit), states.iter().map(|state| state.uncertainty).collect()));
+        }
+        if periods().any(|period| period.moments[date].signal.is_some()) {
+            columns.push((
+                named("signal"),
+                periods().map(|period| period.moments[date].signal.unwrap_or(f64::NAN)).collect(),
+            ));
         }
         let (variables, state): (Vec<Variable>, Vec<Vec<f64>>) = columns.into_iter().unzip();
         let (delivery, time): (Vec<Timestamp>, Vec<Timestamp>) =
             periods().map(|period| (period.start, period.moments[date].time)).unzip();
-        let mut known = Known::new(self.context.problem(), date, &variables, &state, &opening).holding(held_mwh);
+        let mut known = Known::new(self.desk.problem(), date, &variables, &state, &opening).holding(held_mwh);
         (known.delivery, known.time) = (&delivery, &time);
 
         let mut wanted_mwh = vec![0.0; rows.len()];
@@ -210,7 +177,7 @@ impl Scene<'_> {
 
     /// The price of the earliest trade of a period that had been done and published by one of its dates.
     fn first_price(&self, period: &Period, date: usize) -> Option<f64> {
-        let (sources, now) = (&self.context.sources, period.moments[date].time);
+        let (sources, now) = (&self.desk.sources, period.moments[date].time);
         period.moments[..date].iter().find_map(|moment| {
             let fill = moment.fill?;
             let known_at = match fill.origin {

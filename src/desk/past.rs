@@ -2,7 +2,7 @@
 
 use jiff::Timestamp;
 
-use super::context::Context;
+use super::known::Desk;
 use crate::Result;
 use crate::calibrate::{History, RawForecast, Record};
 use crate::history::calendar::shifted;
@@ -18,12 +18,12 @@ pub struct Past<'a> {
 }
 
 impl<'a> Past<'a> {
-    pub fn at(context: &'a Context, now: Timestamp) -> Self {
-        let (options, all) = (context.options, &context.periods);
+    pub fn at(desk: &'a Desk, now: Timestamp) -> Self {
+        let (options, all) = (desk.options, &desk.periods);
         let oldest = options.window_days.map_or(Timestamp::MIN, |days| shifted(now, -24.0 * f64::from(days)));
         let window = &all[all.partition_point(|period| period.start < oldest)..];
         let known_after = |delay_hours: f64| {
-            let latest_start = shifted(now, -context.sources.period_hours - delay_hours);
+            let latest_start = shifted(now, -desk.sources.period_hours - delay_hours);
             &window[..window.partition_point(|period| period.start <= latest_start)]
         };
         let settlement_delay = options.metering_delay.max(options.settlement_delay);
@@ -31,12 +31,8 @@ impl<'a> Past<'a> {
     }
 
     /// The forecasts that `read` finds for the metered periods, at the leads of the trading dates.
-    pub fn history(
-        &self,
-        context: &Context,
-        read: impl Fn(&'a Period, usize) -> Option<&'a RawForecast>,
-    ) -> Result<History> {
-        let (problem, mut records) = (context.problem(), Vec::new());
+    pub fn history(&self, desk: &Desk, read: impl Fn(&'a Period, usize) -> Option<&'a RawForecast>) -> Result<History> {
+        let (problem, mut records) = (desk.problem(), Vec::new());
         for period in self.metered.iter().filter(|period| period.outcome.is_some()) {
             let record = |date| {
                 Some(Record::new(period.start, problem.lead_hours(date), read(period, date)?.clone(), period.outcome))

@@ -4,7 +4,6 @@ use std::collections::BTreeMap;
 
 use jiff::Timestamp;
 
-use crate::Result;
 use crate::data::{Role, Table};
 use crate::evaluate::{Known, Strategy};
 use crate::history::calendar;
@@ -12,6 +11,7 @@ use crate::history::meter::energy_mwh;
 use crate::history::stamped::{DELIVERY, LEAD, Stamps, TRADED, Timed, as_of};
 use crate::prices::timeline::Period;
 use crate::setting::Setting;
+use crate::{Notice, Result, notice};
 
 const POSITION: Role = Role::new("position", &["sold", "bid", "volume", "quantity"]);
 const STRATEGY: Role = Role::new("strategy", &[]);
@@ -26,8 +26,8 @@ pub struct OwnStrategy {
 
 impl OwnStrategy {
     /// One strategy, or one for each value of a `strategy` column.
-    pub fn read(table: &Table, period_hours: f64, warnings: &mut Vec<String>) -> Result<Vec<Self>> {
-        let strategies = Self::read_rows(table, period_hours, warnings)?;
+    pub fn read(table: &Table, period_hours: f64, notices: &mut Vec<Notice>) -> Result<Vec<Self>> {
+        let strategies = Self::read_rows(table, period_hours, notices)?;
         for Self { positions_mwh: positions, .. } in &strategies {
             let step_hours = calendar::period_hours(&positions.keys().copied().collect::<Vec<_>>());
             if let Some(hours) = step_hours.filter(|hours| (hours - period_hours).abs() > 1e-6) {
@@ -43,7 +43,7 @@ impl OwnStrategy {
         Ok(strategies)
     }
 
-    fn read_rows(table: &Table, period_hours: f64, warnings: &mut Vec<String>) -> Result<Vec<Self>> {
+    fn read_rows(table: &Table, period_hours: f64, notices: &mut Vec<Notice>) -> Result<Vec<Self>> {
         table.check_roles(&[POSITION, STRATEGY, DELIVERY, LEAD, TRADED])?;
         if table.row_count() == 0 {
             return table.require(POSITION).map(|_| Vec::new());
@@ -68,7 +68,7 @@ impl OwnStrategy {
                 }
             }
         }
-        warnings.extend(table.warnings());
+        notices.extend(table.notices());
         Ok(strategies
             .into_iter()
             .map(|(name, positions_mwh)| Self { name, is_timed: stamps.are_timed(), positions_mwh })
@@ -80,8 +80,8 @@ impl OwnStrategy {
     }
 
     /// The trades of one strategy so far, from a file that may have others too.
-    pub fn so_far(table: &Table, strategy: &str, period_hours: f64, warnings: &mut Vec<String>) -> Result<Self> {
-        let mut all = Self::read_rows(table, period_hours, warnings)?;
+    pub fn so_far(table: &Table, strategy: &str, period_hours: f64, notices: &mut Vec<Notice>) -> Result<Self> {
+        let mut all = Self::read_rows(table, period_hours, notices)?;
         let names: Vec<&str> = all.iter().map(|own| own.name.strip_prefix("own_").unwrap_or(&own.name)).collect();
         let place = match names.iter().position(|name| *name == strategy) {
             None if names.len() > 1 => {
@@ -99,7 +99,7 @@ impl OwnStrategy {
     }
 
     /// A warning if some positions were decided too late to be traded.
-    pub fn lateness(&self, periods: &[Period]) -> Option<String> {
+    pub fn lateness(&self, periods: &[Period]) -> Option<Notice> {
         let is_late = |period: &&Period| {
             let last_date = period.moments.iter().rfind(|moment| moment.is_open()).map(|moment| moment.time);
             self.positions_mwh.get(&period.start).and_then(|positions| positions.last()).map(|position| position.time)
@@ -107,7 +107,8 @@ impl OwnStrategy {
         };
         let late = periods.iter().filter(is_late).count();
         (late > 0).then(|| {
-            format!(
+            notice!(
+                "score.late_positions",
                 "in {late} periods, {} decides after the last trading date, which is too late; {} adds dates",
                 self.name,
                 Setting("at_leads")

@@ -1,20 +1,23 @@
 //! Asking a policy about forecasts as their provider issues them.
 
-use crate::calibrate::{FittedModel, RawForecast};
+use super::{ModelKeys, ScenarioDraft};
+use crate::calibrate::{FittedModel, ForecastState, RawForecast};
 use crate::data::{Column, Role, Table};
 use crate::history::meter::{Meter, energy_mwh};
 use crate::paths::Input;
-use crate::scenario::scenario_kind;
 use crate::{Decisions, Error, Policy, Result, notice};
 
 impl Policy {
     /// [`Policy::decide_table`] for a raw `forecast` and an optional `spread`, which `fitted` first turns into the
     /// forecast and the uncertainty of the policy's model.
     pub fn decide_raw_table(&self, states: &Table, fitted: &FittedModel) -> Result<Decisions> {
-        let settings = &self.header.provenance.scenario;
-        let model = &settings["models"][self.model()];
-        let is_own = model["kind"] == scenario_kind(fitted).name();
-        let delivery_hour = settings["market"]["delivery_hour"].as_f64().filter(|_| is_own).ok_or_else(|| {
+        let stored = ScenarioDraft::of_record(&self.header.provenance.scenario, "").and_then(|draft| draft.describe());
+        let stored = stored.unwrap_or_default();
+        let keys = stored.models.iter().find_map(|(name, keys)| match keys {
+            ModelKeys::Law(kind, keys) if name == self.model() && *kind == fitted.kind().moving() => Some(keys),
+            _ => None,
+        });
+        let (keys, delivery_hour) = keys.zip(stored.market.delivery_hour).ok_or_else(|| {
             Error::input(format!("policy {} was not solved from a fitted {} model", self.model(), fitted.kind()))
         })?;
         let role = |name| Role::new(name, &[]);
@@ -27,9 +30,8 @@ impl Policy {
         let [hour, forecast, held] = ["hour", "forecast", "held"].map(role);
         let roles = [hour, forecast, held, Role::SPREAD].into_iter().chain(inputs.iter().copied().map(role));
         states.check_roles(&roles.collect::<Vec<_>>())?;
-        let speeds = model["speed"].as_array().into_iter().flatten().map(|piece| piece["value"].as_f64());
-        let has_own_speeds = fitted.speeds().is_empty() || speeds.eq(fitted.speeds().iter().copied().map(Some));
-        if model["shape"] != fitted.shape() || !has_own_speeds {
+        let of_fit = fitted.law_keys(ForecastState { forecast: 0.0, uncertainty: 0.0 });
+        if keys.shape != of_fit.shape || !fitted.speeds().is_empty() && keys.speed != of_fit.speed {
             states.note(notice!(
                 "setting.fit_mismatch",
                 "the policy's shape or speed is not that of the fit; check that they belong together"
@@ -38,7 +40,7 @@ impl Policy {
         if states.find(Role::UNCERTAINTY)?.is_some() {
             return Err(states.error("has an uncertainty, but a fit derives that from the raw spread"));
         }
-        let period_hours = settings["plant"]["delivery_minutes"].as_f64().unwrap_or(60.0) / 60.0;
+        let period_hours = stored.plant.delivery_minutes.unwrap_or(60.0) / 60.0;
         let meter = Meter::of_period(states, period_hours)?;
         let (hours, mean) = (states.require(hour)?.complete_numbers()?, states.require(forecast)?);
         let means = meter.complete(&mean, &mean)?;

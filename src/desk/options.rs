@@ -8,13 +8,13 @@ use crate::prices::Timing;
 use crate::prices::moments::check_replicates;
 use crate::setting::Setting;
 
-/// The settings of [`backtest`](super::backtest).
+/// The settings of [`backtest`](crate::backtest::backtest).
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct BacktestOptions {
-    /// The kinds of model to fit and trade on. By default those of the scenario, or else `nig` and `auto` for
-    /// forecasts of power, and `log-nig` for forecasts of wind speed.
+    /// The kinds of model to trade on, or names of the scenario's models and strategies. By default all of its
+    /// models, or else `nig` and `auto` for forecasts of power, and `log-nig` for those of wind speed.
     pub models: Vec<String>,
     /// The plant's capacity in MW, in place of the scenario's.
     pub capacity: Option<f64>,

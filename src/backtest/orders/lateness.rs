@@ -1,0 +1,69 @@
+//! Warnings of data that are missing, or older than they usually are.
+
+use jiff::Timestamp;
+
+use super::step::{Order, date_at};
+use crate::desk::Desk;
+use crate::history::calendar::{hours_between, shifted};
+use crate::prices::timeline::{Origin, Period};
+use crate::{Notice, notice};
+
+/// A decision that is taken later than this after its date rests on old data.
+const LATE_HOURS: f64 = 0.25;
+/// A forecast or a price is late if it is older than in this share of the past days at the same hour.
+const USUAL_SHARE: f64 = 0.9;
+const RECENT_DAYS: usize = 20;
+
+pub fn some_periods(deliveries: &[Timestamp], (code, finding): (&'static str, &str)) -> Option<Notice> {
+    let periods = crate::text::format::counted(deliveries.len(), "period");
+    deliveries.first().map(|first| notice!(code, "for {periods} from {first} on, {finding}"))
+}
+
+pub fn lateness(desk: &Desk, periods: &[Period], orders: &[Order], now: Timestamp) -> Vec<Notice> {
+    let is_late = |period: &Period, date: usize, made: fn(&Period, usize) -> Option<Timestamp>| {
+        let age = |period: &Period| {
+            made(period, date).map_or(f64::INFINITY, |made| hours_between(made, period.moments[date].time))
+        };
+        let earlier = desk.periods.iter().rev().filter(|other| other.start < now && other.hour == period.hour);
+        let mut ages: Vec<f64> = earlier.take(RECENT_DAYS).map(age).collect();
+        ages.sort_by(f64::total_cmp);
+        // A change of the clocks moves what is issued a few times a day by an hour.
+        let is_beyond = |&usual: &f64| age(period) > usual + LATE_HOURS + if usual >= 1.0 { 1.0 } else { 0.0 };
+        ages.get((USUAL_SHARE * ages.len() as f64) as usize).is_some_and(is_beyond)
+    };
+    let forecast: fn(&Period, usize) -> _ = |period, date| Some(period.moments[date].forecast.as_ref()?.time);
+    let price: fn(&Period, usize) -> _ = |period, date| Some(period.moments[date].quote?.time);
+    let mut found = [
+        ("data.no_forecast", "there is no forecast, so nothing is traded"),
+        ("data.no_price", "there is no price, so nothing is traded"),
+        ("data.stale_forecast", "the latest forecast is older than usual"),
+        ("data.stale_price", "the latest price is older than usual"),
+        ("orders.date_passed", "the trading date has passed, and the order rests on what was known then"),
+    ]
+    .map(|finding| (Vec::new(), finding));
+    for (period, order) in periods.iter().zip(orders) {
+        let date = date_at(period, now).unwrap_or_default();
+        let (moment, is_intraday) = (&period.moments[date], desk.mandate.schedule.lead_hours(date).is_some());
+        let is_over = !is_intraday && now >= desk.sources.calendar.published(period.start);
+        let holds = [
+            moment.forecast.is_none() && !is_over,
+            is_intraday && moment.quote.is_none(),
+            moment.forecast.is_some() && is_late(period, date, forecast),
+            moment.quote.is_some_and(|quote| quote.origin != Origin::Auction) && is_late(period, date, price),
+            order.trade != 0.0 && hours_between(order.decided, now) > LATE_HOURS,
+        ];
+        found
+            .iter_mut()
+            .zip(holds)
+            .for_each(|((deliveries, _), holds)| deliveries.extend(holds.then_some(period.start)));
+    }
+    let due_reading = shifted(now, -desk.sources.period_hours - desk.options.metering_delay);
+    let metered =
+        desk.sources.forecasts.deliveries.range(..=due_reading).rev().find(|(_, delivery)| delivery.outcome.is_some());
+    let reading = metered
+        .map(|(&start, _)| start)
+        .filter(|&start| hours_between(start, due_reading) >= desk.sources.period_hours);
+    let reading = reading
+        .map(|start| notice!("data.late_meter", "the meter is late: its latest reading is of the period at {start}"));
+    found.iter().filter_map(|(deliveries, finding)| some_periods(deliveries, *finding)).chain(reading).collect()
+}

@@ -1,0 +1,172 @@
+//! A model fitted on the past, with one policy for all the periods until the next refit.
+
+use std::sync::Arc;
+
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+
+use super::aversion::Rehearsal;
+use super::forecaster::{self, Forecaster, Learned};
+use super::known::Desk;
+use super::market::FittedMarket;
+use super::models::Model;
+use super::past::Past;
+use super::view::PriceView;
+use crate::evaluate::EvaluationSettings;
+use crate::forecast::place_of;
+use crate::monitor::Quiet;
+use crate::paths::PRICE;
+use crate::scenario::{Description, EvaluationKeys, ModelKeys, SolverKeys};
+use crate::solver::{SolverSettings, Task};
+use crate::{Error, Monitor, Notice, Policy, Result};
+
+/// The paths of `auto`, and as many again for each input of its policy. They are few, since it solves several times
+/// at each refit and the trading risk needs few states.
+const AUTO_PATHS: usize = 24_000;
+
+pub struct Trader {
+    pub model: Model,
+    pub lesson: Lesson,
+    /// That of its own refit, which may be older than that of the others.
+    pub view: Arc<PriceView>,
+    pub policy: Policy,
+    /// Absent if the policy was found in a folder.
+    pub(super) setup: Option<Setup>,
+}
+
+/// What a refit learned besides the policy.
+#[derive(Serialize, Deserialize)]
+pub struct Lesson {
+    pub time: Timestamp,
+    pub forecaster: Forecaster,
+    pub risk_aversion: f64,
+    /// For reports, by the keys of a scenario.
+    pub model: Value,
+    pub market: Value,
+    pub notices: Vec<Notice>,
+}
+
+/// All that a policy is solved from.
+#[derive(Clone)]
+pub struct Setup {
+    name: String,
+    model: ModelKeys,
+    /// The market, with this trader's attitude to risk.
+    market: FittedMarket,
+    settings: SolverSettings,
+    seed: u64,
+}
+
+/// A change to a trader, whose result is wanted beside its own.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Variant {
+    RiskAversion(f64),
+    /// With no view on prices.
+    Neutral,
+    /// With an uncertainty that shrinks on a fixed schedule: model B.
+    Scheduled,
+}
+
+impl Trader {
+    pub(super) fn new(
+        desk: &Desk,
+        past: &Past,
+        (view, market): (&Arc<PriceView>, &FittedMarket),
+        model @ Model { name, kind }: &Model,
+        monitor: &dyn Monitor,
+    ) -> Result<Self> {
+        let monitor = &Quiet(monitor);
+        let mut learned = forecaster::learn(desk, past, kind, monitor)?;
+        let mut setup = Setup {
+            name: name.clone(),
+            model: learned.keys.clone(),
+            market: market.clone(),
+            settings: SolverSettings { start: learned.start_ranges.clone(), ..desk.mandate.stated.solver.settings() },
+            seed: desk.options.seed,
+        };
+        setup.market.problem.trader.risk_on = desk.mandate.risk_on(kind);
+        let policy = match kind.is_auto() {
+            true => setup.solve_auto(desk, past, view, &mut learned, monitor)?,
+            false => setup.solve(&setup.market, monitor)?,
+        };
+        let of_market = market.notices.iter().map(|notice| notice.clone().after("in the last fit of the market, "));
+        let own = learned.notices.into_iter().chain(policy.notices());
+        let own = own.map(|notice| notice.after(format_args!("in the last fit of {name}, ")).about(name));
+        let lesson = Lesson {
+            time: past.now,
+            forecaster: learned.forecaster,
+            risk_aversion: setup.market.problem.trader.risk_aversion,
+            model: learned.parameters,
+            market: market.describe(),
+            notices: of_market.chain(own).collect(),
+        };
+        Ok(Self { model: model.clone(), lesson, view: view.clone(), policy, setup: Some(setup) })
+    }
+
+    pub fn was_kept(&self) -> bool {
+        self.setup.is_none()
+    }
+
+    pub fn vary(&self, variant: Variant, monitor: &dyn Monitor) -> Result<Policy> {
+        let setup = self.setup.as_ref().ok_or_else(|| Error::input("a kept policy cannot be varied"))?;
+        match variant {
+            Variant::RiskAversion(aversion) => setup.solve(&setup.market.averse(aversion), monitor),
+            Variant::Neutral => setup.solve(&setup.market.without_view(), monitor),
+            Variant::Scheduled => {
+                let (keys, model) = setup.model.model(&setup.market.problem, &mut Vec::new())?;
+                let model = model.with_scheduled_uncertainty().map_or(keys, ModelKeys::Code);
+                Setup { model, ..setup.clone() }.solve(&setup.market, monitor)
+            }
+        }
+    }
+}
+
+impl Setup {
+    fn solve(&self, market: &FittedMarket, monitor: &dyn Monitor) -> Result<Policy> {
+        let (Self { name, seed, .. }, problem) = (self, &market.to_solve());
+        let (keys, model) = self.model.model(problem, &mut Vec::new())?;
+        let (mut start, variables) = (self.settings.start.clone(), model.variables());
+        start.retain(|(name, _)| place_of(&variables, name).is_some());
+        start.extend(market.start_ranges.iter().filter(|(name, [low, high])| name == PRICE || low < high).cloned());
+        let settings = &SolverSettings { start, ..self.settings.clone() };
+        let description = Description {
+            models: vec![(name.clone(), keys)],
+            solver: SolverKeys::of(settings),
+            evaluation: EvaluationKeys::of(EvaluationSettings { seed: *seed, ..EvaluationSettings::default() }, name),
+            ..Description::of(problem, None)
+        };
+        Task { problem, name, model: model.as_ref(), settings, seed: *seed, scenario: &description.record() }
+            .solve(monitor)
+    }
+
+    /// `auto` first chooses its paths, its tails and its risk aversion, unless the scenario states them.
+    fn solve_auto(
+        &mut self,
+        desk: &Desk,
+        past: &Past,
+        view: &PriceView,
+        learned: &mut Learned,
+        monitor: &dyn Monitor,
+    ) -> Result<Policy> {
+        let stated = &desk.mandate.stated;
+        if stated.solver.paths.is_none() {
+            let market = SolverSettings { start: self.market.start_ranges.clone(), ..self.settings.clone() };
+            self.settings.paths = AUTO_PATHS * (1 + market.inputs(&self.market.problem).len());
+        }
+        let rehearse = || Rehearsal::new(desk, past, view, &learned.forecaster);
+        let has_stated_tails = stated.market.jump_rate.is_some() || stated.market.imbalance_spike_share.is_some();
+        let rehearsal = (!has_stated_tails || stated.trader.risk_aversion.is_none()).then(rehearse).transpose()?;
+        if let Some(rehearsal) = rehearsal.as_ref().filter(|_| !has_stated_tails) {
+            self.market.take_normal_tails(rehearsal.calm_aversion());
+        }
+        let solve = |aversion: f64| self.solve(&self.market.averse(aversion), monitor);
+        let (aversion, policy) = match rehearsal.filter(|_| stated.trader.risk_aversion.is_none()) {
+            Some(rehearsal) => rehearsal.choose(solve)?,
+            None => (self.market.problem.trader.risk_aversion, self.solve(&self.market, monitor)?),
+        };
+        self.market = self.market.averse(aversion);
+        learned.parameters["risk_aversion"] = json!(aversion);
+        Ok(policy)
+    }
+}
