@@ -1,6 +1,7 @@
 //! One strategy's account, on simulated paths or on the periods of a history.
 
 use super::variates::Luck;
+use crate::market::RiskOn;
 use crate::market::settlement::{Terms, surplus_mwh};
 use crate::market::trading::TradingRules;
 use crate::numerics::vector::{self, vectorised};
@@ -84,6 +85,14 @@ impl Ledger {
 
     pub fn settle(&mut self, deliveries: &Deliveries) {
         settle(deliveries, self);
+    }
+
+    /// The result whose risk the trader dislikes.
+    pub fn judged_eur(&self, risk_on: RiskOn) -> &[f64] {
+        match risk_on {
+            RiskOn::Revenue => &self.profit_eur,
+            RiskOn::Trading => &self.trading_profit_eur,
+        }
     }
 
     /// What a row's imbalance lost against the last market price. It is negative where it earned.

@@ -1,7 +1,7 @@
 //! Scoring strategies on fresh paths that they all share, streamed in blocks.
 
 mod bulk;
-mod control;
+mod equivalents;
 mod ledger;
 mod moments;
 mod play;

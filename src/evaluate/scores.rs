@@ -2,14 +2,14 @@
 
 use std::borrow::Cow;
 
-use super::control::Control;
+use super::equivalents::Equivalents;
 use super::ledger::Ledger;
 use super::moments::{Moments, Spread};
 use super::tail::Tail;
+use super::variates::slope;
 use crate::Estimate;
 use crate::market::{Problem, RiskOn};
-use crate::numerics::utility;
-use crate::numerics::vector::{self, vectorised};
+use crate::numerics::vector;
 
 /// A figure on which strategies are compared.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -21,91 +21,69 @@ pub enum Measure {
 
 #[derive(Clone, Debug)]
 pub struct Scores {
-    aversion: f64,
-    /// The result that the utility is of.
-    judged: fn(&Ledger) -> &[f64],
+    risk_on: RiskOn,
     dates: f64,
     gross_profit: Moments,
     profit: Moments,
-    /// Of (1 − exp(−aversion·(profit − worst)))/aversion, which cannot overflow and is the profit at aversion 0.
-    utility: Moments,
-    /// Each strategy's lowest profit so far.
-    worst: Vec<f64>,
+    equivalents: Equivalents,
     imbalance: Vec<Spread>,
     /// Of the result that is judged.
     risk: Vec<Spread>,
     pub tails: Vec<Tail>,
     at_limit: Vec<u64>,
-    /// One for each strategy, or none in plain scoring.
-    controls: Vec<Control>,
+    /// For each strategy, how much of its luck is taken off its gross profit and its profit. They are regressed on
+    /// paths of their own, which keeps the estimates unbiased. Plain scoring has none.
+    luck_shares: Vec<[f64; 2]>,
 }
 
 impl Scores {
     /// Scores of no paths. `pilot` has a sample of each strategy's profits, and `lucky` has other paths with their
     /// luck, if that is to be taken off.
     pub(super) fn empty(problem: &Problem, pilot: &[Ledger], lucky: &[Ledger]) -> Self {
-        let (count, aversion) = (pilot.len(), utility::positive_aversion(problem.trader.risk_aversion));
-        let judged: fn(&Ledger) -> &[f64] = match problem.trader.risk_on {
-            RiskOn::Revenue => |ledger| &ledger.profit_eur,
-            RiskOn::Trading => |ledger| &ledger.trading_profit_eur,
+        let (count, risk_on) = (pilot.len(), problem.trader.risk_on);
+        let shares = |Ledger { gross_profit_eur, profit_eur, luck, .. }: &Ledger| {
+            [slope(gross_profit_eur, &luck.gross_profit_eur), slope(profit_eur, &luck.profit_eur)]
         };
         Self {
-            aversion,
-            judged,
+            risk_on,
             dates: problem.dates.len() as f64,
             gross_profit: Moments::empty(count),
             profit: Moments::empty(count),
-            utility: Moments::empty(count),
-            worst: pilot.iter().map(|sample| vector::range(judged(sample)).0).collect(),
+            equivalents: Equivalents::empty(problem.trader, pilot, lucky),
             imbalance: vec![Spread::around(0.0); count],
-            risk: pilot.iter().map(|sample| Spread::around(Estimate::mean_of(judged(sample)).value)).collect(),
+            risk: pilot
+                .iter()
+                .map(|sample| Spread::around(Estimate::mean_of(sample.judged_eur(risk_on)).value))
+                .collect(),
             tails: pilot.iter().map(|sample| Tail::around(&sample.profit_eur)).collect(),
             at_limit: vec![0; count],
-            controls: lucky.iter().map(|sample| Control::fit(sample, judged(sample), aversion)).collect(),
+            luck_shares: lucky.iter().map(shares).collect(),
         }
     }
 
     pub(super) fn add_block(&mut self, ledgers: &[Ledger]) {
-        let moments = |columns: fn(&Ledger) -> [&[f64]; 2], share: fn(&Control) -> f64| {
+        let moments = |columns: fn(&Ledger) -> [&[f64]; 2], measure: usize| {
             let mut results: Vec<Cow<[f64]>> = ledgers.iter().map(|ledger| columns(ledger)[0].into()).collect();
-            for ((result, ledger), control) in results.iter_mut().zip(ledgers).zip(&self.controls) {
-                vector::add_scaled(result.to_mut(), -share(control), columns(ledger)[1]);
+            for ((result, ledger), shares) in results.iter_mut().zip(ledgers).zip(&self.luck_shares) {
+                vector::add_scaled(result.to_mut(), -shares[measure], columns(ledger)[1]);
             }
             Moments::of(&results.iter().map(AsRef::as_ref).collect::<Vec<_>>())
         };
-        let gross = moments(|ledger| [&ledger.gross_profit_eur, &ledger.luck.gross_profit_eur], |of| of.gross_profit);
-        let net = moments(|ledger| [&ledger.profit_eur, &ledger.luck.profit_eur], |of| of.profit);
+        let gross = moments(|ledger| [&ledger.gross_profit_eur, &ledger.luck.gross_profit_eur], 0);
+        let net = moments(|ledger| [&ledger.profit_eur, &ledger.luck.profit_eur], 1);
         self.gross_profit.merge(&gross);
         self.profit.merge(&net);
-        let mut utilities = Vec::new();
+        self.equivalents.add_block(ledgers);
         for (strategy, ledger) in ledgers.iter().enumerate() {
-            let (worst, mut values) = utilities_of((self.judged)(ledger), self.worst[strategy], self.aversion);
-            self.lower_worst(strategy, worst);
-            if let Some(control) = self.controls.get(strategy) {
-                control.quieten(&mut values, worst, &ledger.luck.judged_eur, self.aversion);
-            }
-            utilities.push(values);
             self.imbalance[strategy].add(&ledger.imbalance_mwh);
-            self.risk[strategy].add((self.judged)(ledger));
+            self.risk[strategy].add(ledger.judged_eur(self.risk_on));
             self.tails[strategy].add(&ledger.profit_eur);
             self.at_limit[strategy] += ledger.at_limit;
-        }
-        self.utility.merge(&Moments::of(&utilities.iter().map(Vec::as_slice).collect::<Vec<_>>()));
-    }
-
-    fn lower_worst(&mut self, strategy: usize, worst: f64) {
-        if worst < self.worst[strategy] {
-            let exponent = self.aversion * (worst - self.worst[strategy]);
-            self.utility.rescale(strategy, exponent.exp(), -exponent.exp_m1() / self.aversion);
-            self.worst[strategy] = worst;
         }
     }
 
     pub(super) fn merge(&mut self, other: &Self) {
-        let mut other = other.clone();
-        for strategy in 0..self.worst.len() {
-            self.lower_worst(strategy, other.worst[strategy]);
-            other.lower_worst(strategy, self.worst[strategy]);
+        for strategy in 0..self.risk.len() {
             self.imbalance[strategy].merge(&other.imbalance[strategy]);
             self.risk[strategy].merge(&other.risk[strategy]);
             self.tails[strategy].merge(&other.tails[strategy]);
@@ -113,21 +91,13 @@ impl Scores {
         }
         self.gross_profit.merge(&other.gross_profit);
         self.profit.merge(&other.profit);
-        self.utility.merge(&other.utility);
-    }
-
-    /// The mean of exp(−aversion·(profit − worst)), less 1. The worst path alone keeps it above −1.
-    fn mean_excess(&self, strategy: usize) -> f64 {
-        (-self.aversion * self.utility.means[strategy]).max(1.0 / self.utility.count - 1.0)
+        self.equivalents.merge(&other.equivalents);
     }
 
     /// A strategy's figure, and its derivative in the mean of the strategy's column.
     fn figure(&self, measure: Measure, strategy: usize) -> (f64, f64) {
         match measure {
-            Measure::CertaintyEquivalent => {
-                let excess = self.mean_excess(strategy);
-                (self.worst[strategy] - excess.ln_1p() / self.aversion, 1.0 / (1.0 + excess))
-            }
+            Measure::CertaintyEquivalent => self.equivalents.figure(strategy),
             _ => (self.moments(measure).means[strategy], 1.0),
         }
     }
@@ -136,7 +106,7 @@ impl Scores {
         match measure {
             Measure::GrossProfit => &self.gross_profit,
             Measure::Profit => &self.profit,
-            Measure::CertaintyEquivalent => &self.utility,
+            Measure::CertaintyEquivalent => &self.equivalents.terms,
         }
     }
 
@@ -171,7 +141,7 @@ impl Scores {
 
     /// The largest standard error of a certainty equivalent.
     pub(super) fn largest_std_error(&self) -> f64 {
-        let strategies = 0..self.worst.len();
+        let strategies = 0..self.risk.len();
         strategies.map(|strategy| self.level(Measure::CertaintyEquivalent, strategy).std_error).fold(0.0, f64::max)
     }
 
@@ -186,24 +156,11 @@ impl Scores {
 
     /// How many equally weighted paths would give the certainty equivalent as precisely: Kish's effective size.
     pub fn effective_paths(&self, strategy: usize) -> f64 {
-        let relative_error = self.aversion * self.level(Measure::CertaintyEquivalent, strategy).std_error;
-        self.utility.count / (1.0 + relative_error * relative_error * (self.utility.count - 1.0))
+        self.equivalents.effective_paths(self.level(Measure::CertaintyEquivalent, strategy).std_error)
     }
 
     /// The share of decisions that ended at a position limit.
     pub fn share_at_limit(&self, strategy: usize) -> f64 {
         self.at_limit[strategy] as f64 / (self.profit.count * self.dates)
-    }
-}
-
-vectorised! {
-    /// The new worst profit, and the utilities measured from it.
-    fn utilities_of(profits: &[f64], worst_so_far: f64, aversion: f64) -> (f64, Vec<f64>) {
-        let (worst, factor) = (vector::range(profits).0.min(worst_so_far), -1.0 / aversion);
-        let mut utilities = profits.to_vec();
-        for value in &mut utilities {
-            *value = factor * vector::exp_m1(aversion * (worst - *value));
-        }
-        (worst, utilities)
     }
 }

@@ -17,14 +17,24 @@ pub struct Luck {
     /// These two have mean 0.
     pub gross_profit_eur: Vec<f64>,
     pub profit_eur: Vec<f64>,
-    /// In the result that is judged. Its certainty equivalent is 0.
+    /// In the result that is judged. Its certainty equivalent under the utility is 0, and otherwise its mean.
     pub judged_eur: Vec<f64>,
+    /// Under mean and variance, the sum of its steps' variances. That has the mean of its square.
+    pub judged_variance: Vec<f64>,
 }
 
 impl Luck {
-    pub(super) fn columns(&mut self) -> [&mut Vec<f64>; 3] {
-        [&mut self.gross_profit_eur, &mut self.profit_eur, &mut self.judged_eur]
+    pub(super) fn columns(&mut self) -> [&mut Vec<f64>; 4] {
+        [&mut self.gross_profit_eur, &mut self.profit_eur, &mut self.judged_eur, &mut self.judged_variance]
     }
+}
+
+/// The regression of results on luck. It is 0 where the luck is no more than rounding.
+pub(super) fn slope(results: &[f64], luck: &[f64]) -> f64 {
+    let [mean_result, mean_luck] = [results, luck].map(|column| vector::sum(column) / column.len() as f64);
+    let covariance = vector::sum_of(results, luck, |result, luck| (result - mean_result) * (luck - mean_luck));
+    let variance = vector::sum_of(luck, luck, |luck, _| (luck - mean_luck).powi(2));
+    Some(covariance / variance).filter(|slope| slope.abs() < 100.0).unwrap_or(0.0)
 }
 
 /// Watches the steps of a block, and books each strategy's luck.
@@ -50,7 +60,8 @@ impl Variates {
 
     pub fn after_step(&mut self, world: &Dynamics, date: usize, block: &Block, ledgers: &mut [Ledger]) {
         let (problem, space, wind) = (world.problem, &world.space, &block.shocks[0]);
-        let (aversion, ones) = (positive_aversion(problem.trader.risk_aversion), vec![1.0; wind.len()]);
+        let aversion = (!problem.is_mean_variance()).then(|| positive_aversion(problem.trader.risk_aversion));
+        let ones = vec![1.0; wind.len()];
         if problem.market.price_model.reads_state() {
             let law = |path: usize| {
                 world.price_law(date, self.earlier[space.price][path], self.earlier[space.forecast][path])
@@ -107,7 +118,8 @@ struct Mirror<'a> {
     typical: Normal,
     reference_price: f64,
     terms: crate::market::settlement::Terms,
-    aversion: f64,
+    /// That of the utility. Mean and variance have none.
+    aversion: Option<f64>,
 }
 
 vectorised! {
@@ -128,9 +140,16 @@ vectorised! {
             amounts[path] -= 0.5 * (terms.charge_eur(real[path] - held) - terms.charge_eur(mirrored[path] - held));
         }
         vector::add_scaled(&mut luck.profit_eur, 1.0, &amounts);
+        for path in 0..paths {
+            amounts[path] -= 0.5 * (real[path] - mirrored[path]) * reference_price;
+        }
+        let Some(aversion) = aversion else {
+            luck.judged_variance.iter_mut().zip(&amounts).for_each(|(variance, amount)| *variance += amount * amount);
+            return vector::add_scaled(&mut luck.judged_eur, 1.0, &amounts);
+        };
         let (judged, tolerance) = (&mut luck.judged_eur[..paths], 1.0 / aversion);
         for path in 0..paths {
-            let amount = amounts[path] - 0.5 * (real[path] - mirrored[path]) * reference_price;
+            let amount = amounts[path];
             let excess = vector::exp_m1(aversion * amount.abs());
             let cosh_excess = 0.5 * excess * (excess / (1.0 + excess));
             judged[path] += amount + tolerance * cosh_excess * vector::ln_1p_ratio(cosh_excess);
@@ -185,13 +204,22 @@ impl Surprise {
 }
 
 vectorised! {
-    /// The judged result also gets the premium for the risk, which makes the certainty equivalent 0.
-    fn book_surprise(surprise: &Surprise, exposure_mwh: &[f64], aversion: f64, is_gross: bool, luck: &mut Luck) {
+    /// Under the utility, the judged result also gets the premium for the risk, which makes the certainty equivalent 0.
+    fn book_surprise(surprise: &Surprise, exposure_mwh: &[f64], aversion: Option<f64>, is_gross: bool, luck: &mut Luck) {
         let mut amounts = surprise.values.clone();
         amounts.iter_mut().zip(exposure_mwh).for_each(|(amount, exposure)| *amount *= exposure);
-        for column in luck.columns().into_iter().skip(usize::from(!is_gross)) {
+        for column in luck.columns().into_iter().take(3).skip(usize::from(!is_gross)) {
             vector::add_scaled(column, 1.0, &amounts);
         }
+        let Some(aversion) = aversion else {
+            for [weights, means, variances] in &surprise.parts {
+                let laws = weights.iter().zip(means).zip(variances);
+                for ((sum, exposure), ((weight, mean), variance)) in luck.judged_variance.iter_mut().zip(exposure_mwh).zip(laws) {
+                    *sum += weight * exposure * exposure * (variance + mean * mean);
+                }
+            }
+            return;
+        };
         if let [[_, _, variances]] = &surprise.parts[..] {
             for ((judged, exposure), variance) in luck.judged_eur.iter_mut().zip(exposure_mwh).zip(variances) {
                 *judged += 0.5 * aversion * exposure * exposure * variance;

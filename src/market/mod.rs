@@ -12,6 +12,6 @@ pub(crate) mod trading;
 
 pub use by_date::ByDate;
 pub use plant::{Plant, PowerCurve};
-pub use problem::{Problem, RiskOn, Trader};
+pub use problem::{Objective, Problem, RiskOn, Trader};
 pub use settlement::Settlement;
 pub use trading::Market;

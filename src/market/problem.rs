@@ -13,10 +13,25 @@ use crate::{Error, Result};
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Trader {
-    /// α, per EUR. The trader maximises −ln E[exp(−α·result)]/α, which at 0 is the mean.
+    /// α, per EUR. At 0 the trader maximises the mean result.
     pub risk_aversion: f64,
     /// Which result that is. The default is the revenue.
     pub risk_on: RiskOn,
+    /// How its risk is weighed. The default is the utility.
+    pub objective: Objective,
+}
+
+/// The certainty equivalent that the trader maximises, for a risk aversion α.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Objective {
+    /// −ln E[exp(−α·result)]/α, as in Tankov and Tinsi. At a high α it fears the worst case.
+    #[default]
+    Utility,
+    /// The mean less α/2 times the variance, which is finite at any α. Each trade is the best one given the later
+    /// trades, as in Basak and Chabakauri (2010).
+    MeanVariance,
 }
 
 /// The result whose risk the trader dislikes.
@@ -34,7 +49,7 @@ pub enum RiskOn {
 impl Trader {
     /// A trader with this aversion to the risk of the revenue.
     pub fn new(risk_aversion: f64) -> Self {
-        Self { risk_aversion, risk_on: RiskOn::Revenue }
+        Self { risk_aversion, risk_on: RiskOn::Revenue, objective: Objective::Utility }
     }
 
     pub(crate) fn check(&self) -> Result<()> {
@@ -98,6 +113,17 @@ impl Problem {
     /// Its trader.
     pub fn trader(&self) -> Trader {
         self.trader
+    }
+
+    /// The same problem for a trader with this objective.
+    #[must_use]
+    pub fn with_objective(mut self, objective: Objective) -> Self {
+        self.trader.objective = objective;
+        self
+    }
+
+    pub(crate) fn is_mean_variance(&self) -> bool {
+        self.trader.objective == Objective::MeanVariance
     }
 
     /// Guards against a faulty price model from outside the crate.
@@ -167,8 +193,13 @@ impl Problem {
         [0.0, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1.0].map(rung)
     }
 
+    /// Whether the expected result may be far from a straight line in the price.
+    pub(crate) fn bends_in_price(&self) -> bool {
+        self.plant.curtailment || self.market.price_model.reads_state()
+    }
+
     /// Whether only the price's moves matter, and not its level.
     pub(crate) fn ignores_price_level(&self) -> bool {
-        self.trader.risk_on == RiskOn::Trading && !self.plant.curtailment && !self.market.price_model.reads_state()
+        self.trader.risk_on == RiskOn::Trading && !self.bends_in_price()
     }
 }

@@ -88,6 +88,7 @@ impl Summary {
             portfolio: None,
             frontier: Vec::new(),
             risk_on: scenario.problem.trader.risk_on,
+            objective: scenario.problem.trader.objective,
             repeats: 0,
             timings: Timings::default(),
             scenario: scenario.record.clone(),

@@ -20,7 +20,7 @@ use serde::Deserialize;
 use crate::evaluate::{self, Evaluation, Strategy};
 use crate::paths::Dynamics;
 use crate::setting::Setting;
-use crate::{Method, Monitor, Notice, Policy, Result, Scenario};
+use crate::{Error, Method, Monitor, Notice, Policy, Result, Scenario};
 use audit::Yardsticks;
 use summary::{Summary, Timings};
 
@@ -59,6 +59,14 @@ impl Scenario {
     /// Solves each model, and scores the policies and two plain benchmarks on fresh paths of the world model.
     pub fn run(&self, options: &RunOptions, monitor: &dyn Monitor) -> Result<Run> {
         Setting("repeats").check_range(Some(options.repeats), 0, repeats::MOST)?;
+        if options.certify && self.problem.is_mean_variance() {
+            return Err(Error::input(format!(
+                "{} does not support trader.objective = \"mean-variance\", since its bound is one on the utility; use \
+                 {} to measure a policy against the method \"exact\"",
+                Setting("certify"),
+                Setting("audit")
+            )));
+        }
         let started = Instant::now();
         let solve = || self.solve_all(self.evaluation.seed, monitor);
         // An audit that cannot be done should say so before the other methods have run.

@@ -4,7 +4,7 @@ use serde::{Serialize, Serializer};
 
 pub use super::portfolio::{BookGap, BookScore, PortfolioStudy};
 use crate::evaluate::{Benchmark, Measure, Scores};
-use crate::market::RiskOn;
+use crate::market::{Objective, RiskOn};
 use crate::{Estimate, Fallbacks, Method, Notice};
 
 /// The scores of a run, with all that is needed to run it again.
@@ -35,6 +35,8 @@ pub struct Summary {
     pub frontier: Vec<FrontierPoint>,
     /// The result that certainty equivalents and risks are of.
     pub risk_on: RiskOn,
+    /// How certainty equivalents weigh that risk.
+    pub objective: Objective,
     /// On how many other seeds the policies were learned again.
     pub repeats: usize,
     /// What should be known before trusting the figures.

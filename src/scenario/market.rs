@@ -6,7 +6,7 @@ use crate::data::key_table::{key_choice, key_table, required, unless_default};
 use crate::data::keys::Allowed;
 use crate::market::price::{Brownian, PriceModel};
 use crate::market::settlement::{SettlementKind, Terms};
-use crate::market::{ByDate, Market, RiskOn, Settlement, Trader};
+use crate::market::{ByDate, Market, Objective, RiskOn, Settlement, Trader};
 use crate::paths::Input;
 use crate::{Error, Result};
 
@@ -14,6 +14,7 @@ const HOURS: usize = 24;
 
 key_choice!(SettlementKind { "penalties" => Penalties, "single-price" => SinglePrice });
 key_choice!(RiskOn { "revenue" => Revenue, "trading" => Trading });
+key_choice!(Objective { "utility" => Utility, "mean-variance" => MeanVariance });
 
 key_table! {
     MarketKeys {
@@ -50,16 +51,16 @@ key_table! {
     }
 }
 
-key_table! { TraderKeys { risk_aversion: f64, risk_on: RiskOn } }
+key_table! { TraderKeys { risk_aversion: f64, risk_on: RiskOn, objective: Objective } }
 
 impl TraderKeys {
     pub fn of(trader: Trader) -> Self {
-        Self { risk_aversion: Some(trader.risk_aversion), risk_on: unless_default(trader.risk_on) }
+        Self { risk_aversion: Some(trader.risk_aversion), risk_on: unless_default(trader.risk_on), objective: unless_default(trader.objective) }
     }
 
     pub fn trader(&self) -> Result<Trader> {
         let risk_aversion = required(&self.risk_aversion, "trader.risk_aversion")?;
-        Ok(Trader { risk_aversion, risk_on: self.risk_on.unwrap_or_default() })
+        Ok(Trader { risk_aversion, risk_on: self.risk_on.unwrap_or_default(), objective: self.objective.unwrap_or_default() })
     }
 }
 

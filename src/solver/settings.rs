@@ -81,6 +81,7 @@ impl SolverSettings {
         Allowed::between(0.5, 4.0).check("solver.resolution", self.resolution)?;
         let market = &problem.market;
         let unsupported = match self.method {
+            Method::Paper if problem.is_mean_variance() => "trader.objective = \"mean-variance\"",
             Method::Paper if problem.has_frictions() => "half_spread, fee, impact or max_trade",
             Method::Paper if market.balance_band.is_some() => "balance_band",
             Method::Paper if market.settlement.imbalance_impact > 0.0 => "imbalance_impact",

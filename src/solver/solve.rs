@@ -121,7 +121,7 @@ impl Task<'_> {
         // `exact` has no seed.
         let surprises = stakes::surprises(dynamics, starts, if method == Method::Exact { 0 } else { self.seed });
         let most_aversion = MOST_TILT / stakes::tilt_per_aversion(dynamics, &surprises);
-        if self.problem.trader.risk_aversion > most_aversion {
+        if self.problem.trader.risk_aversion > most_aversion && !self.problem.is_mean_variance() {
             return Err(self.too_averse(TOO_RARE, Some(most_aversion)));
         }
         let frame = Frame { task: self, dynamics, starts, periods, surprises };
@@ -176,8 +176,8 @@ impl Task<'_> {
         let paths = match self.settings.method {
             // Its policies take large bets, which blur the comparison.
             Method::Paper => 16 * TRIAL_PATHS,
-            // A single date is integrated directly, so no error can grow.
-            _ if problem.dates.len() == 1 => return Ok(None),
+            // Errors grow only where the utility leans on the fit in rare states, date after date.
+            _ if problem.dates.len() == 1 || problem.is_mean_variance() => return Ok(None),
             _ => TRIAL_PATHS,
         };
         let trial = EvaluationSettings { paths, seed: !self.seed, ..EvaluationSettings::default() };

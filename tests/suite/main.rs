@@ -23,6 +23,7 @@ mod market_fit;
 mod market_laws;
 mod market_real_data;
 mod markets;
+mod mean_variance;
 mod no_flags;
 mod policies;
 mod portfolios;

@@ -100,6 +100,14 @@ impl Normal {
         Self::of_sources(1.0, mean, wind_sd, (variance - wind_sd * wind_sd).max(0.0))
     }
 
+    /// The mean and the variance of a whole mixture, as [`Self::given`] has them for one part.
+    #[inline(always)]
+    pub(crate) fn all_given(parts: &[Self], shock: f64, brownian_correlation: f64) -> (f64, f64) {
+        let laws = || parts.iter().map(|part| (part.weight, part.given(shock, brownian_correlation)));
+        let whole: f64 = laws().map(|(weight, (mean, _))| weight * mean).sum();
+        (whole, laws().map(|(weight, (mean, variance))| weight * (variance + (mean - whole).powi(2))).sum())
+    }
+
     /// The mean and the variance once the forecast's `shock` is known, which has `brownian_correlation` with the
     /// Brownian motion behind it.
     #[inline(always)]

@@ -11,7 +11,7 @@ use crate::numerics::vector;
 use crate::solver::surface::{Point, point_of};
 
 pub struct Branches<'a> {
-    stage: &'a Stage<'a>,
+    pub(super) stage: &'a Stage<'a>,
     /// The state that they start from, at its first price.
     state: Vec<f64>,
     /// The production at its forecast.
@@ -104,6 +104,12 @@ impl<'a> Branches<'a> {
     pub fn forecasts(&self) -> &[f64] {
         let space = &self.stage.dynamics.space;
         &self.next[space.forecast - space.model.start]
+    }
+
+    /// The production at a node's forecast.
+    #[inline(always)]
+    pub fn next_anchor_mwh(&self, node: usize) -> f64 {
+        self.stage.dynamics.problem.production.anchor_mwh(self.forecasts()[node])
     }
 
     pub fn expected_terms(&self) -> Terms {

@@ -17,11 +17,34 @@ pub struct Delivery {
     production_mwh: Vec<f64>,
     half_width_mwh: Vec<f64>,
     /// The law of the spread less its expected value.
-    surprise: Vec<Normal>,
+    surprise: Vec<SpreadPart>,
     /// Whether the payoffs are those of a price at which the plant never curtails.
     delivers_all: bool,
     pub expected_mwh: f64,
     pub payoffs: Payoffs,
+}
+
+/// One part of the spread's law.
+struct SpreadPart {
+    weight: f64,
+    /// Its mean and variance at each node.
+    by_node: Vec<(f64, f64)>,
+}
+
+impl SpreadPart {
+    /// Mean and variance need only the moments, so one part then stands for all.
+    fn all(stage: &Stage) -> Vec<Self> {
+        let (problem, shocks) = (stage.dynamics.problem, stage.quadrature.rule.shocks[0].iter());
+        let law = problem.market.settlement.surprise();
+        if problem.is_mean_variance() {
+            return vec![Self {
+                weight: 1.0,
+                by_node: shocks.map(|&shock| Normal::all_given(&law, shock, 1.0)).collect(),
+            }];
+        }
+        let by_node = |part: &Normal| shocks.clone().map(|&shock| part.given(shock, 1.0)).collect();
+        law.iter().map(|part| Self { weight: part.weight, by_node: by_node(part) }).collect()
+    }
 }
 
 /// The price's move on one branch, or on the part of it in which the plant acts alike.
@@ -56,13 +79,14 @@ impl Delivery {
         }
 
         if self.surprise.is_empty() {
-            self.surprise = problem.market.settlement.surprise();
+            self.surprise = SpreadPart::all(stage);
         }
         let (least, most) = vector::range(&self.production_mwh);
         let expected = vector::dot(&self.weights, &self.production_mwh);
         let variance =
             vector::sum_of(&self.weights, &self.production_mwh, |weight, mwh| weight * (mwh - expected).powi(2));
         (self.expected_mwh, self.delivers_all, self.payoffs.aversion) = (expected, false, stage.aversion);
+        self.payoffs.objective = problem.trader.objective;
         let settled = self.payoffs.settled.get_or_insert_with(Settled::default);
         (settled.terms, settled.atoms, settled.spread_mwh) =
             (branches.expected_terms(), [0.0, least, most], variance.sqrt());
@@ -97,26 +121,30 @@ impl Delivery {
 
     /// A branch for each part of the spread, each piece of the move and each node.
     fn set_whole(&mut self, stage: &Stage, branches: &Branches) {
-        let Payoffs { weight, hedge, gain, risk, settled: Some(settled), .. } = self.payoffs.cleared() else { return };
-        let (nodes, shocks) = (branches.nodes(), &stage.quadrature.rule.shocks[0]);
+        let Payoffs { weight, hedge, gain, variance, settled: Some(settled), .. } = self.payoffs.cleared() else {
+            return;
+        };
+        let nodes = branches.nodes();
         for part in &self.surprise {
             let moves = branches.move_mean.chunks(nodes).zip(branches.move_variance.chunks(nodes));
             for (piece, (means, variances)) in branches.moves.pieces(0).iter().zip(moves) {
-                let own_variance = part.given(0.0, 1.0).1;
                 weight.extend(self.weights.iter().map(|node| part.weight * piece.weight * node));
                 hedge.extend_from_slice(&self.production_mwh);
-                gain.extend(means.iter().zip(shocks).map(|(mean, &shock)| mean + part.given(shock, 1.0).0));
-                risk.extend(variances.iter().map(|variance| stage.aversion * (variance + own_variance)));
+                gain.extend(means.iter().zip(&part.by_node).map(|(mean, (surprise, _))| mean + surprise));
+                variance.extend(variances.iter().zip(&part.by_node).map(|(of_move, (_, own))| of_move + own));
                 settled.half_width.extend_from_slice(&self.half_width_mwh);
             }
         }
-        self.payoffs.resize(self.payoffs.weight.len());
+        self.charge_for_risk(stage);
     }
 
     /// The same, with each move cut at the prices where the plant changes its mind.
     fn set_curtailed(&mut self, stage: &Stage, branches: &Branches, price: f64) {
-        let Payoffs { weight, hedge, gain, risk, settled: Some(settled), .. } = self.payoffs.cleared() else { return };
-        let (nodes, shocks, terms) = (branches.nodes(), &stage.quadrature.rule.shocks[0], settled.terms);
+        let Payoffs { weight, hedge, gain, variance: variances, settled: Some(settled), .. } = self.payoffs.cleared()
+        else {
+            return;
+        };
+        let (nodes, terms) = (branches.nodes(), settled.terms);
         let [upper, lower] = terms.curtailment_prices().map(|cut| cut - price);
         for (branch, (&mean, &variance)) in branches.move_mean.iter().zip(&branches.move_variance).enumerate() {
             let (piece, node) = (&branches.moves.pieces(0)[branch / nodes], branch % nodes);
@@ -124,17 +152,26 @@ impl Delivery {
             {
                 let wanted = terms.wanted_surplus_mwh(price + stretch.mean);
                 for part in &self.surprise {
-                    let (surprise, own_variance) = part.given(shocks[node], 1.0);
+                    let (surprise, own_variance) = part.by_node[node];
                     weight.push(part.weight * piece.weight * stretch.share * self.weights[node]);
                     hedge.push(self.production_mwh[node]);
                     gain.push(stretch.mean + surprise);
-                    risk.push(stage.aversion * (stretch.variance + own_variance));
+                    variances.push(stretch.variance + own_variance);
                     settled.half_width.push(self.half_width_mwh[node]);
                     settled.wanted_surplus.push(wanted);
                 }
             }
         }
+        self.charge_for_risk(stage);
+    }
+
+    /// Under the utility each normal branch pays for its own variance.
+    fn charge_for_risk(&mut self, stage: &Stage) {
         self.payoffs.resize(self.payoffs.weight.len());
+        if !stage.dynamics.problem.is_mean_variance() {
+            let Payoffs { risk, variance, .. } = &mut self.payoffs;
+            risk.iter_mut().zip(variance).for_each(|(risk, variance)| *risk = stage.aversion * *variance);
+        }
     }
 }
 

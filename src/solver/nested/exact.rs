@@ -69,7 +69,7 @@ pub(in crate::solver) fn solve(frame: &Frame, monitor: &dyn Monitor) -> Result<S
     let dispersion = 1.35 + 0.4 * frame.strain();
     let reached =
         dynamics.walk(&Sampling { dispersion, starts: frame.starts, ..Sampling::plain(0, "grid") }, 8192).states;
-    let is_bent = bends_in_price(dynamics.problem) || frame.strain() > 0.0;
+    let is_bent = dynamics.problem.bends_in_price() || frame.strain() > 0.0;
     let solve_at = |resolution: f64| {
         let sizes = Sizes { problem: dynamics.problem, resolution, is_bent };
         let axes_at =
@@ -81,12 +81,8 @@ pub(in crate::solver) fn solve(frame: &Frame, monitor: &dyn Monitor) -> Result<S
     Ok(Solution { error_eur: Some((fine.value_eur - coarse.value_eur).abs()), ..fine })
 }
 
-fn bends_in_price(problem: &Problem) -> bool {
-    problem.plant.curtailment || problem.market.price_model.reads_state()
-}
-
 pub fn bytes_needed(settings: &SolverSettings, problem: &Problem, dimension: usize) -> f64 {
-    let sizes = Sizes { problem, resolution: settings.resolution, is_bent: bends_in_price(problem) };
+    let sizes = Sizes { problem, resolution: settings.resolution, is_bent: problem.bends_in_price() };
     let Nodes { price, forecast, other, input } = sizes.nodes(dimension);
     let nodes: f64 = [price, forecast, other, input, input].iter().take(dimension).map(|&nodes| nodes as f64).product();
     let outputs = super::held::most_outputs(problem, sizes.position_nodes());

@@ -2,8 +2,9 @@
 
 use super::branches::{Branches, Parabola};
 use super::delivery::Delivery;
-use super::induction::{Decision, Fit};
-use super::payoffs::{Objective, Optimum, Payoffs};
+use super::induction::{Decision, Fit, Later};
+use super::mean_variance::FreeStep;
+use super::payoffs::{Appraisal, Optimum, Payoffs};
 use super::scheme::{Misfit, Targets};
 use super::stage::{Stage, count};
 use crate::numerics::vector;
@@ -16,7 +17,8 @@ pub(super) struct FreeTrading;
 pub(super) struct Best {
     position_mwh: f64,
     value_eur: f64,
-    nearby: Objective,
+    mean_eur: f64,
+    nearby: Appraisal,
     expected_mwh: f64,
 }
 
@@ -24,14 +26,15 @@ impl Decision for FreeTrading {
     type Choice = Best;
     type Value = Surface;
 
-    fn choose(&self, stage: &Stage, later: Option<&Surface>) -> Vec<Best> {
+    fn choose(&self, stage: &Stage, later: Option<&Later<Surface>>) -> Vec<Best> {
         let problem = stage.dynamics.problem;
-        let best = |payoffs: &mut Payoffs, start_mwh: f64, expected_mwh: f64| {
-            let limits = problem.dates[stage.date].rules.around(expected_mwh).position_limits_mwh;
-            let Optimum { position_mwh, value_eur, nearby, is_capped } =
-                payoffs.optimum(start_mwh, limits, problem.production.full_output_mwh);
+        let limits = |expected_mwh: f64| problem.dates[stage.date].rules.around(expected_mwh).position_limits_mwh;
+        let found = |Optimum { position_mwh, value_eur, mean_eur, nearby, is_capped }, expected_mwh: f64| {
             count(&stage.newton_caps, is_capped.into());
-            Best { position_mwh, value_eur, nearby, expected_mwh }
+            Best { position_mwh, value_eur, mean_eur, nearby, expected_mwh }
+        };
+        let best = |payoffs: &mut Payoffs, start_mwh: f64, expected_mwh: f64| {
+            found(payoffs.optimum(start_mwh, limits(expected_mwh), problem.production.full_output_mwh), expected_mwh)
         };
         match later {
             None => Branches::for_each(stage, |delivery: &mut Delivery, branches, prices, chosen: &mut [Best]| {
@@ -43,22 +46,35 @@ impl Decision for FreeTrading {
                     start_mwh = chosen.position_mwh;
                 }
             }),
-            Some(later) => Branches::for_each(stage, |step: &mut Step, branches, prices, chosen: &mut [Best]| {
-                step.read_later(later, branches, prices);
-                for (index, chosen) in chosen.iter_mut().enumerate() {
-                    step.set_price(stage, branches, index);
-                    *chosen = best(&mut step.payoffs, branches.anchor_mwh, branches.anchor_mwh);
-                }
-            }),
+            Some(Later { value, mean: Some(mean) }) => {
+                Branches::for_each(stage, |step: &mut FreeStep, branches, prices, chosen: &mut [Best]| {
+                    let anchor_mwh = branches.anchor_mwh;
+                    step.integrate(branches, prices, [value, mean]);
+                    for (index, chosen) in chosen.iter_mut().enumerate() {
+                        *chosen =
+                            found(step.optimum(index, stage.aversion, anchor_mwh, limits(anchor_mwh)), anchor_mwh);
+                    }
+                })
+            }
+            Some(Later { value, mean: None }) => {
+                Branches::for_each(stage, |step: &mut Step, branches, prices, chosen: &mut [Best]| {
+                    step.read_later(value, branches, prices);
+                    for (index, chosen) in chosen.iter_mut().enumerate() {
+                        step.set_price(stage, branches, index);
+                        *chosen = best(&mut step.payoffs, branches.anchor_mwh, branches.anchor_mwh);
+                    }
+                })
+            }
         }
     }
 
-    fn fit(&self, _: &Stage, chosen: &[Best], fit: &mut Fit) -> (Rule, Surface) {
+    fn fit(&self, stage: &Stage, chosen: &[Best], fit: &mut Fit) -> (Rule, Later<Surface>) {
         let positions = Targets::single(chosen.iter().map(|best| best.position_mwh));
         let bounds_mwh = vector::range(&positions.values).into();
         let surface = fit(Targets { bounds: Some(bounds_mwh), ..positions });
         let value = fit(Targets::single(chosen.iter().map(|best| best.value_eur)));
-        (Rule::Position { surface, bounds_mwh, value: value.clone() }, value)
+        let mean = stage.needs_mean().then(|| fit(Targets::single(chosen.iter().map(|best| best.mean_eur))));
+        (Rule::Position { surface, bounds_mwh, value: value.clone() }, Later { value, mean })
     }
 
     fn misfit(&self, stage: &Stage, chosen: &[Best], rule: &Rule) -> Vec<Misfit> {

@@ -7,7 +7,8 @@ use rayon::prelude::*;
 
 use super::branches::{Branches, Parabola};
 use super::delivery::Delivery;
-use super::induction::{Decision, Fit};
+use super::induction::{Decision, Fit, Later};
+use super::mean_variance::HeldStep;
 use super::scheme::{Frame, Misfit, Scheme, Targets};
 use super::stage::{Stage, count};
 use crate::market::Problem;
@@ -26,14 +27,34 @@ pub(super) struct WithHeldPosition {
     opening: Ladder,
 }
 
-/// At one state, the certainty equivalent of holding each rung, and its slope.
+/// What holding each rung brings at one state.
 #[derive(Clone, Default)]
 pub(super) struct Worth {
-    rungs_mwh: Vec<f64>,
+    pub rungs_mwh: Vec<f64>,
+    /// The certainty equivalent.
+    pub value: Curve,
+    /// The expected result. It is empty under the utility.
+    pub mean: Curve,
+    pub anchor_mwh: f64,
+    pub expected_mwh: f64,
+}
+
+/// An amount of money at each rung, and its slope in the position.
+#[derive(Clone, Default)]
+pub(super) struct Curve {
     values: Vec<f64>,
     slopes: Vec<f64>,
-    anchor_mwh: f64,
-    expected_mwh: f64,
+}
+
+impl Curve {
+    pub fn of(points: impl Iterator<Item = (f64, f64)>) -> Self {
+        let (values, slopes) = points.unzip();
+        Self { values, slopes }
+    }
+
+    fn columns(&self) -> [&[f64]; 2] {
+        [&self.values, &self.slopes]
+    }
 }
 
 /// The rungs on each side of the anchor: up to 0 or the full output, and outside those by this share of the ladder.
@@ -47,7 +68,8 @@ fn rung_counts(problem: &Problem, nodes: usize, outside_share: f64) -> [usize; 2
 
 /// The most values that a state keeps, for a scheme with so many [`Scheme::position_nodes`].
 pub(super) fn most_outputs(problem: &Problem, nodes: usize) -> usize {
-    if problem.has_frictions() { 2 * rung_counts(problem, nodes, 1.0).iter().sum::<usize>() } else { 1 }
+    let curves = if problem.is_mean_variance() { 2 } else { 1 };
+    if problem.has_frictions() { 2 * curves * rung_counts(problem, nodes, 1.0).iter().sum::<usize>() } else { 1 }
 }
 
 impl WithHeldPosition {
@@ -73,7 +95,7 @@ impl Decision for WithHeldPosition {
     type Choice = Worth;
     type Value = HeldValue;
 
-    fn choose(&self, stage: &Stage, later: Option<&HeldValue>) -> Vec<Worth> {
+    fn choose(&self, stage: &Stage, later: Option<&Later<HeldValue>>) -> Vec<Worth> {
         let ladder = self.ladder(stage);
         match later {
             None => Branches::for_each(stage, |delivery: &mut Delivery, branches, prices, chosen: &mut [Worth]| {
@@ -82,58 +104,69 @@ impl Decision for WithHeldPosition {
                 for (&price, worth) in prices.iter().zip(chosen) {
                     delivery.set_price(stage, branches, price);
                     let rungs = ladder.at(anchor_mwh, &mut worth.rungs_mwh);
-                    let objectives = rungs.0.iter().map(|&position| delivery.payoffs.objective(position));
-                    (worth.values, worth.slopes) =
-                        objectives.map(|objective| (objective.value, objective.slope)).unzip();
+                    let found: Vec<_> = rungs.0.iter().map(|&position| delivery.payoffs.appraise(position)).collect();
+                    worth.value = Curve::of(found.iter().map(|at_rung| (at_rung.value, at_rung.slope)));
+                    if stage.needs_mean() {
+                        worth.mean = Curve::of(found.iter().map(|at_rung| (at_rung.mean, at_rung.mean_slope)));
+                    }
                     (worth.anchor_mwh, worth.expected_mwh) = (anchor_mwh, expected_mwh);
                 }
             }),
-            Some(later) => Branches::for_each(stage, |step: &mut Step, branches, prices, chosen: &mut [Worth]| {
-                let (anchor_mwh, column) = (branches.anchor_mwh, vec![0.0; ladder.len()]);
-                ladder.at(anchor_mwh, &mut step.positions);
-                follow_branches(step, stage, branches, prices, later, &self.ladders[stage.date + 1]);
-                let per_price = step.values.len() / prices.len();
-                for ((values, slopes), worth) in
-                    step.values.chunks(per_price).zip(step.slopes.chunks(per_price)).zip(chosen)
-                {
-                    *worth = Worth {
-                        rungs_mwh: step.positions.clone(),
-                        values: column.clone(),
-                        slopes: column.clone(),
-                        anchor_mwh,
-                        expected_mwh: anchor_mwh,
-                    };
-                    average_branches(values, slopes, &branches.weight, stage.aversion, worth);
-                }
-            }),
+            Some(Later { value, mean: Some(mean) }) => Branches::for_each(
+                stage,
+                |(step, positions): &mut (HeldStep, Vec<f64>), branches, prices, chosen: &mut [Worth]| {
+                    let (rungs, next_ladder) =
+                        (ladder.at(branches.anchor_mwh, positions), &self.ladders[stage.date + 1]);
+                    let worths = step.worths(branches, [prices, rungs.0], [value, mean], next_ladder);
+                    chosen.iter_mut().zip(worths).for_each(|(chosen, worth)| *chosen = worth);
+                },
+            ),
+            Some(Later { value: later, mean: None }) => {
+                Branches::for_each(stage, |step: &mut Step, branches, prices, chosen: &mut [Worth]| {
+                    let (anchor_mwh, column) = (branches.anchor_mwh, vec![0.0; ladder.len()]);
+                    ladder.at(anchor_mwh, &mut step.positions);
+                    follow_branches(step, stage, branches, prices, later, &self.ladders[stage.date + 1]);
+                    let per_price = step.values.len() / prices.len();
+                    for ((values, slopes), worth) in
+                        step.values.chunks(per_price).zip(step.slopes.chunks(per_price)).zip(chosen)
+                    {
+                        *worth = Worth {
+                            rungs_mwh: step.positions.clone(),
+                            value: Curve { values: column.clone(), slopes: column.clone() },
+                            mean: Curve::default(),
+                            anchor_mwh,
+                            expected_mwh: anchor_mwh,
+                        };
+                        average_branches(values, slopes, &branches.weight, stage.aversion, &mut worth.value);
+                    }
+                })
+            }
         }
     }
 
-    fn fit(&self, stage: &Stage, after: &[Worth], fit: &mut Fit) -> (Rule, HeldValue) {
+    fn fit(&self, stage: &Stage, after: &[Worth], fit: &mut Fit) -> (Rule, Later<HeldValue>) {
         let (rules, ladder) = (&stage.dynamics.problem.dates[stage.date].rules, self.ladder(stage));
-        let before_trade = |after: &Worth| -> (Vec<f64>, Vec<f64>) {
-            let at_rung = |&held: &f64| {
-                // Rungs outside the limits only serve interpolation, so they get no forced trade and no kink.
-                let [low, high] = rules.position_limits_mwh;
-                after.before_trade(
-                    &TradingRules { position_limits_mwh: [low.min(held), high.max(held)], ..*rules },
-                    held,
-                )
-            };
-            after.rungs_mwh.iter().map(at_rung).unzip()
+        let ([low, high], rungs) = (rules.position_limits_mwh, ladder.len());
+        // Rungs outside the limits only serve interpolation, so they get no forced trade and no kink.
+        let widened = |held: f64| TradingRules { position_limits_mwh: [low.min(held), high.max(held)], ..*rules };
+        let mut fit_before_trade = |amount: fn(&Worth, &TradingRules, f64) -> (f64, f64)| {
+            let curve =
+                |after: &Worth| Curve::of(after.rungs_mwh.iter().map(|&held| amount(after, &widened(held), held)));
+            let before: Vec<Curve> = after.par_iter().map(curve).collect();
+            HeldValue {
+                values: fit(Targets::rows(before.iter().map(|curve| &curve.values), rungs)),
+                slopes: fit(Targets::rows(before.iter().map(|curve| &curve.slopes), rungs)),
+            }
         };
-        let (before, rungs) = (after.par_iter().map(before_trade).collect::<Vec<_>>(), ladder.len());
-        let value = HeldValue {
-            values: fit(Targets::rows(before.iter().map(|(values, _)| values), rungs)),
-            slopes: fit(Targets::rows(before.iter().map(|(_, slopes)| slopes), rungs)),
-        };
-        let surface = fit(Targets::rows(after.iter().map(|worth| &worth.slopes), rungs)).shortened();
+        let value = fit_before_trade(Worth::before_trade);
+        let mean = stage.needs_mean().then(|| fit_before_trade(Worth::mean_before_trade));
+        let surface = fit(Targets::rows(after.iter().map(|worth| &worth.value.slopes), rungs)).shortened();
         let kept = if stage.states.is_lone() {
             ValueOfHolding::BeforeTrade(value.clone())
         } else {
             ValueOfHolding::Level(fit(Targets::single(after.iter().map(|worth| worth.after_trade(worth.anchor_mwh)))))
         };
-        (Rule::MarginalValue { surface, ladder: ladder.clone(), value: Box::new(kept) }, value)
+        (Rule::MarginalValue { surface, ladder: ladder.clone(), value: Box::new(kept) }, Later { value, mean })
     }
 
     fn lone_value(&self, stage: &Stage, after: &Worth, held_mwh: f64) -> f64 {
@@ -152,7 +185,7 @@ impl Decision for WithHeldPosition {
             };
             // Positions that a trader is likely to hold: below the anchor, at it and above it.
             let holdings = [3, 4, 5].map(|eighths| rungs.0[rungs.0.len() * eighths / 8]);
-            let losses = holdings.map(|held| (reached(held, &worth.slopes) - reached(held, fitted)).abs());
+            let losses = holdings.map(|held| (reached(held, &worth.value.slopes) - reached(held, fitted)).abs());
             Misfit {
                 loss_eur: vector::sum(&losses) / 3.0,
                 value_eur: worth.after_trade(worth.anchor_mwh),
@@ -169,11 +202,16 @@ impl Decision for WithHeldPosition {
 
 impl Worth {
     fn after_trade(&self, position_mwh: f64) -> f64 {
-        Rungs(&self.rungs_mwh).place(position_mwh).value(&self.values, &self.slopes)
+        Rungs(&self.rungs_mwh).place(position_mwh).value(&self.value.values, &self.value.slopes)
     }
 
     fn before_trade(&self, rules: &TradingRules, held_mwh: f64) -> (f64, f64) {
-        Rungs(&self.rungs_mwh).before_trade([&self.values, &self.slopes], &rules.around(self.expected_mwh), held_mwh)
+        Rungs(&self.rungs_mwh).before_trade(self.value.columns(), &rules.around(self.expected_mwh), held_mwh)
+    }
+
+    fn mean_before_trade(&self, rules: &TradingRules, held_mwh: f64) -> (f64, f64) {
+        let rules = rules.around(self.expected_mwh);
+        Rungs(&self.rungs_mwh).mean_before_trade(self.mean.columns(), &self.value.slopes, &rules, held_mwh)
     }
 }
 
@@ -228,19 +266,13 @@ vectorised! {
         for (tables, rungs) in [(&mut step.on_ladder, next_ladder.len()), (&mut step.at_positions, rungs)] {
             tables.iter_mut().for_each(|table| table.resize(prices.len() * probes * 3 * rungs, 0.0));
         }
-        step.places.resize(rungs, Place::default());
         let ([values, slopes], [held_values, held_slopes]) = (&mut step.on_ladder, &mut step.at_positions);
         for node in 0..nodes {
             let point = branches.point(node);
             branches.probe_prices(node, prices, &mut step.probed);
             later.values.along_prices(point, &step.probed, values, &mut step.scratch);
             later.slopes.along_prices(point, &step.probed, slopes, &mut step.scratch);
-            let anchor = stage.dynamics.problem.production.anchor_mwh(branches.forecasts()[node]);
-            let (next_rungs, mut rung) = (next_ladder.at(anchor, &mut step.next_rungs), 0);
-            for (place, &position) in step.places.iter_mut().zip(&step.positions) {
-                *place = next_rungs.place_above(rung, position);
-                rung = place.rung;
-            }
+            next_ladder.at(branches.next_anchor_mwh(node), &mut step.next_rungs).place_all(&step.positions, &mut step.places);
             let on_ladder = values.chunks_exact(next_ladder.len()).zip(slopes.chunks_exact(next_ladder.len()));
             for ((values, slopes), (held_values, held_slopes)) in
                 on_ladder.zip(held_values.chunks_exact_mut(rungs).zip(held_slopes.chunks_exact_mut(rungs)))
@@ -279,7 +311,7 @@ vectorised! {
 
 vectorised! {
     /// The certainty equivalent over the branches at each position, and its slope.
-    fn average_branches(values: &[f64], branch_slopes: &[f64], weights: &[f64], aversion: f64, out: &mut Worth) {
+    fn average_branches(values: &[f64], branch_slopes: &[f64], weights: &[f64], aversion: f64, out: &mut Curve) {
         let rungs = out.values.len();
         let (worst, slopes) = (&mut out.values[..rungs], &mut out.slopes[..rungs]);
         worst.fill(f64::INFINITY);

@@ -14,18 +14,26 @@ use crate::{Monitor, Result};
 /// Fills in between the states of one date.
 pub(super) type Fit<'a> = dyn FnMut(Targets) -> Surface + 'a;
 
+/// What a date needs to know of the next, as functions of the state.
+pub(super) struct Later<V> {
+    /// The certainty equivalent from that date on.
+    pub value: V,
+    /// The expected result, which only a trader of mean and variance needs.
+    pub mean: Option<V>,
+}
+
 /// The decision at one date, with or without the held position as a state variable.
 pub(super) trait Decision: Sync {
     /// What is found at one state.
     type Choice;
-    /// The certainty equivalent from a date on, as a function of the state.
+    /// An amount of money as a function of the state.
     type Value: Sync;
 
     /// Integrates over the step from each state.
-    fn choose(&self, stage: &Stage, later: Option<&Self::Value>) -> Vec<Self::Choice>;
+    fn choose(&self, stage: &Stage, later: Option<&Later<Self::Value>>) -> Vec<Self::Choice>;
 
     /// The date's policy, and what the date before needs to know about it.
-    fn fit(&self, stage: &Stage, chosen: &[Self::Choice], fit: &mut Fit) -> (Rule, Self::Value);
+    fn fit(&self, stage: &Stage, chosen: &[Self::Choice], fit: &mut Fit) -> (Rule, Later<Self::Value>);
 
     /// How well that policy does at each state.
     fn misfit(&self, stage: &Stage, chosen: &[Self::Choice], rule: &Rule) -> Vec<Misfit>;
@@ -47,7 +55,7 @@ struct Solver<'a, D> {
 /// What was found at one date.
 struct Solved<'a, D: Decision> {
     rule: DateRule,
-    value: D::Value,
+    value: Later<D::Value>,
     stage: Stage<'a>,
     chosen: Vec<D::Choice>,
     fallbacks: Fallbacks,
@@ -55,7 +63,13 @@ struct Solved<'a, D: Decision> {
 
 impl<'a, D: Decision> Solver<'a, D> {
     /// Chooses at the states and fits between them, again and again while the scheme asks for more states.
-    fn solve(&self, date: usize, states: States, later: Option<&D::Value>, next: Option<&DateRule>) -> Solved<'a, D> {
+    fn solve(
+        &self,
+        date: usize,
+        states: States,
+        later: Option<&Later<D::Value>>,
+        next: Option<&DateRule>,
+    ) -> Solved<'a, D> {
         let Self { frame, scheme, decision } = *self;
         let mut stage = Stage::new(frame, date, states, scheme, next.map_or(&[], |next| &next.learned_ranges));
         let mut chosen = decision.choose(&stage, later);

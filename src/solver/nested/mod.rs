@@ -8,6 +8,7 @@ mod free;
 mod held;
 mod induction;
 pub mod lsmc;
+mod mean_variance;
 mod moves;
 mod payoffs;
 mod refinement;

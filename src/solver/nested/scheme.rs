@@ -31,8 +31,12 @@ pub struct Period<'a> {
 }
 
 impl Frame<'_> {
-    /// From 0 to 1: how much rare states decide the value. It is 0 at any usual risk aversion.
+    /// From 0 to 1: how much rare states decide the value. It is 0 at any usual risk aversion, and under mean and
+    /// variance at all.
     pub fn strain(&self) -> f64 {
+        if self.dynamics.problem.is_mean_variance() {
+            return 0.0;
+        }
         let tilt = self.dynamics.problem.trader.risk_aversion * tilt_per_aversion(self.dynamics, &self.surprises);
         ((tilt - CALM_TILT) / (STRAINED_TILT - CALM_TILT)).clamp(0.0, 1.0)
     }

@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::moves::{Fineness, Moves};
 use super::scheme::{Frame, Quadrature, Scheme, States};
-use crate::market::price::Step;
+use crate::market::price::{Normal, Step};
 use crate::numerics::utility;
 use crate::paths::Dynamics;
 use crate::solver::settings::Fallbacks;
@@ -79,9 +79,23 @@ impl<'a> Stage<'a> {
         let step = Step { enough_parts: self.quadrature.price_parts, ..problem.step(self.date, price, forecast) };
         problem.market.price_model.law(&step, &mut law);
         if law.is_empty() {
-            law.push(crate::market::price::Normal::new(1.0, f64::NAN, 0.0));
+            law.push(Normal::new(1.0, f64::NAN, 0.0));
+        }
+        // A result that is linear in the price has the same mean and variance under any law with these moments.
+        let wind_sd = |part: &Normal| part.sd * part.wind_correlation;
+        let is_linear = !problem.bends_in_price() || problem.is_last(self.date) && !problem.plant.curtailment;
+        if problem.is_mean_variance()
+            && is_linear
+            && law.iter().all(|part| (wind_sd(part) - wind_sd(&law[0])).abs() <= 1e-9 * part.sd)
+        {
+            law = vec![Normal::like(&law)];
         }
         self.fineness.cut(&law, moves);
+    }
+
+    /// Whether an earlier date asks for this one's expected result.
+    pub fn needs_mean(&self) -> bool {
+        self.date > 0 && self.dynamics.problem.is_mean_variance()
     }
 
     /// The outputs of a surface at each of the stage's states.

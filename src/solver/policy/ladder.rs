@@ -95,6 +95,17 @@ impl Rungs<'_> {
         self.place_above(self.0.partition_point(|&rung| rung <= position).saturating_sub(1), position)
     }
 
+    /// The places of rising positions.
+    #[inline(always)]
+    pub fn place_all(&self, positions: &[f64], places: &mut Vec<Place>) {
+        let mut rung = 0;
+        places.resize(positions.len(), Place::default());
+        for (place, &position) in places.iter_mut().zip(positions) {
+            *place = self.place_above(rung, position);
+            rung = place.rung;
+        }
+    }
+
     /// [`Self::place`], for a position that is known not to lie below `rung`, unless that is the first.
     #[inline(always)]
     pub fn place_above(&self, rung: usize, position: f64) -> Place {
@@ -169,10 +180,41 @@ impl Rungs<'_> {
         let position = rules.nearest_allowed(self.best_position(held_mwh, rules, slopes), held_mwh);
         let (place, trade) = (self.place(position), position - held_mwh);
         // A trade of fixed size passes a change in the holding on; any other absorbs it.
-        let is_fixed = trade == 0.0 || rules.max_trade_mwh.is_some_and(|most| trade.abs() >= most * (1.0 - 1e-9));
-        let slope = if is_fixed { place.slope(slopes) } else { rules.marginal_cost(trade) };
+        let slope = if is_fixed(rules, trade) { place.slope(slopes) } else { rules.marginal_cost(trade) };
         (place.value(values, slopes) - rules.cost_eur(trade), slope)
     }
+
+    /// The same for the mean result, where the trade follows the `marginals` of the value.
+    ///
+    /// The trade is not the best one for the mean, so it matters how far its end moves with the holding.
+    pub fn mean_before_trade(
+        &self,
+        [means, slopes]: [&[f64]; 2],
+        marginals: &[f64],
+        rules: &TradingRules,
+        held_mwh: f64,
+    ) -> (f64, f64) {
+        let wanted = self.best_position(held_mwh, rules, marginals);
+        let position = rules.nearest_allowed(wanted, held_mwh);
+        let (place, trade, steepness) = (self.place(position), position - held_mwh, 2.0 * rules.impact_eur_per_mwh2);
+        let passed_on = if is_fixed(rules, trade) {
+            1.0
+        } else if position == wanted && steepness > 0.0 {
+            let (below, above) = (place.rung, place.rung + 1);
+            let bend = (marginals[below] - marginals[above]) / (self.0[above] - self.0[below]);
+            steepness / (steepness + bend.max(0.0))
+        } else {
+            0.0
+        };
+        let slope = passed_on * place.slope(slopes) + (1.0 - passed_on) * rules.marginal_cost(trade);
+        (place.value(means, slopes) - rules.cost_eur(trade), slope)
+    }
+}
+
+/// Whether a trade keeps its size when the position held changes a little.
+#[inline(always)]
+fn is_fixed(rules: &TradingRules, trade_mwh: f64) -> bool {
+    trade_mwh == 0.0 || rules.max_trade_mwh.is_some_and(|most| trade_mwh.abs() >= most * (1.0 - 1e-9))
 }
 
 #[cfg(test)]

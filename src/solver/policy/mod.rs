@@ -19,9 +19,9 @@ pub use rule::{DateRule, HeldValue, Rule, ValueOfHolding};
 use super::settings::{Fallbacks, Method};
 use crate::evaluate::{Known, Strategy};
 use crate::forecast::{Variable, place_of};
-use crate::market::Problem;
 use crate::market::curve::Production;
 use crate::market::trading::TradingRules;
+use crate::market::{Objective, Problem};
 use crate::paths::{Dynamics, Input, PRICE};
 use crate::{Notice, Result, notice};
 use rule::Query;
@@ -46,6 +46,8 @@ pub(crate) struct Header {
     /// Whether its rules take the price less the first price.
     #[serde(default)]
     pub is_relative: bool,
+    #[serde(default)]
+    pub objective: Objective,
     pub dates: Vec<PolicyDate>,
     pub plant: Production,
     pub initial_position_mwh: f64,
@@ -107,6 +109,7 @@ impl Policy {
         variables[price].initial = problem.market.price;
         let header = Header {
             is_relative: provenance.method != Method::Paper && problem.ignores_price_level(),
+            objective: problem.trader.objective,
             provenance,
             fixed_variables: variables.split_off(shown),
             variables,
@@ -125,6 +128,11 @@ impl Policy {
     /// The method that solved it.
     pub fn method(&self) -> Method {
         self.header.provenance.method
+    }
+
+    /// What it maximises.
+    pub fn objective(&self) -> Objective {
+        self.header.objective
     }
 
     /// The hours at which it trades.
