@@ -111,7 +111,7 @@ class Policy:
     def outside_range(
         self, states: pd.DataFrame | Mapping[str, ArrayLike] | None = None, /, **columns: ArrayLike
     ) -> NDArray[np.bool_]:
-        """Whether the policy extrapolates at each state. The arguments are those of `decide`."""
+        """Whether each state lies outside the learned range. The arguments are those of `decide`."""
         return self._ask(states, columns)[1]
 
     def _ask(self, states: Any, columns: Mapping[str, ArrayLike]) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:

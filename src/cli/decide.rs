@@ -24,7 +24,7 @@ pub struct Arguments {
     /// first
     #[arg(long, value_name = "FILE.toml")]
     fitted: Option<PathBuf>,
-    /// Add a column outside_range: 1 where the policy extrapolates
+    /// Add a column outside_range: 1 where the state lies outside the learned range
     #[arg(long)]
     flag_outside: bool,
     /// Write the table as .csv, .csv.gz, .tsv, .parquet or .json [default: print CSV]
@@ -43,14 +43,8 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
         None => policy.decide_table(&states)?,
     };
     console.warn_of(&states.warnings());
-    if let Some(first) = decisions.outside.iter().position(|&outside| outside) {
-        let count = decisions.outside.iter().filter(|&&outside| outside).count();
-        console.warn(&format!(
-            "{count} of {} states lie outside the range that the policy was learned on, the first at {}; \
-             --flag-outside marks them, and [solver.start] in the scenario widens the range",
-            decisions.outside.len(),
-            states.place(first)
-        ));
+    for notice in &decisions.notices {
+        console.warn(&format!("{}, and --flag-outside marks them", notice.message));
     }
     // Printed CSV repeats the cells as they were typed; the other formats need their types.
     let is_printed = out.is_none() && !console.wants_json();

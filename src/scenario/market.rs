@@ -55,12 +55,20 @@ key_table! { TraderKeys { risk_aversion: f64, risk_on: RiskOn, objective: Object
 
 impl TraderKeys {
     pub fn of(trader: Trader) -> Self {
-        Self { risk_aversion: Some(trader.risk_aversion), risk_on: unless_default(trader.risk_on), objective: unless_default(trader.objective) }
+        Self {
+            risk_aversion: Some(trader.risk_aversion),
+            risk_on: unless_default(trader.risk_on),
+            objective: unless_default(trader.objective),
+        }
     }
 
     pub fn trader(&self) -> Result<Trader> {
         let risk_aversion = required(&self.risk_aversion, "trader.risk_aversion")?;
-        Ok(Trader { risk_aversion, risk_on: self.risk_on.unwrap_or_default(), objective: self.objective.unwrap_or_default() })
+        Ok(Trader {
+            risk_aversion,
+            risk_on: self.risk_on.unwrap_or_default(),
+            objective: self.objective.unwrap_or_default(),
+        })
     }
 }
 

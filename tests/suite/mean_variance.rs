@@ -129,8 +129,10 @@ fn a_solvers_value_is_what_its_policy_earns() {
     ];
     for (case, method) in cases.iter().flat_map(|case| METHODS.map(|method| (case, method))) {
         let score = score(&farm(&[&case.concat(), &[method]]));
-        println!("{case:?} {method} {:?} {:?}", score.solver_value, score.certainty_equivalent);
-        assert_estimates(score.certainty_equivalent, score.solver_value.unwrap());
+        let (value, earned) = (score.solver_value.unwrap(), score.certainty_equivalent);
+        // The grid is coarse and says so, and the quadrature is least exact at the kink of curtailment.
+        let of_kink = if case.concat().contains(&"plant.curtailment=true") { 0.01 * value.abs() } else { 0.0 };
+        assert_near(earned.value, value, 4.0 * earned.std_error + score.solver_error.unwrap_or(0.0) + of_kink);
     }
 }
 
@@ -144,7 +146,6 @@ fn the_risk_does_not_rise_with_the_risk_aversion() {
             let trader = [format!("trader.risk_aversion={aversion}"), format!("trader.risk_on={risk_on}")];
             let changes = ["market.half_spread=1", "market.impact=0.02", "solver.paths=20000", &trader[0], &trader[1]];
             let risk = score(&farm(&[settlement, &changes])).risk.value;
-            println!("{risk_on} {aversion} {risk}");
             assert!(risk < 1.02 * least, "{risk} after {least} at {trader:?}");
             least = least.min(risk);
         }

@@ -59,7 +59,7 @@ fn a_reloaded_policy_decides_as_before_and_a_damaged_one_is_refused() {
 /// The fixtures were written by the release that introduced their format. They are never written again.
 #[test]
 fn stored_policies_and_scenarios_still_open() {
-    for (folder, count) in [("policy-v1", KINDS.len()), ("policy-v2", 4)] {
+    for (folder, count) in [("policy-v1", KINDS.len()), ("policy-v2", 4), ("policy-v3", 2)] {
         let file = |name: &str| repository_file(&format!("tests/fixtures/{folder}/{name}"));
         let expected: BTreeMap<String, [f64; 4]> =
             serde_json::from_slice(&std::fs::read(file("positions.json")).unwrap()).unwrap();
@@ -72,6 +72,48 @@ fn stored_policies_and_scenarios_still_open() {
     for name in ["scenario-v1.toml", "summary-v1.json"] {
         assert_eq!(Scenario::load(repository_file(&format!("tests/fixtures/{name}"))).unwrap().models(), ["A", "B"]);
     }
+}
+
+#[test]
+fn a_state_beyond_the_learned_range_is_read_at_its_edge_and_named() {
+    for (_, changes) in [KINDS[1], KINDS[2], KINDS[3]] {
+        let policy = small_policy(changes);
+        let decide = |price: &[f64]| {
+            let others = [("hour", 12.0), ("forecast", 9.0), ("uncertainty", 0.044), ("held", 0.5)];
+            let others = others.map(|(name, value)| (name, vec![value; price.len()]));
+            let columns = others.iter().map(|(name, column)| (*name, &column[..]));
+            policy.decide(&columns.chain([("price", price)]).collect::<Vec<_>>()).unwrap()
+        };
+        let wild = decide(&[1e3, 9998.0, -1e3, -9998.0]);
+        assert_eq!([wild.positions[0], wild.positions[2]], [wild.positions[1], wild.positions[3]]);
+        assert_eq!((wild.outside, wild.notices[0].subject.as_deref()), (vec![true; 4], Some("price")));
+        assert!(wild.notices[0].message.contains("row 1, where price is"), "{:?}", wild.notices);
+        // The edge is where the positions stop moving, and nothing jumps there.
+        let prices: Vec<f64> = (400..10_000).map(|tenths| f64::from(tenths) / 10.0).collect();
+        let rising = decide(&prices);
+        if let Some(last_inside) = rising.outside.iter().rposition(|&outside| !outside) {
+            assert_near(rising.positions[last_inside], wild.positions[0], 0.002);
+        } else {
+            assert_eq!(policy.method(), windbid::Method::Exact, "its uncertainty has one value");
+        }
+    }
+}
+
+#[test]
+fn with_costs_the_position_follows_a_forecast_beyond_the_learned_range() {
+    let changes = [
+        "plant={ capacity_mw = 100, curve = { kind = 'identity' } }",
+        "models={ A = { kind = 'normal', forecast = 20, volatility = 0.5 } }",
+        "market={ price = 40, volatility = 3, penalty_short = 20, penalty_long = 20, half_spread = 1, \
+         trading_hours = [0, 10], delivery_hour = 12 }",
+        "trader={ risk_aversion = 1e-4, risk_on = 'trading' }",
+        "solver.paths=20000",
+    ];
+    let policy = scenario("example", &changes).solve("A", &()).unwrap();
+    let decided = policy.decide(&[("hour", &[10.0]), ("price", &[40.0]), ("forecast", &[45.0]), ("held", &[20.0])]);
+    let decided = decided.unwrap();
+    assert_eq!(decided.outside, [true]);
+    assert_near(decided.positions[0], 45.0, 0.5);
 }
 
 #[test]

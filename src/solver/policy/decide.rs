@@ -1,13 +1,11 @@
 //! Asking a policy about states that a user supplies.
 
-use std::ops::RangeInclusive;
-
 use super::Policy;
 use crate::data::{Role, Table};
 use crate::forecast::{Scale, place_of};
 use crate::paths::{Input, PRICE};
 use crate::setting::Setting;
-use crate::{Error, Result, notice};
+use crate::{Error, Notice, Result, notice};
 
 /// Rows are sorted by trading hour this many at a time.
 const CHUNK_ROWS: usize = 4096;
@@ -22,8 +20,10 @@ const LARGEST_INPUT: f64 = 1e15;
 pub struct Decisions {
     /// The total to have sold after trading, in MWh.
     pub positions: Vec<f64>,
-    /// Whether the state lies outside the range that the policy was learned on, so that it extrapolates.
+    /// Whether the state lies outside the range that the policy was learned on, so that it was read at its edge.
     pub outside: Vec<bool>,
+    /// A warning of any such states, which names the first one and its variable.
+    pub notices: Vec<Notice>,
 }
 
 impl Policy {
@@ -71,13 +71,6 @@ impl Policy {
         date_at(&self.trading_hours(), hour)
     }
 
-    /// The values of a variable at which the policy does not extrapolate.
-    pub(crate) fn learned_range(&self, date: usize, variable: usize) -> RangeInclusive<f64> {
-        let [low, high] = self.header.dates[date].learned_ranges[variable];
-        let slack = 1e-6 * low.abs().max(high.abs());
-        low - slack..=high + slack
-    }
-
     pub(crate) fn decide_rows(
         &self,
         columns: &[(&str, &[f64])],
@@ -89,7 +82,8 @@ impl Policy {
             inputs[1 + place] = prices;
         }
         let (hours, dimension) = (self.trading_hours(), self.header.variables.len());
-        let mut decisions = Decisions { positions: vec![0.0; inputs[0].len()], outside: vec![false; inputs[0].len()] };
+        let rows = inputs[0].len();
+        let mut decisions = Decisions { positions: vec![0.0; rows], outside: vec![false; rows], notices: Vec::new() };
         let (mut rows_by_date, mut gathered, mut positions) =
             (vec![Vec::new(); hours.len()], vec![Vec::new(); dimension + 1], Vec::new());
         for (chunk, asked) in inputs[0].chunks(CHUNK_ROWS).enumerate() {
@@ -114,6 +108,19 @@ impl Policy {
                 }
                 rows.drain(..).zip(&positions).for_each(|(row, &position)| decisions.positions[row] = position);
             }
+        }
+        if let Some(first) = decisions.outside.iter().position(|&outside| outside) {
+            let count = decisions.outside.iter().filter(|&&outside| outside).count();
+            let beyond = self.beyond(date_at(&hours, inputs[0][first])?, |variable| inputs[1 + variable][first]);
+            decisions.notices.extend(beyond.map(|beyond| {
+                let notice = notice!(
+                    "policy.outside_range",
+                    "{count} of {rows} states lie outside the range that the policy was learned on, the first at {}, \
+                     where {beyond}; [solver.start] in the scenario widens the range",
+                    name_row(first)
+                );
+                notice.about(beyond.variable)
+            }));
         }
         Ok(decisions)
     }

@@ -23,7 +23,7 @@ use crate::solver::surface::Surface;
 use crate::{Error, Result};
 
 const SIGNATURE: &[u8] = b"windbid policy\n\0";
-const FORMAT_VERSION: u32 = 2;
+const FORMAT_VERSION: u32 = 3;
 
 #[derive(Serialize, Deserialize)]
 struct FileHeader<H> {

@@ -1,6 +1,7 @@
 //! A solved strategy: the position to take at each trading hour, in any state.
 
 mod decide;
+mod edge;
 mod file;
 pub mod ladder;
 mod outlook;
@@ -18,7 +19,7 @@ pub use rule::{DateRule, HeldValue, Rule, ValueOfHolding};
 
 use super::settings::{Fallbacks, Method};
 use crate::evaluate::{Known, Strategy};
-use crate::forecast::{Variable, place_of};
+use crate::forecast::{FORECAST, Variable, place_of};
 use crate::market::curve::Production;
 use crate::market::trading::TradingRules;
 use crate::market::{Objective, Problem};
@@ -48,6 +49,9 @@ pub(crate) struct Header {
     pub is_relative: bool,
     #[serde(default)]
     pub objective: Objective,
+    /// Whether a state beyond the learned ranges is moved to their edge. Older files go on deciding as they did.
+    #[serde(default)]
+    pub reads_at_edge: bool,
     pub dates: Vec<PolicyDate>,
     pub plant: Production,
     pub initial_position_mwh: f64,
@@ -110,6 +114,8 @@ impl Policy {
         let header = Header {
             is_relative: provenance.method != Method::Paper && problem.ignores_price_level(),
             objective: problem.trader.objective,
+            // The cells of `paper` see to that themselves.
+            reads_at_edge: provenance.method != Method::Paper,
             provenance,
             fixed_variables: variables.split_off(shown),
             variables,
@@ -183,7 +189,11 @@ impl Policy {
 
     /// The positions at one date for columns of its variables. `held_mwh` is read only if it is needed.
     pub(crate) fn positions_at(&self, date: usize, state: &[&[f64]], held_mwh: &[f64], positions_mwh: &mut [f64]) {
-        self.ask(date, state, held_mwh, |query| self.rules[date].positions(query, positions_mwh));
+        let inside = self.at_edge(date, state);
+        let forecast = state[place_of(&self.header.variables, FORECAST).unwrap_or_default()];
+        self.ask(date, &inside.iter().map(AsRef::as_ref).collect::<Vec<_>>(), held_mwh, |query| {
+            self.rules[date].positions(&Query { forecast, ..*query }, positions_mwh);
+        });
     }
 
     /// The solver's certainty equivalent of the profit from one date on, before that date's trade.
@@ -203,7 +213,8 @@ impl Policy {
         let variables: Cow<[Variable]> =
             if fixed.is_empty() { variables.into() } else { [&variables[..], fixed_variables].concat().into() };
         let state: Vec<&[f64]> = columns.iter().map(AsRef::as_ref).collect();
-        ask(&Query { variables: &variables, state: &state, held_mwh, rules: &dates[date].rules, production: plant });
+        let (forecast, rules) = (state[place_of(&variables, FORECAST).unwrap_or_default()], &dates[date].rules);
+        ask(&Query { variables: &variables, state: &state, forecast, held_mwh, rules, production: plant });
     }
 
     /// For a policy that ignores the price's level: the prices that lie as far from its own first price.
@@ -244,13 +255,6 @@ impl Policy {
             }
             _ => values.into(),
         }
-    }
-
-    /// For each row, whether its state lies outside the range that the policy was learned on.
-    pub(crate) fn extrapolates(&self, known: &Known) -> Vec<bool> {
-        let (columns, rows) = (self.read(known, known.price.len()), 0..known.price.len());
-        let ranges: Vec<_> = (0..columns.len()).map(|variable| self.learned_range(known.date, variable)).collect();
-        rows.map(|row| columns.iter().zip(&ranges).any(|(column, range)| !range.contains(&column[row]))).collect()
     }
 
     /// Refuses to trade on other dates than its own.

@@ -50,6 +50,8 @@ pub struct DateRule {
 pub struct Query<'a> {
     pub variables: &'a [Variable],
     pub state: &'a [&'a [f64]],
+    /// The forecast itself, even where `state` has it at the edge of its range. Ladders and bands move with it.
+    pub forecast: &'a [f64],
     /// Read only where the position held matters.
     pub held_mwh: &'a [f64],
     pub rules: &'a TradingRules,
@@ -71,7 +73,7 @@ impl Query<'_> {
         rows: usize,
         mut visit: impl FnMut(usize, f64, Rungs, [&[f64]; N]),
     ) {
-        let (rungs, forecast) = (surfaces[0].outputs(), place_of(self.variables, FORECAST).unwrap_or_default());
+        let rungs = surfaces[0].outputs();
         let (mut tables, mut positions) = (surfaces.map(|_| vec![0.0; CHUNK_ROWS.min(rows) * rungs]), Vec::new());
         for first in (0..rows).step_by(CHUNK_ROWS) {
             let count = CHUNK_ROWS.min(rows - first);
@@ -79,7 +81,7 @@ impl Query<'_> {
             for (surface, table) in surfaces.iter().zip(&mut tables) {
                 surface.evaluate(self.variables, &part, &mut table[..count * rungs]);
             }
-            for (row, &forecast) in part[forecast].iter().enumerate() {
+            for (row, &forecast) in self.forecast[first..first + count].iter().enumerate() {
                 let outputs = tables.each_ref().map(|table| &table[row * rungs..][..rungs]);
                 let anchor_mwh = self.production.anchor_mwh(forecast);
                 visit(first + row, anchor_mwh, ladder.at(anchor_mwh, &mut positions), outputs);
@@ -91,7 +93,12 @@ impl Query<'_> {
 impl DateRule {
     /// The rules of each row, which differ where there is a balance band.
     pub(super) fn rules_by_row<'a>(&self, query: &Query<'a>, rows: usize) -> impl Fn(usize) -> TradingRules + use<'a> {
-        let (rules, expected) = (query.rules, self.expected_mwh.as_ref().map(|surface| query.single(surface, rows)));
+        let (rules, mut expected) =
+            (query.rules, self.expected_mwh.as_ref().map(|surface| query.single(surface, rows)));
+        let read = query.state[place_of(query.variables, FORECAST).unwrap_or_default()];
+        for ((expected, &forecast), &read) in expected.iter_mut().flatten().zip(query.forecast).zip(read) {
+            *expected += query.production.anchor_mwh(forecast) - query.production.anchor_mwh(read);
+        }
         move |row| expected.as_ref().map_or(*rules, |expected| rules.around(expected[row]))
     }
 
