@@ -9,6 +9,7 @@ use super::series::{Bounds, HOUR, OutputSeries};
 use super::spread::{LEVELS, mean_of_quantiles};
 use crate::history::RawForecast;
 use crate::history::forecasts::{Delivery, Issue};
+use crate::numerics::statistics::{mean, mean_if_any};
 
 /// More neighbours than this enter only by their mean.
 const MOST_SINGLE_NEIGHBOURS: usize = 10;
@@ -176,10 +177,8 @@ impl Features {
         let bounds = series.bounds(series.last_metered(start, now)).around(forecast);
         let stride = series.step * (HOUR / series.step).max(1);
         let mean_at = |offsets: &[i64]| {
-            let mut mean = Mean::default();
             let periods = offsets.iter().filter_map(|offset| series.at(start + offset * stride));
-            periods.filter_map(|other| moment.forecast_of(other)).for_each(|value| mean.add(value));
-            mean.value()
+            mean_if_any(periods.filter_map(|other| moment.forecast_of(other)))
         };
         let surroundings = Surroundings {
             readings: Readings::of(series, moment, LONG_WINDOW),
@@ -282,5 +281,5 @@ fn of_neighbours(neighbours: &[&OutputSeries], moment: Moment, bounds: Bounds, f
     if each.len() <= MOST_SINGLE_NEIGHBOURS {
         return each;
     }
-    vec![[0, 1, 2].map(|part| each.iter().map(|own| own[part]).sum::<f64>() / each.len() as f64)]
+    vec![[0, 1, 2].map(|part| mean(each.iter().map(|own| own[part])))]
 }

@@ -4,8 +4,8 @@ use serde::{Deserialize, Serialize};
 
 use super::contest::{Contest, Pace};
 use super::inputs::{Features, Input, InputSet, SITE_INPUTS};
+use crate::numerics::recursive::{Grid, Recursive};
 use crate::numerics::vector;
-use crate::spacetime::{Grid, Recursive};
 
 const MEMORIES_DAYS: [f64; 3] = [30.0, 120.0, 730.0];
 /// Ridge penalties, as so many pieces of evidence that no input has any effect.

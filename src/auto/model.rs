@@ -17,8 +17,8 @@ use crate::data::Table;
 use crate::history::calendar::shifted;
 use crate::history::{History, HistoryOptions, HistoryReading, RawForecast, read_history};
 use crate::monitor::checkpoint;
+use crate::numerics::binned_curve::PowerCurve;
 use crate::setting::Setting;
-use crate::spacetime::PowerCurve;
 use crate::{Error, Monitor, Result};
 
 /// How long a new walk learns before it takes over from the stored rules.

@@ -5,7 +5,7 @@ use std::fmt;
 use super::{AutoCalibration, Choice, InputSet, LeadChoice, QuantileSource};
 use crate::calibrate::{accuracy_and_intervals, fit_finding};
 use crate::text::TextTable;
-use crate::text::format::{count, percent, significant};
+use crate::text::format::{count, or_dash, percent, significant};
 
 impl fmt::Display for InputSet {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -46,15 +46,14 @@ impl fmt::Display for AutoCalibration {
         let skipped = usize::from(self.choices.iter().all(|own| own.site.is_empty()));
         let header = ["Site", "Lead", "Outcomes", "Best with", "Weight", "Memory", "Shrinkage", "Quantiles from"];
         let row = |LeadChoice { site, lead_hours, choice }: &LeadChoice| {
-            let or_none = |text: Option<String>| text.unwrap_or_else(|| "-".to_owned());
             let cells = [
                 site.clone(),
                 format!("{lead_hours} h"),
                 count(choice.outcomes),
                 choice.best.inputs.to_string(),
                 percent(choice.weight, 0),
-                or_none(choice.best.memory_days.map(|days| format!("{days} days"))),
-                or_none(choice.best.shrinkage.map(|shrinkage| shrinkage.to_string())),
+                or_dash(choice.best.memory_days, |days| format!("{days} days")),
+                or_dash(choice.best.shrinkage, |shrinkage| shrinkage.to_string()),
                 choice.quantiles.to_string(),
             ];
             cells[skipped..].to_vec()

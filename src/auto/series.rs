@@ -11,7 +11,7 @@ use crate::history::RawForecast;
 use crate::history::calendar::shifted;
 use crate::history::forecasts::{Deliveries, Delivery, Issue, total};
 use crate::history::series::seconds;
-use crate::spacetime::PowerCurve;
+use crate::numerics::binned_curve::PowerCurve;
 
 pub const HOUR: i64 = 3600;
 /// Meters read a little outside the bounds. Beyond this share of the range, a bound is taken not to hold.

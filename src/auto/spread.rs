@@ -7,8 +7,8 @@ use super::inputs::{Features, SIGNS};
 use crate::Result;
 use crate::history::RawForecast;
 use crate::numerics::multilinear::Bracket;
+use crate::numerics::recursive::{Grid, Recursive};
 use crate::numerics::{normal, vector};
-use crate::spacetime::{Grid, Recursive};
 use crate::verify::pinball;
 
 pub const LEVELS: [f64; 13] = [0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99];

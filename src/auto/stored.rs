@@ -7,6 +7,7 @@ use toml::{Table, Value};
 use super::inputs::input_count;
 use super::model::{AutoModel, Learned, SiteModel, StoredModel};
 use crate::calibrate::FittedModel;
+use crate::calibrate::stored::{HEADING, Label};
 use crate::data::document::read_text;
 use crate::{Error, Result};
 
@@ -16,28 +17,15 @@ impl AutoModel {
     /// The text of its file. Reading it gives back the same model, bit for bit.
     pub fn to_toml(&self) -> String {
         // The dynamics come last and end in a bracket, so that a copy that is cut short cannot be read.
-        let dynamics = self.dynamics.to_toml();
-        format!(
-            "# A forecast model fitted by `windbid calibrate`. A scenario includes it with `fitted = \"<this \
-             file>\"`.\nversion = {VERSION}\nkind = \"auto\"\n{}\n[dynamics]\n{}",
-            toml::to_string(&self.learned).unwrap_or_default(),
-            dynamics.split_once('\n').map_or("", |(_comment, keys)| keys)
-        )
+        let (learned, dynamics) = (toml::to_string(&self.learned).unwrap_or_default(), self.dynamics.to_toml());
+        let dynamics = &dynamics[HEADING.len()..];
+        format!("{HEADING}version = {VERSION}\nkind = \"auto\"\n{learned}\n[dynamics]\n{dynamics}")
     }
 
-    fn from_table(mut table: Table) -> Result<Self> {
+    fn from_toml(text: &str) -> Result<Self> {
         let damaged = |cause: &str| Error::input(format!("the auto model is damaged: {}", cause.trim_end()));
-        match table.remove("version").and_then(|version| version.as_integer()) {
-            Some(VERSION) => {}
-            Some(other) => {
-                return Err(Error::input(format!(
-                    "the auto model has version {other}, but this windbid reads version {VERSION}; upgrade windbid or \
-                     calibrate again"
-                )));
-            }
-            None => return Err(damaged("it has no `version`")),
-        }
-        table.remove("kind");
+        let mut table = text.parse::<Table>().map_err(|cause| damaged(&cause.to_string()))?;
+        table.retain(|key, _| !["version", "kind"].contains(&key));
         let Some(Value::Table(dynamics)) = table.remove("dynamics") else {
             return Err(damaged("it has no `dynamics`"));
         };
@@ -95,12 +83,12 @@ impl Learned {
 impl StoredModel {
     /// Reads the text of either kind of file.
     pub fn from_toml(text: &str) -> Result<Self> {
-        match text.parse::<Table>() {
-            Ok(table) if table.get("kind").and_then(Value::as_str) == Some("auto") => {
-                Ok(Self::Auto(Box::new(AutoModel::from_table(table)?)))
-            }
-            _ => FittedModel::from_toml(text).map(Self::Law),
+        let label = Label::of(text)?;
+        if !label.is_auto() {
+            return FittedModel::from_toml(text).map(Self::Law);
         }
+        label.check_version(VERSION)?;
+        Ok(Self::Auto(Box::new(AutoModel::from_toml(text)?)))
     }
 
     /// Reads either kind of file.

@@ -24,7 +24,7 @@ mod report;
 mod sample;
 mod score;
 mod speed;
-mod stored;
+pub(crate) mod stored;
 
 pub use crate::history::{
     History, HistoryCounts, HistoryOptions, HistoryReading, LeadRule, RawForecast, Record, read_history,

@@ -2,12 +2,11 @@
 
 use std::fmt;
 
-use super::score::report::{accuracy_rows, interval_rows};
+use super::score::report::{accuracy_table, interval_table};
 use super::{Calibration, Fit, HistoryCounts, HistoryReading, Verification};
-use crate::Interval;
 use crate::setting::Setting;
 use crate::text::TextTable;
-use crate::text::format::{count, interval, significant, wrap};
+use crate::text::format::{count, interval, or_dash, significant, wrap};
 
 impl fmt::Display for Calibration {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -55,7 +54,6 @@ fn number(value: f64) -> String {
 }
 
 fn parameters(fit: &Fit) -> String {
-    let range = |range: Option<Interval>| range.map_or("-".to_owned(), interval);
     let mut text = format!("Model {}: {}.", fit.kind, fit.convergence);
     if fit.kind.has_shape() {
         text += &format!(" Shape {}", number(fit.shape));
@@ -86,7 +84,7 @@ fn parameters(fit: &Fit) -> String {
             format!("{} h to {} h", step.from_lead_hours, step.to_lead_hours),
             count(step.pairs),
             number(step.speed),
-            range(step.interval),
+            or_dash(step.interval, interval),
             number(step.from_uncertainty),
             number(step.from_revisions.unwrap_or(f64::NAN)),
         ]);
@@ -97,15 +95,15 @@ fn parameters(fit: &Fit) -> String {
 /// The scores over all leads on the later period.
 fn check(calibration: &Calibration) -> String {
     let Some(verification) = &calibration.verification else { return String::new() };
-    let overall = |rows: Vec<Vec<String>>| {
+    let overall = |TextTable { rows }| {
         let lead = rows.last().map(|row| row[1].clone());
         let kept = rows.into_iter().enumerate().filter(|(place, row)| *place == 0 || Some(&row[1]) == lead.as_ref());
-        TextTable::of_rows(kept.map(|(_, row)| [&row[..1], &row[2..]].concat()).collect())
+        TextTable { rows: kept.map(|(_, row)| [&row[..1], &row[2..]].concat()).collect() }
     };
     format!(
         "\nScores from {} on, of models fitted before then, best first:\n\n{}\n{}",
         verification.first_delivery,
-        overall(accuracy_rows(verification)),
-        overall(interval_rows(verification))
+        overall(accuracy_table(verification)),
+        overall(interval_table(verification))
     )
 }

@@ -1,13 +1,13 @@
 //! Step 3: the speed ρ between neighbouring leads.
 
-use std::str::FromStr;
-
 use serde::{Deserialize, Serialize};
 
 use super::ForecastState;
 use super::sample::FEWEST_CASES;
+use crate::data::names::named_choices;
 use crate::forecast::LawKind;
-use crate::{Error, Interval, Notice, notice};
+use crate::numerics::statistics::order_statistic;
+use crate::{Interval, Notice, notice};
 
 /// What the speed is estimated from.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -24,23 +24,7 @@ pub enum SpeedEstimator {
     LogForecast,
 }
 
-impl std::fmt::Display for SpeedEstimator {
-    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        self.serialize(out)
-    }
-}
-
-impl FromStr for SpeedEstimator {
-    type Err = Error;
-
-    fn from_str(name: &str) -> Result<Self, Error> {
-        crate::data::names::by_name(
-            "source of the speed",
-            name,
-            &[Self::Uncertainty, Self::Revisions, Self::LogForecast],
-        )
-    }
-}
+named_choices!(SpeedEstimator, "source of the speed", &[Self::Uncertainty, Self::Revisions, Self::LogForecast]);
 
 /// The speed between two neighbouring leads, per √hour. An estimate is absent where its equation has no solution.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
@@ -78,8 +62,7 @@ impl LeadStates {
 
     /// A fifth of the upper quartile of V.
     fn small_uncertainty(&self) -> f64 {
-        let mut uncertainties: Vec<f64> = self.states.iter().map(|(_, state)| state.uncertainty).collect();
-        0.2 * *uncertainties.select_nth_unstable_by(self.states.len() * 3 / 4, f64::total_cmp).1
+        0.2 * order_statistic(self.states.iter().map(|(_, state)| state.uncertainty), 0.75).unwrap_or(0.0)
     }
 }
 

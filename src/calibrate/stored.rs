@@ -11,6 +11,41 @@ use crate::setting::Setting;
 use crate::{Error, Result};
 
 const VERSION: i64 = 1;
+/// The first line of every file of a fitted forecast model.
+pub const HEADING: &str =
+    "# A forecast model fitted by `windbid calibrate`. A scenario includes it with `fitted = \"<this file>\"`.\n";
+
+/// What a file of a fitted model says that it is.
+#[derive(Deserialize)]
+pub struct Label {
+    version: Option<i64>,
+    kind: Option<String>,
+}
+
+impl Label {
+    pub fn of(text: &str) -> Result<Self> {
+        toml::from_str(text).map_err(malformed)
+    }
+
+    pub fn is_auto(&self) -> bool {
+        self.kind.as_deref() == Some("auto")
+    }
+
+    pub fn check_version(&self, known: i64) -> Result<()> {
+        match self.version {
+            Some(version) if version == known => Ok(()),
+            Some(other) => Err(Error::input(format!(
+                "the fitted model has version {other}, but this windbid reads version {known}; upgrade windbid or \
+                 calibrate again"
+            ))),
+            None => Err(Error::input("not a fitted model: it has no `version`; `windbid calibrate` writes one")),
+        }
+    }
+}
+
+fn malformed(cause: toml::de::Error) -> Error {
+    Error::input(format!("not a fitted model: {}", cause.to_string().trim_end()))
+}
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -35,13 +70,7 @@ impl FittedModel {
     /// The text of the fitted-model file. Reading it gives back the same model, bit for bit.
     pub fn to_toml(&self) -> String {
         let Self { kind, shape, .. } = self;
-        let mut text = format!(
-            "# A forecast model fitted by `windbid calibrate`. A scenario includes it with `fitted = \"<this \
-             file>\"`.\n\
-             version = {VERSION}\n\
-             kind = \"{kind}\"\n\
-             shape = {shape:?}\n"
-        );
+        let mut text = format!("{HEADING}version = {VERSION}\nkind = \"{kind}\"\nshape = {shape:?}\n");
         text.extend(self.floor.map(|floor| format!("floor = {floor:?}  # the lowest corrected forecast\n")));
         text += "\n# Per sqrt(hour), from each lead down to the next.\nspeed = [\n";
         for (lead, value) in self.leads.iter().zip(&self.speeds) {
@@ -60,24 +89,16 @@ impl FittedModel {
 
     /// Reads the text of a fitted-model file.
     pub fn from_toml(text: &str) -> Result<Self> {
-        let malformed =
-            |cause: toml::de::Error| Error::input(format!("not a fitted model: {}", cause.to_string().trim_end()));
-        let table = text.parse::<toml::Table>().map_err(malformed)?;
-        if table.get("kind").and_then(toml::Value::as_str) == Some("auto") {
+        let label = Label::of(text)?;
+        if label.is_auto() {
             return Err(Error::input(format!(
                 "an auto model corrects whole histories, not single rows; take `forecast` and `uncertainty` from the \
                  {} of its calibration",
                 Setting("forecasts")
             )));
         }
-        match table.get("version").and_then(toml::Value::as_integer) {
-            Some(VERSION) => Self::checked(toml::from_str(text).map_err(malformed)?).map_err(Error::Input),
-            Some(other) => Err(Error::input(format!(
-                "the fitted model has version {other}, but this windbid reads version {VERSION}; upgrade windbid or \
-                 calibrate again"
-            ))),
-            None => Err(Error::input("not a fitted model: it has no `version`; `windbid calibrate` writes one")),
-        }
+        label.check_version(VERSION)?;
+        Self::checked(toml::from_str(text).map_err(malformed)?).map_err(Error::Input)
     }
 
     /// Reads a fitted-model file.

@@ -5,14 +5,13 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use serde::Serialize;
 use windbid::calibrate::{CalibrateOptions, Calibration, HistoryReading, SpeedEstimator, calibrate, read_history};
-use windbid::data::write_file;
 use windbid::{Error, Result};
 
 use super::calibrate_auto::AutoArguments;
 use super::calibrate_jacobi::JacobiArguments;
 use super::console::Console;
 use super::history_options::{HistoryArguments, one_table, time};
-use super::out_path::{fit_file, on_disk};
+use super::out_path::{fit_file, on_disk, save_model};
 
 /// Fit a forecast model to a history of forecasts and outcomes
 ///
@@ -130,10 +129,7 @@ fn predictive_law(arguments: &Arguments, out: Option<&Path>, console: &Console) 
     console.warn_of(&calibration.warnings);
     calibration.notices.splice(0..0, reading.notices.clone());
     calibration.warnings = windbid::Notice::messages(&calibration.notices);
-    out.map(|path| write_file(path, calibration.fit.model.to_toml().as_bytes())).transpose()?;
-    console.result(&Document { calibration: &calibration, history: &reading }, || {
-        let saved =
-            out.map_or("Add --out FILE.toml to save the model.".to_owned(), |path| format!("Wrote {}", path.display()));
-        format!("{calibration}\n{reading}\n{saved}")
-    })
+    let saved = save_model(&calibration.fit.model.to_toml(), out, None)?;
+    let document = Document { calibration: &calibration, history: &reading };
+    console.result(&document, || format!("{calibration}\n{reading}\n{saved}"))
 }

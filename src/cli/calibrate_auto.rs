@@ -6,10 +6,10 @@ use clap::Args;
 use windbid::Result;
 use windbid::auto::{AutoOptions, calibrate};
 use windbid::calibrate::HistoryOptions;
-use windbid::data::{Frame, Table, write_file};
+use windbid::data::{Frame, Table};
 
 use super::console::Console;
-use super::out_path::{keep_inputs, on_disk};
+use super::out_path::{keep_inputs, on_disk, save_model};
 
 /// The options that only this model has.
 #[derive(Args, Default, PartialEq)]
@@ -59,13 +59,7 @@ impl AutoArguments {
         let calibration = calibrate(tables, layout, options, console)?;
         console.warn_of(&calibration.warnings);
         self.forecasts.as_deref().map(|path| calibration.forecasts()?.write(path)).transpose()?;
-        out.map(|path| write_file(path, calibration.model.to_toml().as_bytes())).transpose()?;
-        console.result(&calibration, || {
-            let mut text = format!("{calibration}\n{}\n", calibration.history);
-            text.extend(
-                self.forecasts.as_deref().into_iter().chain(out).map(|path| format!("Wrote {}\n", path.display())),
-            );
-            text + if out.is_none() { "Add --out FILE.toml to save the model." } else { "" }
-        })
+        let saved = save_model(&calibration.model.to_toml(), out, self.forecasts.as_deref())?;
+        console.result(&calibration, || format!("{calibration}\n{}\n{saved}", calibration.history))
     }
 }

@@ -8,7 +8,7 @@ use windbid::calibrate::jacobi::{Likelihood, Options, calibrate};
 use windbid::data::{Table, write_file};
 
 use super::console::Console;
-use super::out_path::{on_disk, output_file};
+use super::out_path::{on_disk, output_file, save_model};
 
 /// The options that only this model has.
 #[derive(Args, Default, PartialEq)]
@@ -75,11 +75,7 @@ impl JacobiArguments {
         let calibration = calibrate(table, options, console)?;
         console.warn_of(&calibration.warnings);
         report.as_deref().map(|path| write_file(path, calibration.to_html().as_bytes())).transpose()?;
-        out.map(|path| write_file(path, calibration.model.to_toml().as_bytes())).transpose()?;
-        console.result(&calibration, || {
-            let mut text = format!("{calibration}\n");
-            text.extend(report.as_deref().into_iter().chain(out).map(|path| format!("Wrote {}\n", path.display())));
-            text + if out.is_none() { "Add --out FILE.toml to save the model." } else { "" }
-        })
+        let saved = save_model(&calibration.model.to_toml(), out, report.as_deref())?;
+        console.result(&calibration, || format!("{calibration}\n{saved}"))
     }
 }

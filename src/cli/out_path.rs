@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use clap::builder::{PathBufValueParser, TypedValueParser};
-use windbid::data::Frame;
+use windbid::data::{Frame, write_file};
 use windbid::{Error, Result};
 
 /// Parses a path for results that are not one table, and so cannot go to standard output.
@@ -31,6 +31,17 @@ pub fn fit_file(out: &Path, usual_name: &str) -> Result<PathBuf> {
         )));
     }
     Ok(path)
+}
+
+/// A line for each file that was written.
+pub fn written<'a>(paths: impl IntoIterator<Item = Option<&'a Path>>) -> String {
+    paths.into_iter().flatten().map(|path| format!("Wrote {}\n", path.display())).collect()
+}
+
+/// Writes a fitted model if `out` names a file, and gives the last lines of the command, which also wrote `other`.
+pub fn save_model(toml: &str, out: Option<&Path>, other: Option<&Path>) -> Result<String> {
+    out.map(|path| write_file(path, toml.as_bytes())).transpose()?;
+    Ok(written([other, out]) + if out.is_none() { "Add --out FILE.toml to save the model." } else { "" })
 }
 
 /// The last line of a command that writes a folder only if it is asked to.

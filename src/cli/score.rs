@@ -12,7 +12,7 @@ use windbid::history::HistoryFiles;
 
 use super::console::Console;
 use super::history_options::{HistoryArguments, time};
-use super::out_path::{on_disk, output_file};
+use super::out_path::{on_disk, output_file, written};
 
 /// Verify forecasts against their outcomes, by lead
 ///
@@ -98,10 +98,8 @@ pub fn run(arguments: &Arguments, console: &Console) -> Result<()> {
     verification.warnings = windbid::Notice::messages(&verification.notices);
     console.warn_of(&verification.warnings);
     out.as_ref().map(|path| write_file(path, verification.to_html().as_bytes())).transpose()?;
-    console.result(&Document { verification: &verification, history: &reading }, || {
-        let written = out.map(|path| format!("\nWrote {}", path.display()));
-        format!("{verification}\n{reading}{}", written.unwrap_or_default())
-    })
+    let document = Document { verification: &verification, history: &reading };
+    console.result(&document, || format!("{verification}\n{reading}\n{}", written([out.as_deref()])))
 }
 
 fn run_joint(arguments: &Arguments, column: &str, out: Option<&Path>, console: &Console) -> Result<()> {

@@ -8,6 +8,7 @@ use windbid::calibrate::jacobi::{FittedJacobi, SimulationOptions, simulate};
 use windbid::data::{parse_time, write_file};
 
 use super::console::Console;
+use super::out_path::written;
 use super::table_options::TableArguments;
 
 /// Add to the command with `#[command(flatten)]`, after its own options.
@@ -69,10 +70,6 @@ impl AroundArguments {
         if out.or(chart).is_none() && !console.wants_json() {
             return console.table(&simulation.to_frame());
         }
-        console.result(&simulation, || {
-            let written: String =
-                out.into_iter().chain(chart).map(|path| format!("Wrote {}\n", path.display())).collect();
-            format!("{simulation}\n{written}")
-        })
+        console.result(&simulation, || format!("{simulation}\n{}", written([out, chart])))
     }
 }

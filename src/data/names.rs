@@ -217,3 +217,24 @@ pub(crate) fn by_name<T: Copy + std::fmt::Display>(noun: &str, name: &str, choic
         Error::input(format!("{name:?} is not a {noun}{hint}; choose from {}", names.join(", ")))
     })
 }
+
+/// Prints an enum as serde writes it, and parses it with [`by_name`].
+macro_rules! named_choices {
+    ($kind:ty, $noun:literal, $choices:expr) => {
+        impl std::fmt::Display for $kind {
+            fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                serde::Serialize::serialize(self, out)
+            }
+        }
+
+        impl std::str::FromStr for $kind {
+            type Err = $crate::Error;
+
+            /// Ignores letter case, hyphens and underscores.
+            fn from_str(name: &str) -> $crate::Result<Self> {
+                $crate::data::names::by_name($noun, name, $choices)
+            }
+        }
+    };
+}
+pub(crate) use named_choices;

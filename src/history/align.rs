@@ -10,6 +10,7 @@ use super::series::{self, Series, Span, seconds, timestamp};
 use super::survey::Surveyed;
 use super::vocabulary::Role;
 use super::{HistoryReading, RawForecast, Record};
+use crate::numerics::statistics::mean_direction;
 use crate::{Notice, Result, notice};
 
 /// A longer period sets that of a whole history only if it fills this share of it. Less is a run of gaps.
@@ -195,15 +196,13 @@ fn merge((start, length): Period, entries: &[&Entry]) -> Result<Vec<Entry>> {
             let mean = |value: &dyn Fn(&Record) -> Option<f64>| {
                 Some(parts.iter().map(|part| value(part)).sum::<Option<f64>>()? / parts.len() as f64)
             };
-            let towards = |along: fn(f64) -> f64| mean(&|part| Some(along(part.wind_direction?.to_radians())));
+            let directions: Option<Vec<f64>> = parts.iter().map(|part| part.wind_direction).collect();
             let record = Record {
                 lead_hours: if delay == 0 { first.record.lead_hours } else { lead as f64 / 3600.0 },
                 forecast: RawForecast::mean_of(&parts.iter().map(|part| &part.forecast).collect::<Vec<_>>()),
                 observed: None,
                 wind_speed: mean(&|part| part.wind_speed),
-                wind_direction: towards(f64::sin)
-                    .zip(towards(f64::cos))
-                    .map(|(east, north)| east.atan2(north).to_degrees().rem_euclid(360.0)),
+                wind_direction: directions.map(mean_direction),
                 ..first.record.clone()
             };
             if lead >= 0 {

@@ -15,6 +15,7 @@ mod intraday;
 mod layout;
 mod leads;
 pub(crate) mod meter;
+pub(crate) mod outputs;
 pub(crate) mod power_curve;
 mod price_columns;
 pub(crate) mod prices;

@@ -101,7 +101,7 @@ impl Bootstrap {
 mod tests {
     use super::*;
     use crate::Estimate;
-    use crate::numerics::random::Normals;
+    use crate::numerics::random::normals;
 
     fn half_width_of_mean(bootstrap: Bootstrap, values: &[f64]) -> f64 {
         let mean = |drawn: &[usize]| drawn.iter().map(|&index| values[index]).sum::<f64>() / drawn.len() as f64;
@@ -111,8 +111,7 @@ mod tests {
 
     #[test]
     fn blocks_see_the_dependence_that_single_draws_miss() {
-        let mut independent = vec![0.0; 2000];
-        Normals::new(1, "test", 0).fill(&mut independent);
+        let independent = normals(1, "test", 0, 2000);
         let expected = 1.96 * Estimate::mean_of(&independent).std_error;
         let repeated: Vec<f64> = independent.iter().flat_map(|&value| [value; 4]).collect();
         let ratio = |bootstrap| half_width_of_mean(bootstrap, &repeated) / expected;

@@ -3,6 +3,7 @@
 pub mod banded;
 pub mod bessel;
 pub mod bfgs;
+pub mod binned_curve;
 pub mod bootstrap;
 pub mod cubic;
 pub mod estimate;
@@ -14,6 +15,8 @@ pub mod newton;
 pub mod normal;
 pub mod quantile_map;
 pub mod random;
+pub mod recursive;
 pub mod shock_rule;
+pub mod statistics;
 pub mod utility;
 pub mod vector;

@@ -92,6 +92,19 @@ vectorised! {
     }
 }
 
+/// The first `count` draws of [`Normals::new`].
+#[cfg(test)]
+pub fn normals(seed: u64, purpose: &str, block: u64, count: usize) -> Vec<f64> {
+    let mut draws = vec![0.0; count];
+    Normals::new(seed, purpose, block).fill(&mut draws);
+    draws
+}
+
+#[cfg(test)]
+pub fn normal_table(seed: u64, rows: usize, columns: usize) -> ndarray::Array2<f64> {
+    ndarray::Array2::from_shape_vec((rows, columns), normals(seed, "test", 0, rows * columns)).unwrap()
+}
+
 /// The Kolmogorov-Smirnov distance between a sample and a law, times the root of the sample size.
 /// Under that law it exceeds 1.95 once in a thousand samples.
 #[cfg(test)]
@@ -110,9 +123,7 @@ mod tests {
     use crate::numerics::normal;
 
     fn draws(purpose: &str, block: u64) -> Vec<f64> {
-        let mut draws = vec![0.0; 400_003];
-        Normals::new(1, purpose, block).fill(&mut draws);
-        draws
+        normals(1, purpose, block, 400_003)
     }
 
     #[test]

@@ -187,12 +187,10 @@ mod tests {
     fn text_stays_text_everywhere() {
         let text = "<script>";
         let mut page = Page::new(text, text);
-        page.heading(text).paragraph(text).warnings(&[text.to_owned()]).table(&TextTable::of_rows(vec![
-            vec![
-                text.to_owned()
-            ];
-            2
-        ]));
+        page.heading(text)
+            .paragraph(text)
+            .warnings(&[text.to_owned()])
+            .table(&TextTable::of(&[text], [[text.to_owned()]]));
         let html = page.figure(text, &chart(), text).details(text, text).to_html();
         assert!(!html.contains(text));
         assert_eq!(html.matches("&lt;script&gt;").count(), 11);

@@ -232,11 +232,8 @@ fn with_estimates(frame: Frame, name: &str, estimates: &[Estimate]) -> Frame {
 }
 
 fn table<'a>(rows: impl Iterator<Item = &'a Comparison>, label: impl Fn(&Comparison) -> String) -> TextTable {
-    let mut table = TextTable::new(["Case", "Gross gap, %", "CE of A", "CE of B", "Gap in CE"]);
-    rows.for_each(|row| {
-        table.row([label(row)].into_iter().chain(FIGURES[2..].iter().map(|(_, figure)| estimate(figure(row)))))
-    });
-    table
+    let cells = |row| [label(row)].into_iter().chain(FIGURES[2..].iter().map(move |(_, figure)| estimate(figure(row))));
+    TextTable::of(&["Case", "Gross gap, %", "CE of A", "CE of B", "Gap in CE"], rows.map(cells))
 }
 
 impl fmt::Display for Reproduction {

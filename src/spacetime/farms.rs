@@ -3,9 +3,9 @@
 use ndarray::{Array1, Array2};
 use serde::{Deserialize, Serialize};
 
-use super::history::timestamp;
 use super::root_mean_square;
 use crate::data::Frame;
+use crate::history::series::timestamp;
 use crate::monitor::checkpoint;
 use crate::numerics::random::Normals;
 use crate::numerics::{memory, normal};

@@ -18,9 +18,8 @@ mod copula;
 mod correction;
 mod density;
 mod farms;
-mod history;
+mod grid;
 pub(crate) mod portfolio;
-mod recursive;
 mod stored;
 
 pub use copula::{
@@ -33,18 +32,9 @@ pub use correction::{
 };
 pub use density::Density;
 pub use farms::{FarmOptions, SimulatedFarms, simulate_farms};
-pub use history::SiteOptions;
-pub(crate) use history::power_curve::PowerCurve;
-pub(crate) use recursive::{Grid, Recursive};
+pub use grid::SiteOptions;
 
 /// The typical size of the values that are not NaN, kept above 0 so that it can serve as a unit.
 fn root_mean_square(values: impl Iterator<Item = f64>) -> f64 {
     crate::verify::PointErrors::of(values.filter(|value| !value.is_nan())).rmse.max(1e-6)
-}
-
-#[cfg(test)]
-fn normal_table(seed: u64, rows: usize, columns: usize) -> ndarray::Array2<f64> {
-    let mut draws = ndarray::Array2::zeros((rows, columns));
-    crate::numerics::random::Normals::new(seed, "test", 0).fill(draws.as_slice_mut().unwrap());
-    draws
 }

@@ -72,6 +72,11 @@ pub fn to_precision(value: f64, uncertainty: f64) -> String {
     }
 }
 
+/// What `show` makes of a value, or a dash if there is none.
+pub fn or_dash<T>(value: Option<T>, show: impl FnOnce(T) -> String) -> String {
+    value.map_or_else(|| MISSING.to_owned(), show)
+}
+
 /// `1 row` or `2 rows`.
 pub fn counted(number: usize, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })

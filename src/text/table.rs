@@ -18,17 +18,9 @@ impl TextTable {
     }
 
     /// A table with this header and these rows.
-    pub fn of(header: &[&str], rows: impl Iterator<Item = Vec<String>>) -> Self {
-        let mut table = Self::new(header.iter().copied());
-        rows.for_each(|cells| table.row(cells));
-        table
-    }
-
-    /// A table whose first row is its header.
-    pub fn of_rows(rows: Vec<Vec<String>>) -> Self {
-        let mut rows = rows.into_iter();
-        let mut table = Self::new(rows.next().unwrap_or_default());
-        rows.for_each(|row| table.row(row));
+    pub fn of(header: &[impl AsRef<str>], rows: impl IntoIterator<Item = impl IntoIterator<Item = String>>) -> Self {
+        let mut table = Self::new(header.iter().map(AsRef::as_ref));
+        rows.into_iter().for_each(|cells| table.row(cells));
         table
     }
 

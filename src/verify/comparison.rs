@@ -71,11 +71,10 @@ pub fn verdict(test: Option<DieboldMariano>) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::numerics::random::Normals;
+    use crate::numerics::random::normals;
 
     fn autoregression(persistence: f64, length: usize, replicate: u64) -> Vec<f64> {
-        let mut series = vec![0.0; length];
-        Normals::new(1, "comparison", replicate).fill(&mut series);
+        let mut series = normals(1, "comparison", replicate, length);
         for time in 1..length {
             series[time] += persistence * series[time - 1];
         }

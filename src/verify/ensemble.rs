@@ -138,12 +138,10 @@ vectorised! {
 mod tests {
     use super::*;
     use crate::Estimate;
-    use crate::numerics::random::Normals;
+    use crate::numerics::random::normals;
 
     fn draws(count: usize) -> Vec<f64> {
-        let mut draws = vec![0.0; count];
-        Normals::new(1, "ensemble", count as u64).fill(&mut draws);
-        draws
+        normals(1, "ensemble", count as u64, count)
     }
 
     fn by_definition(members: &[f64], outcome: f64) -> f64 {

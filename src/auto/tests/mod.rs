@@ -14,7 +14,7 @@ use crate::forecast::LawKind;
 use crate::history::forecasts::{Delivery, Issue};
 use crate::history::{History, RawForecast, Record};
 use crate::numerics::normal;
-use crate::numerics::random::Normals;
+use crate::numerics::random::normals;
 
 const PERSISTENCE: f64 = 0.9;
 const LEADS: [i64; 2] = [12, 1];
@@ -25,8 +25,7 @@ fn hour(number: i64) -> Timestamp {
 
 /// An autoregression of variance 1.
 fn wander(purpose: &str, hours: usize, persistence: f64) -> Vec<f64> {
-    let mut values = vec![0.0; hours];
-    Normals::new(1, purpose, 0).fill(&mut values);
+    let mut values = normals(1, purpose, 0, hours);
     for now in 1..hours {
         values[now] = persistence * values[now - 1] + (1.0 - persistence * persistence).sqrt() * values[now];
     }

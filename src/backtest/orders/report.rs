@@ -90,7 +90,7 @@ impl Orders {
             let figures = [Some(order.trade), Some(order.position), order.expected, order.low, order.high, order.price]
                 .map(shown);
             let time = order.delivery.strftime("%Y-%m-%d %H:%M").to_string();
-            [time].into_iter().chain(figures).chain([order.reason.unwrap_or_default().to_owned()]).collect()
+            [time].into_iter().chain(figures).chain([order.reason.unwrap_or_default().to_owned()])
         };
         let header = ["Delivery (UTC)", "Trade", "Position", "Expected", "10%", "90%", "Price", "Why no trade"];
         page.heading("Periods").table(&TextTable::of(&header, self.orders.iter().map(row)));

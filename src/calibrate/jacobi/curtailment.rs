@@ -3,6 +3,7 @@
 use super::days::{Day, Observation};
 use super::shares::Shares;
 use crate::forecast::jacobi::path::ForecastPath;
+use crate::numerics::statistics::order_statistic;
 
 /// A plateau lasts at least this long, and this many transitions.
 const PLATEAU_DAYS: f64 = 2.0 / 24.0;
@@ -34,9 +35,7 @@ impl<'a> Detector<'a> {
         /// Of the square of a standard normal. A high quantile is not swayed by the plateaus themselves.
         const UPPER_QUARTILE: f64 = 1.323;
         let transitions = training.iter().flat_map(Day::transitions);
-        let mut squares: Vec<f64> = transitions.map(|[from, to]| squared_move(&from, &to)).collect();
-        let rank = 3 * squares.len() / 4;
-        let quartile = if squares.is_empty() { 0.0 } else { *squares.select_nth_unstable_by(rank, f64::total_cmp).1 };
+        let quartile = order_statistic(transitions.map(|[from, to]| squared_move(&from, &to)), 0.75).unwrap_or(0.0);
         let forecasts =
             history.providers.iter().map(|provider| ForecastPath::new(provider.knots.clone(), 0.0)).collect();
         Self { known_seconds: &history.curtailed_seconds, forecasts, usual_square: quartile / UPPER_QUARTILE }

@@ -10,7 +10,6 @@ mod intervals;
 mod likelihood;
 mod notices;
 mod outcome;
-mod read;
 mod report;
 pub(crate) mod shares;
 mod simulate;
@@ -30,9 +29,11 @@ pub use simulate::{Band, Simulation, SimulationOptions, simulate};
 pub use stored::FittedJacobi;
 
 use crate::data::Table;
-
 pub use crate::forecast::jacobi::{BiasCorrection, JacobiParameters};
-use crate::{Monitor, Notice, Result};
+use crate::history::Role;
+use crate::history::outputs::Outputs;
+use crate::{Monitor, Notice, Result, notice};
+use shares::{CAPACITY, Shares};
 
 /// The settings of [`calibrate`].
 #[derive(Clone, Debug, Deserialize)]
@@ -87,10 +88,17 @@ impl Default for Options {
 
 /// Fits the model to a table of `time,forecast,observed`, and compares its forms and the forecasts' providers.
 pub fn calibrate(table: &Table, options: &Options, monitor: &dyn Monitor) -> Result<Calibration> {
-    let mut reader = read::Reader::new(table, options.capacity)?;
-    let history = reader.history(&options.providers)?;
+    let (outputs, mut notices) = (Outputs::new(table)?, Vec::new());
+    outputs.column(Role::Observed).ok_or_else(|| Role::Observed.missing(table))?;
+    let history = Shares::read(table, outputs, options.capacity, &options.providers, &mut notices)?;
+    if !history.observed.is_empty() && history.observed.iter().all(|reading| reading.share < 0.2) {
+        notices.push(notice!(
+            "setting.capacity_too_large",
+            "the output never reaches a fifth of the capacity; check {CAPACITY} and the unit"
+        ));
+    }
     let mut calibration = study::Study::new(&history, options)?.calibrate(monitor)?;
-    calibration.notices.splice(0..0, table.notices().into_iter().chain(reader.notices));
+    calibration.notices.splice(0..0, table.notices().into_iter().chain(notices));
     calibration.warnings = Notice::messages(&calibration.notices);
     Ok(calibration)
 }

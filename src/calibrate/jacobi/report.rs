@@ -6,14 +6,10 @@ use crate::calibrate::jacobi::{Band, Calibration, Candidate, HeldOutScores, Inte
 use crate::report::chart::{Axis, Chart, Colour, Span};
 use crate::report::page::Page;
 use crate::text::TextTable;
-use crate::text::format::{count, counted, estimate, fixed, interval, percent, significant, wrap};
+use crate::text::format::{count, counted, estimate, fixed, interval, or_dash, percent, significant, wrap};
 use crate::{Estimate, Interval};
 
 const PATHS_SHOWN: usize = 5;
-
-fn row<const N: usize>(cells: [&str; N]) -> Vec<String> {
-    cells.map(str::to_owned).to_vec()
-}
 
 fn form(candidate: &Candidate) -> String {
     let tracking = if candidate.parameters.tracking { "tracking" } else { "no tracking" };
@@ -91,20 +87,19 @@ impl Calibration {
     fn parameter_table(&self) -> TextTable {
         let (own, start, other) = (self.model.parameters, self.start_values, self.other_likelihood);
         let other_name = if self.likelihood == Likelihood::Beta { Likelihood::Lamperti } else { Likelihood::Beta };
-        let line = |name: &str, [value, by_other, start]: [f64; 3], pick: fn(Intervals) -> Interval| {
-            let bounds = self.intervals.map_or("-".to_owned(), |intervals| interval(pick(intervals)));
-            row([name, &significant(value, 4), &bounds, &significant(by_other, 4), &significant(start, 4)])
+        let mut table =
+            TextTable::new(["Parameter", "Estimate", "95% interval", &format!("By {other_name}"), "Start value"]);
+        let mut line = |name: &str, values: [f64; 3], pick: fn(Intervals) -> Interval| {
+            let [value, by_other, start] = values.map(|value| significant(value, 4));
+            table.row([name.to_owned(), value, or_dash(self.intervals.map(pick), interval), by_other, start]);
         };
-        TextTable::of_rows(vec![
-            row(["Parameter", "Estimate", "95% interval", &format!("By {other_name}"), "Start value"]),
-            line("theta0 (per day)", [own.theta0, other.theta0, start.theta0], |all| all.theta0),
-            line("alpha", [own.alpha, other.alpha, start.alpha], |all| all.alpha),
-            line("alpha*theta0 (per day)", [self.alpha_theta0, other.alpha_theta0, start.alpha_theta0], |all| {
-                all.alpha_theta0
-            }),
-            line("delta (days)", [own.delta, f64::NAN, f64::NAN], |all| all.delta),
-            row(["epsilon", &own.epsilon.to_string(), "-", "-", "-"]),
-        ])
+        line("theta0 (per day)", [own.theta0, other.theta0, start.theta0], |all| all.theta0);
+        line("alpha", [own.alpha, other.alpha, start.alpha], |all| all.alpha);
+        let products = [self.alpha_theta0, other.alpha_theta0, start.alpha_theta0];
+        line("alpha*theta0 (per day)", products, |all| all.alpha_theta0);
+        line("delta (days)", [own.delta, f64::NAN, f64::NAN], |all| all.delta);
+        table.row(["epsilon", &own.epsilon.to_string(), "-", "-", "-"]);
+        table
     }
 
     /// The candidates by AIC. A star marks the fitted model.
@@ -112,36 +107,28 @@ impl Calibration {
         let line = |candidate: &Candidate| {
             let [theta0, alpha] = [candidate.parameters.theta0, candidate.parameters.alpha];
             let [aic, bic] = [candidate.aic, candidate.bic].map(|criterion| fixed(criterion, 1));
-            row([
-                &candidate.provider,
-                &form(candidate),
-                &significant(theta0, 3),
-                &significant(alpha * theta0, 3),
-                &aic,
-                &bic,
-            ])
+            [
+                candidate.provider.clone(),
+                form(candidate),
+                significant(theta0, 3),
+                significant(alpha * theta0, 3),
+                aic,
+                bic,
+            ]
         };
-        let header = row(["Forecast", "Model", "theta0", "alpha*theta0", "AIC", "BIC"]);
-        TextTable::of_rows([header].into_iter().chain(self.candidates.iter().map(line)).collect())
+        TextTable::of(&["Forecast", "Model", "theta0", "alpha*theta0", "AIC", "BIC"], self.candidates.iter().map(line))
     }
 
     /// The candidates by their CRPS on the held-out days. None if no day was held out.
     fn score_table(&self) -> Option<TextTable> {
         let mut scored: Vec<_> = self.candidates.iter().filter_map(|one| Some((one, one.held_out.as_ref()?))).collect();
         scored.sort_by(|a, b| a.1.crps.value.total_cmp(&b.1.crps.value));
-        let mut rows = vec![row(["Forecast", "Model", "CRPS (%)", "RMSE (%)", "In 90% band (%)", "Width (%)"])];
-        rows.extend(scored.iter().map(|(candidate, scores)| {
+        let header = ["Forecast", "Model", "CRPS (%)", "RMSE (%)", "In 90% band (%)", "Width (%)"];
+        let rows = scored.iter().map(|(one, scores)| {
             let [rmse, width] = [scores.errors.rmse, scores.width_90].map(|share| fixed(100.0 * share, 1));
-            row([
-                &candidate.provider,
-                &form(candidate),
-                &in_percent(scores.crps),
-                &rmse,
-                &in_percent(scores.coverage_90),
-                &width,
-            ])
-        }));
-        (rows.len() > 1).then(|| TextTable::of_rows(rows))
+            [one.provider.clone(), form(one), in_percent(scores.crps), rmse, in_percent(scores.coverage_90), width]
+        });
+        (!scored.is_empty()).then(|| TextTable::of(&header, rows))
     }
 
     /// The report as one self-contained HTML page.
@@ -228,15 +215,11 @@ impl Simulation {
     /// Each band's mean width and realised coverage.
     fn band_table(&self) -> TextTable {
         let width = if self.capacity_mw.is_some() { "Mean width (MW)" } else { "Mean width" };
-        let mut rows = vec![row(["Band", width, "Realised outputs inside"])];
-        rows.extend(self.bands.iter().map(|band| {
-            row([
-                &percent(band.coverage, 0),
-                &significant(band.mean_width(), 3),
-                &percent(band.realised_coverage.unwrap_or(f64::NAN), 1),
-            ])
-        }));
-        TextTable::of_rows(rows)
+        let rows = self.bands.iter().map(|band| {
+            let inside = or_dash(band.realised_coverage, |share| percent(share, 1));
+            [percent(band.coverage, 0), significant(band.mean_width(), 3), inside]
+        });
+        TextTable::of(&["Band", width, "Realised outputs inside"], rows)
     }
 
     /// The fan chart as one self-contained HTML page.

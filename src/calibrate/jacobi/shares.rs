@@ -1,17 +1,34 @@
 //! Metered output and point forecasts over time, in shares of the capacity.
 
+use crate::data::{Column, Table};
 use crate::forecast::jacobi::path::Knot;
+use crate::forecast::jacobi::trading::METER_TOLERANCE;
+use crate::history::Role;
+use crate::history::outputs::Outputs;
+use crate::history::series::Span;
+use crate::setting::Setting;
+use crate::text::format;
+use crate::{Error, Notice, Result, notice};
 
 const HOUR: i64 = 3600;
 const DAY: i64 = 24 * HOUR;
 /// A gap is a distance between neighbours that is this many times the usual one.
 const GAP_FACTOR: f64 = 1.5;
+/// More readings than this far outside the bounds mean a wrong capacity or unit, not a faulty meter.
+const MOST_WILD_SHARE: f64 = 0.01;
+pub const CAPACITY: Setting = Setting("capacity");
 
 /// A share of the capacity at a time in seconds since 1970.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Reading {
     pub second: i64,
     pub share: f64,
+}
+
+impl Reading {
+    fn of(span: &Span) -> Self {
+        Self { second: span.start, share: span.value }
+    }
 }
 
 pub fn day_of(second: i64) -> f64 {
@@ -29,6 +46,75 @@ pub struct Shares {
     pub curtailed_seconds: Vec<i64>,
     /// None if the data were given as shares.
     pub capacity_mw: Option<f64>,
+}
+
+impl Shares {
+    /// The forecasts are those in the `named` columns, or else all. There may be no outcomes.
+    pub fn read(
+        table: &Table,
+        mut outputs: Outputs,
+        capacity_mw: Option<f64>,
+        named: &[String],
+        notices: &mut Vec<Notice>,
+    ) -> Result<Self> {
+        let rows = outputs.timed_rows();
+        let capacities = match (capacity_mw, outputs.column(Role::Capacity)) {
+            (Some(mw), _) if mw > 0.0 && mw.is_finite() => vec![mw; table.row_count()],
+            (Some(mw), _) => {
+                return Err(Error::input(format!("{} is not allowed: it must be above 0 MW", CAPACITY.with(mw))));
+            }
+            (None, Some(column)) => {
+                let values = outputs.values(Role::Capacity, &column)?;
+                let zero = values.iter().position(|&mw| mw == 0.0);
+                zero.map_or(Ok(values), |row| Err(column.error(row, "is not a capacity: it must be above 0")))?
+            }
+            (None, None) => Vec::new(),
+        };
+        let capacity_mw = rows.iter().rev().filter_map(|&row| capacities.get(row).copied()).find(|mw| !mw.is_nan());
+        let (mut observed, mut metered, mut providers) = (Vec::new(), None, Vec::new());
+        if let Some(column) = outputs.column(Role::Observed) {
+            let series = outputs.series(column, &rows, &capacities)?;
+            let (wild, tolerance) = (count_wild(column, series.spans(), capacity_mw)?, 100.0 * METER_TOLERANCE);
+            notices.extend((wild > 0).then(|| {
+                notice!(
+                    "data.output_out_of_bounds",
+                    "{wild} outputs lie more than {tolerance:.0}% of the capacity outside its bounds and are left out"
+                )
+            }));
+            metered = series.spans().get(series.spans().len() / 2).copied();
+            observed = series.spans().iter().filter(|span| !is_wild(span.value)).map(Reading::of).collect();
+        }
+        for own in outputs.by_provider(named, &rows, &capacities, metered)? {
+            let (name, wild) = (&own.name, count_wild(own.column, &own.spans, capacity_mw)?);
+            notices.extend((wild > 0).then(|| {
+                notice!(
+                    "data.forecast_out_of_bounds",
+                    "{wild} values of {name:?} lie far outside the bounds and are clipped"
+                )
+            }));
+            providers.push(Provider::new(name, &Vec::from_iter(own.spans.iter().map(Reading::of))));
+        }
+        Ok(Self { observed, providers, curtailed_seconds: outputs.curtailed_seconds(&rows)?, capacity_mw })
+    }
+}
+
+pub fn is_wild(share: f64) -> bool {
+    !(-METER_TOLERANCE..=1.0 + METER_TOLERANCE).contains(&share)
+}
+
+fn count_wild(column: Column, shares: &[Span], capacity_mw: Option<f64>) -> Result<usize> {
+    let wild = shares.iter().filter(|span| is_wild(span.value)).count();
+    if wild as f64 <= MOST_WILD_SHARE * shares.len() as f64 {
+        return Ok(wild);
+    }
+    let [lowest, highest] = [f64::min, f64::max].map(|pick| {
+        format::significant(shares.iter().map(|span| span.value).fold(f64::NAN, pick) * capacity_mw.unwrap_or(1.0), 3)
+    });
+    let problem = match capacity_mw {
+        Some(mw) => format!("which does not fit a capacity of {mw} MW; check {CAPACITY} and the unit"),
+        None => format!("so it is not a share of the capacity; give the capacity in MW with {CAPACITY}"),
+    };
+    Err(column.table().error(format!("{:?} runs from {lowest} to {highest}, {problem}", column.name())))
 }
 
 /// One source of point forecasts.

@@ -8,16 +8,15 @@ use serde::{Deserialize, Serialize};
 
 use super::FittedJacobi;
 use super::held_out::outlook;
-use super::read::Reader;
-use super::shares::{Provider, Reading, day_of};
+use super::shares::{Provider, Reading, Shares, day_of, is_wild};
 use crate::data::{Frame, Table};
 use crate::forecast::jacobi::JacobiParameters;
 use crate::forecast::jacobi::marginal::Marginal;
 use crate::forecast::jacobi::moments::Moments;
 use crate::forecast::jacobi::path::ForecastPath;
 use crate::forecast::jacobi::step::JacobiStep;
-use crate::forecast::jacobi::trading::METER_TOLERANCE;
 use crate::history::Role;
+use crate::history::outputs::Outputs;
 use crate::history::series::timestamp;
 use crate::monitor::checkpoint;
 use crate::numerics::random::Normals;
@@ -110,16 +109,11 @@ pub fn simulate(
     options: &SimulationOptions,
     monitor: &dyn Monitor,
 ) -> Result<Simulation> {
-    let of_the_fit = if Reader::has_capacity_column(table)? { None } else { model.capacity_mw };
-    let mut reader = Reader::new(table, options.capacity.or(of_the_fit))?;
-    let providers = reader.providers(&[])?;
-    let provider = &providers[0];
-    let observed = reader.observed_column().map_or(Ok(Vec::new()), |column| reader.observed(column))?;
-    let model = FittedJacobi { capacity_mw: reader.capacity_mw(), ..*model };
-    let scale = model.capacity_mw.unwrap_or(1.0);
-    if let Some(start) =
-        options.start.filter(|start| !(-METER_TOLERANCE..=1.0 + METER_TOLERANCE).contains(&(start / scale)))
-    {
+    let (outputs, mut notices) = (Outputs::new(table)?, Vec::new());
+    let capacity = options.capacity.or(model.capacity_mw.filter(|_| outputs.column(Role::Capacity).is_none()));
+    let Shares { observed, providers, capacity_mw, .. } = Shares::read(table, outputs, capacity, &[], &mut notices)?;
+    let (provider, model, scale) = (&providers[0], FittedJacobi { capacity_mw, ..*model }, capacity_mw.unwrap_or(1.0));
+    if let Some(start) = options.start.filter(|start| is_wild(start / scale)) {
         return Err(Error::input(format!(
             "{} is not allowed: it must be from 0 to {scale}",
             Setting("start").with(start)
@@ -140,7 +134,7 @@ pub fn simulate(
 
     let is_bridged = !provider.covers(days[0], days[days.len() - 1]);
     let is_tiny = model.capacity_mw.is_some_and(|mw| mw > 20.0) && simulation.forecast.iter().all(|&mw| mw <= 1.0);
-    simulation.notices = table.notices().into_iter().chain(reader.notices).collect();
+    simulation.notices = table.notices().into_iter().chain(notices).collect();
     simulation.notices.extend(
         is_bridged.then(|| notice!("data.forecast_gaps", "the forecast has gaps, which are bridged by straight lines")),
     );

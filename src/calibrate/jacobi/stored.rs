@@ -5,6 +5,7 @@ use std::path::Path;
 use serde::Serialize;
 
 use super::{BiasCorrection, JacobiParameters};
+use crate::calibrate::stored::HEADING;
 use crate::data::document::Document;
 use crate::data::keys::{Allowed, Keys};
 use crate::setting::Setting;
@@ -29,8 +30,7 @@ impl FittedJacobi {
     pub fn to_toml(&self) -> String {
         let JacobiParameters { theta0, alpha, delta, epsilon, tracking, bias } = self.parameters;
         let mut text = format!(
-            "# A forecast model fitted by `windbid calibrate`. A scenario includes it with `fitted = \"<this \
-             file>\"`.\n\
+            "{HEADING}\
              kind = \"jacobi\"\n\
              theta0 = {theta0:?}  # per day\n\
              alpha = {alpha:?}\n\

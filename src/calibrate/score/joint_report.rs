@@ -7,7 +7,7 @@ use crate::calibrate::JointVerification;
 use crate::report::page::Page;
 use crate::text::TextTable;
 use crate::text::finding::{chance, more_or_less, size};
-use crate::text::format::{counted, estimate, significant, wrap};
+use crate::text::format::{counted, estimate, or_dash, significant, wrap};
 use crate::verify::verdict;
 
 const NOTE: &str = "Lower is better. t is the Diebold-Mariano statistic against the first file: below -2, the row is \
@@ -15,10 +15,7 @@ const NOTE: &str = "Lower is better. t is the Diebold-Mariano statistic against 
     The log score is that of the normal law with the scenarios' mean and covariance.";
 
 fn shown(mean: Option<Estimate>) -> String {
-    mean.map_or(
-        "-".to_owned(),
-        |mean| if mean.std_error.is_nan() { significant(mean.value, 5) } else { estimate(mean) },
-    )
+    or_dash(mean, |mean| if mean.std_error.is_nan() { significant(mean.value, 5) } else { estimate(mean) })
 }
 
 impl JointVerification {

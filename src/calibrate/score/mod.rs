@@ -14,11 +14,12 @@ use serde::{Deserialize, Serialize};
 
 use case::CaseScores;
 pub use summary::{IntervalScores, QuantileScores, Scores};
-use summary::{Selection, mean, quantile_levels};
+use summary::{Selection, quantile_levels};
 
 use super::{FittedModel, History, RawForecast, Record};
 use crate::monitor::checkpoint;
 use crate::numerics::bootstrap::sorted_quantile;
+use crate::numerics::statistics::mean_if_any;
 use crate::{Error, Monitor, Notice, Result, notice};
 
 const RAW: &str = "raw";
@@ -283,7 +284,7 @@ fn class_scores<Key>(
 ) -> Vec<ClassScore<Key>> {
     let class = |number: usize| {
         let members = &order[number * order.len() / classes..(number + 1) * order.len() / classes];
-        let crps = mean(members.iter().map(|&index| cases[index].crps))?;
+        let crps = mean_if_any(members.iter().map(|&index| cases[index].crps))?;
         Some(ClassScore { median: key(members[members.len() / 2]), crps })
     };
     (0..classes).filter_map(class).collect()

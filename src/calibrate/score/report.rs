@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use super::{CLIMATOLOGY, RAW};
 use crate::calibrate::{ForecastScores, Scores, Verification};
 use crate::report::chart::{Axis, Chart, Colour, Span};
 use crate::report::page::Page;
@@ -11,9 +12,6 @@ use crate::text::format::{count, estimate, percent, significant, to_precision, w
 
 /// Beyond this many leads, histograms are drawn for an even choice of them.
 const MOST_LEADS_DRAWN: usize = 6;
-
-/// A table of formatted scores, with the header as its first row.
-pub type ScoreRows = Vec<Vec<String>>;
 
 fn number(value: Option<f64>) -> String {
     significant(value.unwrap_or(f64::NAN), 4)
@@ -32,25 +30,25 @@ fn by_lead(verification: &Verification) -> impl Iterator<Item = (&str, &Scores)>
 }
 
 /// One row for each lead and forecast that has any of `cells`, without the columns that are empty throughout.
-fn rows(verification: &Verification, header: Vec<String>, cells: impl Fn(&Scores) -> Vec<String>) -> ScoreRows {
+fn table(verification: &Verification, header: Vec<String>, cells: impl Fn(&Scores) -> Vec<String>) -> TextTable {
     let row = |(name, scores): (&str, &Scores)| {
         let cells = cells(scores);
         (!cells.is_empty()).then(|| [vec![name.to_owned(), lead_label(scores)], cells].concat())
     };
     let header = [vec!["Forecast".to_owned(), "Lead".to_owned()], header].concat();
-    let mut rows: ScoreRows = [header].into_iter().chain(by_lead(verification).filter_map(row)).collect();
+    let mut rows = TextTable::of(&header, by_lead(verification).filter_map(row)).rows;
     for column in (2..rows[0].len()).rev() {
         if rows[1..].iter().all(|row| row[column] == number(None)) {
             rows.iter_mut().for_each(|row| drop(row.remove(column)));
         }
     }
-    rows
+    TextTable { rows }
 }
 
 /// Bias, MAE, RMSE, CRPS, log score, skill and the Diebold-Mariano test.
-pub fn accuracy_rows(verification: &Verification) -> ScoreRows {
+pub fn accuracy_table(verification: &Verification) -> TextTable {
     let header = ["Cases", "Bias", "MAE", "RMSE", "CRPS", "Fair CRPS", "Log score", "Skill", "DM p"];
-    rows(verification, header.map(String::from).to_vec(), |scores| {
+    table(verification, header.map(String::from).to_vec(), |scores| {
         let p_value = |p: f64| if p < 0.001 { "<0.001".to_owned() } else { format!("{p:.3}") };
         vec![
             count(scores.cases),
@@ -77,10 +75,10 @@ fn widest(verification: &Verification) -> &Scores {
 }
 
 /// Coverage, width and Winkler score of each central interval. Point forecasts have no rows.
-pub fn interval_rows(verification: &Verification) -> ScoreRows {
+pub fn interval_table(verification: &Verification) -> TextTable {
     let titles = |nominal: f64| [format!("In {}", level_label(nominal)), "Width".to_owned(), "Winkler".to_owned()];
     let header = widest(verification).intervals.iter().flat_map(|interval| titles(interval.nominal)).collect();
-    rows(verification, header, |scores| {
+    table(verification, header, |scores| {
         let cells = scores
             .intervals
             .iter()
@@ -90,20 +88,20 @@ pub fn interval_rows(verification: &Verification) -> ScoreRows {
 }
 
 /// The pinball loss at each level. Point forecasts have no rows.
-fn pinball_rows(verification: &Verification) -> ScoreRows {
+fn pinball_table(verification: &Verification) -> TextTable {
     let header = widest(verification)
         .quantiles
         .iter()
         .map(|quantile| format!("Pinball {}", level_label(quantile.level)))
         .collect();
-    rows(verification, header, |scores| {
+    table(verification, header, |scores| {
         scores.quantiles.iter().map(|quantile| number(Some(quantile.pinball))).collect()
     })
 }
 
 /// The tables of accuracy and of intervals, as text.
 pub fn accuracy_and_intervals(verification: &Verification) -> String {
-    [accuracy_rows, interval_rows].map(|rows| TextTable::of_rows(rows(verification)).to_string()).join("\n")
+    format!("{}\n{}", accuracy_table(verification), interval_table(verification))
 }
 
 impl Verification {
@@ -117,8 +115,7 @@ impl Verification {
     /// How the named forecast did against the reference, and whether its widest interval can be trusted.
     pub(crate) fn finding_on(&self, name: &str) -> String {
         let scores = &self.forecasts.iter().find(|own| own.name == name).unwrap_or(&self.forecasts[0]).overall;
-        let [own, reference] =
-            [name, &self.reference].map(|name| if name == "raw" { "the raw forecast" } else { name });
+        let [own, reference] = [name, &self.reference].map(|name| if name == RAW { "the raw forecast" } else { name });
         let mut text = format!("The error (CRPS) of {own} is {}", estimate(scores.crps));
         if let Some((skill, test)) = scores.skill.filter(|skill| skill.is_finite()).zip(scores.diebold_mariano) {
             let (size, direction) = (percent(skill.abs(), 1), more_or_less(-skill));
@@ -142,22 +139,14 @@ impl fmt::Display for Verification {
         let Self { first_delivery, last_delivery, reference, .. } = self;
         writeln!(out, "{}\n", wrap(&self.finding()))?;
         writeln!(out, "Deliveries from {first_delivery} to {last_delivery}. Skill and the test refer to {reference}.")?;
-        let tables = [accuracy_rows, interval_rows, pinball_rows].map(|rows| rows(self));
-        tables
-            .into_iter()
-            .filter(|rows| rows.len() > 1)
-            .try_for_each(|rows| write!(out, "\n{}", TextTable::of_rows(rows)))
+        let tables = [accuracy_table, interval_table, pinball_table].map(|table| table(self));
+        tables.iter().filter(|table| table.rows.len() > 1).try_for_each(|table| write!(out, "\n{table}"))
     }
 }
 
 fn page(verification: &Verification) -> Page {
     let Verification { first_delivery, last_delivery, reference, forecasts, warnings, .. } = verification;
     let mut page = Page::new("Forecast verification", &verification.finding());
-    let add_table = |page: &mut Page, rows: ScoreRows| {
-        if rows.len() > 1 {
-            page.table(&TextTable::of_rows(rows));
-        }
-    };
     page.paragraph(&format!(
         "{} forecasts for deliveries from {first_delivery} to {last_delivery}. Lower scores are better.",
         count(forecasts[0].overall.cases)
@@ -167,12 +156,13 @@ fn page(verification: &Verification) -> Page {
          is the Diebold-Mariano probability of so large a difference under equal skill. The CRPS carries its standard \
          error."
     ));
-    add_table(&mut page, accuracy_rows(verification));
+    page.table(&accuracy_table(verification));
     add_accuracy_charts(&mut page, forecasts);
 
     page.heading("Intervals and quantiles");
-    add_table(&mut page, interval_rows(verification));
-    add_table(&mut page, pinball_rows(verification));
+    for table in [interval_table(verification), pinball_table(verification)].iter().filter(|own| own.rows.len() > 1) {
+        page.table(table);
+    }
 
     page.heading("Reliability").paragraph(
         "A reliable forecast follows the diagonal and has flat histograms. A U shape means intervals that are too \
@@ -209,7 +199,7 @@ fn add_accuracy_charts(page: &mut Page, forecasts: &[ForecastScores]) {
 fn add_reliability_charts(page: &mut Page, forecasts: &[ForecastScores], place: usize) {
     let lead = lead_label(&forecasts[0].leads[place]);
     // Climatology is made from the outcomes, so it is reliable by construction.
-    let drawn = |own: &ForecastScores| own.name != "climatology" && !own.leads[place].pit_histogram.is_empty();
+    let drawn = |own: &ForecastScores| own.name != CLIMATOLOGY && !own.leads[place].pit_histogram.is_empty();
     if !forecasts.iter().any(drawn) {
         page.paragraph(&format!("At {lead} there is only a point forecast, which states no probabilities."));
         return;

@@ -4,6 +4,7 @@ use serde::Serialize;
 
 use super::case::CaseScores;
 use crate::Estimate;
+use crate::numerics::statistics::mean_if_any;
 use crate::verify::{
     DieboldMariano, PointErrors, diebold_mariano, pinball, pit_histogram, serial_mean, skill, winkler,
 };
@@ -86,11 +87,6 @@ pub struct Selection<'a> {
     pub rising_coverages: &'a [f64],
 }
 
-pub fn mean(values: impl Iterator<Item = f64>) -> Option<f64> {
-    let (count, total) = values.fold((0.0, 0.0), |(count, total), value| (count + 1.0, total + value));
-    (count > 0.0).then(|| total / count)
-}
-
 impl Selection<'_> {
     pub fn summarise(&self, own: &[CaseScores], reference: Option<&[CaseScores]>) -> Scores {
         let cases = || self.indices.iter().map(|&index| &own[index]);
@@ -104,8 +100,8 @@ impl Selection<'_> {
             cases: crps.len(),
             errors: PointErrors::of(cases().map(|case| case.error)),
             crps: serial_mean(&crps, self.overlap).unwrap_or(Estimate::new(crps[0], f64::NAN)),
-            fair_crps: mean(cases().filter_map(|case| Some(case.ensemble?.fair_crps))),
-            log_score: mean(cases().filter_map(|case| case.log_score)),
+            fair_crps: mean_if_any(cases().filter_map(|case| Some(case.ensemble?.fair_crps))),
+            log_score: mean_if_any(cases().filter_map(|case| case.log_score)),
             skill: reference_crps.as_ref().map(|other| skill(crps.iter().sum(), other.iter().sum())),
             diebold_mariano: reference_crps.and_then(|other| diebold_mariano(&crps, &other, self.overlap)),
             quantiles: levels.filter_map(|(place, level)| self.quantile_scores(own, place, level)).collect(),
@@ -119,7 +115,7 @@ impl Selection<'_> {
     /// The mean of a function of a case's quantiles and outcome, over the cases that have quantiles.
     fn mean_over_quantiles(&self, own: &[CaseScores], value: impl Fn(&[f64], f64) -> f64) -> Option<f64> {
         let with_quantiles = self.indices.iter().filter(|&&index| !own[index].quantiles.is_empty());
-        mean(with_quantiles.map(|&index| value(&own[index].quantiles, self.outcomes[index])))
+        mean_if_any(with_quantiles.map(|&index| value(&own[index].quantiles, self.outcomes[index])))
     }
 
     fn quantile_scores(&self, own: &[CaseScores], place: usize, level: f64) -> Option<QuantileScores> {

@@ -1,11 +1,8 @@
 //! The families of predictive laws.
 
-use std::fmt;
-use std::str::FromStr;
-
 use serde::{Deserialize, Serialize};
 
-use crate::Error;
+use crate::data::names::named_choices;
 
 /// A family of predictive laws, named as the forecast model whose outcomes follow it.
 ///
@@ -70,17 +67,4 @@ impl LawKind {
     }
 }
 
-impl fmt::Display for LawKind {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        out.write_str(self.name())
-    }
-}
-
-impl FromStr for LawKind {
-    type Err = Error;
-
-    /// Ignores letter case, hyphens and underscores.
-    fn from_str(name: &str) -> Result<Self, Error> {
-        crate::data::names::by_name("kind of forecast law", name, Self::ALL)
-    }
-}
+named_choices!(LawKind, "kind of forecast law", Self::ALL);

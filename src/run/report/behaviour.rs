@@ -126,11 +126,11 @@ impl Run {
 
     fn axis_label(&self, variable: &str) -> String {
         match variable {
-            "price" => "Price (EUR/MWh)".to_owned(),
-            "forecast" => {
+            PRICE => "Price (EUR/MWh)".to_owned(),
+            FORECAST => {
                 format!("Forecast ({})", if self.scenario.problem.plant.forecasts_power() { "MW" } else { "m/s" })
             }
-            "uncertainty" => "Uncertainty V (a variance)".to_owned(),
+            UNCERTAINTY => "Uncertainty V (a variance)".to_owned(),
             other => other.to_owned(),
         }
     }

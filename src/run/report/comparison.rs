@@ -8,7 +8,7 @@ use crate::setting::Setting;
 use crate::summary::{Audit, Difference, FrontierPoint, StrategyScore, Summary};
 use crate::text::TextTable;
 use crate::text::finding::listed;
-use crate::text::format::{count, estimate, fixed, significant, wrap};
+use crate::text::format::{count, estimate, fixed, or_dash, significant, wrap};
 
 const MOST_DESCRIBED: usize = 3;
 
@@ -59,14 +59,10 @@ fn per_strategy<const N: usize>(
     table
 }
 
-fn or_dash(value: Option<String>) -> String {
-    value.unwrap_or_else(|| "-".to_owned())
-}
-
 fn strategies(summary: &Summary) -> Section {
     let header = ["Certainty equiv.", "Profit", "Gross profit", "Solver's value", "First trade, MWh"];
     let table = per_strategy(summary, header, |score| {
-        let solver_value = or_dash(score.solver_value.map(|value| significant(value, 5)));
+        let solver_value = or_dash(score.solver_value, |value| significant(value, 5));
         let figures = [score.certainty_equivalent, score.profit, score.gross_profit].map(estimate);
         let [certainty_equivalent, profit, gross_profit] = figures;
         [certainty_equivalent, profit, gross_profit, solver_value, fixed(score.first_trade, 3)]
@@ -100,7 +96,7 @@ fn certificate(summary: &Summary) -> Option<Section> {
     let table =
         per_strategy(summary, ["Certainty equiv.", "Upper bound", "Short of the best by at most", "in %"], |score| {
             let [most, share] = [score.most_regret, score.most_regret_percent()]
-                .map(|figure| or_dash(figure.map(|value| significant(value, 3))));
+                .map(|figure| or_dash(figure, |value| significant(value, 3)));
             [estimate(score.certainty_equivalent), estimate(bound), most, share]
         });
     let note = format!(
@@ -122,7 +118,7 @@ fn frontier(summary: &Summary) -> Section {
 }
 
 fn percent(difference: Difference) -> String {
-    or_dash(difference.percent.map(estimate))
+    or_dash(difference.percent, estimate)
 }
 
 fn gaps(summary: &Summary) -> Section {
@@ -163,12 +159,11 @@ fn regrets(summary: &Summary, audit: &Audit) -> Section {
     let table = per_strategy(summary, ["Regret", "in %", "Exact value", "Its grid error"], |score| {
         let optimum = audit.optima.iter().find(|optimum| optimum.model == score.name);
         [
-            score.regret.map(|regret| estimate(regret.absolute)),
-            score.regret.map(percent),
-            optimum.map(|optimum| significant(optimum.solver_value, 6)),
-            optimum.map(|optimum| significant(optimum.solver_error, 1)),
+            or_dash(score.regret, |regret| estimate(regret.absolute)),
+            or_dash(score.regret, percent),
+            or_dash(optimum, |optimum| significant(optimum.solver_value, 6)),
+            or_dash(optimum, |optimum| significant(optimum.solver_error, 1)),
         ]
-        .map(or_dash)
     });
     let note = "Regret is the certainty equivalent lost against the exact policy of the strategy's own model; for a \
         benchmark, of the world's. The exact value is the optimum in that model.";

@@ -3,7 +3,7 @@
 use super::comparison::Section;
 use crate::summary::PortfolioStudy;
 use crate::text::TextTable;
-use crate::text::format::estimate;
+use crate::text::format::{estimate, or_dash};
 
 pub(super) fn sections(study: &PortfolioStudy) -> [Section; 2] {
     let mut books = TextTable::new(["Farms traded", "Certainty equiv.", "Profit", "Imbalance, MWh"]);
@@ -27,7 +27,7 @@ pub(super) fn sections(study: &PortfolioStudy) -> [Section; 2] {
         ("gained by trading together", study.gain_from_pooling),
         ("lost by assuming independence", study.loss_from_independence),
     ] {
-        let percent = gap.certainty_equivalent.percent.map_or("-".to_owned(), estimate);
+        let percent = or_dash(gap.certainty_equivalent.percent, estimate);
         gaps.row([
             name.to_owned(),
             estimate(gap.certainty_equivalent.absolute),

@@ -8,7 +8,7 @@ use crate::error::in_order;
 use crate::numerics::normal;
 use crate::spacetime::density::law::{PowerLaw, QuantileLaw, Rank};
 use crate::spacetime::density::quantile_regression::{PastForecast, QuantileCurves, twentieths};
-use crate::spacetime::history::SiteGrid;
+use crate::spacetime::grid::SiteGrid;
 use crate::{Error, Result};
 
 /// Neighbouring leads share their curves until each set has about this many cases.

@@ -15,11 +15,12 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::SiteOptions;
-use super::history::{Purpose, SiteGrid, mean};
+use super::grid::{Purpose, SiteGrid};
 use crate::data::Table;
 use crate::monitor::checkpoint;
 use crate::numerics::memory;
 use crate::numerics::random::{Normals, stream};
+use crate::numerics::statistics::mean;
 use crate::setting::Setting;
 use crate::{Convergence, Error, Monitor, Notice, Result, notice};
 use marginals::Marginals;

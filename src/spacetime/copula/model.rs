@@ -1,8 +1,6 @@
 //! The fitted joint model of all sites and leads.
 
-use std::fmt;
 use std::path::Path;
-use std::str::FromStr;
 
 use ndarray::{Array2, ArrayView2};
 use serde::{Deserialize, Serialize};
@@ -11,8 +9,8 @@ use super::gaussian::Copula;
 use super::marginals::Marginals;
 use super::neighbours::Neighbours;
 use super::precision::{Pattern, PrecisionParameters};
-use crate::data::names::by_name;
-use crate::spacetime::history::Layout;
+use crate::data::names::named_choices;
+use crate::spacetime::grid::Layout;
 use crate::spacetime::stored::Format;
 use crate::{Error, Result};
 
@@ -52,19 +50,7 @@ impl CopulaKind {
     }
 }
 
-impl fmt::Display for CopulaKind {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.serialize(out)
-    }
-}
-
-impl FromStr for CopulaKind {
-    type Err = Error;
-
-    fn from_str(name: &str) -> Result<Self> {
-        by_name("copula", name, Self::ALL)
-    }
-}
+named_choices!(CopulaKind, "copula", Self::ALL);
 
 /// What defines a copula.
 #[derive(Clone, Debug, Serialize, Deserialize)]

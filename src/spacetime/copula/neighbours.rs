@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::data::{Column, Role, Table};
 use crate::history;
-use crate::spacetime::history::Site;
+use crate::spacetime::grid::Site;
 use crate::{Error, Result};
 
 /// A site's neighbours, by their place among the sites. No pair of sites is linked twice.
@@ -156,7 +156,7 @@ pub fn grid(rows: usize, columns: usize) -> Vec<Neighbours> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::spacetime::normal_table;
+    use crate::numerics::random::normal_table;
 
     #[test]
     fn a_chain_of_sites_is_found_and_points_upwind() {

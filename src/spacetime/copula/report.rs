@@ -13,7 +13,7 @@ use crate::report::page::Page;
 use crate::spacetime::{CopulaScore, JointFit, JointModel, JointSummary, ScenarioSummary, Scenarios};
 use crate::text::TextTable;
 use crate::text::finding::chance;
-use crate::text::format::{count, estimate, fixed, significant, wrap};
+use crate::text::format::{count, estimate, fixed, or_dash, significant, wrap};
 use crate::verify::verdict;
 use crate::{Notice, Result};
 
@@ -111,7 +111,7 @@ impl JointSummary {
     fn copula_table(&self) -> TextTable {
         let row = |score: &CopulaScore| {
             let [log, energy, total] =
-                [score.log_score, score.energy_score, score.total_crps].map(|mean| mean.map_or("-".into(), estimate));
+                [score.log_score, score.energy_score, score.total_crps].map(|mean| or_dash(mean, estimate));
             let tests = [score.log_score_against_time_only, score.energy_score_against_time_only];
             let [log_test, energy_test] = tests.map(verdict);
             vec![score.name.to_string(), count(score.parameter_count), log, log_test, energy, energy_test, total]
@@ -155,11 +155,8 @@ fn page(report: &ScenarioReport) -> Page {
              score too. The latent values have a mean square of {}; calibrated marginals give 1.",
             fixed(fit.latent_variance, 3)
         ));
-        let links = fit.neighbours.iter().map(|own| {
-            [Some(&own.site), own.west.as_ref(), own.north.as_ref()]
-                .map(|name| name.map_or("-", |name| name).to_owned())
-                .to_vec()
-        });
+        let name = |site: &Option<String>| or_dash(site.clone(), |name| name);
+        let links = fit.neighbours.iter().map(|own| [own.site.clone(), name(&own.west), name(&own.north)]);
         page.heading("Neighbours").table(&TextTable::of(&["Site", "First (west)", "Second (north)"], links));
     }
     page

@@ -13,7 +13,7 @@ use crate::numerics::banded::BATCH;
 use crate::numerics::memory;
 use crate::numerics::random::{Normals, stream};
 use crate::setting::Setting;
-use crate::spacetime::history::SiteGrid;
+use crate::spacetime::grid::SiteGrid;
 use crate::{Monitor, Notice, Result, notice};
 
 /// Which scenarios to draw.

@@ -11,7 +11,7 @@ use super::{CopulaKind, PrecisionParameters};
 use crate::monitor::checkpoint;
 use crate::numerics::banded::BATCH;
 use crate::numerics::random::{Normals, stream};
-use crate::spacetime::history::SiteGrid;
+use crate::spacetime::grid::SiteGrid;
 use crate::verify::{DieboldMariano, EnsembleForm, diebold_mariano, energy_score, ensemble_crps, serial_mean};
 use crate::{Convergence, Estimate, Monitor, Result};
 

@@ -11,9 +11,9 @@ use super::correlation::sector;
 use super::regression::{Coefficient, OWN_LAGS, SectorFit, Term, Training};
 use super::{CorrectionModel, Tuning};
 use crate::monitor::checkpoint;
+use crate::numerics::recursive::{Grid, Recursive};
 use crate::spacetime::density::law::Family;
-use crate::spacetime::history::SiteGrid;
-use crate::spacetime::recursive::{Grid, Recursive};
+use crate::spacetime::grid::SiteGrid;
 use crate::spacetime::root_mean_square;
 use crate::{Monitor, Result};
 

@@ -3,7 +3,7 @@
 use ndarray::{Array2, Axis, s};
 use rayon::prelude::*;
 
-use crate::spacetime::history::SiteGrid;
+use crate::spacetime::grid::SiteGrid;
 use crate::spacetime::root_mean_square;
 
 /// The most neighbours that a site's correlations and regressions look at.

@@ -17,7 +17,7 @@ use ndarray::{Array2, Axis, concatenate, s};
 use serde::{Deserialize, Serialize};
 
 use super::density::{Corrected, DensityModel, Prediction};
-use super::history::{Layout, Purpose, Resumption, SiteGrid};
+use super::grid::{Layout, Purpose, Resumption, SiteGrid};
 use super::stored::Format;
 use crate::data::Table;
 use crate::numerics::memory;
@@ -87,7 +87,7 @@ pub fn correct(table: &Table, options: &CorrectionOptions, monitor: &dyn Monitor
     let closest = closest_sites(&history, options.lead_steps, history.training);
     let models = models_to_score(chosen, options, &mut history);
     let mut scorer = Scorer::new(&history, options.lead_steps);
-    let mut scores = vec![scorer.model("base".into(), None, history.forecast.view())];
+    let mut scores = vec![scorer.model(None, None, history.forecast.view())];
     let mut kept = None;
     for model in models {
         let (mut corrector, fixed) = if model.is_recursive() {
@@ -107,7 +107,7 @@ pub fn correct(table: &Table, options: &CorrectionOptions, monitor: &dyn Monitor
             Corrector::fixed(model, &training, &closest)?
         };
         let corrected = run_corrector(&mut corrector, &history, monitor)?;
-        scores.push(scorer.model(model.to_string(), corrector.tuning, corrected.view()));
+        scores.push(scorer.model(Some(model), corrector.tuning, corrected.view()));
         if model == chosen {
             kept = Some((corrector, corrected, fixed));
         }
@@ -262,8 +262,8 @@ impl CorrectionState {
         corrector.model.check(&history)?;
         let corrected = run_corrector(corrector, &history, monitor)?;
         let mut scorer = Scorer::new(&history, corrector.lead);
-        let base = scorer.model("base".into(), None, history.forecast.view());
-        let scores = vec![base, scorer.model(corrector.model.to_string(), corrector.tuning, corrected.view())];
+        let base = scorer.model(None, None, history.forecast.view());
+        let scores = vec![base, scorer.model(Some(corrector.model), corrector.tuning, corrected.view())];
         let (mut predictions, mut density_scores) = (None, Vec::new());
         if let Some(model) = &mut state.density {
             let made = run_density(model, Corrected { history: &history, forecast: corrected.view() }, monitor)?;

@@ -1,13 +1,10 @@
 //! What a caller can ask of a correction.
 
-use std::fmt;
-use std::str::FromStr;
-
 use serde::{Deserialize, Serialize};
 
-use crate::data::names::by_name;
+use crate::data::names::named_choices;
 use crate::setting::Setting;
-use crate::spacetime::history::SiteGrid;
+use crate::spacetime::grid::SiteGrid;
 use crate::spacetime::{Density, SiteOptions};
 use crate::{Error, Result};
 
@@ -51,19 +48,7 @@ impl CorrectionModel {
     }
 }
 
-impl fmt::Display for CorrectionModel {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.serialize(out)
-    }
-}
-
-impl FromStr for CorrectionModel {
-    type Err = Error;
-
-    fn from_str(name: &str) -> Result<Self> {
-        by_name("correction model", name, Self::ALL)
-    }
-}
+named_choices!(CorrectionModel, "correction model", Self::ALL);
 
 /// The settings of [`correct`](super::correct). A setting left at `None` is chosen on the training period.
 #[derive(Clone, Debug, Serialize, Deserialize)]

@@ -9,9 +9,9 @@ use super::correlation::sector;
 use crate::numerics::bootstrap::Bootstrap;
 use crate::numerics::linalg::least_squares;
 use crate::numerics::multilinear::Bracket;
+use crate::numerics::recursive::{nearest_span, tricube};
 use crate::numerics::vector;
-use crate::spacetime::history::SiteGrid;
-use crate::spacetime::recursive::{nearest_span, tricube};
+use crate::spacetime::grid::SiteGrid;
 use crate::{Interval, Monitor, Result};
 
 /// How many of a site's own errors may enter, and how many of each neighbour's.

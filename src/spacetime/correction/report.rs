@@ -12,7 +12,7 @@ use crate::spacetime::density::QUANTILES;
 use crate::spacetime::{Correction, CorrectionSummary, DensityScore, ModelScore};
 use crate::text::TextTable;
 use crate::text::finding::chance;
-use crate::text::format::{count, counted, estimate, percent, significant, wrap};
+use crate::text::format::{count, counted, estimate, or_dash, percent, significant, wrap};
 use crate::verify::{skill, verdict};
 
 /// How many steps the chart of forecasts shows, and how many densities share a chart.
@@ -59,20 +59,14 @@ impl CorrectionSummary {
 
     fn model_table(&self) -> TextTable {
         let row = |score: &ModelScore| {
-            let settings = score.tuning.map(|tuning| {
+            let settings = or_dash(score.tuning, |tuning| {
                 let bandwidth = tuning.bandwidth_degrees.map(|degrees| format!(", {degrees}°")).unwrap_or_default();
                 format!("{}, {}{bandwidth}", tuning.lags, tuning.forgetting)
             });
             let errors = [score.errors.rmse, score.errors.mae].map(|error| significant(error, 4));
             let tests = [score.against_base, score.against_ar, score.against_var].map(verdict);
             let gain = percent(skill(score.errors.rmse, self.rmse_base), 2);
-            [score.name.clone()]
-                .into_iter()
-                .chain(errors)
-                .chain([gain])
-                .chain(tests)
-                .chain([settings.unwrap_or("-".into())])
-                .collect()
+            [score.name.clone()].into_iter().chain(errors).chain([gain]).chain(tests).chain([settings])
         };
         let header =
             ["Model", "RMSE", "MAE", "Gain", "t vs base", "t vs ar", "t vs var", "Lags, forgetting, bandwidth"];
@@ -83,7 +77,7 @@ impl CorrectionSummary {
         let row = |score: &DensityScore| {
             vec![
                 score.name.to_string(),
-                score.crps.map_or("-".into(), estimate),
+                or_dash(score.crps, estimate),
                 verdict(score.against_first),
                 significant(score.pinball, 4),
                 significant(score.winkler_90, 4),

@@ -5,8 +5,9 @@ use serde::Serialize;
 
 use super::Tuning;
 use crate::data::Timestamp;
+use crate::numerics::statistics::{mean, present};
 use crate::spacetime::density::{Prediction, QUANTILES, Verdict};
-use crate::spacetime::history::{SiteGrid, mean};
+use crate::spacetime::grid::SiteGrid;
 use crate::spacetime::{CorrectionModel, Density};
 use crate::verify::{DieboldMariano, PointErrors, diebold_mariano, pinball, pit_histogram, serial_mean, winkler};
 use crate::{Estimate, Notice};
@@ -93,10 +94,6 @@ pub struct DensityScore {
     pub crps_by_period: Vec<f64>,
 }
 
-fn present(values: impl IntoIterator<Item = f64>) -> impl Iterator<Item = f64> {
-    values.into_iter().filter(|value| !value.is_nan())
-}
-
 /// One loss for each time with any: sites are not independent cases, so tests take their sum. It is scaled so that
 /// the mean over times is the mean over all cases.
 fn by_time(losses: ArrayView2<f64>) -> Vec<f64> {
@@ -115,7 +112,8 @@ fn means_of_parts(values: &[f64], parts: usize) -> Vec<f64> {
 pub struct Scorer<'a> {
     history: &'a SiteGrid,
     lead: usize,
-    squares: Vec<(String, Vec<f64>)>,
+    /// The base forecast has no model.
+    squares: Vec<(Option<CorrectionModel>, Vec<f64>)>,
     first_crps: Option<Vec<f64>>,
 }
 
@@ -125,26 +123,31 @@ impl<'a> Scorer<'a> {
     }
 
     /// `forecast` covers all rows of the history.
-    pub fn model(&mut self, name: String, tuning: Option<Tuning>, forecast: ArrayView2<f64>) -> ModelScore {
+    pub fn model(
+        &mut self,
+        model: Option<CorrectionModel>,
+        tuning: Option<Tuning>,
+        forecast: ArrayView2<f64>,
+    ) -> ModelScore {
         let history = self.history;
         let capacities: ndarray::Array1<f64> = history.sites.iter().map(|site| site.capacity).collect();
         let errors = ((&history.observed - &forecast) * capacities).slice_move(s![history.training.., ..]);
         let squares = by_time(errors.mapv(|error| error * error).view());
-        let against = |reference: &str| {
-            let (_, theirs) = self.squares.iter().find(|(name, _)| name == reference)?;
+        let against = |reference: Option<CorrectionModel>| {
+            let (_, theirs) = self.squares.iter().find(|(own, _)| *own == reference)?;
             diebold_mariano(&squares, theirs, self.lead - 1)
         };
         let score = ModelScore {
-            name: name.clone(),
+            name: model.map_or("base".to_owned(), |model| model.to_string()),
             tuning,
             errors: PointErrors::of(present(errors.iter().copied())),
             rmse_by_site: errors.columns().into_iter().map(|own| PointErrors::of(present(own.to_vec())).rmse).collect(),
             rmse_by_period: means_of_parts(&squares, PERIODS).into_iter().map(f64::sqrt).collect(),
-            against_base: against("base"),
-            against_ar: against("ar"),
-            against_var: against("var"),
+            against_base: against(None),
+            against_ar: against(Some(CorrectionModel::Ar)),
+            against_var: against(Some(CorrectionModel::Var)),
         };
-        self.squares.push((name, squares));
+        self.squares.push((model, squares));
         score
     }
 

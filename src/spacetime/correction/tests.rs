@@ -5,9 +5,10 @@ use ndarray::{Array2, s};
 use super::correlation::{Weather, sector};
 use super::*;
 use crate::data::{Frame, TableOptions};
+use crate::history::series::timestamp;
 use crate::numerics::normal;
-use crate::spacetime::history::timestamp;
-use crate::spacetime::{Density, normal_table};
+use crate::numerics::random::normal_table;
+use crate::spacetime::Density;
 
 /// Two sites with a forecast of 0.5, where `b` repeats part of the error that `a` had two steps earlier.
 struct Pair {

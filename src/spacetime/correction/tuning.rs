@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::corrector::Corrector;
 use super::{CorrectionModel, CorrectionOptions};
-use crate::spacetime::history::SiteGrid;
+use crate::spacetime::grid::SiteGrid;
 use crate::{Monitor, Result};
 
 /// More inputs than this are not tried: they cost much and cannot be learned from a year of hours.

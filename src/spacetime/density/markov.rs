@@ -116,7 +116,7 @@ impl MarkovSwitching {
 mod tests {
     use super::*;
     use crate::numerics::normal;
-    use crate::spacetime::normal_table;
+    use crate::numerics::random::normal_table;
 
     #[test]
     fn it_recovers_two_regimes_and_forecasts_their_long_run_mix() {

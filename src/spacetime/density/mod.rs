@@ -21,10 +21,10 @@ use law::{PowerLaw, Rank, Sample};
 use site::{SiteDensity, SiteReading};
 use truncated::ErrorCovariance;
 
-use super::history::SiteGrid;
-use super::recursive::Grid;
+use super::grid::SiteGrid;
 use crate::monitor::checkpoint;
 use crate::numerics::random::stream;
+use crate::numerics::recursive::Grid;
 use crate::{Monitor, Result};
 
 /// The number of quantiles kept of each density: at 0.05, 0.10, …, 0.95.

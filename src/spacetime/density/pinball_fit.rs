@@ -129,7 +129,7 @@ vectorised! {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::spacetime::normal_table;
+    use crate::numerics::random::normal_table;
     use crate::verify::pinball;
 
     #[test]

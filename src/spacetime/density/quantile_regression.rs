@@ -126,8 +126,8 @@ impl AdaptiveQuantiles {
 mod tests {
     use super::*;
     use crate::numerics::normal;
+    use crate::numerics::random::normal_table;
     use crate::spacetime::density::law::PowerLaw;
-    use crate::spacetime::normal_table;
 
     #[test]
     fn the_curves_follow_a_spread_that_depends_on_the_forecast_and_a_neighbour() {

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::kind::ScaleModel;
 use super::markov::MarkovSwitching;
 use crate::numerics::bootstrap::sorted_quantile;
-use crate::spacetime::recursive::{Grid, Recursive, nearest_span};
+use crate::numerics::recursive::{Grid, Recursive, nearest_span};
 
 const FORGETTING: f64 = 0.9997;
 /// A regression can predict a variance below zero.
@@ -99,7 +99,7 @@ fn power_grid(inputs: &[ScaleInputs], powers: &[f64]) -> Grid {
 mod tests {
     use super::*;
     use crate::numerics::normal;
-    use crate::spacetime::normal_table;
+    use crate::numerics::random::normal_table;
 
     fn inputs(forecast: f64, last_square: f64, last_variance: f64) -> ScaleInputs {
         ScaleInputs { forecast, last_square, last_variance, neighbour_square: 0.0 }

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::numerics::linalg::Cholesky;
 use crate::numerics::normal;
-use crate::spacetime::recursive::{Grid, Recursive};
+use crate::numerics::recursive::{Grid, Recursive};
 
 /// The mean products of the sites' errors, learned as a regression on a constant.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -118,8 +118,8 @@ mod tests {
     use ndarray::array;
 
     use super::*;
+    use crate::numerics::random::normal_table;
     use crate::numerics::random::stream;
-    use crate::spacetime::normal_table;
     use crate::verify::serial_mean;
 
     #[test]

@@ -3,9 +3,9 @@
 use ndarray::{Array2, s};
 use serde::{Deserialize, Serialize};
 
-use super::grid::Gridded;
-use super::power_curve::PowerCurve;
+use super::timeline::Gridded;
 use super::{FEWEST_CASES, SLACK};
+use crate::numerics::binned_curve::PowerCurve;
 use crate::numerics::vector;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

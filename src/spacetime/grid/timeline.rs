@@ -4,10 +4,11 @@ use std::collections::BTreeMap;
 
 use ndarray::Array2;
 
-use super::columns::{Columns, Key, Readings};
-use super::{mean, mean_direction, timestamp};
 use crate::data::{Table, spacing};
+use crate::history::outputs::{Key, Readings, SiteRows};
+use crate::history::series::timestamp;
 use crate::numerics::memory;
+use crate::numerics::statistics::{mean, mean_direction};
 use crate::setting::Setting;
 use crate::{Error, Notice, Result, notice};
 
@@ -73,8 +74,8 @@ impl Timeline {
 }
 
 impl Gridded {
-    pub fn new(table: &Table, columns: Columns, schedule: Schedule, notices: &mut Vec<Notice>) -> Result<Self> {
-        let Columns { mut keys, site_names, readings } = columns;
+    pub fn new(table: &Table, columns: SiteRows, schedule: Schedule, notices: &mut Vec<Notice>) -> Result<Self> {
+        let SiteRows { mut keys, site_names, readings } = columns;
         if let Some(start) = schedule.start_seconds {
             keys.retain(|key| key.seconds >= start);
             if keys.is_empty() {

@@ -1,12 +1,11 @@
-//! The columns of a history, row by row as the table has them.
+//! The rows by site, time and lead.
 
 use std::collections::HashSet;
 
-use super::{mean, mean_direction};
-use crate::data::{Column, Table};
-use crate::history::meter::{capacities_mw, describe};
+use super::Outputs;
 use crate::history::series::seconds;
-use crate::history::{Purpose, Role, Surveyed, Unit, Unused};
+use crate::history::{Role, Unit};
+use crate::numerics::statistics::{mean, mean_direction, present};
 use crate::{Result, notice};
 
 /// The numeric columns. Each is `None` if the table lacks it, and has NaN where a cell is missing.
@@ -29,7 +28,7 @@ pub struct Key {
     pub site: usize,
 }
 
-pub struct Columns {
+pub struct SiteRows {
     /// Only of the rows that have a time and a site.
     pub keys: Vec<Key>,
     /// In natural order: `2` comes before `10`.
@@ -37,20 +36,18 @@ pub struct Columns {
     pub readings: Readings<Vec<f64>>,
 }
 
-impl Columns {
-    /// `purpose` is absent for a later table, which needs no observations.
-    pub fn read(table: &Table, purpose: Option<super::Purpose>) -> Result<Self> {
-        let mut found = Surveyed::one(table, Purpose::Output, None)?;
-        let readings = readings(&mut found)?;
-        if purpose.is_some() && found.outcome.is_none() {
+impl Outputs<'_> {
+    /// It needs forecasts of the output or of the wind.
+    pub fn by_site(mut self, needs_outcomes: bool, notes_unused: bool) -> Result<SiteRows> {
+        let (readings, Self { table, found }) = (self.readings()?, &self);
+        if needs_outcomes && found.outcome.is_none() {
             return Err(Role::Observed.missing(table));
         }
         if readings.forecast.is_none() && readings.speed.is_none() {
             return Err(Role::Forecast.missing(table));
         }
-        // A joint model reads its table again for the scenarios, which then report this.
-        if purpose != Some(super::Purpose::JointModel) {
-            Unused::note(table, &found.roles());
+        if notes_unused {
+            self.note_unused();
         }
         let (times, site) = (&found.meter.times, |row: usize| found.meter.sites.get(row).copied().unwrap_or(0));
         let mut leads = found.leads.clone().filter(|leads| leads.iter().any(|lead| !lead.is_nan()));
@@ -81,18 +78,48 @@ impl Columns {
             })
         };
         let site_names = order.iter().map(|&site| name(site).to_owned()).collect();
-        let mut columns = Self { keys: rows.into_iter().filter_map(key).collect(), site_names, readings };
-        columns.lengthen(&found)?;
-        Ok(columns)
+        let mut rows = SiteRows { keys: rows.into_iter().filter_map(key).collect(), site_names, readings };
+        rows.lengthen(&self).map(|()| rows)
     }
 
+    fn readings(&mut self) -> Result<Readings<Vec<f64>>> {
+        let (table, capacity, found) = (self.table, self.column(Role::Capacity), &mut self.found);
+        if let [first, second, ..] = found.points[..] {
+            let (first, second, option) = (first.name(), second.name(), Role::Forecast.option());
+            return Err(table.error(format!(
+                "the columns {first:?} and {second:?} could each be the forecast; choose one with {option}"
+            )));
+        }
+        // Results and saved states are in the unit of the table, if it has just one.
+        let powers = found.points.iter().copied().chain(found.observed()).map(|column| found.meter.unit(&column));
+        let units: Vec<Option<Unit>> = powers.chain(capacity.and_then(|own| Unit::of(own.name())).map(Some)).collect();
+        found.meter.keeps_output_unit = units.windows(2).all(|pair| pair[0] == pair[1]);
+        let [speed, direction] = self.found.wind.read(|role, column| self.values(role, column))?;
+        if direction.as_ref().is_some_and(|angles| angles.len() > 500 && !angles.iter().any(|angle| angle.abs() > 6.3))
+        {
+            table.note(notice!(
+                "file.direction_unit",
+                "no direction is above 6.3; they are read as degrees, not radians"
+            ));
+        }
+        let read = |role: Role| -> Result<_> {
+            let values = self.column(role).map(|column| self.values(role, &column)).transpose()?;
+            Ok(values.filter(|values| values.iter().any(|value| !value.is_nan())))
+        };
+        let (forecast, observed) = (read(Role::Forecast)?, read(Role::Observed)?);
+        Ok(Readings { forecast, observed, direction, speed, capacity: read(Role::Capacity)? })
+    }
+}
+
+impl SiteRows {
     /// Where forecasts or outcomes last longer than the rows, averages the rows over that period.
-    fn lengthen(&mut self, found: &Surveyed) -> Result<()> {
+    fn lengthen(&mut self, outputs: &Outputs) -> Result<()> {
+        let found = &outputs.found;
         let Readings { forecast, observed, direction, speed, capacity } = &mut self.readings;
         let Some(middle) = self.keys.get(self.keys.len() / 2).map(|key| key.row) else { return Ok(()) };
         let (step, mut lengths) = (seconds(found.meter.row_hours[middle]), Vec::new());
-        for (column, values) in [(found.points.first().copied(), &*forecast), (found.observed(), &*observed)] {
-            let Some((column, values)) = column.zip(values.as_ref()) else { continue };
+        for (role, values) in [(Role::Forecast, &*forecast), (Role::Observed, &*observed)] {
+            let Some((column, values)) = outputs.column(role).zip(values.as_ref()) else { continue };
             let hours = found.meter.periods(&column, |row| !values[row].is_nan())?;
             let present: Vec<&Key> = self.keys.iter().filter(|key| !values[key.row].is_nan()).collect();
             lengths.extend(present.get(present.len() / 2).map(|key| seconds(hours[key.row])));
@@ -105,11 +132,7 @@ impl Columns {
         {
             return Ok(());
         }
-        found.roles.table.note(notice!(
-            "history.forecasts_averaged",
-            "rows are averaged over the period of {}",
-            describe(length as f64 / 3600.0)
-        ));
+        outputs.note_averaged("rows", length);
         let place = |key: &Key| (key.site, key.seconds.div_euclid(length));
         self.keys.sort_by_key(|key| (key.site, key.seconds));
         let mut keys = Vec::new();
@@ -119,9 +142,7 @@ impl Columns {
                 keys.extend_from_slice(parts);
                 continue;
             }
-            let present = |values: &[f64]| {
-                parts.iter().map(|key| values[key.row]).filter(|value| !value.is_nan()).collect::<Vec<_>>().into_iter()
-            };
+            let present = |values: &[f64]| present(Vec::from_iter(parts.iter().map(|key| values[key.row])));
             for values in [&mut *forecast, &mut *observed, &mut *speed, &mut *capacity].into_iter().flatten() {
                 values[parts[0].row] = mean(present(values));
             }
@@ -145,44 +166,4 @@ impl Columns {
 
 fn natural_key(name: &str) -> (String, usize, String) {
     (name.trim_end_matches(|letter: char| letter.is_ascii_digit()).to_lowercase(), name.len(), name.to_owned())
-}
-
-fn readings(found: &mut Surveyed) -> Result<Readings<Vec<f64>>> {
-    let (table, capacity) = (found.roles.table, found.roles.get(Role::Capacity));
-    if let [first, second, ..] = found.points[..] {
-        let (first, second, option) = (first.name(), second.name(), Role::Forecast.option());
-        return Err(table.error(format!(
-            "the columns {first:?} and {second:?} could each be the forecast; choose one with {option}"
-        )));
-    }
-    // Results and saved states are in the unit of the table, if it has just one.
-    let powers = found.points.iter().copied().chain(found.observed()).map(|column| found.meter.unit(&column));
-    let units: Vec<Option<Unit>> = powers.chain(capacity.and_then(|own| Unit::of(own.name())).map(Some)).collect();
-    found.meter.keeps_output_unit = units.windows(2).all(|pair| pair[0] == pair[1]);
-    let meter = &found.meter;
-    let within = |role: Role, column: &Column| {
-        let (values, low, high) = match role {
-            Role::Direction => (column.numbers_without_codes()?, -720.0, 720.0),
-            Role::Capacity if meter.keeps_output_unit => (column.numbers_without_codes()?, 0.0, 1e12),
-            Role::Capacity => (capacities_mw(column)?, 0.0, 1e12),
-            Role::Speed => (meter.values(column, column)?, 0.0, 200.0),
-            Role::U | Role::V => (meter.values(column, column)?, -200.0, 200.0),
-            _ => (meter.values(column, column)?, -1e12, 1e12),
-        };
-        match values.iter().position(|&value| value < low || value > high) {
-            Some(row) => Err(column.error(row, format!("is not from {low} to {high}; leave a missing value empty"))),
-            None => Ok(values),
-        }
-    };
-    let [speed, direction] = found.wind.read(within)?;
-    if direction.as_ref().is_some_and(|angles| angles.len() > 500 && !angles.iter().any(|angle| angle.abs() > 6.3)) {
-        table.note(notice!("file.direction_unit", "no direction is above 6.3; they are read as degrees, not radians"));
-    }
-    let read = |role: Role, column: Option<Column>| -> Result<_> {
-        let values = column.map(|column| within(role, &column)).transpose()?;
-        Ok(values.filter(|values| values.iter().any(|value| !value.is_nan())))
-    };
-    let (forecast, observed) =
-        (read(Role::Forecast, found.points.first().copied())?, read(Role::Observed, found.observed())?);
-    Ok(Readings { forecast, observed, direction, speed, capacity: read(Role::Capacity, capacity)? })
 }

@@ -1,22 +1,21 @@
-//! Forecasts and outcomes of several sites on one time grid, as shares of capacity.
+//! The history of several sites laid out on one time grid, as shares of capacity.
 
-mod columns;
-mod grid;
-pub(super) mod power_curve;
 mod site;
+mod timeline;
 
 use std::collections::BTreeMap;
 
-use ndarray::{Array2, ArrayView1};
+use ndarray::Array2;
 use serde::{Deserialize, Serialize};
 
 use crate::data::{Table, Timestamp};
-pub(crate) use crate::history::series::timestamp;
+use crate::history::outputs::{Outputs, SiteRows};
+use crate::history::series::timestamp;
+use crate::numerics::statistics::{mean, mean_direction, present};
 use crate::setting::Setting;
 use crate::{Notice, Result, notice};
-use columns::Columns;
-use grid::{Gridded, Schedule, Timeline};
 pub use site::Site;
+use timeline::{Gridded, Schedule, Timeline};
 
 const TRAIN_UNTIL: Setting = Setting("train_until");
 const BURN_IN: Setting = Setting("burn_in");
@@ -93,17 +92,10 @@ pub struct SiteGrid {
     pub notices: Vec<Notice>,
 }
 
-/// NaN without values.
-pub fn mean(values: impl Iterator<Item = f64>) -> f64 {
-    let (sum, count) = values.fold((0.0, 0.0), |(sum, count), value| (sum + value, count + 1.0));
-    sum / count
-}
-
-/// The angle of the summed unit vectors. NaN without angles.
-fn mean_direction(degrees: impl Iterator<Item = f64>) -> f64 {
-    let vectors = degrees.map(|angle| angle.to_radians().sin_cos());
-    let sum = vectors.reduce(|(east, north), (sine, cosine)| (east + sine, north + cosine));
-    sum.map_or(f64::NAN, |(east, north)| east.atan2(north).to_degrees().rem_euclid(360.0))
+/// `purpose` is absent for a later table, which needs no observations.
+fn site_rows(table: &Table, purpose: Option<Purpose>) -> Result<SiteRows> {
+    // A joint model reads its table again for the scenarios, which then report the unused columns.
+    Outputs::new(table)?.by_site(purpose.is_some(), purpose != Some(Purpose::JointModel))
 }
 
 fn rows_known(observed: Option<&Array2<f64>>) -> usize {
@@ -116,7 +108,7 @@ impl SiteGrid {
     pub fn read(table: &Table, options: &SiteOptions, purpose: Purpose) -> Result<Self> {
         Setting("capacity").check_range(options.capacity, 1e-6, 1e12)?;
         let mut notices = Vec::new();
-        let mut columns = Columns::read(table, Some(purpose))?;
+        let mut columns = site_rows(table, Some(purpose))?;
         if purpose == Purpose::Correction {
             columns.ignore_needless_leads();
         }
@@ -174,7 +166,7 @@ impl SiteGrid {
         let mut notices = Vec::new();
         let schedule =
             Schedule { step_seconds: Some(layout.step_seconds), start_seconds: resumption.map(|at| at.seconds) };
-        let mut columns = Columns::read(table, None)?;
+        let mut columns = site_rows(table, None)?;
         if resumption.is_some() {
             columns.ignore_needless_leads();
         }
@@ -289,10 +281,9 @@ impl SiteGrid {
     /// A site without wind takes that of the region, and the region without wind keeps its last.
     fn fill_wind(&mut self, mut wind: Wind) {
         let or = |value: f64, fallback: f64| if value.is_nan() { fallback } else { value };
-        let present = |values: ArrayView1<f64>| values.to_vec().into_iter().filter(|value| !value.is_nan());
         for (mut directions, mut speeds) in self.direction.rows_mut().into_iter().zip(self.speed.rows_mut()) {
-            wind.direction = or(mean_direction(present(directions.view())), wind.direction);
-            wind.speed = or(mean(present(speeds.view())), wind.speed);
+            wind.direction = or(mean_direction(present(directions.to_vec())), wind.direction);
+            wind.speed = or(mean(present(speeds.to_vec())), wind.speed);
             directions.mapv_inplace(|own| or(own, wind.direction));
             speeds.mapv_inplace(|own| or(own, wind.speed));
             self.regional.push(wind);

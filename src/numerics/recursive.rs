@@ -1,6 +1,6 @@
 //! Recursive least squares whose coefficients vary smoothly with one variable (Tastu 2013, paper B).
 //!
-//! It is the one estimator behind AR, VAR, CP-VAR, GARCH, CP-ARCH and the error covariance.
+//! It is the one estimator behind `auto`, AR, VAR, CP-VAR, GARCH, CP-ARCH and the error covariance.
 
 use serde::{Deserialize, Serialize};
 
@@ -200,7 +200,7 @@ mod tests {
 
     use super::*;
     use crate::numerics::linalg::Cholesky;
-    use crate::spacetime::normal_table;
+    use crate::numerics::random::normal_table;
 
     fn fit_rows(estimator: &mut Recursive, conditions: impl Fn(usize) -> f64, x: &Array2<f64>, y: &Array2<f64>) {
         for (t, (x, y)) in x.rows().into_iter().zip(y.rows()).enumerate() {
