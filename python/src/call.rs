@@ -34,6 +34,7 @@ pub fn exception(error: Error) -> PyErr {
             Some(code) => WriteError::new_err((code, error.to_string())),
             None => WriteError::new_err(error.to_string()),
         },
+        Error::Doubtful { .. } => InputError::new_err(error.to_string()),
         Error::Interrupted => PyKeyboardInterrupt::new_err(()),
         _ => ComputationError::new_err(error.to_string()),
     }

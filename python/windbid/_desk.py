@@ -140,19 +140,20 @@ def orders(
     auction: str | None = None,
     reading: Settings | None = None,
     price_reading: Settings | None = None,
+    strict: bool = False,
     out: FilePath | None = None,
 ) -> Orders:
     """The trades that `backtest` would make at the time `now`, as `windbid orders` gives them.
 
     `now` is by default the clock's time. `model` names a model or one of your own `strategies`, and is by default the
     only such strategy, or else `auto`. `positions` has the trades so far. The folder `out` gets the orders, and keeps
-    the fits for later calls.
+    the fits for later calls. With `strict`, a warning about the data raises `InputError`, and no orders are given.
     """
-    keywords = _convert.keywords(locals(), "strategies", "now", "out")
+    keywords = _convert.keywords(locals(), "strategies", "now", "strict", "out")
     functions = _strategy.functions(strategies)
     if model is None and functions:
         keywords["model"] = [name for name, _ in functions]
     desk, options = _prepare(keywords, out, ["orders.csv", "bid-curves.csv"])
-    step = _convert.options({"backtest": json.loads(options), "now": now, "out": out})
+    step = _convert.options({"backtest": json.loads(options), "now": now, "strict": strict, "out": out})
     outcome = _native.orders(desk, functions, step)
     return result(Orders, outcome, finding=outcome["text"])

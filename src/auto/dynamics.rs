@@ -6,6 +6,7 @@ use crate::calibrate::{Fit, FitOptions, History, Record, fit};
 use crate::forecast::LawKind;
 use crate::history::calendar::hours_between;
 use crate::monitor::checkpoint;
+use crate::numerics::statistics::order_statistic;
 use crate::{Monitor, Result};
 
 /// The positive kinds are left out: they give a calm no probability, and are skewed the wrong way near the capacity.
@@ -14,6 +15,8 @@ pub const KINDS: [LawKind; 3] = [LawKind::Normal, LawKind::Nig, LawKind::Student
 const MOST_DELIVERIES: usize = 2000;
 /// The first spreads are guesses, so this much of the start is left out, but at most a tenth of the deliveries.
 const WARM_UP_HOURS: f64 = 14.0 * 24.0;
+/// No error counts for more than so many times the size that one in a hundred exceeds.
+const LARGEST_ERROR: f64 = 3.0;
 
 /// Fits (m, V) to corrected forecasts, whose mean is kept as it is. The kind is the one with the best likelihood,
 /// after Schwarz's penalty for a shape.
@@ -25,7 +28,15 @@ pub fn fit_dynamics(corrected: &History, kinds: &[LawKind], monitor: &dyn Monito
     // Steps of the golden ratio favour no hour of the day and no site, as a fixed stride could.
     let share = MOST_DELIVERIES as f64 / deliveries.len() as f64;
     let kept = deliveries.iter().enumerate().filter(|(rank, _)| (*rank as f64 * 0.618_033_988_749_895).fract() < share);
-    let sample = History::new(kept.flat_map(|(_, records)| records.iter().copied().cloned()).collect())?;
+    let mut sample: Vec<Record> = kept.flat_map(|(_, records)| records.iter().copied().cloned()).collect();
+    let errors = sample.iter().filter_map(|record| Some((record.observed? - record.forecast.mean()).abs()));
+    if let Some(rare) = order_statistic(errors, 0.99).filter(|&rare| rare > 0.0) {
+        for Record { observed, forecast, .. } in &mut sample {
+            let (mean, most) = (forecast.mean(), LARGEST_ERROR * rare);
+            *observed = observed.map(|outcome| outcome.clamp(mean - most, mean + most));
+        }
+    }
+    let sample = History::new(sample)?;
 
     let options = FitOptions { keeps_mean: true, ..FitOptions::default() };
     let mut fits: Vec<Result<Fit>> = kinds.par_iter().map(|&kind| fit(&sample, kind, &options, monitor)).collect();

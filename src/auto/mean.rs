@@ -10,8 +10,10 @@ use crate::numerics::vector;
 const MEMORIES_DAYS: [f64; 3] = [30.0, 120.0, 730.0];
 /// Ridge penalties, as so many pieces of evidence that no input has any effect.
 const SHRINKAGES: [f64; 2] = [1.0, 20.0];
-/// In typical errors. A false reading must not undo months of learning.
+/// Of an input, an error and the whole correction, in typical errors. A false reading must not undo months of learning.
 const LARGEST_AMOUNT: f64 = 8.0;
+/// An error below this share of the range is taken as it is, however exact the forecasts have been.
+const HARMLESS_SHARE: f64 = 0.1;
 
 /// One way to correct the forecast.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -49,7 +51,18 @@ impl MeanRule {
 
     fn corrected(&self, case: &Features, inputs: &[f64], coefficients: &[f64]) -> f64 {
         let correction = vector::dot(coefficients, &inputs[..coefficients.len()]);
-        case.bounds.feasible(case.forecast.mean() + self.unit * correction)
+        case.bounds.feasible(case.forecast.mean() + self.unit * correction.clamp(-LARGEST_AMOUNT, LARGEST_AMOUNT))
+    }
+
+    /// The outcome to learn from. Before there is a typical error, only the plant's range bounds it.
+    pub fn credible(&self, case: &Features, outcome: f64, knows_errors: bool) -> f64 {
+        let (forecast, size) = (case.forecast.mean(), case.bounds.size());
+        let most = match case.bounds.ceiling() {
+            _ if knows_errors => (LARGEST_AMOUNT * self.unit).max(HARMLESS_SHARE * size),
+            Some(_) => size,
+            None => f64::INFINITY,
+        };
+        outcome.clamp(forecast - most, forecast + most)
     }
 
     pub fn mean(&self, case: &Features) -> f64 {

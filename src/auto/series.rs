@@ -16,6 +16,7 @@ use crate::numerics::binned_curve::PowerCurve;
 pub const HOUR: i64 = 3600;
 /// Meters read a little outside the bounds. Beyond this share of the range, a bound is taken not to hold.
 const SLACK: f64 = 0.05;
+const FEWEST_FOR_RANGE: usize = 100;
 const FEWEST_FOR_CURVE: usize = 30;
 const CURVE_MEMORY_HOURS: f64 = 365.0 * 24.0;
 
@@ -31,6 +32,13 @@ pub struct Bounds {
 impl Bounds {
     fn including(self, value: f64) -> Self {
         Self { lowest: self.lowest.min(value), highest: self.highest.max(value), ..self }
+    }
+
+    /// Whether a value would break a bound that has held, or else double the range.
+    fn is_far_from(self, value: f64) -> bool {
+        let with = self.including(value);
+        let is_lost = |bound: fn(Self) -> Option<f64>| bound(self).is_some() && bound(with).is_none();
+        is_lost(Self::ceiling) || is_lost(Self::floor) || with.size() > 2.0 * self.size()
     }
 
     /// Without a capacity, the forecast at hand also shows how far the values go.
@@ -147,9 +155,15 @@ impl OutputSeries {
 
     /// With these bounds before its first period.
     pub fn starting_from(self, first: Bounds) -> Self {
-        let (mut bounds, mut latest) = (vec![(i64::MIN, first)], first);
-        for (start, delivery) in &self.deliveries {
-            latest = latest.including(delivery.outcome.unwrap_or(0.0));
+        let (mut bounds, mut latest, mut was_beyond) = (vec![(i64::MIN, first)], first, false);
+        let outcomes = self.deliveries.iter().filter_map(|(start, delivery)| Some((start, delivery.outcome?)));
+        for (count, (start, outcome)) in outcomes.enumerate() {
+            // A lone outcome far beyond the bounds may be false, and would move them for good.
+            let is_beyond = latest.is_far_from(outcome) && (count >= FEWEST_FOR_RANGE || first.capacity.is_some());
+            if was_beyond || !is_beyond {
+                latest = latest.including(outcome);
+            }
+            was_beyond = is_beyond;
             bounds.push((start.as_second(), latest));
         }
         bounds.dedup_by_key(|(_, bounds)| *bounds);

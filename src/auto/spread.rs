@@ -23,6 +23,8 @@ const BINS: usize = 80;
 const BIN_WIDTH: f64 = 0.08;
 /// How many pieces of evidence the starting values are worth: a constant scale, and a normal shape.
 const PRIOR_EVIDENCE: f64 = 5.0;
+/// In typical sizes.
+const LARGEST_SIZE: f64 = 20.0;
 /// E|Z| of a standard normal Z.
 const NORMAL_SCALE: f64 = 0.797_884_560_802_865_4;
 
@@ -84,7 +86,9 @@ impl SpreadRule {
         let mut inputs = [1.0; SIZES + 1];
         for ((input, size), &typical) in inputs.iter_mut().zip(sizes(case, mean)).zip(&self.typical_sizes) {
             // A size of 0 does not make the outcome certain.
-            *input = size.filter(|_| typical > 0.0).map_or(0.0, |size| (0.1 + 0.9 * (size / typical).min(20.0)).ln());
+            *input = size
+                .filter(|_| typical > 0.0)
+                .map_or(0.0, |size| (0.1 + 0.9 * (size / typical).min(LARGEST_SIZE)).ln());
         }
         inputs
     }
@@ -195,7 +199,9 @@ impl SpreadLearner {
         rule.trust = (rule.trust + 1.0 / (PRIOR_EVIDENCE * pace.cases_alike())).min(1.0);
         self.error_size.add(error.abs(), pace);
         for (mean, size) in self.sizes.iter_mut().zip(sizes(case, statement.mean)) {
-            size.into_iter().for_each(|size| mean.add(size, pace));
+            let is_known = rule.trust >= 1.0 && mean.value() > 0.0;
+            let most = if is_known { LARGEST_SIZE * mean.value() } else { f64::INFINITY };
+            size.into_iter().for_each(|size| mean.add(size.min(most), pace));
         }
         (rule.typical_scale, rule.typical_sizes) = (self.error_size.value(), self.sizes.map(RunningMean::value));
 

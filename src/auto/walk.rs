@@ -115,8 +115,9 @@ impl Learner {
     }
 
     fn learn(&mut self, time: i64, Pending { case, proposals, statement, outcome }: &Pending) {
-        self.mean.learn(case, proposals, *outcome);
-        self.spread.learn(case, statement, *outcome);
+        let outcome = self.mean.rule.credible(case, *outcome, self.spread.rule.trust >= 1.0);
+        self.mean.learn(case, proposals, outcome);
+        self.spread.learn(case, statement, outcome);
         let MeanLearner { candidates, contest, .. } = &self.mean;
         let best = candidates[contest.leader()];
         let alike = candidates.iter().zip(&contest.weights).filter(|(other, _)| other.inputs == best.inputs);

@@ -139,17 +139,22 @@ fn has_more_than_prices(period: &Period) -> bool {
 }
 
 /// The periods from the start on that have a date with a forecast and a price.
-fn traded(Desk { periods, first_delivery, .. }: &Desk, notices: &mut Vec<Notice>) -> Result<Vec<Period>> {
-    let later = periods.iter().filter(|period| period.start >= *first_delivery && has_more_than_prices(period));
-    let traded: Vec<Period> =
-        later.clone().filter(|period| period.moments.iter().any(Moment::is_open)).cloned().collect();
+fn traded(desk @ Desk { periods, first_delivery, .. }: &Desk, notices: &mut Vec<Notice>) -> Result<Vec<Period>> {
+    let later = periods.iter().filter(|period| period.start >= *first_delivery);
+    let later = later.map(|period| desk.to_settle(period.start)).filter(has_more_than_prices);
+    let (traded, closed): (Vec<Period>, Vec<Period>) =
+        later.partition(|period| period.moments.iter().any(Moment::is_open));
     if traded.is_empty() {
         return Err(Error::input(format!(
             "trading would start at {first_delivery}, and no period from then on has a forecast and a price; add \
              history, or choose an earlier {TRAIN_UNTIL}"
         )));
     }
-    let left_out = later.count() - traded.len();
+    notices.extend(desk.screening.notices());
+    let open =
+        traded.iter().flat_map(|own| own.moments.iter().filter(|at| at.is_open()).map(|at| (own.start, at.time)));
+    notices.extend(desk.sites_left_out(open));
+    let left_out = closed.len();
     notices.extend((left_out > 0).then(|| {
         notice!("history.not_traded", "{left_out} periods never have both a forecast and a price, and are not traded")
     }));

@@ -123,7 +123,11 @@ pub fn main() -> ExitCode {
         Err(Error::Write { source, .. }) if source.kind() == std::io::ErrorKind::BrokenPipe => ExitCode::SUCCESS,
         Err(error) => {
             console.fail(&error);
-            ExitCode::from(if error.is_input() { 2 } else { 1 })
+            ExitCode::from(match error {
+                Error::Doubtful { .. } => 3,
+                _ if error.is_input() => 2,
+                _ => 1,
+            })
         }
     }
 }

@@ -3,9 +3,10 @@
 use std::path::PathBuf;
 
 use clap::Args;
+use serde_json::json;
 use windbid::backtest::{OrderOptions, orders};
 use windbid::data::parse_time;
-use windbid::{Error, Result};
+use windbid::{Error, Notice, Result};
 
 use super::console::Console;
 use super::desk_options::{Desk, DeskArguments};
@@ -28,6 +29,9 @@ pub struct Arguments {
     /// Folder for orders.csv and orders.html, and for the fits that later calls use again
     #[arg(long, value_name = "DIR", default_value = "windbid-out/orders", value_parser = on_disk())]
     out: PathBuf,
+    /// After a warning about the data, write no orders and exit with 3
+    #[arg(long)]
+    strict: bool,
     #[command(flatten)]
     desk: DeskArguments,
 }
@@ -41,9 +45,14 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
     windbid::data::check_writable(out)?;
     let mut own = OrderOptions::default();
     own.now = arguments.now.as_deref().map(|text| parse_time(text, &paths.reading)).transpose()?;
-    (own.backtest, own.out) = (options, Some(out.clone()));
+    (own.backtest, own.out, own.strict) = (options, Some(out.clone()), arguments.strict);
     let tables = paths.read()?;
-    let result = orders(Some(&scenario), &tables.forecasts, &tables.prices, tables.positions.as_ref(), &own, console)?;
+    let result = orders(Some(&scenario), &tables.forecasts, &tables.prices, tables.positions.as_ref(), &own, console);
+    if let (Err(Error::Doubtful { notices, .. }), true) = (&result, console.wants_json()) {
+        let document = json!({ "orders": [], "warnings": Notice::messages(notices), "notices": notices });
+        console.result(&document, String::new)?;
+    }
+    let result = result?;
     result.save(out)?;
     console.warn_of(&result.warnings);
     console.note(&format!("{} The page is {}.", result.finding(), out.join("orders.html").display()));

@@ -178,7 +178,7 @@ impl Round<'_> {
     /// The price of the earliest trade of a period that had been done and published by one of its dates.
     fn first_price(&self, period: &Period, date: usize) -> Option<f64> {
         let (sources, now) = (&self.desk.sources, period.moments[date].time);
-        period.moments[..date].iter().find_map(|moment| {
+        self.desk.screened(period.start)?.moments[..date].iter().find_map(|moment| {
             let fill = moment.fill?;
             let known_at = match fill.origin {
                 Origin::Auction => sources.calendar.published(period.start),

@@ -76,7 +76,7 @@ impl Forecaster {
             Self::Auto(model) => model.state(lead_hours, desk.corrected(period, date).unwrap_or(raw))?,
             Self::Jacobi(parameters) => {
                 let forecast = jacobi::expected_mw(desk, parameters, period.start, period.moments[date].time);
-                ForecastState { forecast, uncertainty: f64::NAN }
+                ForecastState { forecast: forecast.unwrap_or(raw.mean()), uncertainty: f64::NAN }
             }
         }))
     }

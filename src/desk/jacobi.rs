@@ -40,8 +40,10 @@ pub fn fit(desk: &Desk, past: &Past) -> Result<JacobiParameters> {
 }
 
 /// The expected output at delivery, from the latest meter reading and the forecasts that were out at the time.
-pub fn expected_mw(desk: &Desk, parameters: &JacobiParameters, delivery: Timestamp, time: Timestamp) -> f64 {
+/// It needs a forecast from every site.
+pub fn expected_mw(desk: &Desk, parameters: &JacobiParameters, delivery: Timestamp, time: Timestamp) -> Option<f64> {
     let (deliveries, capacity_mw) = (&desk.sources.forecasts.deliveries, desk.problem().plant.capacity_mw);
+    deliveries.get(&delivery)?.as_of(time)?;
     let at = |start, mw| PowerAt { lead_hours: hours_between(start, delivery), mw };
     let latest_start = shifted(time, -desk.sources.period_hours - desk.options.metering_delay);
     let mut metered = deliveries.range(shifted(latest_start, -OLDEST_READING_HOURS)..=latest_start).rev();
@@ -51,5 +53,5 @@ pub fn expected_mw(desk: &Desk, parameters: &JacobiParameters, delivery: Timesta
         .filter_map(|(&start, period)| Some(at(start, period.as_of(time)?.forecast.mean())))
         .collect();
     let model = JacobiTrading::new(parameters, capacity_mw, &path, 0.0);
-    reading.map_or_else(|| model.variables()[0].initial, |(start, mw, _)| model.expected_mw(at(start, mw)))
+    Some(reading.map_or_else(|| model.variables()[0].initial, |(start, mw, _)| model.expected_mw(at(start, mw))))
 }

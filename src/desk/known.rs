@@ -8,6 +8,7 @@ use jiff::Timestamp;
 use super::mandate::Mandate;
 use super::options::BacktestOptions;
 use super::plan::{self, Refits};
+use super::screening::Screening;
 use crate::auto::{self, Evidence, Query, Walk};
 use crate::calibrate::RawForecast;
 use crate::data::Table;
@@ -20,7 +21,9 @@ use crate::market::settlement::SettlementKind;
 use crate::market::{Problem, Settlement};
 use crate::prices::timeline::{Execution, Period, Sources};
 use crate::scenario::{Description, MarketKeys, ModelKeys};
-use crate::{Error, Monitor, Notice, Result, Scenario, ScenarioDraft, Strategy};
+use crate::text::finding::listed;
+use crate::text::format::counted;
+use crate::{Error, Monitor, Notice, Result, Scenario, ScenarioDraft, Strategy, notice};
 
 /// What the strategies' positions and their table take for one date of one period.
 const BYTES_PER_POSITION: usize = 1000;
@@ -78,15 +81,16 @@ pub struct Desk<'a> {
     pub options: &'a BacktestOptions,
     pub sources: Sources,
     pub mandate: Mandate,
-    /// Every delivery that has a forecast or a price, in the order of time.
+    /// Every delivery that has a forecast or a price, in the order of time, with its screened values.
     pub periods: Vec<Period>,
+    pub screening: Screening,
     pub first_delivery: Timestamp,
     /// The forecasts of `auto`: an answer for each date of each period.
     corrected: OnceLock<Walk>,
 }
 
 impl<'a> Desk<'a> {
-    /// Reads and lines up the data.
+    /// Reads, screens and lines up the data.
     pub fn new(
         source: Source,
         forecast_tables: &[Table],
@@ -111,7 +115,9 @@ impl<'a> Desk<'a> {
             notices,
         )?;
         mandate.check_units(&forecasts, notices)?;
-        mandate.drop_false_forecasts(&mut forecasts, notices)?;
+        mandate.check_sizes(&forecasts, notices)?;
+        let mut screening = Screening::default();
+        screening.screen_plant(&mut forecasts, &mandate.problem.plant, options.metering_delay)?;
         let period_hours = mandate.problem.plant.period_hours();
         let sources = Sources { calendar, forecasts, prices, signals, execution, period_hours };
 
@@ -122,9 +128,52 @@ impl<'a> Desk<'a> {
         let is_on_grid =
             |start: &Timestamp| starts.first().is_some_and(|first| (start.as_second() - first.as_second()) % step == 0);
         let priced = sources.prices.deliveries().0.into_iter().filter(is_on_grid);
-        let all: BTreeSet<Timestamp> = priced.chain(starts.iter().copied()).collect();
-        let periods = sources.periods(&Vec::from_iter(all), &mandate.schedule, BYTES_PER_POSITION)?;
-        Ok(Self { options, sources, mandate, periods, first_delivery, corrected: OnceLock::new() })
+        let of_sites = sources.forecasts.sites.values().flat_map(|site| site.keys().copied());
+        let all: BTreeSet<Timestamp> = priced.chain(starts.iter().copied()).chain(of_sites).collect();
+        let mut periods = sources.periods(&Vec::from_iter(all), &mandate.schedule, BYTES_PER_POSITION)?;
+        screening.screen_prices(&mut periods, period_hours + options.settlement_delay);
+        Ok(Self { options, sources, mandate, periods, screening, first_delivery, corrected: OnceLock::new() })
+    }
+
+    /// A period with its screened values, if the files know of it.
+    pub fn screened(&self, start: Timestamp) -> Option<&Period> {
+        Some(&self.periods[self.periods.binary_search_by_key(&start, |period| period.start).ok()?])
+    }
+
+    /// A period to be traded. Where some sites have no forecast, the others are bid, but nothing learns from that.
+    pub fn to_trade(&self, start: Timestamp) -> Period {
+        let mut period =
+            self.screened(start).cloned().unwrap_or_else(|| self.sources.period(start, &self.mandate.schedule));
+        for moment in period.moments.iter_mut().filter(|moment| moment.forecast.is_none()) {
+            moment.forecast = self.sources.forecasts.of_some_sites(start, moment.time).map(|(total, _)| total);
+        }
+        period
+    }
+
+    /// The same with the outcome and the prices that it is paid by, however unlikely they are.
+    pub fn to_settle(&self, start: Timestamp) -> Period {
+        let (mut period, real) = (self.to_trade(start), self.sources.period(start, &self.mandate.schedule));
+        period.moments.iter_mut().zip(&real.moments).for_each(|(own, real)| own.fill = real.fill);
+        let outcome = period.outcome.map(|screened| self.screening.real_outcome(start, screened));
+        Period { outcome, last_quote: real.last_quote, imbalance: real.imbalance, ..period }
+    }
+
+    /// A warning of the sites that some bids leave out. Each decision is a delivery, and the time of its bid.
+    pub fn sites_left_out(&self, decisions: impl Iterator<Item = (Timestamp, Timestamp)>) -> Option<Notice> {
+        let (mut names, mut deliveries) = (BTreeSet::new(), BTreeSet::new());
+        for (start, time) in decisions {
+            if let Some((_, absent)) = self.sources.forecasts.of_some_sites(start, time) {
+                names.extend(absent);
+                deliveries.insert(start);
+            }
+        }
+        let (first, periods) = (deliveries.first()?, counted(deliveries.len(), "period"));
+        let all = listed(&Vec::from_iter(names.iter().map(|name| format!("{name:?}"))));
+        let notice = notice!(
+            "data.site_without_forecast",
+            "for {periods} from {first} on, there is no forecast for {all}, so only the other sites are bid"
+        );
+        Some(notice.about(*names.first()?))
     }
 
     /// With all that is to be fitted at 0.

@@ -4,6 +4,8 @@ use std::path::{Path, PathBuf};
 
 use rayon::iter::IndexedParallelIterator;
 
+use super::notice::Notice;
+
 /// The result of any fallible call in this crate.
 pub type Result<T> = std::result::Result<T, Error>;
 
@@ -40,9 +42,21 @@ pub enum Error {
     /// The input was acceptable, but the computation did not succeed.
     #[error("{0}")]
     Failed(String),
+    /// The caller asked for no result on doubtful data, and there are some.
+    #[error("no orders are given, since the data are in doubt: {}", doubts(notices))]
+    #[non_exhaustive]
+    Doubtful {
+        /// All the warnings of the call. One or more are about the data.
+        notices: Vec<Notice>,
+    },
     /// The caller's [`Monitor`](crate::Monitor) asked to stop.
     #[error("interrupted")]
     Interrupted,
+}
+
+fn doubts(notices: &[Notice]) -> String {
+    let about_data = notices.iter().filter(|notice| notice.is_about_data());
+    Vec::from_iter(about_data.map(|notice| format!("{notice} ({})", notice.code))).join("; ")
 }
 
 impl Error {
@@ -94,6 +108,7 @@ impl Error {
             Self::Setting { .. } => "setting",
             Self::Write { .. } => "write",
             Self::Failed(_) => "failed",
+            Self::Doubtful { .. } => "doubtful",
             Self::Interrupted => "interrupted",
         }
     }

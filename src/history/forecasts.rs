@@ -152,6 +152,18 @@ impl Forecasts {
         })
     }
 
+    /// Where only some sites have a forecast of a delivery by `time`: their total, and the names of the others.
+    pub fn of_some_sites(&self, start: Timestamp, time: Timestamp) -> Option<(Issue, Vec<&str>)> {
+        let (mut present, mut absent) = (Vec::new(), Vec::new());
+        for (name, site) in &self.sites {
+            match site.get(&start).and_then(|delivery| delivery.as_of(time)) {
+                Some(issue) => present.push(issue),
+                None => absent.push(&**name),
+            }
+        }
+        (!present.is_empty() && !absent.is_empty()).then(|| Some((sum(&present).ok()?, absent)))?
+    }
+
     /// Turns the periods of some prices into those of the forecasts, if these are longer.
     pub fn lengthen(&self, starts: &mut Vec<Timestamp>, hours: &mut f64) {
         let own: Vec<Timestamp> = self.deliveries.keys().copied().collect();

@@ -147,6 +147,19 @@ impl RawForecast {
         })
     }
 
+    /// The same forecast around another mean.
+    pub(crate) fn moved_to(&self, mean: f64) -> Self {
+        let shift = mean - self.mean;
+        let detail = match &self.detail {
+            Detail::None => Detail::None,
+            Detail::Members(members) => Detail::Members(members.iter().map(|member| member + shift).collect()),
+            Detail::Quantiles(knots) => {
+                Detail::Quantiles(knots.iter().map(|&knot| Knot { value: knot.value + shift, ..knot }).collect())
+            }
+        };
+        Self { mean, spread: self.spread, detail }
+    }
+
     /// The forecast of a sum of sites. Spreads are added, as if the errors moved together, and a fit scales that down.
     pub(crate) fn total<'a>(parts: impl Iterator<Item = &'a Self> + Clone) -> Result<Self> {
         Self::of_moments(parts.clone().map(Self::mean).sum(), parts.map(Self::spread).sum())

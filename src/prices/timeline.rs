@@ -218,7 +218,7 @@ impl Sources {
         Ok(starts.iter().map(|&start| self.period(start, schedule)).collect())
     }
 
-    fn period(&self, start: Timestamp, schedule: &Schedule) -> Period {
+    pub fn period(&self, start: Timestamp, schedule: &Schedule) -> Period {
         let (delivery, auction) = (self.forecasts.deliveries.get(&start), self.calendar.auction(start));
         let (day_ahead, published) = (self.prices.day_ahead(start, self.period_hours), self.calendar.published(start));
         let day_ahead = |origin| day_ahead.map(|price| Quote { price, time: auction, origin });

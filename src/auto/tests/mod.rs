@@ -234,6 +234,24 @@ fn no_answer_or_choice_depends_on_later_data_or_on_the_threads() {
 }
 
 #[test]
+fn one_false_reading_moves_a_forecast_by_a_bounded_amount_and_is_soon_forgotten() {
+    let errors: Vec<f64> = wander("error", 900, PERSISTENCE).iter().map(|error| 2.0 * error).collect();
+    let clean = walk_all(&evidence(vec![site_with_errors(&errors)]), Some(0));
+    for false_error in [-30_000.0, 1000.0] {
+        let mut spoilt = errors.clone();
+        spoilt[400] = false_error;
+        let walk = walk_all(&evidence(vec![site_with_errors(&spoilt)]), Some(0));
+        for (place, (own, other)) in walk.answers.iter().flatten().zip(clean.answers.iter().flatten()).enumerate() {
+            // The typical error is 2. The day after the false reading is over by hour 440.
+            assert!((own.corrected.mean() - own.issued.mean()).abs() < 9.0 * 2.0, "{place}");
+            assert!(place / 2 < 440 || (own.corrected.mean() - other.corrected.mean()).abs() < 2.0, "{place}");
+        }
+        let spread = |walk: &Walk| later_mean(walk, 1, |answer, _| answer.corrected.spread().unwrap());
+        assert_within(spread(&walk), spread(&clean), 0.15);
+    }
+}
+
+#[test]
 fn a_plant_that_stands_still_gets_finite_forecasts() {
     for capacity in [None, Some(100.0)] {
         let still = site(300, |now| (RawForecast::point(0.0).unwrap(), if now < 200 { 0.0 } else { 30.0 }));

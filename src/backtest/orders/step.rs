@@ -1,5 +1,6 @@
 //! What to trade now, period by period.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use jiff::Timestamp;
@@ -32,6 +33,8 @@ pub struct OrderOptions {
     pub now: Option<Timestamp>,
     /// The folder that keeps the fits and the policies between calls. Without it, they are made anew.
     pub out: Option<PathBuf>,
+    /// Whether a warning [about the data](Notice::is_about_data) fails the call with [`Error::Doubtful`].
+    pub strict: bool,
 }
 
 /// What to trade now. [`Orders::save`] writes it out with a page.
@@ -180,7 +183,13 @@ fn step(
             }
         });
     }
+    let decided: BTreeMap<_, _> = orders.iter().map(|order| (order.delivery, order.decided)).collect();
+    notices.extend(desk.screening.notices_at(now, &decided));
+    notices.extend(desk.sites_left_out(decided.into_iter()));
     let notices = Notice::joined(found.into_iter().chain(lateness(desk, &periods, &orders, now)));
+    if options.strict && notices.iter().any(Notice::is_about_data) {
+        return Err(Error::Doubtful { notices });
+    }
     let (strategy, currency, layout) = (name.to_owned(), desk.sources.prices.currency, desk.sources.layout());
     Ok(Orders {
         now,
@@ -213,7 +222,7 @@ fn due(desk: &Desk, now: Timestamp) -> Result<Vec<Period>> {
         .step_by(step as usize)
         .filter_map(|second| Timestamp::from_second(second).ok());
     let is_open = |start: &Timestamp| *start > now && sources.execution.allows(hours_between(now, *start));
-    let mut periods = sources.periods(&starts.filter(is_open).collect::<Vec<_>>(), &desk.mandate.schedule, 0)?;
+    let mut periods: Vec<Period> = starts.filter(is_open).map(|start| desk.to_trade(start)).collect();
     periods.retain(|period| date_at(period, now).is_some());
     if periods.last().is_some_and(|last| last.start < desk.first_delivery) {
         return Err(Error::input(format!(

@@ -4,6 +4,7 @@ mod accounts;
 mod arena_real_data;
 mod auto;
 mod command;
+mod false_data;
 mod orders;
 mod own_parts;
 mod real_data;

@@ -1,6 +1,6 @@
-//! Holding the forecasts and the outcomes against the plant.
+//! Holding the units and the sizes of whole series against the plant.
 
-use super::mandate::Mandate;
+use crate::desk::mandate::Mandate;
 use crate::history::forecasts::Forecasts;
 use crate::setting::Setting;
 use crate::{Error, Notice, Result, notice};
@@ -27,8 +27,8 @@ impl Mandate {
         }
     }
 
-    /// Drops forecasts that the plant could never meet, as a trader would. The forecast before stays in force.
-    pub fn drop_false_forecasts(&self, forecasts: &mut Forecasts, notices: &mut Vec<Notice>) -> Result<()> {
+    /// Refuses outcomes of which so many are above the capacity that the unit or the capacity must be wrong.
+    pub fn check_sizes(&self, forecasts: &Forecasts, notices: &mut Vec<Notice>) -> Result<()> {
         let (plant, capacity) = (&self.problem.plant, self.problem.plant.capacity_mw);
         if !forecasts.sites.is_empty() && !plant.forecasts_power() {
             let pick = Setting("filters").with("COLUMN=VALUE");
@@ -44,36 +44,12 @@ impl Mandate {
                 Setting("capacity")
             )));
         }
-        notices.extend((too_high > 0).then(|| {
-            notice!(
-                "data.outcome_above_capacity",
-                "{too_high} outcomes are far above the capacity of {capacity} MW, and count as full output"
-            )
-        }));
         if plant.forecasts_power() && highest < 0.2 * capacity {
             notices.push(notice!(
                 "setting.capacity_unreached",
                 "no outcome is above {highest}, but the capacity is {capacity} MW; check that the data are in MW"
             ));
         }
-        let mut dropped = Vec::new();
-        for (&start, delivery) in &mut forecasts.deliveries {
-            dropped.extend(
-                delivery.issues.extract_if(.., |issue| plant.is_exceeded_by(issue.forecast.mean())).map(|_| start),
-            );
-        }
-        // `auto` reads each site's own forecasts.
-        for delivery in forecasts.sites.values_mut().flat_map(|site| site.values_mut()) {
-            delivery.issues.retain(|issue| !plant.is_exceeded_by(issue.forecast.mean()));
-        }
-        notices.extend(dropped.first().map(|first| {
-            notice!(
-                "data.false_forecast",
-                "{} forecasts are far above the capacity of {capacity} MW and are taken for false, the first for \
-                 {first}",
-                dropped.len()
-            )
-        }));
         Ok(())
     }
 }
