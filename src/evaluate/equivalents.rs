@@ -1,5 +1,6 @@
 //! Each strategy's certainty equivalent under the trader's objective, from results that come block by block.
 
+use super::extremes::Extremes;
 use super::ledger::Ledger;
 use super::moments::Moments;
 use super::variates::{Luck, slope};
@@ -23,6 +24,8 @@ pub(super) struct Equivalents {
     origins: Vec<f64>,
     /// Under mean and variance, the sum of x.
     sums: Vec<f64>,
+    /// Under the utility the lowest results, and otherwise the lowest terms.
+    extremes: Vec<Extremes>,
     /// One for each strategy, or none in plain scoring.
     controls: Vec<Control>,
 }
@@ -39,19 +42,21 @@ impl Equivalents {
     pub fn empty(trader: Trader, pilot: &[Ledger], lucky: &[Ledger]) -> Self {
         let (aversion, count) = (utility::positive_aversion(trader.risk_aversion), pilot.len());
         let origin = |sample: &Ledger| match trader.objective {
-            Objective::Utility => vector::range(sample.judged_eur(trader.risk_on)).0,
-            Objective::MeanVariance => Estimate::mean_of(sample.judged_eur(trader.risk_on)).value,
+            Objective::Utility => vector::range(sample.scored_eur(trader.risk_on)).0,
+            Objective::MeanVariance => Estimate::mean_of(sample.scored_eur(trader.risk_on)).value,
         };
         let origins: Vec<f64> = pilot.iter().map(origin).collect();
         let control = |(sample, &origin): (&Ledger, &f64)| match trader.objective {
-            Objective::Utility => Control::of_utility(sample.judged_eur(trader.risk_on), &sample.luck, aversion),
+            Objective::Utility => Control::of_utility(sample.scored_eur(trader.risk_on), &sample.luck, aversion),
             Objective::MeanVariance => {
-                let terms = quadratic_terms(sample.judged_eur(trader.risk_on), origin, &[], aversion);
+                let terms =
+                    quadratic_terms(sample.scored_eur(trader.risk_on), origin, &sample.integrated.variance, aversion);
                 Control { share: slope(&terms, &quadratic_luck(&sample.luck, aversion)), origin_eur: origin }
             }
         };
         let controls = lucky.iter().zip(&origins).map(control).collect();
-        Self { trader, aversion, terms: Moments::empty(count), origins, sums: vec![0.0; count], controls }
+        let (sums, extremes) = (vec![0.0; count], vec![Extremes::NONE; count]);
+        Self { trader, aversion, terms: Moments::empty(count), origins, sums, extremes, controls }
     }
 
     pub fn add_block(&mut self, ledgers: &[Ledger]) {
@@ -65,8 +70,9 @@ impl Equivalents {
 
     fn utility_terms(&mut self, strategy: usize, ledger: &Ledger) -> Vec<f64> {
         let (worst, mut terms) =
-            utilities_of(ledger.judged_eur(self.trader.risk_on), self.origins[strategy], self.aversion);
+            utilities_of(ledger.scored_eur(self.trader.risk_on), self.origins[strategy], self.aversion);
         self.lower_origin(strategy, worst);
+        self.extremes[strategy].add(ledger.scored_eur(self.trader.risk_on));
         if let Some(control) = self.controls.get(strategy).filter(|control| control.share != 0.0) {
             let factor = -control.share * (self.aversion * (worst - control.origin_eur)).exp();
             add_utilities(&mut terms, factor, &ledger.luck.judged_eur, self.aversion);
@@ -75,9 +81,10 @@ impl Equivalents {
     }
 
     fn mean_variance_terms(&mut self, strategy: usize, ledger: &Ledger) -> Vec<f64> {
-        let (results, origin) = (ledger.judged_eur(self.trader.risk_on), self.origins[strategy]);
+        let (results, origin) = (ledger.scored_eur(self.trader.risk_on), self.origins[strategy]);
         self.sums[strategy] += vector::sum_of(results, results, |result, _| result - origin);
-        let mut terms = quadratic_terms(results, origin, &[], self.aversion);
+        let mut terms = quadratic_terms(results, origin, &ledger.integrated.variance, self.aversion);
+        self.extremes[strategy].add(&terms);
         if let Some(control) = self.controls.get(strategy) {
             vector::add_scaled(&mut terms, -control.share, &quadratic_luck(&ledger.luck, self.aversion));
         }
@@ -97,6 +104,7 @@ impl Equivalents {
         for strategy in 0..self.origins.len() {
             self.lower_origin(strategy, other.origins[strategy]);
             other.lower_origin(strategy, self.origins[strategy]);
+            self.extremes[strategy].merge(&other.extremes[strategy]);
         }
         vector::add_scaled(&mut self.sums, 1.0, &other.sums);
         self.terms.merge(&other.terms);
@@ -116,6 +124,16 @@ impl Equivalents {
                 (origin + mean + 0.5 * self.aversion * (self.sums[strategy] / count).powi(2), 1.0)
             }
         }
+    }
+
+    /// Whether paths that are too rare to be drawn may move it by more than its standard error.
+    pub fn is_ruled_by_tail(&self, strategy: usize) -> bool {
+        let (value, _) = self.figure(strategy);
+        let loss = |low: f64| match self.trader.objective {
+            Objective::Utility => -utility_of(low - value, self.aversion),
+            Objective::MeanVariance => self.terms.means[strategy] - low,
+        };
+        self.extremes[strategy].rule_the_mean(self.terms.count, 1e-6 * (1.0 + value.abs()), loss)
     }
 
     /// How many equally weighted paths would give this standard error: Kish's effective size.

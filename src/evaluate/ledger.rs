@@ -25,6 +25,16 @@ pub struct Ledger {
     /// How many decisions ended at a position limit.
     pub at_limit: u64,
     pub luck: Luck,
+    pub integrated: Integrated,
+}
+
+/// The judged result of each simulated path, with its last surprises integrated out. It is empty if there are none.
+#[derive(Clone, Debug, Default)]
+pub struct Integrated {
+    /// Under the utility its certainty equivalent over those surprises, and otherwise its mean.
+    pub result_eur: Vec<f64>,
+    /// Under mean and variance, its variance over them.
+    pub variance: Vec<f64>,
 }
 
 /// What became of each row at delivery.
@@ -58,7 +68,7 @@ impl Ledger {
         for column in [&mut self.profit_eur, &mut self.trading_profit_eur, &mut self.imbalance_mwh] {
             column.resize(rows, 0.0);
         }
-        self.at_limit = 0;
+        (self.at_limit, self.integrated) = Default::default();
     }
 
     /// Trades as near to `wanted_mwh` as the rules allow, at `prices`. A row without a price does not trade.
@@ -93,6 +103,11 @@ impl Ledger {
             RiskOn::Revenue => &self.profit_eur,
             RiskOn::Trading => &self.trading_profit_eur,
         }
+    }
+
+    /// What a certainty equivalent is taken over.
+    pub(super) fn scored_eur(&self, risk_on: RiskOn) -> &[f64] {
+        if self.integrated.result_eur.is_empty() { self.judged_eur(risk_on) } else { &self.integrated.result_eur }
     }
 
     /// What a row's imbalance lost against the last market price. It is negative where it earned.

@@ -2,11 +2,13 @@
 
 mod bulk;
 mod equivalents;
+mod extremes;
 mod ledger;
 mod moments;
 mod play;
 mod scores;
 mod strategy;
+mod surprise;
 mod tail;
 mod variates;
 
@@ -156,6 +158,7 @@ fn evaluate_groups(
         for (sample, ledger) in pilot.iter_mut().zip(ledgers) {
             sample.profit_eur.extend_from_slice(&ledger.profit_eur);
             sample.trading_profit_eur.extend_from_slice(&ledger.trading_profit_eur);
+            sample.integrated.result_eur.extend_from_slice(&ledger.integrated.result_eur);
         }
     })?;
 

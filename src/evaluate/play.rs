@@ -3,6 +3,7 @@
 use super::bulk::Bulk;
 use super::ledger::{Deliveries, Ledger};
 use super::strategy::{Known, Opening, Strategy};
+use super::surprise::LastStep;
 use super::variates::Variates;
 use crate::Result;
 use crate::paths::{Block, Dynamics, Sampling};
@@ -15,6 +16,7 @@ pub struct Player<'a> {
     opening: Opening,
     wanted_mwh: Vec<f64>,
     deliveries: Deliveries,
+    last_step: LastStep,
     /// If there are any, [`Self::play`] books each strategy's luck.
     pub(super) variates: Option<Variates>,
 }
@@ -35,6 +37,7 @@ impl<'a> Player<'a> {
             opening: Opening::default(),
             wanted_mwh: Vec::new(),
             deliveries: Deliveries::default(),
+            last_step: LastStep::default(),
             variates: None,
         };
         player.restart(sampling, index, paths);
@@ -92,7 +95,9 @@ impl<'a> Player<'a> {
                 self.world.step(date, &mut self.block);
             }
         }
-        Ok(self.settle())
+        self.settle();
+        self.last_step.integrate(self.world, &self.block, &self.deliveries, &mut self.ledgers);
+        Ok(&self.ledgers)
     }
 
     pub fn settle(&mut self) -> &[Ledger] {

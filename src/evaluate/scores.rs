@@ -159,6 +159,11 @@ impl Scores {
         self.equivalents.effective_paths(self.level(Measure::CertaintyEquivalent, strategy).std_error)
     }
 
+    /// Whether rare paths rule the certainty equivalent, so that its standard error is too small.
+    pub fn is_ruled_by_tail(&self, strategy: usize) -> bool {
+        self.equivalents.is_ruled_by_tail(strategy)
+    }
+
     /// The share of decisions that ended at a position limit.
     pub fn share_at_limit(&self, strategy: usize) -> f64 {
         self.at_limit[strategy] as f64 / (self.profit.count * self.dates)

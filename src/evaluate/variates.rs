@@ -5,9 +5,9 @@
 //! rests on a solver, and a poor guess at the exposure only leaves more noise.
 
 use super::ledger::Ledger;
+use super::surprise::{LastStep, Surprise, add_luck, utility_aversion};
 use crate::forecast::Batch;
 use crate::market::price::Normal;
-use crate::numerics::utility::positive_aversion;
 use crate::numerics::vector::{self, vectorised};
 use crate::paths::{Block, Dynamics};
 
@@ -17,7 +17,7 @@ pub struct Luck {
     /// These two have mean 0.
     pub gross_profit_eur: Vec<f64>,
     pub profit_eur: Vec<f64>,
-    /// In the result that is judged. Its certainty equivalent under the utility is 0, and otherwise its mean.
+    /// In the result that is scored. Its certainty equivalent under the utility is 0, and otherwise its mean.
     pub judged_eur: Vec<f64>,
     /// Under mean and variance, the sum of its steps' variances. That has the mean of its square.
     pub judged_variance: Vec<f64>,
@@ -60,7 +60,7 @@ impl Variates {
 
     pub fn after_step(&mut self, world: &Dynamics, date: usize, block: &Block, ledgers: &mut [Ledger]) {
         let (problem, space, wind) = (world.problem, &world.space, &block.shocks[0]);
-        let aversion = (!problem.is_mean_variance()).then(|| positive_aversion(problem.trader.risk_aversion));
+        let aversion = utility_aversion(problem);
         let ones = vec![1.0; wind.len()];
         if problem.market.price_model.reads_state() {
             let law = |path: usize| {
@@ -101,9 +101,14 @@ impl Variates {
             let exposure_mwh = &mut scratch;
             exposure_mwh.copy_from_slice(&self.production_mwh[0]);
             vector::add_scaled(exposure_mwh, -1.0, position_mwh);
-            book_surprise(&self.price, exposure_mwh, aversion, true, luck);
+            add_products(&mut luck.gross_profit_eur, exposure_mwh, &self.price.values);
+            add_products(&mut luck.profit_eur, exposure_mwh, &self.price.values);
             if has_spread {
-                book_surprise(&self.spread, exposure_mwh, aversion, false, luck);
+                add_products(&mut luck.profit_eur, exposure_mwh, &self.spread.values);
+            }
+            // What the last step integrates is no longer in the result.
+            if !(problem.is_last(date) && LastStep::takes_price(world)) {
+                add_luck(&self.price, exposure_mwh, aversion, &mut luck.judged_eur, &mut luck.judged_variance);
             }
         }
     }
@@ -157,85 +162,8 @@ vectorised! {
     }
 }
 
-/// A price less its mean given the forecast's shocks, and the law of that on each path.
-#[derive(Default)]
-struct Surprise {
-    values: Vec<f64>,
-    /// For each part of the mixture: its weights, means and variances.
-    parts: Vec<[Vec<f64>; 3]>,
-}
-
-impl Surprise {
-    fn set(&mut self, law: &[Normal], wind: &[f64], correlations: &[f64], drawn: &[f64]) {
-        self.parts.resize(law.len(), Default::default());
-        for (part, [weights, means, variances]) in law.iter().zip(&mut self.parts) {
-            [&mut *weights, &mut *means, &mut *variances].into_iter().for_each(Vec::clear);
-            let given = || wind.iter().zip(correlations).map(|(&shock, &correlation)| part.given(shock, correlation));
-            weights.resize(wind.len(), part.weight);
-            means.extend(given().map(|(mean, _)| mean));
-            variances.extend(given().map(|(_, variance)| variance));
-        }
-        self.centre(drawn);
-    }
-
-    fn set_by_path(&mut self, laws: &[Vec<Normal>], block: &Block) {
-        let most = laws.iter().map(Vec::len).max().unwrap_or(0);
-        self.parts = vec![std::array::from_fn(|_| vec![0.0; laws.len()]); most];
-        for (path, law) in laws.iter().enumerate() {
-            for (part, [weights, means, variances]) in law.iter().zip(&mut self.parts) {
-                weights[path] = part.weight;
-                (means[path], variances[path]) = part.given(block.shocks[0][path], block.brownian_correlation[path]);
-            }
-        }
-        self.centre(&block.price_move);
-    }
-
-    fn centre(&mut self, drawn: &[f64]) {
-        let mut whole = vec![0.0; drawn.len()];
-        for [weights, means, _] in &self.parts {
-            whole.iter_mut().zip(weights.iter().zip(means)).for_each(|(sum, (weight, mean))| *sum += weight * mean);
-        }
-        self.values.clear();
-        self.values.extend_from_slice(drawn);
-        for column in self.parts.iter_mut().map(|[_, means, _]| means).chain([&mut self.values]) {
-            vector::add_scaled(column, -1.0, &whole);
-        }
-    }
-}
-
 vectorised! {
-    /// Under the utility, the judged result also gets the premium for the risk, which makes the certainty equivalent 0.
-    fn book_surprise(surprise: &Surprise, exposure_mwh: &[f64], aversion: Option<f64>, is_gross: bool, luck: &mut Luck) {
-        let mut amounts = surprise.values.clone();
-        amounts.iter_mut().zip(exposure_mwh).for_each(|(amount, exposure)| *amount *= exposure);
-        for column in luck.columns().into_iter().take(3).skip(usize::from(!is_gross)) {
-            vector::add_scaled(column, 1.0, &amounts);
-        }
-        let Some(aversion) = aversion else {
-            for [weights, means, variances] in &surprise.parts {
-                let laws = weights.iter().zip(means).zip(variances);
-                for ((sum, exposure), ((weight, mean), variance)) in luck.judged_variance.iter_mut().zip(exposure_mwh).zip(laws) {
-                    *sum += weight * exposure * exposure * (variance + mean * mean);
-                }
-            }
-            return;
-        };
-        if let [[_, _, variances]] = &surprise.parts[..] {
-            for ((judged, exposure), variance) in luck.judged_eur.iter_mut().zip(exposure_mwh).zip(variances) {
-                *judged += 0.5 * aversion * exposure * exposure * variance;
-            }
-            return;
-        }
-        amounts.fill(0.0);
-        for [weights, means, variances] in &surprise.parts {
-            let laws = weights.iter().zip(means).zip(variances);
-            for ((excess, exposure), ((weight, mean), variance)) in amounts.iter_mut().zip(exposure_mwh).zip(laws) {
-                let tilt = aversion * exposure;
-                *excess += weight * vector::exp_m1(tilt * (0.5 * tilt * variance - mean));
-            }
-        }
-        for (judged, &excess) in luck.judged_eur.iter_mut().zip(&amounts) {
-            *judged += excess * vector::ln_1p_ratio(excess) / aversion;
-        }
+    fn add_products(sums: &mut [f64], first: &[f64], second: &[f64]) {
+        sums.iter_mut().zip(first.iter().zip(second)).for_each(|(sum, (first, second))| *sum += first * second);
     }
 }

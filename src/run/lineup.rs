@@ -73,7 +73,7 @@ impl Summary {
             |index: usize| lineup.policies.get(index).is_some_and(|policy| policy.header.provenance.doubt.is_some());
         let trusted = scored.iter().enumerate().filter(|(index, _)| !is_doubted(*index));
         let of_policies = lineup.policies.iter().flat_map(|policy| policy.notices());
-        let of_scores = trusted.flat_map(|(_, score)| score.notices(scenario, scores.paths()));
+        let of_scores = trusted.flat_map(|(index, score)| score.notices(scenario, scores, index));
         let notices = Notice::joined(scenario.notices.iter().cloned().chain(of_policies).chain(of_scores));
         let mut summary = Self {
             version: crate::VERSION.to_owned(),
@@ -148,8 +148,8 @@ impl StrategyScore {
         }
     }
 
-    fn notices(&self, scenario: &Scenario, paths: usize) -> Vec<Notice> {
-        let (name, mut notices) = (&self.name, Vec::new());
+    fn notices(&self, scenario: &Scenario, scores: &Scores, index: usize) -> Vec<Notice> {
+        let (name, paths, mut notices) = (&self.name, scores.paths(), Vec::new());
         let reached = self.certainty_equivalent.std_error;
         if let Some(aim) = scenario.evaluation.std_error.filter(|&aim| reached > aim) {
             notices.push(notice!(
@@ -166,6 +166,14 @@ impl StrategyScore {
                 "the certainty equivalent of {name} rests on a few paths (effectively {:.0}), so it and its standard \
                  error are unreliable; lower trader.risk_aversion or raise evaluation.paths",
                 self.effective_paths
+            ));
+        } else if scores.is_ruled_by_tail(index) {
+            let or_else =
+                if scenario.problem.is_mean_variance() { "" } else { ", or set trader.objective = \"mean-variance\"" };
+            notices.push(notice!(
+                "score.heavy_tail",
+                "rare paths rule the certainty equivalent of {name}, so it may be too high by more than its standard \
+                 error; lower trader.risk_aversion or raise evaluation.paths{or_else}"
             ));
         }
         if self.method.is_some() && self.share_at_limit > OFTEN_AT_LIMIT {

@@ -34,6 +34,7 @@ mod rewritten;
 mod run_command;
 mod simulation;
 mod solvers;
+mod spikes;
 mod stakes;
 mod support;
 mod verification;
