@@ -11,7 +11,7 @@ from ._convert import Data, FilePath, Settings
 from ._errors import InputError
 from ._trading import Scenario, scenario_source
 
-_TIMING = (*_convert.LEADS, "intraday_lead", "signal_lead", "fill_delay", "gate_closure", "auction")
+_TIMING = (*_convert.LEADS, "intraday_lead", "signal_lead", "fill_delay", "prices_are", "gate_closure", "auction")
 
 
 class Section:

@@ -41,6 +41,7 @@ def fit_market(
     intraday_lead: float | None = None,
     signal_lead: float | None = None,
     fill_delay: float | None = None,
+    prices_are: str | None = None,
     gate_closure: float | None = None,
     auction: str | None = None,
     **other: NoReturn,

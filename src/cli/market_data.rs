@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 use windbid::Result;
-use windbid::history::HistoryFiles;
+use windbid::history::{HistoryFiles, PricesAre};
 
 use super::history_options::{HistoryArguments, replace};
 
@@ -15,6 +15,9 @@ pub struct MarketDataArguments {
     /// The hours before delivery of intraday prices that state no time of their own
     #[arg(long, value_name = "HOURS")]
     intraday_lead: Option<f64>,
+    /// Whether intraday prices are means over windows of time, or prices at single moments [default: averages]
+    #[arg(long, value_name = "KIND", value_parser = ["averages", "points"])]
+    prices_are: Option<String>,
     /// The hours before delivery at which the signal was known, if its table does not say
     #[arg(long, value_name = "HOURS", allow_negative_numbers = true)]
     signal_lead: Option<f64>,
@@ -37,6 +40,9 @@ impl MarketDataArguments {
         replace(&mut files.prices, prices);
         let timing = &mut files.timing;
         timing.intraday_lead = self.intraday_lead.or(timing.intraday_lead);
+        if let Some(kind) = &self.prices_are {
+            timing.prices_are = if kind == "points" { PricesAre::Points } else { PricesAre::Averages };
+        }
         timing.signal_lead = self.signal_lead.or(timing.signal_lead);
         timing.fill_delay = self.fill_delay.unwrap_or(timing.fill_delay);
         timing.gate_closure = self.gate_closure.unwrap_or(timing.gate_closure);

@@ -14,7 +14,7 @@ use crate::market::{ByDate, Problem, Settlement};
 use crate::paths::{Input, PRICE};
 use crate::prices::expected::shrunk;
 use crate::prices::timeline::Period;
-use crate::prices::{MarketFit, StepFit, fit};
+use crate::prices::{MarketFit, MarketOptions, StepFit, fit};
 use crate::scenario::MarketKeys;
 use crate::setting::Setting;
 use crate::{Error, Estimate, Monitor, Notice, Result};
@@ -36,8 +36,9 @@ pub struct FittedMarket {
 
 impl FittedMarket {
     pub fn fit(desk: &Desk, past: &Past, view: &PriceView, monitor: &dyn Monitor) -> Result<Self> {
-        let (mandate, settled) = (&desk.mandate, past.settled.iter().collect::<Vec<_>>());
-        let market = fit::fit(&settled, &mandate.schedule, MARKET_REPLICATES, desk.options.seed, monitor)?;
+        let (mandate, timing) = (&desk.mandate, desk.options.timing.clone());
+        let options = MarketOptions { timing, bootstrap: MARKET_REPLICATES, seed: desk.options.seed };
+        let market = fit::fit(past.settled, &mandate.schedule, &options, monitor)?.widened_as_of_late();
         let stated = &mandate.stated.market;
         if market.settlement.is_none()
             && if view.is_single_price { stated.imbalance_spread_sd } else { stated.penalty_short }.is_none()

@@ -5,7 +5,8 @@ use super::past::Past;
 use crate::market::settlement::{SettlementKind, Terms};
 use crate::numerics::vector;
 use crate::prices::expected::Expectations;
-use crate::prices::timeline::{Period, PricedDays};
+use crate::prices::outliers::Bounded;
+use crate::prices::timeline::Period;
 
 /// A bid curve has a point at each of so many steps through the past's auction prices.
 const BID_STEPS: usize = 24;
@@ -22,11 +23,11 @@ pub struct PriceView {
 
 impl PriceView {
     pub fn new(desk: &Desk, past: &Past) -> Self {
-        let (mandate, settled) = (&desk.mandate, past.settled.iter().collect::<Vec<_>>());
-        let history = PricedDays::new(&settled, &mandate.schedule);
+        let (mandate, bounded) = (&desk.mandate, Bounded::new(past.settled, &desk.mandate.schedule));
+        let history = bounded.days();
         let settlement = mandate.stated.market.stated_settlement().or_else(|| history.settlement());
         let mut first_prices: Vec<f64> =
-            past.settled.iter().filter_map(|period| Some(period.path().flatten().next()?.price)).collect();
+            history.periods().filter_map(|(_, period)| Some(period.path().flatten().next()?.price)).collect();
         let usual_price = vector::sum(&first_prices) / first_prices.len().max(1) as f64;
         first_prices.sort_by(f64::total_cmp);
         let mut bid_prices = Vec::new();

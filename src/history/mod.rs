@@ -43,7 +43,7 @@ pub use read::{HistoryCounts, HistoryOptions, HistoryReading, read_history};
 pub use records::{History, Record};
 pub(crate) use roles::Purpose;
 pub(crate) use survey::{Surveyed, Unused};
-pub use timing::Timing;
+pub use timing::{PricesAre, Timing};
 pub(crate) use tokens::quantile_level;
 pub(crate) use units::Unit;
 pub(crate) use vocabulary::Role;

@@ -18,6 +18,8 @@ pub struct Timing {
     pub at_leads: Vec<f64>,
     /// The hours before delivery of intraday prices that state no time of their own.
     pub intraday_lead: Option<f64>,
+    /// Whether intraday prices are means over windows of time, which is the default, or prices at single moments.
+    pub prices_are: PricesAre,
     /// The hours before delivery at which a signal was known, if its table does not say.
     pub signal_lead: Option<f64>,
     /// The hours from a decision until its intraday trade is done, at the price of that later time. The default is 0.
@@ -30,6 +32,18 @@ pub struct Timing {
     pub market_zone: String,
 }
 
+/// What a history's intraday prices record.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum PricesAre {
+    /// Means over windows of time. Where their moves clearly correlate, the price moves more than they show.
+    #[default]
+    Averages,
+    /// Prices at single moments, whose moves are taken as they are.
+    Points,
+}
+
 impl Default for Timing {
     fn default() -> Self {
         Self {
@@ -37,6 +51,7 @@ impl Default for Timing {
             issued: Vec::new(),
             at_leads: Vec::new(),
             intraday_lead: None,
+            prices_are: PricesAre::default(),
             signal_lead: None,
             fill_delay: 0.0,
             gate_closure: 0.0,

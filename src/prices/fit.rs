@@ -4,13 +4,17 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
+use super::MarketOptions;
 use super::expected::Expectations;
 use super::moments::{day_blocks, standard_error};
+use super::moves::Moves;
+use super::outliers::Bounded;
 use super::tails::Tail;
 use super::tally::{FEWEST_CASES, PARAMETERS, Parameter, Tally};
 use super::timeline::{Period, PricedDays, Schedule};
 pub use crate::market::settlement::SettlementKind;
 use crate::market::settlement::{SPREAD_KEYS, Settlement};
+use crate::setting::Setting;
 use crate::{Error, Estimate, Monitor, Notice, Result, notice};
 
 /// A market has penalties if its two imbalance prices differ in this share of the periods.
@@ -45,6 +49,9 @@ pub struct MarketFit {
     pub by_hour: BTreeMap<&'static str, Vec<f64>>,
     /// How much `imbalance_spread`, `penalty_short` and `penalty_long` rise with one unit of the last signal.
     pub signal_slopes: BTreeMap<&'static str, Estimate>,
+    /// For `volatility` and `imbalance_spread_sd`, how many times as wide the latest days were as the whole history. A
+    /// key is absent unless they were clearly wider. The estimates do not include it.
+    pub recent_scales: BTreeMap<&'static str, f64>,
     /// What was assumed or left out.
     pub warnings: Vec<String>,
     /// The same, each with its code.
@@ -96,14 +103,13 @@ impl PricedDays<'_> {
 
 /// Fits periods in the order of time.
 pub fn fit(
-    periods: &[&Period],
+    periods: &[Period],
     schedule: &Schedule,
-    replicates: usize,
-    seed: u64,
+    options: &MarketOptions,
     monitor: &dyn Monitor,
 ) -> Result<MarketFit> {
-    let dates = schedule.dates();
-    let history = PricedDays::new(periods, schedule);
+    let (dates, bounded) = (schedule.dates(), Bounded::new(periods, schedule));
+    let history = bounded.days();
     let priced = history.periods().count();
     let days: Vec<Tally> = history.days.iter().map(|day| Tally::of(day, dates)).collect();
     if days.len() < FEWEST_DAYS || (priced as f64) < FEWEST_CASES {
@@ -114,7 +120,7 @@ pub fn fit(
     }
     let all = days.iter().fold(Tally::empty(dates), Tally::merged);
     let values = all.values();
-    let replicates = day_blocks(days.len(), replicates, seed)
+    let replicates = day_blocks(days.len(), options.bootstrap, options.seed)
         .run(monitor, |drawn| drawn.iter().map(|&day| &days[day]).fold(Tally::empty(dates), Tally::merged).values())?;
     let estimate = |index: usize| {
         let std_error = standard_error(replicates.iter().map(|replicate| replicate[index]));
@@ -143,6 +149,7 @@ pub fn fit(
         steps: (0..dates).map(step).collect(),
         by_hour: BTreeMap::new(),
         signal_slopes: BTreeMap::new(),
+        recent_scales: BTreeMap::new(),
         warnings: Vec::new(),
         notices: Vec::new(),
         tails: Vec::new(),
@@ -154,8 +161,11 @@ pub fn fit(
         }
     }
     fit.add_expectations(&history);
-    fit.refine_moves(&history, &all.revisions_by_step(), monitor)?;
+    let moves = Moves::by_date(&history);
+    fit.refine_moves(&history, (&moves, options.timing.prices_are), &all.revisions_by_step(), monitor)?;
     fit.refine_spread(&history);
+    fit.add_recent_scales(&history, &moves);
+    fit.notices.extend(bounded.notice());
     fit.notices.extend(fit.findings(periods.len() - priced));
     if all.spread.y > 0.0 && fit.settlement == Some(SettlementKind::SinglePrice) {
         fit.notices.push(notice!(
@@ -231,8 +241,10 @@ impl MarketFit {
             notice!(
                 "fit.averaged_prices",
                 "successive price moves correlate, as means over windows of time do. That is no trend to trade on, \
-                 and it hides part of each move, so the volatility and the jumps are raised by up to {:.0}%",
-                100.0 * (scale - 1.0)
+                 and it hides part of each move, so the volatility and the jumps are raised by up to {:.0}%. If the \
+                 prices are those of single moments, give {}",
+                100.0 * (scale - 1.0),
+                Setting("prices_are").with("points")
             )
         }));
         if self.settlement.is_some() && self.unidentified.contains_key("volatility") {

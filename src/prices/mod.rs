@@ -5,9 +5,11 @@
 
 pub(crate) mod expected;
 pub(crate) mod fit;
+mod lately;
 mod mixture;
 pub(crate) mod moments;
 mod moves;
+pub(crate) mod outliers;
 mod page;
 mod refine;
 mod report;
@@ -19,7 +21,7 @@ pub(crate) mod timeline;
 
 use serde::Deserialize;
 
-pub use crate::history::{ROLES, Timing};
+pub use crate::history::{PricesAre, ROLES, Timing};
 pub use fit::{MarketFit, SettlementKind, StepFit};
 
 use crate::data::Table;
@@ -61,7 +63,7 @@ pub fn fit_market(
     moments::check_replicates(options.bootstrap)?;
     let mut notices = Vec::new();
     let (sources, schedule, periods) = line_up(prices, forecasts, &options.timing, &mut notices)?;
-    let mut fit = fit::fit(&periods.iter().collect::<Vec<_>>(), &schedule, options.bootstrap, options.seed, monitor)?;
+    let mut fit = fit::fit(&periods, &schedule, options, monitor)?;
     if !sources.signals.layout.is_empty() && periods.iter().all(|period| period.last_signal.is_none()) {
         notices.push(notice!(
             "fit.signal_unused",

@@ -65,13 +65,13 @@ impl Moves {
         self.by_period.iter().flatten().copied().collect()
     }
 
-    /// Each move less the drift, in standard deviations, and that standard deviation.
-    fn scores(&self) -> (Vec<Option<(usize, f64)>>, f64) {
+    /// Each move less the drift, in standard deviations up to `largest`, and that standard deviation.
+    pub fn scores(&self, largest: f64) -> (Vec<Option<(usize, f64)>>, f64) {
         let mut sums = Moments::default();
         self.by_period.iter().flatten().for_each(|at| sums.add(at.value, at.span));
         let news = |at: &Observation| at.value - at.span * sums.x / sums.y;
         let sd = (self.by_period.iter().flatten().map(|at| news(at).powi(2)).sum::<f64>() / sums.count).sqrt();
-        let score = |at: Observation| (at.day, (news(&at) / sd).clamp(-LARGEST_SCORE, LARGEST_SCORE));
+        let score = |at: Observation| (at.day, (news(&at) / sd).clamp(-largest, largest));
         (self.by_period.iter().map(|at| at.map(score)).collect(), sd)
     }
 }
@@ -81,7 +81,7 @@ impl Moves {
 /// The mean of the trades in a window has seen only part of that window's news. The rest turns up in the next move,
 /// as a trend that nobody can trade on. A move's true variance is its own plus its covariances with its neighbours.
 pub fn averaging_scales(history: &PricedDays, moves: &[Moves]) -> Vec<Option<Estimate>> {
-    let scores: Vec<_> = moves.iter().map(Moves::scores).collect();
+    let scores: Vec<_> = moves.iter().map(|moves| moves.scores(LARGEST_SCORE)).collect();
     // The share of a date's variance that a neighbour hides. None if there is no telling.
     let hidden = |date: usize, neighbour: usize| {
         let ((own, own_sd), (other, other_sd)) = (&scores[date], scores.get(neighbour)?);

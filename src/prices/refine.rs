@@ -1,5 +1,6 @@
 //! What a fit of moments gains where the evidence is clear: jumps, spikes and a correction for averaged prices.
 
+use super::PricesAre;
 use super::fit::{MarketFit, SettlementKind, StepFit};
 use super::mixture::Observation;
 use super::moves::{Moves, averaging_scales};
@@ -23,7 +24,7 @@ fn times(a: Estimate, b: Estimate) -> Estimate {
 }
 
 /// The [`JUMP_KEYS`] of a price that moves so much more than its record.
-fn widened([volatility, rate, mean, sd]: [Option<Estimate>; 4], scale: Option<Estimate>) -> [Option<Estimate>; 4] {
+pub fn widened([volatility, rate, mean, sd]: [Option<Estimate>; 4], scale: Option<Estimate>) -> [Option<Estimate>; 4] {
     let wide = |size: Option<Estimate>| size.map(|size| scale.map_or(size, |scale| times(size, scale)));
     [wide(volatility), rate, wide(mean), wide(sd)]
 }
@@ -40,14 +41,17 @@ impl MarketFit {
     pub(super) fn refine_moves(
         &mut self,
         history: &PricedDays,
+        (moves, prices_are): (&[Moves], PricesAre),
         revisions: &[f64],
         monitor: &dyn Monitor,
     ) -> Result<()> {
-        let moves = Moves::by_date(history);
-        let scales = averaging_scales(history, &moves);
+        let scales = match prices_are {
+            PricesAre::Averages => averaging_scales(history, moves),
+            PricesAre::Points => vec![None; moves.len()],
+        };
         let pooled_scale = self.pooled_scale(&scales);
         let mut dilution = 0.0;
-        for (date, ((step, moves), scale)) in self.steps.iter_mut().zip(&moves).zip(scales).enumerate() {
+        for (date, ((step, moves), scale)) in self.steps.iter_mut().zip(moves).zip(scales).enumerate() {
             checkpoint(monitor, "fitting jumps", date, history.dates)?;
             let Some((drift, whole)) = step.drift.zip(step.volatility) else { continue };
             let (jumps, tail) = tails::jumps(&moves.observations(), drift.value, moves.tick).unzip();

@@ -17,7 +17,7 @@ const MOST_JUMPS_IN_A_STEP: f64 = 2.0;
 const MOST_JUMPS_COUNTED: f64 = 100.0;
 const LARGEST_SPIKE_SHARE: f64 = 0.5;
 /// A normal law's standard deviation over its median absolute deviation.
-const ROBUST_SCALE: f64 = 1.4826;
+pub const ROBUST_SCALE: f64 = 1.4826;
 
 fn sorted(values: impl Iterator<Item = f64>) -> Vec<f64> {
     let mut values: Vec<f64> = values.collect();
@@ -25,7 +25,7 @@ fn sorted(values: impl Iterator<Item = f64>) -> Vec<f64> {
     values
 }
 
-fn median(values: impl Iterator<Item = f64>) -> f64 {
+pub fn median(values: impl Iterator<Item = f64>) -> f64 {
     let mut values: Vec<f64> = values.collect();
     let middle = values.len() / 2;
     if values.is_empty() { f64::NAN } else { *values.select_nth_unstable_by(middle, f64::total_cmp).1 }

@@ -3,8 +3,9 @@
 use jiff::{SignedDuration, Timestamp};
 
 use super::expected::Expectations;
-use super::timeline::{Period, PricedDays};
-use super::{Timing, fit, line_up};
+use super::outliers::Bounded;
+use super::timeline::Period;
+use super::{MarketOptions, Timing, fit, line_up};
 use crate::data::{Frame, Table, TableOptions};
 use crate::numerics::random::Normals;
 
@@ -24,9 +25,9 @@ fn normals(number: u64) -> Vec<f64> {
 fn fitted(prices: Frame, timing: &Timing) -> (Vec<Period>, fit::MarketFit, Expectations) {
     let tables = [Table::from_frame("prices", prices, &TableOptions::default()).unwrap()];
     let (_, schedule, periods) = line_up(&tables, &[], timing, &mut Vec::new()).unwrap();
-    let all: Vec<&Period> = periods.iter().collect();
-    let fit = fit::fit(&all, &schedule, 50, 1, &()).unwrap();
-    let expectations = Expectations::fit(&PricedDays::new(&all, &schedule));
+    let options = MarketOptions { timing: timing.clone(), bootstrap: 50, seed: 1 };
+    let fit = fit::fit(&periods, &schedule, &options, &()).unwrap();
+    let expectations = Expectations::fit(&Bounded::new(&periods, &schedule).days());
     (periods, fit, expectations)
 }
 
@@ -87,4 +88,41 @@ fn means_that_are_only_noise_are_shrunk() {
         shrunk[1] += (periods[..24].iter().map(|period| expected.at(period, 0).spread).sum::<f64>() / 24.0).powi(2);
     }
     assert!(shrunk[0] < 0.75 * plain[0] && shrunk[1] < 0.75 * plain[1], "{shrunk:?} {plain:?}");
+}
+
+/// Moves of 2 and spreads of 30, times the `scale` of each hour.
+fn market(seed: u64, scale: impl Fn(usize) -> f64) -> Frame {
+    let (moves, spreads) = (normals(seed), normals(100 + seed));
+    let last: Vec<f64> = (0..PERIODS).map(|hour| 50.0 + 2.0 * scale(hour) * moves[hour]).collect();
+    let imbalance: Vec<f64> = (0..PERIODS).map(|hour| last[hour] + 30.0 * scale(hour) * spreads[hour]).collect();
+    hourly().numbers("intraday_2h", [50.0; PERIODS]).numbers("intraday_1h", last).numbers("imbalance", imbalance)
+}
+
+#[test]
+fn a_market_that_turns_wild_is_followed_within_days_and_for_good() {
+    let whole_sd = |fit: &fit::MarketFit| {
+        let share = fit.value("imbalance_spike_share");
+        let [sd, spike_sd] = ["imbalance_spread_sd", "imbalance_spike_sd"].map(|key| fit.value(key));
+        ((1.0 - share) * sd * sd + share * spike_sd * spike_sd).sqrt()
+    };
+    for wild_days in [4, 7, 15, 30, 50] {
+        let prices = market(1, |hour| if hour + 24 * wild_days >= PERIODS { 5.0 } else { 1.0 });
+        let fit = fitted(prices, &Timing::default()).1.widened_as_of_late();
+        let [volatility, rate, _, jump_sd] = fit.steps[0].law().map(|own| own.map_or(0.0, |own| own.value));
+        let found = [(volatility * volatility + rate * jump_sd * jump_sd).sqrt() / 2.0, whole_sd(&fit) / 30.0];
+        // The last five days have 120 periods or fewer, so they show a deviation to 7% at best.
+        assert!(found.iter().all(|scale| (3.5..6.0).contains(scale)), "{found:?} after {wild_days} days");
+    }
+}
+
+#[test]
+fn neither_noise_nor_a_calm_spell_nor_one_wild_day_changes_the_scale() {
+    let scales: [fn(usize) -> f64; 3] = [
+        |_| 1.0,
+        |hour| if hour + 480 >= PERIODS { 0.2 } else { 1.0 },
+        |hour| if hour + 12 >= PERIODS { 20.0 } else { 1.0 },
+    ];
+    let cases = (0..5).flat_map(|seed| scales.map(|scale| market(seed, scale)));
+    let alarms: usize = cases.map(|prices| fitted(prices, &Timing::default()).1.recent_scales.len()).sum();
+    assert_eq!(alarms, 0);
 }

@@ -176,11 +176,6 @@ pub struct PricedDays<'a> {
 }
 
 impl<'a> PricedDays<'a> {
-    pub fn new(periods: &[&'a Period], schedule: &Schedule) -> Self {
-        let priced: Vec<&Period> = periods.iter().copied().filter(|period| period.last_quote.is_some()).collect();
-        Self { days: priced.chunk_by(|a, b| a.day == b.day).map(<[_]>::to_vec).collect(), dates: schedule.dates() }
-    }
-
     /// Each period, after the number of its day.
     pub fn periods(&self) -> impl Iterator<Item = (usize, &'a Period)> {
         self.days.iter().enumerate().flat_map(|(day, periods)| periods.iter().map(move |&period| (day, period)))

@@ -144,12 +144,58 @@ fn spikes_are_recovered_and_the_impact_is_not_counted_twice() {
 }
 
 #[test]
-fn one_wild_price_is_one_jump() {
-    let mut moves = Draws::new(11).normals(1000);
-    moves[5] = 9000.0;
-    let fit = fit(hourly(1000).numbers("intraday_2h", [0.0; 1000]).numbers("intraday_1h", moves));
-    assert_recovers(fit.parameters["volatility"], 1.0, 0.05);
-    assert_recovers(fit.parameters["jump_rate"], 0.001, 0.002);
+fn one_wild_price_is_bounded_and_named_in_whichever_column_it_is() {
+    let mut draws = Draws::new(11);
+    let mut columns = vec![vec![50.0; 1000]];
+    for sd in [2.0, 1.0, 30.0] {
+        columns.push(columns[columns.len() - 1].iter().map(|price| price + sd * draws.normal()).collect());
+    }
+    let fit_of = |columns: &[Vec<f64>]| {
+        let names = ["intraday_4h", "intraday_2h", "intraday_1h", "imbalance"].into_iter();
+        fit(names.zip(columns).fold(hourly(1000), |frame, (name, column)| frame.numbers(name, column.clone())))
+    };
+    let is_bounded = |fit: &MarketFit| fit.notices.iter().any(|notice| notice.code == "fit.outliers_bounded");
+    // All that a trader of mean and variance takes from a fit.
+    let moments = |fit: &MarketFit| {
+        let of = |key: &str| fit.parameters.get(key).map_or(0.0, |estimate| estimate.value);
+        let jumps = of("jump_rate") * (of("jump_mean").powi(2) + of("jump_sd").powi(2));
+        let spikes =
+            of("imbalance_spike_share") * (of("imbalance_spike_mean").powi(2) + of("imbalance_spike_sd").powi(2));
+        let (volatility, spread_sd) =
+            (of("volatility").hypot(jumps.sqrt()), of("imbalance_spread_sd").hypot(spikes.sqrt()));
+        [of("price") / 50.0, of("drift"), volatility, of("imbalance_spread_mean") / 30.0, spread_sd / 30.0]
+    };
+    let clean = fit_of(&columns);
+    assert!(!is_bounded(&clean));
+    for (column, price) in (0..4).flat_map(|column| [(column, 9998.0), (column, -9998.0)]) {
+        let mut changed = columns.clone();
+        changed[column][990] = price;
+        let fit = fit_of(&changed);
+        assert!(is_bounded(&fit) && fit.recent_scales.is_empty(), "{fit}");
+        // One value at seven standard deviations among a thousand adds 2.5% to them.
+        moments(&fit).into_iter().zip(moments(&clean)).for_each(|(found, clean)| assert_near(found, clean, 0.05));
+    }
+}
+
+#[test]
+fn point_prices_keep_their_volatility_though_they_have_a_trend() {
+    let (mut draws, mut columns) = (Draws::new(12), vec![Vec::new(); 5]);
+    for _ in 0..3000 {
+        let (mut price, trend) = (50.0, draws.normal());
+        for column in &mut columns {
+            price += trend + 6f64.sqrt() * draws.normal();
+            column.push(price);
+        }
+    }
+    let named = |frame: Frame, (prices, hours)| frame.numbers(format!("intraday_{hours}h"), prices);
+    let folder = tempfile::tempdir().unwrap();
+    columns.into_iter().zip([5, 4, 3, 2, 1]).fold(hourly(3000), named).write(&folder.path().join("a.csv")).unwrap();
+    let fit = |line: &str| json(folder.path(), &words(&format!("fit-market a.csv --bootstrap 50{line}")));
+    let (points, unstated) = (fit(" --prices-are points"), fit(""));
+    let volatility = &points["parameters"]["volatility"];
+    assert_near(volatility["value"].as_f64().unwrap(), 7f64.sqrt(), 4.0 * volatility["std_error"].as_f64().unwrap());
+    assert!(unstated["warnings"].to_string().contains("--prices-are points"), "{unstated}");
+    assert!(refusal(folder.path(), &words("fit-market a.csv --prices-are means")).contains("averages"));
 }
 
 #[test]
