@@ -59,6 +59,10 @@ impl<'a> Stage<'a> {
             (false, true) if problem.is_last(date + 1) && !is_strained => {
                 Fineness::toward_kink(quadrature.price_pieces)
             }
+            // Two prices for each piece see less of the kink than a parabola does, so their errors must cancel too.
+            (false, true) if problem.is_mean_variance() => {
+                Fineness::toward_kink(quadrature.price_pieces.div_ceil(2).max(5))
+            }
             (false, true) => {
                 let later = (date + 1..problem.dates.len() - 1).map(|date| dynamics.typical_move(date).sd.powi(2));
                 cut(for_risk.min(ROUNDED_SHARE * later.sum::<f64>().sqrt()), 3)
