@@ -62,6 +62,8 @@ pub struct PeriodPlan {
     pub forecast: f64,
     /// The price, as given.
     pub price: f64,
+    /// What each delivered MWh earns besides, by the plant's contract.
+    pub premium: f64,
     /// The position before the first trade.
     pub initial_position: f64,
     /// What to sell now. A purchase is negative.
@@ -88,11 +90,12 @@ impl Day {
             .numbers("first_position", column(|period| period.first_position))
             .numbers("solver_value", column(|period| period.solver_value))
             .text("policy", self.periods.iter().map(|period| &period.policy))
+            .numbers("premium", column(|period| period.premium))
     }
 }
 
 /// Solves the scenario for each row of a table with `time`, `forecast` and `price`, and optionally
-/// `uncertainty` or `spread`, `initial_position`, and `expected_spread` or the two penalties.
+/// `uncertainty` or `spread`, `initial_position`, `premium`, and `expected_spread` or the two penalties.
 ///
 /// The periods share one solve of the later dates, where the model allows it, and each has its own first date.
 /// Every row is checked before any is solved. The files appear together, once all periods are solved.
@@ -114,7 +117,9 @@ impl Scenario {
 
 fn solve(whole: &Scenario, periods: &Table, options: &DayOptions, monitor: &dyn Monitor) -> Result<Day> {
     let model = whole.named_model(options.model.as_deref().unwrap_or(whole.world()))?.name.clone();
-    let mut notices = whole.notices.clone();
+    // Each row has its own price, and so its own premium.
+    let mut notices: Vec<Notice> =
+        whole.notices.iter().filter(|own| own.code != "setting.premium_unsure").cloned().collect();
     let mut timing = Timing::default();
     timing.market_zone = options.market_zone.clone().unwrap_or(timing.market_zone);
     let rows = Rows::read(periods, whole, (&model, &Calendar::new(&timing)?), &mut notices)?;

@@ -17,8 +17,9 @@ impl fmt::Display for Day {
 }
 
 fn table(day: &Day) -> TextTable {
-    let mut table =
-        TextTable::new(["Delivery (UTC)", "Forecast", "Price", "Held", "First trade", "Position", "Value (EUR)"]);
+    let has_premium = day.periods.iter().any(|period| period.premium != 0.0);
+    let names = ["Delivery (UTC)", "Forecast", "Price", "Held", "First trade", "Position", "Value (EUR)"];
+    let mut table = TextTable::new(names.into_iter().chain(has_premium.then_some("Premium")));
     for period in &day.periods {
         let volumes = [period.initial_position, period.first_trade, period.first_position].map(|mwh| fixed(mwh, 3));
         let given = [
@@ -26,7 +27,13 @@ fn table(day: &Day) -> TextTable {
             significant(period.forecast, 3),
             fixed(period.price, 2),
         ];
-        table.row(given.into_iter().chain(volumes).chain([fixed(period.solver_value, 2)]));
+        table.row(
+            given
+                .into_iter()
+                .chain(volumes)
+                .chain([fixed(period.solver_value, 2)])
+                .chain(has_premium.then(|| fixed(period.premium, 2))),
+        );
     }
     table
 }

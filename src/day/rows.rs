@@ -7,8 +7,10 @@ use crate::data::{Column, Table};
 use crate::history::calendar::{Calendar, hours_between, shifted};
 use crate::history::meter::{Meter, energy_mwh};
 use crate::history::{Purpose, RawForecast, Role, Surveyed, Unused};
+use crate::market::Plant;
+use crate::market::contract::ContractPeriod;
 use crate::market::settlement::SettlementKind;
-use crate::scenario::{MarketKeys, Spread};
+use crate::scenario::{MarketKeys, PlantKeys, Spread};
 use crate::setting::Setting;
 use crate::{Error, Notice, Policy, Result, Scenario, notice};
 
@@ -21,6 +23,7 @@ pub struct Rows<'a> {
     pub order: Vec<usize>,
     forecasts: Vec<f64>,
     prices: Vec<f64>,
+    premiums: Vec<f64>,
     held_mwh: Option<Vec<f64>>,
     /// For each row, its expected terms of settlement where they differ from the scenario's.
     terms: Vec<MarketKeys>,
@@ -67,6 +70,7 @@ impl<'a> Rows<'a> {
         let price = found.roles.get(Role::Price).ok_or_else(|| Role::Price.missing(table))?;
         let prices = Meter::of_prices(table, found.meter.times.clone())?.complete(&price, &price)?;
         let terms = read_terms(&found, whole, &times, calendar)?;
+        let premiums = read_premiums(&found, &whole.problem.plant, (&times, &prices), &order, notices)?;
         Unused::note(table, &found.roles());
         Ok(Self {
             table,
@@ -76,6 +80,7 @@ impl<'a> Rows<'a> {
             order,
             forecasts,
             prices,
+            premiums,
             held_mwh: held_mwh.transpose()?,
             terms,
             spreads,
@@ -96,6 +101,7 @@ impl<'a> Rows<'a> {
             penalty_long_by_hour: None,
             ..MarketKeys { price: Some(self.prices[row]), initial_position, ..terms.clone() }.or(description.market)
         };
+        description.plant = PlantKeys::of(&self.whole.problem.plant.with_plain_premium(self.premiums[row]));
         for (_, keys) in description.models.iter_mut().filter(|(name, _)| name == self.model) {
             let spread = self.spreads.as_ref().map(|spreads| spreads[row]);
             *keys = keys.restarted(self.forecasts[row], spread).map_err(|cause| cause.within(&misfit))?;
@@ -111,6 +117,7 @@ impl<'a> Rows<'a> {
             first_trade_time: shifted(time, -first_lead_hours),
             forecast: self.forecasts[row],
             price: self.prices[row],
+            premium: self.premiums[row],
             initial_position,
             first_trade: first_position - initial_position,
             first_position,
@@ -140,6 +147,34 @@ fn read_terms(found: &Surveyed, whole: &Scenario, times: &[Timestamp], calendar:
         }
     };
     Ok(times.iter().enumerate().map(changes).collect())
+}
+
+/// Each row's price stands for its day-ahead price.
+fn read_premiums(
+    found: &Surveyed,
+    plant: &Plant,
+    (times, prices): (&[Timestamp], &[f64]),
+    order: &[usize],
+    notices: &mut Vec<Notice>,
+) -> Result<Vec<f64>> {
+    let given = found.roles.get(Role::Premium).map(|column| column.complete_numbers()).transpose()?;
+    let period = |&row: &usize| ContractPeriod {
+        start: times[row],
+        day_ahead: prices[row],
+        premium: given.as_ref().map(|given| given[row]),
+    };
+    let premiums = plant.premiums(&order.iter().map(period).collect::<Vec<_>>());
+    notices.extend(premiums.iter().position(|premium| !premium.is_sure).map(|first| {
+        notice!(
+            "day.premium_unsure",
+            "the run of negative prices at {} is shorter than plant.negative_price_hours, so the premium counts as \
+             paid; if the run goes on beyond the table, add those periods",
+            times[order[first]]
+        )
+    }));
+    let mut by_row = vec![0.0; order.len()];
+    order.iter().zip(premiums).for_each(|(&row, premium)| by_row[row] = premium.per_mwh);
+    Ok(by_row)
 }
 
 /// Periods must follow each other at the plant's own length. A gap of whole periods is only reported.

@@ -119,7 +119,13 @@ impl Round<'_> {
             let (quantities, _) = self.ask_at(bidder, date, rows, held_mwh, vec![price; rows.len()])?;
             bids_mwh.iter_mut().zip(quantities).for_each(|(curve, quantity)| curve.push(quantity));
         }
-        bids_mwh.iter_mut().for_each(|curve| make_rising(curve));
+        for curve in &mut bids_mwh {
+            make_rising(curve);
+            let points = curve.iter_mut().zip(&self.view.bid_prices);
+            points
+                .filter(|(_, price)| !self.desk.problem().plant.offers_at(**price))
+                .for_each(|(bid, _)| *bid = bid.min(0.0));
+        }
         Ok(Wishes { bids_mwh, outside })
     }
 

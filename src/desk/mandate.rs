@@ -89,6 +89,11 @@ impl Mandate {
         origin.locate(solver.check(&problem))?;
         notices.extend(stated.solver.notice());
 
+        if problem.plant.has_contract() {
+            return Err(Error::input(
+                "a backtest and the orders do not take plant.premium, strike_price or negative_price_hours",
+            ));
+        }
         let minutes = problem.plant.delivery_minutes;
         if let Some(found) = period_hours.map(|hours| 60.0 * hours).filter(|found| (found - minutes).abs() > 1e-4) {
             return Err(Error::input(format!(

@@ -11,14 +11,16 @@ use crate::{Error, Result};
 #[derive(Clone, Debug, Default)]
 pub struct Ledger {
     pub position_mwh: Vec<f64>,
-    /// Sales less purchases. Settlement adds the imbalance at the last price.
+    /// Sales less purchases. Settlement adds the imbalance at the last price, and the premium.
     pub gross_profit_eur: Vec<f64>,
     /// Spread, fees and impact.
     pub cost_eur: Vec<f64>,
     /// Sales and purchases together.
     pub turnover_mwh: Vec<f64>,
     pub profit_eur: Vec<f64>,
-    /// The profit less the production valued at the first price.
+    /// The premium's part of it. The column is empty if the deliveries have no premium.
+    pub premium_eur: Vec<f64>,
+    /// The profit less the production valued at the first price and the premium.
     pub trading_profit_eur: Vec<f64>,
     /// The size of the difference between the energy sold and delivered.
     pub imbalance_mwh: Vec<f64>,
@@ -43,13 +45,15 @@ pub struct Deliveries {
     pub production_mwh: Vec<f64>,
     pub first_price: Vec<f64>,
     pub last_price: Vec<f64>,
-    /// See [`Terms::wanted_surplus_mwh`]. It is infinite unless the plant may curtail.
+    /// [`Terms::wanted_surplus_mwh`] at the last price plus the premium. It is infinite unless the plant may curtail.
     pub wanted_surplus_mwh: Vec<f64>,
     /// The [`Terms`] as they came out.
     pub spread: Vec<f64>,
     pub penalty_short: Vec<f64>,
     pub penalty_long: Vec<f64>,
     pub impact: f64,
+    /// On each MWh delivered. The column may be empty if there is none.
+    pub premium: Vec<f64>,
 }
 
 impl Ledger {
@@ -168,7 +172,15 @@ vectorised! {
         }
         for row in 0..rows {
             trading[row] = profit[row] - production[row] * first_price[row];
-            imbalance[row] = imbalance[row].abs();
         }
+        ledger.premium_eur.clear();
+        for (row, premium) in real.premium.iter().take(rows).enumerate() {
+            let earned = premium * (position[row] + imbalance[row]);
+            gross[row] += earned;
+            profit[row] += earned;
+            trading[row] += earned - premium * production[row];
+            ledger.premium_eur.push(earned);
+        }
+        imbalance.iter_mut().for_each(|surplus| *surplus = surplus.abs());
     }
 }

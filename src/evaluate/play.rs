@@ -111,10 +111,12 @@ impl<'a> Player<'a> {
         real.penalty_short.resize(paths, expected.penalty_short);
         real.penalty_long.resize(paths, expected.penalty_long);
         real.impact = expected.impact;
+        let premium = problem.premium();
+        real.premium.resize(if premium == 0.0 { 0 } else { paths }, premium);
         real.wanted_surplus_mwh.resize(paths, f64::INFINITY);
         if problem.plant.curtailment {
             for (wanted, &price) in real.wanted_surplus_mwh.iter_mut().zip(&real.last_price) {
-                *wanted = expected.wanted_surplus_mwh(price);
+                *wanted = expected.wanted_surplus_mwh(price + premium);
             }
         }
         self.ledgers.iter_mut().for_each(|ledger| ledger.settle(real));

@@ -27,6 +27,7 @@ pub struct Scores {
     profit: Moments,
     equivalents: Equivalents,
     imbalance: Vec<Spread>,
+    premium: Vec<Spread>,
     /// Of the result that is judged.
     risk: Vec<Spread>,
     pub tails: Vec<Tail>,
@@ -51,6 +52,7 @@ impl Scores {
             profit: Moments::empty(count),
             equivalents: Equivalents::empty(problem.trader, pilot, lucky),
             imbalance: vec![Spread::around(0.0); count],
+            premium: vec![Spread::around(0.0); count],
             risk: pilot
                 .iter()
                 .map(|sample| Spread::around(Estimate::mean_of(sample.judged_eur(risk_on)).value))
@@ -76,6 +78,7 @@ impl Scores {
         self.equivalents.add_block(ledgers);
         for (strategy, ledger) in ledgers.iter().enumerate() {
             self.imbalance[strategy].add(&ledger.imbalance_mwh);
+            self.premium[strategy].add(&ledger.premium_eur);
             self.risk[strategy].add(ledger.judged_eur(self.risk_on));
             self.tails[strategy].add(&ledger.profit_eur);
             self.at_limit[strategy] += ledger.at_limit;
@@ -85,6 +88,7 @@ impl Scores {
     pub(super) fn merge(&mut self, other: &Self) {
         for strategy in 0..self.risk.len() {
             self.imbalance[strategy].merge(&other.imbalance[strategy]);
+            self.premium[strategy].merge(&other.premium[strategy]);
             self.risk[strategy].merge(&other.risk[strategy]);
             self.tails[strategy].merge(&other.tails[strategy]);
             self.at_limit[strategy] += other.at_limit[strategy];
@@ -147,6 +151,11 @@ impl Scores {
 
     pub fn imbalance_mwh(&self, strategy: usize) -> Estimate {
         self.imbalance[strategy].mean()
+    }
+
+    /// The premium that is earned, if there is one.
+    pub fn premium_eur(&self, strategy: usize) -> Option<Estimate> {
+        Some(self.premium[strategy].mean()).filter(|mean| mean.value.is_finite())
     }
 
     /// The standard deviation of the result that the trader judges.

@@ -7,6 +7,7 @@
 use super::ledger::Ledger;
 use super::surprise::{LastStep, Surprise, add_luck, utility_aversion};
 use crate::forecast::Batch;
+use crate::market::RiskOn;
 use crate::market::price::Normal;
 use crate::numerics::vector::{self, vectorised};
 use crate::paths::{Block, Dynamics};
@@ -86,13 +87,15 @@ impl Variates {
             problem.production.produce(&state[space.forecast], production);
         }
 
-        let typical = world.typical_move(date);
+        let (mut typical, premium) = (world.typical_move(date), problem.premium());
+        typical.mean += premium;
         let mirror = Mirror {
             production_mwh: [&self.production_mwh[0], &self.production_mwh[1]],
             price: &self.earlier[space.price],
             wind,
             typical,
-            reference_price: space.reference_price(|_| problem.market.price),
+            reference_price: space.reference_price(|_| problem.market.price)
+                + if problem.trader.risk_on == RiskOn::Trading { premium } else { 0.0 },
             terms: if problem.is_last(date) { problem.market.settlement.expected() } else { Default::default() },
             aversion,
         };
@@ -120,6 +123,7 @@ struct Mirror<'a> {
     /// Before the step.
     price: &'a [f64],
     wind: &'a [f64],
+    /// The move of the price, whose mean includes the premium.
     typical: Normal,
     reference_price: f64,
     terms: crate::market::settlement::Terms,

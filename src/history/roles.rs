@@ -51,6 +51,7 @@ impl<'a> Roles<'a> {
             (Role::ExpectedSpread, of_day(Role::ExpectedSpread)?),
             (Role::PenaltyShort, of_day(Role::PenaltyShort)?),
             (Role::PenaltyLong, of_day(Role::PenaltyLong)?),
+            (Role::Premium, of_day(Role::Premium)?),
             (Role::Uncertainty, of_day(Role::Uncertainty)?),
         ];
         let labels = found.into_iter().filter_map(|(role, column)| Some((role, column?))).collect();

@@ -60,6 +60,7 @@ pub enum Role {
     PenaltyShort,
     #[serde(rename = "penalty_long")]
     PenaltyLong,
+    Premium,
     Uncertainty,
 }
 

@@ -3,6 +3,7 @@
 //! Time is in hours, money in EUR and energy in MWh. A position is the total sold so far.
 
 mod by_date;
+pub(crate) mod contract;
 pub(crate) mod curve;
 pub(crate) mod plant;
 pub mod price;

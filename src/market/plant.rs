@@ -20,6 +20,12 @@ pub struct Plant {
     pub curtailment: bool,
     /// From what is forecast to the output. By default the forecast is in MW.
     pub curve: PowerCurve,
+    /// What each delivered MWh earns besides its price. A running cost is a negative one. The default is 0.
+    pub premium: f64,
+    /// A contract for difference, which adds this less the period's day-ahead price to the premium.
+    pub strike_price: Option<f64>,
+    /// No premium is paid in a run of negative day-ahead prices that lasts at least so many hours.
+    pub negative_price_hours: Option<f64>,
 }
 
 /// How the outcome of a forecast becomes output.
@@ -49,7 +55,15 @@ pub enum PowerCurve {
 impl Plant {
     /// A plant of this capacity, with the other settings at their defaults.
     pub fn new(capacity_mw: f64) -> Self {
-        Self { capacity_mw, delivery_minutes: 60.0, curtailment: false, curve: PowerCurve::Identity }
+        Self {
+            capacity_mw,
+            delivery_minutes: 60.0,
+            curtailment: false,
+            curve: PowerCurve::Identity,
+            premium: 0.0,
+            strike_price: None,
+            negative_price_hours: None,
+        }
     }
 
     pub(crate) fn period_hours(&self) -> f64 {
@@ -70,6 +84,7 @@ impl Plant {
     pub(crate) fn production(&self) -> Result<Production> {
         Allowed::between(1e-6, 1e7).check("plant.capacity_mw", self.capacity_mw)?;
         Allowed::between(1.0, 1440.0).check("plant.delivery_minutes", self.delivery_minutes)?;
+        self.check_contract()?;
         let curve = match self.curve {
             PowerCurve::Identity => Curve::Ramp { from: 0.0, to: self.capacity_mw },
             PowerCurve::Ramp { cut_in, rated } => ramp(cut_in, rated)?,

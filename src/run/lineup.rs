@@ -126,6 +126,7 @@ impl StrategyScore {
             risk: scores.risk_eur(index),
             gross_profit: scores.level(Measure::GrossProfit, index),
             profit: scores.level(Measure::Profit, index),
+            premium: scores.premium_eur(index),
             certainty_equivalent: scores.level(Measure::CertaintyEquivalent, index),
             imbalance_volume: scores.imbalance_mwh(index),
             value_at_risk: scores.tails[index].value_at_risk(),

@@ -129,7 +129,7 @@ impl PriceModel for Rescaled {
 /// counted as a gain from pooling. The risk is the price times the production, so lowering the price level leaves
 /// just the part that the owner bears. The correlation rises to match, which keeps the hedge against the price.
 fn seen_by_farm(problem: &Problem, Exposure { correlation, beta }: Exposure) -> Problem {
-    let mut problem = problem.clone();
+    let mut problem = problem.with_premium_in_price().into_owned();
     // Curtailment and some price models depend on the true level of the price.
     let beta = if problem.plant.curtailment || problem.market.price_model.reads_state() { 1.0 } else { beta };
     let market = &mut problem.market;
@@ -148,7 +148,7 @@ pub(super) fn study(scenario: &Scenario, policy: &Policy, monitor: &dyn Monitor)
     let paths = JointPaths::new(portfolio)?;
     let book = |name: &str, model: &dyn ForecastModel, believed: &Problem, share: f64| -> Result<Book> {
         let policy = Task { problem: believed, name, model, ..scenario.task(named) }.solve(monitor)?;
-        let price_offset = believed.market.price - problem.market.price;
+        let price_offset = (believed.market.price + believed.premium()) - (problem.market.price + problem.premium());
         Ok(Book { world: Dynamics::new(problem, model)?, policy, share, price_offset })
     };
     let together = Book { world: scenario.world_dynamics()?, policy: policy.clone(), share: 1.0, price_offset: 0.0 };

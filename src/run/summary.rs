@@ -66,6 +66,9 @@ pub struct StrategyScore {
     pub gross_profit: Estimate,
     /// The mean profit after them.
     pub profit: Estimate,
+    /// The part of both that is the plant's premium, if it has one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub premium: Option<Estimate>,
     /// The sure amount that the trader would swap the profit for. This is what policies maximise.
     pub certainty_equivalent: Estimate,
     /// The standard deviation of the profit, or under the trading risk of the profit less the production valued at

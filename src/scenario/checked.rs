@@ -10,6 +10,7 @@ use crate::data::keys::{Allowed, suggest};
 use crate::evaluate::{Benchmark, EvaluationSettings, Strategy};
 use crate::forecast::{FORECAST, ForecastModel, Scale, UNCERTAINTY, Variable, place_of};
 use crate::market::Problem;
+use crate::market::contract::PREMIUM;
 use crate::numerics::memory;
 use crate::paths::{Input, StateSpace};
 use crate::solver::{Method, Policy, SolverSettings, Task};
@@ -85,6 +86,13 @@ impl Description {
         let (world, evaluation) = (self.evaluation.world.as_deref().unwrap_or(names[0]), self.evaluation.settings()?);
         let unknown = || Error::setting("evaluation.world", format!("is not allowed. {}", suggest(world, &names)));
         notices.extend(self.solver.notice());
+        notices.extend((!problem.plant.premium_at(problem.market.price).is_sure).then(|| {
+            notice!(
+                "setting.premium_unsure",
+                "the price is negative, but one period is shorter than plant.negative_price_hours, so the premium \
+                 counts as paid; if the period lies in a longer run, set that key to 0"
+            )
+        }));
 
         let mut scenario = Scenario {
             world: names.iter().position(|&name| name == world).ok_or_else(unknown)?,
@@ -186,6 +194,7 @@ impl Scenario {
             variables.extend(StateSpace::new(&self.problem, named.model.variables(), &[])?.variables);
         }
         variables.extend(Input::OF_SETTLEMENT.map(|input| input.variable(&self.problem)));
+        variables.push(Variable::new(PREMIUM, self.problem.premium(), Scale::Linear));
         Ok(variables)
     }
 

@@ -3,7 +3,7 @@
 use toml::toml;
 
 use crate::Result;
-use crate::data::key_table::{Key, key_table, required};
+use crate::data::key_table::{Key, key_table, required, unless_default};
 use crate::data::keys::{Allowed, Keys};
 use crate::history::power_curve::{Points, read_points};
 use crate::market::plant::table_fault;
@@ -15,7 +15,17 @@ const USUAL_CUT_OUT_M_PER_S: f64 = 25.0;
 
 type CurveReader = fn(&mut Keys) -> Result<PowerCurve>;
 
-key_table! { PlantKeys { capacity_mw: f64, delivery_minutes: f64, curtailment: bool, curve: PowerCurve } }
+key_table! {
+    PlantKeys {
+        capacity_mw: f64,
+        delivery_minutes: f64,
+        curtailment: bool,
+        premium: f64,
+        strike_price: f64,
+        negative_price_hours: f64,
+        curve: PowerCurve,
+    }
+}
 
 impl PlantKeys {
     pub fn of(plant: &Plant) -> Self {
@@ -23,6 +33,9 @@ impl PlantKeys {
             capacity_mw: Some(plant.capacity_mw),
             delivery_minutes: Some(plant.delivery_minutes),
             curtailment: Some(plant.curtailment),
+            premium: unless_default(plant.premium),
+            strike_price: plant.strike_price,
+            negative_price_hours: plant.negative_price_hours,
             curve: Some(plant.curve.clone()),
         }
     }
@@ -32,6 +45,9 @@ impl PlantKeys {
         Ok(Plant {
             delivery_minutes: self.delivery_minutes.unwrap_or(usual.delivery_minutes),
             curtailment: self.curtailment.unwrap_or(usual.curtailment),
+            premium: self.premium.unwrap_or(usual.premium),
+            strike_price: self.strike_price,
+            negative_price_hours: self.negative_price_hours,
             curve: required(&self.curve, "plant.curve")?,
             ..usual
         })

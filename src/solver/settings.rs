@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use crate::data::keys::Allowed;
 use crate::forecast::VarianceUnit;
 use crate::market::Problem;
+use crate::market::contract::PREMIUM;
 use crate::{Error, Result};
 
 /// A way to solve the trading problem.
@@ -49,7 +50,8 @@ pub struct SolverSettings {
     pub resolution: f64,
     /// Ranges of first states that a policy should cover, by the variable's name. By default it knows one state.
     ///
-    /// A range of `expected_spread`, `penalty_short` or `penalty_long` makes that an input of the policy.
+    /// A range of `expected_spread`, `penalty_short` or `penalty_long` makes that an input of the policy. One of
+    /// `premium` lets it serve periods with those premiums.
     pub start: Vec<(String, [f64; 2])>,
     /// The unit of a range of `uncertainty`, if it is not each model's own.
     pub(crate) start_unit: Option<VarianceUnit>,
@@ -80,6 +82,10 @@ impl SolverSettings {
         Allowed::counts(Self::POSITIONS).check("solver.positions", self.positions as f64)?;
         Allowed::between(0.5, 4.0).check("solver.resolution", self.resolution)?;
         let market = &problem.market;
+        if market.price_model.reads_state() && self.start.iter().any(|(name, _)| name == PREMIUM) {
+            let complaint = "cannot have a range of premium, since the price model depends on the state";
+            return Err(Error::setting("solver.start", complaint));
+        }
         let unsupported = match self.method {
             Method::Paper if problem.is_mean_variance() => "trader.objective = \"mean-variance\"",
             Method::Paper if problem.has_frictions() => "half_spread, fee, impact or max_trade",

@@ -10,6 +10,7 @@ use super::task::{Solution, Task};
 use super::{paper, stakes};
 use crate::evaluate::{self, Benchmark, EvaluationSettings, Measure};
 use crate::forecast::{FORECAST, ForecastModel, LawKeys, place_of};
+use crate::market::contract::PREMIUM;
 use crate::market::{Problem, RiskOn};
 use crate::monitor::Quiet;
 use crate::paths::{Dynamics, Input, PRICE, Starts};
@@ -32,7 +33,9 @@ impl SolverSettings {
         let varies = |name: &str| self.start.iter().any(|(own, range)| own == name && range[0] < range[1]);
         let is_needed = |input: &Input| match input {
             Input::FirstPrice => {
-                varies(PRICE) && problem.trader.risk_on == RiskOn::Trading && !problem.ignores_price_level()
+                (varies(PRICE) || varies(PREMIUM))
+                    && problem.trader.risk_on == RiskOn::Trading
+                    && !problem.ignores_price_level()
             }
             _ => varies(input.name()),
         };
@@ -57,7 +60,10 @@ impl Task<'_> {
     }
 
     fn solve_untried(&self, monitor: &dyn Monitor) -> Result<Policy> {
-        let (problem, ranges) = (self.as_solved(), self.start_ranges());
+        let (problem, mut ranges) = (self.as_solved(), self.start_ranges());
+        for (_, range) in ranges.iter_mut().filter(|(name, _)| name == PRICE) {
+            *range = range.map(|end| end + self.problem.premium());
+        }
         let dynamics = Dynamics::with_inputs(&problem, self.model, &self.settings.inputs(self.problem))?;
         let mut solution = self.run_method(&dynamics, Starts::Ranges(&ranges), &[], monitor)?;
         // The first states are drawn within the ranges, and fall just short of their ends.
@@ -72,9 +78,15 @@ impl Task<'_> {
         Ok(Policy::new(provenance, self.problem, &dynamics, dynamics.space.variables.len(), rules))
     }
 
-    /// The ranges of first states that matter to the problem, in the model's own units.
+    /// The ranges of first states that matter to the problem, in the model's own units. That of the premium widens that
+    /// of the price.
     pub fn start_ranges(&self) -> Vec<(String, [f64; 2])> {
         let (mut ranges, variables) = (self.settings.start.clone(), self.model.variables());
+        let mut take = |name: &str| ranges.extract_if(.., |(own, _)| own == name).next().map(|(_, range)| range);
+        if let Some(premiums) = place_of(&variables, PREMIUM).is_none().then(|| take(PREMIUM)).flatten() {
+            let prices = take(PRICE).unwrap_or([self.problem.market.price; 2]);
+            ranges.push((PRICE.to_owned(), [0, 1].map(|end| prices[end] + premiums[end] - self.problem.premium())));
+        }
         ranges.retain(|(name, _)| name != PRICE || !self.problem.ignores_price_level());
         let forecast = place_of(&variables, FORECAST).map_or(0.0, |place| variables[place].initial);
         for (name, range) in &mut ranges {
@@ -87,9 +99,9 @@ impl Task<'_> {
         ranges
     }
 
-    /// Where only the price's moves matter, they are measured from 0, so that no level changes a single bit.
+    /// Its prices include the premium. Where only their moves matter, they are measured from 0, so that no level changes a single bit.
     fn as_solved(&self) -> Cow<'_, Problem> {
-        let mut problem = Cow::Borrowed(self.problem);
+        let mut problem = self.problem.with_premium_in_price();
         if self.settings.method != Method::Paper && problem.ignores_price_level() {
             problem.to_mut().market.price = 0.0;
         }
@@ -210,6 +222,12 @@ impl Task<'_> {
         let Some(models) = shared_models(tasks).filter(|_| tasks[0].settings.method != Method::Paper) else {
             return Ok(None);
         };
+        let has_own_law = |task: &Self| {
+            task.problem.market.price_model.reads_state() && task.problem.premium() != tasks[0].problem.premium()
+        };
+        if tasks.iter().any(has_own_law) {
+            return Ok(None);
+        }
         let problems: Vec<Cow<Problem>> = tasks.iter().map(Self::as_solved).collect();
         let differs = |input: &Input| {
             let values = problems.iter().map(|problem| input.variable(problem).initial);

@@ -9,6 +9,7 @@ mod batch;
 mod calibration;
 mod calibration_real_data;
 mod certify;
+mod contract;
 mod conventions;
 mod day;
 mod findings;

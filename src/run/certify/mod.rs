@@ -16,6 +16,7 @@ use rayon::prelude::*;
 use super::summary::Summary;
 use crate::monitor::checkpoint;
 use crate::numerics::utility::positive_aversion;
+use crate::paths::Dynamics;
 use crate::solver::{SolverSettings, Task};
 use crate::{Estimate, Method, Monitor, Policy, Result, Scenario, notice};
 use step::Walker;
@@ -47,7 +48,8 @@ pub fn add_bound(scenario: &Scenario, policy: &Policy, summary: &mut Summary, mo
 }
 
 fn upper_bound(scenario: &Scenario, policy: &Policy, monitor: &dyn Monitor) -> Result<Option<Estimate>> {
-    let (world, problem) = (scenario.world_dynamics()?, &scenario.problem);
+    let problem = &*scenario.problem.with_premium_in_price();
+    let world = Dynamics::new(problem, scenario.models[scenario.world].model.as_ref())?;
     let walker = Walker::new(&world, policy, scenario.evaluation.seed);
     let (paths, started) = ((STEPS / problem.dates.len()).clamp(PATHS[0], PATHS[1]), AtomicUsize::new(0));
     let best_utility = |path: usize| {

@@ -22,6 +22,7 @@ pub(super) struct Section {
 pub(super) fn sections(summary: &Summary) -> Vec<Section> {
     let mut sections = Vec::from_iter((!summary.gaps.is_empty()).then(|| gaps(summary)));
     sections.extend([strategies(summary), risks(summary)]);
+    sections.extend(premiums(summary));
     sections.extend(certificate(summary));
     sections.extend(summary.portfolio.iter().flat_map(super::portfolio::sections));
     sections.extend((!summary.frontier.is_empty()).then(|| frontier(summary)));
@@ -70,6 +71,13 @@ fn strategies(summary: &Summary) -> Section {
     let note = "Gross profit leaves out trading costs and imbalance charges. The solver's value is the certainty \
         equivalent that it expects in the strategy's own model. A negative trade is a purchase.";
     Section { title: "Strategies".to_owned(), table, note: note.to_owned() }
+}
+
+fn premiums(summary: &Summary) -> Option<Section> {
+    summary.strategies.first()?.premium?;
+    let table = per_strategy(summary, ["Premium"], |score| [or_dash(score.premium, estimate)]);
+    let note = "This is what the plant's contract pays on the energy delivered. Profit and gross profit include it.";
+    Some(Section { title: "Premium".to_owned(), table, note: note.to_owned() })
 }
 
 fn risks(summary: &Summary) -> Section {

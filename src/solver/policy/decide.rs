@@ -1,8 +1,11 @@
 //! Asking a policy about states that a user supplies.
 
+use std::borrow::Cow;
+
 use super::Policy;
 use crate::data::{Role, Table};
 use crate::forecast::{Scale, place_of};
+use crate::market::contract::PREMIUM;
 use crate::paths::{Input, PRICE};
 use crate::setting::Setting;
 use crate::{Error, Notice, Result, notice};
@@ -37,6 +40,7 @@ impl Policy {
     /// The position for each row of the named, equally long columns. Columns that it does not need are ignored.
     ///
     /// A policy for the trading risk may also be given `first_price`, to serve a period with another first price.
+    /// Any policy that depends on the price's level may be given `premium`, to serve one with another premium.
     pub fn decide(&self, columns: &[(&str, &[f64])]) -> Result<Decisions> {
         self.decide_rows(columns, |row| format!("row {}", row + 1))
     }
@@ -44,8 +48,9 @@ impl Policy {
     /// The position for each row of a table with the columns of [`Policy::inputs`].
     pub fn decide_table(&self, states: &Table) -> Result<Decisions> {
         let (mut names, first_price) = (self.inputs(), Input::FirstPrice.name());
-        let is_exact = |column: crate::data::Column| column.name() == first_price;
-        names.extend((self.header.is_relative && states.columns().any(is_exact)).then_some(first_price));
+        let has = |name: &str| states.columns().any(|column| column.name() == name);
+        names.extend((self.header.is_relative && has(first_price)).then_some(first_price));
+        names.extend((self.header.takes_premium && has(PREMIUM)).then_some(PREMIUM));
         let roles: Vec<Role> = names.iter().map(|name| Role::new(name, &[])).collect();
         states.check_roles(&[&roles[..], &[Role::UNCERTAINTY, Role::new("held", &[])]].concat())?;
         match (names.contains(&"uncertainty"), states.find(Role::UNCERTAINTY)?) {
@@ -82,6 +87,11 @@ impl Policy {
             inputs[1 + place] = prices;
         }
         let (hours, dimension) = (self.trading_hours(), self.header.variables.len());
+        let mut inputs: Vec<Cow<[f64]>> = inputs.into_iter().map(Cow::from).collect();
+        if self.header.takes_premium && columns.iter().any(|(name, _)| *name == PREMIUM) {
+            let premiums = self.checked_inputs(columns, vec!["hour", PREMIUM], &name_row)?[1];
+            self.raise_prices(&self.header.variables, &mut inputs[1..], |row| premiums[row] - self.header.premium);
+        }
         let rows = inputs[0].len();
         let mut decisions = Decisions { positions: vec![0.0; rows], outside: vec![false; rows], notices: Vec::new() };
         let (mut rows_by_date, mut gathered, mut positions) =

@@ -5,6 +5,7 @@ mod edge;
 mod file;
 pub mod ladder;
 mod outlook;
+mod premium;
 mod rule;
 
 use std::borrow::Cow;
@@ -52,6 +53,12 @@ pub(crate) struct Header {
     /// Whether a state beyond the learned ranges is moved to their edge. Older files go on deciding as they did.
     #[serde(default)]
     pub reads_at_edge: bool,
+    /// Unless it is relative, its rules take prices that include this premium.
+    #[serde(default)]
+    pub premium: f64,
+    /// Whether it may be told another one.
+    #[serde(default)]
+    pub takes_premium: bool,
     pub dates: Vec<PolicyDate>,
     pub plant: Production,
     pub initial_position_mwh: f64,
@@ -111,11 +118,13 @@ impl Policy {
             .collect();
         let mut variables = dynamics.space.variables.clone();
         variables[price].initial = problem.market.price;
-        let header = Header {
+        let mut header = Header {
             is_relative: provenance.method != Method::Paper && problem.ignores_price_level(),
             objective: problem.trader.objective,
             // The cells of `paper` see to that themselves.
             reads_at_edge: provenance.method != Method::Paper,
+            premium: 0.0,
+            takes_premium: false,
             provenance,
             fixed_variables: variables.split_off(shown),
             variables,
@@ -123,6 +132,7 @@ impl Policy {
             plant: problem.production.clone(),
             initial_position_mwh: problem.market.initial_position,
         };
+        header.set_premium(problem);
         Self { header, rules }
     }
 
@@ -212,6 +222,9 @@ impl Policy {
         columns.extend(fixed.iter().map(|&value| vec![value; state[0].len()].into()));
         let variables: Cow<[Variable]> =
             if fixed.is_empty() { variables.into() } else { [&variables[..], fixed_variables].concat().into() };
+        if self.header.premium != 0.0 {
+            self.raise_prices(&variables, &mut columns, |_| self.header.premium);
+        }
         let state: Vec<&[f64]> = columns.iter().map(AsRef::as_ref).collect();
         let (forecast, rules) = (state[place_of(&variables, FORECAST).unwrap_or_default()], &dates[date].rules);
         ask(&Query { variables: &variables, state: &state, forecast, held_mwh, rules, production: plant });
@@ -241,7 +254,10 @@ impl Policy {
             }
             self.in_own_terms(known, variable, values)
         };
-        self.header.variables.iter().zip(&self.header.dates[known.date].expected_state).map(column).collect()
+        let mut columns: Vec<_> =
+            self.header.variables.iter().zip(&self.header.dates[known.date].expected_state).map(column).collect();
+        self.at_own_premium(known, &mut columns);
+        columns
     }
 
     fn in_own_terms<'a>(&self, known: &Known, variable: &Variable, values: &'a [f64]) -> Cow<'a, [f64]> {
