@@ -69,7 +69,7 @@ fn walk(
     let mut found = Vec::new();
     let notices = &mut found;
     let desk = &Desk::new(source, forecasts, prices, options, notices)?;
-    let own = positions.map(|table| OwnStrategy::read(table, desk.sources.period_hours, notices)).transpose()?;
+    let own = positions.map(|table| OwnStrategy::read(table, desk, notices)).transpose()?;
     let (own, models) = (own.unwrap_or_default(), Vec::from_iter(&desk.mandate.models));
     let (mut lineup, periods) = (Lineup::new(desk, &models, &own)?, traded(desk, notices)?);
 

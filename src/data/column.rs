@@ -133,6 +133,11 @@ impl<'a> Column<'a> {
         self.origin(row).map_or("".into(), |origin| origin.sheet.cells(origin.column).text(origin.row))
     }
 
+    /// The texts in the [sampled rows](Table::sampled_rows) that are not missing.
+    pub fn sample(&self) -> Vec<Cow<'a, str>> {
+        self.table.sampled_rows().map(|row| self.text(row)).filter(|text| !number::is_missing(text)).collect()
+    }
+
     /// Whether a cell is empty or says `NA`, `-` or the like.
     pub fn is_missing(&self, row: usize) -> bool {
         number::is_missing(&self.text(row))

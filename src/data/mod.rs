@@ -37,7 +37,7 @@ pub use inspect::{ColumnSummary, FileSummary, Inspection, TimeSummary, inspect};
 pub use jiff::{SignedDuration, Timestamp};
 pub(crate) use names::Role;
 pub use options::{DateOrder, DecimalMark, PeriodEdge, TableOptions};
-pub(crate) use read::source_of;
+pub(crate) use read::{AppendedOrder, source_of};
 pub use sheet::Storage;
 pub use table::Table;
 pub(crate) use time::duration::unit_hours;

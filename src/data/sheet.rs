@@ -46,6 +46,8 @@ pub(super) struct Contents {
     pub notes: Vec<Notice>,
     /// The different zones that the lines above the table state.
     pub zones_above: Vec<TimeZone>,
+    /// The rows of `orders` below a table that has other columns.
+    pub appended_orders: Vec<super::AppendedOrder>,
     /// How many of the last columns come from the names of folders.
     pub key_columns: usize,
     /// For a folder, each file and the number of rows before it.

@@ -98,6 +98,15 @@ impl Table {
         self.len
     }
 
+    /// A few hundred rows from all over the table, for a quick look at its values.
+    pub(crate) fn sampled_rows(&self) -> impl Iterator<Item = usize> + Clone + use<> {
+        // Runs of rows, since a fixed stride could meet the same hour or label each time.
+        const RUNS: usize = 8;
+        const RUN: usize = 37;
+        let (stride, len) = (self.len.div_ceil(RUNS).max(RUN), self.len);
+        (0..len).step_by(stride).flat_map(move |start| start..len.min(start + RUN))
+    }
+
     /// All columns, from left to right.
     pub(crate) fn columns(&self) -> impl ExactSizeIterator<Item = Column<'_>> {
         (0..self.names.len()).map(|index| Column { table: self, index })

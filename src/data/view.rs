@@ -6,7 +6,7 @@ use super::combine::added_part;
 use super::sheet::Sheet;
 use super::table::{Body, Link, Part, Placement};
 use super::time::{self, spacing};
-use super::{Column, Frame, Table, names};
+use super::{AppendedOrder, Column, Frame, Table, names};
 use crate::Result;
 
 /// The hours that each row of a file lasts, or 0.
@@ -48,6 +48,24 @@ impl Table {
         let Body::Combined { parts, .. } = &self.body else { return false };
         parts.iter().filter(|part| matches!(part.placement, Placement::Picked(_))).count() > 1
             || parts[0].table.is_joined()
+    }
+
+    /// The rows of `orders` that stand below the table's own.
+    pub(crate) fn appended_orders(&self) -> Vec<&AppendedOrder> {
+        match &self.body {
+            Body::Sheet(sheet) => sheet.contents.appended_orders.iter().collect(),
+            Body::Combined { parts, .. } => parts.iter().flat_map(|part| part.table.appended_orders()).collect(),
+        }
+    }
+
+    /// The line of a row in its file.
+    pub(crate) fn line_number(&self, row: usize) -> usize {
+        match &self.body {
+            Body::Sheet(sheet) => sheet.contents.lines[row],
+            Body::Combined { parts, .. } => {
+                parts.iter().find_map(|part| Some(part.table.line_number(part.own_row(row)?))).unwrap_or(0)
+            }
+        }
     }
 
     /// The units that the user gave.

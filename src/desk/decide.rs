@@ -164,11 +164,14 @@ impl Round<'_> {
         if states.iter().any(|state| !state.uncertainty.is_nan()) {
             columns.push((Variable::uncertainty(0.0, unit), states.iter().map(|state| state.uncertainty).collect()));
         }
-        if periods().any(|period| period.moments[date].signal.is_some()) {
-            columns.push((
-                named("signal"),
-                periods().map(|period| period.moments[date].signal.unwrap_or(f64::NAN)).collect(),
-            ));
+        for (place, name) in self.desk.sources.signals.names().enumerate() {
+            let values = periods().map(|period| period.moments[date].signals[place].unwrap_or(f64::NAN));
+            if values.clone().any(|value| !value.is_nan()) {
+                columns.push((named(name), values.clone().collect()));
+                if self.desk.sources.signals.names().len() == 1 && name != "signal" {
+                    columns.push((named("signal"), values.collect()));
+                }
+            }
         }
         let (variables, state): (Vec<Variable>, Vec<Vec<f64>>) = columns.into_iter().unzip();
         let (delivery, time): (Vec<Timestamp>, Vec<Timestamp>) =

@@ -48,7 +48,8 @@ fn file_of(desk: &Desk, past: &Past, model: &Model, folder: &Path) -> PathBuf {
     let mut numbers = Vec::new();
     for (index, period) in past.metered.iter().enumerate() {
         let imbalance = period.imbalance.filter(|_| index < past.settled.len());
-        numbers.extend([Some(period.start.as_second() as f64), period.outcome, period.last_signal]);
+        numbers.extend([Some(period.start.as_second() as f64), period.outcome]);
+        numbers.extend(&period.last_signals);
         numbers.extend([imbalance.map(|prices| prices.long), imbalance.map(|prices| prices.short)]);
         numbers.extend(
             period
@@ -56,11 +57,8 @@ fn file_of(desk: &Desk, past: &Past, model: &Model, folder: &Path) -> PathBuf {
                 .flat_map(|quote| [quote.map(|quote| quote.price), quote.map(|quote| quote.time.as_second() as f64)]),
         );
         for (date, moment) in period.moments.iter().enumerate() {
-            numbers.extend([
-                moment.seen_price,
-                moment.signal,
-                moment.forecast.as_ref().map(|issue| issue.time.as_second() as f64),
-            ]);
+            numbers.extend(&moment.signals);
+            numbers.extend([moment.seen_price, moment.forecast.as_ref().map(|issue| issue.time.as_second() as f64)]);
             for forecast in [moment.forecast.as_ref().map(|issue| &issue.forecast), desk.corrected(period, date)] {
                 numbers.extend([
                     forecast.map(|forecast| forecast.mean()),

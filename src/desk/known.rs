@@ -17,6 +17,7 @@ use crate::history::forecasts::Forecasts;
 use crate::history::prices::Prices;
 use crate::history::series::seconds;
 use crate::history::signal::Signals;
+use crate::history::trades::Periods;
 use crate::market::settlement::SettlementKind;
 use crate::market::{Problem, Settlement};
 use crate::prices::timeline::{Execution, Period, Sources};
@@ -219,5 +220,10 @@ impl<'a> Desk<'a> {
     /// What `auto` had chosen for each date by a time.
     pub fn choices(&self, time: Timestamp) -> Vec<Option<auto::Choice>> {
         (0..self.mandate.schedule.dates()).map(|date| self.corrected.get()?.choice(date, time)).collect()
+    }
+
+    /// The periods into which a log of trades is divided.
+    pub fn period_grid(&self) -> Periods {
+        Periods { start: self.periods[0].start, hours: self.sources.period_hours }
     }
 }

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::meter::{Meter, describe};
-use super::price_columns::{PriceTable, settle_currency};
+use super::price_columns::{PriceTable, settle_currency, settle_guesses};
 use super::roles::Purpose;
 use super::survey::survey;
 use super::vocabulary::{Content, Role, check_choices};
@@ -84,6 +84,7 @@ impl HistoryFiles {
         let mut priced: Vec<_> =
             found.filter_map(|own| own.map_err(|cause| questions.push(cause.to_string())).ok()).collect();
         priced.retain(|own| !own.prices.is_empty() || own.other(Role::Signal).is_some());
+        settle_guesses(&mut priced);
         questions.extend(settle_currency(&mut priced).err().map(|cause| cause.to_string()));
         priced.iter().for_each(|own| all.extend(uses(own.table, &own.meter, &own.roles())));
         let is_priced = |table: &Table| priced.iter().any(|own| own.table.source() == table.source());

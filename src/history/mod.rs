@@ -30,6 +30,7 @@ pub(crate) mod stamped;
 mod survey;
 mod timing;
 mod tokens;
+pub(crate) mod trades;
 mod units;
 mod values;
 mod vocabulary;

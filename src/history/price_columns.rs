@@ -1,5 +1,8 @@
 //! Which columns hold which prices, and in which currency.
 
+use super::intraday::product_columns;
+use std::collections::HashSet;
+
 use super::candidates::{is_numeric, says_price};
 use super::leads::file_name;
 use super::meter::{Meter, unit_option};
@@ -8,7 +11,7 @@ use super::stamped::Stamps;
 use super::tokens::Tokens;
 use super::units::{Quantity, Unit};
 use super::vocabulary::{Role, words};
-use crate::data::{Column, ColumnKind, Table};
+use crate::data::{Column, Table, names};
 use crate::{Error, Result, notice};
 
 /// The roles that `--column` can map in tables of prices, beside `time`, `delivery` and `lead`.
@@ -59,6 +62,8 @@ pub struct PriceColumn<'a> {
     pub lead_hours: Option<f64>,
     /// The length of the product, as in `15 min auction`.
     pub product_hours: Option<f64>,
+    /// Whether it is taken for an intraday price only because it is the one number beside two times.
+    pub is_guess: bool,
 }
 
 /// A table of prices.
@@ -76,12 +81,11 @@ impl<'a> PriceTable<'a> {
     pub fn of(table: &'a Table) -> Result<Self> {
         let stamps = Stamps::of(table)?;
         let meter = Meter::of_prices(table, stamps.times()?.clone())?;
-        let is_time = |column: &Column| column.kind() == ColumnKind::Time && !stamps.has(column);
-        let end = || table.columns().find(|column| is_time(column) && Role::End.is_said_by(column));
+        let [end, length] = product_columns(&stamps);
         let others = [
             (Role::Volume, Role::Volume.find_among(table, false, is_numeric).ok().flatten()),
-            (Role::End, Role::End.chosen(table).or_else(end)),
-            (Role::Length, Role::Length.find_among(table, false, |own| own.kind() != ColumnKind::Time).ok().flatten()),
+            (Role::End, end),
+            (Role::Length, length),
         ];
         let others =
             others.into_iter().filter_map(|(role, column)| Some((role, column?))).chain(signal::columns(table)?);
@@ -103,9 +107,11 @@ impl<'a> PriceTable<'a> {
         if found.iter().filter(|(market, column)| market.mapped(table).is_none() && is_bare(column)).count() == 1 {
             found.retain(|(market, column)| market.mapped(table).is_some() || !is_bare(column));
         }
+        let mut is_guess = false;
         if found.is_empty() {
-            let market =
-                if own.stamps.are_timed() { Some(Role::Intraday) } else { market_of(&file_name(table.source()), "") };
+            let of_file = market_of(&file_name(table.source()), "");
+            let market = if own.stamps.are_timed() { Some(Role::Intraday) } else { of_file };
+            is_guess = of_file != market && !free.iter().any(says_price);
             let may_be = |column: &Column| says_price(column) || (free.len() == 1 && Unit::of(column.name()).is_none());
             let priced: Vec<Column> = free.iter().copied().filter(may_be).collect();
             let currencies = |column: &Column| own.currencies(column);
@@ -117,7 +123,10 @@ impl<'a> PriceTable<'a> {
             }
         }
         let intraday = found.iter().filter(|(market, _)| *market == Role::Intraday).count();
-        own.prices = found.into_iter().map(|(market, column)| own.price(market, column, intraday == 1)).collect();
+        own.prices = found
+            .into_iter()
+            .map(|(market, column)| PriceColumn { is_guess, ..own.price(market, column, intraday == 1) })
+            .collect();
         Ok(own)
     }
 
@@ -162,7 +171,13 @@ impl<'a> PriceTable<'a> {
                 && (name.says(&["auction", "product", "ida"]) || (is_lone && self.meter.row_hours.contains(&hours)))
         };
         let product_hours = hours.filter(is_product);
-        PriceColumn { market, column, lead_hours: hours.filter(|_| product_hours.is_none()), product_hours }
+        PriceColumn {
+            market,
+            column,
+            lead_hours: hours.filter(|_| product_hours.is_none()),
+            product_hours,
+            is_guess: false,
+        }
     }
 
     fn currencies(&self, column: &Column) -> &'static [&'static str] {
@@ -184,6 +199,22 @@ impl<'a> PriceTable<'a> {
             (format!("{}{at}", price.market), price.column)
         });
         plain.map(|(role, column)| (role.to_string(), column)).chain(prices).collect()
+    }
+}
+
+/// Numbers that nothing calls a price count as one only where there is no other intraday price to mix them with.
+pub fn settle_guesses(tables: &mut [PriceTable]) {
+    let intraday = tables.iter().flat_map(|table| &table.prices).filter(|price| price.market == Role::Intraday);
+    let series: HashSet<_> = intraday.map(|price| (price.is_guess, names::key(price.column.name()))).collect();
+    for table in tables {
+        table.prices.retain(|price| !price.is_guess || series.len() == 1);
+        for price in table.prices.iter().filter(|price| price.is_guess) {
+            let (name, option) = (price.column.name(), Role::Signal.option());
+            table.table.note(notice!(
+                "file.price_assumed",
+                "{name:?} is taken for an intraday price; if it is a signal, give {option}"
+            ));
+        }
     }
 }
 

@@ -8,7 +8,7 @@ use super::Timing;
 use super::calendar::period_hours;
 use super::codes::without_codes;
 use super::intraday::{Intraday, Traded, stated_hours};
-use super::price_columns::{MARKETS, PriceColumn, PriceTable, settle_currency};
+use super::price_columns::{MARKETS, PriceColumn, PriceTable, settle_currency, settle_guesses};
 use super::series::{self, Series, Span, seconds, spans, timestamp};
 use super::stamped::Timed;
 use super::survey::Unused;
@@ -60,7 +60,7 @@ fn read_column(table: &PriceTable, price: &PriceColumn) -> Result<(Vec<f64>, Vec
         || table.other(Role::Length).is_some()
         || times.windows(2).any(|pair| pair[0] == pair[1])
     {
-        let stated = stated_hours(table)?.into_iter().flatten();
+        let stated = stated_hours(&table.stamps)?.into_iter().flatten();
         hours.iter_mut().zip(stated).filter(|(_, stated)| !stated.is_nan()).for_each(|(own, stated)| *own = stated);
     }
     table.table.keep_rows("without a time", |row| times[row].is_some() || values[row].is_nan());
@@ -91,8 +91,10 @@ impl Prices {
         Setting("intraday_lead").check_range(timing.intraday_lead, 0.0, 1e4)?;
         check_choices(tables, &[Content::Prices])?;
         let mut found: Vec<PriceTable> = tables.iter().map(PriceTable::of).collect::<Result<_>>()?;
+        settle_guesses(&mut found);
         let mut prices = Self { currency: settle_currency(&mut found)?, ..Self::default() };
         let (mut columns, mut by_market) = (Vec::new(), MARKETS.map(|market| (market, Vec::new())));
+        let mut traded: Vec<Column> = Vec::new();
         for table in &found {
             for price in &table.prices {
                 let (values, hours) = read_column(table, price)?;
@@ -102,7 +104,11 @@ impl Prices {
                 let (source, name, market) = (table.table.source(), price.column.name(), price.market);
                 prices.layout.push(format!("{source}: the {market} price{at_lead} is {name:?}"));
                 if market == Role::Intraday {
-                    prices.add_intraday(table, price, lead_hours, &values, &hours)?;
+                    // Trades under one name may fill several files.
+                    let is_same = |other: &Column| other.name() == name && table.stamps.made.is_some();
+                    let series = traded.iter().position(is_same).unwrap_or(traded.len());
+                    traded.push(price.column);
+                    prices.add_intraday(table, (price, series), lead_hours, &values, &hours)?;
                 } else if let Some((_, all)) = by_market.iter_mut().find(|(own, _)| *own == market) {
                     all.extend(spans(columns.len(), &table.meter.times, &hours, &values));
                     columns.push(price.column);
@@ -113,7 +119,10 @@ impl Prices {
         }
         let [day_ahead, _, single, long, short] = by_market.map(|(market, spans)| joined(market, spans, &columns));
         (prices.day_ahead, prices.single, prices.long, prices.short) = (day_ahead?, single?, long?, short?);
-        prices.intraday.finish();
+        prices.intraday.finish().map_err(|(series, start)| {
+ let [first, second] = series.map(|own| format!("{:?} in {}", traded[own].name(), traded[own].table().source()));
+ Error::input(format!("{first} and {second} give different intraday prices for {} at one time; leave one out, or name it with {}", timestamp(start), Role::Signal.option()))
+ })?;
         if prices.currency != "EUR" {
             prices.layout.push(format!("prices are in {}/MWh", prices.currency));
         }
@@ -121,7 +130,7 @@ impl Prices {
         let lacking = |table: &Table, what: &str| {
             table.error(format!(
                 "found no {what} among the columns {}; name it with {}, where ROLE is day-ahead, intraday, imbalance, \
-                 imbalance-long or imbalance-short",
+                 imbalance-long, imbalance-short or signal",
                 table.listed_columns(),
                 Setting("columns").with("ROLE=NAME")
             ))
@@ -140,7 +149,7 @@ impl Prices {
     fn add_intraday(
         &mut self,
         table: &PriceTable,
-        price: &PriceColumn,
+        (price, series): (&PriceColumn, usize),
         lead_hours: Option<f64>,
         values: &[f64],
         hours: &[f64],
@@ -161,7 +170,7 @@ impl Prices {
         for row in table.table.keep_rows("without a time", |row| rows[row].is_some() || values[row].is_nan()) {
             if let Some(stamp) = rows[row].filter(|_| is_traded(row)) {
                 let quote = Timed { time: stamp.made, value: values[row] };
-                self.intraday.add(stamp.delivery, seconds(hours[row]), quote, table.stamps.made.is_none());
+                self.intraday.add(stamp.delivery, seconds(hours[row]), quote, table.stamps.made.is_none(), series);
             }
         }
         Ok(())
@@ -228,12 +237,17 @@ impl Prices {
     /// Every time that has a price, and the length of the periods in hours.
     pub fn deliveries(&self) -> (Vec<Timestamp>, f64) {
         let listed = [&self.day_ahead, &self.single, &self.long].into_iter().flat_map(Series::spans);
-        let mut starts: Vec<i64> =
-            listed.map(|span| span.start).chain(self.intraday.products().map(|own| own.0)).collect();
-        starts.sort();
-        starts.dedup();
-        let mut times: Vec<Timestamp> = starts.into_iter().map(timestamp).collect();
-        let hours = period_hours(&times).unwrap_or(0.25);
+        let mut periods: Vec<(i64, i64)> =
+            listed.map(|span| (span.start, span.seconds)).chain(self.intraday.periods()).collect();
+        periods.sort();
+        periods.dedup_by_key(|period| period.0);
+        let hours = period_hours(&periods.iter().map(|period| timestamp(period.0)).collect::<Vec<_>>()).unwrap_or(0.25);
+        // An hour among quarter hours counts as four of them.
+        let parts = |(start, length): (i64, i64)| {
+            (start..start + if length <= 3600 { length.max(1) } else { 1 }).step_by(seconds(hours).max(60) as usize)
+        };
+        let mut times: Vec<Timestamp> = periods.into_iter().flat_map(parts).map(timestamp).collect();
+        times.sort();
         // Where hours turn into quarter hours, the periods must not overlap.
         times.dedup_by(|later, kept| later.as_second() - kept.as_second() < seconds(hours));
         (times, hours)

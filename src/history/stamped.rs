@@ -12,10 +12,6 @@ use super::vocabulary::Role;
 use crate::data::{self, Column, ColumnKind, Table};
 use crate::{Result, notice};
 
-pub const DELIVERY: data::Role = data::Role::new("delivery", &[]);
-pub const LEAD: data::Role = data::Role::new("lead", &[]);
-pub const TRADED: data::Role = data::Role::new("traded", &[]);
-
 type Times = Vec<Option<Timestamp>>;
 
 pub struct Stamps<'a> {

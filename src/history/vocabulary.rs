@@ -50,6 +50,8 @@ pub enum Role {
     SignalTime,
     SignalLead,
     Position,
+    Fill,
+    Side,
     Strategy,
     Price,
     #[serde(rename = "initial_position")]
@@ -100,6 +102,8 @@ pub struct Words {
     pub long: Phrases,
     pub short: Phrases,
     pub coefficient: Phrases,
+    pub buy: Phrases,
+    pub sell: Phrases,
     parts: Phrases,
 }
 
@@ -233,7 +237,12 @@ impl Content {
 
 /// Refuses a choice of a column for a role that these tables do not have, or of a column that none of them has.
 pub fn check_choices(tables: &[Table], contents: &[Content]) -> Result<()> {
-    let is_held = |role: &Role| role.entry().content == Content::Shared || contents.contains(&role.entry().content);
+    // A log of trades states its products as a table of prices does.
+    let is_of_trades =
+        |role: &Role| contents.contains(&Content::Positions) && [Role::Traded, Role::End, Role::Length].contains(role);
+    let is_held = |role: &Role| {
+        role.entry().content == Content::Shared || contents.contains(&role.entry().content) || is_of_trades(role)
+    };
     let roles: Vec<Role> = VOCABULARY.roles.keys().copied().filter(is_held).collect();
     let spellings: Vec<_> =
         roles.iter().flat_map(|role| role.spellings()).map(|name| data::Role::new(name, &[])).collect();
@@ -245,8 +254,8 @@ pub fn check_choices(tables: &[Table], contents: &[Content]) -> Result<()> {
             "{given}: write a unit such as kW, MWh, MWh/15min, km/h, GBP/MWh or ct/kWh"
         )));
     }
-    // The members are chosen by what their names share.
-    for role in roles.into_iter().filter(|&role| role != Role::Members) {
+    // Members are chosen by what their names share, and signals by a list.
+    for role in roles.into_iter().filter(|role| ![Role::Members, Role::Signal].contains(role)) {
         let choices = tables.iter().filter_map(|table| Some(table.column(role.mapped(table)?)));
         choices.reduce(Result::or).transpose()?;
     }

@@ -1,4 +1,4 @@
-//! What the imbalance is expected to cost in one period: by the hour of day, and from a signal.
+//! What the imbalance is expected to cost in one period: by the hour of day, and from signals.
 //!
 //! A policy bets on these means, so each is shrunk toward 0 by its own noise (empirical Bayes).
 
@@ -118,33 +118,98 @@ fn smoothed(raw: &[f64; HOURS], errors: &[[f64; HOURS]]) -> [f64; HOURS] {
     std::array::from_fn(|hour| waves.iter().map(|wave| kept(wave) * wave.shape[hour]).sum())
 }
 
-/// What a signal adds to the hour of day.
+/// One signal's part in a [`Response`].
 #[derive(Clone, Debug)]
-struct Response {
-    usual_signal: Profile,
-    /// The line is not followed beyond the signals that were seen.
+struct Term {
+    /// Its place among the signals.
+    signal: usize,
+    usual: Profile,
+    /// The line is not followed beyond the values that were seen.
     range: [f64; 2],
     slope: Estimate,
+    shrunk_slope: f64,
 }
 
+impl Term {
+    fn news(&self, hour: usize, signals: &[Option<f64>]) -> Option<f64> {
+        Some(self.usual.residual(hour, signals[self.signal]?.clamp(self.range[0], self.range[1])))
+    }
+}
+
+/// The part of a signal's news that the signals taken so far do not explain.
+struct Direction {
+    /// For each case, unless none of its signals is known.
+    values: Vec<Option<f64>>,
+    /// It is the sum of the terms' news with these weights.
+    weights: Vec<f64>,
+    /// What is left below this sum of squares is rounding.
+    least_squares: f64,
+}
+
+/// What the signals add to the hour of day.
+#[derive(Clone, Debug)]
+struct Response(Vec<Term>);
+
 impl Response {
-    /// Each residual comes with the signal of its period.
-    fn fit(pairs: &[(HourlyValue, f64)], days: usize) -> Option<Self> {
-        let signals: Vec<HourlyValue> = pairs.iter().map(|&(case, value)| HourlyValue { value, ..case }).collect();
-        let usual_signal = (pairs.len() >= FEWEST_SIGNALS).then(|| Profile::fit(&signals, days))?;
-        let news = |signal: &HourlyValue| usual_signal.residual(signal.hour, signal.value);
-        let squares =
-            |term: &dyn Fn(&HourlyValue) -> f64| signals.iter().map(|signal| term(signal).powi(2)).sum::<f64>();
-        (squares(&news) > 1e-16 * squares(&|signal| signal.value)).then_some(())?;
-        let terms = pairs.iter().zip(&signals).map(|((case, _), signal)| (case, news(signal)));
-        let slope = ratio(days, terms.map(|(case, news)| (case.day, case.value * news, news * news)));
-        let range = (signals.iter())
-            .fold([f64::MAX, f64::MIN], |[low, high], signal| [low.min(signal.value), high.max(signal.value)]);
-        Some(Self { usual_signal, range, slope })
+    /// A regression of the residuals on their periods' signals. The clearest signal comes first, and each further one
+    /// counts for what it adds, so that two which say the same are neither counted twice nor both shrunk away.
+    fn fit(residuals: &[(HourlyValue, &[Option<f64>])], days: usize) -> Self {
+        let count = residuals.first().map_or(0, |(_, signals)| signals.len());
+        let term =
+            |signal: usize| {
+                let known = residuals
+                    .iter()
+                    .filter_map(|&(case, signals)| Some(HourlyValue { value: signals[signal]?, ..case }));
+                let known: Vec<HourlyValue> = known.collect();
+                let usual = (known.len() >= FEWEST_SIGNALS).then(|| Profile::fit(&known, days))?;
+                let range = known
+                    .iter()
+                    .fold([f64::MAX, f64::MIN], |[low, high], own| [low.min(own.value), high.max(own.value)]);
+                let squares =
+                    |part: &dyn Fn(&HourlyValue) -> f64| known.iter().map(|own| part(own).powi(2)).sum::<f64>();
+                (squares(&|own| usual.residual(own.hour, own.value)) > 1e-16 * squares(&|own| own.value))
+                    .then(|| Term { signal, usual, range, slope: Estimate::new(0.0, 0.0), shrunk_slope: 0.0 })
+            };
+        let mut terms: Vec<Term> = (0..count).filter_map(term).collect();
+        let dot =
+            |a: &[Option<f64>], b: &[Option<f64>]| a.iter().zip(b).filter_map(|(&a, &b)| Some(a? * b?)).sum::<f64>();
+        let direction = |(place, term): (usize, &Term)| {
+            let values: Vec<_> = residuals.iter().map(|(case, signals)| term.news(case.hour, signals)).collect();
+            let weights = (0..terms.len()).map(|other| f64::from(other == place)).collect();
+            Direction { least_squares: 1e-12 * dot(&values, &values), values, weights }
+        };
+        let mut open: Vec<Direction> = terms.iter().enumerate().map(direction).collect();
+        let mut left: Vec<HourlyValue> = residuals.iter().map(|(case, _)| *case).collect();
+        loop {
+            let slope = |own: &Direction| {
+                let pairs = left.iter().zip(&own.values).filter_map(|(case, &news)| Some((case, news?)));
+                ratio(days, pairs.map(|(case, news)| (case.day, case.value * news, news * news)))
+            };
+            let clarity = |slope: &Estimate| slope.value.abs() / (slope.std_error + f64::MIN_POSITIVE);
+            let best = open.iter().map(slope).enumerate().max_by(|a, b| clarity(&a.1).total_cmp(&clarity(&b.1)));
+            let Some((place, slope)) = best else { return Self(terms) };
+            let taken = open.remove(place);
+            for (term, weight) in terms.iter_mut().zip(&taken.weights) {
+                term.slope = Estimate::new(
+                    term.slope.value + weight * slope.value,
+                    term.slope.std_error.hypot(weight * slope.std_error),
+                );
+                term.shrunk_slope += weight * shrunk(slope);
+            }
+            left.iter_mut().zip(&taken.values).for_each(|(case, news)| case.value -= slope.value * news.unwrap_or(0.0));
+            for other in &mut open {
+                let share = dot(&other.values, &taken.values) / dot(&taken.values, &taken.values);
+                for (own, news) in other.values.iter_mut().zip(&taken.values) {
+                    *own = news.map(|news| own.unwrap_or(0.0) - share * news).or(*own);
+                }
+                other.weights.iter_mut().zip(&taken.weights).for_each(|(own, weight)| *own -= share * weight);
+            }
+            open.retain(|own| dot(&own.values, &own.values) > own.least_squares);
+        }
     }
 
-    fn shift(&self, hour: usize, signal: f64) -> f64 {
-        shrunk(self.slope) * self.usual_signal.residual(hour, signal.clamp(self.range[0], self.range[1]))
+    fn shift(&self, hour: usize, signals: &[Option<f64>]) -> f64 {
+        self.0.iter().filter_map(|term| Some(term.shrunk_slope * term.news(hour, signals)?)).sum()
     }
 }
 
@@ -152,8 +217,8 @@ impl Response {
 #[derive(Clone, Debug)]
 pub struct Expectation {
     profile: Profile,
-    /// To the signal as it was known on each date, and at gate closure.
-    responses: Vec<Option<Response>>,
+    /// To the signals as they were known on each date, and at gate closure.
+    responses: Vec<Response>,
     /// The share of it that is traded on.
     trust: f64,
 }
@@ -165,11 +230,13 @@ impl Expectation {
             .unzip();
         let profile = Profile::fit(&cases, history.days.len());
         let response = |date: usize| {
-            let pair = |(period, case): (&&Period, &HourlyValue)| {
-                let signal = period.moments.get(date).map_or(period.last_signal, |moment| moment.signal)?;
-                Some((HourlyValue { value: profile.residual(case.hour, case.value), ..*case }, signal))
-            };
-            Response::fit(&periods.iter().zip(&cases).filter_map(pair).collect::<Vec<_>>(), history.days.len())
+            let pairs = periods.iter().zip(&cases).filter(|(period, _)| !period.last_signals.is_empty()).map(
+                |(period, case)| {
+                    let signals = period.moments.get(date).map_or(&period.last_signals, |moment| &moment.signals);
+                    (HourlyValue { value: profile.residual(case.hour, case.value), ..*case }, &signals[..])
+                },
+            );
+            Response::fit(&pairs.collect::<Vec<_>>(), history.days.len())
         };
         Self { responses: (0..=history.dates).map(response).collect(), profile, trust: 1.0 }
     }
@@ -212,8 +279,7 @@ impl Expectation {
 
     /// From what is known on one of a period's dates.
     pub fn at(&self, period: &Period, date: usize) -> f64 {
-        let known = self.responses[date].as_ref().zip(period.moments[date].signal);
-        let shift = known.map_or(0.0, |(response, signal)| response.shift(period.hour, signal));
+        let shift = self.responses[date].shift(period.hour, &period.moments[date].signals);
         self.trust * (shrunk(self.profile.mean) + self.profile.offsets[period.hour] + shift)
     }
 
@@ -222,9 +288,9 @@ impl Expectation {
         self.profile.offsets.iter().any(|&offset| offset != 0.0).then(|| self.profile.offsets.to_vec())
     }
 
-    /// The slope on the last signal, not shrunk.
-    pub fn signal_slope(&self) -> Option<Estimate> {
-        Some(self.responses.last()?.as_ref()?.slope)
+    /// The place of each signal that has a slope at gate closure, and that slope, not shrunk.
+    pub fn signal_slopes(&self) -> impl Iterator<Item = (usize, Estimate)> {
+        self.responses.last().into_iter().flat_map(|response| &response.0).map(|term| (term.signal, term.slope))
     }
 }
 

@@ -47,11 +47,17 @@ pub struct MarketFit {
     /// By their keys in `[market]`, the 24 offsets of the expected spread or penalties from their overall mean, shrunk
     /// toward 0. A key is absent if there is no clear pattern.
     pub by_hour: BTreeMap<&'static str, Vec<f64>>,
-    /// How much `imbalance_spread`, `penalty_short` and `penalty_long` rise with one unit of the last signal.
+    /// How much `imbalance_spread`, `penalty_short` and `penalty_long` rise with one unit of the last signal. Of
+    /// several signals, it is the first by name.
     pub signal_slopes: BTreeMap<&'static str, Estimate>,
     /// For `volatility` and `imbalance_spread_sd`, how many times as wide the latest days were as the whole history. A
     /// key is absent unless they were clearly wider. The estimates do not include it.
     pub recent_scales: BTreeMap<&'static str, f64>,
+    /// The same for each signal by its name, while the others stay as they are.
+    pub slopes_by_signal: BTreeMap<String, BTreeMap<&'static str, Estimate>>,
+    /// By the signal's place among the names.
+    #[serde(skip)]
+    pub(super) slopes_by_place: BTreeMap<usize, BTreeMap<&'static str, Estimate>>,
     /// What was assumed or left out.
     pub warnings: Vec<String>,
     /// The same, each with its code.
@@ -150,6 +156,8 @@ pub fn fit(
         by_hour: BTreeMap::new(),
         signal_slopes: BTreeMap::new(),
         recent_scales: BTreeMap::new(),
+        slopes_by_signal: BTreeMap::new(),
+        slopes_by_place: BTreeMap::new(),
         warnings: Vec::new(),
         notices: Vec::new(),
         tails: Vec::new(),
@@ -205,9 +213,12 @@ impl MarketFit {
         ];
         for (expectation, (_, name, key)) in all.iter().zip(names).filter(|(_, names)| names.0 == settlement) {
             self.by_hour.extend(expectation.by_hour().map(|offsets| (key, offsets)));
-            self.signal_slopes.extend(expectation.signal_slope().map(|slope| (name, slope)));
+            for (place, slope) in expectation.signal_slopes() {
+                self.slopes_by_place.entry(place).or_default().insert(name, slope);
+            }
         }
-        if self.signal_slopes.is_empty() && history.periods().any(|(_, period)| period.last_signal.is_some()) {
+        self.signal_slopes = self.slopes_by_place.values().next().cloned().unwrap_or_default();
+        if self.signal_slopes.is_empty() && history.periods().any(|(_, period)| period.has_signal()) {
             self.notices.push(notice!(
                 "fit.signal_unused",
                 "the signal is too rare or too constant to have a slope, and is not used"

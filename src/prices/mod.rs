@@ -64,11 +64,14 @@ pub fn fit_market(
     let mut notices = Vec::new();
     let (sources, schedule, periods) = line_up(prices, forecasts, &options.timing, &mut notices)?;
     let mut fit = fit::fit(&periods, &schedule, options, monitor)?;
-    if !sources.signals.layout.is_empty() && periods.iter().all(|period| period.last_signal.is_none()) {
+    if !sources.signals.layout.is_empty() && periods.iter().all(|period| !period.has_signal()) {
         notices.push(notice!(
             "fit.signal_unused",
             "the signal is never known by the gate closure of a period with a price, and is not used"
         ));
+    }
+    for (place, name) in sources.signals.names().enumerate() {
+        fit.slopes_by_signal.extend(fit.slopes_by_place.get(&place).map(|slopes| (name.to_owned(), slopes.clone())));
     }
     (fit.layout, fit.currency) = (sources.layout(), sources.prices.currency);
     fit.notices.splice(0..0, notices);

@@ -164,9 +164,9 @@ impl MarketFit {
             let cells = columns.iter().map(|(_, value)| value(step).map_or("-".to_owned(), estimate));
             steps.row([step.name(), significant(step.hours, 3)].into_iter().chain(cells));
         }
-        let mut slopes = TextTable::new(["Expected value of", "Slope on the signal"]);
-        for (&name, &slope) in &self.signal_slopes {
-            slopes.row([name.to_owned(), estimate(slope)]);
+        let mut slopes = TextTable::new(["Expected value of", "Signal", "Slope on the signal"]);
+        for (signal, own) in &self.slopes_by_signal {
+            own.iter().for_each(|(&name, &slope)| _ = slopes.row([name.to_owned(), signal.clone(), estimate(slope)]));
         }
         [(moving.len() > 1).then_some(steps), (!self.signal_slopes.is_empty()).then_some(slopes)]
             .into_iter()

@@ -66,7 +66,7 @@ fn a_signal_counts_from_the_time_at_which_it_is_known() {
     let timing = Timing { at_leads: vec![3.0, 2.0], signal_lead: Some(2.0), ..Timing::default() };
     let (periods, _, expected) = fitted(prices.numbers("signal", signal.clone()), &timing);
     for (period, signal) in periods.iter().zip(signal) {
-        assert_eq!((period.moments[0].signal, period.moments[1].signal), (None, Some(signal)));
+        assert_eq!((period.moments[0].signals[0], period.moments[1].signals[0]), (None, Some(signal)));
         let (early, late) = (expected.at(period, 0), expected.at(period, 1));
         // The mean has a standard error of 0.23, and the slope one of 0.1.
         assert!(

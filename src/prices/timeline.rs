@@ -106,8 +106,8 @@ pub struct Moment {
     pub quote: Option<Quote>,
     /// The price at which the trade is done, after the fill delay. There is one exactly if there is a `quote`.
     pub fill: Option<Quote>,
-    /// The latest signal at the time of the decision.
-    pub signal: Option<f64>,
+    /// The latest value of each of [`Signals::names`] at the time of the decision.
+    pub signals: Vec<Option<f64>>,
     /// The price that a trader can see. At the auction it is that of the day before.
     pub seen_price: Option<f64>,
 }
@@ -130,8 +130,8 @@ pub struct Period {
     pub moments: Vec<Moment>,
     /// The latest price at gate closure.
     pub last_quote: Option<Quote>,
-    /// The latest signal at gate closure.
-    pub last_signal: Option<f64>,
+    /// The latest value of each signal at gate closure.
+    pub last_signals: Vec<Option<f64>>,
     pub outcome: Option<f64>,
     pub imbalance: Option<ImbalancePrices>,
 }
@@ -140,6 +140,11 @@ impl Period {
     /// The forecast on which the last trade rests.
     pub fn last_forecast(&self) -> Option<&Issue> {
         self.moments.last()?.forecast.as_ref()
+    }
+
+    /// Whether any signal is known by gate closure.
+    pub fn has_signal(&self) -> bool {
+        self.last_signals.iter().any(Option::is_some)
     }
 
     /// The prices at which its dates are filled, and then the last price.
@@ -241,7 +246,7 @@ impl Sources {
                 }
             };
             let forecast = delivery.and_then(|delivery| delivery.as_of(time)).cloned();
-            Moment { time, forecast, quote, fill, signal: self.signals.as_of(start, time), seen_price }
+            Moment { time, forecast, quote, fill, signals: self.signals.as_of(start, time), seen_price }
         };
         Period {
             start,
@@ -250,7 +255,7 @@ impl Sources {
             length_hours: self.period_hours,
             moments: (0..schedule.dates()).map(moment).collect(),
             last_quote: quote_at(gate).or(day_ahead(Origin::StandIn)),
-            last_signal: self.signals.as_of(start, gate),
+            last_signals: self.signals.as_of(start, gate),
             outcome: delivery.and_then(|delivery| delivery.outcome),
             imbalance: self.prices.imbalance(start, self.period_hours),
         }

@@ -33,6 +33,7 @@ mod real_markets;
 mod released;
 mod rewritten;
 mod run_command;
+mod signals;
 mod simulation;
 mod solvers;
 mod spikes;

@@ -9,11 +9,12 @@ use serde::{Deserialize, Serialize};
 use super::lateness::{lateness, some_periods};
 use crate::calibrate::ForecastState;
 use crate::data::Table;
-use crate::desk::{BacktestOptions, Bidder, Desk, Forecaster, Model, OwnStrategy, Refit, Round, Source, States};
+use crate::desk::{BacktestOptions, Bidder, Desk, Forecaster, Model, Refit, Round, Source, States};
 use crate::evaluate::Ledger;
 use crate::forecast::Law;
 use crate::history::calendar::hours_between;
 use crate::history::series::seconds;
+use crate::history::trades::{Holdings, TradeLog};
 use crate::numerics::multilinear::Bracket;
 use crate::prices::timeline::Period;
 use crate::setting::Setting;
@@ -152,8 +153,8 @@ fn step(
         Chosen::Model(model) => &model.name,
         Chosen::Own(strategy) => strategy.name(),
     };
-    let traded =
-        positions.map(|table| OwnStrategy::so_far(table, name, desk.sources.period_hours, notices)).transpose()?;
+    let traded = positions.map(|table| TradeLog::read(table, desk.period_grid())?.so_far(table, name)).transpose()?;
+    notices.extend(positions.into_iter().flat_map(Table::notices));
     let periods = due(desk, now)?;
     if traded.is_none() && periods.iter().any(|period| date_at(period, now) > Some(0)) {
         let flag = Setting("positions");
@@ -249,7 +250,7 @@ fn due(desk: &Desk, now: Timestamp) -> Result<Vec<Period>> {
 fn decide(
     round: Round,
     (bidder, forecaster): (Bidder, &Forecaster),
-    traded: Option<&OwnStrategy>,
+    traded: Option<&Holdings>,
     now: Timestamp,
     notices: &mut Vec<Notice>,
 ) -> Result<Vec<Order>> {
@@ -257,7 +258,7 @@ fn decide(
     let order = |(row, period): (usize, &Period)| -> Result<Order> {
         let date = date_at(period, now).unwrap_or_default();
         let (moment, state) = (&period.moments[date], states.by_period[row][date]);
-        let latest = traded.and_then(|traded| traded.latest_before(period.start, now));
+        let latest = traded.and_then(|traded| traded.held(period.start));
         let held_mwh = latest.map_or(0.0, |position| position.value);
         let [expected, low, high] = state.map_or([None; 3], |state| output_mwh(desk, forecaster, state));
         let (delivery, decided, price) = (period.start, moment.time, moment.seen_price);

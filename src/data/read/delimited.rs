@@ -2,13 +2,15 @@
 
 use std::collections::BTreeMap;
 
+use super::appended::Appended;
 use super::encoding::Decoded;
 use super::foreign;
 use super::grid::{Grid, SAMPLE_ROWS};
 use super::header::is_value;
 use crate::data::sheet::Contents;
 use crate::data::{number, size};
-use crate::{Error, Result};
+use crate::text::format::counted;
+use crate::{Error, Result, notice};
 
 /// A byte that never occurs in UTF-8, which makes each line one field.
 const NO_DELIMITER: u8 = 0xFF;
@@ -32,7 +34,7 @@ pub fn read(source: &str, decoded: Decoded) -> Result<Contents> {
     let mut grid = Grid::new(source, lines);
     let mut reader = reader(text, delimiter.unwrap_or(NO_DELIMITER));
     let mut record = csv::StringRecord::new();
-    let mut spaced_widths = Vec::new();
+    let (mut spaced_widths, mut appended) = (Vec::new(), Appended::default());
     let (mut line, mut start) = (1, 0);
     while reader.read_record(&mut record).map_err(|cause| super::damaged(source, cause))? {
         // The reader's own count of lines is off after blank lines and with Windows line ends.
@@ -48,7 +50,7 @@ pub fn read(source: &str, decoded: Decoded) -> Result<Contents> {
             let fields = record.iter().filter(|field| !field.is_empty()).skip_while(|&field| field == "#").map(clean);
             spaced_widths.push((line, fields.clone().count()));
             grid.push(line, fields)?;
-        } else {
+        } else if !appended.takes(line, record.iter().map(clean), record.len()) {
             grid.push(line, record.iter().map(clean))?;
         }
     }
@@ -66,6 +68,14 @@ pub fn read(source: &str, decoded: Decoded) -> Result<Contents> {
     contents.storage.encoding = Some(decoded.encoding);
     contents.storage.delimiter = delimiter.map(char::from);
     contents.notes.extend(decoded.note);
+    if let Some(first) = appended.orders.first() {
+        let (rows, line) = (counted(appended.orders.len(), "row"), first.line);
+        contents.notes.push(notice!(
+            "file.orders_appended",
+            "took {rows} for orders, which count only as positions, from line {line}"
+        ));
+    }
+    contents.appended_orders = appended.orders;
     Ok(contents)
 }
 

@@ -1,5 +1,6 @@
 //! From paths and bytes to tables. The format is told by the content, never by the name.
 
+mod appended;
 mod archive;
 mod delimited;
 mod encoding;
@@ -25,6 +26,8 @@ use super::sheet::{Contents, Sheet, Storage};
 use super::{Frame, Table, TableOptions, combine, size};
 use crate::setting::Setting;
 use crate::{Error, Result, notice};
+
+pub use appended::AppendedOrder;
 
 const FILTERS: Setting = Setting("filters");
 
