@@ -68,7 +68,7 @@ pub use numerics::minimize::Convergence;
 #[doc(hidden)]
 pub use run::internals;
 pub use run::{Run, RunOptions, summary};
-pub use scenario::{Scenario, ScenarioDraft};
+pub use scenario::{Paths, Scenario, ScenarioDraft};
 pub use solver::{Decisions, Fallbacks, Method, Policy, SolverSettings};
 
 #[cfg(doctest)]

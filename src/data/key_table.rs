@@ -42,6 +42,17 @@ plain_keys! {
     [f64; 2], "[low, high]", |keys, key| keys.interval(key, Allowed::FINITE, None);
 }
 
+impl Key for Vec<String> {
+    fn read(keys: &mut Keys, key: &str) -> Result<Self> {
+        let texts = keys.raw(key).and_then(|list| list.clone().try_into().ok());
+        texts.ok_or_else(|| keys.error(key, "must be a list of names in quotes"))
+    }
+
+    fn write(&self) -> Value {
+        self.clone().into()
+    }
+}
+
 /// Makes a [`Key`] of an enum, from the name of each variant.
 macro_rules! key_choice {
     ($type:ident { $($name:literal => $variant:ident),* $(,)? }) => {

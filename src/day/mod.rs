@@ -125,7 +125,7 @@ fn solve(whole: &Scenario, periods: &Table, options: &DayOptions, monitor: &dyn 
     let rows = Rows::read(periods, whole, (&model, &Calendar::new(&timing)?), &mut notices)?;
     let scenarios: Vec<Scenario> = rows.order.iter().map(|&row| rows.scenario(row)).collect::<Result<_>>()?;
     notices.splice(0..0, periods.notices());
-    let task = |scenario| Scenario::named_model(scenario, &model).map(|named| scenario.task(named));
+    let task = |scenario| Scenario::named_model(scenario, &model).and_then(|named| scenario.task(named));
     let tasks: Vec<Task> = scenarios.iter().map(task).collect::<Result<_>>()?;
 
     let (mut files, mut plans, mut doubts, mut shared) = (StagedFiles::default(), Vec::new(), Vec::new(), None);

@@ -60,7 +60,7 @@ impl<'a> Rows<'a> {
         let held_mwh: Option<Result<_>> = found.roles.get(Role::InitialPosition).map(in_mwh);
 
         let spreads = read_spreads(&found, &raw, notices)?;
-        let own = &whole.named_model(model)?.model;
+        let own = whole.named_model(model)?.law()?;
         let has_uncertainty = own.law_keys().is_some_and(|(kind, _)| kind.has_shape())
             || own.variables().iter().any(|variable| variable.variance_unit.is_some());
         if spreads.is_some() && !has_uncertainty {

@@ -42,6 +42,7 @@ impl Kind {
             ModelKeys::Jacobi(keys, _) => Self::Jacobi(JacobiKeys { forecast: None, observed: None, ..keys }),
             ModelKeys::Code(model) => Self::Given(model),
             ModelKeys::Built(built) => Self::Given(built.model),
+            ModelKeys::Paths(_) | ModelKeys::PastPaths(_) => return Err(Error::input("a table of paths cannot be backtested")),
             ModelKeys::Unread(Some(kind)) => {
                 let cause = kind.parse::<LawKind>().err().map(|cause| cause.to_string()).unwrap_or_default();
                 return Err(Error::input(format!("{cause}, auto or jacobi")));

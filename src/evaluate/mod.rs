@@ -5,12 +5,14 @@ mod equivalents;
 mod extremes;
 mod ledger;
 mod moments;
+mod path_set;
 mod play;
 mod scores;
 mod strategy;
 mod surprise;
 mod tail;
 mod variates;
+mod world;
 
 use std::ops::RangeInclusive;
 use std::sync::Mutex;
@@ -19,10 +21,12 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use rayon::prelude::*;
 
 pub use ledger::{Deliveries, Ledger};
+pub use path_set::{Ends, MAX_COLUMNS, PathSet};
 pub use play::Player;
 pub use scores::{Measure, Scores};
 pub(crate) use strategy::Opening;
 pub use strategy::{Benchmark, Known, Strategy};
+pub use world::World;
 
 use crate::data::keys::Allowed;
 use crate::market::Problem;

@@ -109,6 +109,11 @@ impl<'a> Known<'a> {
         place_of(self.variables, name).map(|place| self.state[place].as_slice())
     }
 
+    /// The names of all variables of the world.
+    pub fn variable_names(&self) -> impl Iterator<Item = &'a str> + use<'a> {
+        self.variables.iter().map(|variable| variable.name.as_str())
+    }
+
     /// The energy that the plant gives in one period if a forecast comes true.
     pub fn production_mwh(&self, forecast: f64) -> f64 {
         self.problem.production.production_mwh(forecast)

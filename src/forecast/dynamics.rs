@@ -34,7 +34,8 @@ pub trait ForecastModel: Any + Debug + Send + Sync {
 
     /// The same model with uncertainty that shrinks on a fixed schedule, if its own moves at random.
     ///
-    /// The audit uses it to price the worth of watching the uncertainty.
+    /// The audit uses it to price the worth of watching the uncertainty. Without it, the audit holds all variables but
+    /// the forecast at their expected values.
     fn with_scheduled_uncertainty(&self) -> Option<Arc<dyn ForecastModel>> {
         None
     }

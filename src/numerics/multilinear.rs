@@ -27,7 +27,7 @@ impl Bracket {
 
     /// Interpolates what `at` gives for the two nodes.
     pub fn blend(self, at: impl Fn(usize) -> f64) -> f64 {
-        self.between(at(self.below), at(self.above))
+        if self.below == self.above { at(self.below) } else { self.between(at(self.below), at(self.above)) }
     }
 
     /// Interpolates the values at the two nodes.

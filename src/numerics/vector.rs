@@ -144,6 +144,12 @@ pub fn sum(values: &[f64]) -> f64 {
     fold_lanes(values, values, 0.0, |a, _| a, |a, b| a + b)
 }
 
+/// It is exact for values that are all alike. There must be at least one.
+#[inline(always)]
+pub fn mean(values: &[f64]) -> f64 {
+    values[0] + sum_of(values, values, |value, _| value - values[0]) / values.len() as f64
+}
+
 #[inline(always)]
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     fold_lanes(a, b, 0.0, |a, b| a * b, |a, b| a + b)

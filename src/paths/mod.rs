@@ -1,6 +1,7 @@
 //! Joint paths of the price and the forecast, a block at a time.
 
 mod sampling;
+mod scheduled;
 mod space;
 #[cfg(test)]
 mod tests;
@@ -9,6 +10,7 @@ use rand::RngExt;
 use rand::rngs::Xoshiro256PlusPlus;
 
 pub use sampling::{Sampling, Starts};
+pub use scheduled::Scheduled;
 pub use space::{Input, MAX_DIMENSION, PRICE, StateSpace};
 
 use crate::forecast::{Batch, ForecastModel, MAX_SHOCKS, Transition};

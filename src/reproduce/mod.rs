@@ -133,7 +133,7 @@ pub fn reproduce(options: &ReproduceOptions, monitor: &dyn Monitor) -> Result<Re
         study: lab.compare_all("study", study, |_| ())?,
         learning_paths: lab.compare_all("learning paths", sizes, |_| ())?,
         placebo: lab.compare_all("placebo", placebos, |scenario| {
-            scenario.models[0].model = Arc::new(Placebo(scenario.models[1].model.clone()))
+            scenario.models[0].law = scenario.models[1].law.clone().map(|model| Arc::new(Placebo(model)) as _)
         })?,
         audits: lab.audits(published)?,
     })

@@ -2,7 +2,6 @@
 
 use super::summary::FrontierPoint;
 use crate::evaluate::{Measure, Strategy};
-use crate::solver::Task;
 use crate::{Monitor, Notice, Result, Scenario, notice};
 
 /// The ladder ends, with a warning, at the first risk aversion that cannot be solved.
@@ -11,7 +10,7 @@ pub fn climb(scenario: &Scenario, notices: &mut Vec<Notice>, monitor: &dyn Monit
     for &risk_aversion in &aversions {
         let mut problem = scenario.problem.clone();
         problem.trader.risk_aversion = risk_aversion;
-        match (Task { problem: &problem, ..scenario.task(&scenario.models[scenario.world]) }).solve(monitor) {
+        match scenario.solve_for(&scenario.models[scenario.world], &problem, scenario.evaluation.seed, monitor) {
             Ok(policy) => policies.push(policy),
             Err(cause) if cause.is_input() && !policies.is_empty() => {
                 notices.push(notice!("run.frontier_cut_short", "the frontier ends early: {cause}"));

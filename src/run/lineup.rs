@@ -1,9 +1,8 @@
 //! From the scores of a scenario's strategies to their summary.
 
-use super::sample::Sample;
+use super::sample::{self, Sample};
 use super::summary::{Difference, Gap, StrategyScore, Summary, Timings};
-use crate::evaluate::{Benchmark, Measure, Player, Scores, Strategy};
-use crate::paths::Sampling;
+use crate::evaluate::{Benchmark, Measure, Scores, Strategy, World};
 use crate::text::format;
 use crate::{Error, Fallbacks, Method, Notice, Policy, Result, Scenario, notice};
 
@@ -31,14 +30,13 @@ impl Scenario {
 impl Summary {
     /// `scores` may hold further strategies after these.
     pub(super) fn new(scenario: &Scenario, lineup: &Lineup, scores: &Scores) -> Result<Self> {
-        let (world, strategies) = (scenario.world_dynamics()?, &lineup.strategies);
-        let mut opening = Player::new(&world, strategies, &Sampling::plain(0, "opening"), 0, 1);
-        opening.trade_and_step(0)?;
+        let (world, strategies) = (scenario.test_world(sample::PATHS)?, &lineup.strategies);
+        let first_positions = sample::first_positions_mwh(&world, strategies)?;
         let held_mwh = scenario.problem.market.initial_position;
         let mut scored: Vec<StrategyScore> = Vec::new();
         for (index, &strategy) in strategies.iter().enumerate() {
             let (policy, first_position) =
-                (lineup.policies.get(index).copied(), opening.ledgers[index].position_mwh[0]);
+                (lineup.policies.get(index).copied(), first_positions[index]);
             let mut score = StrategyScore::new(strategy.name(), policy, index, scores, [held_mwh, first_position]);
             if ![score.profit, score.certainty_equivalent]
                 .iter()
@@ -93,11 +91,12 @@ impl Summary {
             timings: Timings::default(),
             scenario: scenario.record.clone(),
             drift_earnings: None,
+            is_on_given_paths: matches!(world, World::Given(..)),
         };
         let best = summary.strategies.iter().position(|score| score.name == summary.best_benchmark().name);
-        if let Some(best) = best.filter(|_| !summary.traders().is_empty()) {
+        if let (Some(best), World::Law(dynamics)) = (best.filter(|_| !summary.traders().is_empty()), &world) {
             let sample = Sample::play(&world, &[strategies[0], strategies[best]], summary.seed)?;
-            summary.drift_earnings = Some(sample.drift_earnings(&world));
+            summary.drift_earnings = Some(sample.drift_earnings(dynamics));
         }
         Ok(summary)
     }

@@ -17,8 +17,7 @@ use std::time::Instant;
 use rayon::prelude::*;
 use serde::Deserialize;
 
-use crate::evaluate::{self, Evaluation, Strategy};
-use crate::paths::Dynamics;
+use crate::evaluate::{Evaluation, Strategy};
 use crate::setting::Setting;
 use crate::{Error, Method, Monitor, Notice, Policy, Result, Scenario};
 use audit::Yardsticks;
@@ -66,6 +65,9 @@ impl Scenario {
                 Setting("certify"),
                 Setting("audit")
             )));
+        }
+        for (name, _) in [("audit", options.audit), ("certify", options.certify)].iter().filter(|(_, is_asked)| *is_asked) {
+            self.models[self.world].law().map_err(|cause| cause.within(Setting(name).to_string()))?;
         }
         let started = Instant::now();
         let solve = || self.solve_all(self.evaluation.seed, monitor);
@@ -116,7 +118,7 @@ impl Scenario {
     }
 
     pub(crate) fn solve_all(&self, seed: u64, monitor: &dyn Monitor) -> Result<Vec<Policy>> {
-        let solve = |named| crate::solver::Task { seed, ..self.task(named) }.solve(monitor);
+        let solve = |named| self.solve_for(named, &self.problem, seed, monitor);
         // `paper` has serial parts, which another model's work can fill.
         if self.solver.method == Method::Paper && self.bytes_needed() < SIDE_BY_SIDE_BYTES {
             return self.models.par_iter().map(solve).collect::<Vec<_>>().into_iter().collect();
@@ -124,11 +126,7 @@ impl Scenario {
         self.models.iter().map(solve).collect()
     }
 
-    pub(crate) fn world_dynamics(&self) -> Result<Dynamics<'_>> {
-        Dynamics::new(&self.problem, self.models[self.world].model.as_ref())
-    }
-
     pub(crate) fn score(&self, strategies: &[&dyn Strategy], monitor: &dyn Monitor) -> Result<Evaluation> {
-        evaluate::evaluate(&self.world_dynamics()?, strategies, self.evaluation, monitor)
+        self.test_world(self.evaluation.paths)?.score(strategies, self.evaluation, monitor)
     }
 }

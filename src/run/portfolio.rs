@@ -147,7 +147,7 @@ pub(super) fn study(scenario: &Scenario, policy: &Policy, monitor: &dyn Monitor)
     };
     let paths = JointPaths::new(portfolio)?;
     let book = |name: &str, model: &dyn ForecastModel, believed: &Problem, share: f64| -> Result<Book> {
-        let policy = Task { problem: believed, name, model, ..scenario.task(named) }.solve(monitor)?;
+        let policy = Task { problem: believed, name, model, ..scenario.task(named)? }.solve(monitor)?;
         let price_offset = (believed.market.price + believed.premium()) - (problem.market.price + problem.premium());
         Ok(Book { world: Dynamics::new(problem, model)?, policy, share, price_offset })
     };

@@ -49,6 +49,8 @@ pub struct Summary {
     /// What the price's drift brings the first strategy beyond the best benchmark.
     #[serde(skip)]
     pub(super) drift_earnings: Option<Estimate>,
+    #[serde(skip)]
+    pub(super) is_on_given_paths: bool,
 }
 
 fn by_name<S: Serializer>(strategies: &[StrategyScore], out: S) -> Result<S::Ok, S::Error> {

@@ -7,12 +7,12 @@ use super::draft::ScenarioDraft;
 use super::models::ModelKeys;
 use super::settings::{EvaluationKeys, SolverKeys};
 use crate::data::keys::{Allowed, suggest};
-use crate::evaluate::{Benchmark, EvaluationSettings, Strategy};
+use crate::evaluate::{Benchmark, EvaluationSettings, Strategy, World};
 use crate::forecast::{FORECAST, ForecastModel, Scale, UNCERTAINTY, Variable, place_of};
 use crate::market::Problem;
 use crate::market::contract::PREMIUM;
 use crate::numerics::memory;
-use crate::paths::{Input, StateSpace};
+use crate::paths::{Dynamics, Input, StateSpace};
 use crate::solver::{Method, Policy, SolverSettings, Task};
 use crate::text::format::significant;
 use crate::{Error, Monitor, Notice, Result, notice};
@@ -54,9 +54,17 @@ pub struct Scenario {
 #[derive(Clone, Debug)]
 pub(crate) struct NamedModel {
     pub name: String,
-    pub model: Arc<dyn ForecastModel>,
+    /// A table of paths has none.
+    pub law: Option<Arc<dyn ForecastModel>>,
     /// What its keys came to.
     pub keys: ModelKeys,
+}
+
+impl NamedModel {
+    pub fn law(&self) -> Result<&Arc<dyn ForecastModel>> {
+        let refusal = || Error::input(format!("model {} is a table of paths, and this needs a model with a law", self.name));
+        self.law.as_ref().ok_or_else(refusal)
+    }
 }
 
 impl Description {
@@ -72,18 +80,33 @@ impl Description {
             let complaint = format!("must hold 1 to {MAX_MODELS} models, each in a table such as [models.A]");
             return Err(Error::setting("models", complaint));
         }
+        let world = self.evaluation.world.as_deref().unwrap_or(&self.models[0].0);
         for (name, stated) in &self.models {
+            if let Some(paths) = stated.paths() {
+                let own = paths.check(&problem, name == world).map_err(|cause| in_model(name, cause))?;
+                notices.extend(own.into_iter().filter(|notice| !notices.contains(notice)).collect::<Vec<_>>());
+                let tested = self.models.iter().find(|(own, _)| own == world).and_then(|(_, keys)| keys.paths());
+                if tested.is_some_and(|tested| paths.learns_from_tests_of(tested)) {
+                    let complaint = format!("must be at least that of {world}, or it would learn from the test paths");
+                    return Err(in_model(name, Error::setting("kept_back", complaint)));
+                }
+                models.push(NamedModel { name: name.clone(), law: None, keys: stated.clone() });
+                continue;
+            }
             let (keys, model) = stated.model(&problem, &mut notices).map_err(|cause| in_model(name, cause))?;
             StateSpace::new(&problem, model.variables(), &[]).map_err(|cause| cause.within(format!("model {name}")))?;
             notices.extend(doubtful_forecast(&problem, name, &model.variables()));
             if let (ModelKeys::Fitted(fitted), ModelKeys::Law(_, resolved)) = (stated, &keys) {
                 notes.extend(fitted.note(name, resolved));
             }
-            models.push(NamedModel { name: name.clone(), model, keys });
+            models.push(NamedModel { name: name.clone(), law: Some(model), keys });
         }
         let names: Vec<&str> = models.iter().map(|named| named.name.as_str()).collect();
         check_names(names.iter().copied().chain(self.strategies.iter().map(|strategy| strategy.name())).collect())?;
-        let (world, evaluation) = (self.evaluation.world.as_deref().unwrap_or(names[0]), self.evaluation.settings()?);
+        if self.has_only_paths() && self.solver.method != Some(Method::Pathwise) {
+            return Err(Error::setting("solver.method", "needs a law, and a table of paths has none; use \"pathwise\""));
+        }
+        let evaluation = self.evaluation.settings()?;
         let unknown = || Error::setting("evaluation.world", format!("is not allowed. {}", suggest(world, &names)));
         notices.extend(self.solver.notice());
         notices.extend((!problem.plant.premium_at(problem.market.price).is_sure).then(|| {
@@ -190,8 +213,8 @@ impl Scenario {
     /// The variables that may have a range of first states.
     fn start_variables(&self) -> Result<Vec<Variable>> {
         let mut variables = Vec::new();
-        for named in &self.models {
-            variables.extend(StateSpace::new(&self.problem, named.model.variables(), &[])?.variables);
+        for model in self.models.iter().flat_map(|named| &named.law) {
+            variables.extend(StateSpace::new(&self.problem, model.variables(), &[])?.variables);
         }
         variables.extend(Input::OF_SETTLEMENT.map(|input| input.variable(&self.problem)));
         variables.push(Variable::new(PREMIUM, self.problem.premium(), Scale::Linear));
@@ -257,7 +280,28 @@ impl Scenario {
 
     /// Finds the policy that is best if the named model is true.
     pub fn solve(&self, model: &str, monitor: &dyn Monitor) -> Result<Policy> {
-        self.task(self.named_model(model)?).solve(monitor)
+        self.solve_for(self.named_model(model)?, &self.problem, self.evaluation.seed, monitor)
+    }
+
+    /// On another seed than the scenario's, given paths are drawn again from themselves.
+    pub(crate) fn solve_for(&self, named: &NamedModel, problem: &Problem, seed: u64, monitor: &dyn Monitor) -> Result<Policy> {
+        let resample = (seed != self.evaluation.seed).then_some(seed);
+        match named.keys.paths() {
+            Some(paths) => paths.solve(&named.name, problem, &self.record, resample, monitor),
+            None => Task { problem, seed, ..self.task(named)? }.solve(monitor),
+        }
+    }
+
+    /// Where strategies are scored, on at most so many paths.
+    pub(crate) fn test_world(&self, paths: usize) -> Result<World<'_>> {
+        match self.models[self.world].keys.paths() {
+            Some(given) => Ok(World::Given(&self.problem, given.kept_back(&self.problem, paths)?)),
+            None => self.world_dynamics().map(World::Law),
+        }
+    }
+
+    pub(crate) fn world_dynamics(&self) -> Result<Dynamics<'_>> {
+        Dynamics::new(&self.problem, self.models[self.world].law()?.as_ref())
     }
 
     pub(crate) fn named_model(&self, name: &str) -> Result<&NamedModel> {
@@ -272,7 +316,8 @@ impl Scenario {
     }
 
     fn bytes_needed_with(&self, settings: &SolverSettings) -> f64 {
-        self.models.iter().map(|named| settings.bytes_needed(&self.problem, named.model.variables().len())).sum()
+        let laws = self.models.iter().flat_map(|named| &named.law);
+        laws.map(|model| settings.bytes_needed(&self.problem, model.variables().len())).sum()
     }
 
     /// Refuses solver settings with which solving all models would take too much memory.
@@ -280,7 +325,7 @@ impl Scenario {
         let Some(excess) = memory::excess(self.bytes_needed_with(settings)) else { return Ok(()) };
         let (name, others) = match settings.method {
             Method::Exact => ("solver.resolution", ""),
-            Method::Lsmc => ("solver.paths", ""),
+            Method::Lsmc | Method::Pathwise => ("solver.paths", ""),
             Method::Paper => ("solver.paths", " solver.cells, solver.positions,"),
         };
         let method = settings.method;
@@ -290,15 +335,15 @@ impl Scenario {
         ))
     }
 
-    pub(crate) fn task<'a>(&'a self, named: &'a NamedModel) -> Task<'a> {
-        Task {
+    pub(crate) fn task<'a>(&'a self, named: &'a NamedModel) -> Result<Task<'a>> {
+        Ok(Task {
             problem: &self.problem,
             name: &named.name,
-            model: named.model.as_ref(),
+            model: named.law()?.as_ref(),
             settings: &self.solver,
             seed: self.evaluation.seed,
             scenario: &self.record,
-        }
+        })
     }
 }
 

@@ -8,12 +8,12 @@ use super::market::{MarketKeys, TraderKeys};
 use super::models::ModelKeys;
 use super::plant::PlantKeys;
 use super::settings::{EvaluationKeys, SolverKeys};
-use crate::Result;
 use crate::data::key_table::Key;
 use crate::evaluate::Strategy;
 use crate::market::Problem;
 use crate::market::price::PriceModel;
 use crate::market::settlement::SettlementKind;
+use crate::{Method, Result};
 
 /// Each parameter is stated or `None`. A scenario gives the latter its default, and a desk fits it on the past.
 #[derive(Clone, Debug, Default)]
@@ -40,6 +40,21 @@ impl Description {
             price_model: Some(problem.market.price_model.clone()).filter(|model| model.brownian().is_none()),
             ..Self::default()
         }
+    }
+
+    /// Takes what it leaves out of the market from its first table of paths. If all models are such, it needs no law.
+    pub(super) fn complete_from_paths(&mut self) {
+        let Some(paths) = self.models.iter().find_map(|(_, keys)| keys.paths()) else { return };
+        let mut found = paths.market_keys(&self.market);
+        if self.has_only_paths() {
+            found.volatility = self.price_model.is_none().then(|| 0.0.into());
+            self.solver.method.get_or_insert(Method::Pathwise);
+        }
+        self.market = self.market.clone().or(found);
+    }
+
+    pub(super) fn has_only_paths(&self) -> bool {
+        self.models.iter().all(|(_, keys)| keys.paths().is_some())
     }
 
     pub fn problem(&self) -> Result<Problem> {

@@ -8,6 +8,7 @@ use toml::Value;
 use super::checked::Scenario;
 use super::description::Description;
 use super::models::ModelKeys;
+use super::paths::Paths;
 use crate::data::document::{Document, anchored};
 use crate::data::key_table::Key;
 use crate::data::keys::Keys;
@@ -80,9 +81,16 @@ impl ScenarioDraft {
         Ok(self)
     }
 
-    /// Adds a model defined in code, after those of the file. Results record it only if windbid has its kind.
+    /// Adds a model defined in code, after those of the file or in the place of an empty table of its name. Results
+    /// record it only if windbid has its kind.
     pub fn with_model(mut self, name: &str, model: impl ForecastModel + 'static) -> Self {
         self.own_models.push((name.to_owned(), ModelKeys::Code(Arc::new(model))));
+        self
+    }
+
+    /// Adds a model that is a table of paths in memory, as [`Self::with_model`] does. Results do not record it.
+    pub fn with_paths(mut self, name: &str, paths: Paths) -> Self {
+        self.own_models.push((name.to_owned(), ModelKeys::Paths(paths)));
         self
     }
 
@@ -120,6 +128,7 @@ impl ScenarioDraft {
         let mut description = self.describe()?;
         let kind = *description.market.settlement.get_or_insert(SettlementKind::Penalties);
         self.check_settlement(&description, kind)?;
+        description.complete_from_paths();
         let problem = keys.locate(description.problem())?;
         for (name, model) in description.models.iter_mut().filter(|(_, model)| matches!(model, ModelKeys::Unread(_))) {
             let read = |keys: &mut Keys| keys.section(name, |keys| ModelKeys::read_built(keys, &problem));
@@ -139,14 +148,22 @@ impl ScenarioDraft {
         }
         keys.allow(&["version", "market", "plant", "trader", "models", "solver", "evaluation", "history"])?;
         keys.check_version(1)?;
-        let written = |keys: &mut Keys| {
-            keys.names().map(|name| Ok((name.to_owned(), keys.section(name, ModelKeys::read)?))).collect()
+        let (mut models, mut own_models) = (Vec::new(), self.own_models.clone());
+        let mut read_models = |keys: &mut Keys| {
+            for name in keys.names() {
+                let is_empty = keys.raw(name).and_then(Value::as_table).is_some_and(|table| table.is_empty());
+                models.push(match own_models.iter().position(|(own, _)| own == name && is_empty) {
+                    Some(place) => own_models.remove(place),
+                    None => (name.to_owned(), keys.section(name, |keys| ModelKeys::read(keys, &models))?),
+                });
+            }
+            Ok([&models[..], &own_models].concat())
         };
         Ok(Description {
             plant: Key::read(&mut keys, "plant")?,
             trader: Key::read(&mut keys, "trader")?,
             market: Key::read(&mut keys, "market")?,
-            models: [keys.section("models", written)?, self.own_models.clone()].concat(),
+            models: keys.section("models", &mut read_models)?,
             solver: Key::read(&mut keys, "solver")?,
             evaluation: Key::read(&mut keys, "evaluation")?,
             price_model: self.price_model.clone(),

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use toml::Table;
 
 use super::fitted::{FittedKeys, read_jacobi};
+use super::paths::{Paths, PathsKeys};
 use crate::calibrate::uncertainty_of_spread;
 use crate::data::keys::Keys;
 use crate::forecast::jacobi::JacobiParameters;
@@ -31,6 +32,9 @@ pub enum ModelKeys {
     /// `auto`, which only a history can fit.
     Auto(LawKeys),
     Fitted(Box<FittedKeys>),
+    Paths(Paths),
+    /// `paths` without a file, for which a history's periods can stand in. It has the state, if that is stated.
+    PastPaths(Option<Vec<String>>),
     /// A table whose kind, if it has one, is none of those.
     Unread(Option<String>),
     /// What a reader of [`BUILT_KINDS`] made of it.
@@ -105,11 +109,13 @@ impl ModelKeys {
             Ok(kind) => Self::Law(kind, LawKeys::default()),
             Err(_) if name.eq_ignore_ascii_case("jacobi") => Self::Jacobi(JacobiKeys::default(), None),
             Err(_) if name.eq_ignore_ascii_case("auto") => Self::Auto(LawKeys::default()),
+            Err(_) if name.eq_ignore_ascii_case("paths") => Self::PastPaths(None),
             Err(_) => Self::Unread(Some(name.to_owned())),
         }
     }
 
-    pub(super) fn read(keys: &mut Keys) -> Result<Self> {
+    /// A file that one of the `earlier` models has read is not read again.
+    pub(super) fn read(keys: &mut Keys, earlier: &[(String, Self)]) -> Result<Self> {
         if keys.has("fitted") {
             let path = keys.path("fitted")?;
             return Ok(match read_jacobi(keys, &path)? {
@@ -124,13 +130,18 @@ impl ModelKeys {
                 keys.allow(&[&["kind"], JacobiKeys::KEYS].concat())?;
                 Self::Jacobi(JacobiKeys::read_own(keys)?, None)
             }
+            Self::PastPaths(_) => {
+                keys.allow(&[&["kind", "file"], PathsKeys::KEYS].concat())?;
+                let (stated, earlier) = (PathsKeys::read_own(keys)?, earlier.iter().filter_map(|(_, keys)| keys.paths()));
+                if keys.has("file") { Self::Paths(Paths::read(keys, stated, earlier)?) } else { Self::PastPaths(stated.state) }
+            }
             unread => unread,
         })
     }
 
     /// Reads a table that was left [unread](Self::Unread).
     pub(super) fn read_built(keys: &mut Keys, problem: &Problem) -> Result<Self> {
-        let others = LawKind::ALL.iter().map(|kind| kind.name()).chain(["jacobi"]).map(|name| (name, None));
+        let others = LawKind::ALL.iter().map(|kind| kind.name()).chain(["jacobi", "paths"]).map(|name| (name, None));
         let kinds: Vec<_> = others.chain(BUILT_KINDS.iter().map(|&(name, read)| (name, Some(read)))).collect();
         keys.choice("kind", &kinds, None)?.map_or(Ok(Self::Unread(None)), |read| read(keys, problem).map(Self::Built))
     }
@@ -153,10 +164,15 @@ impl ModelKeys {
                 Self::Law(kind, keys).model(problem, notices)
             }
             Self::Built(Built { model, .. }) | Self::Code(model) => Ok((self.clone(), model.clone())),
+            Self::Paths(_) | Self::PastPaths(_) => Err(Error::setting("file", "is missing: it must name a table of paths")),
             Self::Auto(_) | Self::Unread(_) => {
                 Err(Error::setting("kind", "is not allowed here without `fitted`, the file of a calibration"))
             }
         }
+    }
+
+    pub fn paths(&self) -> Option<&Paths> {
+        if let Self::Paths(paths) = self { Some(paths) } else { None }
     }
 
     pub fn portfolio(&self) -> Option<&Portfolio> {
@@ -206,7 +222,8 @@ impl ModelKeys {
             Self::Jacobi(keys, _) => Some(with_kind("jacobi", keys.to_table())),
             Self::Built(built) => Some(built.record.clone()),
             Self::Code(model) => model.law_keys().and_then(|(kind, keys)| Self::Law(kind, keys).to_table()),
-            Self::Auto(_) | Self::Fitted(_) | Self::Unread(_) => None,
+            Self::Paths(paths) => paths.to_table(),
+            Self::Auto(_) | Self::Fitted(_) | Self::PastPaths(_) | Self::Unread(_) => None,
         }
     }
 }

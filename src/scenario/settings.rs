@@ -12,7 +12,7 @@ use crate::{Notice, Result, notice};
 /// Ranges of first states, by the variable's name.
 type Ranges = Vec<(String, [f64; 2])>;
 
-key_choice!(Method { "lsmc" => Lsmc, "exact" => Exact, "paper" => Paper });
+key_choice!(Method { "lsmc" => Lsmc, "exact" => Exact, "paper" => Paper, "pathwise" => Pathwise });
 
 key_table! { SolverKeys { method: Method, paths: u64, cells: u64, positions: u64, resolution: f64, start: Ranges } }
 

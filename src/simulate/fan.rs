@@ -48,7 +48,8 @@ impl Scenario {
     /// The quantiles come from drawing outcomes, so they serve any model, also a truncated one.
     pub fn fans(&self, options: &SimulateOptions, monitor: &dyn Monitor) -> Result<Fans> {
         let (problem, named) = (self.refined_problem(options.step_hours)?, self.simulated_model(options)?);
-        let dynamics = Dynamics::new(&problem, named.model.as_ref())?;
+        let model = named.law()?.as_ref();
+        let dynamics = Dynamics::new(&problem, model)?;
         let first_block = SimulateOptions { paths: options.paths.min(super::BLOCK_PATHS), ..options.clone() };
         super::check_size(first_block.paths, problem.dates.len(), dynamics.space.variables.len())?;
         let paths = self.walk(&dynamics, &first_block, |_, _| {}, monitor)?;
@@ -61,7 +62,7 @@ impl Scenario {
             let at_date = |(date, &lead_hours): (usize, &f64)| {
                 let state = paths.states[space.model.clone()].iter().map(|values| values[path * dates + date]);
                 outcome_quantiles(
-                    named.model.delivery(lead_hours).as_ref(),
+                    model.delivery(lead_hours).as_ref(),
                     state,
                     space.forecast - space.model.start,
                     self.simulation_seed(options),

@@ -74,10 +74,10 @@ impl Scenario {
         provider: &SyntheticOptions,
         monitor: &dyn Monitor,
     ) -> Result<Frame> {
-        let named = self.simulated_model(options)?;
+        let named = self.simulated_model(options)?.law()?;
         let resolve = |(kind, keys)| LawKeys { at_delivery: None, ..keys }.model(kind, self.problem.lead_hours(0));
-        let resolved = named.model.law_keys().map(resolve).transpose()?;
-        let model = resolved.as_ref().unwrap_or(&named.model).as_ref();
+        let resolved = named.law_keys().map(resolve).transpose()?;
+        let model = resolved.as_ref().unwrap_or(named).as_ref();
         let problem = self.refined_problem(options.step_hours)?;
         let (dates, seed) = (problem.dates.len(), self.simulation_seed(options));
         check_size(options.paths, dates, 6 + provider.members.unwrap_or(0).min(10_000))?;

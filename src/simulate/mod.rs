@@ -65,7 +65,7 @@ impl Scenario {
     /// ```
     pub fn simulate(&self, options: &SimulateOptions, monitor: &dyn Monitor) -> Result<Frame> {
         let problem = self.refined_problem(options.step_hours)?;
-        let dynamics = Dynamics::new(&problem, self.simulated_model(options)?.model.as_ref())?;
+        let dynamics = Dynamics::new(&problem, self.simulated_model(options)?.law()?.as_ref())?;
         check_size(options.paths, problem.dates.len(), 6 + dynamics.space.variables.len())?;
         let paths = self.walk(&dynamics, options, |_, _| {}, monitor)?;
 

@@ -16,6 +16,7 @@ macro_rules! with_dimension {
 mod nested;
 mod normal_equations;
 pub mod paper;
+pub mod pathwise;
 pub mod policy;
 mod settings;
 mod solve;

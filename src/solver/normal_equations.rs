@@ -20,10 +20,16 @@ impl<const MOST: usize> NormalEquations<MOST> {
     pub fn factor(columns: &[f64], features: usize, usable: usize) -> Self {
         let rows = columns.len() / features;
         let column = |index: usize| &columns[index * rows..][..rows];
+        Self::of_products(features, usable, |i, j| vector::dot(column(i), column(j)))
+    }
+
+    /// From the product of each feature with itself and with each earlier one.
+    #[inline(always)]
+    pub fn of_products(features: usize, usable: usize, product: impl Fn(usize, usize) -> f64) -> Self {
         let mut this = Self { features, lower: [[0.0; MOST]; MOST], inverse_pivots: [0.0; MOST] };
         for i in 0..usable {
             for j in 0..=i {
-                let product = vector::dot(column(i), column(j));
+                let product = product(i, j);
                 let rest = product - (0..j).map(|k| this.lower[i][k] * this.lower[j][k]).sum::<f64>();
                 if j < i {
                     this.lower[i][j] = rest * this.inverse_pivots[j];

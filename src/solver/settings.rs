@@ -22,6 +22,8 @@ pub enum Method {
     Exact,
     /// The algorithm as Tankov and Tinsi published it.
     Paper,
+    /// Least-squares Monte Carlo on paths alone. It needs no law, so it also solves a table of paths.
+    Pathwise,
 }
 
 impl fmt::Display for Method {
@@ -30,6 +32,7 @@ impl fmt::Display for Method {
             Self::Lsmc => "lsmc",
             Self::Exact => "exact",
             Self::Paper => "paper",
+            Self::Pathwise => "pathwise",
         })
     }
 }
@@ -40,7 +43,7 @@ impl fmt::Display for Method {
 pub struct SolverSettings {
     /// The default is `Lsmc`.
     pub method: Method,
-    /// Learning paths, for `paper` and `lsmc`. The default is 200,000.
+    /// Learning paths, for all methods but `exact`. The default is 200,000.
     pub paths: usize,
     /// Slices along each state variable, for `paper`. The default is 15.
     pub cells: usize,

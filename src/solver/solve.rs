@@ -7,7 +7,7 @@ use super::nested::{self, Frame, Period};
 use super::policy::{DateRule, Policy, Provenance};
 use super::settings::{Method, SolverSettings};
 use super::task::{Solution, Task};
-use super::{paper, stakes};
+use super::{paper, pathwise, stakes};
 use crate::evaluate::{self, Benchmark, EvaluationSettings, Measure};
 use crate::forecast::{FORECAST, ForecastModel, LawKeys, place_of};
 use crate::market::contract::PREMIUM;
@@ -47,9 +47,31 @@ impl SolverSettings {
         let dimension = 1 + variables + self.inputs(problem).len();
         match self.method {
             Method::Paper => paper::bytes_needed(self, problem, dimension),
+            Method::Pathwise => pathwise::bytes_needed(self.paths, problem, dimension),
             Method::Lsmc => nested::lsmc::bytes_needed(self, problem, dimension),
             Method::Exact => nested::exact::bytes_needed(self, problem, dimension),
         }
+    }
+}
+
+impl Provenance {
+    pub(super) fn new(model: &str, method: Method, scenario: &serde_json::Value, solution: &Solution, value_eur: f64) -> Result<Self> {
+        if !value_eur.is_finite() {
+            return Err(Error::Failed(format!(
+                "model {model} has no finite value: its states or profits overflow"
+            )));
+        }
+        Ok(Self {
+            version: crate::VERSION.to_owned(),
+            model: model.to_owned(),
+            method,
+            solver_value_eur: value_eur,
+            solver_error_eur: solution.error_eur,
+            fallbacks: solution.fallbacks,
+            scenario: scenario.clone(),
+            doubt: None,
+            refit: None,
+        })
     }
 }
 
@@ -119,7 +141,7 @@ impl Task<'_> {
         let most = match method {
             Method::Paper => paper::partition::MAX_DIMENSION,
             Method::Exact => super::surface::grid::MAX_AXES,
-            Method::Lsmc => dimension,
+            Method::Lsmc | Method::Pathwise => dimension,
         };
         // Each of a model's own variables multiplies the grid by far more than an input does.
         if dimension > most || method == Method::Exact && dynamics.space.model.len() > 2 {
@@ -139,29 +161,14 @@ impl Task<'_> {
         let frame = Frame { task: self, dynamics, starts, periods, surprises };
         match method {
             Method::Paper => paper::solve(self, dynamics, monitor),
+            Method::Pathwise => pathwise::solve(self, dynamics, starts, monitor),
             Method::Lsmc => nested::lsmc::solve(&frame, monitor),
             Method::Exact => nested::exact::solve(&frame, monitor),
         }
     }
 
     fn provenance(&self, solution: &Solution, value_eur: f64) -> Result<Provenance> {
-        if !value_eur.is_finite() {
-            return Err(Error::Failed(format!(
-                "model {} has no finite value: its states or profits overflow",
-                self.name
-            )));
-        }
-        Ok(Provenance {
-            version: crate::VERSION.to_owned(),
-            model: self.name.to_owned(),
-            method: self.settings.method,
-            solver_value_eur: value_eur,
-            solver_error_eur: solution.error_eur,
-            fallbacks: solution.fallbacks,
-            scenario: self.scenario.clone(),
-            doubt: None,
-            refit: None,
-        })
+        Provenance::new(self.name, self.settings.method, self.scenario, solution, value_eur)
     }
 
     /// Refuses a policy that is clearly worse than following the forecast. That of `paper` often is, and showing so
@@ -219,7 +226,7 @@ impl Task<'_> {
     ///
     /// It is `None` unless the models are built-in ones that move alike.
     pub fn solve_together(tasks: &[Self], monitor: &dyn Monitor) -> Result<Option<Vec<Policy>>> {
-        let Some(models) = shared_models(tasks).filter(|_| tasks[0].settings.method != Method::Paper) else {
+        let Some(models) = shared_models(tasks).filter(|_| matches!(tasks[0].settings.method, Method::Lsmc | Method::Exact)) else {
             return Ok(None);
         };
         let has_own_law = |task: &Self| {

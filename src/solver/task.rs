@@ -21,9 +21,13 @@ pub struct Task<'a> {
 impl Task<'_> {
     /// Reports that the dates after `date` are solved.
     pub(super) fn checkpoint(&self, monitor: &dyn Monitor, date: usize) -> Result<()> {
-        let dates = self.problem.dates.len();
-        crate::monitor::checkpoint(monitor, &format!("solving {}", self.name), dates - 1 - date, dates)
+        checkpoint(self.name, self.problem, monitor, date)
     }
+}
+
+pub(super) fn checkpoint(model: &str, problem: &Problem, monitor: &dyn Monitor, date: usize) -> Result<()> {
+    let dates = problem.dates.len();
+    crate::monitor::checkpoint(monitor, &format!("solving {model}"), dates - 1 - date, dates)
 }
 
 pub(super) struct Solution {

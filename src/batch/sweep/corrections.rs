@@ -41,7 +41,7 @@ const CORRECTIONS: &[Correction] = &[
 
 /// This holds for any two kinds that both have an uncertainty, since the world is of one kind only.
 fn reads_uncertainty_of_another_kind(scenario: &Scenario) -> bool {
-    let kind = |named: &NamedModel| named.model.law_keys().map(|(kind, _)| kind);
+    let kind = |named: &NamedModel| named.law.as_ref()?.law_keys().map(|(kind, _)| kind);
     let world = kind(&scenario.models[scenario.world]);
     scenario.models.iter().filter_map(kind).any(|own| own.has_shape() && Some(own) != world)
 }

@@ -56,8 +56,12 @@ impl<'a> Layout<'a> {
         if self.rows_per_date == 0 {
             return Err(Error::input("rows = 0 is not allowed: it must be at least 1"));
         }
-        let least: f64 =
-            self.given.iter().map(|given| given.as_ref().map_or(nodes::MOST_FIRST_NODES, Vec::len) as f64).product();
+        let first_nodes = |(axis, given): (usize, &Option<Vec<f64>>)| match given {
+            Some(nodes) => nodes.len() as f64,
+            None if self.dates.iter().any(|&date| self.policy.minds(date, axis)) => nodes::MOST_FIRST_NODES as f64,
+            None => 1.0,
+        };
+        let least: f64 = self.given.iter().enumerate().map(first_nodes).product();
         let is_refined = self.given.contains(&None);
         let rows = self.dates.len() as f64 * if is_refined { least.max(self.rows_per_date as f64) } else { least };
         // Every cell is held twice on its way into the frame.
@@ -73,6 +77,7 @@ impl<'a> Layout<'a> {
     pub fn axes(&self, date: usize, reached: &[Vec<f64>]) -> Vec<Vec<f64>> {
         let axis = |(index, given): (usize, &Option<Vec<f64>>)| match given {
             Some(nodes) => Axis::Given(nodes.clone()),
+            None if !self.policy.minds(date, index) => Axis::Given(vec![self.policy.header.dates[date].expected_state[index]]),
             None => self.automatic_axis(date, index, &reached[index]),
         };
         let positions = |points: &[Vec<f64>]| super::positions_at(self.policy, date, points);

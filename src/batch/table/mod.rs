@@ -11,7 +11,7 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 
 use crate::data::{Frame, StagedFiles};
-use crate::evaluate::{self, EvaluationSettings, Known, Measure, Strategy};
+use crate::evaluate::{EvaluationSettings, Known, Measure, Strategy};
 use crate::monitor::checkpoint;
 use crate::numerics::multilinear::{Multilinear, grid_points};
 use crate::setting::Setting;
@@ -196,13 +196,13 @@ impl Scenario {
     ) -> Result<InterpolationLoss> {
         const MEASURE: Measure = Measure::CertaintyEquivalent;
         let strategies: [&dyn Strategy; 2] = [&table.policy, table];
-        let scores = evaluate::evaluate(&self.world_dynamics()?, &strategies, settings, monitor)?.scores;
+        let scores = self.test_world(settings.paths)?.score(&strategies, settings, monitor)?.scores;
         Ok(InterpolationLoss {
             absolute: scores.gap(MEASURE, 0, 1),
             percent: scores.gap_percent(MEASURE, 0, 1, 0),
             certainty_equivalent: scores.level(MEASURE, 0),
             world: self.world().to_owned(),
-            paths: settings.paths,
+            paths: scores.paths(),
             seed: settings.seed,
         })
     }

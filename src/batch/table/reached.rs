@@ -1,7 +1,8 @@
 //! The states that a policy meets in its own model.
 
 use super::positions_at;
-use crate::paths::{Block, Dynamics, Sampling, Starts};
+use crate::evaluate::PathSet;
+use crate::paths::{Dynamics, Sampling, Starts};
 use crate::{Error, Policy, Result, Scenario};
 
 const PATHS: usize = 4096;
@@ -10,8 +11,8 @@ const DISPERSION: f64 = 1.15;
 
 pub struct Reached<'a> {
     policy: &'a Policy,
-    dynamics: Dynamics<'a>,
-    block: Block,
+    /// Gives the states of each date in turn.
+    states: Box<dyn FnMut(usize) -> Vec<Vec<f64>> + 'a>,
     held_mwh: Vec<f64>,
 }
 
@@ -25,28 +26,40 @@ impl<'a> Reached<'a> {
                 policy.model()
             ))
         })?;
-        let dynamics =
-            Dynamics::with_inputs(&scenario.problem, named.model.as_ref(), &scenario.solver.inputs(&scenario.problem))?;
-        if !dynamics.space.variables.iter().map(|own| &own.name).eq(policy.header.variables.iter().map(|own| &own.name))
-        {
+        let (variables, states): (_, Box<dyn FnMut(usize) -> _>) = match named.keys.paths() {
+            Some(paths) => {
+                let PathSet { variables, mut states, .. } = paths.learning(&scenario.problem, PATHS)?;
+                (variables, Box::new(move |date| std::mem::take(&mut states[date])))
+            }
+            None => {
+                let task = scenario.task(named)?;
+                let dynamics = Dynamics::with_inputs(task.problem, task.model, &task.settings.inputs(task.problem))?;
+                // The seed is fixed, so that the grid depends on the policy alone.
+                let starts = Starts::Ranges(&task.start_ranges());
+                let mut block = dynamics.start(&Sampling { dispersion: DISPERSION, starts, ..Sampling::plain(0, "table") }, 0, PATHS);
+                let variables = dynamics.space.variables.clone();
+                let state_then_step = move |date| {
+                    let state = block.state.clone();
+                    dynamics.step(date, &mut block);
+                    state
+                };
+                (variables, Box::new(state_then_step))
+            }
+        };
+        if !variables.iter().map(|own| &own.name).eq(policy.header.variables.iter().map(|own| &own.name)) {
             return Err(Error::input(format!("policy {} has other variables than its model", policy.model())));
         }
-        // The seed is fixed, so that the grid depends on the policy alone.
-        let ranges = scenario.task(named).start_ranges();
-        let sampling =
-            Sampling { dispersion: DISPERSION, starts: Starts::Ranges(&ranges), ..Sampling::plain(0, "table") };
-        let block = dynamics.start(&sampling, 0, PATHS);
-        Ok(Self { policy, dynamics, block, held_mwh: vec![policy.header.initial_position_mwh; PATHS] })
+        Ok(Self { policy, states, held_mwh: vec![policy.header.initial_position_mwh; PATHS] })
     }
 
     /// One column for each axis of the table. Call it for each date in turn.
     pub fn states_then_step(&mut self, date: usize) -> Vec<Vec<f64>> {
-        let mut states = self.block.state.clone();
+        let mut states = (self.states)(date);
         if self.policy.needs_held() {
+            self.held_mwh.truncate(states[0].len());
             states.push(std::mem::take(&mut self.held_mwh));
             self.held_mwh = positions_at(self.policy, date, &states);
         }
-        self.dynamics.step(date, &mut self.block);
         states
     }
 }

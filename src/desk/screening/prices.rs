@@ -63,14 +63,16 @@ impl Series {
 impl Screening {
     /// The periods are in the order of time. An imbalance price is known `settled_after` hours from a period's start.
     pub fn screen_prices(&mut self, periods: &mut [Period], settled_after: f64) {
-        let (price, signal) = (|| Series::new(Fault::UnlikelyPrice), || Series::new(Fault::UnlikelySignal));
+        let price = || Series::new(Fault::UnlikelyPrice);
         let dates = periods.first().map_or(0, |period| period.moments.len());
-        let mut by_date: Vec<[Series; 3]> = (0..dates).map(|_| [price(), price(), signal()]).collect();
-        let (mut last_prices, mut last_signals, mut longs, mut shorts) = (price(), signal(), price(), price());
+        let count = periods.iter().map(|period| period.last_signals.len()).max().unwrap_or(0);
+        let signals = || Vec::from_iter((0..count).map(|_| Series::new(Fault::UnlikelySignal)));
+        let mut by_date: Vec<_> = (0..dates).map(|_| (price(), price(), signals())).collect();
+        let (mut last_prices, mut last_signals, mut longs, mut shorts) = (price(), signals(), price(), price());
         for period in periods {
             let (start, times) = (period.start, Vec::from_iter(period.moments.iter().map(|moment| moment.time)));
             let (mut earlier, mut filled) = (None::<(Timestamp, f64)>, None);
-            for (moment, [seen, fills, signals]) in period.moments.iter_mut().zip(&mut by_date) {
+            for (moment, (seen, fills, signals)) in period.moments.iter_mut().zip(&mut by_date) {
                 let next = times.iter().copied().filter(|&time| time > moment.time).min().unwrap_or(start);
                 let (place, given) = (Place(start, [moment.time, next]), moment.seen_price);
                 // For the small hours, an intraday date may come before the auction.
@@ -87,11 +89,15 @@ impl Screening {
                     quote.price =
                         screened.filter(|_| [given, paid].contains(&Some(quote.price))).unwrap_or(quote.price);
                 }
-                signals.follow(moment.signal.as_mut(), None, place, self);
+                for (series, value) in signals.iter_mut().zip(&mut moment.signals) {
+ series.follow(value.as_mut(), None, place, self);
+}
             }
             let at_gate = Place(start, [start, start]);
             last_prices.follow(period.last_quote.as_mut().map(|quote| &mut quote.price), filled, at_gate, self);
-            last_signals.follow(period.last_signal.as_mut(), None, at_gate, self);
+            for (series, value) in last_signals.iter_mut().zip(&mut period.last_signals) {
+ series.follow(value.as_mut(), None, at_gate, self);
+}
             if let Some(prices) = &mut period.imbalance {
                 let (known, last) = (shifted(start, settled_after), [period.last_quote.map(|quote| quote.price)]);
                 let place = Place(start, [known, shifted(known, period.length_hours)]);

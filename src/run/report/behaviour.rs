@@ -2,10 +2,10 @@
 
 use crate::forecast::{FORECAST, UNCERTAINTY, place_of};
 use crate::numerics::vector;
-use crate::paths::{Dynamics, PRICE};
+use crate::paths::PRICE;
 use crate::report::chart::{Axis, Chart, Colour, Span};
 use crate::report::page::Page;
-use crate::run::sample::{PATHS, Sample};
+use crate::run::sample::Sample;
 use crate::{Policy, Run};
 
 const PATHS_SHOWN: usize = 12;
@@ -29,24 +29,24 @@ impl Run {
     }
 
     /// `pair` names the first strategy less the second.
-    pub(super) fn add_position_differences(&self, page: &mut Page, pair: &str, world: &Dynamics, sample: &Sample) {
+    pub(super) fn add_position_differences(&self, page: &mut Page, pair: &str, sample: &Sample) {
         let (hours, last) = (self.hours(), sample.states.len() - 1);
         let difference_axis = || Axis::linear("Difference (MWh sold)");
         let means =
-            self.until_delivery((0..=last).map(|date| vector::sum(&sample.difference_mwh(date)) / PATHS as f64));
+            self.until_delivery((0..=last).map(|date| vector::mean(&sample.difference_mwh(date))));
         let by_date = (0..=last).map(|date| (date, sample.difference_mwh(date)));
         let held = by_date
             .flat_map(|(date, differences)| [(hours[date], differences.clone()), (hours[date + 1], differences)]);
         let chart = Chart::new(format!("Position of {pair}"), Axis::linear("Hour"), difference_axis());
-        let caption = format!("The bands hold the difference on 90% and on 50% of {PATHS} paths.");
+        let caption = format!("The bands hold the difference on 90% and on 50% of {} paths.", sample.production_mwh.len());
         page.figure(
             "difference-positions",
             &chart.fan(held).steps("mean", means).colour(Colour::Blue).horizontal("", 0.0),
             &caption,
         );
 
-        let variables = &world.space.variables;
-        let shown = place_of(variables, UNCERTAINTY).unwrap_or(world.space.forecast);
+        let variables = &sample.variables;
+        let shown = place_of(variables, UNCERTAINTY).or(place_of(variables, FORECAST)).unwrap_or_default();
         let title = format!("Last position of {pair}");
         let chart = Chart::new(title, Axis::linear(self.axis_label(&variables[shown].name)), difference_axis())
             .horizontal("", 0.0)
@@ -55,20 +55,21 @@ impl Run {
     }
 
     /// The positions that the world model's policy leaves alone along the first path, if trades have a cost per MWh.
-    pub(super) fn add_no_trade_band(&self, page: &mut Page, world: &Dynamics, sample: &Sample) {
+    pub(super) fn add_no_trade_band(&self, page: &mut Page, sample: &Sample) {
         let (policy, hours) = (&self.policies[self.scenario.world], self.hours());
-        if world.problem.dates.iter().all(|date| date.rules.linear_cost_eur_per_mwh == 0.0) {
+        let (problem, forecast) = (&self.scenario.problem, place_of(&sample.variables, FORECAST).unwrap_or_default());
+        if problem.dates.iter().all(|date| date.rules.linear_cost_eur_per_mwh == 0.0) {
             return;
         }
         let (mut band, mut expected_mwh) = (Vec::new(), Vec::new());
         for (date, state) in sample.states.iter().enumerate() {
             let known =
                 (policy.header.variables.iter().zip(&policy.header.dates[date].expected_state)).map(|(own, &usual)| {
-                    place_of(&world.space.variables, &own.name).map_or(usual, |place| state[place][0])
+                    place_of(&sample.variables, &own.name).map_or(usual, |place| state[place][0])
                 });
             let [low, high] = no_trade_band(policy, date, &known.collect::<Vec<_>>());
             band.extend([hours[date], hours[date + 1]].map(|x| Span { x, low, high }));
-            expected_mwh.push(world.problem.production.production_mwh(state[world.space.forecast][0]));
+            expected_mwh.push(problem.production.production_mwh(state[forecast][0]));
         }
         let positions = sample.positions_mwh[self.scenario.world].iter().map(|paths| paths[0]);
         let title = format!("{}: the no-trade band on the first path", policy.model());
@@ -136,9 +137,9 @@ impl Run {
     }
 
     /// A chart of each state variable, and one of the positions, along the same few paths.
-    pub(super) fn add_paths(&self, page: &mut Page, world: &Dynamics, sample: &Sample) {
+    pub(super) fn add_paths(&self, page: &mut Page, sample: &Sample) {
         let hours = self.hours();
-        for (index, variable) in world.space.variables.iter().enumerate() {
+        for (index, variable) in sample.variables.iter().enumerate() {
             let states = || hours.iter().zip(sample.states.iter().chain([&sample.at_delivery]));
             let path = |path: usize| states().filter_map(move |(hour, state)| Some((*hour, *state[index].get(path)?)));
             let title = format!("The {} in model {}", variable.name, self.summary.world);

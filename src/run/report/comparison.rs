@@ -41,10 +41,11 @@ pub(super) fn basis(summary: &Summary) -> String {
         .take(MOST_DESCRIBED)
         .map(|score| format!("Strategy {} watches the {}. ", score.name, listed(&score.watches)));
     format!(
-        "{}All strategies were scored on the same {} fresh test paths of model {}.{} Money is in EUR for one delivery \
+        "{}All strategies were scored on the same {} {} paths of model {}.{} Money is in EUR for one delivery \
          period, and ± is one standard error.",
         watches.collect::<String>(),
         count(summary.paths),
+        if summary.is_on_given_paths { "kept-back" } else { "fresh test" },
         summary.world,
         method.map_or(String::new(), |method| format!(" The solver was {method}."))
     )
@@ -173,8 +174,8 @@ fn regrets(summary: &Summary, audit: &Audit) -> Section {
             or_dash(optimum, |optimum| significant(optimum.solver_error, 1)),
         ]
     });
-    let note = "Regret is the certainty equivalent lost against the exact policy of the strategy's own model; for a \
-        benchmark, of the world's. The exact value is the optimum in that model.";
+    let note = "Regret is the certainty equivalent lost against the exact policy of the strategy's own model; for one \
+        without a law, of the world's. The exact value is the optimum in that model.";
     Section { title: "Audit".to_owned(), table, note: note.to_owned() }
 }
 

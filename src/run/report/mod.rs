@@ -8,7 +8,7 @@ mod scores;
 
 use std::path::Path;
 
-use super::sample::Sample;
+use super::sample::{PATHS, Sample};
 use crate::data::{StagedFiles, safe_file_name};
 use crate::report::page::Page;
 use crate::{Policy, Result, Run};
@@ -34,7 +34,7 @@ impl Run {
     }
 
     fn page(&self) -> Result<Page> {
-        let (summary, world) = (&self.summary, self.scenario.world_dynamics()?);
+        let (summary, world) = (&self.summary, self.scenario.test_world(PATHS)?);
         let sample = Sample::play(&world, &self.scenario.lineup(&self.policies).strategies, summary.seed)?;
         let mut page = Page::new("Comparison of bidding strategies", &finding::finding(summary));
         page.warnings(&summary.warnings).paragraph(&comparison::basis(summary));
@@ -46,13 +46,13 @@ impl Run {
             let pair = format!("{} less {}", first.name, second.name);
             page.heading(&format!("Where {} and {} differ", first.name, second.name));
             self.add_score_differences(&mut page, &pair);
-            self.add_position_differences(&mut page, &pair, &world, &sample);
+            self.add_position_differences(&mut page, &pair, &sample);
         }
         page.heading("Policies");
-        self.add_no_trade_band(&mut page, &world, &sample);
+        self.add_no_trade_band(&mut page, &sample);
         self.add_policies(&mut page);
         page.heading("Sample paths");
-        self.add_paths(&mut page, &world, &sample);
+        self.add_paths(&mut page, &sample);
         page.heading("Scenario").details("Every key, with defaults filled in", &self.scenario.to_toml());
         Ok(page)
     }

@@ -14,13 +14,15 @@ use super::ladder::Ladder;
 use super::rule::{DateRule, HeldValue, Rule, ValueOfHolding};
 use super::{Header, Policy};
 use crate::data::StagedFiles;
+use crate::evaluate::MAX_COLUMNS;
 use crate::forecast::{FORECAST, UNCERTAINTY, VarianceUnit, place_of};
 use crate::numerics::memory;
 use crate::paths::{MAX_DIMENSION, PRICE};
 use crate::solver::paper::fits::CellFits;
+use crate::solver::pathwise::Learned;
 use crate::solver::stored::{Reader, Writer};
 use crate::solver::surface::Surface;
-use crate::{Error, Result};
+use crate::{Error, Method, Result};
 
 const SIGNATURE: &[u8] = b"windbid policy\n\0";
 const FORMAT_VERSION: u32 = 3;
@@ -146,8 +148,9 @@ impl Policy {
         let FileHeader::<Header> { policy: header, later_dates } =
             serde_json::from_slice(&input.array::<u8>()?).ok()?;
         let dimension = header.dimension();
-        let is_whole = dimension <= MAX_DIMENSION
-            && [PRICE, FORECAST].iter().all(|name| place_of(&header.variables, name).is_some())
+        let is_whole = dimension <= MAX_COLUMNS
+            && place_of(&header.variables, PRICE).is_some()
+            && (place_of(&header.variables, FORECAST).is_some() || header.provenance.method == Method::Pathwise)
             && header.plant.curve.is_whole()
             && !header.dates.is_empty()
             && header
@@ -159,8 +162,8 @@ impl Policy {
         for date in &header.dates[..if later_dates.is_some() { 1 } else { header.dates.len() }] {
             let rule = Rule::read(&mut input, dimension)?;
             let expected_mwh = match date.rules.balance_band_mwh {
-                Some(_) => Some(read_surface(&mut input, dimension, 1)?),
-                None => None,
+                Some(_) if !matches!(rule, Rule::Learned(_)) => Some(read_surface(&mut input, dimension, 1)?),
+                _ => None,
             };
             rules.push(Arc::new(DateRule { rule, learned_ranges: date.learned_ranges.clone(), expected_mwh }));
         }
@@ -189,6 +192,7 @@ fn read_surface(input: &mut Reader, dimension: usize, outputs: usize) -> Option<
 impl Rule {
     fn write(&self, out: &mut Writer) -> io::Result<()> {
         match self {
+            Self::Learned(rule) => out.count(6).and_then(|()| out.array(&serde_json::to_vec(rule)?)),
             Self::LeastLoss(fits) => out.count(0).and_then(|()| fits.write(out)),
             Self::Position { surface, bounds_mwh, value } => {
                 out.count(1)?;
@@ -211,6 +215,11 @@ impl Rule {
 
     fn read(input: &mut Reader, dimension: usize) -> Option<Self> {
         match input.count()? {
+            6 => {
+                let rule: Box<Learned> = serde_json::from_slice(&input.array::<u8>()?).ok()?;
+                rule.is_whole(dimension).then_some(Self::Learned(rule))
+            }
+            _ if dimension > MAX_DIMENSION => None,
             0 => CellFits::read(input, dimension).map(Self::LeastLoss),
             1 => Some(Self::Position {
                 bounds_mwh: input.words(2)?.try_into().ok()?,

@@ -16,7 +16,7 @@ use serde::{Deserialize, Serialize};
 pub use decide::Decisions;
 pub(crate) use file::Neighbour;
 pub use outlook::ValuesAhead;
-pub use rule::{DateRule, HeldValue, Rule, ValueOfHolding};
+pub use rule::{DateRule, HeldValue, Query, Rule, ValueOfHolding};
 
 use super::settings::{Fallbacks, Method};
 use crate::evaluate::{Known, Strategy};
@@ -26,7 +26,6 @@ use crate::market::trading::TradingRules;
 use crate::market::{Objective, Problem};
 use crate::paths::{Dynamics, Input, PRICE};
 use crate::{Notice, Result, notice};
-use rule::Query;
 
 /// The position to take at each trading hour, as a function of the state. It stands without its scenario.
 #[derive(Clone)]
@@ -108,31 +107,49 @@ impl Policy {
         rules: Vec<Arc<DateRule>>,
     ) -> Self {
         let (price, level) = (dynamics.space.price, problem.market.price - dynamics.problem.market.price);
-        let dates = (problem.dates.iter().zip(dynamics.expected_states()).zip(&rules))
-            .map(|((date, mut expected_state), solved)| {
-                let mut learned_ranges = solved.learned_ranges.clone();
-                expected_state[price] += level;
-                learned_ranges[price] = learned_ranges[price].map(|end| end + level);
+        let is_relative = provenance.method != Method::Paper && problem.ignores_price_level();
+        let variables = dynamics.space.variables.clone();
+        let mut policy = Self::of_rules(provenance, problem, variables, dynamics.expected_states(), rules);
+        let header = &mut policy.header;
+        for date in &mut header.dates {
+            date.expected_state[price] += level;
+            date.learned_ranges[price] = date.learned_ranges[price].map(|end| end + level);
+        }
+        header.variables[price].initial = problem.market.price;
+        header.fixed_variables = header.variables.split_off(shown);
+        header.is_relative = is_relative;
+        header.set_premium(problem);
+        policy
+    }
+
+    /// The policy of rules that take these variables as they are.
+    pub(super) fn of_rules(
+        provenance: Provenance,
+        problem: &Problem,
+        variables: Vec<Variable>,
+        expected_states: Vec<Vec<f64>>,
+        rules: Vec<Arc<DateRule>>,
+    ) -> Self {
+        let dates = (problem.dates.iter().zip(expected_states).zip(&rules))
+            .map(|((date, expected_state), solved)| {
+                let learned_ranges = solved.learned_ranges.clone();
                 PolicyDate { hour: date.hour, rules: date.rules, learned_ranges, expected_state }
             })
             .collect();
-        let mut variables = dynamics.space.variables.clone();
-        variables[price].initial = problem.market.price;
-        let mut header = Header {
-            is_relative: provenance.method != Method::Paper && problem.ignores_price_level(),
+        let header = Header {
+            is_relative: false,
             objective: problem.trader.objective,
-            // The cells of `paper` see to that themselves.
-            reads_at_edge: provenance.method != Method::Paper,
+            // The cells of `paper` and the terms of `pathwise` see to that themselves.
+            reads_at_edge: matches!(provenance.method, Method::Lsmc | Method::Exact),
             premium: 0.0,
             takes_premium: false,
             provenance,
-            fixed_variables: variables.split_off(shown),
+            fixed_variables: Vec::new(),
             variables,
             dates,
             plant: problem.production.clone(),
             initial_position_mwh: problem.market.initial_position,
         };
-        header.set_premium(problem);
         Self { header, rules }
     }
 
@@ -194,7 +211,17 @@ impl Policy {
 
     /// Whether the position held changes its decisions.
     pub(crate) fn needs_held(&self) -> bool {
-        self.rules.iter().any(|date| matches!(date.rule, Rule::MarginalValue { .. }))
+        self.rules.iter().any(|date| match &date.rule {
+            Rule::Learned(rule) => rule.needs_held,
+            rule => matches!(rule, Rule::MarginalValue { .. }),
+        })
+    }
+
+    /// Whether one of its variables may change its decisions or its values at a date.
+    pub(crate) fn minds(&self, date: usize, variable: usize) -> bool {
+        let (variables, Rule::Learned(rule)) = (&self.header.variables, &self.rules[date].rule) else { return true };
+        let is_basic = |own: &Variable| [PRICE, FORECAST, Input::FirstPrice.name()].contains(&own.name.as_str());
+        variables.get(variable).is_none_or(is_basic) || rule.has_term_in(variable, variables.len())
     }
 
     /// The positions at one date for columns of its variables. `held_mwh` is read only if it is needed.

@@ -6,6 +6,7 @@ use crate::market::curve::Production;
 use crate::market::trading::TradingRules;
 use crate::numerics::vector;
 use crate::solver::paper::fits::CellFits;
+use crate::solver::pathwise::Learned;
 use crate::solver::surface::Surface;
 
 /// Rows are read off a surface with many outputs this many at a time.
@@ -19,6 +20,8 @@ pub enum Rule {
     Position { surface: Surface, bounds_mwh: [f64; 2], value: Surface },
     /// The marginal value of the position at each rung, to be weighed against the cost of trading.
     MarginalValue { surface: Surface, ladder: Ladder, value: Box<ValueOfHolding> },
+    /// What was learned from paths alone. It knows the centre of the balance band itself.
+    Learned(Box<Learned>),
 }
 
 #[derive(Clone, Debug)]
@@ -105,6 +108,7 @@ impl DateRule {
     pub fn positions(&self, query: &Query, positions_mwh: &mut [f64]) {
         let (rows, rules_at) = (positions_mwh.len(), self.rules_by_row(query, positions_mwh.len()));
         let [low, high] = match &self.rule {
+            Rule::Learned(rule) => return rule.positions(query, positions_mwh),
             Rule::LeastLoss(fits) => {
                 fits.choose(query.state, positions_mwh);
                 query.rules.position_limits_mwh
@@ -132,6 +136,7 @@ impl DateRule {
     pub fn values(&self, query: &Query, values_eur: &mut [f64]) {
         let rows = values_eur.len();
         match &self.rule {
+            Rule::Learned(rule) => rule.values(query, values_eur),
             Rule::LeastLoss(fits) => fits.values(query.state, values_eur),
             Rule::Position { value, .. } => value.evaluate(query.variables, query.state, values_eur),
             Rule::MarginalValue { surface, ladder, value } => match value.as_ref() {
