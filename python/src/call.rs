@@ -1,5 +1,6 @@
 //! Calling the library: without the GIL, open to Ctrl-C, with its progress shown, and with its errors as exceptions.
 
+use std::cell::OnceCell;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Mutex, mpsc};
 use std::time::Duration;
@@ -79,7 +80,17 @@ enum Message {
 #[derive(Clone)]
 pub struct Caller(mpsc::Sender<Message>);
 
+thread_local! {
+    /// Each call has its own threads, and each of those knows the caller.
+    static CALLER: OnceCell<Caller> = const { OnceCell::new() };
+}
+
 impl Caller {
+    /// That of the call which this thread works for.
+    pub fn current() -> Result<Self> {
+        CALLER.with(|caller| caller.get().cloned()).ok_or(Error::Interrupted)
+    }
+
     /// An exception stops the whole call, which then raises it.
     pub fn ask<T: Send + 'static>(
         &self,
@@ -102,7 +113,7 @@ impl Drop for Running<'_> {
 }
 
 pub struct Watch {
-    pub caller: Caller,
+    caller: Caller,
     stop: AtomicBool,
     /// The latest stage with its steps done and in all, until it is shown.
     progress: Mutex<Option<(String, u64, u64)>>,
@@ -138,10 +149,12 @@ pub fn watched_on<T: Send>(
     work: impl FnOnce(&Watch) -> Result<T> + Send,
 ) -> PyResult<T> {
     // Each call has its own threads. A lasting pool would have none in a forked child, which would then hang.
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
+    let (sender, inbox) = mpsc::channel();
+    let caller = Caller(sender.clone());
+    let introduce = move |_| CALLER.with(|own| drop(own.set(caller.clone())));
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).start_handler(introduce).build();
     let pool = pool.map_err(|cause| ComputationError::new_err(format!("cannot start the threads: {cause}")))?;
     let line = py.import("windbid._progress")?.call_method0("Line")?;
-    let (sender, inbox) = mpsc::channel();
     let watch = Watch { caller: Caller(sender), stop: false.into(), progress: Mutex::default() };
     let (inbox, mut outcome) = (Mutex::new(inbox), Err(Error::Interrupted));
     let next = || inbox.lock().ok().and_then(|inbox| inbox.recv_timeout(SIGNAL_INTERVAL).ok());

@@ -6,6 +6,7 @@ mod call;
 mod forecasts;
 mod keywords;
 mod markets;
+mod models;
 mod outcome;
 mod page;
 mod sites;
@@ -21,6 +22,7 @@ mod _native {
         call::set_threads,
         forecasts::{calibrate, calibrate_auto, calibrate_jacobi, forecast_state, score, score_joint, simulate_around},
         markets::{backtest, fit_market, orders, solve_day, synthetic_market},
+        models::Model,
         page::Page,
         sites::{correct, joint_scenarios, simulate_farms},
         tables::{Input, history_section},

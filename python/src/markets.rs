@@ -51,7 +51,7 @@ pub fn backtest(
 ) -> PyResult<Outcome> {
     watched(py, |monitor| {
         let (options, DeskTables { scenario, forecasts, prices, positions }) = (desk.options(json)?, desk.read()?);
-        let scenario = strategies(functions, monitor).fold(scenario, ScenarioDraft::with_strategy);
+        let scenario = strategies(functions).fold(scenario, ScenarioDraft::with_strategy);
         let replay =
             windbid::backtest::backtest(Some(&scenario), &forecasts, &prices, positions.as_ref(), &options, monitor)?;
         out.map(|folder| replay.save(folder)).transpose()?;
@@ -68,7 +68,7 @@ pub fn orders(py: Python<'_>, desk: Desk, functions: Functions, json: &str) -> P
         let options: OrderOptions = desk.options(json)?;
         options.out.as_deref().map(check_writable).transpose()?;
         let DeskTables { scenario, forecasts, prices, positions } = desk.read()?;
-        let scenario = strategies(functions, monitor).fold(scenario, ScenarioDraft::with_strategy);
+        let scenario = strategies(functions).fold(scenario, ScenarioDraft::with_strategy);
         let orders =
             windbid::backtest::orders(Some(&scenario), &forecasts, &prices, positions.as_ref(), &options, monitor)?;
         options.out.map(|folder| orders.save(folder)).transpose()?;

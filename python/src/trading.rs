@@ -6,24 +6,27 @@ use pyo3::prelude::*;
 use pyo3::types::{PyByteArray, PyBytes};
 use windbid::{Result, ScenarioDraft};
 
-use crate::call::{Watch, exception, options, watched};
+use crate::call::{exception, options, watched};
+use crate::models::Model;
 use crate::outcome::{Columns, Outcome, pack};
 use crate::page::Page;
 use crate::strategy::{Functions, strategies};
 use crate::tables::unpack;
 
-/// A scenario as Python names it: a file, or else a text, or else the built-in one, and changes to its keys.
+/// A scenario as Python names it: a file, or else a text, or else the built-in one, then changes to its keys, and the
+/// models that are objects, each with its name.
 #[derive(FromPyObject)]
-pub struct Source(Option<PathBuf>, Option<String>, Vec<(String, String)>);
+pub struct Source(Option<PathBuf>, Option<String>, Vec<(String, String)>, Vec<(String, Py<Model>)>);
 
 impl Source {
     pub fn draft(&self) -> Result<ScenarioDraft> {
         let draft = match self {
             Self(Some(path), ..) => ScenarioDraft::load(path)?,
-            Self(None, Some(text), _) => ScenarioDraft::parse(text)?,
-            Self(None, None, _) => ScenarioDraft::example(),
+            Self(None, Some(text), ..) => ScenarioDraft::parse(text)?,
+            Self(None, None, ..) => ScenarioDraft::example(),
         };
-        self.2.iter().try_fold(draft, |draft, (key, value)| draft.set(key, value))
+        let draft = self.2.iter().try_fold(draft, |draft, (key, value)| draft.set(key, value))?;
+        self.3.iter().try_fold(draft, |draft, (name, model)| model.get().add_to(draft, name))
     }
 }
 
@@ -36,8 +39,8 @@ pub struct Scenario {
 }
 
 impl Scenario {
-    fn with(&self, functions: Functions, watch: &Watch) -> Result<windbid::Scenario> {
-        strategies(functions, watch).try_fold(self.checked.clone(), windbid::Scenario::with_strategy)
+    fn with(&self, functions: Functions) -> Result<windbid::Scenario> {
+        strategies(functions).try_fold(self.checked.clone(), windbid::Scenario::with_strategy)
     }
 }
 
@@ -72,7 +75,7 @@ impl Scenario {
         out: Option<PathBuf>,
     ) -> PyResult<(Outcome, Vec<Policy>)> {
         watched(py, |monitor| {
-            let run = self.with(functions, monitor)?.run(&options(json)?, monitor)?;
+            let run = self.with(functions)?.run(&options(json)?, monitor)?;
             out.map(|folder| run.save(folder)).transpose()?;
             let policies = run.policies.iter().cloned().map(Policy).collect();
             Ok((Outcome::new(&run.summary)?.page(Page::saved("report.html", move |folder| run.save(folder))), policies))
@@ -82,7 +85,7 @@ impl Scenario {
     fn evaluate(&self, py: Python<'_>, policies: Vec<Py<Policy>>, functions: Functions) -> PyResult<Outcome> {
         let policies: Vec<_> = policies.iter().map(|policy| &policy.get().0).collect();
         watched(py, |monitor| {
-            let summary = self.with(functions, monitor)?.evaluate(&policies, monitor)?;
+            let summary = self.with(functions)?.evaluate(&policies, monitor)?;
             Ok(Outcome::new(&summary)?.text(&summary))
         })
     }
@@ -163,9 +166,13 @@ impl Policy {
         ))
     }
 
-    fn table(&self, py: Python<'_>, json: &str, out: Option<PathBuf>) -> PyResult<Outcome> {
+    /// A model that is an object is not stored in the policy, and comes with its `scenario`.
+    fn table(&self, py: Python<'_>, scenario: Option<Py<Scenario>>, json: &str, out: Option<PathBuf>) -> PyResult<Outcome> {
         watched(py, |monitor| {
-            let table = self.0.table(&options(json)?, monitor)?;
+            let table = match &scenario {
+                Some(scenario) => scenario.get().checked.table(&self.0, &options(json)?, monitor)?,
+                None => self.0.table(&options(json)?, monitor)?,
+            };
             out.map(|path| table.save(path)).transpose()?;
             Ok(Outcome::new(&table.summary)?.table("frame", table.frame))
         })

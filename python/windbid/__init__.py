@@ -10,6 +10,7 @@ from ._desk import Backtest, Orders, backtest, orders
 from ._errors import ComputationError, InputError, WindbidError, WindbidWarning, WriteError
 from ._forecasts import AutoModel, Fit, FittedModel, Scores, calibrate, score, score_joint
 from ._markets import SyntheticMarket, fit_market, solve_day, synthetic_market
+from ._models import Array, ForecastModel, Normal, Paths, PriceModel, State, Variable
 from ._progress import set_progress
 from ._sites import Correction, correct, joint_scenarios, simulate_farms
 from ._strategy import Known
@@ -19,22 +20,29 @@ from ._trading import Policy, Run, Scenario, Table
 __version__: str = _native.VERSION
 
 __all__ = [
+    "Array",
     "AutoModel",
     "Backtest",
     "ComputationError",
     "Correction",
     "Fit",
     "FittedModel",
+    "ForecastModel",
     "InputError",
     "Known",
+    "Normal",
     "Orders",
+    "Paths",
     "Policy",
+    "PriceModel",
     "Run",
     "Scenario",
     "Scores",
+    "State",
     "SweepResult",
     "SyntheticMarket",
     "Table",
+    "Variable",
     "WindbidError",
     "WindbidWarning",
     "WriteError",

@@ -5,7 +5,7 @@ from typing import TypeAlias, TypedDict, final, type_check_only
 
 _Path: TypeAlias = str | PathLike[str]
 _Changes: TypeAlias = list[tuple[str, str]]
-Source: TypeAlias = tuple[str | None, str | None, _Changes]
+Source: TypeAlias = tuple[str | None, str | None, _Changes, list[tuple[str, Model]]]
 _Functions: TypeAlias = list[tuple[str, Callable[..., bytes]]]
 Desk: TypeAlias = tuple[Source, Input, Input, Input | None]
 ColumnIn: TypeAlias = tuple[str, str, bytes] | tuple[str, list[str]]
@@ -34,6 +34,15 @@ class Input:
     def of_section(scenario: Source, part: str, reading: str, leads: str) -> Input: ...
 
 @final
+class Model:
+    @staticmethod
+    def of_forecast(variables: str, shocks: int, step: Callable[..., bytes], deliver: Callable[..., bytes]) -> Model: ...
+    @staticmethod
+    def of_price(law: Callable[..., bytes], reads_state: bool) -> Model: ...
+    @staticmethod
+    def of_paths(table: Input, state: list[str] | None, kept_back: float) -> Model: ...
+
+@final
 class Policy:
     def __new__(cls, bytes: bytes) -> Policy: ...
     @staticmethod
@@ -47,7 +56,7 @@ class Policy:
     def solver_value(self) -> float: ...
     def first_position(self) -> float: ...
     def decide(self, columns: list[tuple[str, bytes]]) -> tuple[bytearray, bytearray]: ...
-    def table(self, json: str, out: _Path | None) -> Outcome: ...
+    def table(self, scenario: Scenario | None, json: str, out: _Path | None) -> Outcome: ...
 
 @final
 class Scenario:

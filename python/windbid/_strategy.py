@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -45,6 +45,8 @@ class Known:
     """When each delivery starts. A simulation has no times."""
     time: pd.DatetimeIndex | None = None
     """When each decision is made."""
+    state: Mapping[str, NDArray[np.float64]] = field(default_factory=dict)
+    """Every variable of the world by its name, such as the further columns of a table of paths."""
 
 
 Strategy: TypeAlias = Callable[[Known], ArrayLike]
@@ -52,7 +54,10 @@ Strategy: TypeAlias = Callable[[Known], ArrayLike]
 
 
 def _ask(name: str, strategy: Strategy, date: int, lead_hours: float, columns: _native.ColumnsOut) -> bytes:
-    known = Known(date=date, lead_hours=lead_hours, **_convert.to_arrays(columns))
+    arrays = _convert.to_arrays(columns)
+    state = {name.removeprefix("state."): arrays.pop(name) for name in list(arrays) if name.startswith("state.")}
+    usual = {name: state.get(name) for name in ("uncertainty", "expected_spread", "penalty_short", "penalty_long")}
+    known = Known(date=date, lead_hours=lead_hours, state=state, **usual, **arrays)
     answer, rows = strategy(known), len(known.price)
     wanted = f"the strategy {name!r} must return one finite number, or one for each of the {rows} rows"
     try:

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from . import _convert, _native, _strategy
+from . import _convert, _models, _native, _strategy
 from ._convert import FilePath, Settings
 from ._errors import InputError, warn
 from ._report import Reported, result
@@ -34,8 +34,11 @@ class Table(Reported):
 class Policy:
     """The position to take at each trading hour, as a function of the state. `Scenario.solve` makes one."""
 
-    def __init__(self, native: _native.Policy) -> None:
-        self._native = native
+    _scenario: _native.Scenario | None = None
+    """The one that it was solved from, if that has models which a policy cannot store."""
+
+    def __init__(self, native: _native.Policy, scenario: _native.Scenario | None = None) -> None:
+        self._native, self._scenario = native, scenario
 
     @staticmethod
     def load(path: FilePath) -> Policy:
@@ -62,7 +65,7 @@ class Policy:
 
     @property
     def method(self) -> str:
-        """`lsmc`, `exact` or `paper`."""
+        """`lsmc`, `exact`, `pathwise` or `paper`."""
         return self._native.method()
 
     @property
@@ -138,8 +141,8 @@ class Policy:
     ) -> Table:
         """Positions and values on a grid. `axes` sets the nodes of any of `inputs`; `out` writes CSV or Parquet."""
         nodes = {name: np.ravel(values) for name, values in (axes or {}).items()}
-        outcome = self._native.table(_convert.options({"axes": nodes, "rows": rows, "paths": paths, "seed": seed}), out)
-        return result(Table, outcome)
+        options = _convert.options({"axes": nodes, "rows": rows, "paths": paths, "seed": seed})
+        return result(Table, self._native.table(self._scenario, options, out))
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,25 +177,29 @@ class Run(Scored):
 class Scenario:
     """A checked scenario, from a file or from a dict of the same shape. Without either, the built-in one.
 
-    `changes` maps dotted keys, such as `"market.drift"`, to new values.
+    `changes` maps dotted keys, such as `"market.drift"`, to new values. A `ForecastModel` or `Paths` may stand in the
+    place of a table under `models`, and a `PriceModel` at `market.price_model`.
     """
 
+
     def __init__(self, source: FilePath | Settings | Scenario | None = None, changes: Settings | None = None) -> None:
-        self._native = _native.Scenario(scenario_source(source, changes))
+        described, self._objects = _source_and_objects(source, changes)
+        self._native = _native.Scenario(described)
         self._written = self._native.written
 
     def replace(self, changes: Settings) -> Scenario:
         """A copy with some dotted keys changed."""
         return Scenario(self, changes)
 
-    def __getstate__(self) -> tuple[str, str]:
-        return self.to_toml(), self._written
+    def __getstate__(self) -> tuple[Any, ...]:
+        return (self._written, self._written, self._objects) if self._objects else (self.to_toml(), self._written)
 
-    def __setstate__(self, state: tuple[str, str]) -> None:
-        self._native, self._written = _native.Scenario((None, state[0], [])), state[1]
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        self._written, self._objects = state[1], dict(*state[2:])
+        self._native = _native.Scenario((None, state[0], [], [_models.native(*own) for own in self._objects.items()]))
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Scenario) and self.to_toml() == other.to_toml()
+        return isinstance(other, Scenario) and (self.to_toml(), self._objects) == (other.to_toml(), other._objects)
 
     def __hash__(self) -> int:
         return hash(self.to_toml())
@@ -216,7 +223,10 @@ class Scenario:
 
     def solve(self, model: str | None = None) -> Policy:
         """The policy that is best if the named model is true. The default is the world."""
-        return Policy(self._native.solve(self.world if model is None else model))
+        return self._policy(self._native.solve(self.world if model is None else model))
+
+    def _policy(self, native: _native.Policy) -> Policy:
+        return Policy(native, self._native if self._objects else None)
 
     def run(
         self,
@@ -241,7 +251,7 @@ class Scenario:
                 outcome["page"] = (folder / "report.html").read_text(encoding="utf-8")
         else:
             outcome, policies = self._native.run([], _convert.options(options), out)
-        return result(Run, outcome, policies={policy.model(): Policy(policy) for policy in policies})
+        return result(Run, outcome, policies={policy.model(): self._policy(policy) for policy in policies})
 
     def evaluate(
         self, policies: Policy | Iterable[Policy] = (), *, strategies: Mapping[str, Strategy] | None = None
@@ -288,8 +298,24 @@ class Scenario:
 
 def scenario_source(source: FilePath | Settings | Scenario | None, changes: Settings | None) -> _native.Source:
     """A scenario that is not yet checked, since some tasks fill in what it lacks."""
+    return _source_and_objects(source, changes)[0]
+
+
+def _source_and_objects(
+    source: FilePath | Settings | Scenario | None, changes: Settings | None
+) -> tuple[_native.Source, dict[str, _models.Model]]:
+    """The objects are the models that are no tables of keys, by their dotted keys."""
+    path, text, objects = None, None, dict[str, _models.Model]()
     if isinstance(source, Scenario):
-        return None, source._written, _convert.toml_changes(changes)
-    if isinstance(source, Mapping):
-        return None, _convert.to_json(source), _convert.toml_changes(changes)
-    return None if source is None else os.fspath(source), None, _convert.toml_changes(changes)
+        text, objects = source._written, dict(source._objects)
+    elif isinstance(source, Mapping):
+        text = _convert.to_json(_models.take_out(source, "", objects))
+    elif source is not None:
+        path = os.fspath(source)
+    plain = {}
+    for key, value in (changes or {}).items():
+        objects = {own: model for own, model in objects.items() if not f"{own}.".startswith(f"{key}.")}
+        if key.rpartition(".")[0] in objects:
+            raise InputError(f"{key} cannot be changed, since its model is an object; give a new one")
+        plain[key] = _models.take_out(value, key, objects)
+    return (path, text, _convert.toml_changes(plain), [_models.native(*own) for own in objects.items()]), objects

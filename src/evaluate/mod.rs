@@ -102,10 +102,14 @@ pub fn evaluate(
     // Their buffers are large, so each thread takes one over from an earlier group.
     let spare_bulks = Mutex::new(Vec::new());
     let play = |blocks: &[BlockSize], record: &mut dyn FnMut(&[Ledger])| {
-        let mut bulk: Bulk = spare_bulks.lock().ok().and_then(|mut spare| spare.pop()).unwrap_or_default();
-        bulk.decide(world, strategies, &sampling, blocks)?;
         let mut player = Player::new(world, strategies, &sampling, 0, 0);
         player.variates = settings.has_variates().then(Variates::default);
+        if world.prefers_bulk() {
+            player.restart_joined(&sampling, blocks[0].index, blocks.iter().map(|block| block.paths).sum(), BLOCK_PATHS);
+            return player.play(&Bulk::default(), 0).map(record);
+        }
+        let mut bulk: Bulk = spare_bulks.lock().ok().and_then(|mut spare| spare.pop()).unwrap_or_default();
+        bulk.decide(world, strategies, &sampling, blocks)?;
         for (place, block) in blocks.iter().enumerate() {
             player.restart(&sampling, block.index, block.paths);
             record(player.play(&bulk, place)?);

@@ -46,8 +46,13 @@ impl<'a> Player<'a> {
 
     /// Moves on to another block, in the same memory. All its paths start from the world's own first state.
     pub fn restart(&mut self, sampling: &Sampling, index: usize, paths: usize) {
+        self.restart_joined(sampling, index, paths, paths);
+    }
+
+    /// See [`Dynamics::restart_joined`].
+    pub fn restart_joined(&mut self, sampling: &Sampling, index: usize, paths: usize, paths_each: usize) {
         let (market, space) = (&self.world.problem.market, &self.world.space);
-        self.world.restart(&mut self.block, sampling, index, paths);
+        self.world.restart_joined(&mut self.block, sampling, index, paths, paths_each);
         self.wanted_mwh.resize(paths, 0.0);
         self.opening.price.clone_from(&self.block.state[space.price]);
         self.opening.forecast.clone_from(&self.block.state[space.forecast]);

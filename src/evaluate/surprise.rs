@@ -81,15 +81,16 @@ impl Surprise {
         self.centre(drawn);
     }
 
-    pub fn set_by_path(&mut self, laws: &[Vec<Normal>], block: &Block) {
-        let most = laws.iter().map(Vec::len).max().unwrap_or(0);
-        self.parts = vec![std::array::from_fn(|_| vec![0.0; laws.len()]); most];
-        for (path, law) in laws.iter().enumerate() {
+    pub fn set_by_path(&mut self, world: &Dynamics, date: usize, earlier: &[Vec<f64>], block: &Block) {
+        let (prices, forecasts) = (&earlier[world.space.price], &earlier[world.space.forecast]);
+        self.parts.clear();
+        world.each_price_law(date, prices, forecasts, |path, law| {
+            self.parts.resize_with(self.parts.len().max(law.len()), || std::array::from_fn(|_| vec![0.0; prices.len()]));
             for (part, [weights, means, variances]) in law.iter().zip(&mut self.parts) {
                 weights[path] = part.weight;
                 (means[path], variances[path]) = part.given(block.shocks[0][path], block.brownian_correlation[path]);
             }
-        }
+        });
         self.centre(&block.price_move);
     }
 

@@ -64,10 +64,7 @@ impl Variates {
         let aversion = utility_aversion(problem);
         let ones = vec![1.0; wind.len()];
         if problem.market.price_model.reads_state() {
-            let law = |path: usize| {
-                world.price_law(date, self.earlier[space.price][path], self.earlier[space.forecast][path])
-            };
-            self.price.set_by_path(&(0..wind.len()).map(law).collect::<Vec<_>>(), block);
+            self.price.set_by_path(world, date, &self.earlier, block);
         } else {
             self.price.set(&world.price_laws[date], wind, &block.brownian_correlation, &block.price_move);
         }

@@ -58,6 +58,11 @@ pub trait Transition: Send + Sync {
 
     /// Moves every path of the batch, each as a continuous function of its own state and shocks.
     fn advance(&self, batch: Batch<'_>);
+
+    /// Whether each call of [`Self::advance`] has a high fixed cost, so that batches should be very large.
+    fn prefers_bulk(&self) -> bool {
+        false
+    }
 }
 
 impl dyn Transition + '_ {

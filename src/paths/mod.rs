@@ -1,14 +1,13 @@
 //! Joint paths of the price and the forecast, a block at a time.
 
+mod draws;
 mod sampling;
 mod scheduled;
 mod space;
 #[cfg(test)]
 mod tests;
 
-use rand::RngExt;
-use rand::rngs::Xoshiro256PlusPlus;
-
+pub use draws::Draws;
 pub use sampling::{Sampling, Starts};
 pub use scheduled::Scheduled;
 pub use space::{Input, MAX_DIMENSION, PRICE, StateSpace};
@@ -17,7 +16,6 @@ use crate::forecast::{Batch, ForecastModel, MAX_SHOCKS, Transition};
 use crate::market::Problem;
 use crate::market::curve::Production;
 use crate::market::price::Normal;
-use crate::numerics::random::{self, Normals};
 use crate::numerics::shock_rule::ShockRule;
 use crate::numerics::vector::{self, vectorised};
 use crate::{Error, Result};
@@ -49,14 +47,6 @@ pub struct Block {
     earlier_forecast: Vec<f64>,
     pub draws: Draws,
     dispersion: f64,
-}
-
-/// A block's streams of random numbers.
-#[derive(Clone)]
-pub struct Draws {
-    normals: Normals,
-    /// Picks the parts of mixtures.
-    picks: Xoshiro256PlusPlus,
 }
 
 impl<'a> Dynamics<'a> {
@@ -92,6 +82,17 @@ impl<'a> Dynamics<'a> {
         law
     }
 
+    /// The same from each row of these columns.
+    pub fn each_price_law(&self, date: usize, prices: &[f64], forecasts: &[f64], mut each: impl FnMut(usize, &[Normal])) {
+        self.problem.market.price_model.laws(&self.problem.step(date, 0.0, 0.0), prices, forecasts, &mut each);
+    }
+
+    /// Whether a model should be asked about very many states at once.
+    pub fn prefers_bulk(&self) -> bool {
+        let price = &self.problem.market.price_model;
+        self.transitions.iter().any(|step| step.prefers_bulk()) || price.prefers_bulk() && price.reads_state()
+    }
+
     /// The normal law with the moments of the price's move after a date.
     pub fn typical_move(&self, date: usize) -> Normal {
         Normal::like(&self.price_laws[date])
@@ -107,7 +108,7 @@ impl<'a> Dynamics<'a> {
             shocks: vec![Vec::new(); self.transitions.iter().map(|step| step.shocks()).max().unwrap_or(1)],
             brownian_correlation: Vec::new(),
             earlier_forecast: Vec::new(),
-            draws: Draws { normals: Normals::default(), picks: random::stream(0, "", 0) },
+            draws: Draws::default(),
             dispersion: 1.0,
         };
         self.restart(&mut block, sampling, index, paths);
@@ -116,6 +117,11 @@ impl<'a> Dynamics<'a> {
 
     /// [`Self::start`] in the memory of an earlier block.
     pub fn restart(&self, block: &mut Block, sampling: &Sampling, index: usize, paths: usize) {
+        self.restart_joined(block, sampling, index, paths, paths);
+    }
+
+    /// Joins the blocks of `paths_each` from number `index` on. All paths must start from the same state.
+    pub fn restart_joined(&self, block: &mut Block, sampling: &Sampling, index: usize, paths: usize, paths_each: usize) {
         sampling.first_states(&self.space, index, paths, &mut block.state);
         let scratch = [
             &mut block.price_move,
@@ -124,9 +130,7 @@ impl<'a> Dynamics<'a> {
             &mut block.brownian_correlation,
         ];
         block.shocks.iter_mut().chain(scratch).for_each(|column| column.resize(paths, 0.0));
-        block.draws.normals = Normals::new(sampling.seed, sampling.purpose, index as u64);
-        // Counted down from the end, so that no block's picks share a stream with any block's normals.
-        block.draws.picks = random::stream(sampling.seed, sampling.purpose, u64::MAX - index as u64);
+        block.draws.restart(sampling, index, paths, paths_each);
         block.dispersion = sampling.dispersion;
     }
 
@@ -136,7 +140,7 @@ impl<'a> Dynamics<'a> {
         self.keep_forecast(block);
         let shocks = &mut block.shocks[..transition.shocks()];
         for column in shocks.iter_mut().chain([&mut block.price_move]) {
-            block.draws.normals.fill(column);
+            block.draws.fill_normal(column);
             if block.dispersion != 1.0 {
                 column.iter_mut().for_each(|shock| *shock *= block.dispersion);
             }
@@ -149,7 +153,7 @@ impl<'a> Dynamics<'a> {
     /// As [`Self::step`], but the next `forecast` and its standard normal shock `wind` come from outside the model.
     pub fn follow(&self, date: usize, block: &mut Block, wind: &[f64], forecast: &[f64]) {
         self.keep_forecast(block);
-        block.draws.normals.fill(&mut block.price_move);
+        block.draws.fill_normal(&mut block.price_move);
         block.shocks[0].copy_from_slice(wind);
         block.state[self.space.forecast].copy_from_slice(forecast);
         block.brownian_correlation.fill(1.0);
@@ -167,17 +171,11 @@ impl<'a> Dynamics<'a> {
         let (problem, wind, prices) = (self.problem, &block.shocks[0], &mut block.state[self.space.price]);
         let (moves, correlations) = (&mut block.price_move, &mut block.brownian_correlation);
         if problem.market.price_model.reads_state() {
-            let mut law = Vec::new();
-            for (path, change) in moves.iter_mut().enumerate() {
-                law.clear();
-                problem
-                    .market
-                    .price_model
-                    .law(&problem.step(date, prices[path], block.earlier_forecast[path]), &mut law);
-                *change = Normal::pick(&law, block.draws.picks.random()).draw(wind[path], correlations[path], *change);
-            }
+            self.each_price_law(date, prices, &block.earlier_forecast, |path, law| {
+                moves[path] = Normal::pick(law, block.draws.pick(path)).draw(wind[path], correlations[path], moves[path]);
+            });
         } else {
-            draw(&self.price_laws[date], wind, correlations, moves, &mut block.draws.picks);
+            draw(&self.price_laws[date], wind, correlations, moves, &mut block.draws);
         }
         vector::add_scaled(prices, 1.0, moves);
         if !problem.is_last(date) {
@@ -186,8 +184,8 @@ impl<'a> Dynamics<'a> {
         problem.production.produce(&block.state[self.space.forecast], &mut block.production_mwh);
         let surprise = problem.market.settlement.surprise();
         if Normal::like(&surprise).sd > 0.0 {
-            block.draws.normals.fill(&mut block.spread_surprise);
-            draw(&surprise, wind, &vec![1.0; wind.len()], &mut block.spread_surprise, &mut block.draws.picks);
+            block.draws.fill_normal(&mut block.spread_surprise);
+            draw(&surprise, wind, &vec![1.0; wind.len()], &mut block.spread_surprise, &mut block.draws);
         }
     }
 
@@ -260,12 +258,12 @@ pub struct Walk {
 }
 
 /// Turns `values` from standard normal shocks of their own into draws of the law.
-fn draw(law: &[Normal], wind: &[f64], correlations: &[f64], values: &mut [f64], picks: &mut Xoshiro256PlusPlus) {
+fn draw(law: &[Normal], wind: &[f64], correlations: &[f64], values: &mut [f64], draws: &mut Draws) {
     if let [only] = law {
         return draw_normal(*only, wind, correlations, values);
     }
-    for ((value, &wind), &correlation) in values.iter_mut().zip(wind).zip(correlations) {
-        *value = Normal::pick(law, picks.random()).draw(wind, correlation, *value);
+    for (path, ((value, &wind), &correlation)) in values.iter_mut().zip(wind).zip(correlations).enumerate() {
+        *value = Normal::pick(law, draws.pick(path)).draw(wind, correlation, *value);
     }
 }
 

@@ -62,6 +62,10 @@ impl Transition for Step {
         self.whole.shocks()
     }
 
+    fn prefers_bulk(&self) -> bool {
+        self.whole.prefers_bulk()
+    }
+
     fn advance(&self, batch: Batch<'_>) {
         let mut state: Vec<Vec<f64>> = self.expected.iter().map(|&value| vec![value; batch.state[0].len()]).collect();
         std::mem::swap(&mut state[self.forecast], &mut batch.state[0]);

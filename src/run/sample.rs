@@ -70,18 +70,13 @@ impl Sample {
     /// What the expected moves of the price bring the first strategy beyond the second, in EUR. The step from the
     /// last price to the imbalance price is one of them.
     pub fn drift_earnings(&self, world: &Dynamics) -> Estimate {
-        let (problem, mut earnings, mut law) = (world.problem, vec![0.0; PATHS], Vec::new());
+        let (problem, mut earnings) = (world.problem, vec![0.0; PATHS]);
         for (date, state) in self.states.iter().enumerate() {
             let to_imbalance = if problem.is_last(date) { problem.market.settlement.expected().spread } else { 0.0 };
-            for (path, sold_mwh) in self.difference_mwh(date).into_iter().enumerate() {
-                if path == 0 || problem.market.price_model.reads_state() {
-                    let step = problem.step(date, state[world.space.price][path], state[world.space.forecast][path]);
-                    law.clear();
-                    problem.market.price_model.law(&step, &mut law);
-                }
-                let drift = Normal::like(&law).mean;
-                earnings[path] -= sold_mwh * (drift + to_imbalance);
-            }
+            let (sold_mwh, space) = (self.difference_mwh(date), &world.space);
+            world.each_price_law(date, &state[space.price], &state[space.forecast], |path, law| {
+                earnings[path] -= sold_mwh[path] * (Normal::like(law).mean + to_imbalance);
+            });
         }
         Estimate::mean_of(&earnings)
     }

@@ -76,6 +76,15 @@ impl ScenarioDraft {
         self.set_value(key, parsed.unwrap_or_else(|| value.trim().into()))
     }
 
+    /// Removes a dotted key, if it is there.
+    pub fn without(mut self, key: &str) -> Self {
+        let mut parts = key.split('.');
+        let last = parts.next_back().unwrap_or_default();
+        let table = parts.try_fold(&mut self.document.table, |table, part| table.get_mut(part)?.as_table_mut());
+        table.and_then(|table| table.remove(last));
+        self
+    }
+
     pub(crate) fn set_value(mut self, key: &str, value: Value) -> Result<Self> {
         self.document.set(key, value)?;
         Ok(self)

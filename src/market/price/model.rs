@@ -13,6 +13,23 @@ pub trait PriceModel: Debug + Send + Sync {
     /// Adds the parts of the move's law to `parts`, which comes in empty. Their weights add up to 1.
     fn law(&self, step: &Step, parts: &mut Vec<Normal>);
 
+    /// Hands `each` the law from every row of `prices` and `forecasts`, in order. They replace those of the step.
+    ///
+    /// A model that works on whole columns overrides this, and [`Self::prefers_bulk`].
+    fn laws(&self, step: &Step, prices: &[f64], forecasts: &[f64], each: &mut dyn FnMut(usize, &[Normal])) {
+        let mut parts = Vec::new();
+        for (row, (&price, &forecast)) in prices.iter().zip(forecasts).enumerate() {
+            parts.clear();
+            self.law(&Step { price, forecast, ..*step }, &mut parts);
+            each(row, &parts);
+        }
+    }
+
+    /// Whether each call has a high fixed cost, so that it should be asked for very many [laws](Self::laws) at once.
+    fn prefers_bulk(&self) -> bool {
+        false
+    }
+
     /// Whether the law depends on the step's price or forecast. A model that says no is much faster.
     fn reads_state(&self) -> bool {
         true

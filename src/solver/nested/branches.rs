@@ -4,11 +4,15 @@ use rayon::prelude::*;
 
 use super::moves::Moves;
 use super::stage::Stage;
-use crate::forecast::Batch;
+use super::stepped::Stepped;
 use crate::market::price::Normal;
 use crate::market::settlement::Terms;
 use crate::numerics::vector;
 use crate::solver::surface::{Point, point_of};
+
+/// A model that prefers bulk steps about so many nodes at once, unless that would leave too few batches for the threads.
+const BULK_NODES: usize = 16_384;
+const FEWEST_BATCHES: usize = 8;
 
 pub struct Branches<'a> {
     pub(super) stage: &'a Stage<'a>,
@@ -39,11 +43,17 @@ impl<'a> Branches<'a> {
             if dynamics.problem.market.price_model.reads_state() { 1 } else { stage.states.prices_per_forecast };
         let prices = &columns[dynamics.space.price];
         let mut chosen = vec![Choice::default(); prices.len()];
-        (chosen.par_chunks_mut(shared).zip(prices.par_chunks(shared)).enumerate()).for_each_init(
-            || (Scratch::default(), Self::new(stage)),
-            |(scratch, branches), (index, (chosen, prices))| {
-                branches.grow(columns.iter().map(|column| column[index * shared]));
-                solve(scratch, branches, prices, chosen);
+        let for_bulk = (BULK_NODES / stage.quadrature.rule.weights.len()).min(prices.len() / shared / FEWEST_BATCHES);
+        let batch = shared * if dynamics.prefers_bulk() { for_bulk.max(1) } else { 1 };
+        (chosen.par_chunks_mut(batch).zip(prices.par_chunks(batch)).enumerate()).for_each_init(
+            || (Scratch::default(), Self::new(stage), Stepped::default()),
+            |(scratch, branches, stepped), (index, (chosen, prices))| {
+                let rows = (index * batch..index * batch + prices.len()).step_by(shared);
+                stepped.take(stage, rows, branches.needs_law());
+                for (place, (chosen, prices)) in chosen.chunks_mut(shared).zip(prices.chunks(shared)).enumerate() {
+                    branches.grow(stepped, place);
+                    solve(scratch, branches, prices, chosen);
+                }
             },
         );
         chosen
@@ -65,19 +75,24 @@ impl<'a> Branches<'a> {
         }
     }
 
-    fn grow(&mut self, state: impl Iterator<Item = f64>) {
-        let (dynamics, rule) = (self.stage.dynamics, &self.stage.quadrature.rule);
-        self.state.clear();
-        self.state.extend(state);
-        let (price, forecast) = (self.state[dynamics.space.price], self.state[dynamics.space.forecast]);
-        self.anchor_mwh = dynamics.problem.production.anchor_mwh(forecast);
-        self.next.iter_mut().zip(&self.state[dynamics.space.model.clone()]).for_each(|(column, &now)| column.fill(now));
-        let batch = Batch::new(&mut self.next, &rule.shocks, &mut self.brownian_correlation);
-        dynamics.transitions[self.stage.date].advance(batch);
+    fn needs_law(&self) -> bool {
+        self.weight.is_empty() || self.stage.dynamics.problem.market.price_model.reads_state()
+    }
 
-        let is_new = self.weight.is_empty() || dynamics.problem.market.price_model.reads_state();
+    /// From the state at a `place` among those stepped.
+    fn grow(&mut self, stepped: &mut Stepped, place: usize) {
+        let (dynamics, rule, nodes) = (self.stage.dynamics, &self.stage.quadrature.rule, self.nodes());
+        self.state.clear();
+        self.state.extend(stepped.from.iter().map(|column| column[place]));
+        self.anchor_mwh = dynamics.problem.production.anchor_mwh(self.state[dynamics.space.forecast]);
+        let own = self.next.iter_mut().chain([&mut self.brownian_correlation]);
+        for (own, all) in own.zip(stepped.next.iter().chain([&stepped.brownian_correlation])) {
+            own.copy_from_slice(&all[place * nodes..][..nodes]);
+        }
+
+        let is_new = self.needs_law();
         if is_new {
-            self.stage.moves(price, forecast, &mut self.moves);
+            self.stage.moves(std::mem::take(&mut stepped.laws[place]), &mut self.moves);
             self.weight.clear();
         }
         let (moves, correlations) = (&self.moves, &self.brownian_correlation);

@@ -14,6 +14,7 @@ mod payoffs;
 mod refinement;
 mod scheme;
 mod stage;
+mod stepped;
 
 pub(super) use scheme::{Frame, Period};
 

@@ -77,11 +77,17 @@ impl<'a> Stage<'a> {
         Self { dynamics, date, quadrature, states, aversion, guard, fineness, curvature_clamps, newton_caps }
     }
 
-    /// The price's move from a state.
-    pub fn moves(&self, price: f64, forecast: f64, moves: &mut Moves) {
-        let (problem, mut law) = (self.dynamics.problem, Vec::new());
-        let step = Step { enough_parts: self.quadrature.price_parts, ..problem.step(self.date, price, forecast) };
-        problem.market.price_model.law(&step, &mut law);
+    /// The law of the price's move from each of some states.
+    pub fn laws(&self, prices: &[f64], forecasts: &[f64]) -> Vec<Vec<Normal>> {
+        let (problem, mut laws) = (self.dynamics.problem, Vec::new());
+        let step = Step { enough_parts: self.quadrature.price_parts, ..problem.step(self.date, 0.0, 0.0) };
+        problem.market.price_model.laws(&step, prices, forecasts, &mut |_, law| laws.push(law.to_vec()));
+        laws
+    }
+
+    /// Cuts one of those into the pieces that are integrated.
+    pub fn moves(&self, mut law: Vec<Normal>, moves: &mut Moves) {
+        let problem = self.dynamics.problem;
         if law.is_empty() {
             law.push(Normal::new(1.0, f64::NAN, 0.0));
         }
