@@ -185,7 +185,7 @@ impl Round<'_> {
     }
 
     /// The price of the earliest trade of a period that had been done and published by one of its dates.
-    fn first_price(&self, period: &Period, date: usize) -> Option<f64> {
+    pub(super) fn first_price(&self, period: &Period, date: usize) -> Option<f64> {
         let (sources, now) = (&self.desk.sources, period.moments[date].time);
         self.desk.screened(period.start)?.moments[..date].iter().find_map(|moment| {
             let fill = moment.fill?;

@@ -124,6 +124,7 @@ pub fn learn(desk: &Desk, past: &Past, kind: &Kind, monitor: &dyn Monitor) -> Re
                 notices: Vec::new(),
             })
         }
+        Kind::Paths(_) => learn(desk, past, &Kind::Auto(LawKeys::default()), monitor),
         Kind::Given(model) => of_given(desk, past, model),
     }
 }

@@ -132,7 +132,7 @@ impl Mandate {
 
     /// `auto` minds the risk of its trading result, unless the scenario says otherwise.
     pub fn risk_on(&self, kind: &Kind) -> RiskOn {
-        self.stated.trader.risk_on.unwrap_or(if kind.is_auto() { RiskOn::Trading } else { RiskOn::Revenue })
+        self.stated.trader.risk_on.unwrap_or(if kind.corrects_forecasts() { RiskOn::Trading } else { RiskOn::Revenue })
     }
 
     /// The leads that the user asked for, if any.

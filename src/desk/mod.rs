@@ -15,6 +15,7 @@ mod models;
 mod options;
 mod own;
 mod past;
+mod paths;
 mod plan;
 mod refit;
 mod screening;

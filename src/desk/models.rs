@@ -24,12 +24,14 @@ pub enum Kind {
     Law(LawKind, LawKeys),
     Auto(LawKeys),
     Jacobi(JacobiKeys),
+    /// The past periods, with the forecast of `auto`. It has the names of its state, if they are stated.
+    Paths(Option<Vec<String>>),
     /// From the user's code. It is not fitted.
     Given(Arc<dyn ForecastModel>),
 }
 
 impl Kind {
-    /// A fitted file only names the kind, since it may have seen the periods that are to be traded.
+    /// A fitted file or one of paths only names the kind, since it may have seen the periods that are to be traded.
     fn of(name: &str, keys: ModelKeys) -> Result<Self> {
         let dynamics = |keys: LawKeys| LawKeys { forecast: None, uncertainty: None, ..keys };
         Ok(match keys {
@@ -42,10 +44,11 @@ impl Kind {
             ModelKeys::Jacobi(keys, _) => Self::Jacobi(JacobiKeys { forecast: None, observed: None, ..keys }),
             ModelKeys::Code(model) => Self::Given(model),
             ModelKeys::Built(built) => Self::Given(built.model),
-            ModelKeys::Paths(_) | ModelKeys::PastPaths(_) => return Err(Error::input("a table of paths cannot be backtested")),
+            ModelKeys::Paths(paths) => Self::Paths(paths.keys.state),
+            ModelKeys::PastPaths(state) => Self::Paths(state),
             ModelKeys::Unread(Some(kind)) => {
                 let cause = kind.parse::<LawKind>().err().map(|cause| cause.to_string()).unwrap_or_default();
-                return Err(Error::input(format!("{cause}, auto or jacobi")));
+                return Err(Error::input(format!("{cause}, auto, jacobi or paths")));
             }
             ModelKeys::Unread(None) => {
                 let flag = Setting("models").with("KIND");
@@ -59,6 +62,7 @@ impl Kind {
             Self::Law(kind, _) => kind.name(),
             Self::Auto(_) => "auto",
             Self::Jacobi(_) => "jacobi",
+            Self::Paths(_) => "paths",
             Self::Given(_) => "own",
         }
     }
@@ -67,11 +71,17 @@ impl Kind {
         matches!(self, Self::Auto(_))
     }
 
+    /// Whether it trades on the forecast of `auto`.
+    pub fn corrects_forecasts(&self) -> bool {
+        matches!(self, Self::Auto(_) | Self::Paths(_))
+    }
+
     /// The keys that are stated.
     pub fn stated(&self) -> toml::Table {
         match self {
             Self::Law(_, keys) | Self::Auto(keys) => keys.to_table(),
             Self::Jacobi(keys) => keys.to_table(),
+            Self::Paths(state) => state.iter().map(|state| ("state".to_owned(), state.clone().into())).collect(),
             Self::Given(_) => toml::Table::new(),
         }
     }
@@ -86,7 +96,7 @@ impl Kind {
             Self::Jacobi(keys) => {
                 keys.clone().or(JacobiKeys::of(&JacobiParameters::new(1.0, 0.01))).parameters().map(drop)
             }
-            Self::Given(_) => Ok(()),
+            Self::Paths(_) | Self::Given(_) => Ok(()),
         }
     }
 }
@@ -122,7 +132,7 @@ pub fn chosen(
     let models: Vec<Model> = words.map(asked).chain(stated.iter().filter(is_kept).map(own)).collect::<Result<_>>()?;
     for Model { name, kind } in &models {
         match kind {
-            Kind::Jacobi(_) | Kind::Auto(_) if !is_power => {
+            Kind::Jacobi(_) | Kind::Auto(_) | Kind::Paths(_) if !is_power => {
                 return Err(Error::input(format!(
                     "{} is a model of power, so it needs forecasts in MW and plant.curve.kind = \"identity\"",
                     kind.name()

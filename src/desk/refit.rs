@@ -49,7 +49,7 @@ impl<'a> Refit<'a> {
         notices: &mut Vec<Notice>,
         monitor: &dyn Monitor,
     ) -> Result<Latest<Trader>> {
-        if model.kind.is_auto() {
+        if model.kind.corrects_forecasts() {
             self.desk.correct_forecasts(monitor)?;
         }
         let fit = |refit: &Refit| {

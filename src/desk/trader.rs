@@ -10,15 +10,18 @@ use super::aversion::Rehearsal;
 use super::forecaster::{self, Forecaster, Learned};
 use super::known::Desk;
 use super::market::FittedMarket;
-use super::models::Model;
+use super::decide::Round;
+use super::models::{Kind, Model};
+use super::paths;
+use super::states::States;
 use super::past::Past;
 use super::view::PriceView;
-use crate::evaluate::EvaluationSettings;
+use crate::evaluate::{EvaluationSettings, PathSet};
 use crate::forecast::place_of;
 use crate::monitor::Quiet;
 use crate::paths::PRICE;
 use crate::scenario::{Description, EvaluationKeys, ModelKeys, SolverKeys};
-use crate::solver::{SolverSettings, Task};
+use crate::solver::{SolverSettings, Task, pathwise};
 use crate::{Error, Monitor, Notice, Policy, Result};
 
 /// The paths of `auto`, and as many again for each input of its policy. They are few, since it solves several times
@@ -56,6 +59,8 @@ pub struct Setup {
     market: FittedMarket,
     settings: SolverSettings,
     seed: u64,
+    /// The past periods, if they take the place of the model and of the market's laws.
+    paths: Option<Arc<PathSet>>,
 }
 
 /// A change to a trader, whose result is wanted beside its own.
@@ -84,9 +89,17 @@ impl Trader {
             market: market.clone(),
             settings: SolverSettings { start: learned.start_ranges.clone(), ..desk.mandate.stated.solver.settings() },
             seed: desk.options.seed,
+            paths: None,
         };
         setup.market.problem.trader.risk_on = desk.mandate.risk_on(kind);
-        let policy = match kind.is_auto() {
+        if let Kind::Paths(state) = kind {
+            let (round, states) = (Round { desk, view, periods: past.settled }, States::new(desk, &learned.forecaster, past.settled)?);
+            let paths = paths::of_past(round, &states, &setup.market.problem, state.as_deref())?;
+            let state: Vec<&str> = paths.variables[1..].iter().map(|variable| variable.name.as_str()).collect();
+            (learned.parameters, learned.notices) = (json!({ "kind": "paths", "state": state, "periods": paths.len() }), Vec::new());
+            setup.paths = Some(paths.into());
+        }
+        let policy = match kind.corrects_forecasts() {
             true => setup.solve_auto(desk, past, view, &mut learned, monitor)?,
             false => setup.solve(&setup.market, monitor)?,
         };
@@ -124,6 +137,9 @@ impl Trader {
 
 impl Setup {
     fn solve(&self, market: &FittedMarket, monitor: &dyn Monitor) -> Result<Policy> {
+        if let Some(paths) = &self.paths {
+            return pathwise::learn(&self.name, &market.problem, paths, &Description::of(&market.problem, None).record(), monitor);
+        }
         let (Self { name, seed, .. }, problem) = (self, &market.to_solve());
         let (keys, model) = self.model.model(problem, &mut Vec::new())?;
         let (mut start, variables) = (self.settings.start.clone(), model.variables());
