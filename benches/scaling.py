@@ -22,6 +22,7 @@ TOO_LARGE = [
     "run --set solver.paths=1e10",
     "run --set solver.method=paper --set solver.cells=5000",
     "run huge",
+    "run --set models.A={kind='paths',file='huge'}",
     "inspect huge",
     "calibrate huge",
     "table policy/A.policy --rows 100000000",
@@ -66,6 +67,7 @@ def jobs(windbid: str, size: int) -> dict[str, str]:
     measure(windbid, f"simulate --history {10_000 * size} --members 20 --out history.csv")
     measure(windbid, f"simulate --paths {50_000 * size} --out states.csv")
     measure(windbid, f"simulate-farms --sites 10 --hours {8760 * size} --out farms{size}.csv")
+    measure(windbid, f"simulate --paths {200_000 * size} --out paths{size}.parquet")
     for name in ("forecasts", "prices"):
         repeat_history(f"demo/history/{name}.csv", f"{name}.csv", size)
     drifts = [step / 1000 for step in range(20 * size)]
@@ -76,6 +78,7 @@ def jobs(windbid: str, size: int) -> dict[str, str]:
         "run, 1,000,000 test paths": f"run --paths {1_000_000 * size}",
         "run, 200,000 learning paths": f"run --set solver.paths={200_000 * size}",
         "run, 4 trading hours": f"run --set market.trading_hours=[{hours}]",
+        "run, a file of 200,000 paths": f"run --set models={{A={{kind='paths',file='paths{size}.parquet'}}}}",
         "decide, 200,000 states": "decide policy/A.policy states.csv",
         "table, 3,000 rows an hour": f"table policy/A.policy --rows {3000 * size}",
         "sweep, 20 cases": f"sweep sweep.toml {SMALL} --out sweep{size}",

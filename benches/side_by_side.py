@@ -22,6 +22,7 @@ SCENARIO = Path(__file__).resolve().parent.parent / "scenarios" / "paper.toml"
 @dataclass
 class Measured:
     seconds: float
+    processor_seconds: float
     peak_mib: float
     output: Any
 
@@ -36,7 +37,7 @@ def measure(command: list[str]) -> Measured:
         _, status, usage = os.wait4(process.pid, 0)
     if status != 0:
         sys.exit(f"failed: {' '.join(command)}")
-    return Measured(time.perf_counter() - started, usage.ru_maxrss / 1024, json.loads(text))
+    return Measured(time.perf_counter() - started, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, json.loads(text))
 
 
 def run_windbid(windbid: str, settings: list[str], *flags: str) -> Measured:
@@ -53,6 +54,8 @@ def speed(windbid: str, stopt: str, rounds: int) -> None:
         "paper, 10 x test paths": ["evaluation.paths=10000000"],
         "lsmc": ["solver.method=lsmc"],
         "lsmc, to a standard error of 0.002": ["solver.method=lsmc", "evaluation.std_error=0.002"],
+        "pathwise": ["solver.method=pathwise"],
+        "pathwise, 10 x learning paths": ["solver.method=pathwise", "solver.paths=2000000"],
         "exact": ["solver.method=exact"],
     }
     runs: dict[str, list[Measured]] = {name: [] for name in ["StOpt", *cases]}
@@ -60,11 +63,13 @@ def speed(windbid: str, stopt: str, rounds: int) -> None:
         runs["StOpt"].append(measure([stopt, "0.5", "0.032", "1", "truncated", "200000"]))
         for name, settings in cases.items():
             runs[name].append(run_windbid(windbid, settings))
-    baseline = statistics.median(run.seconds for run in runs["StOpt"])
-    print("| Run | Median seconds | Times as fast as StOpt | Peak MiB |\n| --- | --- | --- | --- |")
+    seconds = {name: statistics.median(run.seconds for run in own) for name, own in runs.items()}
+    processor = {name: statistics.median(run.processor_seconds for run in own) for name, own in runs.items()}
+    print("| Run | Median seconds | Times as fast as StOpt | Processor seconds | Times as fast | Peak MiB |")
+    print("| --- " * 6 + "|")
     for name, measured in runs.items():
-        seconds = statistics.median(run.seconds for run in measured)
-        print(f"| {name} | {seconds:.3f} | {baseline / seconds:.1f} | {max(run.peak_mib for run in measured):.0f} |")
+        times = " | ".join(f"{own[name]:.3f} | {own['StOpt'] / own[name]:.1f}" for own in (seconds, processor))
+        print(f"| {name} | {times} | {max(run.peak_mib for run in measured):.0f} |")
 
 
 def regret(windbid: str, stopt: str) -> None:
@@ -73,7 +78,7 @@ def regret(windbid: str, stopt: str) -> None:
     for paths in [200_000, 800_000]:
         run = measure([stopt, "0.5", "0.032", "1", "truncated", str(paths)])
         print(f"| StOpt | paths={paths} | {run.seconds:.2f} | {optimum - run.output['A']['ce']:.1f} (not paired) |")
-    sizes = [("paper", f"paths={paths}") for paths in [200_000, 800_000, 3_200_000]]
+    sizes = [(method, f"paths={paths}") for method in ["paper", "pathwise"] for paths in [200_000, 800_000, 3_200_000]]
     sizes += [("lsmc", f"paths={paths}") for paths in [5_000, 25_000, 200_000]]
     sizes += [("exact", f"resolution={resolution}") for resolution in [0.5, 1]]
     for method, size in sizes:

@@ -75,8 +75,11 @@ impl Transition for ForecastStep {
     }
 
     fn advance(&self, batch: Batch<'_>) {
-        let (rows, given) = (batch.brownian_correlation.len(), batch.state.iter().chain(batch.shocks).map(Vec::as_slice));
-        let Some(answer) = (rows > 0).then(|| self.function.call(self.lead_hours, self.hours, given)).flatten() else { return };
+        let (rows, given) =
+            (batch.brownian_correlation.len(), batch.state.iter().chain(batch.shocks).map(Vec::as_slice));
+        let Some(answer) = (rows > 0).then(|| self.function.call(self.lead_hours, self.hours, given)).flatten() else {
+            return;
+        };
         let columns = batch.state.iter_mut().map(Vec::as_mut_slice).chain([batch.brownian_correlation]);
         for (column, memory) in columns.zip(answer.chunks(8 * rows)) {
             column.iter_mut().zip(unpack(memory, f64::from_ne_bytes)).for_each(|(value, next)| *value = next);
@@ -104,7 +107,8 @@ impl PriceModel for Price {
         for row in 0..rows {
             parts.clear();
             parts.extend(answer.as_chunks().0.chunks_exact(4 * rows).map(|columns| {
-                let [weight, mean, sd, correlation] = [0, 1, 2, 3].map(|own| f64::from_ne_bytes(columns[own * rows + row]));
+                let [weight, mean, sd, correlation] =
+                    [0, 1, 2, 3].map(|own| f64::from_ne_bytes(columns[own * rows + row]));
                 Normal::new(weight, mean, sd).with_wind_correlation(correlation)
             }));
             each(row, &parts);
@@ -144,7 +148,8 @@ impl Model {
 
     #[staticmethod]
     fn of_paths(py: Python<'_>, table: &Input, state: Option<Vec<String>>, kept_back: f64) -> PyResult<Self> {
-        let paths = watched(py, |_| Paths::new(&windbid::data::Table::combine(table.each()?)?))?.keeping_back(kept_back);
+        let paths =
+            watched(py, |_| Paths::new(&windbid::data::Table::combine(table.each()?)?))?.keeping_back(kept_back);
         Ok(Self(Kind::Paths(state.iter().fold(paths, |paths, state| paths.with_state(state)))))
     }
 }
@@ -154,9 +159,10 @@ impl Model {
         Ok(match &self.0 {
             Kind::Forecast(model) => draft.with_model(name, model.clone()),
             Kind::Paths(paths) => draft.with_paths(name, paths.clone()),
-            Kind::Price(model) => {
-                PRICE_KEYS.iter().fold(draft, |draft, key| draft.without(&format!("market.{key}"))).with_price_model(model.clone())
-            }
+            Kind::Price(model) => PRICE_KEYS
+                .iter()
+                .fold(draft, |draft, key| draft.without(&format!("market.{key}")))
+                .with_price_model(model.clone()),
         })
     }
 }

@@ -51,7 +51,8 @@ impl Strategy for Function {
             return Ok(());
         }
         let (function, arguments) = (self.function.clone(), (known.date, known.lead_hours, Columns(frame_of(known))));
-        let bytes = Caller::current()?.ask(move |py| Ok(function.bind(py).call1(arguments)?.extract::<PyBackedBytes>()?))?;
+        let bytes =
+            Caller::current()?.ask(move |py| Ok(function.bind(py).call1(arguments)?.extract::<PyBackedBytes>()?))?;
         positions_mwh.iter_mut().zip(unpack(&bytes, f64::from_ne_bytes)).for_each(|(target, wish)| *target = wish);
         Ok(())
     }

@@ -167,7 +167,13 @@ impl Policy {
     }
 
     /// A model that is an object is not stored in the policy, and comes with its `scenario`.
-    fn table(&self, py: Python<'_>, scenario: Option<Py<Scenario>>, json: &str, out: Option<PathBuf>) -> PyResult<Outcome> {
+    fn table(
+        &self,
+        py: Python<'_>,
+        scenario: Option<Py<Scenario>>,
+        json: &str,
+        out: Option<PathBuf>,
+    ) -> PyResult<Outcome> {
         watched(py, |monitor| {
             let table = match &scenario {
                 Some(scenario) => scenario.get().checked.table(&self.0, &options(json)?, monitor)?,

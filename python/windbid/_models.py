@@ -61,7 +61,7 @@ class ForecastModel(ABC):
 
 @dataclass(frozen=True, eq=False)
 class Normal:
-    """One part of the law of a price's move, in EUR/MWh. Each field is a number, or an array with a row for each state."""
+    """One part of the law of a price's move, in EUR/MWh. Each field is one number, or one for each state."""
 
     mean: ArrayLike
     sd: ArrayLike
@@ -133,7 +133,13 @@ def _fill(target: Array, answer: Any, what: str, least: float = -np.inf, most: f
         raise InputError(f"{what} of the shape {values.shape}; it must be one number, or have the shape {target.shape}")
     for value in values.min(), values.max():
         if not (np.isfinite(value) and least <= value <= most):
-            limits = "" if np.isinf(least) else f" of at least {least:g}" if np.isinf(most) else f" from {least:g} to {most:g}"
+            limits = (
+                ""
+                if np.isinf(least)
+                else f" of at least {least:g}"
+                if np.isinf(most)
+                else f" from {least:g} to {most:g}"
+            )
             raise InputError(f"{what} that is {value}; it must be a finite number{limits}")
     target[:] = values
 
@@ -203,7 +209,7 @@ def native(key: str, model: Model) -> tuple[str, _native.Model]:
 
 
 def take_out(value: Any, key: str, found: dict[str, Model]) -> Any:
-    """The value at a dotted key, with each model that is an object moved to `found`, and an empty table in its place."""
+    """The value at a dotted key. Each model that is an object moves to `found`, and leaves an empty table."""
     if key.startswith("models.") and isinstance(value, pd.DataFrame):
         value = Paths(value)
     if isinstance(value, Mapping) and value.get("kind") == "paths" and isinstance(value.get("file"), pd.DataFrame):

@@ -36,7 +36,9 @@ class Input:
 @final
 class Model:
     @staticmethod
-    def of_forecast(variables: str, shocks: int, step: Callable[..., bytes], deliver: Callable[..., bytes]) -> Model: ...
+    def of_forecast(
+        variables: str, shocks: int, step: Callable[..., bytes], deliver: Callable[..., bytes]
+    ) -> Model: ...
     @staticmethod
     def of_price(law: Callable[..., bytes], reads_state: bool) -> Model: ...
     @staticmethod

@@ -14,6 +14,9 @@ from numpy.typing import ArrayLike, NDArray
 from . import _convert, _native
 from ._errors import InputError
 
+_USUAL = ("uncertainty", "expected_spread", "penalty_short", "penalty_long")
+"""The variables that are fields of their own."""
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Known:
@@ -56,7 +59,7 @@ Strategy: TypeAlias = Callable[[Known], ArrayLike]
 def _ask(name: str, strategy: Strategy, date: int, lead_hours: float, columns: _native.ColumnsOut) -> bytes:
     arrays = _convert.to_arrays(columns)
     state = {name.removeprefix("state."): arrays.pop(name) for name in list(arrays) if name.startswith("state.")}
-    usual = {name: state.get(name) for name in ("uncertainty", "expected_spread", "penalty_short", "penalty_long")}
+    usual = {name: state[name] for name in _USUAL if name in state}
     known = Known(date=date, lead_hours=lead_hours, state=state, **usual, **arrays)
     answer, rows = strategy(known), len(known.price)
     wanted = f"the strategy {name!r} must return one finite number, or one for each of the {rows} rows"

@@ -76,7 +76,9 @@ def _load(source: FilePath | Settings, changes: Settings | None) -> _native.Swee
         return _native.Sweep(source, "", _convert.toml_changes(changes))
     if isinstance(base := source.get("scenario"), Scenario):
         if base._objects:
-            raise InputError(f"a sweep stores its cases, and cannot store {', '.join(base._objects)}; use a file of paths")
+            raise InputError(
+                f"a sweep stores its cases, and cannot store {', '.join(base._objects)}; use a file of paths"
+            )
         source = {**source, "scenario": json.loads(base._written)}
     return _native.Sweep(None, _convert.to_json(source), _convert.toml_changes(changes))
 

@@ -181,7 +181,6 @@ class Scenario:
     place of a table under `models`, and a `PriceModel` at `market.price_model`.
     """
 
-
     def __init__(self, source: FilePath | Settings | Scenario | None = None, changes: Settings | None = None) -> None:
         described, self._objects = _source_and_objects(source, changes)
         self._native = _native.Scenario(described)

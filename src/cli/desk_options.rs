@@ -23,7 +23,7 @@ pub struct DeskArguments {
     /// The plant's capacity, unless the scenario gives it
     #[arg(long, value_name = "MW")]
     capacity: Option<f64>,
-    /// auto, student, nig, log-gh, log-nig, lognormal, normal or jacobi [default: the scenario's, or nig and auto]
+    /// auto, student, nig, log-gh, log-nig, lognormal, normal, jacobi or paths [default: the scenario's, or nig and auto]
     #[arg(long, value_name = "KIND", value_delimiter = ',')]
     model: Vec<String>,
     /// Half the gap between bid and ask in intraday trades, in EUR/MWh [default: the scenario's, or 2]

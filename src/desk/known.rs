@@ -59,8 +59,11 @@ impl Source<'_> {
         };
         let mut whole = scenario.whole_description();
         whole.trader.risk_on = Some(scenario.problem.trader.risk_on);
-        whole.models =
-            scenario.models.iter().map(|own| (own.name.clone(), own.law.clone().map_or_else(|| own.keys.clone(), ModelKeys::Code))).collect();
+        whole.models = scenario
+            .models
+            .iter()
+            .map(|own| (own.name.clone(), own.law.clone().map_or_else(|| own.keys.clone(), ModelKeys::Code)))
+            .collect();
         if (Settlement { imbalance_impact: 0.0, ..whole.market.terms() }) == Settlement::default() {
             let (penalty_short, penalty_long, imbalance_spread_mean, imbalance_spread_sd, imbalance_correlation) =
                 Default::default();

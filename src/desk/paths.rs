@@ -22,14 +22,19 @@ const DAY_SECONDS: i64 = 24 * 3600;
 /// The settled periods of a round, each as a strategy would have seen it. `state` names what is seen besides the price.
 pub fn of_past(round: Round, states: &States, problem: &Problem, state: Option<&[String]>) -> Result<PathSet> {
     let (periods, real) = (round.periods, round.deliveries());
-    let is_open = |row: usize, date: usize| periods[row].moments[date].is_open() && states.by_period[row][date].is_some();
+    let is_open =
+        |row: usize, date: usize| periods[row].moments[date].is_open() && states.by_period[row][date].is_some();
     let mut rows: Vec<usize> = (0..periods.len()).filter(|&row| real.last_price[row].is_finite()).collect();
-    let counts: Vec<usize> = (0..problem.dates.len()).map(|date| rows.iter().filter(|&&row| is_open(row, date)).count()).collect();
-    let usual: Vec<usize> = (0..counts.len()).filter(|&date| counts.iter().all(|&count| 2 * counts[date] >= count)).collect();
+    let counts: Vec<usize> =
+        (0..problem.dates.len()).map(|date| rows.iter().filter(|&&row| is_open(row, date)).count()).collect();
+    let usual: Vec<usize> =
+        (0..counts.len()).filter(|&date| counts.iter().all(|&count| 2 * counts[date] >= count)).collect();
     rows.retain(|&row| usual.iter().all(|&date| is_open(row, date)));
     if rows.len() < FEWEST_PERIODS {
         let count = rows.len();
-        return Err(Error::input(format!("{count} whole periods had been settled by then, and paths needs {FEWEST_PERIODS}")));
+        return Err(Error::input(format!(
+            "{count} whole periods had been settled by then, and paths needs {FEWEST_PERIODS}"
+        )));
     }
     let [first, last] = [rows[0], rows[rows.len() - 1]].map(|row| periods[row].start);
     rows.shuffle(&mut random::stream(round.desk.options.seed, "order", 0));
@@ -41,7 +46,9 @@ pub fn of_past(round: Round, states: &States, problem: &Problem, state: Option<&
     let needs_first_price = problem.trader.risk_on == RiskOn::Trading;
     names.extend(needs_first_price.then_some(Input::FirstPrice.name()));
 
-    let by_row = |value: &dyn Fn(usize) -> Option<f64>| rows.iter().map(|&row| value(row).unwrap_or(f64::NAN)).collect::<Vec<_>>();
+    let by_row = |value: &dyn Fn(usize) -> Option<f64>| {
+        rows.iter().map(|&row| value(row).unwrap_or(f64::NAN)).collect::<Vec<_>>()
+    };
     let on_date = |date: usize| {
         // A date that was seldom open learns the rule of its neighbour.
         let date = *usual.iter().find(|&&own| own >= date).unwrap_or(&usual[usual.len() - 1]);
@@ -53,7 +60,8 @@ pub fn of_past(round: Round, states: &States, problem: &Problem, state: Option<&
             2 => by_row(&|row| Some(states.by_period[row][date]?.uncertainty)),
             _ => by_row(&|row| moment(row).signal),
         };
-        let first_prices = needs_first_price.then(|| by_row(&|row| round.first_price(&periods[row], date).or(price(row))));
+        let first_prices =
+            needs_first_price.then(|| by_row(&|row| round.first_price(&periods[row], date).or(price(row))));
         (seen.iter().map(column).chain(first_prices).collect(), by_row(&|row| Some(moment(row).fill?.price)))
     };
     let (columns, fills) = (0..problem.dates.len()).map(on_date).unzip();
@@ -75,9 +83,13 @@ pub fn of_past(round: Round, states: &States, problem: &Problem, state: Option<&
 /// The places of the price and of the stated names, or else of all.
 fn chosen(names: &[&str], state: Option<&[String]>) -> Result<Vec<usize>> {
     if let Some(name) = state.into_iter().flatten().find(|name| !names.contains(&name.as_str())) {
-        return Err(Error::input(format!("the state of paths has the unknown `{name}`. {}", suggest(name, &names[1..]))));
+        return Err(Error::input(format!(
+            "the state of paths has the unknown `{name}`. {}",
+            suggest(name, &names[1..])
+        )));
     }
-    let is_seen = |&place: &usize| place == 0 || state.is_none_or(|state| state.iter().any(|name| name == names[place]));
+    let is_seen =
+        |&place: &usize| place == 0 || state.is_none_or(|state| state.iter().any(|name| name == names[place]));
     let places: Vec<usize> = (0..names.len()).filter(is_seen).collect();
     if places.len() >= MAX_COLUMNS {
         return Err(Error::input(format!("paths takes {} signals at most; name some under `state`", MAX_COLUMNS - 4)));

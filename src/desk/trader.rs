@@ -7,14 +7,14 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::aversion::Rehearsal;
+use super::decide::Round;
 use super::forecaster::{self, Forecaster, Learned};
 use super::known::Desk;
 use super::market::FittedMarket;
-use super::decide::Round;
 use super::models::{Kind, Model};
+use super::past::Past;
 use super::paths;
 use super::states::States;
-use super::past::Past;
 use super::view::PriceView;
 use crate::evaluate::{EvaluationSettings, PathSet};
 use crate::forecast::place_of;
@@ -93,10 +93,12 @@ impl Trader {
         };
         setup.market.problem.trader.risk_on = desk.mandate.risk_on(kind);
         if let Kind::Paths(state) = kind {
-            let (round, states) = (Round { desk, view, periods: past.settled }, States::new(desk, &learned.forecaster, past.settled)?);
+            let (round, states) =
+                (Round { desk, view, periods: past.settled }, States::new(desk, &learned.forecaster, past.settled)?);
             let paths = paths::of_past(round, &states, &setup.market.problem, state.as_deref())?;
             let state: Vec<&str> = paths.variables[1..].iter().map(|variable| variable.name.as_str()).collect();
-            (learned.parameters, learned.notices) = (json!({ "kind": "paths", "state": state, "periods": paths.len() }), Vec::new());
+            (learned.parameters, learned.notices) =
+                (json!({ "kind": "paths", "state": state, "periods": paths.len() }), Vec::new());
             setup.paths = Some(paths.into());
         }
         let policy = match kind.corrects_forecasts() {
@@ -138,7 +140,13 @@ impl Trader {
 impl Setup {
     fn solve(&self, market: &FittedMarket, monitor: &dyn Monitor) -> Result<Policy> {
         if let Some(paths) = &self.paths {
-            return pathwise::learn(&self.name, &market.problem, paths, &Description::of(&market.problem, None).record(), monitor);
+            return pathwise::learn(
+                &self.name,
+                &market.problem,
+                paths,
+                &Description::of(&market.problem, None).record(),
+                monitor,
+            );
         }
         let (Self { name, seed, .. }, problem) = (self, &market.to_solve());
         let (keys, model) = self.model.model(problem, &mut Vec::new())?;

@@ -105,7 +105,12 @@ pub fn evaluate(
         let mut player = Player::new(world, strategies, &sampling, 0, 0);
         player.variates = settings.has_variates().then(Variates::default);
         if world.prefers_bulk() {
-            player.restart_joined(&sampling, blocks[0].index, blocks.iter().map(|block| block.paths).sum(), BLOCK_PATHS);
+            player.restart_joined(
+                &sampling,
+                blocks[0].index,
+                blocks.iter().map(|block| block.paths).sum(),
+                BLOCK_PATHS,
+            );
             return player.play(&Bulk::default(), 0).map(record);
         }
         let mut bulk: Bulk = spare_bulks.lock().ok().and_then(|mut spare| spare.pop()).unwrap_or_default();

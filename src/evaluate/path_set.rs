@@ -70,7 +70,8 @@ impl PathSet {
             return Err(Error::input("the paths have a price, a forecast or an end that is not a number"));
         }
         let first_price = states[0][0].clone();
-        let is_needed = problem.trader.risk_on == RiskOn::Trading && first_price.iter().any(|&price| price != first_price[0]);
+        let is_needed =
+            problem.trader.risk_on == RiskOn::Trading && first_price.iter().any(|&price| price != first_price[0]);
         if is_needed && place_of(&variables, Input::FirstPrice.name()).is_none() {
             variables.push(Variable::new(Input::FirstPrice.name(), 0.0, Scale::Linear));
             states.iter_mut().for_each(|state| state.push(first_price.clone()));
@@ -82,7 +83,12 @@ impl PathSet {
             None => expected,
             Some([short, long]) => {
                 let (middle, penalty) = (0.5 * (short[path] + long[path]), 0.5 * (short[path] - long[path]));
-                Terms { spread: middle - ends.final_price[path], penalty_short: penalty, penalty_long: penalty, ..expected }
+                Terms {
+                    spread: middle - ends.final_price[path],
+                    penalty_short: penalty,
+                    penalty_long: penalty,
+                    ..expected
+                }
             }
         };
         let mut real = Deliveries { first_price, impact: expected.impact, ..Deliveries::default() };

@@ -85,7 +85,8 @@ impl Surprise {
         let (prices, forecasts) = (&earlier[world.space.price], &earlier[world.space.forecast]);
         self.parts.clear();
         world.each_price_law(date, prices, forecasts, |path, law| {
-            self.parts.resize_with(self.parts.len().max(law.len()), || std::array::from_fn(|_| vec![0.0; prices.len()]));
+            self.parts
+                .resize_with(self.parts.len().max(law.len()), || std::array::from_fn(|_| vec![0.0; prices.len()]));
             for (part, [weights, means, variances]) in law.iter().zip(&mut self.parts) {
                 weights[path] = part.weight;
                 (means[path], variances[path]) = part.given(block.shocks[0][path], block.brownian_correlation[path]);

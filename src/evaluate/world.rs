@@ -15,7 +15,12 @@ pub enum World<'a> {
 }
 
 impl World<'_> {
-    pub fn score(&self, strategies: &[&dyn Strategy], settings: EvaluationSettings, monitor: &dyn Monitor) -> Result<Evaluation> {
+    pub fn score(
+        &self,
+        strategies: &[&dyn Strategy],
+        settings: EvaluationSettings,
+        monitor: &dyn Monitor,
+    ) -> Result<Evaluation> {
         match self {
             Self::Law(dynamics) => evaluate(dynamics, strategies, settings, monitor),
             Self::Given(problem, paths) => {
@@ -30,14 +35,21 @@ impl World<'_> {
 
 impl PathSet {
     /// Trades along some of the paths, and settles. `watch` sees the accounts after each date's trades.
-    pub fn play(&self, problem: &Problem, strategies: &[&dyn Strategy], rows: Range<usize>, mut watch: impl FnMut(&[Ledger])) -> Result<Vec<Ledger>> {
+    pub fn play(
+        &self,
+        problem: &Problem,
+        strategies: &[&dyn Strategy],
+        rows: Range<usize>,
+        mut watch: impl FnMut(&[Ledger]),
+    ) -> Result<Vec<Ledger>> {
         let (part, market) = (self.select(&Vec::from_iter(rows.clone())), &problem.market);
         let forecast = place_of(&part.variables, FORECAST).map_or(Vec::new(), |place| part.states[0][place].clone());
         let opening = Opening { price: part.states[0][0].clone(), forecast };
         let (mut ledgers, mut wanted_mwh) = (vec![Ledger::default(); strategies.len()], vec![0.0; part.len()]);
         ledgers.iter_mut().for_each(|ledger| ledger.open(market.initial_position, market.price, part.len()));
         for (date, state) in part.states.iter().enumerate() {
-            let (known, rules) = (Known::new(problem, date, &part.variables, state, &opening), problem.dates[date].rules);
+            let (known, rules) =
+                (Known::new(problem, date, &part.variables, state, &opening), problem.dates[date].rules);
             let centres_mwh = rules.balance_band_mwh.and(self.band_centres_mwh.get(rows.clone())).unwrap_or_default();
             for (strategy, ledger) in strategies.iter().zip(&mut ledgers) {
                 strategy.positions(&known.holding(&ledger.position_mwh), &mut wanted_mwh)?;

@@ -19,7 +19,8 @@ impl Draws {
     pub(super) fn restart(&mut self, sampling: &Sampling, first: usize, paths: usize, paths_each: usize) {
         let (&Sampling { seed, purpose, .. }, paths_each) = (sampling, paths_each.max(1));
         // Picks are counted down from the end, so that none shares a stream with any block's normals.
-        let streams = |index: u64| (Normals::new(seed, purpose, index), random::stream(seed, purpose, u64::MAX - index));
+        let streams =
+            |index: u64| (Normals::new(seed, purpose, index), random::stream(seed, purpose, u64::MAX - index));
         self.streams.clear();
         self.streams.extend((first as u64..).take(paths.div_ceil(paths_each)).map(streams));
         self.paths_each = paths_each;

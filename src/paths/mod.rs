@@ -83,7 +83,13 @@ impl<'a> Dynamics<'a> {
     }
 
     /// The same from each row of these columns.
-    pub fn each_price_law(&self, date: usize, prices: &[f64], forecasts: &[f64], mut each: impl FnMut(usize, &[Normal])) {
+    pub fn each_price_law(
+        &self,
+        date: usize,
+        prices: &[f64],
+        forecasts: &[f64],
+        mut each: impl FnMut(usize, &[Normal]),
+    ) {
         self.problem.market.price_model.laws(&self.problem.step(date, 0.0, 0.0), prices, forecasts, &mut each);
     }
 
@@ -121,7 +127,14 @@ impl<'a> Dynamics<'a> {
     }
 
     /// Joins the blocks of `paths_each` from number `index` on. All paths must start from the same state.
-    pub fn restart_joined(&self, block: &mut Block, sampling: &Sampling, index: usize, paths: usize, paths_each: usize) {
+    pub fn restart_joined(
+        &self,
+        block: &mut Block,
+        sampling: &Sampling,
+        index: usize,
+        paths: usize,
+        paths_each: usize,
+    ) {
         sampling.first_states(&self.space, index, paths, &mut block.state);
         let scratch = [
             &mut block.price_move,
@@ -172,7 +185,8 @@ impl<'a> Dynamics<'a> {
         let (moves, correlations) = (&mut block.price_move, &mut block.brownian_correlation);
         if problem.market.price_model.reads_state() {
             self.each_price_law(date, prices, &block.earlier_forecast, |path, law| {
-                moves[path] = Normal::pick(law, block.draws.pick(path)).draw(wind[path], correlations[path], moves[path]);
+                moves[path] =
+                    Normal::pick(law, block.draws.pick(path)).draw(wind[path], correlations[path], moves[path]);
             });
         } else {
             draw(&self.price_laws[date], wind, correlations, moves, &mut block.draws);

@@ -31,7 +31,8 @@ impl Scheduled {
             return Ok(own);
         }
         let dynamics = Dynamics::new(problem, model.as_ref())?;
-        let on_date = |(date, state): (usize, Vec<f64>)| (problem.lead_hours(date), state[dynamics.space.model.clone()].to_vec());
+        let on_date =
+            |(date, state): (usize, Vec<f64>)| (problem.lead_hours(date), state[dynamics.space.model.clone()].to_vec());
         let schedule = dynamics.expected_states().into_iter().enumerate().map(on_date).collect();
         let forecast = place_of(&variables, FORECAST).unwrap_or_default();
         Ok(Some(Arc::new(Self { model: model.clone(), forecast, schedule })))

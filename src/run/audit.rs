@@ -21,14 +21,16 @@ impl Yardsticks {
     pub fn solve(scenario: &Scenario, policies: Option<&[Policy]>, monitor: &dyn Monitor) -> Result<Self> {
         let settings = SolverSettings { method: Method::Exact, ..scenario.solver.clone() };
         scenario.check_memory(&settings).map_err(|cause| cause.within("the audit cannot be done"))?;
-        let task = |index: usize| scenario.task(&scenario.models[index]).map(|task| Task { settings: &settings, ..task });
+        let task =
+            |index: usize| scenario.task(&scenario.models[index]).map(|task| Task { settings: &settings, ..task });
         let solve = |index: usize| match policies {
             Some(policies) => Ok((index, policies[index].clone())),
             None => Ok((index, task(index)?.solve(monitor)?)),
         };
         let with_law = (0..scenario.models.len()).filter(|&index| scenario.models[index].law.is_some());
         let exact: Vec<(usize, Policy)> = with_law.map(solve).collect::<Result<_>>()?;
-        let twin = Scheduled::twin(&scenario.problem, scenario.models[scenario.world].law()?)?.filter(|_| exact.len() > 1);
+        let twin =
+            Scheduled::twin(&scenario.problem, scenario.models[scenario.world].law()?)?.filter(|_| exact.len() > 1);
         let scheduled = twin.map(|model| Task { model: model.as_ref(), ..task(scenario.world)? }.solve(monitor));
         Ok(Self { exact, scheduled: scheduled.transpose()? })
     }

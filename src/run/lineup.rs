@@ -35,8 +35,7 @@ impl Summary {
         let held_mwh = scenario.problem.market.initial_position;
         let mut scored: Vec<StrategyScore> = Vec::new();
         for (index, &strategy) in strategies.iter().enumerate() {
-            let (policy, first_position) =
-                (lineup.policies.get(index).copied(), first_positions[index]);
+            let (policy, first_position) = (lineup.policies.get(index).copied(), first_positions[index]);
             let mut score = StrategyScore::new(strategy.name(), policy, index, scores, [held_mwh, first_position]);
             if ![score.profit, score.certainty_equivalent]
                 .iter()

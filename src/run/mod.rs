@@ -66,7 +66,9 @@ impl Scenario {
                 Setting("audit")
             )));
         }
-        for (name, _) in [("audit", options.audit), ("certify", options.certify)].iter().filter(|(_, is_asked)| *is_asked) {
+        for (name, _) in
+            [("audit", options.audit), ("certify", options.certify)].iter().filter(|(_, is_asked)| *is_asked)
+        {
             self.models[self.world].law().map_err(|cause| cause.within(Setting(name).to_string()))?;
         }
         let started = Instant::now();

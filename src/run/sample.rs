@@ -2,8 +2,8 @@
 
 use crate::evaluate::{Ledger, PathSet, Player, Strategy, World};
 use crate::forecast::Variable;
-use crate::numerics::vector;
 use crate::market::price::Normal;
+use crate::numerics::vector;
 use crate::paths::{Dynamics, Sampling};
 use crate::{Estimate, Result};
 
@@ -24,7 +24,11 @@ pub struct Sample {
 /// Each strategy's position after the first trade. Where the paths start apart, it is the mean.
 pub fn first_positions_mwh(world: &World, strategies: &[&dyn Strategy]) -> Result<Vec<f64>> {
     let World::Law(dynamics) = world else {
-        return Ok(Sample::play(world, strategies, 0)?.positions_mwh.iter().map(|dates| vector::mean(&dates[0])).collect());
+        return Ok(Sample::play(world, strategies, 0)?
+            .positions_mwh
+            .iter()
+            .map(|dates| vector::mean(&dates[0]))
+            .collect());
     };
     let mut opening = Player::new(dynamics, strategies, &Sampling::plain(0, "opening"), 0, 1);
     opening.trade_and_step(0)?;

@@ -62,7 +62,8 @@ pub(crate) struct NamedModel {
 
 impl NamedModel {
     pub fn law(&self) -> Result<&Arc<dyn ForecastModel>> {
-        let refusal = || Error::input(format!("model {} is a table of paths, and this needs a model with a law", self.name));
+        let refusal =
+            || Error::input(format!("model {} is a table of paths, and this needs a model with a law", self.name));
         self.law.as_ref().ok_or_else(refusal)
     }
 }
@@ -104,7 +105,10 @@ impl Description {
         let names: Vec<&str> = models.iter().map(|named| named.name.as_str()).collect();
         check_names(names.iter().copied().chain(self.strategies.iter().map(|strategy| strategy.name())).collect())?;
         if self.has_only_paths() && self.solver.method != Some(Method::Pathwise) {
-            return Err(Error::setting("solver.method", "needs a law, and a table of paths has none; use \"pathwise\""));
+            return Err(Error::setting(
+                "solver.method",
+                "needs a law, and a table of paths has none; use \"pathwise\"",
+            ));
         }
         let evaluation = self.evaluation.settings()?;
         let unknown = || Error::setting("evaluation.world", format!("is not allowed. {}", suggest(world, &names)));
@@ -284,7 +288,13 @@ impl Scenario {
     }
 
     /// On another seed than the scenario's, given paths are drawn again from themselves.
-    pub(crate) fn solve_for(&self, named: &NamedModel, problem: &Problem, seed: u64, monitor: &dyn Monitor) -> Result<Policy> {
+    pub(crate) fn solve_for(
+        &self,
+        named: &NamedModel,
+        problem: &Problem,
+        seed: u64,
+        monitor: &dyn Monitor,
+    ) -> Result<Policy> {
         let resample = (seed != self.evaluation.seed).then_some(seed);
         match named.keys.paths() {
             Some(paths) => paths.solve(&named.name, problem, &self.record, resample, monitor),

@@ -17,6 +17,6 @@ pub(crate) use description::Description;
 pub use draft::ScenarioDraft;
 pub(crate) use market::MarketKeys;
 pub(crate) use models::{ModelKeys, Spread};
-pub(crate) use plant::PlantKeys;
 pub use paths::Paths;
+pub(crate) use plant::PlantKeys;
 pub(crate) use settings::{EvaluationKeys, SolverKeys};

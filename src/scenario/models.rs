@@ -132,8 +132,13 @@ impl ModelKeys {
             }
             Self::PastPaths(_) => {
                 keys.allow(&[&["kind", "file"], PathsKeys::KEYS].concat())?;
-                let (stated, earlier) = (PathsKeys::read_own(keys)?, earlier.iter().filter_map(|(_, keys)| keys.paths()));
-                if keys.has("file") { Self::Paths(Paths::read(keys, stated, earlier)?) } else { Self::PastPaths(stated.state) }
+                let (stated, earlier) =
+                    (PathsKeys::read_own(keys)?, earlier.iter().filter_map(|(_, keys)| keys.paths()));
+                if keys.has("file") {
+                    Self::Paths(Paths::read(keys, stated, earlier)?)
+                } else {
+                    Self::PastPaths(stated.state)
+                }
             }
             unread => unread,
         })
@@ -164,7 +169,9 @@ impl ModelKeys {
                 Self::Law(kind, keys).model(problem, notices)
             }
             Self::Built(Built { model, .. }) | Self::Code(model) => Ok((self.clone(), model.clone())),
-            Self::Paths(_) | Self::PastPaths(_) => Err(Error::setting("file", "is missing: it must name a table of paths")),
+            Self::Paths(_) | Self::PastPaths(_) => {
+                Err(Error::setting("file", "is missing: it must name a table of paths"))
+            }
             Self::Auto(_) | Self::Unread(_) => {
                 Err(Error::setting("kind", "is not allowed here without `fitted`, the file of a calibration"))
             }

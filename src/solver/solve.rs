@@ -55,11 +55,15 @@ impl SolverSettings {
 }
 
 impl Provenance {
-    pub(super) fn new(model: &str, method: Method, scenario: &serde_json::Value, solution: &Solution, value_eur: f64) -> Result<Self> {
+    pub(super) fn new(
+        model: &str,
+        method: Method,
+        scenario: &serde_json::Value,
+        solution: &Solution,
+        value_eur: f64,
+    ) -> Result<Self> {
         if !value_eur.is_finite() {
-            return Err(Error::Failed(format!(
-                "model {model} has no finite value: its states or profits overflow"
-            )));
+            return Err(Error::Failed(format!("model {model} has no finite value: its states or profits overflow")));
         }
         Ok(Self {
             version: crate::VERSION.to_owned(),
@@ -226,7 +230,9 @@ impl Task<'_> {
     ///
     /// It is `None` unless the models are built-in ones that move alike.
     pub fn solve_together(tasks: &[Self], monitor: &dyn Monitor) -> Result<Option<Vec<Policy>>> {
-        let Some(models) = shared_models(tasks).filter(|_| matches!(tasks[0].settings.method, Method::Lsmc | Method::Exact)) else {
+        let Some(models) =
+            shared_models(tasks).filter(|_| matches!(tasks[0].settings.method, Method::Lsmc | Method::Exact))
+        else {
             return Ok(None);
         };
         let has_own_law = |task: &Self| {

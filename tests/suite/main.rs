@@ -26,6 +26,8 @@ mod market_real_data;
 mod markets;
 mod mean_variance;
 mod no_flags;
+mod own_models;
+mod pathwise;
 mod policies;
 mod portfolios;
 mod problem;

@@ -77,7 +77,9 @@ impl<'a> Layout<'a> {
     pub fn axes(&self, date: usize, reached: &[Vec<f64>]) -> Vec<Vec<f64>> {
         let axis = |(index, given): (usize, &Option<Vec<f64>>)| match given {
             Some(nodes) => Axis::Given(nodes.clone()),
-            None if !self.policy.minds(date, index) => Axis::Given(vec![self.policy.header.dates[date].expected_state[index]]),
+            None if !self.policy.minds(date, index) => {
+                Axis::Given(vec![self.policy.header.dates[date].expected_state[index]])
+            }
             None => self.automatic_axis(date, index, &reached[index]),
         };
         let positions = |points: &[Vec<f64>]| super::positions_at(self.policy, date, points);

@@ -36,7 +36,11 @@ impl<'a> Reached<'a> {
                 let dynamics = Dynamics::with_inputs(task.problem, task.model, &task.settings.inputs(task.problem))?;
                 // The seed is fixed, so that the grid depends on the policy alone.
                 let starts = Starts::Ranges(&task.start_ranges());
-                let mut block = dynamics.start(&Sampling { dispersion: DISPERSION, starts, ..Sampling::plain(0, "table") }, 0, PATHS);
+                let mut block = dynamics.start(
+                    &Sampling { dispersion: DISPERSION, starts, ..Sampling::plain(0, "table") },
+                    0,
+                    PATHS,
+                );
                 let variables = dynamics.space.variables.clone();
                 let state_then_step = move |date| {
                     let state = block.state.clone();

@@ -90,14 +90,14 @@ impl Screening {
                         screened.filter(|_| [given, paid].contains(&Some(quote.price))).unwrap_or(quote.price);
                 }
                 for (series, value) in signals.iter_mut().zip(&mut moment.signals) {
- series.follow(value.as_mut(), None, place, self);
-}
+                    series.follow(value.as_mut(), None, place, self);
+                }
             }
             let at_gate = Place(start, [start, start]);
             last_prices.follow(period.last_quote.as_mut().map(|quote| &mut quote.price), filled, at_gate, self);
             for (series, value) in last_signals.iter_mut().zip(&mut period.last_signals) {
- series.follow(value.as_mut(), None, at_gate, self);
-}
+                series.follow(value.as_mut(), None, at_gate, self);
+            }
             if let Some(prices) = &mut period.imbalance {
                 let (known, last) = (shifted(start, settled_after), [period.last_quote.map(|quote| quote.price)]);
                 let place = Place(start, [known, shifted(known, period.length_hours)]);

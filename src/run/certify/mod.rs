@@ -31,7 +31,8 @@ const ONE_SIDED_95: f64 = 1.644_853_626_951_472;
 pub fn add_bound(scenario: &Scenario, policy: &Policy, summary: &mut Summary, monitor: &dyn Monitor) -> Result<()> {
     // The values of `paper` and `pathwise` are too rough to give a useful bound.
     let task = Task { settings: &SolverSettings::default(), ..scenario.task(&scenario.models[scenario.world])? };
-    let stand_in = matches!(policy.method(), Method::Paper | Method::Pathwise).then(|| task.solve(monitor)).transpose()?;
+    let stand_in =
+        matches!(policy.method(), Method::Paper | Method::Pathwise).then(|| task.solve(monitor)).transpose()?;
     let Some(bound) = upper_bound(scenario, stand_in.as_ref().unwrap_or(policy), monitor)? else {
         summary.notices.push(notice!(
             "run.no_upper_bound",

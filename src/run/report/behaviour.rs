@@ -32,13 +32,13 @@ impl Run {
     pub(super) fn add_position_differences(&self, page: &mut Page, pair: &str, sample: &Sample) {
         let (hours, last) = (self.hours(), sample.states.len() - 1);
         let difference_axis = || Axis::linear("Difference (MWh sold)");
-        let means =
-            self.until_delivery((0..=last).map(|date| vector::mean(&sample.difference_mwh(date))));
+        let means = self.until_delivery((0..=last).map(|date| vector::mean(&sample.difference_mwh(date))));
         let by_date = (0..=last).map(|date| (date, sample.difference_mwh(date)));
         let held = by_date
             .flat_map(|(date, differences)| [(hours[date], differences.clone()), (hours[date + 1], differences)]);
         let chart = Chart::new(format!("Position of {pair}"), Axis::linear("Hour"), difference_axis());
-        let caption = format!("The bands hold the difference on 90% and on 50% of {} paths.", sample.production_mwh.len());
+        let caption =
+            format!("The bands hold the difference on 90% and on 50% of {} paths.", sample.production_mwh.len());
         page.figure(
             "difference-positions",
             &chart.fan(held).steps("mean", means).colour(Colour::Blue).horizontal("", 0.0),
@@ -63,10 +63,8 @@ impl Run {
         }
         let (mut band, mut expected_mwh) = (Vec::new(), Vec::new());
         for (date, state) in sample.states.iter().enumerate() {
-            let known =
-                (policy.header.variables.iter().zip(&policy.header.dates[date].expected_state)).map(|(own, &usual)| {
-                    place_of(&sample.variables, &own.name).map_or(usual, |place| state[place][0])
-                });
+            let known = (policy.header.variables.iter().zip(&policy.header.dates[date].expected_state))
+                .map(|(own, &usual)| place_of(&sample.variables, &own.name).map_or(usual, |place| state[place][0]));
             let [low, high] = no_trade_band(policy, date, &known.collect::<Vec<_>>());
             band.extend([hours[date], hours[date + 1]].map(|x| Span { x, low, high }));
             expected_mwh.push(problem.production.production_mwh(state[forecast][0]));

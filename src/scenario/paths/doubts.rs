@@ -16,7 +16,8 @@ const TOO_GOOD: f64 = 0.8;
 /// `paths` has the price, the forecast and then the state in question. `outcomes` may be empty.
 pub fn notices(problem: &Problem, paths: &PathSet, outcomes: &[f64], source: &str) -> Vec<Notice> {
     let leak = |variable: usize| {
-        let (date, what, share) = (0..problem.dates.len()).find_map(|date| known_end(problem, paths, outcomes, date, variable))?;
+        let (date, what, share) =
+            (0..problem.dates.len()).find_map(|date| known_end(problem, paths, outcomes, date, variable))?;
         let (name, hour, share) = (&paths.variables[variable].name, problem.dates[date].hour, percent(share, 0));
         Some(notice!(
             "paths.state_knows_end",
@@ -24,7 +25,8 @@ pub fn notices(problem: &Problem, paths: &PathSet, outcomes: &[f64], source: &st
              to know the path's end; if it is not known at that hour, leave it out of `state`"
         ))
     };
-    let mut notices: Vec<Notice> = (2..paths.variables.len()).filter(|_| paths.len() >= FEWEST_PATHS).filter_map(leak).collect();
+    let mut notices: Vec<Notice> =
+        (2..paths.variables.len()).filter(|_| paths.len() >= FEWEST_PATHS).filter_map(leak).collect();
     let (full_mwh, production) = (problem.production.full_output_mwh, &paths.ends.production_mwh);
     if production.iter().filter(|&&mwh| mwh > 1.05 * full_mwh).count() > paths.len() / 100 {
         notices.push(notice!(
@@ -38,14 +40,21 @@ pub fn notices(problem: &Problem, paths: &PathSet, outcomes: &[f64], source: &st
 }
 
 /// What a variable explains too well at a date, beyond the price and the forecast.
-fn known_end(problem: &Problem, paths: &PathSet, outcomes: &[f64], date: usize, variable: usize) -> Option<(usize, &'static str, f64)> {
+fn known_end(
+    problem: &Problem,
+    paths: &PathSet,
+    outcomes: &[f64],
+    date: usize,
+    variable: usize,
+) -> Option<(usize, &'static str, f64)> {
     let (state, ends, mut known) = (&paths.states[date], &paths.ends, Vec::new());
     let at_forecast = state[1].iter().map(|&forecast| problem.production.production_mwh(forecast)).collect();
     for column in [&vec![1.0; paths.len()], &state[0], &state[1], &at_forecast] {
         known.extend(unexplained(column, &known));
     }
     let own = unexplained(&state[variable], &known)?;
-    let imbalance_prices: Vec<f64> = ends.last_price.iter().zip(&ends.spread).map(|(price, spread)| price + spread).collect();
+    let imbalance_prices: Vec<f64> =
+        ends.last_price.iter().zip(&ends.spread).map(|(price, spread)| price + spread).collect();
     let later = paths.states.get(date + 1).map(|next| [("next price", &next[0][..]), ("next forecast", &next[1][..])]);
     let last = [
         ("final price", &ends.last_price[..]),
@@ -54,10 +63,12 @@ fn known_end(problem: &Problem, paths: &PathSet, outcomes: &[f64], date: usize, 
         ("production", &ends.production_mwh),
         ("outcome", outcomes),
     ];
-    last.into_iter().chain(later.into_iter().flatten()).filter(|(_, values)| !values.is_empty()).find_map(|(what, values)| {
-        let share = vector::dot(&own, &unexplained(values, &known)?).powi(2);
-        (share > TOO_GOOD).then_some((date, what, share))
-    })
+    last.into_iter().chain(later.into_iter().flatten()).filter(|(_, values)| !values.is_empty()).find_map(
+        |(what, values)| {
+            let share = vector::dot(&own, &unexplained(values, &known)?).powi(2);
+            (share > TOO_GOOD).then_some((date, what, share))
+        },
+    )
 }
 
 /// The part of a column that these orthonormal ones leave, at unit length.

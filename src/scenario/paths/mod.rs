@@ -82,7 +82,11 @@ impl Paths {
     }
 
     /// A model's table with a `file`. One of the `earlier` models may have read that already.
-    pub(super) fn read<'a>(keys: &mut Keys, stated: PathsKeys, mut earlier: impl Iterator<Item = &'a Self>) -> Result<Self> {
+    pub(super) fn read<'a>(
+        keys: &mut Keys,
+        stated: PathsKeys,
+        mut earlier: impl Iterator<Item = &'a Self>,
+    ) -> Result<Self> {
         let named = keys.path("file")?;
         let file = std::path::absolute(&named).unwrap_or_else(|_| named.clone());
         let found = match earlier.find(|paths| paths.file.as_ref().is_some_and(|own| own.0 == file)) {
@@ -93,7 +97,8 @@ impl Paths {
             }
         };
         if stated.checksum.is_some_and(|checksum| Some(checksum) != found.checksum()) {
-            return Err(keys.error("file", "has changed since this scenario was recorded; solve it again, or remove `checksum`"));
+            return Err(keys
+                .error("file", "has changed since this scenario was recorded; solve it again, or remove `checksum`"));
         }
         Ok(Self { keys: stated, ..found })
     }
@@ -107,21 +112,27 @@ impl Paths {
         let state = self.state_places().ok()?[1..].iter().map(|&place| self.table.names[place].clone()).collect();
         let keys = PathsKeys { state: Some(state), kept_back: Some(self.kept_share()), checksum: self.checksum() };
         let file = self.file.as_ref()?.0.display().to_string();
-        Some([("kind".to_owned(), "paths".into()), ("file".to_owned(), file.into())].into_iter().chain(keys.to_table()).collect())
+        Some(
+            [("kind".to_owned(), "paths".into()), ("file".to_owned(), file.into())]
+                .into_iter()
+                .chain(keys.to_table())
+                .collect(),
+        )
     }
 
     /// What the table says of the market, for the keys that a scenario leaves out.
     pub(super) fn market_keys(&self, stated: &MarketKeys) -> MarketKeys {
         let table = &self.table;
-        let delivery_hour = (stated.delivery_hour.or(table.delivery_hour))
-            .or(table.counts_to_delivery.then_some(-table.dates[0].hour));
+        let delivery_hour =
+            (stated.delivery_hour.or(table.delivery_hour)).or(table.counts_to_delivery.then_some(-table.dates[0].hour));
         let shift = delivery_hour.filter(|_| table.counts_to_delivery).unwrap_or(0.0);
         let hours = table.dates.iter().map(|date| date.hour + shift);
         let trading_hours: Vec<f64> = (stated.trading_hours.clone())
             .unwrap_or_else(|| hours.filter(|&hour| delivery_hour.is_none_or(|last| hour < last)).collect());
         let first = trading_hours.first().and_then(|hour| self.date_at(hour - shift)).unwrap_or(&table.dates[0]);
         let prices: Vec<f64> = first.state[0].iter().copied().filter(|price| !price.is_nan()).collect();
-        let (none, is_single) = (table.imbalance_prices.as_ref().map(|_| 0.0), stated.settlement == Some(SettlementKind::SinglePrice));
+        let (none, is_single) =
+            (table.imbalance_prices.as_ref().map(|_| 0.0), stated.settlement == Some(SettlementKind::SinglePrice));
         MarketKeys {
             trading_hours: Some(trading_hours),
             delivery_hour,
@@ -176,8 +187,12 @@ impl Paths {
     fn state_places(&self) -> Result<Vec<usize>> {
         let names: Vec<&str> = self.table.names.iter().map(String::as_str).collect();
         let place = |name: &String| {
-            let unknown = || format!("has `{name}`, which is no column that may be state. {}", suggest(name, &names[1..]));
-            names.iter().position(|own| own.eq_ignore_ascii_case(name)).ok_or_else(|| Error::setting("state", unknown()))
+            let unknown =
+                || format!("has `{name}`, which is no column that may be state. {}", suggest(name, &names[1..]));
+            names
+                .iter()
+                .position(|own| own.eq_ignore_ascii_case(name))
+                .ok_or_else(|| Error::setting("state", unknown()))
         };
         let mut places = match &self.keys.state {
             Some(state) => state.iter().map(place).chain([Ok(0)]).collect::<Result<Vec<_>>>()?,
@@ -199,7 +214,10 @@ impl Paths {
     /// Some of the paths, with some of the columns, at the problem's trading hours.
     fn part(&self, problem: &Problem, rows: Range<usize>, places: &[usize]) -> Result<PathSet> {
         let (table, mut states, mut last_forecasts) = (&self.table, Vec::new(), &[][..]);
-        let (cut, refusal) = (|column: &Vec<f64>| column[rows.clone()].to_vec(), |cause: &str| Error::input(format!("{}: {cause}", table.source)));
+        let (cut, refusal) = (
+            |column: &Vec<f64>| column[rows.clone()].to_vec(),
+            |cause: &str| Error::input(format!("{}: {cause}", table.source)),
+        );
         for (date, own) in problem.dates.iter().enumerate() {
             let found = self.date_at(if table.counts_to_delivery { -problem.lead_hours(date) } else { own.hour });
             let found = found.ok_or_else(|| refusal(&format!("no path has a row at the trading hour {}", own.hour)))?;
@@ -207,9 +225,11 @@ impl Paths {
             states.push(places.iter().map(|&place| cut(&found.state[place])).collect());
             last_forecasts = &found.state[1][rows.clone()];
         }
-        let produced = |values: &[f64]| values.iter().map(|&value| problem.production.production_mwh(value)).collect::<Vec<_>>();
+        let produced =
+            |values: &[f64]| values.iter().map(|&value| problem.production.production_mwh(value)).collect::<Vec<_>>();
         let outcomes = table.outcome.as_ref().map(cut);
-        let production_mwh = table.production_mwh.as_ref().map_or_else(|| produced(outcomes.as_deref().unwrap_or_default()), cut);
+        let production_mwh =
+            table.production_mwh.as_ref().map_or_else(|| produced(outcomes.as_deref().unwrap_or_default()), cut);
         let imbalance_prices = table.imbalance_prices.as_ref().map(|both| both.each_ref().map(cut));
         let mut ends = Ends { final_price: cut(&table.final_price), production_mwh, imbalance_prices };
         if ends.imbalance_prices.is_none() && Normal::like(&problem.market.settlement.surprise()).sd > 0.0 {
@@ -220,7 +240,12 @@ impl Paths {
             vector::add_scaled(&mut surprises, -1.0, &expected);
             ends.imbalance_prices = Some(drawn_prices(problem, &ends.final_price, &surprises, &table.lots[rows]));
         }
-        PathSet::new(problem, &places.iter().map(|&place| table.names[place].as_str()).collect::<Vec<_>>(), states, ends)
+        PathSet::new(
+            problem,
+            &places.iter().map(|&place| table.names[place].as_str()).collect::<Vec<_>>(),
+            states,
+            ends,
+        )
     }
 
     /// At most so many of the paths that it learns from, with the columns of its state.
@@ -241,7 +266,14 @@ impl Paths {
     }
 
     /// With a seed to `resample` by, it learns from paths that are drawn from its own with replacement.
-    pub(crate) fn solve(&self, name: &str, problem: &Problem, record: &serde_json::Value, resample: Option<u64>, monitor: &dyn Monitor) -> Result<Policy> {
+    pub(crate) fn solve(
+        &self,
+        name: &str,
+        problem: &Problem,
+        record: &serde_json::Value,
+        resample: Option<u64>,
+        monitor: &dyn Monitor,
+    ) -> Result<Policy> {
         let mut paths = self.learning(problem, usize::MAX)?;
         if let Some(mut random) = resample.map(|seed| random::stream(seed, "resample", 0)) {
             let rows: Vec<usize> = (0..paths.len()).map(|_| random.random_range(0..paths.len())).collect();
@@ -259,7 +291,8 @@ fn drawn_prices(problem: &Problem, final_prices: &[f64], wind_surprises: &[f64],
     order.sort_by(|&a, &b| wind_surprises[a].total_cmp(&wind_surprises[b]));
     for (rank, path) in order.into_iter().enumerate() {
         let mut random = random::stream(lots[path].to_bits(), "spread", 0);
-        let (wind, part) = (normal::quantile((rank as f64 + 0.5) / lots.len() as f64), Normal::pick(&law, random.random()));
+        let (wind, part) =
+            (normal::quantile((rank as f64 + 0.5) / lots.len() as f64), Normal::pick(&law, random.random()));
         prices[path] += terms.spread + part.draw(wind, 1.0, random.sample(rand_distr::StandardNormal));
     }
     [terms.penalty_short, -terms.penalty_long].map(|penalty| prices.iter().map(|price| price + penalty).collect())

@@ -72,7 +72,8 @@ impl PathTable {
         };
         let mut state = vec![require(PRICE)?, require(FORECAST)?];
         let named = [Some(label), hour, lead, Some(final_price), production, outcome].into_iter().flatten();
-        let named: Vec<usize> = named.chain(imbalance.into_iter().flatten()).chain(state.clone()).map(|own| own.index()).collect();
+        let named: Vec<usize> =
+            named.chain(imbalance.into_iter().flatten()).chain(state.clone()).map(|own| own.index()).collect();
         state.extend(table.columns().filter(|column| !named.contains(&column.index()) && may_be_state(column)));
 
         let places = Places::new(label)?;
@@ -88,14 +89,18 @@ impl PathTable {
 
         let by_date = |column: &Column| {
             let values = column.numbers()?;
-            let pick = |rows: &Vec<Option<u32>>| rows.iter().map(|row| row.map_or(f64::NAN, |row| values[row as usize])).collect();
+            let pick = |rows: &Vec<Option<u32>>| {
+                rows.iter().map(|row| row.map_or(f64::NAN, |row| values[row as usize])).collect()
+            };
             Ok(rows.iter().map(pick).collect::<Vec<Vec<f64>>>().into_iter())
         };
         let mut columns = in_order(state.par_iter().map(by_date))?;
         let date = |(&hour, rows): (&f64, &Vec<Option<u32>>)| {
             let own: Vec<Vec<f64>> = columns.iter_mut().filter_map(Iterator::next).collect();
             let gap = [PRICE, FORECAST].iter().zip(&own).find_map(|(name, values)| {
-                let path = (0..values.len()).filter(|&path| values[path].is_nan()).min_by_key(|&path| places.first_rows[path])?;
+                let path = (0..values.len())
+                    .filter(|&path| values[path].is_nan())
+                    .min_by_key(|&path| places.first_rows[path])?;
                 let lacking = if rows[path].is_some() { name } else { "row" };
                 Some(format!("path {} has no {lacking} at {} {}", places.name(path), clock.name(), sign * hour + 0.0))
             });
@@ -106,14 +111,20 @@ impl PathTable {
         let first_lead = hour.and(lead).map(|lead| lead.numbers()).transpose()?.map(|leads| leads[0]);
         Ok(Self {
             source: table.source().to_owned(),
-            names: [PRICE, FORECAST].into_iter().chain(state[2..].iter().map(Column::name)).map(str::to_owned).collect(),
+            names: [PRICE, FORECAST]
+                .into_iter()
+                .chain(state[2..].iter().map(Column::name))
+                .map(str::to_owned)
+                .collect(),
             dates,
             counts_to_delivery: hour.is_none(),
             delivery_hour: first_lead.map(|lead| by_row[0] + lead).filter(|hour| hour.is_finite()),
             final_price: places.end(final_price)?,
             production_mwh: end(production)?,
             outcome: end(outcome)?,
-            imbalance_prices: end(imbalance.map(|both| both[0]))?.zip(end(imbalance.map(|both| both[1]))?).map(Into::into),
+            imbalance_prices: end(imbalance.map(|both| both[0]))?
+                .zip(end(imbalance.map(|both| both[1]))?)
+                .map(Into::into),
             lots: places.lots,
             notices: table.notices(),
         })

@@ -92,7 +92,10 @@ impl Future {
     }
 }
 
-fn by_blocks(positions_mwh: &[f64], play: impl Fn(Range<usize>, &[f64], &mut [f64], &mut [f64]) + Sync) -> [Vec<f64>; 2] {
+fn by_blocks(
+    positions_mwh: &[f64],
+    play: impl Fn(Range<usize>, &[f64], &mut [f64], &mut [f64]) + Sync,
+) -> [Vec<f64>; 2] {
     use rayon::prelude::*;
     let (mut cash, mut luck) = (vec![0.0; positions_mwh.len()], vec![0.0; positions_mwh.len()]);
     let parts = positions_mwh.par_chunks(BLOCK).zip(cash.par_chunks_mut(BLOCK)).zip(luck.par_chunks_mut(BLOCK));

@@ -5,6 +5,7 @@ use super::fit::{Design, LogMean, Mean, Offer};
 use super::future::{Future, Step};
 use super::holding::{Holding, Taste};
 use super::rule::{Contrast, Edge, Inputs, Learned, SIDES};
+use crate::Result;
 use crate::evaluate::PathSet;
 use crate::forecast::{FORECAST, place_of};
 use crate::market::trading::TradingRules;
@@ -14,7 +15,6 @@ use crate::paths::{Input, PRICE};
 use crate::solver::policy::{DateRule, Rule};
 use crate::solver::settings::Fallbacks;
 use crate::solver::task::Solution;
-use crate::Result;
 
 /// The drift is fitted on all paths. The other fits have far less noise, and take an eighth of them, or this many.
 pub const ENOUGH_PATHS: usize = 25_000;
@@ -58,8 +58,28 @@ pub fn solve(problem: &Problem, paths: &PathSet, checkpoint: &dyn Fn(usize) -> R
         learner.learn_positions(&future, &step, &prices);
         let Learner { rule, inputs, ranges, .. } = learner;
         future.step_back(problem.dates[date].rules, rule.plan(&inputs), step, rule.needs_held);
-        if std::env::var("DBG").is_ok() { let sh=|e:&Expansion| e.terms.iter().zip(&e.coefficients).map(|(t,c)| format!("{:?}{c:.3}", t.iter().map(|f| f.input).collect::<Vec<_>>())).collect::<Vec<_>>().join(" ");
-          eprintln!("date {date} t={:?}\n drift {}\n corr {}\n surp {}\n pos {}\n val {}", t0.elapsed(), sh(&rule.drift), sh(&rule.correction), sh(&rule.log_surprise), sh(&rule.position), sh(&rule.value)); for e in rule.edges.iter().flatten() { eprintln!(" edge {} {}", e.trade_mwh, sh(&e.step)); } } //DBG
+        if std::env::var("DBG").is_ok() {
+            let sh = |e: &Expansion| {
+                e.terms
+                    .iter()
+                    .zip(&e.coefficients)
+                    .map(|(t, c)| format!("{:?}{c:.3}", t.iter().map(|f| f.input).collect::<Vec<_>>()))
+                    .collect::<Vec<_>>()
+                    .join(" ")
+            };
+            eprintln!(
+                "date {date} t={:?}\n drift {}\n corr {}\n surp {}\n pos {}\n val {}",
+                t0.elapsed(),
+                sh(&rule.drift),
+                sh(&rule.correction),
+                sh(&rule.log_surprise),
+                sh(&rule.position),
+                sh(&rule.value)
+            );
+            for e in rule.edges.iter().flatten() {
+                eprintln!(" edge {} {}", e.trade_mwh, sh(&e.step));
+            }
+        } //DBG
         let learned_ranges = ranges[..paths.variables.len()].to_vec();
         rules.push(DateRule { rule: Rule::Learned(Box::new(rule)), learned_ranges, expected_mwh: None });
     }
@@ -94,7 +114,8 @@ fn contrasts(paths: &PathSet, date: usize) -> Vec<Contrast> {
         values.iter_mut().for_each(|value| *value -= centre);
         values
     };
-    let is_further = |place: &usize| ![PRICE, FORECAST, Input::FirstPrice.name()].contains(&&*paths.variables[*place].name);
+    let is_further =
+        |place: &usize| ![PRICE, FORECAST, Input::FirstPrice.name()].contains(&&*paths.variables[*place].name);
     let firsts: Vec<usize> = [PRICE, FORECAST].iter().filter_map(|name| place_of(&paths.variables, name)).collect();
     let columns: Vec<Vec<f64>> = paths.states[date].iter().map(centred).collect();
     let contrast = |(of, against): (usize, usize)| {
@@ -168,7 +189,8 @@ impl<'a> Learner<'a> {
 
     fn learn_production(&mut self, production_mwh: &[f64]) {
         let (production, rows) = (&self.problem.production, self.rows);
-        let errors = |from: &[f64]| -> Vec<f64> { production_mwh.iter().zip(from).map(|(mwh, from)| mwh - from).collect() };
+        let errors =
+            |from: &[f64]| -> Vec<f64> { production_mwh.iter().zip(from).map(|(mwh, from)| mwh - from).collect() };
         let (misses, least_mwh) = (errors(self.inputs.at_forecast_mwh()), 1e-4 * production.full_output_mwh);
         let goal = Mean { of: &misses, accuracy: least_mwh.max(0.01 * root_mean_square(&misses)) };
         self.rule.correction = self.design(&self.inputs.columns()).grow(Expansion::default(), &goal, Offer::All, 1);
@@ -211,7 +233,8 @@ impl<'a> Learner<'a> {
         let largest_mwh = (0.5 * full_mwh).max(bet_mwh / self.rows as f64);
         let mut trades_mwh = Vec::new();
         trades_mwh.extend((rules.linear_cost_eur_per_mwh + rules.impact_eur_per_mwh2 > 0.0).then_some(0.0));
-        trades_mwh.extend(TRADE_SHARES.iter().filter(|_| rules.impact_eur_per_mwh2 > 0.0).map(|share| share * largest_mwh));
+        trades_mwh
+            .extend(TRADE_SHARES.iter().filter(|_| rules.impact_eur_per_mwh2 > 0.0).map(|share| share * largest_mwh));
         let edges = SIDES.map(|side| {
             let mut inner_mwh = best_mwh.clone();
             let edge = |&trade_mwh: &f64| {
@@ -296,7 +319,11 @@ impl Search<'_> {
     }
 
     fn beyond_margin(&self, amounts_eur: impl Iterator<Item = f64>, luck_eur: &[f64]) -> Vec<f64> {
-        amounts_eur.zip(luck_eur).zip(&self.at_margin_eur).map(|((amount, luck), known)| amount - luck - known).collect()
+        amounts_eur
+            .zip(luck_eur)
+            .zip(&self.at_margin_eur)
+            .map(|((amount, luck), known)| amount - luck - known)
+            .collect()
     }
 }
 

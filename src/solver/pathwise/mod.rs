@@ -7,8 +7,6 @@ mod holding;
 mod induction;
 mod rule;
 mod selection;
-#[cfg(test)]
-mod tests;
 
 use std::sync::Arc;
 

@@ -146,7 +146,10 @@ impl<'a> Inputs<'a> {
     /// The positions of an edge on one of the [`SIDES`]. It never lies inside the edge before it.
     pub fn edge(&self, inner_mwh: &[f64], step: &Expansion, side: f64) -> Vec<f64> {
         let mut positions = self.read(step, inner_mwh.len());
-        positions.iter_mut().zip(inner_mwh).for_each(|(way, inner)| *way = inner + side * vector::max(side * *way, 0.0));
+        positions
+            .iter_mut()
+            .zip(inner_mwh)
+            .for_each(|(way, inner)| *way = inner + side * vector::max(side * *way, 0.0));
         positions
     }
 }
@@ -228,14 +231,19 @@ impl Learned {
                     next_rate - std::mem::replace(rate, next_rate)
                 };
                 let held_mwh = inner.iter().map(|position| position + side * trade).collect();
-                bends.push(Bend { side, held_mwh, change: rates.iter_mut().zip(inner).zip(outer).map(change).collect() });
+                bends.push(Bend {
+                    side,
+                    held_mwh,
+                    change: rates.iter_mut().zip(inner).zip(outer).map(change).collect(),
+                });
             }
         }
         Plan { best_mwh, expected_mwh: inputs.expected_mwh().to_vec(), bends }
     }
 
     pub fn positions(&self, query: &Query, positions_mwh: &mut [f64]) {
-        let (plan, rows) = (self.plan(&self.inputs(query.variables, query.state, query.production)), 0..positions_mwh.len());
+        let (plan, rows) =
+            (self.plan(&self.inputs(query.variables, query.state, query.production)), 0..positions_mwh.len());
         let held_mwh = if self.needs_held { &query.held_mwh[rows.clone()] } else { &plan.best_mwh };
         plan.trade(query.rules, rows, held_mwh, positions_mwh);
     }

@@ -7,6 +7,7 @@ mod command;
 mod false_data;
 mod orders;
 mod own_parts;
+mod paths;
 mod real_data;
 mod stated;
 mod timing;
