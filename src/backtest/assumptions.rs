@@ -2,7 +2,7 @@
 
 use crate::desk::{Desk, Model, OwnStrategy};
 use crate::history::calendar::hours_between;
-use crate::market::RiskOn;
+use crate::market::{Objective, RiskOn};
 use crate::numerics::vector;
 use crate::prices::timeline::{Moment, Origin, Period, Quote};
 use crate::text::format::{count, significant};
@@ -136,12 +136,14 @@ fn learning(Desk { options, mandate, sources, .. }: &Desk, models: &[&Model], av
     }
     let kept = if given.is_empty() { String::new() } else { format!(" The scenario fixes {}.", given.join(", ")) };
     let attitude = |(index, Model { name, kind }): (usize, &Model)| {
-        let is_trading = mandate.risk_on(kind) == RiskOn::Trading;
+        let trader = mandate.trader(kind, None);
+        let is_trading = trader.risk_on == RiskOn::Trading;
         let (least, most) = vector::range(&Vec::from_iter(aversions.iter().map(|refit| refit[index])));
         let [least, most] = [least, most].map(|aversion| significant(aversion, 2));
         let aversion = if least == most { least } else { format!("{least} to {most}") };
         let (currency, risk) = (sources.prices.currency, if is_trading { "trading result" } else { "revenue" });
-        format!("{name} has a risk aversion of {aversion} per {currency} of its {risk}.")
+        let objective = if trader.objective == Objective::MeanVariance { "mean and variance" } else { "utility" };
+        format!("{name} minds the {objective} of its {risk}, with a risk aversion of {aversion} per {currency}.")
     };
     let [low, high] = problem.dates[0].rules.position_limits_mwh;
     format!(

@@ -11,6 +11,8 @@ use crate::prices::timeline::Period;
 pub struct Account {
     /// Sales less purchases and costs, and the settlement of the imbalance.
     pub revenue_eur: f64,
+    /// The revenue less the production valued at the first price.
+    pub trading_result_eur: f64,
     pub trading_cost_eur: f64,
     /// What the imbalance lost against the last market price. It is negative where it earned.
     pub imbalance_cost_eur: f64,
@@ -36,6 +38,7 @@ impl Account {
     pub fn of(ledger: &Ledger, row: usize) -> Self {
         Self {
             revenue_eur: ledger.profit_eur[row],
+            trading_result_eur: ledger.trading_profit_eur[row],
             trading_cost_eur: ledger.cost_eur[row],
             imbalance_cost_eur: ledger.imbalance_cost_eur(row),
             imbalance_mwh: ledger.imbalance_mwh[row],

@@ -1,4 +1,4 @@
-//! The risk aversion that `auto` chooses: the lowest that would have run no more risk than following its forecast.
+//! The risk aversion of a desk that states none. It has no unit: one over the risk of following the forecast.
 
 use super::account::Track;
 use super::decide::{Bidder, Round};
@@ -7,84 +7,59 @@ use super::known::Desk;
 use super::past::Past;
 use super::states::States;
 use super::view::PriceView;
-use crate::evaluate::{Benchmark, Deliveries};
-use crate::prices::moments::Moments;
-use crate::{Error, Policy, Result};
+use crate::Result;
+use crate::evaluate::Benchmark;
+use crate::market::RiskOn;
+use crate::numerics::vector;
 
-/// The risk is replayed on this much of the latest past.
+/// The risk is measured on this much of the latest past.
 const REPLAYED_HOURS: f64 = 120.0 * 24.0;
-/// Risks that differ by less than this share count as the same.
-const TOLERANCE: f64 = 0.02;
-/// The risk aversions, times the risk of following the forecast. On the first rung, a bet with a Sharpe ratio of 0.05
-/// a period adds 2% to that risk. On higher ones, rare events would rule the utility.
-const LADDER: [f64; 5] = [0.25, 0.125, 1.0 / 16.0, 1.0 / 32.0, 1.0 / 64.0];
+/// This share of the periods, and at least one, count as no further off than the furthest of the others.
+const BOUNDED_SHARE: f64 = 0.005;
 
-/// The latest past, on which policies are tried.
-pub struct Rehearsal<'a> {
-    round: Round<'a>,
-    states: States,
-    real: Deliveries,
-    /// The risk of following the forecast. It is 0 or NaN where the past shows none.
-    following_eur: f64,
+/// At 1/R, a bet whose Sharpe ratio is 0.1 a period adds 0.5% to the risk R. It is `None` if the past shows no risk.
+pub fn usual(desk: &Desk, past: &Past, view: &PriceView) -> Result<Option<f64>> {
+    let count = (REPLAYED_HOURS / desk.sources.period_hours) as usize;
+    let metered = past.settled.iter().enumerate().rev().filter(|(_, period)| period.outcome.is_some());
+    let periods = &past.settled[metered.take(count).last().map_or(0, |(index, _)| index)..];
+    let (round, mut track) = (Round { desk, view, periods }, Track::default());
+    let (states, real) = (States::new(desk, &Forecaster::Issued, periods)?, round.deliveries());
+    round.play(Bidder::plain(&Benchmark::FollowForecast, &states), &real, &mut track)?;
+
+    let is_revenue = desk.mandate.stated.trader.risk_on == Some(RiskOn::Revenue);
+    let traded = (0..periods.len()).filter(|&row| periods[row].moments.iter().any(|moment| moment.is_open()));
+    let result = |row: usize| {
+        let account = track.accounts[row];
+        if is_revenue { account.revenue_eur } else { account.trading_result_eur }
+    };
+    let risk_eur = bounded_deviation(traded.map(result).filter(|result| result.is_finite()).collect());
+    // Less than that is rounding.
+    Ok((risk_eur > 1e-6 * desk.problem().production.full_output_mwh.max(1.0)).then(|| 1.0 / risk_eur))
 }
 
-impl<'a> Rehearsal<'a> {
-    pub fn new(desk: &'a Desk, past: &'a Past, view: &'a PriceView, forecaster: &Forecaster) -> Result<Self> {
-        let count = (REPLAYED_HOURS / desk.sources.period_hours) as usize;
-        let metered = past.settled.iter().enumerate().rev().filter(|(_, period)| period.outcome.is_some());
-        let first = metered.take(count).last().map_or(0, |(index, _)| index);
-        let round = Round { desk, view, periods: &past.settled[first..] };
-        let mut rehearsal = Self {
-            states: States::new(desk, forecaster, round.periods)?,
-            real: round.deliveries(),
-            round,
-            following_eur: 0.0,
-        };
-        rehearsal.following_eur = rehearsal.risk_eur(Bidder::plain(&Benchmark::FollowForecast, &rehearsal.states))?;
-        Ok(rehearsal)
+/// A standard deviation that no lone value can rule.
+fn bounded_deviation(mut values: Vec<f64>) -> f64 {
+    if values.len() < 3 {
+        return 0.0;
     }
+    let (middle, bounded) = (values.len() / 2, (BOUNDED_SHARE * values.len() as f64).ceil() as usize);
+    let median = *values.select_nth_unstable_by(middle, f64::total_cmp).1;
+    let mut sizes: Vec<f64> = values.iter().map(|value| (value - median).abs()).collect();
+    let most = *sizes.select_nth_unstable_by(values.len() - 1 - bounded, f64::total_cmp).1;
+    values.iter_mut().for_each(|value| *value = (*value - median).clamp(-most, most));
+    let mean = vector::mean(&values);
+    (values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / (values.len() - 1) as f64).sqrt()
+}
 
-    fn risk_eur(&self, bidder: Bidder) -> Result<f64> {
-        let (mut track, mut results) = (Track::default(), Moments::default());
-        self.round.play(bidder, &self.real, &mut track)?;
-        for (row, (account, period)) in track.accounts.iter().zip(self.round.periods).enumerate() {
-            let result = account.revenue_eur - self.real.production_mwh[row] * self.real.first_price[row];
-            if result.is_finite() && period.moments.iter().any(|moment| moment.is_open()) {
-                results.add(result, 0.0);
-            }
-        }
-        Ok(results.sd_x())
-    }
-
-    /// The highest risk aversion at which the variance still rules the utility.
-    pub fn calm_aversion(&self) -> f64 {
-        if self.following_eur > 0.0 { LADDER[0] / self.following_eur } else { f64::INFINITY }
-    }
-
-    /// Climbs down the ladder while the risk stays low enough. It skips the rungs that are refused as too high.
-    pub fn choose(&self, solve: impl Fn(f64) -> Result<Policy>) -> Result<(f64, Policy)> {
-        if self.calm_aversion().is_infinite() {
-            let usual = self.round.desk.problem().trader.risk_aversion;
-            return Ok((usual, solve(usual)?));
-        }
-        let mut best = Err(Error::input("no risk aversion was tried"));
-        for aversion in LADDER.map(|rung| rung / self.following_eur) {
-            let policy = match solve(aversion) {
-                Err(cause) if cause.is_input() => {
-                    best = best.or(Err(cause));
-                    continue;
-                }
-                policy => policy?,
-            };
-            let risk_eur = self.risk_eur(Bidder::learned(&policy, &self.states))?;
-            let is_low = risk_eur <= (1.0 + TOLERANCE) * self.following_eur;
-            if is_low || best.is_err() {
-                best = Ok((aversion, policy));
-            }
-            if !is_low {
-                break;
-            }
-        }
-        best
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn one_wild_value_counts_as_the_furthest_of_the_others() {
+        let mut values: Vec<f64> = (0..101).map(|step| f64::from(step) - 50.0).collect();
+        let plain = super::bounded_deviation(values.clone());
+        // The variance of 101 whole numbers in a row is 101 × 102 / 12.
+        assert!((plain - (101.0 * 102.0 / 12.0_f64).sqrt()).abs() < 1e-9);
+        values[100] = 1e9;
+        assert!((super::bounded_deviation(values) - plain).abs() < 1e-9);
     }
 }

@@ -107,7 +107,7 @@ pub fn learn(desk: &Desk, past: &Past, kind: &Kind, monitor: &dyn Monitor) -> Re
         }
         Kind::Auto(stated) => {
             let history = past.history(desk, |period, date| desk.corrected(period, date))?;
-            // Under an exponential utility, Student's tails alone would decide the position.
+            // Under a stated exponential utility, Student's tails alone would decide the position.
             let fit = auto::fit_dynamics(&history, &[LawKind::Normal, LawKind::Nig], monitor)?;
             let mut learned = of_law(desk, past, (fit, stated), Forecaster::Auto)?;
             learned.parameters["corrections"] = json!(desk.choices(past.now));

@@ -58,7 +58,8 @@ impl Source<'_> {
             }
         };
         let mut whole = scenario.whole_description();
-        whole.trader.risk_on = Some(scenario.problem.trader.risk_on);
+        let trader = scenario.problem.trader;
+        (whole.trader.risk_on, whole.trader.objective) = (Some(trader.risk_on), Some(trader.objective));
         whole.models = scenario
             .models
             .iter()

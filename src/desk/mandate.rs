@@ -6,7 +6,7 @@ use super::models::{self, Kind, Model};
 use super::options::BacktestOptions;
 use crate::market::price::{Brownian, PRICE_KEYS};
 use crate::market::settlement::SettlementKind;
-use crate::market::{ByDate, Market, PowerCurve, Problem, RiskOn};
+use crate::market::{ByDate, Market, Objective, PowerCurve, Problem, RiskOn, Trader};
 use crate::numerics::memory;
 use crate::prices::timeline::{Schedule, checked_leads};
 use crate::scenario::{Description, MarketKeys};
@@ -14,7 +14,7 @@ use crate::setting::Setting;
 use crate::{Error, Method, Notice, Result, ScenarioDraft, notice};
 
 const USUAL_HALF_SPREAD_EUR_PER_MWH: f64 = 2.0;
-/// Tankov and Tinsi's risk aversion for 1 MWh. It is divided by the plant's output, so that size does not matter.
+/// Tankov and Tinsi's risk aversion for 1 MWh. Divided by the plant's output, it serves where the past shows no risk.
 const USUAL_RISK_AVERSION: f64 = 0.01;
 /// The auction's place on the models' clock: its mean lead over a day.
 const AUCTION_LEAD_HOURS: f64 = 24.0;
@@ -130,9 +130,19 @@ impl Mandate {
         Ok(Self { stated, problem, schedule, models, has_default_models })
     }
 
-    /// `auto` minds the risk of its trading result, unless the scenario says otherwise.
-    pub fn risk_on(&self, kind: &Kind) -> RiskOn {
-        self.stated.trader.risk_on.unwrap_or(if kind.corrects_forecasts() { RiskOn::Trading } else { RiskOn::Revenue })
+    /// A model's attitude to risk. A stated risk aversion is that of a scenario, on the utility of the revenue, except
+    /// for `auto` and `paths`. Otherwise it is `usual`, on the mean and variance of the trading result.
+    pub fn trader(&self, kind: &Kind, usual: Option<f64>) -> Trader {
+        let stated = &self.stated.trader;
+        let (risk_on, objective) = match stated.risk_aversion.is_none() || kind.corrects_forecasts() {
+            true => (RiskOn::Trading, Objective::MeanVariance),
+            false => Default::default(),
+        };
+        Trader {
+            risk_aversion: usual.unwrap_or(self.problem.trader.risk_aversion),
+            risk_on: stated.risk_on.unwrap_or(risk_on),
+            objective: stated.objective.unwrap_or(objective),
+        }
     }
 
     /// The leads that the user asked for, if any.

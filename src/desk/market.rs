@@ -4,11 +4,12 @@ use std::sync::Arc;
 
 use serde_json::{Map, Value, json};
 
+use super::aversion;
 use super::forecaster::widened;
 use super::known::Desk;
 use super::past::Past;
 use super::view::PriceView;
-use crate::market::price::{Brownian, Normal, PRICE_KEYS, PriceModel, Step};
+use crate::market::price::{Brownian, PRICE_KEYS};
 use crate::market::settlement::{PENALTY_KEYS, SPREAD_KEYS, Terms};
 use crate::market::{ByDate, Problem, Settlement};
 use crate::paths::{Input, PRICE};
@@ -26,10 +27,8 @@ const MARKET_REPLICATES: usize = 200;
 #[derive(Clone)]
 pub struct FittedMarket {
     pub problem: Problem,
-    /// It replaces the problem's price model. It is absent if that is the user's own.
-    brownian: Option<Brownian>,
-    /// Above this risk aversion, the problem is [rescaled](Self::to_solve).
-    calm_aversion: f64,
+    /// The risk aversion, if none is stated and the past shows a risk.
+    pub usual_aversion: Option<f64>,
     pub start_ranges: Vec<(String, [f64; 2])>,
     pub notices: Vec<Notice>,
 }
@@ -47,7 +46,9 @@ impl FittedMarket {
             return Err(Error::input(format!("too few imbalance prices were known by then; choose a later {later}")));
         }
         let mut problem = desk.problem().clone();
-        let brownian = problem.market.price_model.brownian().map(|stated| price_law(desk, &market, stated));
+        if let Some(stated) = problem.market.price_model.brownian() {
+            problem.market.price_model = Arc::new(price_law(desk, &market, stated));
+        }
         problem.market.price = view.usual_price;
 
         let dates = |period: &'_ Period| {
@@ -60,7 +61,9 @@ impl FittedMarket {
         let prices = past.metered.iter().flat_map(|period| &period.moments).filter_map(|moment| moment.seen_price);
         let prices = widened(&prices.chain([view.usual_price]).collect::<Vec<_>>(), f64::NEG_INFINITY);
         let start_ranges = ranges.into_iter().chain([(PRICE.to_owned(), prices)]).collect();
-        Ok(Self { problem, brownian, calm_aversion: f64::INFINITY, start_ranges, notices: market.notices })
+        let is_stated = mandate.stated.trader.risk_aversion.is_some();
+        let usual_aversion = if is_stated { None } else { aversion::usual(desk, past, view)? };
+        Ok(Self { problem, usual_aversion, start_ranges, notices: market.notices })
     }
 
     /// The same market for a trader with this risk aversion.
@@ -70,62 +73,11 @@ impl FittedMarket {
         market
     }
 
-    /// Makes the prices normal, with the same means, variances and links to the wind, for a trader who minds the
-    /// variance. An exponential utility would guard against the rarest spike instead, by selling half the capacity
-    /// in any wind.
-    pub fn take_normal_tails(&mut self, calm_aversion: f64) {
-        self.calm_aversion = calm_aversion;
-        if let Some(law) = &mut self.brownian {
-            let hourly = |date: usize| {
-                let mut parts = Vec::new();
-                law.law(&Step { hours: 1.0, ..self.problem.step(date, 0.0, 0.0) }, &mut parts);
-                Normal::like(&parts)
-            };
-            let moves: Vec<Normal> = (0..self.problem.dates.len()).map(hourly).collect();
-            let by_date = |part: fn(&Normal) -> f64| moves.iter().map(part).collect::<Vec<_>>().into();
-            (law.volatility, law.wind_correlation) = (by_date(|law| law.sd), by_date(|law| law.wind_correlation));
-            law.jump_rate = 0.0.into();
-        }
-        let settlement = &mut self.problem.market.settlement;
-        let surprise = Normal::like(&settlement.surprise());
-        *settlement = Settlement {
-            imbalance_spread_mean: settlement.expected().spread,
-            imbalance_spread_sd: surprise.sd,
-            imbalance_correlation: surprise.wind_correlation,
-            imbalance_spike_share: 0.0,
-            ..*settlement
-        };
-    }
-
-    /// Under a single price, a risk aversion k times the calm one is divided by k², and the prices' deviations are
-    /// multiplied by k. That keeps the charge for their variance and their covariance with the wind, while rare
-    /// events weigh no more than at the calm one.
-    pub fn to_solve(&self) -> Problem {
-        let mut problem = self.problem.clone();
-        let Some(mut law) = self.brownian.clone() else { return problem };
-        let factor = problem.trader.risk_aversion / self.calm_aversion;
-        let applies = factor > 1.0 && problem.ignores_price_level();
-        let settlement = &mut problem.market.settlement;
-        if applies && settlement.imbalance_spread_sd > 0.0 {
-            let dates = 0..problem.dates.len();
-            let times = |by_date: &ByDate, factor: f64| {
-                dates.clone().map(|date| factor * by_date.at(date)).collect::<Vec<_>>().into()
-            };
-            law.volatility = times(&law.volatility, factor);
-            law.wind_correlation = times(&law.wind_correlation, 1.0 / factor);
-            settlement.imbalance_spread_sd *= factor;
-            settlement.imbalance_correlation /= factor;
-            problem.trader.risk_aversion /= factor * factor;
-        }
-        problem.market.price_model = Arc::new(law);
-        problem
-    }
-
     /// The same market for a trader who expects no price to rise or fall, and an imbalance to cost the same either way.
     pub fn without_view(&self) -> Self {
         let mut neutral = self.clone();
-        if let Some(law) = &mut neutral.brownian {
-            law.drift = 0.0.into();
+        if let Some(law) = self.problem.market.price_model.brownian() {
+            neutral.problem.market.price_model = Arc::new(Brownian { drift: 0.0.into(), ..law.clone() });
         }
         let settlement = &mut neutral.problem.market.settlement;
         let penalty = 0.5 * (settlement.penalty_short + settlement.penalty_long);
@@ -138,7 +90,7 @@ impl FittedMarket {
     /// By the keys of a scenario.
     pub fn describe(&self) -> Value {
         let (mut keys, mut settlement) = (Map::new(), self.problem.market.settlement);
-        if let Some(mut law) = self.brownian.clone() {
+        if let Some(mut law) = self.problem.market.price_model.brownian().cloned() {
             keys.extend(PRICE_KEYS.iter().map(|key| (key.key().to_owned(), json!((key.field)(&mut law)))));
             keys["wind_correlation"] = law.wind_correlation.at(0).into();
         }

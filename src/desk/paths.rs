@@ -39,7 +39,7 @@ pub fn of_past(round: Round, states: &States, problem: &Problem, state: Option<&
     let [first, last] = [rows[0], rows[rows.len() - 1]].map(|row| periods[row].start);
     rows.shuffle(&mut random::stream(round.desk.options.seed, "order", 0));
 
-    let signals: Vec<&str> = vec!["signal"];
+    let signals: Vec<&str> = round.desk.sources.signals.names().collect();
     let mut names = [&[PRICE, FORECAST, UNCERTAINTY], &signals[..]].concat();
     let seen = chosen(&names, state)?;
     names = seen.iter().map(|&place| names[place]).collect();
@@ -58,7 +58,7 @@ pub fn of_past(round: Round, states: &States, problem: &Problem, state: Option<&
             0 => by_row(&price),
             1 => by_row(&|row| Some(states.by_period[row][date]?.forecast)),
             2 => by_row(&|row| Some(states.by_period[row][date]?.uncertainty)),
-            _ => by_row(&|row| moment(row).signal),
+            _ => by_row(&|row| moment(row).signals[place - 3]),
         };
         let first_prices =
             needs_first_price.then(|| by_row(&|row| round.first_price(&periods[row], date).or(price(row))));

@@ -6,9 +6,8 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::aversion::Rehearsal;
 use super::decide::Round;
-use super::forecaster::{self, Forecaster, Learned};
+use super::forecaster::{self, Forecaster};
 use super::known::Desk;
 use super::market::FittedMarket;
 use super::models::{Kind, Model};
@@ -18,15 +17,15 @@ use super::states::States;
 use super::view::PriceView;
 use crate::evaluate::{EvaluationSettings, PathSet};
 use crate::forecast::place_of;
+use crate::market::RiskOn;
 use crate::monitor::Quiet;
 use crate::paths::PRICE;
 use crate::scenario::{Description, EvaluationKeys, ModelKeys, SolverKeys};
 use crate::solver::{SolverSettings, Task, pathwise};
-use crate::{Error, Monitor, Notice, Policy, Result};
+use crate::{Error, Method, Monitor, Notice, Policy, Result};
 
-/// The paths of `auto`, and as many again for each input of its policy. They are few, since it solves several times
-/// at each refit and the trading risk needs few states.
-const AUTO_PATHS: usize = 24_000;
+/// The paths for the trading risk, which needs few states, and as many again for each input of the policy.
+const TRADING_RISK_PATHS: usize = 24_000;
 
 pub struct Trader {
     pub model: Model,
@@ -91,7 +90,13 @@ impl Trader {
             seed: desk.options.seed,
             paths: None,
         };
-        setup.market.problem.trader.risk_on = desk.mandate.risk_on(kind);
+        let attitude = desk.mandate.trader(kind, market.usual_aversion);
+        setup.market.problem.trader = attitude;
+        let is_nested = setup.settings.method != Method::Pathwise;
+        if attitude.risk_on == RiskOn::Trading && is_nested && desk.mandate.stated.solver.paths.is_none() {
+            let of_market = SolverSettings { start: market.start_ranges.clone(), ..setup.settings.clone() };
+            setup.settings.paths = TRADING_RISK_PATHS * (1 + of_market.inputs(&setup.market.problem).len());
+        }
         if let Kind::Paths(state) = kind {
             let (round, states) =
                 (Round { desk, view, periods: past.settled }, States::new(desk, &learned.forecaster, past.settled)?);
@@ -101,17 +106,15 @@ impl Trader {
                 (json!({ "kind": "paths", "state": state, "periods": paths.len() }), Vec::new());
             setup.paths = Some(paths.into());
         }
-        let policy = match kind.corrects_forecasts() {
-            true => setup.solve_auto(desk, past, view, &mut learned, monitor)?,
-            false => setup.solve(&setup.market, monitor)?,
-        };
+        let policy = setup.solve(&setup.market, monitor)?;
+        learned.parameters["risk_aversion"] = json!(attitude.risk_aversion);
         let of_market = market.notices.iter().map(|notice| notice.clone().after("in the last fit of the market, "));
         let own = learned.notices.into_iter().chain(policy.notices());
         let own = own.map(|notice| notice.after(format_args!("in the last fit of {name}, ")).about(name));
         let lesson = Lesson {
             time: past.now,
             forecaster: learned.forecaster,
-            risk_aversion: setup.market.problem.trader.risk_aversion,
+            risk_aversion: attitude.risk_aversion,
             model: learned.parameters,
             market: market.describe(),
             notices: of_market.chain(own).collect(),
@@ -148,7 +151,7 @@ impl Setup {
                 monitor,
             );
         }
-        let (Self { name, seed, .. }, problem) = (self, &market.to_solve());
+        let (Self { name, seed, .. }, problem) = (self, &market.problem);
         let (keys, model) = self.model.model(problem, &mut Vec::new())?;
         let (mut start, variables) = (self.settings.start.clone(), model.variables());
         start.retain(|(name, _)| place_of(&variables, name).is_some());
@@ -162,35 +165,5 @@ impl Setup {
         };
         Task { problem, name, model: model.as_ref(), settings, seed: *seed, scenario: &description.record() }
             .solve(monitor)
-    }
-
-    /// `auto` first chooses its paths, its tails and its risk aversion, unless the scenario states them.
-    fn solve_auto(
-        &mut self,
-        desk: &Desk,
-        past: &Past,
-        view: &PriceView,
-        learned: &mut Learned,
-        monitor: &dyn Monitor,
-    ) -> Result<Policy> {
-        let stated = &desk.mandate.stated;
-        if stated.solver.paths.is_none() {
-            let market = SolverSettings { start: self.market.start_ranges.clone(), ..self.settings.clone() };
-            self.settings.paths = AUTO_PATHS * (1 + market.inputs(&self.market.problem).len());
-        }
-        let rehearse = || Rehearsal::new(desk, past, view, &learned.forecaster);
-        let has_stated_tails = stated.market.jump_rate.is_some() || stated.market.imbalance_spike_share.is_some();
-        let rehearsal = (!has_stated_tails || stated.trader.risk_aversion.is_none()).then(rehearse).transpose()?;
-        if let Some(rehearsal) = rehearsal.as_ref().filter(|_| !has_stated_tails) {
-            self.market.take_normal_tails(rehearsal.calm_aversion());
-        }
-        let solve = |aversion: f64| self.solve(&self.market.averse(aversion), monitor);
-        let (aversion, policy) = match rehearsal.filter(|_| stated.trader.risk_aversion.is_none()) {
-            Some(rehearsal) => rehearsal.choose(solve)?,
-            None => (self.market.problem.trader.risk_aversion, self.solve(&self.market, monitor)?),
-        };
-        self.market = self.market.averse(aversion);
-        learned.parameters["risk_aversion"] = json!(aversion);
-        Ok(policy)
     }
 }

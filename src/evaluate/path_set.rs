@@ -1,5 +1,7 @@
 //! Whole paths in memory, to learn from or to score on.
 
+use std::borrow::Cow;
+
 use rayon::prelude::*;
 
 use super::ledger::Deliveries;
@@ -7,7 +9,7 @@ use crate::forecast::{FORECAST, Scale, Variable, place_of};
 use crate::market::settlement::Terms;
 use crate::market::{Problem, RiskOn};
 use crate::monitor::checkpoint;
-use crate::numerics::vector::mean;
+use crate::numerics::vector::{add_scaled, mean};
 use crate::paths::{Dynamics, Input, PRICE, Sampling};
 use crate::{Error, Monitor, Result};
 
@@ -94,6 +96,7 @@ impl PathSet {
         let mut real = Deliveries { first_price, impact: expected.impact, ..Deliveries::default() };
         (0..paths).for_each(|path| real.push(problem, ends.final_price[path], expected, terms(path)));
         real.production_mwh = ends.production_mwh;
+        real.premium = vec![problem.premium(); if problem.plant.has_contract() { paths } else { 0 }];
         Ok(Self { variables, states, ends: real, ..Self::default() })
     }
 
@@ -145,11 +148,30 @@ impl PathSet {
         self.states.iter().map(|state| state.iter().map(|column| mean(column)).collect()).collect()
     }
 
+    /// The paths without a premium on which every strategy earns the same.
+    pub fn with_premium_in_price(&self) -> Cow<'_, Self> {
+        if self.ends.premium.is_empty() {
+            return Cow::Borrowed(self);
+        }
+        let mut raised = self.clone();
+        let Self { variables, states, fills, ends, .. } = &mut raised;
+        let premium = std::mem::take(&mut ends.premium);
+        let is_price = |variable: &Variable| variable.name == PRICE || variable.name == Input::FirstPrice.name();
+        let seen = states.iter_mut().flat_map(|state| state.iter_mut().zip(&*variables));
+        let seen = seen.filter(|(_, variable)| is_price(variable)).map(|(column, _)| column);
+        for column in seen.chain(fills).chain([&mut ends.first_price, &mut ends.last_price]) {
+            add_scaled(column, 1.0, &premium);
+        }
+        variables.iter_mut().zip(&states[0]).for_each(|(variable, column)| variable.initial = mean(column));
+        Cow::Owned(raised)
+    }
+
     /// These of its paths, in this order.
     pub fn select(&self, paths: &[usize]) -> Self {
         let pick = |column: &Vec<f64>| -> Vec<f64> { paths.iter().map(|&path| column[path]).collect() };
         let mut ends = Deliveries { impact: self.ends.impact, ..Deliveries::default() };
         ends.columns_mut().into_iter().zip(self.ends.columns()).for_each(|(part, all)| *part = pick(all));
+        ends.premium = paths.iter().filter_map(|&path| self.ends.premium.get(path).copied()).collect();
         Self {
             variables: self.variables.clone(),
             states: self.states.iter().map(|state| state.iter().map(pick).collect()).collect(),
@@ -187,7 +209,11 @@ impl Deliveries {
     /// Adds a row's prices. The plant curtails by the `expected` terms, and is settled by the `real` ones.
     fn push(&mut self, problem: &Problem, last_price: f64, expected: Terms, real: Terms) {
         let may_curtail = problem.plant.curtailment;
-        self.wanted_surplus_mwh.push(if may_curtail { expected.wanted_surplus_mwh(last_price) } else { f64::INFINITY });
+        self.wanted_surplus_mwh.push(if may_curtail {
+            expected.wanted_surplus_mwh(last_price + problem.premium())
+        } else {
+            f64::INFINITY
+        });
         self.last_price.push(last_price);
         self.spread.push(real.spread);
         self.penalty_short.push(real.penalty_short);

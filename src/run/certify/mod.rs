@@ -50,7 +50,7 @@ pub fn add_bound(scenario: &Scenario, policy: &Policy, summary: &mut Summary, mo
 
 fn upper_bound(scenario: &Scenario, policy: &Policy, monitor: &dyn Monitor) -> Result<Option<Estimate>> {
     let problem = &*scenario.problem.with_premium_in_price();
-    let world = Dynamics::new(problem, scenario.models[scenario.world].model.as_ref())?;
+    let world = Dynamics::new(problem, scenario.models[scenario.world].law()?.as_ref())?;
     let walker = Walker::new(&world, policy, scenario.evaluation.seed);
     let (paths, started) = ((STEPS / problem.dates.len()).clamp(PATHS[0], PATHS[1]), AtomicUsize::new(0));
     let best_utility = |path: usize| {

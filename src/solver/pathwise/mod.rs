@@ -36,10 +36,13 @@ pub fn learn(
     scenario: &serde_json::Value,
     monitor: &dyn Monitor,
 ) -> Result<Policy> {
-    let solution = induction::solve(problem, paths, &|date| super::task::checkpoint(name, problem, monitor, date))?;
+    let (paths, solved) = (&paths.with_premium_in_price(), &problem.with_premium_in_price());
+    let solution = induction::solve(solved, paths, &|date| super::task::checkpoint(name, problem, monitor, date))?;
     let provenance = Provenance::new(name, Method::Pathwise, scenario, &solution, solution.value_eur)?;
     let rules = solution.rules.into_iter().map(Arc::new).collect();
-    Ok(Policy::of_rules(provenance, problem, paths.variables.clone(), paths.mean_states(), rules))
+    let mut policy = Policy::of_rules(provenance, problem, paths.variables.clone(), paths.mean_states(), rules);
+    policy.header.set_premium(problem);
+    Ok(policy)
 }
 
 pub fn bytes_needed(paths: usize, problem: &Problem, dimension: usize) -> f64 {

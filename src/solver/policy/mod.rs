@@ -106,7 +106,8 @@ impl Policy {
         shown: usize,
         rules: Vec<Arc<DateRule>>,
     ) -> Self {
-        let (price, level) = (dynamics.space.price, problem.market.price - dynamics.problem.market.price);
+        let (price, first_price) = (dynamics.space.price, problem.market.price + problem.premium());
+        let level = first_price - dynamics.problem.market.price;
         let is_relative = provenance.method != Method::Paper && problem.ignores_price_level();
         let variables = dynamics.space.variables.clone();
         let mut policy = Self::of_rules(provenance, problem, variables, dynamics.expected_states(), rules);
@@ -115,10 +116,10 @@ impl Policy {
             date.expected_state[price] += level;
             date.learned_ranges[price] = date.learned_ranges[price].map(|end| end + level);
         }
-        header.variables[price].initial = problem.market.price;
         header.fixed_variables = header.variables.split_off(shown);
         header.is_relative = is_relative;
         header.set_premium(problem);
+        header.variables[price].initial = problem.market.price;
         policy
     }
 

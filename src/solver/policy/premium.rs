@@ -15,13 +15,13 @@ fn is_price(variable: &Variable) -> bool {
 
 impl Header {
     /// Notes the premium that its rules were solved with. Its prices are then stated without it.
-    pub(super) fn set_premium(&mut self, problem: &Problem) {
+    pub(crate) fn set_premium(&mut self, problem: &Problem) {
         self.premium = problem.premium();
         self.takes_premium = !self.is_relative
             && !problem.market.price_model.reads_state()
             && place_of(&self.variables, PREMIUM).is_none();
         let variables = self.variables.iter_mut().chain(&mut self.fixed_variables).enumerate();
-        for (place, variable) in variables.filter(|(_, variable)| variable.name == Input::FirstPrice.name()) {
+        for (place, variable) in variables.filter(|(_, variable)| is_price(variable)) {
             variable.initial -= self.premium;
             for date in &mut self.dates {
                 date.expected_state[place] -= self.premium;

@@ -55,3 +55,37 @@ fn changing_all_data_after_a_time_changes_none_of_its_earlier_choices() {
         assert_eq!(original.summary.refits[1].models, other.summary.refits[1].models);
     }
 }
+
+#[test]
+fn without_a_stated_risk_aversion_the_currency_changes_no_position() {
+    let mut case = Case::new(13);
+    (case.options.half_spread, case.options.models) = (Some(2.0), vec!["nig".into(), "auto".into()]);
+    let mut dearer = Case { prices: changed(&case.prices, &[], |_, _, price| 40.0 * price), ..case.clone() };
+    dearer.options.half_spread = Some(80.0);
+    let (usual, dearer) = (case.run(), dearer.run());
+    for model in ["nig", "auto"] {
+        let pairs = decisions(&usual, model).into_iter().zip(decisions(&dearer, model));
+        let furthest = pairs.map(|(a, b)| (a.position - b.position).abs()).fold(0.0, f64::max);
+        assert!(furthest < 0.1, "{model}: {furthest} MWh");
+    }
+}
+
+#[test]
+fn it_keeps_its_risk_when_the_market_turns_five_times_wilder_overnight() {
+    let (calm_days, mut case) = (120, with_signal_and_delay(150));
+    let (last, calm) = (numbers(&case.prices, "intraday_1h"), numbers(&case.prices, "imbalance"));
+    let signal = numbers(&case.prices, "signal");
+    // A small steady spread tempts it to bet while the market is calm.
+    case.prices = changed(&case.prices, &["signal"], |name, row, value| match name {
+        "imbalance" => {
+            last[row] + 1.5 + (calm[row] - last[row] - signal[row]) * if row < 24 * calm_days { 1.0 } else { 5.0 }
+        }
+        _ => value,
+    });
+    let change = times(&case.prices, "delivery")[24 * calm_days];
+    (case.options.timing.signal_lead, case.options.refit_days, case.options.train_until) = (None, 7, Some(change));
+    let summary = case.run().summary;
+    let (study, risk_eur) = (summary.auto.unwrap(), summary.strategies[0].risk_eur.value);
+    let above_following = study.view_on_prices.risk_eur.value + study.optimisation.risk_eur.value;
+    assert!(risk_eur < 1.1 * (risk_eur - above_following), "{risk_eur}, which is {above_following} more");
+}
