@@ -14,9 +14,9 @@ use crate::strategy::{Functions, strategies};
 use crate::tables::Input;
 use crate::trading::Source;
 
-/// What a backtest and the orders both read: a scenario, forecasts, prices and positions.
+/// What a backtest and the orders both read: a scenario, forecasts, prices, positions and outages.
 #[derive(FromPyObject)]
-pub struct Desk(Source, Py<Input>, Py<Input>, Option<Py<Input>>);
+pub struct Desk(Source, Py<Input>, Py<Input>, Option<Py<Input>>, Option<Py<Input>>);
 
 struct DeskTables {
     scenario: ScenarioDraft,
@@ -30,8 +30,12 @@ impl Desk {
         self.1.get().options(json)
     }
 
+    fn outages(&self) -> windbid::Result<Vec<windbid::history::Outage>> {
+        self.4.as_ref().map_or(Ok(Vec::new()), |input| input.get().outages())
+    }
+
     fn read(&self) -> windbid::Result<DeskTables> {
-        let Self(scenario, forecasts, prices, positions) = self;
+        let Self(scenario, forecasts, prices, positions, _) = self;
         Ok(DeskTables {
             scenario: scenario.draft()?,
             forecasts: forecasts.get().each()?,
@@ -50,7 +54,9 @@ pub fn backtest(
     out: Option<PathBuf>,
 ) -> PyResult<Outcome> {
     watched(py, |monitor| {
-        let (options, DeskTables { scenario, forecasts, prices, positions }) = (desk.options(json)?, desk.read()?);
+        let mut options: windbid::backtest::BacktestOptions = desk.options(json)?;
+        options.availability = desk.outages()?;
+        let DeskTables { scenario, forecasts, prices, positions } = desk.read()?;
         let scenario = strategies(functions).fold(scenario, ScenarioDraft::with_strategy);
         let replay =
             windbid::backtest::backtest(Some(&scenario), &forecasts, &prices, positions.as_ref(), &options, monitor)?;
@@ -65,7 +71,8 @@ pub fn backtest(
 #[pyfunction]
 pub fn orders(py: Python<'_>, desk: Desk, functions: Functions, json: &str) -> PyResult<Outcome> {
     watched(py, |monitor| {
-        let options: OrderOptions = desk.options(json)?;
+        let mut options: OrderOptions = desk.options(json)?;
+        options.backtest.availability = desk.outages()?;
         options.out.as_deref().map(check_writable).transpose()?;
         let DeskTables { scenario, forecasts, prices, positions } = desk.read()?;
         let scenario = strategies(functions).fold(scenario, ScenarioDraft::with_strategy);

@@ -86,6 +86,13 @@ impl Input {
         Table::combine(self.each_with(&reading)?)
     }
 
+    pub fn outages(&self) -> Result<Vec<windbid::history::Outage>> {
+        match &self.section {
+            Some((files, _)) => files.read_outages(),
+            None => windbid::history::Outage::read(&self.positions()?),
+        }
+    }
+
     fn each_with(&self, reading: &TableOptions) -> Result<Vec<Table>> {
         if let Some((files, part)) = &self.section {
             return match part.as_str() {

@@ -54,11 +54,14 @@ def _prepare(keywords: dict[str, Any], out: FilePath | None, results: Sequence[s
     _convert.keep_inputs([*tables, *listed], out, results)
     shared = _convert.shared_reading(reading)
     has_positions = positions is not None or section.keys.get("positions") is not None
+    outages = keywords.pop("availability", None)
+    has_outages = outages is not None or section.keys.get("availability") is not None
     desk = (
         section.source,
         section.table("forecasts", "forecasts", forecasts, reading),
         section.table("prices", "prices", forecasts if prices is None else prices, price_reading or shared),
         section.table("positions", "positions", positions, shared) if has_positions else None,
+        section.table("availability", "availability", outages, shared) if has_outages else None,
     )
     models = _convert.as_list(keywords.pop("model", None))
     return desk, section.with_timing({"models": models, **keywords})
@@ -74,6 +77,7 @@ def backtest(
     scenario: FilePath | Settings | Scenario | None = None,
     changes: Settings | None = None,
     positions: Data | None = None,
+    availability: Data | None = None,
     capacity: float | None = None,
     half_spread: float | None = None,
     no_auction: bool = False,
@@ -103,7 +107,8 @@ def backtest(
     """Replay strategies on history, as `windbid backtest` does. Without `prices`, they are among the forecasts.
 
     Without `forecasts`, the files are those of the `scenario`'s `[history]` section. `strategies` names functions of
-    your own to trade too, and `positions` is a table of trades to score. Leads and delays are in hours.
+    your own to trade too, `positions` is a table of trades to score, and `availability` one of outages. Leads and delays
+    are in hours.
     """
     desk, options = _prepare(_convert.keywords(locals(), "strategies", "out"), out, ["periods.csv", "positions.csv"])
     return result(Backtest, _native.backtest(desk, _strategy.functions(strategies), options, out))
@@ -119,6 +124,7 @@ def orders(
     scenario: FilePath | Settings | Scenario | None = None,
     changes: Settings | None = None,
     positions: Data | None = None,
+    availability: Data | None = None,
     capacity: float | None = None,
     half_spread: float | None = None,
     no_auction: bool = False,

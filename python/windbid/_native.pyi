@@ -7,7 +7,7 @@ _Path: TypeAlias = str | PathLike[str]
 _Changes: TypeAlias = list[tuple[str, str]]
 Source: TypeAlias = tuple[str | None, str | None, _Changes, list[tuple[str, Model]]]
 _Functions: TypeAlias = list[tuple[str, Callable[..., bytes]]]
-Desk: TypeAlias = tuple[Source, Input, Input, Input | None]
+Desk: TypeAlias = tuple[Source, Input, Input, Input | None, Input | None]
 ColumnIn: TypeAlias = tuple[str, str, bytes] | tuple[str, list[str]]
 ColumnsOut: TypeAlias = dict[str, list[str] | tuple[str, bytearray]]
 

@@ -5,15 +5,16 @@ use crate::history::calendar::hours_between;
 use crate::market::{Objective, RiskOn};
 use crate::numerics::vector;
 use crate::prices::timeline::{Moment, Origin, Period, Quote};
-use crate::text::format::{count, significant};
+use crate::text::finding::listed;
+use crate::text::format::{count, fixed, significant};
 
 /// An intraday price older than this is reported as stale.
 const STALE_HOURS: f64 = 1.0;
 
-/// The dates on which the strategies could trade, with their prices.
+/// The dates on which the strategies could trade, with the prices that they got.
 pub fn open_quotes(periods: &[Period]) -> impl Iterator<Item = (&Moment, Quote)> {
     let open = periods.iter().flat_map(|period| &period.moments).filter(|moment| moment.is_open());
-    open.filter_map(|moment| Some((moment, moment.quote?)))
+    open.filter_map(|moment| Some((moment, moment.fill?)))
 }
 
 /// `aversions` has the risk aversion of each model at each refit.
@@ -25,7 +26,9 @@ pub fn list(
 ) -> Vec<String> {
     let mut lines = vec![dates(desk)];
     lines.extend(prices(desk, periods));
-    lines.extend([settlement(desk), learning(desk, models, aversions)]);
+    lines.push(settlement(desk));
+    lines.extend(plant(desk, periods));
+    lines.push(learning(desk, models, aversions));
     lines.extend(own.iter().any(|own| !own.is_timed).then(|| {
         "Your own positions state no time, so they are traded on the first date, whatever they knew.".to_owned()
     }));
@@ -35,17 +38,25 @@ pub fn list(
 fn dates(Desk { options, mandate, sources, .. }: &Desk) -> String {
     let (schedule, timing) = (&mandate.schedule, &options.timing);
     let leads: Vec<String> =
-        schedule.leads_hours.iter().map(|lead| format!("{} h", (lead * 100.0).round() / 100.0)).collect();
+        schedule.leads_hours().iter().map(|lead| format!("{} h", (lead * 100.0).round() / 100.0)).collect();
     let (auction, intraday) = (
         format!(
             "in the day-ahead auction at {} {}{}",
-            timing.auction,
+            sources.calendar.day_ahead.closes.strftime("%H:%M"),
             timing.market_zone,
             if options.bid_curve { " with a bid curve" } else { "" }
         ),
         leads.join(if leads.len() == 2 { " and " } else { ", " }),
     );
-    match (schedule.has_auction, leads.is_empty()) {
+    let others = schedule.auctions().filter(|own| !own.is_day_ahead());
+    let others = Vec::from_iter(others.map(|own| format!("{} at {}", own.name, own.closes.strftime("%H:%M"))));
+    if !others.is_empty() {
+        let first = if schedule.has_day_ahead() { format!("{auction}, ") } else { String::new() };
+        let later = format!(", and {intraday} before delivery unless that is out of turn with an auction");
+        let later = if leads.is_empty() { "" } else { &later };
+        return format!("Each period is traded {first}in those of {} that cover it{later}.", listed(&others));
+    }
+    match (schedule.has_day_ahead(), leads.is_empty()) {
         (true, true) => format!("Each period is traded once, {auction}."),
         (true, false) => format!("Each period is traded {auction}, and then {intraday} before delivery."),
         (false, _) if options.no_auction || !sources.prices.has_day_ahead() => {
@@ -60,7 +71,12 @@ fn dates(Desk { options, mandate, sources, .. }: &Desk) -> String {
 
 fn prices(desk: &Desk, periods: &[Period]) -> Vec<String> {
     let (mandate, mut lines) = (&desk.mandate, Vec::new());
-    let rules = mandate.problem.dates[usize::from(mandate.schedule.has_auction)..].iter().map(|date| date.rules);
+    let rules = mandate
+        .problem
+        .dates
+        .iter()
+        .zip(&mandate.schedule.venues)
+        .filter_map(|(date, venue)| venue.lead_hours().and(Some(date.rules)));
     let Some((least, most)) = rules
         .map(|rules| (rules.linear_cost_eur_per_mwh, rules.linear_cost_eur_per_mwh))
         .reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))
@@ -77,11 +93,13 @@ fn prices(desk: &Desk, periods: &[Period]) -> Vec<String> {
         (tally(&|_, quote| quote.origin == Origin::StandIn), tally(&|_, quote| quote.origin == Origin::Intraday));
     let flattery =
         "A real intraday price moves with the wind, so this flatters every strategy that trades on a later forecast.";
+    let stand_in =
+        if desk.sources.calendar.auctions.is_empty() { "the day-ahead price" } else { "the latest auction's price" };
     lines.push(match (stand_ins, traded) {
         (0, _) => format!("Intraday trades are done at the latest intraday price, and pay {cost}."),
-        (_, 0) => format!("There is no intraday price: the day-ahead price stands in for it, with {cost}. {flattery}"),
+        (_, 0) => format!("There is no intraday price: {stand_in} stands in for it, with {cost}. {flattery}"),
         _ => format!(
-            "Intraday trades pay {cost}. On {} of {} dates there is no intraday price, and the day-ahead price stands \
+            "Intraday trades pay {cost}. On {} of {} dates there is no intraday price, and {stand_in} stands \
              in for it. {flattery}",
             count(stand_ins),
             count(stand_ins + traded)
@@ -122,6 +140,28 @@ fn settlement(Desk { mandate, sources, .. }: &Desk) -> String {
         line += " Production is the power curve at the observed wind speed.";
     }
     line
+}
+
+fn plant(desk: &Desk, periods: &[Period]) -> Vec<String> {
+    let (mut lines, tally) =
+        (Vec::new(), |test: &dyn Fn(&Period) -> bool| periods.iter().filter(|own| test(own)).count());
+    if desk.has_contract() {
+        let paid = Vec::from_iter(periods.iter().map(|period| period.premium).filter(|premium| !premium.is_nan()));
+        let [least, most] = <[f64; 2]>::from(vector::range(&paid)).map(|premium| fixed(premium, 2));
+        let range = if least == most { least } else { format!("{least} to {most}") };
+        lines.push(format!("The revenues include a premium of {range} {}/MWh.", desk.sources.prices.currency));
+    }
+    let reduced = tally(&|period| period.available < 1.0);
+    if reduced > 0 {
+        let is_timed = desk.options.availability.iter().all(|outage| outage.issue_time.is_some());
+        let untimed = if is_timed { "" } else { " Outages without an issue_time count as always known." };
+        lines.push(format!("In {} periods only a part of the plant is available.{untimed}", count(reduced)));
+    }
+    let withheld = desk.outages.withheld.len();
+    lines.extend((withheld > 0).then(|| {
+        format!("Nothing learns from the readings of {} periods with an outage or curtailment.", count(withheld))
+    }));
+    lines
 }
 
 fn learning(Desk { options, mandate, sources, .. }: &Desk, models: &[&Model], aversions: &[Vec<f64>]) -> String {

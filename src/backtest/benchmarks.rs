@@ -18,7 +18,8 @@ pub fn bidder(role: Role, round: Round, (issued, plain): (&States, &States), lev
         // The one strategy that looks beyond its time. It sells nothing of what it would curtail.
         Role::PerfectForesight => {
             let mut states = issued.with_forecasts(|row, _| {
-                let is_curtailed = desk.problem().plant.curtailment && periods[row].last_quote?.price < 0.0;
+                let is_curtailed =
+                    desk.problem().plant.curtailment && periods[row].last_quote?.price + periods[row].premium < 0.0;
                 if is_curtailed { Some(f64::NEG_INFINITY) } else { periods[row].outcome }
             });
             for (centre_mwh, period) in states.centres_mwh.iter_mut().zip(periods) {

@@ -88,10 +88,16 @@ impl<'a> Lineup<'a> {
                 Role::Model => {
                     round_of(index).play(Bidder::learned(&traders[index].policy, &states[index]), &real, track)
                 }
-                Role::Own => round.play(Bidder::plain(self.own[index - traders.len()], &issued), &real, track),
+                Role::Own => {
+                    let place = index - traders.len();
+                    let is_literal = place >= desk.strategies().count();
+                    round.play(Bidder { is_literal, ..Bidder::plain(self.own[place], &issued) }, &real, track)
+                }
                 _ => {
                     let (benchmark, states) = benchmarks::bidder(role, round, (&issued, &plain), level);
-                    round.play(Bidder::plain(&benchmark, &states), &real, track)
+                    // It knows the outages through the meter, if there is one.
+                    let is_literal = role == Role::PerfectForesight && desk.problem().plant.forecasts_power();
+                    round.play(Bidder { is_literal, ..Bidder::plain(&benchmark, &states) }, &real, track)
                 }
             }?;
         }

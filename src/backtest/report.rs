@@ -33,6 +33,7 @@ struct Measure {
 const MEASURES: [&[Measure]; 2] = [
     &[
         Measure { title: "Revenue", figure: |scores| scores.revenue_per_mwh, show: |value| fixed(value, 2) },
+        Measure { title: "Of it premium", figure: |scores| scores.premium_per_mwh, show: |value| fixed(value, 2) },
         Measure {
             title: "Imbalance cost",
             figure: |scores| scores.imbalance_cost_per_mwh,
@@ -147,6 +148,8 @@ impl BacktestSummary {
     }
 
     fn score_table(&self, measures: &[Measure], cell: impl Fn(&Measure, Figure) -> String) -> TextTable {
+        let says_something = |measure: &&Measure| self.strategies.iter().any(|own| (measure.figure)(own).value != 0.0);
+        let measures = Vec::from_iter(measures.iter().filter(says_something));
         let mut table = TextTable::new(["Strategy"].into_iter().chain(measures.iter().map(|measure| measure.title)));
         for scores in &self.strategies {
             table.row(
@@ -239,6 +242,7 @@ impl Backtest {
             .numbers("trading_cost_eur", column(|account| account.trading_cost_eur))
             .numbers("imbalance_mwh", column(|account| account.imbalance_mwh))
             .numbers("turnover_mwh", column(|account| account.turnover_mwh))
+            .numbers("premium_eur", column(|account| account.premium_eur))
     }
 
     /// Writes `summary.json`, `report.html`, its plots under `plots/`, `positions.csv` and `periods.csv`.

@@ -34,6 +34,7 @@ impl Scored {
 struct Stretch {
     production_mwh: f64,
     revenue_eur: f64,
+    premium_eur: f64,
     imbalance_cost_eur: f64,
     trading_cost_eur: f64,
     imbalance_mwh: f64,
@@ -58,6 +59,7 @@ impl Stretch {
         Self {
             production_mwh: period.production_mwh,
             revenue_eur: account.revenue_eur,
+            premium_eur: account.premium_eur,
             imbalance_cost_eur: account.imbalance_cost_eur,
             trading_cost_eur: account.trading_cost_eur,
             imbalance_mwh: account.imbalance_mwh,
@@ -82,6 +84,7 @@ impl Stretch {
         self.shortfall_eur += later.shortfall_eur;
         self.production_mwh += later.production_mwh;
         self.revenue_eur += later.revenue_eur;
+        self.premium_eur += later.premium_eur;
         self.imbalance_cost_eur += later.imbalance_cost_eur;
         self.trading_cost_eur += later.trading_cost_eur;
         self.imbalance_mwh += later.imbalance_mwh;
@@ -141,6 +144,8 @@ pub fn summarise(
             role: lineup.roles[strategy],
             revenue_eur: own(|all| all.revenue_eur),
             revenue_per_mwh: own(Stretch::revenue_per_mwh),
+            premium_eur: own(|all| all.premium_eur),
+            premium_per_mwh: own(|all| all.premium_eur / all.production_mwh),
             imbalance_cost_per_mwh: own(|all| all.imbalance_cost_eur / all.production_mwh),
             trading_cost_per_mwh: own(|all| all.trading_cost_eur / all.production_mwh),
             imbalance_share: own(|all| all.imbalance_mwh / all.production_mwh),
@@ -202,8 +207,8 @@ pub fn summarise(
         days: days.len(),
         block_days: block_days(days.len()),
         production_mwh: whole[0].production_mwh,
-        auction: desk.mandate.schedule.has_auction,
-        leads_hours: desk.mandate.schedule.leads_hours.clone(),
+        auction: desk.mandate.schedule.has_day_ahead(),
+        leads_hours: desk.mandate.schedule.leads_hours(),
         decisions: open_quotes(periods).count(),
         stand_in_prices: open_quotes(periods).filter(|(_, quote)| quote.origin == Origin::StandIn).count(),
         strategies: (0..names.len()).map(scores).collect(),

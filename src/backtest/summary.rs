@@ -126,6 +126,10 @@ pub struct StrategyScores {
     pub revenue_eur: Figure,
     /// That revenue in EUR/MWh.
     pub revenue_per_mwh: Figure,
+    /// The part of its revenue that the plant's contract paid.
+    pub premium_eur: Figure,
+    /// That part in EUR/MWh.
+    pub premium_per_mwh: Figure,
     /// What its imbalances lost against the last market price, in EUR/MWh. It is negative if they earned.
     pub imbalance_cost_per_mwh: Figure,
     /// Half spreads, fees and impact, in EUR/MWh.

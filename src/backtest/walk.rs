@@ -6,7 +6,8 @@ use super::summary::{self, BacktestSummary, Role};
 use super::{assumptions, benchmarks};
 use crate::data::Table;
 use crate::desk::{
-    BacktestOptions, Desk, Latest, Model, OwnStrategy, Refit, Round, Source, TRAIN_UNTIL, Track, Trader, real_terms,
+    BacktestOptions, Desk, Latest, Model, OwnStrategy, Refit, Round, Source, TRAIN_UNTIL, Track, Trader,
+    production_mwh, real_terms,
 };
 use crate::monitor::checkpoint;
 use crate::prices::timeline::{Moment, Period};
@@ -68,7 +69,7 @@ fn walk(
 ) -> Result<Backtest> {
     let mut found = Vec::new();
     let notices = &mut found;
-    let desk = &Desk::new(source, forecasts, prices, options, notices)?;
+    let desk = &Desk::new(source, (forecasts, prices), options, None, notices)?;
     let own = positions.map(|table| OwnStrategy::read(table, desk, notices)).transpose()?;
     let (own, models) = (own.unwrap_or_default(), Vec::from_iter(&desk.mandate.models));
     let (mut lineup, periods) = (Lineup::new(desk, &models, &own)?, traded(desk, notices)?);
@@ -189,11 +190,19 @@ fn comparable(desk: &Desk, periods: &[Period], own: &[OwnStrategy], notices: &mu
     let settled: Vec<(usize, &Period)> =
         periods.iter().enumerate().filter(|(_, period)| real_terms(desk, period).is_some()).collect();
     let covered = settled.iter().filter(|(_, period)| own.iter().all(|own| own.covers(period.start)));
-    let production = |period: &Period| desk.problem().production.production_mwh(period.outcome.unwrap_or_default());
+    let production = |period: &Period| production_mwh(desk, period);
     let scored: Vec<Scored> =
         covered.map(|&(index, period)| Scored { period: index, production_mwh: production(period) }).collect();
     let reasons = [
-        ("score.not_settled", periods.len() - settled.len(), "lack an outcome or an imbalance price"),
+        (
+            "score.not_settled",
+            periods.len() - settled.len(),
+            if desk.has_contract() {
+                "lack an outcome, an imbalance price or the day-ahead price of their premium"
+            } else {
+                "lack an outcome or an imbalance price"
+            },
+        ),
         ("score.no_own_position", settled.len() - scored.len(), "lack a position of your own"),
     ];
     let left_out: Vec<Notice> = (reasons.into_iter().filter(|&(_, count, _)| count > 0))

@@ -20,6 +20,9 @@ pub struct DeskArguments {
     /// Day-ahead, intraday and imbalance prices [default: in the same files]
     #[arg(long, value_name = "FILE", num_args = 1..)]
     prices: Vec<PathBuf>,
+    /// The plant's outages: from, to and available in MW, optionally with site and issue_time
+    #[arg(long, value_name = "FILE")]
+    availability: Option<PathBuf>,
     /// The plant's capacity, unless the scenario gives it
     #[arg(long, value_name = "MW")]
     capacity: Option<f64>,
@@ -78,13 +81,14 @@ impl DeskArguments {
         let scenario = self.changes.apply(scenario)?;
         let mut files = self.data.over(scenario.history()?, &self.files, &self.prices)?;
         files.positions = positions.or(files.positions);
+        files.availability = self.availability.clone().or(files.availability);
         if files.prices.is_empty() {
             files.prices.clone_from(&files.forecasts);
         } else if files.forecasts.is_empty() {
             return Err(Error::input("there are prices, but no FILE of forecasts"));
         }
         let mut options = BacktestOptions::default();
-        options.models.clone_from(&self.model);
+        (options.models, options.availability) = (self.model.clone(), files.read_outages()?);
         (options.capacity, options.half_spread) = (self.capacity, self.half_spread);
         (options.timing, options.no_auction, options.bid_curve) =
             (files.timing.clone(), self.no_auction, self.bid_curve);

@@ -23,7 +23,7 @@ pub struct Arguments {
     /// The time of the decision [default: the clock's]
     #[arg(long, value_name = "TIME")]
     now: Option<String>,
-    /// What has been traded so far, in the format of a backtest's positions.csv
+    /// What has been traded so far: a log of fills, running totals, or the rows of earlier orders
     #[arg(long, value_name = "FILE")]
     positions: Option<PathBuf>,
     /// Folder for orders.csv and orders.html, and for the fits that later calls use again

@@ -1,14 +1,44 @@
 //! Writing files so that a failure never leaves half of one behind.
 
-use std::fs::File;
+use std::fs::{DirEntry, File};
 use std::io::{BufWriter, ErrorKind, Write};
 use std::path::{Path, PathBuf};
+use std::sync::LazyLock;
+use std::time::Duration;
 
 use tempfile::TempPath;
 
 use crate::{Error, Result};
 
 const TEMPORARY_PREFIX: &str = ".windbid-";
+/// No run keeps a file staged for so long.
+const ABANDONED_AFTER: Duration = Duration::from_secs(7 * 24 * 3600);
+
+/// What the names of this machine's temporary files begin with, where it can be told whether a process still runs.
+/// The id of the process follows.
+static MACHINE_PREFIX: LazyLock<Option<String>> = LazyLock::new(|| {
+    let boot = std::fs::read("/proc/sys/kernel/random/boot_id").ok()?;
+    let processes = std::fs::read_link("/proc/self/ns/pid").ok()?;
+    let machine = crc32fast::hash(&[&boot, processes.as_os_str().as_encoded_bytes()].concat());
+    Some(format!("{TEMPORARY_PREFIX}{machine:08x}-"))
+});
+
+/// Whether the run that staged a file has been killed.
+fn is_abandoned(entry: &DirEntry) -> bool {
+    let name = entry.file_name().to_string_lossy().into_owned();
+    let process = MACHINE_PREFIX.as_ref().and_then(|prefix| name.strip_prefix(prefix)?.split('-').next());
+    let age = || entry.metadata().ok()?.modified().ok()?.elapsed().ok();
+    process.map_or_else(|| age() > Some(ABANDONED_AFTER), |process| !Path::new("/proc").join(process).exists())
+}
+
+fn remove_staged(folder: &Path, is_left: impl Fn(&DirEntry) -> bool) {
+    for entry in std::fs::read_dir(folder).into_iter().flatten().flatten() {
+        if entry.file_name().to_string_lossy().starts_with(TEMPORARY_PREFIX) && is_left(&entry) {
+            // One that stays does no harm.
+            let _ = std::fs::remove_file(entry.path());
+        }
+    }
+}
 
 /// Writes `bytes` to a temporary name beside `path`, then renames it. Missing folders are created.
 pub fn write_file(path: &Path, bytes: &[u8]) -> Result<()> {
@@ -45,6 +75,10 @@ impl StagedFiles {
     ) -> Result<()> {
         let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
         std::fs::create_dir_all(folder).map_err(|cause| Error::write(folder, cause))?;
+        if self.0.last().is_none_or(|(_, last)| last.parent() != path.parent()) {
+            remove_staged(folder, is_abandoned);
+        }
+        let prefix = format!("{}{}-", MACHINE_PREFIX.as_deref().unwrap_or(TEMPORARY_PREFIX), std::process::id());
         let stage = || {
             if path.is_dir() {
                 return Err(ErrorKind::IsADirectory.into());
@@ -53,7 +87,7 @@ impl StagedFiles {
             // Temporary files are private by default; results should follow the user's umask.
             #[cfg(unix)]
             builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o666));
-            let file = builder.prefix(TEMPORARY_PREFIX).tempfile_in(folder)?;
+            let file = builder.prefix(&prefix).tempfile_in(folder)?;
             let mut out = BufWriter::with_capacity(1 << 16, file.as_file());
             fill(&mut out)?;
             out.flush()?;
@@ -81,12 +115,7 @@ impl StagedFiles {
 
     /// Removes what a killed process left staged in a folder that nothing is writing to.
     pub fn remove_leftovers(folder: &Path) {
-        for entry in std::fs::read_dir(folder).into_iter().flatten().flatten() {
-            if entry.file_name().to_string_lossy().starts_with(TEMPORARY_PREFIX) {
-                // One that stays does no harm.
-                let _ = std::fs::remove_file(entry.path());
-            }
-        }
+        remove_staged(folder, |_| true);
     }
 
     /// Gives every file its final name.
@@ -95,5 +124,21 @@ impl StagedFiles {
             file.persist(&path).map_err(|failure| Error::write(&path, failure.error))?;
         }
         Ok(())
+    }
+}
+
+#[cfg(all(test, target_os = "linux"))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_next_write_removes_what_a_killed_run_left_and_spares_a_running_one() {
+        let (folder, mut running) = (tempfile::tempdir().unwrap(), StagedFiles::default());
+        running.add(&folder.path().join("a"), |out| out.write_all(b"a")).unwrap();
+        // Linux gives no process an id this high.
+        let left = folder.path().join(format!("{}99999999-x", MACHINE_PREFIX.as_ref().unwrap()));
+        std::fs::write(&left, "half").unwrap();
+        write_file(&folder.path().join("b"), b"b").unwrap();
+        assert!(!left.exists() && running.commit().is_ok());
     }
 }

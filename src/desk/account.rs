@@ -13,6 +13,8 @@ pub struct Account {
     pub revenue_eur: f64,
     /// The revenue less the production valued at the first price.
     pub trading_result_eur: f64,
+    /// The premium's part of the revenue.
+    pub premium_eur: f64,
     pub trading_cost_eur: f64,
     /// What the imbalance lost against the last market price. It is negative where it earned.
     pub imbalance_cost_eur: f64,
@@ -39,6 +41,7 @@ impl Account {
         Self {
             revenue_eur: ledger.profit_eur[row],
             trading_result_eur: ledger.trading_profit_eur[row],
+            premium_eur: ledger.premium_eur.get(row).copied().unwrap_or(0.0),
             trading_cost_eur: ledger.cost_eur[row],
             imbalance_cost_eur: ledger.imbalance_cost_eur(row),
             imbalance_mwh: ledger.imbalance_mwh[row],
@@ -50,13 +53,19 @@ impl Account {
 /// The terms that a period was settled on, unless its outcome or a price is missing.
 pub fn real_terms(desk: &Desk, period: &Period) -> Option<Terms> {
     let stated = desk.mandate.stated.market.terms_at(period.hour);
-    period.outcome.and(period.last_quote)?;
+    period.outcome.and(period.last_quote).filter(|_| !period.premium.is_nan())?;
     match period.imbalance_costs() {
         Some(real) => {
             Some(Terms { spread: 0.0, penalty_short: real.penalty_short, penalty_long: real.penalty_long, ..stated })
         }
         None => (!desk.sources.prices.has_imbalance()).then_some(stated),
     }
+}
+
+/// What the plant could produce. A meter has the outages in it already, and a wind speed does not.
+pub fn production_mwh(desk: &Desk, period: &Period) -> f64 {
+    let whole_mwh = desk.problem().production.production_mwh(period.outcome.unwrap_or_default());
+    if desk.problem().plant.forecasts_power() { whole_mwh } else { period.available * whole_mwh }
 }
 
 /// What became of the periods. The plant curtails on the terms that were expected, as the policies assume.
@@ -67,11 +76,12 @@ pub fn deliveries(desk: &Desk, view: &PriceView, periods: &[Period]) -> Deliveri
         let terms = real_terms(desk, period);
         let last_price = terms.and(period.last_quote).map_or(f64::NAN, |quote| quote.price);
         let expected = || view.terms(desk, period, period.moments.len() - 1);
-        real.production_mwh.push(problem.production.production_mwh(period.outcome.unwrap_or_default()));
+        real.production_mwh.push(production_mwh(desk, period));
+        real.premium.extend(desk.has_contract().then_some(period.premium));
         real.first_price.push(period.path().flatten().next().map_or(f64::NAN, |quote| quote.price));
         real.last_price.push(last_price);
         real.wanted_surplus_mwh.push(if problem.plant.curtailment {
-            expected().wanted_surplus_mwh(last_price)
+            expected().wanted_surplus_mwh(last_price + period.expected_premium)
         } else {
             f64::INFINITY
         });

@@ -9,10 +9,10 @@ use super::view::PriceView;
 use crate::calibrate::ForecastState;
 use crate::evaluate::{Deliveries, Known, Ledger, Opening, Strategy};
 use crate::forecast::{FORECAST, Scale, Variable};
-use crate::history::calendar::shifted;
-use crate::numerics::multilinear::Bracket;
+use crate::market::contract::PREMIUM;
+use crate::market::exchange::{BidCurve, PriceGrid};
 use crate::paths::{Input, PRICE};
-use crate::prices::timeline::{Origin, Period};
+use crate::prices::timeline::Period;
 use crate::{Policy, Result};
 
 /// Periods to be traded under one refit.
@@ -30,23 +30,48 @@ pub struct Bidder<'a> {
     /// The same, if it is a policy.
     pub policy: Option<&'a Policy>,
     pub states: &'a States,
+    /// Whether its positions stand as they are. Any other strategy is asked about the whole plant, and its answer is
+    /// scaled to what is available and kept from selling at a price at which the plant would stop.
+    pub is_literal: bool,
 }
 
-/// What a strategy wants on one date.
+/// What a strategy wants in one period. Its volumes are positions.
+pub enum Bid {
+    /// A sale is not made below `lowest_price`.
+    Quantity {
+        position_mwh: f64,
+        lowest_price: f64,
+    },
+    Curve(BidCurve),
+}
+
+impl Bid {
+    /// The position after it has met a price.
+    pub fn cleared(&self, price: f64, held_mwh: f64) -> f64 {
+        match *self {
+            Self::Quantity { position_mwh, lowest_price } if price < lowest_price && position_mwh > held_mwh => {
+                held_mwh
+            }
+            Self::Quantity { position_mwh, .. } => position_mwh,
+            Self::Curve(ref curve) => curve.at(price),
+        }
+    }
+}
+
+/// What a strategy wants on one date, for each row that it was asked about.
 pub struct Wishes {
-    /// For each row asked: a quantity, or one for each price of a bid curve.
-    pub bids_mwh: Vec<Vec<f64>>,
-    /// For each row, whether its state is outside a policy's learned range.
+    pub bids: Vec<Bid>,
+    /// Whether the state is outside a policy's learned range.
     pub outside: Vec<bool>,
 }
 
 impl<'a> Bidder<'a> {
     pub fn plain(strategy: &'a dyn Strategy, states: &'a States) -> Self {
-        Self { strategy, policy: None, states }
+        Self { strategy, policy: None, states, is_literal: false }
     }
 
     pub fn learned(policy: &'a Policy, states: &'a States) -> Self {
-        Self { strategy: policy, policy: Some(policy), states }
+        Self { policy: Some(policy), ..Self::plain(policy, states) }
     }
 }
 
@@ -69,15 +94,13 @@ impl Round<'_> {
             let held_mwh: Vec<f64> = rows.iter().map(|&row| ledger.position_mwh[row]).collect();
             let wishes = self.ask(bidder, date, &rows, &held_mwh)?;
             let (mut wanted_mwh, mut prices) = (vec![0.0; count], vec![f64::NAN; count]);
-            for (&row, bids_mwh) in rows.iter().zip(&wishes.bids_mwh) {
+            for (&row, bid) in rows.iter().zip(&wishes.bids) {
                 prices[row] = self.periods[row].moments[date].fill.map_or(f64::NAN, |fill| fill.price);
-                wanted_mwh[row] = match bids_mwh[..] {
-                    [quantity] => quantity,
-                    _ => Bracket::around(&self.view.bid_prices, prices[row]).blend(|point| bids_mwh[point]),
-                };
+                wanted_mwh[row] = bid.cleared(prices[row], ledger.position_mwh[row]);
             }
             self.trade(bidder, date, &(0..count).collect::<Vec<_>>(), &mut wanted_mwh.clone(), &prices, &mut ledger)?;
-            let tolerance = 1e-9 * self.desk.problem().production.full_output_mwh;
+            let rounding = 0.5 * self.desk.problem().dates[date].rules.lot_mwh.unwrap_or(0.0);
+            let tolerance = rounding + 1e-9 * self.desk.problem().production.full_output_mwh;
             track.limited +=
                 rows.iter().filter(|&&row| (ledger.position_mwh[row] - wanted_mwh[row]).abs() > tolerance).count();
             track.outside += wishes.outside.iter().filter(|&&outside| outside).count();
@@ -90,7 +113,7 @@ impl Round<'_> {
     }
 
     /// Books trades for a ledger whose rows are these periods. A policy keeps its own balance band.
-    pub fn trade(
+    fn trade(
         &self,
         bidder: Bidder,
         date: usize,
@@ -101,37 +124,73 @@ impl Round<'_> {
     ) -> Result<()> {
         let problem = self.desk.problem();
         let has_band = problem.dates[date].rules.balance_band_mwh.is_some() && bidder.policy.is_none();
-        let centres = rows.iter().filter(|_| has_band).filter_map(|&row| bidder.states.centres_mwh.get(row));
-        let expected_mwh: Vec<f64> = centres.copied().collect();
+        let centre = |&row: &usize| Some(bidder.states.centres_mwh.get(row)? * self.share(bidder, row, date));
+        let expected_mwh: Vec<f64> = rows.iter().filter(|_| has_band).filter_map(centre).collect();
         ledger.trade(bidder.strategy.name(), problem.dates[date].rules, wanted_mwh, &expected_mwh, prices)
+    }
+
+    /// Where these wishes would take one period, within the limits and in whole lots.
+    pub fn allowed(
+        &self,
+        bidder: Bidder,
+        date: usize,
+        row: usize,
+        wanted_mwh: &[f64],
+        held_mwh: f64,
+    ) -> Result<Vec<f64>> {
+        let (count, mut ledger) = (wanted_mwh.len(), Ledger::default());
+        ledger.open(held_mwh, 0.0, count);
+        self.trade(bidder, date, &vec![row; count], &mut wanted_mwh.to_vec(), &vec![0.0; count], &mut ledger)?;
+        Ok(ledger.position_mwh)
+    }
+
+    fn share(&self, bidder: Bidder, row: usize, date: usize) -> f64 {
+        if bidder.is_literal { 1.0 } else { self.periods[row].moments[date].available }
+    }
+
+    fn seen_prices(&self, date: usize, rows: &[usize]) -> Vec<f64> {
+        rows.iter().map(|&row| self.periods[row].moments[date].seen_price.unwrap_or(self.view.usual_price)).collect()
     }
 
     /// Asks a strategy about some periods, which must have a forecast on this date.
     pub fn ask(&self, bidder: Bidder, date: usize, rows: &[usize], held_mwh: &[f64]) -> Result<Wishes> {
-        let moments = || rows.iter().map(|&row| &self.periods[row].moments[date]);
-        let seen: Vec<f64> = moments().map(|moment| moment.seen_price.unwrap_or(self.view.usual_price)).collect();
-        let (quantities, outside) = self.ask_at(bidder, date, rows, held_mwh, seen)?;
-        if self.desk.mandate.schedule.lead_hours(date).is_some() || self.view.bid_prices.is_empty() {
-            return Ok(Wishes { bids_mwh: quantities.into_iter().map(|quantity| vec![quantity]).collect(), outside });
+        let (desk, grid) = (self.desk, PriceGrid::of(&self.desk.problem().market));
+        let (quantities, outside) = self.ask_at(bidder, date, rows, held_mwh, self.seen_prices(date, rows))?;
+        let is_auction = desk.mandate.schedule.lead_hours(date).is_none();
+        // Where a MWh would earn less than nothing, the plant stops and has nothing to sell.
+        let stop_price = |row: usize| match is_auction && desk.problem().plant.curtailment && !bidder.is_literal {
+            true => grid.lowest_with(|price| price + desk.premium(&self.periods[row], date, price) >= 0.0),
+            false => f64::NEG_INFINITY,
+        };
+        let prices = &self.view.bid_prices;
+        if !is_auction || prices.is_empty() || bidder.is_literal {
+            let bid = |(&row, position_mwh)| Bid::Quantity { position_mwh, lowest_price: stop_price(row) };
+            return Ok(Wishes { bids: rows.iter().zip(quantities).map(bid).collect(), outside });
         }
-        let mut bids_mwh = vec![Vec::new(); rows.len()];
-        for &price in &self.view.bid_prices {
-            let (quantities, _) = self.ask_at(bidder, date, rows, held_mwh, vec![price; rows.len()])?;
-            bids_mwh.iter_mut().zip(quantities).for_each(|(curve, quantity)| curve.push(quantity));
-        }
-        for curve in &mut bids_mwh {
-            make_rising(curve);
-            let points = curve.iter_mut().zip(&self.view.bid_prices);
-            points
-                .filter(|(_, price)| !self.desk.problem().plant.offers_at(**price))
-                .for_each(|(bid, _)| *bid = bid.min(0.0));
-        }
-        Ok(Wishes { bids_mwh, outside })
+        let at_price = |&price: &f64| Ok(self.ask_at(bidder, date, rows, held_mwh, vec![price; rows.len()])?.0);
+        let by_price: Vec<Vec<f64>> = prices.iter().map(at_price).collect::<Result<_>>()?;
+        let curve = |(place, &row): (usize, &usize)| {
+            let wishes_mwh = Vec::from_iter(by_price.iter().map(|quantities| quantities[place]));
+            let (prices, wanted_mwh): (Vec<f64>, Vec<f64>) =
+                grid.curve(prices, &wishes_mwh, stop_price(row)).0.into_iter().unzip();
+            let allowed_mwh = self.allowed(bidder, date, row, &wanted_mwh, held_mwh[place])?;
+            Ok(Bid::Curve(BidCurve(prices.into_iter().zip(allowed_mwh).collect())))
+        };
+        Ok(Wishes { bids: rows.iter().enumerate().map(curve).collect::<Result<_>>()?, outside })
+    }
+
+    /// A policy's no-trade band in one period, at the price that it sees.
+    pub fn band_mwh(&self, bidder: Bidder, date: usize, row: usize) -> Option<[f64; 2]> {
+        let policy = bidder.policy?;
+        let band = self.show(bidder.states, date, &[row], &[0.0], self.seen_prices(date, &[row]), |known| {
+            policy.band_at(date, &Vec::from_iter(policy.read(known, 1).iter().map(AsRef::as_ref)))
+        });
+        Some(band.map(|edge| edge[0] * self.share(bidder, row, date)))
     }
 
     fn ask_at(
         &self,
-        Bidder { strategy, policy, states }: Bidder,
+        bidder: Bidder,
         date: usize,
         rows: &[usize],
         held_mwh: &[f64],
@@ -140,6 +199,37 @@ impl Round<'_> {
         if rows.is_empty() {
             return Ok(Default::default());
         }
+        let [low, high] = self.desk.problem().dates[date].rules.position_limits_mwh;
+        let shares = Vec::from_iter(rows.iter().map(|&row| self.share(bidder, row, date)));
+        let as_whole = |(&held, &share): (&f64, &f64)| match share < 1.0 {
+            true => (held / share.max(1e-9)).clamp(low, high),
+            false => held,
+        };
+        let (whole_mwh, mut wanted_mwh) =
+            (Vec::from_iter(held_mwh.iter().zip(&shares).map(as_whole)), vec![0.0; rows.len()]);
+        let outside = self.show(bidder.states, date, rows, &whole_mwh, prices, |known| {
+            bidder.strategy.positions(known, &mut wanted_mwh)?;
+            Ok::<_, crate::Error>(bidder.policy.map_or(vec![false; rows.len()], |policy| policy.extrapolates(known)))
+        })?;
+        for ((wanted, &held), share) in
+            wanted_mwh.iter_mut().zip(held_mwh).zip(shares).filter(|(_, share)| *share < 1.0)
+        {
+            let is_kept = (share * *wanted - held).abs() < 1e-9 * held.abs();
+            *wanted = if is_kept { held } else { share * *wanted };
+        }
+        Ok((wanted_mwh, outside))
+    }
+
+    /// Shows what is known of some periods on a date, as if these were the prices.
+    fn show<T>(
+        &self,
+        states: &States,
+        date: usize,
+        rows: &[usize],
+        held_mwh: &[f64],
+        prices: Vec<f64>,
+        look: impl FnOnce(&Known) -> T,
+    ) -> T {
         let periods = || rows.iter().map(|&row| &self.periods[row]);
         let (all, unit) = (&states.by_period, states.unit);
         let states: Vec<ForecastState> = rows.iter().filter_map(|&row| all[row][date]).collect();
@@ -155,12 +245,14 @@ impl Round<'_> {
         };
 
         let named = |name: &str| Variable::new(name, 0.0, Scale::Linear);
+        let premiums = Vec::from_iter(periods().zip(&prices).map(|(own, &price)| self.desk.premium(own, date, price)));
         let mut columns =
             vec![(named(PRICE), prices), (named(FORECAST), states.iter().map(|state| state.forecast).collect())];
         columns.extend(
             Input::OF_SETTLEMENT
                 .map(|input| (named(input.name()), terms.iter().map(|&terms| input.of(terms, 0.0)).collect())),
         );
+        columns.extend(self.desk.has_contract().then(|| (named(PREMIUM), premiums)));
         if states.iter().any(|state| !state.uncertainty.is_nan()) {
             columns.push((Variable::uncertainty(0.0, unit), states.iter().map(|state| state.uncertainty).collect()));
         }
@@ -175,49 +267,16 @@ impl Round<'_> {
         }
         let (variables, state): (Vec<Variable>, Vec<Vec<f64>>) = columns.into_iter().unzip();
         let (delivery, time): (Vec<Timestamp>, Vec<Timestamp>) =
-            periods().map(|period| (period.start, period.moments[date].time)).unzip();
+            periods().map(|period| (period.start, self.desk.sources.as_of(period.moments[date].time))).unzip();
         let mut known = Known::new(self.desk.problem(), date, &variables, &state, &opening).holding(held_mwh);
         (known.delivery, known.time) = (&delivery, &time);
-
-        let mut wanted_mwh = vec![0.0; rows.len()];
-        strategy.positions(&known, &mut wanted_mwh)?;
-        Ok((wanted_mwh, policy.map_or(vec![false; rows.len()], |policy| policy.extrapolates(&known))))
+        look(&known)
     }
 
     /// The price of the earliest trade of a period that had been done and published by one of its dates.
     pub(super) fn first_price(&self, period: &Period, date: usize) -> Option<f64> {
-        let (sources, now) = (&self.desk.sources, period.moments[date].time);
-        self.desk.screened(period.start)?.moments[..date].iter().find_map(|moment| {
-            let fill = moment.fill?;
-            let known_at = match fill.origin {
-                Origin::Auction => sources.calendar.published(period.start),
-                _ => shifted(moment.time, sources.execution.fill_delay_hours),
-            };
-            (known_at <= now).then_some(fill.price)
-        })
-    }
-}
-
-/// The nearest rising sequence in least squares, by pooling neighbours that fall.
-fn make_rising(values: &mut [f64]) {
-    let mut pools: Vec<(f64, usize)> = Vec::new();
-    for &value in values.iter() {
-        let mut pool = (value, 1);
-        while let Some((mean, size)) = pools.pop_if(|(mean, _)| *mean > pool.0) {
-            pool = ((mean * size as f64 + pool.0 * pool.1 as f64) / (size + pool.1) as f64, size + pool.1);
-        }
-        pools.push(pool);
-    }
-    let means = pools.into_iter().flat_map(|(mean, size)| std::iter::repeat_n(mean, size));
-    values.iter_mut().zip(means).for_each(|(value, mean)| *value = mean);
-}
-
-#[cfg(test)]
-mod tests {
-    #[test]
-    fn a_falling_stretch_of_a_bid_curve_is_levelled() {
-        let mut curve = [0.0, 4.0, 3.0, 2.0, 5.0];
-        super::make_rising(&mut curve);
-        assert_eq!(curve, [0.0, 3.0, 3.0, 3.0, 5.0]);
+        let now = self.desk.sources.as_of(period.moments[date].time);
+        let earlier = &self.desk.screened(period.start)?.moments[..date];
+        earlier.iter().filter(|moment| moment.filled <= now).find_map(|moment| Some(moment.fill?.price))
     }
 }

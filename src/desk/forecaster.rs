@@ -75,7 +75,8 @@ impl Forecaster {
             Self::Law(model) => model.state(lead_hours, raw)?,
             Self::Auto(model) => model.state(lead_hours, desk.corrected(period, date).unwrap_or(raw))?,
             Self::Jacobi(parameters) => {
-                let forecast = jacobi::expected_mw(desk, parameters, period.start, period.moments[date].time);
+                let forecast =
+                    jacobi::expected_mw(desk, parameters, period.start, desk.sources.as_of(period.moments[date].time));
                 ForecastState { forecast: forecast.unwrap_or(raw.mean()), uncertainty: f64::NAN }
             }
         }))

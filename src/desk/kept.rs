@@ -10,6 +10,7 @@ use sha2::{Digest, Sha256};
 
 use super::known::Desk;
 use super::models::{Kind, Model};
+use super::options::BacktestOptions;
 use super::past::Past;
 use super::trader::Trader;
 use super::view::PriceView;
@@ -43,12 +44,19 @@ pub fn or_else(
 
 fn file_of(desk: &Desk, past: &Past, model: &Model, folder: &Path) -> PathBuf {
     let (mandate, mut digest) = (&desk.mandate, Sha256::new());
-    let settings = (&mandate.problem, mandate.stated.record(), model, desk.options);
+    // Outages count only through the past that they change.
+    let options = BacktestOptions { availability: Vec::new(), ..desk.options.clone() };
+    let settings = (&mandate.problem, mandate.stated.record(), model, options);
     digest.update(format!("{} {settings:?} {}", crate::VERSION, past.now));
     let mut numbers = Vec::new();
     for (index, period) in past.metered.iter().enumerate() {
         let imbalance = period.imbalance.filter(|_| index < past.settled.len());
-        numbers.extend([Some(period.start.as_second() as f64), period.outcome]);
+        numbers.extend([
+            Some(period.start.as_second() as f64),
+            period.outcome,
+            Some(period.available),
+            Some(period.expected_premium),
+        ]);
         numbers.extend(&period.last_signals);
         numbers.extend([imbalance.map(|prices| prices.long), imbalance.map(|prices| prices.short)]);
         numbers.extend(
@@ -57,7 +65,7 @@ fn file_of(desk: &Desk, past: &Past, model: &Model, folder: &Path) -> PathBuf {
                 .flat_map(|quote| [quote.map(|quote| quote.price), quote.map(|quote| quote.time.as_second() as f64)]),
         );
         for (date, moment) in period.moments.iter().enumerate() {
-            numbers.extend(&moment.signals);
+            numbers.extend(moment.signals.iter().copied().chain([Some(moment.available), moment.premium]));
             numbers.extend([moment.seen_price, moment.forecast.as_ref().map(|issue| issue.time.as_second() as f64)]);
             for forecast in [moment.forecast.as_ref().map(|issue| &issue.forecast), desk.corrected(period, date)] {
                 numbers.extend([

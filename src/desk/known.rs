@@ -7,7 +7,9 @@ use jiff::Timestamp;
 
 use super::mandate::Mandate;
 use super::options::BacktestOptions;
+use super::outages::Outages;
 use super::plan::{self, Refits};
+use super::premium::Contract;
 use super::screening::Screening;
 use crate::auto::{self, Evidence, Query, Walk};
 use crate::calibrate::RawForecast;
@@ -19,8 +21,9 @@ use crate::history::series::seconds;
 use crate::history::signal::Signals;
 use crate::history::trades::Periods;
 use crate::market::settlement::SettlementKind;
-use crate::market::{Problem, Settlement};
-use crate::prices::timeline::{Execution, Period, Sources};
+use crate::market::{Auction, Problem, Settlement};
+use crate::prices::schedule::Execution;
+use crate::prices::timeline::{Period, Sources};
 use crate::scenario::{Description, MarketKeys, ModelKeys};
 use crate::text::finding::listed;
 use crate::text::format::counted;
@@ -82,6 +85,14 @@ impl Source<'_> {
     }
 }
 
+/// The market is fitted on all prices, also those of periods without a forecast.
+fn all_starts(Sources { forecasts, prices, period_hours, .. }: &Sources) -> Vec<Timestamp> {
+    let (first, step) = (forecasts.deliveries.keys().next(), seconds(*period_hours));
+    let is_on_grid = |start: &Timestamp| first.is_some_and(|first| (start.as_second() - first.as_second()) % step == 0);
+    let forecast = forecasts.sites.values().chain([&forecasts.deliveries]).flat_map(|site| site.keys().copied());
+    Vec::from_iter(BTreeSet::from_iter(prices.deliveries().0.into_iter().filter(is_on_grid).chain(forecast)))
+}
+
 pub struct Desk<'a> {
     pub options: &'a BacktestOptions,
     pub sources: Sources,
@@ -89,55 +100,83 @@ pub struct Desk<'a> {
     /// Every delivery that has a forecast or a price, in the order of time, with its screened values.
     pub periods: Vec<Period>,
     pub screening: Screening,
+    pub outages: Outages,
     pub first_delivery: Timestamp,
     /// The forecasts of `auto`: an answer for each date of each period.
     corrected: OnceLock<Walk>,
 }
 
 impl<'a> Desk<'a> {
-    /// Reads, screens and lines up the data.
+    /// Reads, screens and lines up the data. With a time `now`, no date sees what came out later.
     pub fn new(
         source: Source,
-        forecast_tables: &[Table],
-        prices: &[Table],
+        (forecast_tables, prices): (&[Table], &[Table]),
         options: &'a BacktestOptions,
+        now: Option<Timestamp>,
         notices: &mut Vec<Notice>,
     ) -> Result<Self> {
         options.check()?;
-        let (timing, calendar) = (&options.timing, Calendar::new(&options.timing)?);
-        let mut forecasts = Forecasts::read(forecast_tables, timing, &calendar, notices)?;
-        let (execution, signals) = (Execution::new(timing)?, Signals::read(prices, timing, notices)?);
-        let prices = Prices::read(prices, timing, notices)?;
-        let starts: Vec<Timestamp> = forecasts.deliveries.keys().copied().collect();
-        let found_hours = period_hours(&starts);
         let blank = ScenarioDraft::parse("")?;
         let origin = if let Source::Draft(Some(draft)) = source { draft } else { &blank };
-        let mut mandate = Mandate::new(
-            (source.describe(&blank, options)?, origin),
-            options,
-            found_hours,
-            prices.has_imbalance(),
-            notices,
-        )?;
+        let (stated, timing) = (source.describe(&blank, options)?, &options.timing);
+        let MarketKeys { auctions, continuous_opens, .. } = &stated.market;
+        let auctions = auctions.as_deref().unwrap_or_default();
+        origin.locate(Auction::check_all(auctions))?;
+        let calendar = origin.locate(Calendar::new(timing)?.with_clock(timing, auctions, *continuous_opens))?;
+        let mut forecasts = Forecasts::read(forecast_tables, timing, &calendar, notices)?;
+        let (execution, signals) = (Execution::new(timing)?, Signals::read(prices, timing, notices)?);
+        let names = Vec::from_iter(calendar.auctions.iter().map(|auction| auction.name.as_str()));
+        let prices = Prices::read_with(prices, timing, &names, notices)?;
+        let mut found_hours = period_hours(&Vec::from_iter(forecasts.deliveries.keys().copied()));
+        if let Some((hours, minutes)) = found_hours.zip(stated.plant.delivery_minutes)
+            && forecasts.split(hours, minutes / 60.0, notices)?
+        {
+            found_hours = Some(minutes / 60.0);
+        }
+        let mut mandate = Mandate::new((stated, origin), options, found_hours, prices.has_imbalance(), notices)?;
         mandate.check_units(&forecasts, notices)?;
         mandate.check_sizes(&forecasts, notices)?;
-        let mut screening = Screening::default();
-        screening.screen_plant(&mut forecasts, &mandate.problem.plant, options.metering_delay)?;
-        let period_hours = mandate.problem.plant.period_hours();
-        let sources = Sources { calendar, forecasts, prices, signals, execution, period_hours };
+        let plant = &mandate.problem.plant;
+        let (mut outages, mut screening) =
+            (Outages::new(&options.availability, &forecasts, plant)?, Screening::default());
+        if plant.forecasts_power() {
+            outages.withhold_outcomes(&mut forecasts, options.metering_delay);
+        }
+        screening.screen_plant(&mut forecasts, plant, options.metering_delay)?;
+        let (period_hours, now) = (plant.period_hours(), now.unwrap_or(Timestamp::MAX));
+        let sources = Sources { calendar, forecasts, prices, signals, execution, period_hours, now };
+        Contract::of(&mandate.plant, &sources).map_or(Ok(()), |contract| contract.check(&mandate.problem))?;
 
         let first_delivery = plan::first_delivery(&sources, options)?;
         mandate.adopt(plan::schedule(&sources, &mandate, first_delivery, options, notices)?)?;
-        // The market is fitted on all prices, also those of periods without a forecast.
-        let step = seconds(period_hours);
-        let is_on_grid =
-            |start: &Timestamp| starts.first().is_some_and(|first| (start.as_second() - first.as_second()) % step == 0);
-        let priced = sources.prices.deliveries().0.into_iter().filter(is_on_grid);
-        let of_sites = sources.forecasts.sites.values().flat_map(|site| site.keys().copied());
-        let all: BTreeSet<Timestamp> = priced.chain(starts.iter().copied()).chain(of_sites).collect();
-        let mut periods = sources.periods(&Vec::from_iter(all), &mandate.schedule, BYTES_PER_POSITION)?;
+        let mut periods = sources.periods(&all_starts(&sources), &mandate.schedule, BYTES_PER_POSITION)?;
         screening.screen_prices(&mut periods, period_hours + options.settlement_delay);
-        Ok(Self { options, sources, mandate, periods, screening, first_delivery, corrected: OnceLock::new() })
+        let corrected = OnceLock::new();
+        let desk =
+            Self { options, sources, mandate, periods: Vec::new(), screening, outages, first_delivery, corrected };
+        Ok(Self { periods: periods.into_iter().map(|period| desk.with_plant(period)).collect(), ..desk })
+    }
+
+    /// Adds what is known of the plant's availability and premium.
+    fn with_plant(&self, mut period: Period) -> Period {
+        period.moments.iter_mut().for_each(|moment| moment.available = self.outages.share(period.start, moment.time));
+        period.available = self.outages.share(period.start, Timestamp::MAX);
+        self.contract().into_iter().for_each(|contract| contract.add_to(&mut period));
+        period
+    }
+
+    fn contract(&self) -> Option<Contract<'_>> {
+        Contract::of(&self.mandate.plant, &self.sources)
+    }
+
+    pub fn has_contract(&self) -> bool {
+        self.contract().is_some()
+    }
+
+    /// The premium that is expected on a date. Until the day-ahead price is out, `price` stands for it.
+    pub fn premium(&self, period: &Period, date: usize, price: f64) -> f64 {
+        let assumed = || self.contract().map_or(0.0, |contract| contract.at_price(period.start, price));
+        period.moments[date].premium.unwrap_or_else(assumed)
     }
 
     /// A period with its screened values, if the files know of it.
@@ -147,10 +186,17 @@ impl<'a> Desk<'a> {
 
     /// A period to be traded. Where some sites have no forecast, the others are bid, but nothing learns from that.
     pub fn to_trade(&self, start: Timestamp) -> Period {
-        let mut period =
-            self.screened(start).cloned().unwrap_or_else(|| self.sources.period(start, &self.mandate.schedule));
-        for moment in period.moments.iter_mut().filter(|moment| moment.forecast.is_none()) {
-            moment.forecast = self.sources.forecasts.of_some_sites(start, moment.time).map(|(total, _)| total);
+        let unknown = || self.with_plant(self.sources.period(start, &self.mandate.schedule));
+        let mut period = self.screened(start).cloned().unwrap_or_else(unknown);
+        for moment in &mut period.moments {
+            if moment.forecast.is_none() {
+                let of_some = self.sources.forecasts.of_some_sites(start, self.sources.as_of(moment.time));
+                moment.forecast = of_some.map(|(total, _)| total);
+            }
+            // Today's orders answer an outage at once, and not on the next date.
+            if self.sources.now != Timestamp::MAX {
+                moment.available = self.outages.share(start, self.sources.now);
+            }
         }
         period
     }
@@ -160,6 +206,7 @@ impl<'a> Desk<'a> {
         let (mut period, real) = (self.to_trade(start), self.sources.period(start, &self.mandate.schedule));
         period.moments.iter_mut().zip(&real.moments).for_each(|(own, real)| own.fill = real.fill);
         let outcome = period.outcome.map(|screened| self.screening.real_outcome(start, screened));
+        let outcome = outcome.or_else(|| self.outages.withheld.get(&start).copied());
         Period { outcome, last_quote: real.last_quote, imbalance: real.imbalance, ..period }
     }
 
@@ -207,7 +254,7 @@ impl<'a> Desk<'a> {
             period.moments.iter().enumerate().map(|(date, moment)| Query {
                 delivery: period.start,
                 date,
-                time: moment.time,
+                time: self.sources.as_of(moment.time),
             })
         });
         let walk = auto::walk(&evidence, &queries.collect::<Vec<_>>(), monitor)?;

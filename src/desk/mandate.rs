@@ -6,9 +6,9 @@ use super::models::{self, Kind, Model};
 use super::options::BacktestOptions;
 use crate::market::price::{Brownian, PRICE_KEYS};
 use crate::market::settlement::SettlementKind;
-use crate::market::{ByDate, Market, Objective, PowerCurve, Problem, RiskOn, Trader};
+use crate::market::{ByDate, Market, Objective, Plant, PowerCurve, Problem, RiskOn, Trader};
 use crate::numerics::memory;
-use crate::prices::timeline::{Schedule, checked_leads};
+use crate::prices::schedule::{Schedule, checked_leads};
 use crate::scenario::{Description, MarketKeys};
 use crate::setting::Setting;
 use crate::{Error, Method, Notice, Result, ScenarioDraft, notice};
@@ -16,8 +16,6 @@ use crate::{Error, Method, Notice, Result, ScenarioDraft, notice};
 const USUAL_HALF_SPREAD_EUR_PER_MWH: f64 = 2.0;
 /// Tankov and Tinsi's risk aversion for 1 MWh. Divided by the plant's output, it serves where the past shows no risk.
 const USUAL_RISK_AVERSION: f64 = 0.01;
-/// The auction's place on the models' clock: its mean lead over a day.
-const AUCTION_LEAD_HOURS: f64 = 24.0;
 
 pub struct Mandate {
     /// What the user gave, in the scenario or in the options. The rest is fitted, or has a desk's default.
@@ -25,6 +23,8 @@ pub struct Mandate {
     /// What is left to be fitted is 0 in it. After [`Mandate::adopt`] its dates are those of the schedule, with delivery
     /// at hour 0.
     pub problem: Problem,
+    /// With its contract. That of the problem has none, since each period has its own premium.
+    pub plant: Plant,
     pub schedule: Schedule,
     pub models: Vec<Model>,
     /// Whether nobody named the models.
@@ -89,16 +89,14 @@ impl Mandate {
         origin.locate(solver.check(&problem))?;
         notices.extend(stated.solver.notice());
 
-        if problem.plant.has_contract() {
-            return Err(Error::input(
-                "a backtest and the orders do not take plant.premium, strike_price or negative_price_hours",
-            ));
-        }
+        let plant = problem.plant.clone();
+        problem.plant = plant.with_plain_premium(0.0);
         let minutes = problem.plant.delivery_minutes;
         if let Some(found) = period_hours.map(|hours| 60.0 * hours).filter(|found| (found - minutes).abs() > 1e-4) {
             return Err(Error::input(format!(
-                "the forecasts are {found} minutes apart, but plant.delivery_minutes is {minutes}; add {}",
-                Setting("plant.delivery_minutes").with(found)
+                "the forecasts are {found} minutes apart, but plant.delivery_minutes is {minutes}; add {}{}",
+                Setting("plant.delivery_minutes").with(found),
+                if minutes < found { ", or give meter readings of the shorter periods" } else { "" }
             )));
         }
         if solver.method == Method::Paper {
@@ -126,8 +124,7 @@ impl Mandate {
             kind.check().map_err(|cause| origin.locate_in_model(name, cause))?;
         }
         let has_default_models = options.models.is_empty() && stated.models.is_empty();
-        let schedule = Schedule { has_auction: false, leads_hours: Vec::new() };
-        Ok(Self { stated, problem, schedule, models, has_default_models })
+        Ok(Self { stated, problem, plant, schedule: Schedule::default(), models, has_default_models })
     }
 
     /// A model's attitude to risk. A stated risk aversion is that of a scenario, on the utility of the revenue, except
@@ -155,8 +152,6 @@ impl Mandate {
     /// Puts the scenario's costs, limits and price moves on the dates of the schedule.
     pub(super) fn adopt(&mut self, schedule: Schedule) -> Result<()> {
         let (own_leads, stated) = (self.own_leads().unwrap_or_default(), self.problem.clone());
-        let auction_lead =
-            schedule.leads_hours.first().map_or(AUCTION_LEAD_HOURS, |lead| AUCTION_LEAD_HOURS.max(lead + 1.0));
         let leads: Vec<Option<f64>> = (0..schedule.dates()).map(|date| schedule.lead_hours(date)).collect();
         let like = |lead: Option<f64>| own_leads.iter().position(|&own| Some(own) == lead).unwrap_or(0);
         let spread_out = |values: &ByDate, at_auction: Option<f64>| -> ByDate {
@@ -165,7 +160,7 @@ impl Mandate {
         };
         let market = Market {
             price_model: Arc::new(Brownian::default()),
-            trading_hours: leads.iter().map(|lead| -lead.unwrap_or(auction_lead)).collect(),
+            trading_hours: schedule.model_leads_hours().into_iter().map(|lead| -lead).collect(),
             delivery_hour: 0.0,
             fee: spread_out(&stated.market.fee, None),
             // An auction has one price for buyers and sellers, and takes any size.

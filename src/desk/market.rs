@@ -12,6 +12,7 @@ use super::view::PriceView;
 use crate::market::price::{Brownian, PRICE_KEYS};
 use crate::market::settlement::{PENALTY_KEYS, SPREAD_KEYS, Terms};
 use crate::market::{ByDate, Problem, Settlement};
+use crate::numerics::vector;
 use crate::paths::{Input, PRICE};
 use crate::prices::expected::shrunk;
 use crate::prices::timeline::Period;
@@ -58,8 +59,17 @@ impl FittedMarket {
         let ranges = Input::OF_SETTLEMENT.map(|input| input.range_over(&terms));
         let middles = ranges.each_ref().map(|(_, [low, high])| 0.5 * (low + high));
         problem.market.settlement = settlement(desk, &market, view, middles);
-        let prices = past.metered.iter().flat_map(|period| &period.moments).filter_map(|moment| moment.seen_price);
-        let prices = widened(&prices.chain([view.usual_price]).collect::<Vec<_>>(), f64::NEG_INFINITY);
+        // A policy reads a premium as a higher price.
+        let seen = |period: &'_ Period| {
+            let price =
+                |date: usize| period.moments[date].seen_price.map(|price| (price, desk.premium(period, date, price)));
+            Vec::from_iter((0..period.moments.len()).filter_map(price))
+        };
+        let (mut prices, premiums): (Vec<f64>, Vec<f64>) = past.metered.iter().flat_map(seen).unzip();
+        vector::add_scaled(&mut prices, 1.0, &premiums);
+        problem.market.price += vector::sum(&premiums) / premiums.len().max(1) as f64;
+        prices.push(problem.market.price);
+        let prices = widened(&prices, f64::NEG_INFINITY);
         let start_ranges = ranges.into_iter().chain([(PRICE.to_owned(), prices)]).collect();
         let is_stated = mandate.stated.trader.risk_aversion.is_some();
         let usual_aversion = if is_stated { None } else { aversion::usual(desk, past, view)? };

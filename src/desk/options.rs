@@ -4,6 +4,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use crate::Result;
+use crate::history::Outage;
 use crate::prices::Timing;
 use crate::prices::moments::check_replicates;
 use crate::setting::Setting;
@@ -42,6 +43,9 @@ pub struct BacktestOptions {
     pub bid_curve: bool,
     /// Whether to trade each model at a ladder of risk aversions too.
     pub frontier: bool,
+    /// The times in which only a part of the plant is available.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub availability: Vec<Outage>,
 }
 
 impl Default for BacktestOptions {
@@ -61,6 +65,7 @@ impl Default for BacktestOptions {
             seed: 1,
             bid_curve: false,
             frontier: false,
+            availability: Vec::new(),
         }
     }
 }

@@ -18,12 +18,13 @@ pub struct Past<'a> {
 }
 
 impl<'a> Past<'a> {
+    /// Bids that are asked for before their refit is due rest on what is known so far.
     pub fn at(desk: &'a Desk, now: Timestamp) -> Self {
         let (options, all) = (desk.options, &desk.periods);
         let oldest = options.window_days.map_or(Timestamp::MIN, |days| shifted(now, -24.0 * f64::from(days)));
         let window = &all[all.partition_point(|period| period.start < oldest)..];
         let known_after = |delay_hours: f64| {
-            let latest_start = shifted(now, -desk.sources.period_hours - delay_hours);
+            let latest_start = shifted(desk.sources.as_of(now), -desk.sources.period_hours - delay_hours);
             &window[..window.partition_point(|period| period.start <= latest_start)]
         };
         let settlement_delay = options.metering_delay.max(options.settlement_delay);

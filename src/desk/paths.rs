@@ -29,7 +29,11 @@ pub fn of_past(round: Round, states: &States, problem: &Problem, state: Option<&
         (0..problem.dates.len()).map(|date| rows.iter().filter(|&&row| is_open(row, date)).count()).collect();
     let usual: Vec<usize> =
         (0..counts.len()).filter(|&date| counts.iter().all(|&count| 2 * counts[date] >= count)).collect();
-    rows.retain(|&row| usual.iter().all(|&date| is_open(row, date)));
+    // A date that the market's clock skips for some hours of the day is no reason to lose those hours.
+    let is_known = |row: usize, date: usize| {
+        is_open(row, date) || !periods[row].moments[date].is_offered && states.by_period[row][date].is_some()
+    };
+    rows.retain(|&row| usual.iter().all(|&date| is_known(row, date)));
     if rows.len() < FEWEST_PERIODS {
         let count = rows.len();
         return Err(Error::input(format!(
@@ -53,16 +57,22 @@ pub fn of_past(round: Round, states: &States, problem: &Problem, state: Option<&
         // A date that was seldom open learns the rule of its neighbour.
         let date = *usual.iter().find(|&&own| own >= date).unwrap_or(&usual[usual.len() - 1]);
         let moment = |row: usize| &periods[row].moments[date];
-        let price = |row: usize| moment(row).seen_price.or(Some(round.view.usual_price));
+        let latest_fill = |row: usize| periods[row].moments[..=date].iter().rev().find_map(|own| Some(own.fill?.price));
+        let skipped = |row: usize| latest_fill(row).filter(|_| !moment(row).is_offered);
+        let price = |row: usize| moment(row).seen_price.or(skipped(row)).or(Some(round.view.usual_price));
+        // The paths are raised by the real premium at the end, and a strategy sees the expected one.
+        let raised = |row: usize, value: f64| {
+            Some(value + round.desk.premium(&periods[row], date, price(row)?) - periods[row].premium)
+        };
         let column = |&place: &usize| match place {
-            0 => by_row(&price),
+            0 => by_row(&|row| raised(row, price(row)?)),
             1 => by_row(&|row| Some(states.by_period[row][date]?.forecast)),
             2 => by_row(&|row| Some(states.by_period[row][date]?.uncertainty)),
             _ => by_row(&|row| moment(row).signals[place - 3]),
         };
-        let first_prices =
-            needs_first_price.then(|| by_row(&|row| round.first_price(&periods[row], date).or(price(row))));
-        (seen.iter().map(column).chain(first_prices).collect(), by_row(&|row| Some(moment(row).fill?.price)))
+        let first_prices = needs_first_price
+            .then(|| by_row(&|row| raised(row, round.first_price(&periods[row], date).or(price(row))?)));
+        (seen.iter().map(column).chain(first_prices).collect(), by_row(&|row| latest_fill(row).or(price(row))))
     };
     let (columns, fills) = (0..problem.dates.len()).map(on_date).unzip();
     let imbalance_price = |row: usize| real.last_price[row] + real.spread[row];
@@ -77,7 +87,10 @@ pub fn of_past(round: Round, states: &States, problem: &Problem, state: Option<&
     let days = |time: Timestamp| (time.as_second() - first.as_second()) / DAY_SECONDS;
     let days_each = if days(last) >= 7 * FEWEST_WEEKS { 7 } else { 1 };
     let groups = rows.iter().map(|&row| (days(periods[row].start) / days_each) as usize).collect();
-    Ok(PathSet { fills, groups, ..PathSet::new(problem, &names, columns, ends)? })
+    let mut paths = PathSet { fills, groups, ..PathSet::new(problem, &names, columns, ends)? };
+    paths.ends.wanted_surplus_mwh = by_row(&|row| Some(real.wanted_surplus_mwh[row]));
+    paths.ends.premium = rows.iter().filter_map(|&row| real.premium.get(row).copied()).collect();
+    Ok(paths)
 }
 
 /// The places of the price and of the stated names, or else of all.

@@ -6,7 +6,8 @@ use super::mandate::Mandate;
 use super::options::BacktestOptions;
 use crate::history::calendar::shifted;
 use crate::history::forecasts::DailyIssue;
-use crate::prices::timeline::{Moment, Period, Schedule, Sources};
+use crate::prices::schedule::{Schedule, Venue};
+use crate::prices::timeline::{Moment, Period, Sources};
 use crate::setting::Setting;
 use crate::{Error, Notice, Result, notice};
 
@@ -75,17 +76,21 @@ pub fn schedule(
             "there is no priced history to fit on before {known_until}; choose a later {TRAIN_UNTIL}"
         )));
     }
-    let at_auction = sources.periods(&starts, &Schedule { has_auction: true, leads_hours: Vec::new() }, 0)?;
+    let calendar = &sources.calendar;
+    let day_ahead = Schedule { venues: vec![Venue::Auction(calendar.day_ahead.clone())] };
+    let at_auction = sources.periods(&starts, &day_ahead, 0)?;
     let has_auction = !options.no_auction && share(&at_auction, |moments| moments[0].is_open()) > 0.5;
 
     let own_leads = mandate.own_leads();
-    let offered = Schedule {
-        has_auction,
-        leads_hours: own_leads.clone().unwrap_or_else(|| forecast_leads(sources, known_until, has_auction)),
-    };
+    let leads = own_leads.clone().unwrap_or_else(|| forecast_leads(sources, known_until, has_auction));
+    let offered = Schedule::new(calendar, has_auction, &leads);
     let sample = sources.periods(&starts, &offered, 0)?;
-    let (mut leads_hours, mut closed, mut previous) = (Vec::new(), Vec::new(), has_auction.then_some(0));
-    for (date, &lead) in (usize::from(has_auction)..).zip(&offered.leads_hours) {
+    let (mut leads_hours, mut closed, mut previous) = (Vec::new(), Vec::new(), None);
+    for (date, venue) in offered.venues.iter().enumerate() {
+        let Some(lead) = venue.lead_hours() else {
+            previous = Some(date);
+            continue;
+        };
         let issued = |moment: &Moment| moment.forecast.as_ref().map(|issue| issue.time);
         let brings_news =
             |moments: &[Moment]| previous.is_none_or(|previous| issued(&moments[date]) > issued(&moments[previous]));
@@ -96,7 +101,8 @@ pub fn schedule(
             previous = Some(date);
         }
     }
-    let why = format!("{closed:?} hours before delivery, most periods have no forecast or no price yet");
+    let why =
+        format!("{closed:?} hours before delivery, most periods have no forecast, no price or no open market yet");
     if previous.is_none() {
         return Err(Error::input(format!(
             "there is no time to trade: {why}. Say when the forecasts came out with {} or {}, or choose later times \
@@ -108,7 +114,7 @@ pub fn schedule(
     }
     let left_out = notice!("history.dates_left_out", "{why}, so those dates are left out");
     notices.extend((own_leads.is_some() && !closed.is_empty()).then_some(left_out));
-    Ok(Schedule { has_auction, leads_hours })
+    Ok(Schedule::new(calendar, has_auction, &leads_hours))
 }
 
 fn share(sample: &[Period], test: impl Fn(&[Moment]) -> bool) -> f64 {
@@ -160,8 +166,10 @@ impl Refits<'_> {
         // From noon, so that a change of the clocks leads to no other day.
         let noon = shifted(calendar.midnight(self.first_delivery), 12.0 + 24.0 * (block * i64::from(self.days)) as f64);
         let start = calendar.midnight(noon).max(self.first_delivery);
-        let time =
-            |date: usize| self.schedule.lead_hours(date).map_or(calendar.auction(start), |lead| shifted(start, -lead));
-        (0..self.schedule.dates()).map(time).min().unwrap_or(start)
+        let time = |venue: &Venue| match venue {
+            Venue::Auction(auction) => calendar.closing(auction, start),
+            Venue::Continuous { lead_hours } => shifted(start, -lead_hours),
+        };
+        self.schedule.venues.iter().map(time).min().unwrap_or(start)
     }
 }

@@ -2,6 +2,7 @@
 
 use super::known::Desk;
 use super::past::Past;
+use crate::market::exchange::PriceGrid;
 use crate::market::settlement::{SettlementKind, Terms};
 use crate::numerics::vector;
 use crate::prices::expected::Expectations;
@@ -14,7 +15,10 @@ const BID_STEPS: usize = 24;
 /// It is quick to work out from the past.
 pub struct PriceView {
     expectations: Expectations,
+    /// A mixed market counts as one too.
     pub(super) is_single_price: bool,
+    /// The penalty on either side of a mixed market, and otherwise 0.
+    half_gap: f64,
     /// For a bid at the auction when no earlier day's price is known.
     pub usual_price: f64,
     /// The prices of a bid curve, rising. They are empty if a bid is a quantity.
@@ -31,15 +35,18 @@ impl PriceView {
         let usual_price = vector::sum(&first_prices) / first_prices.len().max(1) as f64;
         first_prices.sort_by(f64::total_cmp);
         let mut bid_prices = Vec::new();
-        if desk.options.bid_curve && mandate.schedule.has_auction && !first_prices.is_empty() {
+        if desk.options.bid_curve && mandate.schedule.auctions().next().is_some() && !first_prices.is_empty() {
             let steps = (0..=BID_STEPS).map(|step| first_prices[step * (first_prices.len() - 1) / BID_STEPS]);
-            // Curtailment turns the bid round near a price of 0.
-            bid_prices.extend(steps.chain([-10.0, -2.0, 0.0, 2.0, 10.0]).map(|price| (100.0 * price).round() / 100.0));
+            // Curtailment turns the bid round where the price and the premium add up to 0.
+            let (grid, premium) = (PriceGrid::of(&mandate.problem.market), mandate.plant.premium);
+            let turns = [-10.0, -2.0, 0.0, 2.0, 10.0].into_iter().flat_map(|price| [price, price - premium]);
+            bid_prices.extend(steps.chain(turns).map(|price| grid.nearest(price)));
             bid_prices.sort_by(f64::total_cmp);
             bid_prices.dedup();
         }
         Self {
             is_single_price: settlement != Some(SettlementKind::Penalties),
+            half_gap: if settlement == Some(SettlementKind::Mixed) { history.half_gap().value.max(0.0) } else { 0.0 },
             expectations: Expectations::validated(&history),
             usual_price,
             bid_prices,
@@ -57,10 +64,11 @@ impl PriceView {
         };
         if self.is_single_price {
             fit(&mut terms.spread, keys.imbalance_spread_mean, &keys.imbalance_spread_by_hour, fitted.spread);
-        } else {
-            fit(&mut terms.penalty_short, keys.penalty_short, &keys.penalty_short_by_hour, fitted.penalty_short);
-            fit(&mut terms.penalty_long, keys.penalty_long, &keys.penalty_long_by_hour, fitted.penalty_long);
         }
+        let [short, long] =
+            if self.is_single_price { [self.half_gap; 2] } else { [fitted.penalty_short, fitted.penalty_long] };
+        fit(&mut terms.penalty_short, keys.penalty_short, &keys.penalty_short_by_hour, short);
+        fit(&mut terms.penalty_long, keys.penalty_long, &keys.penalty_long_by_hour, long);
         terms
     }
 }

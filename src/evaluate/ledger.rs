@@ -93,6 +93,10 @@ impl Ledger {
             let [low, high] = rules.around(expected).position_limits_mwh;
             *wanted = vector::clamp(*wanted, low, high);
         }
+        for row in (0..wanted_mwh.len()).take_while(|_| rules.lot_mwh.is_some()) {
+            let rules = expected_mwh.get(row).map_or(rules, |&expected| rules.around(expected));
+            wanted_mwh[row] = rules.in_lots(wanted_mwh[row], self.position_mwh[row]);
+        }
         trade(rules, wanted_mwh, prices, self);
         Ok(())
     }

@@ -16,6 +16,8 @@ use crate::{Notice, Result, notice};
 /// A longer period sets that of a whole history only if it fills this share of it. Less is a run of gaps.
 const LEAST_SHARE: f64 = 0.05;
 
+pub const OUTCOMES_AVERAGED: &str = "history.outcomes_averaged";
+
 /// A record with what is known of its period and its issue.
 pub struct Entry {
     pub record: Record,
@@ -26,6 +28,7 @@ pub struct Entry {
 }
 
 /// The outcomes of all tables together, by site.
+#[derive(Default)]
 pub struct Outcomes(HashMap<Arc<str>, Series>);
 
 impl Outcomes {
@@ -60,12 +63,16 @@ impl Outcomes {
         Ok(Self(all))
     }
 
-    /// The outcomes of a record's site, or else those that name no site.
     fn of(&self, record: &Record) -> Option<&Series> {
+        self.of_site(&record.site)
+    }
+
+    /// The outcomes of a site, or else those that name no site.
+    pub fn of_site(&self, name: &str) -> Option<&Series> {
         match self.0.iter().next() {
             // Most histories have one site, which needs no hash.
             Some((site, only)) if self.0.len() == 1 && site.is_empty() => Some(only),
-            _ => self.0.get(&record.site).or_else(|| self.0.get("")),
+            _ => self.0.get(name).or_else(|| self.0.get("")),
         }
     }
 
@@ -156,7 +163,7 @@ pub fn align(
     }
     reading.notices.extend(averaged.map(|lengths| {
         let [own, common] = lengths.map(|seconds| describe(seconds as f64 / 3600.0));
-        notice!("history.outcomes_averaged", "outcomes for {own} are averaged over the period of {common}")
+        notice!(OUTCOMES_AVERAGED, "outcomes for {own} are averaged over the period of {common}")
     }));
     Ok(whole)
 }

@@ -1,20 +1,22 @@
-//! The market's days and the times of its day-ahead auction.
+//! The market's days, and the times at which its auctions close and its continuous trading opens.
 
 use jiff::civil::{Date, Time};
 use jiff::tz::TimeZone;
 use jiff::{SignedDuration, Timestamp};
 
 use super::Timing;
+use super::auction::Auction;
 use crate::data::{named_zone, usual_step};
 use crate::setting::Setting;
 use crate::{Error, Result};
 
-/// From the close of the auction until its prices are out.
-const CLEARING_HOURS: f64 = 1.0;
-
 pub struct Calendar {
     zone: TimeZone,
-    auction: Time,
+    pub day_ahead: Auction,
+    /// The others, in the order of their closing.
+    pub auctions: Vec<Auction>,
+    /// On the day before delivery.
+    pub continuous_opens: Option<Time>,
 }
 
 impl Calendar {
@@ -23,7 +25,23 @@ impl Calendar {
             let given = Setting("market_zone").with(&timing.market_zone);
             Error::input(format!("{given} is no time zone; write one such as UTC, Europe/Berlin or +01:00"))
         })?;
-        Ok(Self { zone, auction: clock_time(Setting("auction"), &timing.auction)? })
+        let day_ahead = Auction::new("day_ahead", clock_time(Setting("auction"), &timing.auction)?);
+        Ok(Self { zone, day_ahead, auctions: Vec::new(), continuous_opens: None })
+    }
+
+    /// With a scenario's clock. A closing time that `timing` states wins over that of its day-ahead auction.
+    pub fn with_clock(mut self, timing: &Timing, auctions: &[Auction], continuous_opens: Option<Time>) -> Result<Self> {
+        if let Some(stated) = auctions.iter().find(|auction| auction.is_day_ahead()) {
+            let is_given = timing.auction != Timing::default().auction;
+            let closes = if is_given { self.day_ahead.closes } else { stated.closes };
+            self.day_ahead = Auction { closes, ..stated.clone() };
+        }
+        self.auctions = auctions.iter().filter(|auction| !auction.is_day_ahead()).cloned().collect();
+        self.auctions.sort_by(|a, b| a.closing_hour().total_cmp(&b.closing_hour()));
+        if !self.auctions.is_empty() {
+            Auction::check_all(&[std::slice::from_ref(&self.day_ahead), &self.auctions].concat())?;
+        }
+        Ok(Self { continuous_opens, ..self })
     }
 
     pub fn day(&self, time: Timestamp) -> Date {
@@ -46,19 +64,36 @@ impl Calendar {
         eve.and_then(|eve| self.zone.to_timestamp(eve.to_datetime(clock))).unwrap_or(Timestamp::MIN)
     }
 
-    /// When bids for a delivery are due.
+    /// When an auction's bids for a delivery's day are due.
+    pub fn closing(&self, auction: &Auction, delivery: Timestamp) -> Timestamp {
+        match auction.days_before {
+            0 => self.zone.to_timestamp(self.day(delivery).to_datetime(auction.closes)).unwrap_or(Timestamp::MIN),
+            _ => self.day_before(delivery, auction.closes),
+        }
+    }
+
+    /// When its prices for that day are known.
+    pub fn results(&self, auction: &Auction, delivery: Timestamp) -> Timestamp {
+        shifted(self.closing(auction, delivery), auction.results_minutes / 60.0)
+    }
+
+    pub fn covers(&self, auction: &Auction, delivery: Timestamp) -> bool {
+        auction.first_delivery == Time::MIN || self.zone.to_datetime(delivery).time() >= auction.first_delivery
+    }
+
+    /// When the day-ahead bids for a delivery are due.
     pub fn auction(&self, delivery: Timestamp) -> Timestamp {
-        self.day_before(delivery, self.auction)
+        self.closing(&self.day_ahead, delivery)
     }
 
     /// When a delivery's day-ahead price is known.
     pub fn published(&self, delivery: Timestamp) -> Timestamp {
-        shifted(self.auction(delivery), CLEARING_HOURS)
+        self.results(&self.day_ahead, delivery)
     }
 }
 
 /// Reads `HH:MM` or `HH`.
-pub(super) fn clock_time(option: Setting, text: &str) -> Result<Time> {
+pub fn clock_time(option: Setting, text: &str) -> Result<Time> {
     let (hour, minute) = text.trim().split_once(':').unwrap_or((text.trim(), "0"));
     let time = hour.parse().ok().zip(minute.parse().ok()).and_then(|(hour, minute)| Time::new(hour, minute, 0, 0).ok());
     time.ok_or_else(|| Error::input(format!("{option}: {text:?} is not a time of day; write it like 11:00")))

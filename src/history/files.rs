@@ -6,13 +6,13 @@ use serde::Serialize;
 use serde_json::{Map, Value};
 
 use super::vocabulary::Content;
-use super::{HistoryOptions, Timing};
+use super::{HistoryOptions, Outage, Timing};
 use crate::data::document::Document;
 use crate::data::{Table, TableOptions, names, source_of};
 use crate::setting::Setting;
 use crate::{Error, Result};
 
-const PATHS: [&str; 3] = ["forecasts", "prices", "positions"];
+const PATHS: [&str; 4] = ["forecasts", "prices", "positions", "availability"];
 
 /// The files of a history, and how to read them. [`ScenarioDraft::history`](crate::ScenarioDraft::history) gives those
 /// of a scenario.
@@ -25,6 +25,8 @@ pub struct HistoryFiles {
     pub prices: Vec<PathBuf>,
     /// The user's own positions.
     pub positions: Option<PathBuf>,
+    /// The plant's outages.
+    pub availability: Option<PathBuf>,
     /// When the data became known.
     #[serde(flatten)]
     pub timing: Timing,
@@ -114,6 +116,7 @@ impl HistoryFiles {
                 "forecasts" => files.forecasts = paths(value).map_err(invalid)?,
                 "prices" => files.prices = paths(value).map_err(invalid)?,
                 "positions" => files.positions = Some(located(serde_json::from_value(value).map_err(invalid)?)),
+                "availability" => files.availability = Some(located(serde_json::from_value(value).map_err(invalid)?)),
                 _ if timing.contains_key(&key) => {
                     timing.insert(key, value);
                     files.timing = serde_json::from_value(timing.clone().into()).map_err(invalid)?;
@@ -195,6 +198,20 @@ impl HistoryFiles {
             ))),
             positions => Ok(HistoryTables { forecasts, prices, positions }),
         }
+    }
+
+    /// Reads the outages, with the zone and the other options that are not about columns. A filter on `site` applies.
+    pub fn read_outages(&self) -> Result<Vec<Outage>> {
+        let Some(path) = &self.availability else { return Ok(Vec::new()) };
+        let mut reading = self.reading.clone();
+        let sites =
+            reading.filters.iter().find(|(column, _)| names::key(column) == "site").map(|(_, kept)| kept.clone());
+        (reading.columns, reading.filters, reading.units, reading.files, reading.sheet) = Default::default();
+        reading.allows_no_rows = true;
+        let mut outages = Outage::read(&Table::combine(Table::read_each(&[path], &reading)?)?)?;
+        outages
+            .retain(|outage| outage.site.as_ref().zip(sites.as_ref()).is_none_or(|(site, kept)| kept.contains(site)));
+        Ok(outages)
     }
 
     /// Whether some file holds both forecasts and prices.

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use jiff::Timestamp;
 use jiff::civil::Time;
 
-use super::align::Entry;
+use super::align::{Entry, Outcomes};
 use super::calendar::{Calendar, period_hours};
 use super::leads::Rule;
 use super::read::{Gathered, gather, history_of};
@@ -109,6 +109,9 @@ pub struct Forecasts {
     /// The columns of forecasts and outcomes whose names state a unit.
     pub columns: Vec<(String, Unit)>,
     pub daily: Vec<DailyIssue>,
+    /// The start and the end of each time that is marked as curtailed.
+    pub curtailed: Vec<[Timestamp; 2]>,
+    pub(super) outcomes: Outcomes,
 }
 
 /// A forecast for all of tomorrow. The reader labels it with its lead at midnight.
@@ -132,7 +135,8 @@ impl Forecasts {
         notices: &mut Vec<Notice>,
     ) -> Result<Self> {
         let rules = Rule::all(&timing.lead_rules()?, &timing.issued)?;
-        let Gathered { reading, entries, unused, columns } = gather(tables, &rules, Some(least_hours))?;
+        let Gathered { reading, entries, unused, columns, outcomes, curtailed } =
+            gather(tables, &rules, Some(least_hours))?;
         notices.extend(reading.notices);
         let mut sites = by_site(entries.iter().map(|Entry { record, clock, .. }| {
             (record, clock.map_or_else(|| record.issue_time(), |clock| calendar.day_before(record.delivery, clock)))
@@ -149,6 +153,8 @@ impl Forecasts {
             unused,
             columns,
             daily,
+            curtailed,
+            outcomes,
         })
     }
 

@@ -4,6 +4,8 @@
 //! brought to common periods. [`HistoryFiles`] names the files and how to read them.
 
 mod align;
+pub(crate) mod auction;
+pub(crate) mod availability;
 pub(crate) mod calendar;
 mod candidates;
 pub(crate) mod codes;
@@ -26,6 +28,7 @@ mod roles;
 mod select;
 pub(crate) mod series;
 pub(crate) mod signal;
+mod split;
 pub(crate) mod stamped;
 mod survey;
 mod timing;
@@ -35,6 +38,7 @@ mod units;
 mod values;
 mod vocabulary;
 
+pub use availability::Outage;
 pub use files::{HistoryFiles, HistoryTables};
 pub use leads::LeadRule;
 pub use price_columns::ROLES;

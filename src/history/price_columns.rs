@@ -9,7 +9,7 @@ use super::meter::{Meter, unit_option};
 use super::signal;
 use super::stamped::Stamps;
 use super::tokens::Tokens;
-use super::units::{Quantity, Unit};
+use super::units::{Quantity, Unit, without_unit};
 use super::vocabulary::{Role, words};
 use crate::data::{Column, Table, names};
 use crate::{Error, Result, notice};
@@ -33,6 +33,15 @@ pub const ROLES: &[&str] = &[
 
 pub const MARKETS: [Role; 5] =
     [Role::DayAhead, Role::Intraday, Role::Imbalance, Role::ImbalanceLong, Role::ImbalanceShort];
+
+/// The name of the column with each period's premium.
+pub const PREMIUM: &str = "premium";
+
+/// The column that has this name, perhaps with its unit or the word `price`.
+pub fn named_column<'a>(table: &'a Table, name: &str) -> Option<Column<'a>> {
+    let wanted = [names::key(name), names::key(name) + "price"];
+    table.columns().find(|column| wanted.contains(&names::key(&without_unit(column.name()))))
+}
 
 /// The market that a column's or a file's name speaks of.
 fn market_of(name: &Tokens, written: &str) -> Option<Role> {
@@ -79,6 +88,11 @@ pub struct PriceTable<'a> {
 impl<'a> PriceTable<'a> {
     /// Finds the prices that the user chose, those that their names give away, or else the only price.
     pub fn of(table: &'a Table) -> Result<Self> {
+        Self::beside(table, &[])
+    }
+
+    /// The same, where the columns of these names and that of the premium are no prices of the usual markets.
+    pub fn beside(table: &'a Table, named: &[&str]) -> Result<Self> {
         let stamps = Stamps::of(table)?;
         let meter = Meter::of_prices(table, stamps.times()?.clone())?;
         let [end, length] = product_columns(&stamps);
@@ -89,6 +103,8 @@ impl<'a> PriceTable<'a> {
         ];
         let others =
             others.into_iter().filter_map(|(role, column)| Some((role, column?))).chain(signal::columns(table)?);
+        let named = named.iter().chain(&[PREMIUM]).filter_map(|name| named_column(table, name));
+        let others = others.chain(named.map(|column| (Role::Premium, column)));
         let mut own = Self { table, others: others.collect(), stamps, meter, prices: Vec::new() };
         let chosen = MARKETS.into_iter().filter_map(|market| Some((market, market.chosen(table)?)));
         let mut found: Vec<(Role, Column)> = chosen.collect();
@@ -180,7 +196,7 @@ impl<'a> PriceTable<'a> {
         }
     }
 
-    fn currencies(&self, column: &Column) -> &'static [&'static str] {
+    pub fn currencies(&self, column: &Column) -> &'static [&'static str] {
         self.meter.unit(column).map_or(&[], |unit| unit.currencies)
     }
 

@@ -8,7 +8,7 @@ use super::Timing;
 use super::calendar::period_hours;
 use super::codes::without_codes;
 use super::intraday::{Intraday, Traded, stated_hours};
-use super::price_columns::{MARKETS, PriceColumn, PriceTable, settle_currency, settle_guesses};
+use super::price_columns::{MARKETS, PREMIUM, PriceColumn, PriceTable, named_column, settle_currency, settle_guesses};
 use super::series::{self, Series, Span, seconds, spans, timestamp};
 use super::stamped::Timed;
 use super::survey::Unused;
@@ -37,6 +37,8 @@ pub struct Prices {
     long: Series,
     short: Series,
     intraday: Intraday,
+    /// The premium and the prices of further auctions, if they were found.
+    named: Vec<(String, Series)>,
     pub layout: Vec<String>,
     pub unused: Unused,
     /// What the prices are in, for each MWh. It is `EUR` unless the tables say otherwise.
@@ -88,13 +90,20 @@ fn joined(market: Role, spans: Vec<Span>, columns: &[Column]) -> Result<Series> 
 
 impl Prices {
     pub fn read(tables: &[Table], timing: &Timing, notices: &mut Vec<Notice>) -> Result<Self> {
+        Self::read_with(tables, timing, &[], notices)
+    }
+
+    /// The same, with the columns of these further auctions.
+    pub fn read_with(tables: &[Table], timing: &Timing, auctions: &[&str], notices: &mut Vec<Notice>) -> Result<Self> {
         Setting("intraday_lead").check_range(timing.intraday_lead, 0.0, 1e4)?;
         check_choices(tables, &[Content::Prices])?;
-        let mut found: Vec<PriceTable> = tables.iter().map(PriceTable::of).collect::<Result<_>>()?;
+        let mut found: Vec<PriceTable> =
+            tables.iter().map(|table| PriceTable::beside(table, auctions)).collect::<Result<_>>()?;
         settle_guesses(&mut found);
         let mut prices = Self { currency: settle_currency(&mut found)?, ..Self::default() };
         let (mut columns, mut by_market) = (Vec::new(), MARKETS.map(|market| (market, Vec::new())));
         let mut traded: Vec<Column> = Vec::new();
+        auctions.iter().chain(&[PREMIUM]).try_for_each(|name| prices.add_named(name, &found))?;
         for table in &found {
             for price in &table.prices {
                 let (values, hours) = read_column(table, price)?;
@@ -135,8 +144,10 @@ impl Prices {
                 Setting("columns").with("ROLE=NAME")
             ))
         };
-        let mut empty =
-            found.iter().filter(|own| own.prices.is_empty() && own.other(Role::Signal).is_none()).map(|own| own.table);
+        let mut empty = found
+            .iter()
+            .filter(|own| own.prices.is_empty() && own.other(Role::Signal).or(own.other(Role::Premium)).is_none())
+            .map(|own| own.table);
         if !prices.has_day_ahead() && prices.intraday.products().next().is_none() {
             let table = empty.next().or(tables.first()).ok_or_else(|| Error::input("no table of prices was given"))?;
             return Err(lacking(table, "day-ahead or intraday price"));
@@ -144,6 +155,50 @@ impl Prices {
         notices.extend(empty.map(|table| notice!("file.no_prices", "{}", lacking(table, "price"))));
         notices.extend(prices.far_apart());
         prices.check_imbalance().map(|()| prices)
+    }
+
+    /// Only the premium may be absent.
+    fn add_named(&mut self, name: &str, tables: &[PriceTable]) -> Result<()> {
+        let (mut columns, mut all) = (Vec::new(), Vec::new());
+        let (market, what) = match name {
+            PREMIUM => (Role::Premium, "the premium".to_owned()),
+            _ => (Role::DayAhead, format!("the price of the auction {name}")),
+        };
+        for (table, column) in tables.iter().filter_map(|table| Some((table, named_column(table.table, name)?))) {
+            if let Some(own) =
+                table.currencies(&column).first().filter(|_| !table.currencies(&column).contains(&self.currency))
+            {
+                let (name, usual) = (column.name(), self.currency);
+                return Err(table.table.error(format!("{name:?} is in {own}, but the other prices are in {usual}")));
+            }
+            let price = PriceColumn { market, column, lead_hours: None, product_hours: None, is_guess: false };
+            let (values, hours) = read_column(table, &price)?;
+            all.extend(spans(columns.len(), &table.meter.times, &hours, &values));
+            self.layout.push(format!("{}: {what} is {:?}", table.table.source(), column.name()));
+            columns.push(column);
+        }
+        if !columns.is_empty() {
+            self.named.push((name.to_owned(), joined(market, all, &columns)?));
+        } else if name != PREMIUM {
+            let found = Vec::from_iter(tables.iter().map(|table| table.table.listed_columns())).join("; ");
+            return Err(Error::input(format!(
+                "market.auctions has {name:?}, but no table of prices has a column of that name; they have {found}"
+            )));
+        }
+        Ok(())
+    }
+
+    /// A further auction's price for a period.
+    pub fn named(&self, name: &str, start: Timestamp, hours: f64) -> Option<f64> {
+        self.named.iter().find(|(own, _)| own == name)?.1.over(start.as_second(), seconds(hours))
+    }
+
+    pub fn has_premium(&self) -> bool {
+        self.named.iter().any(|(name, _)| name == PREMIUM)
+    }
+
+    pub fn premium(&self, start: Timestamp, hours: f64) -> Option<f64> {
+        self.named(PREMIUM, start, hours)
     }
 
     fn add_intraday(

@@ -3,10 +3,12 @@
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
+use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::align::{Entry, Outcomes, align};
-use super::calendar::{Calendar, hours_between};
+use super::availability::curtailed_rows;
+use super::calendar::{Calendar, hours_between, shifted};
 use super::header::Subject;
 use super::layout::Form;
 use super::leads::{self, Rule};
@@ -154,6 +156,10 @@ pub(super) struct Gathered {
     pub unused: Unused,
     /// The columns of forecasts and outcomes whose names state a unit.
     pub columns: Vec<(String, Unit)>,
+    /// In their own periods.
+    pub outcomes: Outcomes,
+    /// The start and the end of each row that is marked as curtailed. Only a reader with `least_hours` gets them.
+    pub curtailed: Vec<[Timestamp; 2]>,
 }
 
 /// With `least_hours`, all forecasts are brought to one period, which is at least so long.
@@ -202,7 +208,14 @@ pub(super) fn gather(tables: &[Table], rules: &[Rule], least_hours: Option<f64>)
             .chain(table.outcome)
     });
     let columns = used.flat_map(|source| Vec::from_iter(source.columns().iter().filter_map(stated))).collect();
-    Ok(Gathered { reading, entries, unused, columns })
+    let mut curtailed = Vec::new();
+    for Surveyed { roles, meter, .. } in surveyed.iter().filter(|_| least_hours.is_some()) {
+        let Some(column) = roles.get(Role::Curtailed) else { continue };
+        let span =
+            |row: usize| meter.times[row].map(|start| [start, shifted(start, meter.row_hours[row].max(1.0 / 3600.0))]);
+        curtailed.extend(curtailed_rows(&column, 0..meter.times.len())?.into_iter().filter_map(span));
+    }
+    Ok(Gathered { reading, entries, unused, columns, outcomes, curtailed })
 }
 
 /// A warning if forecasts and outcomes cannot be in the same unit.

@@ -15,8 +15,8 @@ use crate::setting::Setting;
 use crate::{Error, Notice, Result, notice};
 
 const LARGEST_SIGNAL: f64 = 1e15;
-const OTHER_VARIABLES: [&str; 6] =
-    ["price", "forecast", "uncertainty", "expected_spread", "penalty_short", "penalty_long"];
+const OTHER_VARIABLES: [&str; 7] =
+    ["price", "premium", "forecast", "uncertainty", "expected_spread", "penalty_short", "penalty_long"];
 
 /// One signal of a table, and the columns that say when it was known.
 struct Columns<'a> {

@@ -287,12 +287,18 @@ impl TradeLog {
     }
 
     /// What the desk holds while it trades this strategy. Rows without a name count, and so does the only name.
-    pub fn so_far(&self, table: &Table, strategy: &str) -> Result<Holdings> {
+    ///
+    /// A table of several strategies is the record of a backtest, and counts only until `now`.
+    pub fn so_far(&self, table: &Table, strategy: &str, now: Timestamp) -> Result<Holdings> {
         let names: Vec<&str> = self.strategies().into_iter().flatten().collect();
         if names.len() > 1 && !names.contains(&strategy) {
             return Err(table.error(format!("has positions of {}, and none of {strategy}", names.join(", "))));
         }
-        Ok(self.holdings(|own| names.len() == 1 || own.is_none_or(|own| own == strategy)))
+        let mut holdings = self.holdings(|own| names.len() == 1 || own.is_none_or(|own| own == strategy));
+        if names.len() > 1 && self.trades.iter().all(|trade| !trade.is_fill && !trade.is_order) {
+            holdings.0.values_mut().for_each(|totals| totals.retain(|total| total.time <= now));
+        }
+        Ok(holdings)
     }
 
     fn holdings(&self, counts: impl Fn(Option<&str>) -> bool) -> Holdings {

@@ -77,11 +77,6 @@ impl Plant {
         self.premiums(&[ContractPeriod { start: Timestamp::UNIX_EPOCH, day_ahead, premium: None }])[0]
     }
 
-    /// Whether it has anything to sell at this auction price. Where a MWh earns less than nothing, it would stop.
-    pub(crate) fn offers_at(&self, price: f64) -> bool {
-        !self.curtailment || price + self.premium_at(price).per_mwh >= 0.0
-    }
-
     /// The same plant with this premium at any price.
     pub(crate) fn with_plain_premium(&self, premium: f64) -> Self {
         Self { premium, strike_price: None, negative_price_hours: None, ..self.clone() }

@@ -5,6 +5,7 @@
 mod by_date;
 pub(crate) mod contract;
 pub(crate) mod curve;
+pub(crate) mod exchange;
 pub(crate) mod plant;
 pub mod price;
 mod problem;
@@ -16,3 +17,7 @@ pub use plant::{Plant, PowerCurve};
 pub use problem::{Objective, Problem, RiskOn, Trader};
 pub use settlement::Settlement;
 pub use trading::Market;
+
+pub use jiff::civil::Time as TimeOfDay;
+
+pub use crate::history::auction::Auction;

@@ -91,7 +91,7 @@ impl Problem {
     pub fn new(market: Market, plant: Plant, trader: Trader) -> Result<Self> {
         let production = plant.production()?;
         trader.check()?;
-        let rules = market.rules(production.full_output_mwh)?;
+        let rules = market.rules(&plant, production.full_output_mwh)?;
         let date = |(market_date, (&hour, rules))| TradingDate { hour, rules, market_date };
         let dates: Vec<TradingDate> = market.trading_hours.iter().zip(rules).enumerate().map(date).collect();
         market.price_model.check(dates.len())?;

@@ -16,6 +16,8 @@ pub enum SettlementKind {
     SinglePrice,
     /// A shortfall costs more than a surplus earns.
     Penalties,
+    /// One price in most periods and two in some, as in the Netherlands: a random spread, with penalties on top.
+    Mixed,
 }
 
 /// How the difference between the energy delivered and sold is priced. Prices are in EUR/MWh.

@@ -2,12 +2,16 @@
 
 use std::sync::Arc;
 
+use jiff::civil::Time;
 use serde::{Deserialize, Serialize};
 
 use super::by_date::ByDate;
+use super::exchange::without_dust;
+use super::plant::Plant;
 use super::price::PriceModel;
 use super::settlement::Settlement;
 use crate::data::keys::Allowed;
+use crate::history::auction::Auction;
 use crate::numerics::vector;
 use crate::{Error, Result};
 
@@ -45,6 +49,16 @@ pub struct Market {
     pub max_trade: ByDate,
     /// The last position lies within so many MWh of the expected production. By default it is free.
     pub balance_band: Option<f64>,
+    /// Every trade is a whole number of these. By default it has any size.
+    pub lot_mw: Option<f64>,
+    /// The prices of orders and bid curves are whole numbers of these.
+    pub tick: Option<f64>,
+    /// The lowest and the highest price that the exchange takes. A bid curve has a point at each.
+    pub price_limits: Option<[f64; 2]>,
+    /// The auctions of a backtest and of the orders, beside or in place of the usual day-ahead auction.
+    pub auctions: Vec<Auction>,
+    /// When their continuous trading opens, on the day before delivery. By default it is always open.
+    pub continuous_opens: Option<Time>,
 }
 
 impl Market {
@@ -64,12 +78,18 @@ impl Market {
             impact: ByDate::default(),
             max_trade: f64::INFINITY.into(),
             balance_band: None,
+            lot_mw: None,
+            tick: None,
+            price_limits: None,
+            auctions: Vec::new(),
+            continuous_opens: None,
         }
     }
 
     /// Checks all settings but the price model, and gives the rules of each date.
-    pub(crate) fn rules(&self, full_output_mwh: f64) -> Result<Vec<TradingRules>> {
+    pub(crate) fn rules(&self, plant: &Plant, full_output_mwh: f64) -> Result<Vec<TradingRules>> {
         self.check_hours()?;
+        self.check_exchange(plant)?;
         let dates = self.trading_hours.len();
         Allowed::PRICE.check("market.price", self.price)?;
         self.settlement.check()?;
@@ -87,12 +107,37 @@ impl Market {
             linear_cost_eur_per_mwh: self.half_spread.at(date) + self.fee.at(date),
             impact_eur_per_mwh2: self.impact.at(date),
             balance_band_mwh: self.balance_band.filter(|_| date + 1 == dates),
+            lot_mwh: self.lot_mw.map(|lot| lot * plant.period_hours()),
         };
         if !(low..=high).contains(&at(0).nearest_allowed(self.initial_position, self.initial_position)) {
             let complaint = format!("is more than one max_trade outside the position limits [{low}, {high}]");
             return Err(Error::setting("market.initial_position", complaint));
         }
         Ok((0..dates).map(at).collect())
+    }
+
+    fn check_exchange(&self, plant: &Plant) -> Result<()> {
+        if self.lot_mw.is_some_and(|lot| !(1e-6..=plant.capacity_mw).contains(&lot)) {
+            let allowed = format!("from 0.000001 to the plant's capacity of {} MW", plant.capacity_mw);
+            return Err(Error::not_allowed("market.lot_mw", allowed));
+        }
+        self.tick.map(|tick| Allowed::between(1e-6, 100.0).check("market.tick", tick)).transpose()?;
+        let is_sound = |[low, high]: [f64; 2]| {
+            Allowed::PRICE.contains(low)
+                && Allowed::PRICE.contains(high)
+                && high - low >= 2.0 * self.tick.unwrap_or(0.01)
+        };
+        if !self.price_limits.is_none_or(is_sound) {
+            let allowed =
+                format!("[low, high]: two prices {}, the lower one first, two ticks apart or more", Allowed::PRICE);
+            return Err(Error::not_allowed("market.price_limits", allowed));
+        }
+        Auction::check_all(&self.auctions)
+    }
+
+    /// Whether it has settings that need a calendar, which a simulation lacks.
+    pub(crate) fn has_clock(&self) -> bool {
+        !self.auctions.is_empty() || self.continuous_opens.is_some()
     }
 
     fn check_hours(&self) -> Result<()> {
@@ -146,6 +191,9 @@ pub(crate) struct TradingRules {
     pub impact_eur_per_mwh2: f64,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub balance_band_mwh: Option<f64>,
+    /// The solvers trade any size. Trades are rounded when they are booked or ordered.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub lot_mwh: Option<f64>,
 }
 
 impl TradingRules {
@@ -170,6 +218,19 @@ impl TradingRules {
         let ([low, high], Some(band)) = (self.position_limits_mwh, self.balance_band_mwh) else { return self };
         let ends = [expected_mwh - band, expected_mwh + band];
         Self { position_limits_mwh: ends.map(|end| vector::clamp(end, low, high)), ..self }
+    }
+
+    /// The allowed position that is a whole number of lots away. At a limit, it stops short.
+    pub fn in_lots(&self, wanted_mwh: f64, held_mwh: f64) -> f64 {
+        let Some(lot) = self.lot_mwh else { return wanted_mwh };
+        let lots = (self.nearest_allowed(wanted_mwh, held_mwh) - held_mwh) / lot;
+        let after = |lots: f64| if lots == 0.0 { held_mwh } else { without_dust(held_mwh + lots * lot) };
+        let nearest = after(lots.round());
+        if (self.nearest_allowed(nearest, held_mwh) - nearest).abs() < 1e-6 * lot {
+            nearest
+        } else {
+            after(lots.trunc())
+        }
     }
 
     /// The allowed position nearest to `wanted`. From far outside the limits, it is the largest trade toward them.

@@ -6,19 +6,21 @@ use serde::Serialize;
 
 use super::MarketOptions;
 use super::expected::Expectations;
-use super::moments::{day_blocks, standard_error};
+use super::moments::{day_blocks, ratio, standard_error};
 use super::moves::Moves;
 use super::outliers::Bounded;
+use super::schedule::Schedule;
 use super::tails::Tail;
 use super::tally::{FEWEST_CASES, PARAMETERS, Parameter, Tally};
-use super::timeline::{Period, PricedDays, Schedule};
+use super::timeline::{Period, PricedDays};
 pub use crate::market::settlement::SettlementKind;
 use crate::market::settlement::{SPREAD_KEYS, Settlement};
 use crate::setting::Setting;
 use crate::{Error, Estimate, Monitor, Notice, Result, notice};
 
-/// A market has penalties if its two imbalance prices differ in this share of the periods.
-const LEAST_SHARE_OF_TWO_PRICES: f64 = 0.1;
+/// With two prices, one of them is about the last price, so their middle lies half their gap from it. A market is mixed
+/// if the middle lies more than this many half gaps away on average.
+const MOST_HALF_GAPS: f64 = 2.0;
 const FEWEST_DAYS: usize = 3;
 /// Standard errors from fewer days than this are themselves unsure.
 pub const ENOUGH_DAYS: usize = 30;
@@ -95,15 +97,22 @@ pub struct StepFit {
 impl PricedDays<'_> {
     /// `None` with too few imbalance prices.
     pub fn settlement(&self) -> Option<SettlementKind> {
-        let prices = || self.periods().filter_map(|(_, period)| period.imbalance);
-        let (count, with_two) =
-            (prices().count() as f64, prices().filter(|prices| prices.short > prices.long).count() as f64);
-        let kind = if with_two >= LEAST_SHARE_OF_TWO_PRICES * count {
-            SettlementKind::Penalties
-        } else {
-            SettlementKind::SinglePrice
+        let costs = || self.periods().filter_map(|(_, period)| period.imbalance_costs());
+        let (half_gap, distance) = (self.half_gap(), costs().map(|costs| costs.spread.abs()).sum::<f64>());
+        let count = costs().count() as f64;
+        let kind = match () {
+            () if half_gap.value == 0.0 => SettlementKind::SinglePrice,
+            () if distance > MOST_HALF_GAPS * half_gap.value * count => SettlementKind::Mixed,
+            () => SettlementKind::Penalties,
         };
         (count >= FEWEST_CASES).then_some(kind)
+    }
+
+    /// The mean of half the gap between the two imbalance prices. In a mixed market it is the penalty on either side.
+    pub fn half_gap(&self) -> Estimate {
+        let gap =
+            |(day, period): (usize, &Period)| period.imbalance.map(|own| (day, 0.5 * (own.short - own.long), 1.0));
+        ratio(self.days.len(), self.periods().filter_map(gap))
     }
 }
 
@@ -175,11 +184,12 @@ pub fn fit(
     fit.add_recent_scales(&history, &moves);
     fit.notices.extend(bounded.notice());
     fit.notices.extend(fit.findings(periods.len() - priced));
-    if all.spread.y > 0.0 && fit.settlement == Some(SettlementKind::SinglePrice) {
+    if fit.settlement == Some(SettlementKind::Mixed) {
+        fit.parameters.extend(["penalty_short", "penalty_long"].map(|key| (key, history.half_gap())));
         fit.notices.push(notice!(
-            "fit.single_price_assumed",
-            "only {} of {} periods have two imbalance prices, so the market counts as one of a single price, and \
-             their middle is taken",
+            "fit.mixed_settlement",
+            "{} of {} periods have two imbalance prices, so their middle is taken as a single price, with half their \
+             mean gap as a penalty on either side",
             all.spread.y,
             all.spread.count
         ));
@@ -211,7 +221,11 @@ impl MarketFit {
             (SettlementKind::Penalties, "penalty_short", "penalty_short_by_hour"),
             (SettlementKind::Penalties, "penalty_long", "penalty_long_by_hour"),
         ];
-        for (expectation, (_, name, key)) in all.iter().zip(names).filter(|(_, names)| names.0 == settlement) {
+        for (expectation, (_, name, key)) in all
+            .iter()
+            .zip(names)
+            .filter(|(_, names)| (names.0 == SettlementKind::Penalties) == (settlement == SettlementKind::Penalties))
+        {
             self.by_hour.extend(expectation.by_hour().map(|offsets| (key, offsets)));
             for (place, slope) in expectation.signal_slopes() {
                 self.slopes_by_place.entry(place).or_default().insert(name, slope);

@@ -13,6 +13,7 @@ pub(crate) mod outliers;
 mod page;
 mod refine;
 mod report;
+pub(crate) mod schedule;
 mod tails;
 mod tally;
 #[cfg(test)]
@@ -30,7 +31,8 @@ use crate::history::forecasts::Forecasts;
 use crate::history::prices::Prices;
 use crate::history::signal::Signals;
 use crate::{Monitor, Notice, Result, notice};
-use timeline::{Execution, Period, Schedule, Sources};
+use schedule::{Execution, Schedule};
+use timeline::{Period, Sources};
 
 /// The settings of [`fit_market`].
 #[derive(Clone, Debug, Deserialize)]
@@ -94,14 +96,14 @@ fn line_up(
         tables => Forecasts::read_at(tables, timing, &calendar, period_hours, notices)?,
     };
     forecasts.lengthen(&mut deliveries, &mut period_hours);
-    let mut leads_hours = timeline::checked_leads(&timing.at_leads)?.unwrap_or_else(|| prices.usual_leads());
+    let mut leads_hours = schedule::checked_leads(&timing.at_leads)?.unwrap_or_else(|| prices.usual_leads());
     leads_hours.retain(|&lead| execution.allows(lead));
     if leads_hours.is_empty() {
         // The last date picks the forecast whose error is set against the imbalance price.
         leads_hours.extend(forecasts.history.leads().into_iter().rfind(|&lead| execution.allows(lead)));
     }
-    let schedule = Schedule { has_auction: prices.has_day_ahead(), leads_hours };
-    let sources = Sources { calendar, forecasts, prices, signals, execution, period_hours };
+    let schedule = Schedule::new(&calendar, prices.has_day_ahead(), &leads_hours);
+    let sources = Sources { calendar, forecasts, prices, signals, execution, period_hours, now: jiff::Timestamp::MAX };
     let periods = sources.periods(&deliveries, &schedule, 0)?;
     Ok((sources, schedule, periods))
 }

@@ -5,8 +5,9 @@
 
 use std::borrow::Cow;
 
+use super::schedule::Schedule;
 use super::tails::{ROBUST_SCALE, ROUNDING, median};
-use super::timeline::{Period, PricedDays, Schedule};
+use super::timeline::{Period, PricedDays};
 use crate::{Notice, notice};
 
 /// A value may lie so many times as far from the median as the extreme of the third wildest day.

@@ -89,7 +89,7 @@ impl MarketFit {
     }
 
     pub(super) fn refine_spread(&mut self, history: &PricedDays) {
-        if self.settlement != Some(SettlementKind::SinglePrice) {
+        if self.settlement.is_none_or(|kind| kind == SettlementKind::Penalties) {
             return;
         }
         let by_hour = self.by_hour.get("imbalance_spread_by_hour");

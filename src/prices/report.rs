@@ -46,12 +46,18 @@ impl MarketFit {
                 format!("settlement = \"single-price\"\n{}{}", lines(&SPIKE_KEYS), self.line("imbalance_correlation"))
             }
             Some(SettlementKind::Penalties) => format!("settlement = \"penalties\"\n{}", lines(&PENALTY_KEYS)),
+            Some(SettlementKind::Mixed) => {
+                let spread = lines(&SPIKE_KEYS) + &self.line("imbalance_correlation");
+                format!("settlement = \"mixed\"\n{spread}{}", lines(&PENALTY_KEYS))
+            }
             None => lines(&PENALTY_KEYS),
         };
         let by_hour = self.by_hour.iter().map(|(key, offsets)| format!("{key} = {}\n", list(offsets.iter().copied())));
         let impact = self.parameters.contains_key("imbalance_impact").then(|| {
             let note = match self.settlement {
-                Some(SettlementKind::SinglePrice) => "is the effect of imbalance_correlation again: use one of the two",
+                Some(SettlementKind::SinglePrice | SettlementKind::Mixed) => {
+                    "is the effect of imbalance_correlation again: use one of the two"
+                }
                 _ => "applies if your own imbalance moves its price",
             };
             format!("# The next key {note}.\n# {}", self.line("imbalance_impact"))
@@ -86,7 +92,7 @@ impl MarketFit {
                     let [short, long] = [fitted("penalty_short")?, fitted("penalty_long")?].map(estimate);
                     format!(" Against the last price, a shortfall loses {short} {unit}, and a surplus {long}.")
                 }
-                SettlementKind::SinglePrice => {
+                SettlementKind::SinglePrice | SettlementKind::Mixed => {
                     let [mean, sd] = [fitted("imbalance_spread_mean")?, fitted("imbalance_spread_sd")?].map(estimate);
                     let spikes = fitted("imbalance_spike_share").map_or("", |_| " outside its spikes");
                     format!(

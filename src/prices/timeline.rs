@@ -3,7 +3,8 @@
 use jiff::Timestamp;
 use jiff::civil::Date;
 
-use super::Timing;
+use super::schedule::{Execution, Schedule, Venue};
+use crate::history::auction::Auction;
 use crate::history::calendar::{Calendar, shifted};
 use crate::history::forecasts::{Forecasts, Issue};
 use crate::history::prices::{ImbalancePrices, Prices};
@@ -12,78 +13,10 @@ use crate::numerics::memory;
 use crate::setting::Setting;
 use crate::{Error, Result};
 
-/// When each period is traded.
-#[derive(Clone, Debug)]
-pub struct Schedule {
-    pub has_auction: bool,
-    /// The intraday dates that follow, longest lead first.
-    pub leads_hours: Vec<f64>,
-}
-
-impl Schedule {
-    pub fn dates(&self) -> usize {
-        usize::from(self.has_auction) + self.leads_hours.len()
-    }
-
-    /// The lead of a date. The auction has none, since it is at a time of day.
-    pub fn lead_hours(&self, date: usize) -> Option<f64> {
-        date.checked_sub(usize::from(self.has_auction)).map(|index| self.leads_hours[index])
-    }
-}
-
-/// The user's leads, longest first, if there are any.
-pub fn checked_leads(leads_hours: &[f64]) -> Result<Option<Vec<f64>>> {
-    if let Some(lead) = leads_hours.iter().find(|lead| !(0.01..=1e4).contains(*lead)) {
-        return Err(Error::input(format!(
-            "{} is not allowed: a trade is 0.01 to 10000 hours before delivery",
-            Setting("at_leads").with(lead)
-        )));
-    }
-    let mut leads = leads_hours.to_vec();
-    leads.sort_by(|a, b| b.total_cmp(a));
-    leads.dedup();
-    Ok((!leads.is_empty()).then_some(leads))
-}
-
-/// How long a trade takes, and when the last one can be done.
-#[derive(Clone, Copy, Debug)]
-pub struct Execution {
-    pub fill_delay_hours: f64,
-    pub gate_closure_hours: f64,
-}
-
-impl Execution {
-    pub fn new(timing: &Timing) -> Result<Self> {
-        Setting("fill_delay").check_range(Some(timing.fill_delay), 0.0, 24.0)?;
-        Setting("gate_closure").check_range(Some(timing.gate_closure), 0.0, 24.0)?;
-        let execution = Self { fill_delay_hours: timing.fill_delay, gate_closure_hours: timing.gate_closure };
-        let leads_hours = checked_leads(&timing.at_leads)?.unwrap_or_default();
-        execution.check(&leads_hours, |lead| Setting("at_leads").with(lead))?;
-        Ok(execution)
-    }
-
-    /// Whether a decision at this lead is filled by gate closure. Times count to the second.
-    pub fn allows(&self, lead_hours: f64) -> bool {
-        (lead_hours - self.fill_delay_hours - self.gate_closure_hours) * 3600.0 > -0.5
-    }
-
-    /// Refuses leads that are too short. `name` says where a lead came from.
-    pub fn check(&self, leads_hours: &[f64], name: impl Fn(f64) -> String) -> Result<()> {
-        let Some(&lead) = leads_hours.iter().find(|&&lead| !self.allows(lead)) else { return Ok(()) };
-        Err(Error::input(format!(
-            "{} is too late: with {} and {}, the last decision is {} hours before delivery",
-            name(lead),
-            Setting("gate_closure").with(self.gate_closure_hours),
-            Setting("fill_delay").with(self.fill_delay_hours),
-            ((self.gate_closure_hours + self.fill_delay_hours) * 1e6).round() / 1e6
-        )))
-    }
-}
-
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Origin {
     Auction,
-    /// The day-ahead price, for want of an intraday one.
+    /// The latest auction's price, for want of an intraday one.
     StandIn,
     Intraday,
 }
@@ -101,6 +34,10 @@ pub struct Quote {
 #[derive(Clone, Debug)]
 pub struct Moment {
     pub time: Timestamp,
+    /// Whether the market's clock lets this period trade on this date. If not, it has no prices.
+    pub is_offered: bool,
+    /// When the price of its trade is known.
+    pub filled: Timestamp,
     pub forecast: Option<Issue>,
     /// The latest price at the time of the decision.
     pub quote: Option<Quote>,
@@ -108,8 +45,12 @@ pub struct Moment {
     pub fill: Option<Quote>,
     /// The latest value of each of [`Signals::names`] at the time of the decision.
     pub signals: Vec<Option<f64>>,
-    /// The price that a trader can see. At the auction it is that of the day before.
+    /// The price that a trader can see. At the day-ahead auction it is that of the day before.
     pub seen_price: Option<f64>,
+    /// The share of the plant that is known to be available.
+    pub available: f64,
+    /// What each delivered MWh is known to earn besides its price, once the day-ahead price is out.
+    pub premium: Option<f64>,
 }
 
 impl Moment {
@@ -134,6 +75,12 @@ pub struct Period {
     pub last_signals: Vec<Option<f64>>,
     pub outcome: Option<f64>,
     pub imbalance: Option<ImbalancePrices>,
+    /// The share of the plant that was available.
+    pub available: f64,
+    /// What each delivered MWh earned besides its price. It is NaN if that rests on a price that is missing.
+    pub premium: f64,
+    /// The same as it was known at delivery, when a run of negative prices may not have shown its end.
+    pub expected_premium: f64,
 }
 
 impl Period {
@@ -195,9 +142,16 @@ pub struct Sources {
     pub signals: Signals,
     pub execution: Execution,
     pub period_hours: f64,
+    /// Nothing that came out later is seen, even on a later date. In a history it is the end of time.
+    pub now: Timestamp,
 }
 
 impl Sources {
+    /// Until when the data are known on a date.
+    pub fn as_of(&self, time: Timestamp) -> Timestamp {
+        time.min(self.now)
+    }
+
     /// Which columns were taken for what.
     pub fn layout(&self) -> Vec<String> {
         let unused = self.forecasts.unused.with(&self.prices.unused).lines();
@@ -206,7 +160,7 @@ impl Sources {
 
     /// Lines up the data. The caller will need `extra_bytes` for each date of each period.
     pub fn periods(&self, starts: &[Timestamp], schedule: &Schedule, extra_bytes: usize) -> Result<Vec<Period>> {
-        self.execution.check(&schedule.leads_hours, |lead| format!("a trade {lead} hours before delivery"))?;
+        self.execution.check(&schedule.leads_hours(), |lead| format!("a trade {lead} hours before delivery"))?;
         let (count, dates) = (starts.len(), schedule.dates());
         let bytes = count as f64 * (dates + 1) as f64 * (size_of::<Moment>() + extra_bytes) as f64;
         if let Some(excess) = memory::excess(bytes) {
@@ -218,46 +172,108 @@ impl Sources {
         Ok(starts.iter().map(|&start| self.period(start, schedule)).collect())
     }
 
+    /// When each date is, and whether the period can be traded on it.
+    ///
+    /// All periods take their dates in one order. So a continuous date is skipped where it would come before the
+    /// results of an earlier auction, or after the close of a later one.
+    fn clock(&self, start: Timestamp, schedule: &Schedule) -> Vec<(Timestamp, bool)> {
+        let (calendar, gate) = (&self.calendar, shifted(start, -self.execution.gate_closure_hours));
+        let closing = |auction: &Auction| {
+            Some(calendar.closing(auction, start)).filter(|&time| time <= gate && calendar.covers(auction, start))
+        };
+        let opens = calendar.continuous_opens.map(|clock| calendar.day_before(start, clock));
+        let date = |(date, venue): (usize, &Venue)| match venue {
+            Venue::Auction(auction) => match closing(auction) {
+                Some(time) => (time, true),
+                None if auction.is_day_ahead() => (calendar.auction(start), false),
+                None => (shifted(start, -auction.mean_lead_hours()), false),
+            },
+            Venue::Continuous { lead_hours } => {
+                let time = shifted(start, -lead_hours);
+                let is_in_order = |(other, venue): (usize, &Venue)| match venue.auction().map(|own| (own, closing(own)))
+                {
+                    Some((own, Some(closes))) if own.is_day_ahead() => closes < time,
+                    Some((own, Some(_))) if other < date => calendar.results(own, start) <= time,
+                    Some((_, Some(closes))) => time < closes,
+                    _ => true,
+                };
+                (time, opens.is_none_or(|opens| opens <= time) && schedule.venues.iter().enumerate().all(is_in_order))
+            }
+        };
+        schedule.venues.iter().enumerate().map(date).collect()
+    }
+
+    fn cleared(&self, auction: &Auction, start: Timestamp, origin: Origin) -> Option<Quote> {
+        let price = match auction.is_day_ahead() {
+            true => self.prices.day_ahead(start, self.period_hours),
+            false => self.prices.named(&auction.name, start, self.period_hours),
+        };
+        let price = price.filter(|_| self.calendar.covers(auction, start))?;
+        Some(Quote { price, time: self.calendar.closing(auction, start), origin })
+    }
+
+    /// The plant is whole in it, and has no premium.
     pub fn period(&self, start: Timestamp, schedule: &Schedule) -> Period {
-        let (delivery, auction) = (self.forecasts.deliveries.get(&start), self.calendar.auction(start));
-        let (day_ahead, published) = (self.prices.day_ahead(start, self.period_hours), self.calendar.published(start));
-        let day_ahead = |origin| day_ahead.map(|price| Quote { price, time: auction, origin });
+        let (delivery, calendar) = (self.forecasts.deliveries.get(&start), &self.calendar);
+        let stand_in = |own: &Auction| Some((self.cleared(own, start, Origin::StandIn)?, calendar.results(own, start)));
+        let stand_ins: Vec<_> = calendar.auctions.iter().chain([&calendar.day_ahead]).filter_map(stand_in).collect();
+        let latest_auction = |time: Timestamp| {
+            stand_ins.iter().filter(|(_, out)| *out <= time).map(|(quote, _)| *quote).max_by_key(|quote| quote.time)
+        };
         // With an auction first, the dates must keep their order.
-        let is_early = |time: Timestamp| schedule.has_auction && time <= auction;
-        let traded_at = |time| self.prices.intraday(start, self.period_hours, time).filter(|own| !is_early(own.time));
+        let first = schedule.has_day_ahead().then(|| calendar.auction(start));
+        let traded_at =
+            |time| self.prices.intraday(start, self.period_hours, time).filter(|own| Some(own.time) > first);
         let quote_at = |time: Timestamp| {
             let traded =
                 traded_at(time).map(|trade| Quote { price: trade.price, time: trade.time, origin: Origin::Intraday });
-            traded.or_else(|| day_ahead(Origin::StandIn).filter(|_| published <= time))
+            traded.or_else(|| latest_auction(time))
         };
+        let seen_at =
+            |time| traded_at(time).map(|trade| trade.seen_price).or_else(|| Some(latest_auction(time)?.price));
         let gate = shifted(start, -self.execution.gate_closure_hours);
-        let moment = |date: usize| {
-            let (time, quote, fill, seen_price) = match schedule.lead_hours(date) {
-                None => {
-                    let quote = day_ahead(Origin::Auction).filter(|_| auction <= gate);
-                    (auction, quote, quote, self.price_of_an_earlier_day(start, auction))
+        let moment = |(venue, (time, is_offered)): (&Venue, (Timestamp, bool))| {
+            let known = self.as_of(time);
+            let (quote, fill, filled, seen_price) = match venue {
+                Venue::Auction(auction) => {
+                    let quote = self.cleared(auction, start, Origin::Auction);
+                    let is_first = auction.closing_hour() <= calendar.day_ahead.closing_hour();
+                    let own = if is_first { latest_auction(known).map(|quote| quote.price) } else { seen_at(known) };
+                    let seen_price = own.or_else(|| self.price_of_an_earlier_day(start, known));
+                    (quote, quote, calendar.results(auction, start), seen_price)
                 }
-                Some(lead) => {
-                    let (time, filled) =
-                        (shifted(start, -lead), shifted(start, self.execution.fill_delay_hours - lead));
-                    let quote = quote_at(time);
-                    let seen_price = traded_at(time).map(|trade| trade.seen_price).or(quote.map(|quote| quote.price));
-                    (time, quote, quote.and(quote_at(filled.min(gate)).or(quote)), seen_price)
+                Venue::Continuous { lead_hours } => {
+                    let (quote, filled) =
+                        (quote_at(time), shifted(start, self.execution.fill_delay_hours - lead_hours));
+                    (quote, quote.and(quote_at(filled.min(gate)).or(quote)), filled, seen_at(known))
                 }
             };
-            let forecast = delivery.and_then(|delivery| delivery.as_of(time)).cloned();
-            Moment { time, forecast, quote, fill, signals: self.signals.as_of(start, time), seen_price }
+            Moment {
+                time,
+                is_offered,
+                filled,
+                forecast: delivery.and_then(|delivery| delivery.as_of(known)).cloned(),
+                quote: quote.filter(|_| is_offered),
+                fill: fill.filter(|_| is_offered),
+                signals: self.signals.as_of(start, known),
+                seen_price: seen_price.filter(|_| is_offered),
+                available: 1.0,
+                premium: Some(0.0),
+            }
         };
         Period {
             start,
             day: self.calendar.day(start),
             hour: self.calendar.hour(start),
             length_hours: self.period_hours,
-            moments: (0..schedule.dates()).map(moment).collect(),
-            last_quote: quote_at(gate).or(day_ahead(Origin::StandIn)),
+            moments: schedule.venues.iter().zip(self.clock(start, schedule)).map(moment).collect(),
+            last_quote: quote_at(gate).or_else(|| latest_auction(Timestamp::MAX)),
             last_signals: self.signals.as_of(start, gate),
             outcome: delivery.and_then(|delivery| delivery.outcome),
             imbalance: self.prices.imbalance(start, self.period_hours),
+            available: 1.0,
+            premium: 0.0,
+            expected_premium: 0.0,
         }
     }
 

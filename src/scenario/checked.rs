@@ -113,6 +113,13 @@ impl Description {
         let evaluation = self.evaluation.settings()?;
         let unknown = || Error::setting("evaluation.world", format!("is not allowed. {}", suggest(world, &names)));
         notices.extend(self.solver.notice());
+        notices.extend(problem.market.has_clock().then(|| {
+            notice!(
+                "setting.clock_unused",
+                "market.auctions and continuous_opens apply to a backtest and to the orders; here the dates are \
+                 market.trading_hours"
+            )
+        }));
         notices.extend((!problem.plant.premium_at(problem.market.price).is_sure).then(|| {
             notice!(
                 "setting.premium_unsure",

@@ -6,13 +6,13 @@ use crate::data::key_table::{key_choice, key_table, required, unless_default};
 use crate::data::keys::Allowed;
 use crate::market::price::{Brownian, PriceModel};
 use crate::market::settlement::{SettlementKind, Terms};
-use crate::market::{ByDate, Market, Objective, RiskOn, Settlement, Trader};
+use crate::market::{Auction, ByDate, Market, Objective, RiskOn, Settlement, TimeOfDay, Trader};
 use crate::paths::Input;
 use crate::{Error, Result};
 
 const HOURS: usize = 24;
 
-key_choice!(SettlementKind { "penalties" => Penalties, "single-price" => SinglePrice });
+key_choice!(SettlementKind { "penalties" => Penalties, "single-price" => SinglePrice, "mixed" => Mixed });
 key_choice!(RiskOn { "revenue" => Revenue, "trading" => Trading });
 key_choice!(Objective { "utility" => Utility, "mean-variance" => MeanVariance });
 
@@ -35,6 +35,11 @@ key_table! {
         max_trade: ByDate,
         initial_position: f64,
         balance_band: f64,
+        lot_mw: f64,
+        tick: f64,
+        price_limits: [f64; 2],
+        auctions: Vec<Auction>,
+        continuous_opens: TimeOfDay,
         settlement: SettlementKind,
         penalty_short: f64,
         penalty_long: f64,
@@ -94,6 +99,11 @@ impl MarketKeys {
             max_trade: Some(market.max_trade.clone()).filter(|most| most.values().iter().any(|most| most.is_finite())),
             initial_position: Some(market.initial_position),
             balance_band: market.balance_band,
+            lot_mw: market.lot_mw,
+            tick: market.tick,
+            price_limits: market.price_limits,
+            auctions: unless_default(market.auctions.clone()),
+            continuous_opens: market.continuous_opens,
             ..Self::of_settlement(market.settlement, kind)
         }
     }
@@ -103,7 +113,9 @@ impl MarketKeys {
         let has_spread = Settlement { penalty_short: 0.0, penalty_long: 0.0, imbalance_impact: 0.0, ..terms }
             != Settlement::default();
         let kind = kind.unwrap_or(if has_spread { SettlementKind::SinglePrice } else { SettlementKind::Penalties });
-        let under = |own: SettlementKind, value: f64| (kind == own || value != 0.0).then_some(value);
+        let under = |own: SettlementKind, value: f64| {
+            (kind == own || kind == SettlementKind::Mixed || value != 0.0).then_some(value)
+        };
         Self {
             settlement: Some(kind),
             penalty_short: under(SettlementKind::Penalties, terms.penalty_short),
@@ -132,9 +144,10 @@ impl MarketKeys {
             (Some(own), None) => own.clone(),
             (None, _) => required(&self.volatility, "market.volatility").map(|_| Arc::new(self.brownian()))?,
         };
-        if self.settlement == Some(SettlementKind::SinglePrice) {
+        if self.settlement.is_some_and(|kind| kind != SettlementKind::Penalties) {
             required(&self.imbalance_spread_sd, "market.imbalance_spread_sd")?;
-        } else {
+        }
+        if self.settlement != Some(SettlementKind::SinglePrice) {
             required(&self.penalty_short, "market.penalty_short")?;
             required(&self.penalty_long, "market.penalty_long")?;
         }
@@ -159,6 +172,11 @@ impl MarketKeys {
             impact: self.impact.clone().unwrap_or_default(),
             max_trade: self.max_trade.clone().unwrap_or(f64::INFINITY.into()),
             balance_band: self.balance_band,
+            lot_mw: self.lot_mw,
+            tick: self.tick,
+            price_limits: self.price_limits,
+            auctions: self.auctions.clone().unwrap_or_default(),
+            continuous_opens: self.continuous_opens,
         })
     }
 
@@ -220,6 +238,7 @@ impl MarketKeys {
         let Self { imbalance_spread_by_hour, penalty_short_by_hour, penalty_long_by_hour, .. } = self.clone();
         let (foreign, owner) = match kind {
             SettlementKind::Penalties => (Self { imbalance_spread_by_hour, ..self.spread_keys() }, "single-price"),
+            SettlementKind::Mixed => return (Vec::new(), "mixed"),
             _ => (Self { penalty_short_by_hour, penalty_long_by_hour, ..self.penalty_keys() }, "penalties"),
         };
         let set = foreign.to_table().into_iter().filter(|(_, value)| value.as_float() != Some(0.0));

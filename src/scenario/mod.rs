@@ -1,6 +1,7 @@
 //! The description of a task, and the checked scenario that it becomes. A file, flags and code all build the same one.
 
 mod checked;
+mod clock;
 mod description;
 mod draft;
 mod fitted;

@@ -2,14 +2,13 @@
 
 use jiff::Timestamp;
 
-use super::step::{Order, date_at};
+use super::due::{LATE_HOURS, turn};
+use super::order::Order;
 use crate::desk::Desk;
 use crate::history::calendar::{hours_between, shifted};
 use crate::prices::timeline::{Origin, Period};
 use crate::{Notice, notice};
 
-/// A decision that is taken later than this after its date rests on old data.
-const LATE_HOURS: f64 = 0.25;
 /// A forecast or a price is late if it is older than in this share of the past days at the same hour.
 const USUAL_SHARE: f64 = 0.9;
 const RECENT_DAYS: usize = 20;
@@ -22,7 +21,7 @@ pub fn some_periods(deliveries: &[Timestamp], (code, finding): (&'static str, &s
 pub fn lateness(desk: &Desk, periods: &[Period], orders: &[Order], now: Timestamp) -> Vec<Notice> {
     let is_late = |period: &Period, date: usize, made: fn(&Period, usize) -> Option<Timestamp>| {
         let age = |period: &Period| {
-            made(period, date).map_or(f64::INFINITY, |made| hours_between(made, period.moments[date].time))
+            made(period, date).map_or(f64::INFINITY, |made| hours_between(made, period.moments[date].time.min(now)))
         };
         let earlier = desk.periods.iter().rev().filter(|other| other.start < now && other.hour == period.hour);
         let mut ages: Vec<f64> = earlier.take(RECENT_DAYS).map(age).collect();
@@ -41,14 +40,15 @@ pub fn lateness(desk: &Desk, periods: &[Period], orders: &[Order], now: Timestam
         ("orders.date_passed", "the trading date has passed, and the order rests on what was known then"),
     ]
     .map(|finding| (Vec::new(), finding));
-    for (period, order) in periods.iter().zip(orders) {
-        let date = date_at(period, now).unwrap_or_default();
+    // Newer data may still come for an auction that is not about to close.
+    for (period, order) in periods.iter().zip(orders).filter(|(_, own)| hours_between(now, own.decided) <= LATE_HOURS) {
+        let date = turn(desk, period).unwrap_or_default();
         let (moment, is_intraday) = (&period.moments[date], desk.mandate.schedule.lead_hours(date).is_some());
-        let is_over = !is_intraday && now >= desk.sources.calendar.published(period.start);
+        let is_over = now > order.closes;
         let holds = [
             moment.forecast.is_none() && !is_over,
             is_intraday && moment.quote.is_none(),
-            moment.forecast.is_some() && is_late(period, date, forecast),
+            moment.forecast.is_some() && !is_over && is_late(period, date, forecast),
             moment.quote.is_some_and(|quote| quote.origin != Origin::Auction) && is_late(period, date, price),
             order.trade != 0.0 && hours_between(order.decided, now) > LATE_HOURS,
         ];
@@ -58,8 +58,13 @@ pub fn lateness(desk: &Desk, periods: &[Period], orders: &[Order], now: Timestam
             .for_each(|((deliveries, _), holds)| deliveries.extend(holds.then_some(period.start)));
     }
     let due_reading = shifted(now, -desk.sources.period_hours - desk.options.metering_delay);
-    let metered =
-        desk.sources.forecasts.deliveries.range(..=due_reading).rev().find(|(_, delivery)| delivery.outcome.is_some());
+    let metered = desk
+        .sources
+        .forecasts
+        .deliveries
+        .range(..=due_reading)
+        .rev()
+        .find(|(start, delivery)| delivery.outcome.is_some() || desk.outages.withheld.contains_key(start));
     let reading = metered
         .map(|(&start, _)| start)
         .filter(|&start| hours_between(start, due_reading) >= desk.sources.period_hours);

@@ -2,7 +2,8 @@
 
 use std::path::Path;
 
-use super::step::{Order, Orders};
+use super::order::Order;
+use super::step::Orders;
 use crate::Result;
 use crate::data::{Frame, StagedFiles};
 use crate::report::chart::{Axis, Chart, Colour, Span};
@@ -14,20 +15,35 @@ use crate::text::format::{counted, fixed};
 /// The page plots the bid curves of about so many periods.
 const CURVES_SHOWN: usize = 4;
 
+fn minute(time: jiff::Timestamp) -> String {
+    time.strftime("%Y-%m-%d %H:%M").to_string()
+}
+
 impl Orders {
     /// What is to be done, in a sentence.
     pub fn finding(&self) -> String {
         let trades = || self.orders.iter().map(|order| order.trade).filter(|&trade| trade != 0.0);
         let (now, due) = (self.now.strftime("%Y-%m-%d %H:%M UTC"), counted(self.orders.len(), "period"));
-        match trades().count() {
-            0 if self.orders.is_empty() => format!("At {now}, no period's trading date has come."),
-            0 => format!("At {now}, {} trades nothing in the {due} whose trading date has come.", self.strategy),
-            count => format!(
-                "At {now}, {} {}, in {count} of the {due} whose trading date has come.",
+        let first = self.to_send().into_iter().next();
+        match first {
+            None if self.orders.is_empty() => format!("At {now}, no period's trading date has come."),
+            None => format!("At {now}, {} trades nothing in the {due} whose trading date has come.", self.strategy),
+            Some(first) => format!(
+                "At {now}, {} {}, in {} of the {due} whose trading date has come. The first order is due by {} UTC ({}).",
                 self.strategy,
-                sells_and_buys(trades())
+                sells_and_buys(trades()),
+                self.to_send().len(),
+                minute(first.closes),
+                first.venue
             ),
         }
+    }
+
+    /// The trades and the bid curves, the most urgent first.
+    fn to_send(&self) -> Vec<&Order> {
+        let mut orders = Vec::from_iter(self.orders.iter().filter(|order| order.reason.is_none()));
+        orders.sort_by_key(|order| order.closes);
+        orders
     }
 
     /// A row for each order. Once they are filled, the rows can be added to the file of positions as they are.
@@ -45,15 +61,27 @@ impl Orders {
             .numbers("low", column(|order| order.low))
             .numbers("high", column(|order| order.high))
             .text("reason", self.orders.iter().map(|order| order.reason.unwrap_or_default()))
+            .text("venue", self.orders.iter().map(|order| &order.venue))
+            .times("closes", self.orders.iter().map(|order| order.closes))
+            .text("side", self.orders.iter().map(|order| order.side.unwrap_or_default()))
+            .numbers("mw", column(|order| Some(order.mw)))
+            .numbers("limit_price", column(|order| order.limit_price))
+            .numbers("issued", column(|order| order.issued))
+            .numbers("sell_up_to", column(|order| order.sell_up_to))
+            .numbers("buy_back_to", column(|order| order.buy_back_to))
     }
 
-    /// A row for each point of each bid curve: `delivery,price,position`.
+    /// A row for each point of each bid curve: `delivery,price,position,venue,closes,mw`. In `mw` a sale is negative, as
+    /// exchanges take it.
     pub fn curves_frame(&self) -> Frame {
-        let points = || self.orders.iter().flat_map(|order| order.curve.iter().map(|&point| (order.delivery, point)));
+        let points = || self.orders.iter().flat_map(|order| order.curve.iter().map(move |&point| (order, point)));
         Frame::new()
-            .times("delivery", points().map(|(delivery, _)| delivery))
+            .times("delivery", points().map(|(order, _)| order.delivery))
             .numbers("price", points().map(|(_, (price, _))| price))
             .numbers("position", points().map(|(_, (_, position))| position))
+            .text("venue", points().map(|(order, _)| &order.venue))
+            .times("closes", points().map(|(order, _)| order.closes))
+            .numbers("mw", points().map(|(order, (_, position))| 0.0 - order.power_for(position)))
     }
 
     /// Writes `orders.csv`, `bid-curves.csv` and `orders.html`. Older files are replaced only once all are written.
@@ -69,6 +97,19 @@ impl Orders {
     fn page(&self) -> Page {
         let mut page = Page::new("Orders", &self.finding());
         page.warnings(&self.warnings);
+        let shown = |value: Option<f64>| value.map_or("-".to_owned(), |value| fixed(value, 2));
+        let to_send = |order: &Order| {
+            let (side, limit) = match order.curve.len() {
+                0 => (order.side.unwrap_or_default(), shown(order.limit_price)),
+                points => ("curve", counted(points, "point")),
+            };
+            let times = [order.closes, order.delivery].map(minute);
+            times.into_iter().chain([order.venue.clone(), side.to_owned(), shown(Some(order.mw)), limit])
+        };
+        if !self.to_send().is_empty() {
+            let header = ["Send by (UTC)", "Delivery (UTC)", "Venue", "Side", "MW", "Limit price"];
+            page.heading("What to send").table(&TextTable::of(&header, self.to_send().into_iter().map(to_send)));
+        }
         if !self.orders.is_empty() {
             page.figure("day", &self.day_chart(), "The gap between the two kinds of dots is what to trade now.");
         }
@@ -79,22 +120,44 @@ impl Orders {
                 Axis::linear(format!("Price ({}/MWh)", self.currency)),
                 Axis::linear("MWh sold"),
             );
+            // The points at the exchange's limits would squeeze the rest into a line.
+            let inner = |order: &Order| {
+                let skipped = usize::from(order.curve.len() > 3);
+                order.curve[skipped..order.curve.len() - skipped].to_vec()
+            };
             let line = |chart: Chart, order: &&Order| {
-                chart.line(&order.delivery.strftime("%H:%M UTC").to_string(), order.curve.clone())
+                chart.line(&order.delivery.strftime("%H:%M UTC").to_string(), inner(order))
             };
             let chart = curves.iter().step_by(curves.len().div_ceil(CURVES_SHOWN)).fold(chart, line);
-            page.figure("curves", &chart, "bid-curves.csv has those of all periods.");
+            page.figure("curves", &chart, "bid-curves.csv has those of all periods, with their two end points.");
         }
-        let shown = |value: Option<f64>| value.map_or("-".to_owned(), |value| fixed(value, 2));
         let row = |order: &Order| {
-            let figures = [Some(order.trade), Some(order.position), order.expected, order.low, order.high, order.price]
-                .map(shown);
-            let time = order.delivery.strftime("%Y-%m-%d %H:%M").to_string();
-            [time].into_iter().chain(figures).chain([order.reason.unwrap_or_default().to_owned()])
+            let Order { issued, expected, low, high, sell_up_to, buy_back_to, price, .. } = *order;
+            let figures =
+                [Some(order.trade), Some(order.position), issued, expected, low, high, sell_up_to, buy_back_to, price];
+            [minute(order.delivery)]
+                .into_iter()
+                .chain(figures.map(shown))
+                .chain([order.reason.unwrap_or_default().to_owned()])
         };
-        let header = ["Delivery (UTC)", "Trade", "Position", "Expected", "10%", "90%", "Price", "Why no trade"];
-        page.heading("Periods").table(&TextTable::of(&header, self.orders.iter().map(row)));
-        page.paragraph("Volumes are MWh. A positive trade is a sale, and the position is the total sold after it.");
+        let header = [
+            "Delivery (UTC)",
+            "Trade",
+            "Position",
+            "Issued",
+            "Expected",
+            "10%",
+            "90%",
+            "Sell up to",
+            "Buy back to",
+            "Price",
+            "Why no trade",
+        ];
+        page.heading("Why").table(&TextTable::of(&header, self.orders.iter().map(row)));
+        page.paragraph(
+            "Volumes here are MWh. A positive trade is a sale, and the position is the total sold after it. A position \
+             between the two ends of the band is left alone, since a trade would cost more than it gains.",
+        );
         page.details("Columns", &self.layout.join("\n"));
         page
     }
@@ -112,7 +175,7 @@ impl Orders {
             .colour(Colour::Sky)
             .line("expected output", points(|order| order.expected))
             .colour(Colour::Blue)
-            .points("held", points(|order| Some(order.position - order.trade)))
+            .points("held", points(|order| Some(order.held())))
             .colour(Colour::Grey)
             .points("after the order", points(|order| Some(order.position)))
             .colour(Colour::Vermilion)

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::Outputs;
 use crate::Result;
-use crate::data::{self, Column, ColumnKind};
+use crate::data::{self, Column};
 use crate::history::Role;
 use crate::history::series::{self, Series, Span, spans};
 use crate::setting::Setting;
@@ -124,17 +124,7 @@ impl<'a> Outputs<'a> {
     /// The times of the rows that are marked as curtailed.
     pub fn curtailed_seconds(&self, rows: &[usize]) -> Result<Vec<i64>> {
         let Some(column) = self.column(Role::Curtailed) else { return Ok(Vec::new()) };
-        let amounts = (column.kind() == ColumnKind::Number).then(|| column.numbers()).transpose()?;
-        let mut seconds = Vec::new();
-        for &row in rows.iter().filter(|&&row| !column.is_missing(row)) {
-            let is_curtailed = match (&amounts, column.text(row).to_lowercase().as_str()) {
-                (Some(amounts), _) => amounts[row] != 0.0,
-                (None, "true" | "yes" | "y" | "1") => true,
-                (None, "false" | "no" | "n" | "0") => false,
-                _ => return Err(column.error(row, "is not a number, true or false")),
-            };
-            seconds.extend(self.found.meter.times[row].filter(|_| is_curtailed).map(|time| time.as_second()));
-        }
-        Ok(seconds)
+        let marked = crate::history::availability::curtailed_rows(&column, rows.iter().copied())?;
+        Ok(marked.into_iter().filter_map(|row| Some(self.found.meter.times[row]?.as_second())).collect())
     }
 }

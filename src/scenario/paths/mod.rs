@@ -131,8 +131,10 @@ impl Paths {
             .unwrap_or_else(|| hours.filter(|&hour| delivery_hour.is_none_or(|last| hour < last)).collect());
         let first = trading_hours.first().and_then(|hour| self.date_at(hour - shift)).unwrap_or(&table.dates[0]);
         let prices: Vec<f64> = first.state[0].iter().copied().filter(|price| !price.is_nan()).collect();
-        let (none, is_single) =
-            (table.imbalance_prices.as_ref().map(|_| 0.0), stated.settlement == Some(SettlementKind::SinglePrice));
+        let (none, is_single) = (
+            table.imbalance_prices.as_ref().map(|_| 0.0),
+            stated.settlement.is_some_and(|kind| kind != SettlementKind::Penalties),
+        );
         MarketKeys {
             trading_hours: Some(trading_hours),
             delivery_hour,

@@ -226,6 +226,7 @@ mod tests {
         let mut positions = Vec::new();
         let ladder = Ladder::pinned([8, 4], 2.0, 0.1, 3.0).at(0.7, &mut positions);
         let rules = TradingRules {
+            lot_mwh: None,
             position_limits_mwh: [-9.0, 9.0],
             max_trade_mwh: None,
             linear_cost_eur_per_mwh: 0.5,

@@ -185,7 +185,7 @@ impl Policy {
             self.header.variables.iter().map(|variable| std::slice::from_ref(&variable.initial)).collect();
         let mut position = [0.0];
         self.positions_at(0, &state, &[self.header.initial_position_mwh], &mut position);
-        position[0]
+        self.header.dates[0].rules.in_lots(position[0], self.header.initial_position_mwh)
     }
 
     /// What should be known before trading on it.
@@ -232,6 +232,21 @@ impl Policy {
         self.ask(date, &inside.iter().map(AsRef::as_ref).collect::<Vec<_>>(), held_mwh, |query| {
             self.rules[date].positions(&Query { forecast, ..*query }, positions_mwh);
         });
+    }
+
+    /// The no-trade band: it sells while it holds less than the first, and buys back while it holds more than the
+    /// second. An impact or a `max_trade` only slows the way there.
+    pub(crate) fn band_at(&self, date: usize, state: &[&[f64]]) -> [Vec<f64>; 2] {
+        let mut unhurried = self.clone();
+        let rules = &mut unhurried.header.dates[date].rules;
+        (rules.impact_eur_per_mwh2, rules.max_trade_mwh) = (0.0, None);
+        // A rule that was learned from paths has the impact built in, and reaches the edge step by step.
+        let steps = if matches!(self.rules[date].rule, Rule::Learned(_)) { 64 } else { 1 };
+        self.header.dates[date].rules.position_limits_mwh.map(|limit| {
+            let mut edge_mwh = vec![limit; state[0].len()];
+            (0..steps).for_each(|_| unhurried.positions_at(date, state, &edge_mwh.clone(), &mut edge_mwh));
+            edge_mwh
+        })
     }
 
     /// The solver's certainty equivalent of the profit from one date on, before that date's trade.
