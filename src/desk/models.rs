@@ -48,7 +48,7 @@ impl Kind {
             ModelKeys::PastPaths(state) => Self::Paths(state),
             ModelKeys::Unread(Some(kind)) => {
                 let cause = kind.parse::<LawKind>().err().map(|cause| cause.to_string()).unwrap_or_default();
-                return Err(Error::input(format!("{cause}, auto, jacobi or paths")));
+                return Err(Error::input(format!("{cause}, auto, paths or jacobi")));
             }
             ModelKeys::Unread(None) => {
                 let flag = Setting("models").with("KIND");

@@ -123,6 +123,6 @@ fn neither_noise_nor_a_calm_spell_nor_one_wild_day_changes_the_scale() {
         |hour| if hour + 12 >= PERIODS { 20.0 } else { 1.0 },
     ];
     let cases = (0..5).flat_map(|seed| scales.map(|scale| market(seed, scale)));
-    let alarms: usize = cases.map(|prices| fitted(prices, &Timing::default()).1.recent_scales.len()).sum();
-    assert_eq!(alarms, 0);
+    let alarms: Vec<_> = cases.map(|prices| fitted(prices, &Timing::default()).1.recent_scales).collect();
+    assert!(alarms.iter().all(|scales| scales.is_empty()), "{alarms:?}");
 }

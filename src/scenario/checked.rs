@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use super::description::Description;
-use super::draft::ScenarioDraft;
 use super::models::ModelKeys;
 use super::settings::{EvaluationKeys, SolverKeys};
 use crate::data::keys::{Allowed, suggest};
@@ -251,17 +250,6 @@ impl Scenario {
             evaluation: EvaluationKeys::of(self.evaluation, self.world()),
             ..stated
         }
-    }
-
-    /// Whether a policy's record agrees with its problem and its model of that name. Parts from code cannot be compared.
-    pub(crate) fn is_behind(&self, policy: &Policy) -> bool {
-        let essence = |scenario: &Self| {
-            let Description { market, plant, trader, mut models, .. } = scenario.whole_description();
-            models.retain(|(name, _)| name == policy.model());
-            Description { market, plant, trader, models, ..Description::default() }.record()
-        };
-        let stored = ScenarioDraft::of_record(&policy.header.provenance.scenario, "").and_then(|draft| draft.check());
-        stored.map_or(true, |stored| essence(&stored) == essence(self))
     }
 
     /// Its problem.

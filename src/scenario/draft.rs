@@ -139,9 +139,14 @@ impl ScenarioDraft {
         self.check_settlement(&description, kind)?;
         description.complete_from_paths();
         let problem = keys.locate(description.problem())?;
-        for (name, model) in description.models.iter_mut().filter(|(_, model)| matches!(model, ModelKeys::Unread(_))) {
+        for (name, model) in &mut description.models {
             let read = |keys: &mut Keys| keys.section(name, |keys| ModelKeys::read_built(keys, &problem));
-            *model = keys.section("models", read)?;
+            match model {
+                ModelKeys::Unread(_) => *model = keys.section("models", read)?,
+                // A backtest takes a loosely spelled kind, as its flag does. A scenario does not.
+                ModelKeys::Law(..) => drop(keys.section("models", read)?),
+                _ => {}
+            }
         }
         self.locate(description.check_with(&|model, cause| self.locate_in_model(model, cause)))
     }
@@ -205,6 +210,17 @@ impl ScenarioDraft {
 }
 
 impl Scenario {
+    /// Whether a policy's record agrees with its problem and its model of that name. Parts from code cannot be compared.
+    pub(crate) fn is_behind(&self, policy: &crate::Policy) -> bool {
+        let essence = |scenario: &Self| {
+            let Description { market, plant, trader, mut models, .. } = scenario.whole_description();
+            models.retain(|(name, _)| name == policy.model());
+            Description { market, plant, trader, models, ..Description::default() }.record()
+        };
+        let stored = ScenarioDraft::of_record(&policy.header.provenance.scenario, "").and_then(|draft| draft.check());
+        stored.map_or(true, |stored| essence(&stored) == essence(self))
+    }
+
     /// Reads and checks a scenario file. To change it first, use [`ScenarioDraft`].
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         ScenarioDraft::load(path)?.check()

@@ -5,7 +5,6 @@ use std::sync::Arc;
 
 use toml::Value;
 
-use super::models::Spread;
 use crate::auto::{AutoModel, StoredModel};
 use crate::calibrate::jacobi::{FittedJacobi, JacobiParameters};
 use crate::calibrate::{FittedModel, ForecastState, RawForecast};
@@ -20,6 +19,15 @@ use crate::text::format::significant;
 use crate::{Error, Notice, Result, notice};
 
 const ANY_VALUE: Allowed = Allowed::within(1e9);
+
+/// How uncertain a forecast is said to be.
+#[derive(Clone, Copy)]
+pub enum Spread {
+    /// The outcome's standard deviation, as the provider gives it.
+    Deviation(f64),
+    /// In the model's own unit.
+    Uncertainty(f64),
+}
 
 /// A table under `[models]` that has the key `fitted`. It is recorded with the parameters that it comes to, so that it
 /// needs the file no longer.

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use toml::Table;
 
-use super::fitted::{FittedKeys, read_jacobi};
+use super::fitted::{FittedKeys, Spread, read_jacobi};
 use super::paths::{Paths, PathsKeys};
 use crate::calibrate::uncertainty_of_spread;
 use crate::data::keys::Keys;
@@ -49,15 +49,6 @@ pub struct Built {
     pub portfolio: Option<Arc<Portfolio>>,
     /// The keys that were read, with the contents of any file.
     record: Table,
-}
-
-/// How uncertain a forecast is said to be.
-#[derive(Clone, Copy)]
-pub enum Spread {
-    /// The outcome's standard deviation, as the provider gives it.
-    Deviation(f64),
-    /// In the model's own unit.
-    Uncertainty(f64),
 }
 
 /// A model from code in another first state.

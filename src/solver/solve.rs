@@ -94,7 +94,9 @@ impl Task<'_> {
         let mut solution = self.run_method(&dynamics, Starts::Ranges(&ranges), &[], monitor)?;
         // The first states are drawn within the ranges, and fall just short of their ends.
         for (name, [low, high]) in ranges.iter().filter(|(_, [low, high])| low < high) {
-            if let Some(place) = place_of(&dynamics.space.variables, name) {
+            let twin = (name == PRICE).then_some(Input::FirstPrice.name());
+            for place in twin.into_iter().chain([&**name]).filter_map(|name| place_of(&dynamics.space.variables, name))
+            {
                 let learned = &mut solution.rules[0].learned_ranges[place];
                 *learned = [learned[0].min(*low), learned[1].max(*high)];
             }

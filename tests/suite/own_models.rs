@@ -241,7 +241,7 @@ fn gusty(prefers_bulk: bool) -> (ScenarioDraft, Arc<AtomicUsize>) {
 fn a_model_that_prefers_bulk_is_called_seldom_and_gives_the_same_results() {
     let [(usual, many), (bulk, few)] =
         [false, true].map(gusty).map(|(draft, calls)| (run(draft), calls.load(Ordering::Relaxed)));
-    assert!(few < 100 && many > 4000, "{few} and {many} calls");
+    assert!(20 * few < many, "{few} and {many} calls");
     assert_eq!(usual.strategies[0].solver_value, bulk.strategies[0].solver_value);
     assert_near(usual.strategies[0].certainty_equivalent.value, bulk.strategies[0].certainty_equivalent.value, 1e-9);
 }

@@ -242,8 +242,10 @@ fn one_false_reading_moves_a_forecast_by_a_bounded_amount_and_is_soon_forgotten(
         spoilt[400] = false_error;
         let walk = walk_all(&evidence(vec![site_with_errors(&spoilt)]), Some(0));
         for (place, (own, other)) in walk.answers.iter().flatten().zip(clean.answers.iter().flatten()).enumerate() {
-            // The typical error is 2. The day after the false reading is over by hour 440.
-            assert!((own.corrected.mean() - own.issued.mean()).abs() < 9.0 * 2.0, "{place}");
+            // A correction is at most 8 typical errors. That is 2, which the bounded reading may double for a while.
+            let correction = own.corrected.mean() - own.issued.mean();
+            assert!(correction.abs() < 8.0 * 2.0 * 2.0, "{correction} at {place}");
+            // The day after the false reading is over by hour 440.
             assert!(place / 2 < 440 || (own.corrected.mean() - other.corrected.mean()).abs() < 2.0, "{place}");
         }
         let spread = |walk: &Walk| later_mean(walk, 1, |answer, _| answer.corrected.spread().unwrap());

@@ -95,6 +95,15 @@ impl Screen<'_> {
         HARMLESS_SHARE * self.size()
     }
 
+    /// The limit for a value that repeats a doubted one, or is a 0 where those are rare.
+    fn lowered(&self, limit: f64, is_repeated: bool, is_odd_zero: bool) -> f64 {
+        match (is_repeated, is_odd_zero) {
+            (true, _) => self.harmless(),
+            (_, true) => (limit / RARE_DISTANCES).max(self.harmless()),
+            _ => limit,
+        }
+    }
+
     /// Without enough past, only the impossible is refused.
     fn limit(&self, rare_distance: Option<f64>) -> f64 {
         rare_distance.map_or(f64::INFINITY, |rare| (RARE_DISTANCES * rare).max(self.harmless()))
@@ -161,8 +170,8 @@ impl Screen<'_> {
             let step = distance(value, &[earlier, left]).map(|off| (off, self.limit(steps.pass(time, off))));
             let peak = distance(value, &[earlier, left, right]).filter(|_| left.and(right).is_some());
             let peak = peak.map(|off| (off, self.limit(peaks.pass(time, off))));
-            let is_doubted = repeated.is_some() || (is_odd_zero(value, &zeros) && !is_metered());
-            let is_far = |&(off, limit): &(f64, f64)| off.abs() > if is_doubted { self.harmless() } else { limit };
+            let is_odd = is_odd_zero(value, &zeros) && !is_metered();
+            let is_far = |&(off, limit): &(f64, f64)| off.abs() > self.lowered(limit, repeated.is_some(), is_odd);
             let (far, middle) =
                 (step.filter(is_far).or(peak.filter(is_far)), left.zip(right).map(|(a, b)| 0.5 * (a + b)));
             match (far, middle.or(earlier).or(left).map(|near| value - near)) {
@@ -226,9 +235,10 @@ impl Screen<'_> {
             let (error, change) = (value - forecast, value - forecast - error_before);
             let off = distance(error, &[Some(0.0), Some(error_before)]).unwrap_or(0.0);
             let limit = self.limit(steps.pass(known, off));
-            let is_doubted = doubted.take() == Some(value) || is_odd_zero(value, &zeros);
+            let (is_repeated, is_odd) = (doubted.take() == Some(value), is_odd_zero(value, &zeros));
+            let is_doubted = is_repeated || is_odd;
             let mut kept = value;
-            if off.abs() > limit || (is_doubted && error.abs() > self.harmless()) {
+            if off.abs() > limit || (is_doubted && error.abs() > self.lowered(limit, is_repeated, is_odd)) {
                 self.note_reading(Fault::UnlikelyReading, start, value, if is_doubted { error } else { off });
                 (kept, doubted) = (bounded(value, off, limit), Some(value));
                 *self.found.withheld.entry(start).or_default() += value - kept;

@@ -45,7 +45,6 @@ pub fn solve(problem: &Problem, paths: &PathSet, checkpoint: &dyn Fn(usize) -> R
     let mut future = Future::new(problem, paths, &first_prices, prices.clone());
 
     let mut rules = Vec::new();
-    let t0 = std::time::Instant::now(); //DBG
     for (date, mut moves) in moves.into_iter().enumerate().rev() {
         checkpoint(date)?;
         vector::add_scaled(&mut prices, -1.0, &moves);
@@ -58,28 +57,6 @@ pub fn solve(problem: &Problem, paths: &PathSet, checkpoint: &dyn Fn(usize) -> R
         learner.learn_positions(&future, &step, &prices);
         let Learner { rule, inputs, ranges, .. } = learner;
         future.step_back(problem.dates[date].rules, rule.plan(&inputs), step, rule.needs_held);
-        if std::env::var("DBG").is_ok() {
-            let sh = |e: &Expansion| {
-                e.terms
-                    .iter()
-                    .zip(&e.coefficients)
-                    .map(|(t, c)| format!("{:?}{c:.3}", t.iter().map(|f| f.input).collect::<Vec<_>>()))
-                    .collect::<Vec<_>>()
-                    .join(" ")
-            };
-            eprintln!(
-                "date {date} t={:?}\n drift {}\n corr {}\n surp {}\n pos {}\n val {}",
-                t0.elapsed(),
-                sh(&rule.drift),
-                sh(&rule.correction),
-                sh(&rule.log_surprise),
-                sh(&rule.position),
-                sh(&rule.value)
-            );
-            for e in rule.edges.iter().flatten() {
-                eprintln!(" edge {} {}", e.trade_mwh, sh(&e.step));
-            }
-        } //DBG
         let learned_ranges = ranges[..paths.variables.len()].to_vec();
         rules.push(DateRule { rule: Rule::Learned(Box::new(rule)), learned_ranges, expected_mwh: None });
     }

@@ -115,7 +115,8 @@ fn curtailment_goes_by_the_market_price_and_not_by_the_imbalance_price() {
 
 #[test]
 fn states_beyond_the_learned_range_are_counted() {
-    let mut case = Case::new(12);
+    // The risk of the whole revenue depends on the price's level.
+    let mut case = Case::new(12).with("trader.risk_aversion", "1e-4");
     let usual = scores(&case.run(), "nig").decisions_outside_range;
     case.prices = changed(&case.prices, &[], |_, row, value| if row >= 11 * 24 { value + 5000.0 } else { value });
     // The last day's auction still sees the price of the day before.

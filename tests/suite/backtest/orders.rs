@@ -80,7 +80,8 @@ fn on_files_cut_at_a_moment_they_are_the_backtests_positions() {
                 let order = found.orders.iter().find(|order| order.delivery == decision.delivery).unwrap();
                 assert_eq!(order.position, decision.position, "{model} at {now} for {}", order.delivery);
             }
-            assert!(found.orders.iter().all(|order| order.decided == now || order.trade == 0.0), "{now}");
+            // Only an auction that is still to close has anything left to trade.
+            assert!(found.orders.iter().all(|order| order.decided > now || order.trade == 0.0), "{now}");
         }
         // Each refit was made once.
         assert_eq!(folder.path().join("fits").read_dir().unwrap().count(), 2);

@@ -21,7 +21,7 @@ fn signalled(strength: f64, is_level: bool) -> (Case, Vec<f64>) {
     (case.options.models, case.options.refit_days, case.options.timing.signal_lead) =
         (vec!["paths".into()], 25, Some(6.0));
     case.options.train_until = Some(times(&case.prices, "delivery")[50 * 24]);
-    let case = case.with("trader.risk_aversion", "0.004").with("trader.objective", "mean-variance");
+    let case = case.with("trader.risk_aversion", "0.004").with("market.half_spread", "0");
     (case, signals[50 * 24..].to_vec())
 }
 

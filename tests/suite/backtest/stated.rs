@@ -15,9 +15,9 @@ use crate::problem::Shifted;
 #[test]
 fn a_stated_shape_sets_model_b_against_model_a() {
     let with_shape =
-        |shape: &str| Case::new(14).with("models", &format!("{{A={{kind='nig'}},B={{kind='nig',{shape}}}}}"));
+        |shape: &str| Case::new(20).with("models", &format!("{{A={{kind='nig'}},B={{kind='nig',{shape}}}}}"));
     let result = with_shape("shape=0").run();
-    let models = &result.summary.refits[0].models;
+    let models = &result.summary.refits[1].models;
     assert!(models["A"]["shape"].as_f64().unwrap() > 0.0 && models["B"]["shape"] == 0.0);
     assert_eq!(models["A"]["speed"], models["B"]["speed"]);
     assert_ne!(decisions(&result, "A"), decisions(&result, "B"));
@@ -162,6 +162,7 @@ fn the_balance_band_of_a_benchmark_is_that_of_a_policy() {
     let last = |name| decisions(&result, name).into_iter().filter(|taken| taken.decided + hours(1.0) == taken.delivery);
     assert_eq!(last("normal").count(), result.summary.periods);
     for (policy, benchmark) in last("normal").zip(last("sell_once")) {
-        assert!((policy.position - benchmark.position).abs() < 0.1, "{policy:?} against {benchmark:?}");
+        // A policy fits the centre as a surface. The forecast itself is several MWh from it at either end.
+        assert!((policy.position - benchmark.position).abs() < 0.5, "{policy:?} against {benchmark:?}");
     }
 }

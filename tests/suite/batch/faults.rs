@@ -163,8 +163,13 @@ fn of_an_earlier_release_only_the_corrected_cases_are_solved_again() {
     let folder = released_folder();
     let run = |more: &[&str]| json(folder.path(), &[&["sweep", "corrected.toml", "--out", "out"], more].concat());
     let report = run(&[]);
-    assert_eq!((&report["solved"], &report["reused"]), (&4.into(), &1.into()));
-    for (cases, cause) in [("case 2 is", "curtails"), ("2 cases, from case 3", "kinds"), ("case 5 is", "aversion")] {
+    assert_eq!((&report["solved"], &report["reused"]), (&5.into(), &0.into()));
+    for (cases, cause) in [
+        ("2 cases, from case 1", "cut-out"),
+        ("case 2 is", "curtails"),
+        ("2 cases, from case 3", "kinds"),
+        ("case 5 is", "aversion"),
+    ] {
         let mut warnings = report["warnings"].as_array().unwrap().iter().map(|warning| warning.as_str().unwrap());
         assert!(warnings.any(|warning| warning.starts_with(cases) && warning.contains(cause)), "{report}");
     }
