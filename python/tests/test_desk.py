@@ -155,3 +155,16 @@ def test_a_day_reads_its_lists_by_hour_in_the_markets_zone():
         day = windbid.solve_day(single, periods, changes=last_hour, market_zone=zone)
         sold = [period["first_position"] for period in day.summary["periods"]]
         assert sold[dear] < sold[9 - dear] - 1
+
+
+def test_a_function_gives_orders_that_allow_for_an_outage():
+    desks = Path(__file__).parents[2] / "scenarios" / "desks"
+    outage = pd.DataFrame({"from": ["2025-11-22T00:00Z"], "to": ["2025-11-22T01:00Z"], "available": [15.0]})
+    found = windbid.orders(
+        scenario=desks / "british.toml",
+        now="2025-11-21T09:10Z",
+        strategies={"steady": lambda known: 20.0 + 0.0 * known.forecast},
+        availability=outage,
+    ).frame
+    bids = found[found["venue"] == "day_ahead"].set_index("delivery")["mw"]
+    assert bids["2025-11-22T00:30Z"] == 10.0 and bids["2025-11-22T01:00Z"] == 40.0

@@ -3,9 +3,12 @@
 mod accounts;
 mod arena_real_data;
 mod auto;
+mod clock;
 mod command;
+mod contract;
 mod false_data;
 mod orders;
+mod outages;
 mod own_parts;
 mod paths;
 mod real_data;

@@ -16,7 +16,7 @@ fn moved(frame: &Frame, by: SignedDuration) -> Frame {
 }
 
 /// A history whose trading starts two days before the clocks go forward.
-fn spring(model: &str) -> Case {
+pub fn spring(model: &str) -> Case {
     let mut case = Case::new(16);
     let by = hours(78.0 * 24.0);
     (case.forecasts, case.prices) = (moved(&case.forecasts, by), moved(&case.prices, by));
@@ -24,8 +24,14 @@ fn spring(model: &str) -> Case {
     case
 }
 
+/// A time of day in Brussels, so many days before a delivery.
+pub fn local(delivery: Timestamp, days_before: i32, hour: i8, minute: i8) -> Timestamp {
+    let day = delivery.in_tz("Europe/Brussels").unwrap().date() - jiff::Span::new().days(days_before);
+    day.at(hour, minute, 0, 0).in_tz("Europe/Brussels").unwrap().timestamp()
+}
+
 /// Without all that was not known by `now`.
-fn cut(case: &Case, now: Timestamp) -> Case {
+pub fn cut(case: &Case, now: Timestamp) -> Case {
     let known = |time: Timestamp, value: f64| if time > now { f64::NAN } else { value };
     let (deliveries, leads) = (times(&case.forecasts, "delivery"), numbers(&case.forecasts, "lead_hours"));
     let forecasts = changed(&case.forecasts, &[], |name, row, value| match name {
@@ -35,10 +41,9 @@ fn cut(case: &Case, now: Timestamp) -> Case {
     });
     let deliveries = times(&case.prices, "delivery");
     let prices = changed(&case.prices, &[], |name, row, value| match name {
-        "day_ahead" => {
-            let day = deliveries[row].in_tz("Europe/Brussels").unwrap().date().yesterday().unwrap();
-            known(day.at(13, 0, 0, 0).in_tz("Europe/Brussels").unwrap().timestamp(), value)
-        }
+        "day_ahead" => known(local(deliveries[row], 1, 13, 0), value),
+        "ida2" => known(local(deliveries[row], 1, 22, 20), value),
+        "ida3" => known(local(deliveries[row], 0, 10, 20), value),
         "intraday_6h" => known(deliveries[row] - hours(6.0), value),
         "intraday_1h" => known(deliveries[row] - hours(1.0), value),
         _ => known(deliveries[row] + hours(25.0), value),
