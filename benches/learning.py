@@ -52,14 +52,16 @@ def tables() -> None:
 
 
 def history() -> None:
-    """Two years in which the last intraday move has a mean of `strength` times a signal, and a deviation of 6 round it."""
+    """Two years in which the last intraday move is `strength` times a signal, plus noise with a deviation of 6."""
     market, aversion = windbid.synthetic_market(730, seed=11), 0.004
     shocks = np.random.default_rng(11).normal(size=len(market.prices))
     signal = pd.Series(shocks).ewm(alpha=0.3).mean()
     signal /= signal.std()
-    changes = {"trader.risk_aversion": aversion, "trader.objective": "mean-variance"}
+    blind = {"kind": "paths", "state": ["forecast", "uncertainty"]}
+    models = {"paths": {"kind": "paths"}, "blind": blind, "auto": {"kind": "auto"}}
+    changes = {"trader.risk_aversion": aversion, "models": models}
     desk = {"capacity": 100, "half_spread": 0.5, "refit_days": 28, "signal_lead": 6, "changes": changes}
-    print("| Strength | Gain of the best rule over following, EUR/MWh | Of paths | Paths against following auto |")
+    print("| Strength | The best rule's gain | That of paths over the same without the signal | Over following auto |")
     for strength in [3, 0]:
         prices = market.prices.assign(signal=signal)
         for column in ["intraday_1h", "imbalance_long", "imbalance_short"]:
@@ -69,9 +71,17 @@ def history() -> None:
             drift = strength * known.state["signal"] if known.date == 1 else 0.0
             return known.forecast_mwh - np.sign(drift) * np.maximum(np.abs(drift) - 1.0, 0.0) / (aversion * 36)
 
-        print(strength)
-        replay = windbid.backtest(market.forecasts, prices, model="paths", strategies={"rule": rule}, **desk)
-        print(replay.strategies, flush=True)
+        summary = windbid.backtest(market.forecasts, prices, strategies={"rule": rule}, **desk).summary
+        gaps = {(gap["strategy"], gap["against"]): gap["revenue_per_mwh"] for gap in summary["gaps"]}
+        gains = [gaps["rule", "follow_forecast"], gaps["paths", "blind"]]
+        following = (
+            gaps["paths", "follow_forecast"]["value"] - summary["auto"]["better_forecast"]["revenue_per_mwh"]["value"]
+        )
+        print(
+            f"| {strength} |",
+            *(f"{own['value']:.2f} ± {own['std_error']:.2f} |" for own in gains),
+            f"{following:.2f} |",
+        )
 
 
 if __name__ == "__main__":

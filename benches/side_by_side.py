@@ -37,7 +37,9 @@ def measure(command: list[str]) -> Measured:
         _, status, usage = os.wait4(process.pid, 0)
     if status != 0:
         sys.exit(f"failed: {' '.join(command)}")
-    return Measured(time.perf_counter() - started, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, json.loads(text))
+    return Measured(
+        time.perf_counter() - started, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, json.loads(text)
+    )
 
 
 def run_windbid(windbid: str, settings: list[str], *flags: str) -> Measured:

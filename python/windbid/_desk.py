@@ -107,8 +107,8 @@ def backtest(
     """Replay strategies on history, as `windbid backtest` does. Without `prices`, they are among the forecasts.
 
     Without `forecasts`, the files are those of the `scenario`'s `[history]` section. `strategies` names functions of
-    your own to trade too, `positions` is a table of trades to score, and `availability` one of outages. Leads and delays
-    are in hours.
+    your own to trade too, `positions` is a table of trades to score, and `availability` one of outages. Leads and
+    delays are in hours.
     """
     desk, options = _prepare(_convert.keywords(locals(), "strategies", "out"), out, ["periods.csv", "positions.csv"])
     return result(Backtest, _native.backtest(desk, _strategy.functions(strategies), options, out))

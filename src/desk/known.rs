@@ -125,8 +125,7 @@ impl<'a> Desk<'a> {
         let calendar = origin.locate(Calendar::new(timing)?.with_clock(timing, auctions, *continuous_opens))?;
         let mut forecasts = Forecasts::read(forecast_tables, timing, &calendar, notices)?;
         let (execution, signals) = (Execution::new(timing)?, Signals::read(prices, timing, notices)?);
-        let names = Vec::from_iter(calendar.auctions.iter().map(|auction| auction.name.as_str()));
-        let prices = Prices::read_with(prices, timing, &names, notices)?;
+        let prices = Prices::read(prices, &timing.clone().with_auctions(auctions), notices)?;
         let mut found_hours = period_hours(&Vec::from_iter(forecasts.deliveries.keys().copied()));
         if let Some((hours, minutes)) = found_hours.zip(stated.plant.delivery_minutes)
             && forecasts.split(hours, minutes / 60.0, notices)?

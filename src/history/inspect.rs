@@ -80,7 +80,7 @@ impl HistoryFiles {
         check_choices(tables, &[Content::Forecasts, Content::Prices, Content::Positions, Content::Day])?;
         let (mut all, mut questions) = (Vec::new(), Vec::new());
         let has_times = |table: &&Table| table.columns().any(|column| column.kind() == ColumnKind::Time);
-        let found = tables.iter().filter(has_times).map(PriceTable::of);
+        let found = tables.iter().filter(has_times).map(|table| PriceTable::of(table, &self.timing.auction_columns));
         let mut priced: Vec<_> =
             found.filter_map(|own| own.map_err(|cause| questions.push(cause.to_string())).ok()).collect();
         priced.retain(|own| !own.prices.is_empty() || own.other(Role::Signal).is_some());

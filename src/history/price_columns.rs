@@ -9,7 +9,7 @@ use super::meter::{Meter, unit_option};
 use super::signal;
 use super::stamped::Stamps;
 use super::tokens::Tokens;
-use super::units::{Quantity, Unit, without_unit};
+use super::units::{Quantity, Unit};
 use super::vocabulary::{Role, words};
 use crate::data::{Column, Table, names};
 use crate::{Error, Result, notice};
@@ -40,7 +40,14 @@ pub const PREMIUM: &str = "premium";
 /// The column that has this name, perhaps with its unit or the word `price`.
 pub fn named_column<'a>(table: &'a Table, name: &str) -> Option<Column<'a>> {
     let wanted = [names::key(name), names::key(name) + "price"];
-    table.columns().find(|column| wanted.contains(&names::key(&without_unit(column.name()))))
+    let is_called = |column: &Column| {
+        let whole = column.name();
+        let places = whole.match_indices([' ', '_', '(', '[']).map(|(place, _)| place);
+        let is_unit = |text: &str| Unit::parse(text.trim_matches([' ', '_', '(', '[', ']', ')'])).is_some();
+        let mut ends = places.filter(|&place| is_unit(&whole[place..])).chain([whole.len()]);
+        ends.any(|end| wanted.contains(&names::key(&whole[..end])))
+    };
+    table.columns().find(is_called)
 }
 
 /// The market that a column's or a file's name speaks of.
@@ -87,12 +94,8 @@ pub struct PriceTable<'a> {
 
 impl<'a> PriceTable<'a> {
     /// Finds the prices that the user chose, those that their names give away, or else the only price.
-    pub fn of(table: &'a Table) -> Result<Self> {
-        Self::beside(table, &[])
-    }
-
-    /// The same, where the columns of these names and that of the premium are no prices of the usual markets.
-    pub fn beside(table: &'a Table, named: &[&str]) -> Result<Self> {
+    /// The columns of the `auctions` and of the premium are none of those.
+    pub fn of(table: &'a Table, auctions: &[String]) -> Result<Self> {
         let stamps = Stamps::of(table)?;
         let meter = Meter::of_prices(table, stamps.times()?.clone())?;
         let [end, length] = product_columns(&stamps);
@@ -103,7 +106,7 @@ impl<'a> PriceTable<'a> {
         ];
         let others =
             others.into_iter().filter_map(|(role, column)| Some((role, column?))).chain(signal::columns(table)?);
-        let named = named.iter().chain(&[PREMIUM]).filter_map(|name| named_column(table, name));
+        let named = auctions.iter().map(String::as_str).chain([PREMIUM]).filter_map(|name| named_column(table, name));
         let others = others.chain(named.map(|column| (Role::Premium, column)));
         let mut own = Self { table, others: others.collect(), stamps, meter, prices: Vec::new() };
         let chosen = MARKETS.into_iter().filter_map(|market| Some((market, market.chosen(table)?)));

@@ -90,20 +90,20 @@ fn joined(market: Role, spans: Vec<Span>, columns: &[Column]) -> Result<Series> 
 
 impl Prices {
     pub fn read(tables: &[Table], timing: &Timing, notices: &mut Vec<Notice>) -> Result<Self> {
-        Self::read_with(tables, timing, &[], notices)
-    }
-
-    /// The same, with the columns of these further auctions.
-    pub fn read_with(tables: &[Table], timing: &Timing, auctions: &[&str], notices: &mut Vec<Notice>) -> Result<Self> {
         Setting("intraday_lead").check_range(timing.intraday_lead, 0.0, 1e4)?;
         check_choices(tables, &[Content::Prices])?;
         let mut found: Vec<PriceTable> =
-            tables.iter().map(|table| PriceTable::beside(table, auctions)).collect::<Result<_>>()?;
+            tables.iter().map(|table| PriceTable::of(table, &timing.auction_columns)).collect::<Result<_>>()?;
         settle_guesses(&mut found);
         let mut prices = Self { currency: settle_currency(&mut found)?, ..Self::default() };
         let (mut columns, mut by_market) = (Vec::new(), MARKETS.map(|market| (market, Vec::new())));
         let mut traded: Vec<Column> = Vec::new();
-        auctions.iter().chain(&[PREMIUM]).try_for_each(|name| prices.add_named(name, &found))?;
+        timing
+            .auction_columns
+            .iter()
+            .map(String::as_str)
+            .chain([PREMIUM])
+            .try_for_each(|name| prices.add_named(name, &found))?;
         for table in &found {
             for price in &table.prices {
                 let (values, hours) = read_column(table, price)?;

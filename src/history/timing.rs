@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::LeadRule;
+use super::auction::Auction;
 use crate::Result;
 
 /// When forecasts and prices became known, where their tables do not say.
@@ -30,6 +31,9 @@ pub struct Timing {
     pub auction: String,
     /// The zone of the market's days and clock times, by default `Europe/Brussels`.
     pub market_zone: String,
+    /// The columns of further auctions, which are known with those auctions' results.
+    #[serde(skip)]
+    pub(crate) auction_columns: Vec<String>,
 }
 
 /// What a history's intraday prices record.
@@ -57,11 +61,17 @@ impl Default for Timing {
             gate_closure: 0.0,
             auction: "12:00".to_owned(),
             market_zone: "Europe/Brussels".to_owned(),
+            auction_columns: Vec::new(),
         }
     }
 }
 
 impl Timing {
+    pub(crate) fn with_auctions(self, auctions: &[Auction]) -> Self {
+        let further = auctions.iter().filter(|auction| !auction.is_day_ahead());
+        Self { auction_columns: further.map(|auction| auction.name.clone()).collect(), ..self }
+    }
+
     pub(super) fn lead_rules(&self) -> Result<Vec<LeadRule>> {
         self.lead.iter().map(|rule| rule.parse()).collect()
     }

@@ -15,6 +15,7 @@ use crate::data::keys::Keys;
 use crate::evaluate::Strategy;
 use crate::forecast::{ForecastModel, LawKind};
 use crate::history::HistoryFiles;
+use crate::market::Auction;
 use crate::market::price::PriceModel;
 use crate::market::settlement::SettlementKind;
 use crate::{Error, Result};
@@ -122,7 +123,11 @@ impl ScenarioDraft {
 
     /// The files and reading options of its `[history]` section, which solving does not need.
     pub fn history(&self) -> Result<HistoryFiles> {
-        HistoryFiles::of(&self.document)
+        let mut files = HistoryFiles::of(&self.document)?;
+        // Other faults of the market are left to the task that needs it.
+        let auctions = Keys::root(&self.document).section("market", |keys| keys.optional::<Vec<Auction>>("auctions"));
+        files.timing = files.timing.with_auctions(&auctions.ok().flatten().unwrap_or_default());
+        Ok(files)
     }
 
     /// Checks every key. The error names the file, the key, its value and what is allowed.
