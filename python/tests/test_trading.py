@@ -117,3 +117,17 @@ def test_bad_input_raises_with_its_cause(scenario, policy):
     Path("file").touch()
     with pytest.raises(OSError, match="cannot write"):
         policy.save("file/A.policy")
+
+
+def test_the_manuals_reader_of_bands_trades_where_the_policy_does():
+    root, script = Path(__file__).parents[2], {}
+    exec((root / "docs" / "batch.md").read_text().split("```python\n")[1].split("```")[0], script)
+    scenario = windbid.Scenario(root / "scenarios" / "harsh.toml", {"market.half_spread": 0.5})
+    policy, held, agreed = scenario.solve("A"), np.zeros(5000), []
+    table = policy.table(bands=True, paths=1000).frame
+    for hour, rows in scenario.simulate(5000, seed=3).groupby("hour"):
+        state = {name: rows[name].to_numpy() for name in ["price", "forecast", "uncertainty"]}
+        position = policy.decide(hour=hour, held=held, **state)
+        agreed.append(np.mean((np.abs(script["trade"](table, hour, state, held)) > 1e-9) == (position != held)))
+        held = position
+    assert np.mean(agreed) >= 0.99, agreed

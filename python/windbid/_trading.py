@@ -137,11 +137,15 @@ class Policy:
         rows: int | None = None,
         paths: int | None = None,
         seed: int | None = None,
+        bands: bool = False,
         out: FilePath | None = None,
     ) -> Table:
-        """Positions and values on a grid. `axes` sets the nodes of any of `inputs`; `out` writes CSV or Parquet."""
+        """Positions and values on a grid. `axes` sets the nodes of any of `inputs`; `out` writes CSV or Parquet.
+
+        With `bands`, it lists the two ends of the no-trade band instead, which suits a policy with trading costs.
+        """
         nodes = {name: np.ravel(values) for name, values in (axes or {}).items()}
-        options = _convert.options({"axes": nodes, "rows": rows, "paths": paths, "seed": seed})
+        options = _convert.options({"axes": nodes, "rows": rows, "paths": paths, "seed": seed, "bands": bands})
         return result(Table, self._native.table(self._scenario, options, out))
 
 

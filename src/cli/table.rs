@@ -26,6 +26,9 @@ pub struct Arguments {
     /// repeated [default: the states that the model reaches]
     #[arg(long = "axis", value_name = "NAME=NODES")]
     axes: Vec<String>,
+    /// List the two ends of the no-trade band, and no axis held. Use it where trading has costs
+    #[arg(long)]
+    bands: bool,
     /// Refine the other axes up to this many rows an hour [default: 3000, or 30000 with held]
     #[arg(long, value_name = "N")]
     rows: Option<usize>,
@@ -50,6 +53,7 @@ struct Document<'a> {
 pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
     let mut options = LookupOptions::default();
     (options.rows, options.paths, options.seed) = (arguments.rows, arguments.paths, arguments.seed);
+    options.bands = arguments.bands;
     for entry in &arguments.axes {
         let (name, nodes) = parse_axis(entry)?;
         if options.axes.insert(name.to_lowercase(), nodes).is_some() {
@@ -61,6 +65,7 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
     let table = Policy::load(&arguments.policy)?.table(&options, console)?;
     let summary = &table.summary;
     console.warn_of(&summary.warnings);
+    summary.usage.iter().for_each(|line| console.note(line));
     match out {
         Some(path) => {
             table.save(path)?;

@@ -109,7 +109,7 @@ fn read_outputs(keys: &mut Keys) -> Result<Outputs> {
 }
 
 fn read_table(keys: &mut Keys) -> Result<LookupOptions> {
-    keys.allow(&["rows", "axes"])?;
+    keys.allow(&["rows", "axes", "bands"])?;
     let rows = keys.has("rows").then(|| keys.count("rows", 1..=100_000_000, None)).transpose()?;
     let axes = keys.section("axes", |keys| {
         keys.allow(
@@ -117,5 +117,6 @@ fn read_table(keys: &mut Keys) -> Result<LookupOptions> {
         )?;
         keys.names().map(|name| Ok((name.to_owned(), keys.numbers(name, Allowed::within(1e15), None)?))).collect()
     })?;
-    Ok(LookupOptions { axes, rows: rows.map(|rows| rows as usize), ..LookupOptions::default() })
+    let bands = keys.flag("bands", false)?;
+    Ok(LookupOptions { axes, bands, rows: rows.map(|rows| rows as usize), ..LookupOptions::default() })
 }

@@ -104,7 +104,7 @@ impl Job {
     fn table(&self, scenario: &Scenario, policy: &Policy, monitor: &dyn Monitor) -> Result<LookupTable> {
         // One set of axes serves all models and cases, though their policies differ in their inputs.
         let (mut options, inputs) = (self.outputs.table.clone(), policy.inputs());
-        options.axes.retain(|name, _| inputs.contains(&name.as_str()));
+        options.axes.retain(|name, _| inputs.contains(&name.as_str()) && !(self.outputs.table.bands && name == "held"));
         scenario.table(policy, &options, monitor)
     }
 }

@@ -20,11 +20,12 @@ pub struct Layout<'a> {
     /// For each variable, then for `held` if it is needed: the user's nodes.
     given: Vec<Option<Vec<f64>>>,
     rows_per_date: usize,
+    is_of_bands: bool,
 }
 
 impl<'a> Layout<'a> {
     pub fn new(policy: &'a Policy, options: &LookupOptions) -> Result<Self> {
-        let inputs = policy.inputs();
+        let inputs = names(policy, options.bands);
         if let Some(name) = options.axes.keys().find(|name| !inputs.contains(&name.as_str())) {
             let hint = crate::data::keys::suggest(name, &inputs);
             return Err(Error::input(format!("`{name}` is not an axis of this policy. {hint}")));
@@ -48,6 +49,7 @@ impl<'a> Layout<'a> {
             } else {
                 DEFAULT_ROWS
             }),
+            is_of_bands: options.bands,
         };
         layout.check_size().map(|()| layout)
     }
@@ -69,6 +71,10 @@ impl<'a> Layout<'a> {
         memory::check(&format!("a table of up to {} rows", format::fixed(rows, 0)), bytes)
     }
 
+    pub fn names(&self) -> Vec<&'a str> {
+        names(self.policy, self.is_of_bands)
+    }
+
     pub fn has_date(&self, date: usize) -> bool {
         self.dates.contains(&date)
     }
@@ -82,7 +88,11 @@ impl<'a> Layout<'a> {
             }
             None => self.automatic_axis(date, index, &reached[index]),
         };
-        let positions = |points: &[Vec<f64>]| super::positions_at(self.policy, date, points);
+        let positions = |points: &[Vec<f64>]| match self.is_of_bands {
+            true => super::bands::middle(self.policy, date, points),
+            false => super::positions_at(self.policy, date, points),
+        };
+        let reached = &reached[..self.given.len()];
         nodes::refine(self.given.iter().enumerate().map(axis).collect(), reached, self.rows_per_date, positions)
     }
 
@@ -128,6 +138,11 @@ impl<'a> Layout<'a> {
             })
         })
     }
+}
+
+/// The hour and the axes.
+pub fn names(policy: &Policy, is_of_bands: bool) -> Vec<&str> {
+    policy.inputs().into_iter().take(if is_of_bands { 1 + policy.header.variables.len() } else { usize::MAX }).collect()
 }
 
 fn scale(policy: &Policy, axis: usize) -> Scale {

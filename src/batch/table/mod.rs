@@ -1,6 +1,7 @@
 //! A policy's positions and values on a grid, for systems that cannot call the policy itself.
 
 mod axes;
+mod bands;
 mod nodes;
 mod reached;
 
@@ -14,10 +15,12 @@ use crate::data::{Frame, StagedFiles};
 use crate::evaluate::{EvaluationSettings, Known, Measure, Strategy};
 use crate::monitor::checkpoint;
 use crate::numerics::multilinear::{Multilinear, grid_points};
+use crate::paths::PRICE;
 use crate::setting::Setting;
 use crate::text::format;
 use crate::{Error, Estimate, Method, Monitor, Notice, Policy, Result, Scenario};
 use axes::Layout;
+use bands::Bands;
 use reached::Reached;
 
 const FORMAT_VERSION: u32 = 1;
@@ -37,6 +40,9 @@ pub struct LookupOptions {
     pub paths: Option<usize>,
     /// The seed of those paths. The default is the scenario's.
     pub seed: Option<u64>,
+    /// Whether to list the two ends of the no-trade band, in place of a position for each amount held.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub bands: bool,
 }
 
 /// Positions and values on a rectangular grid for each trading hour.
@@ -44,6 +50,9 @@ pub struct LookupOptions {
 #[non_exhaustive]
 pub struct LookupTable {
     /// The columns of [`Policy::inputs`], then `position` and `value`. The last axis varies fastest.
+    ///
+    /// A table of bands has no `held`, and ends in `sell_up_to` and `buy_back_to`. Under a market impact `sell_share` and
+    /// `buy_share` follow, and under a largest trade `max_trade`.
     pub frame: Frame,
     /// What the table is of, and how good it is.
     pub summary: LookupSummary,
@@ -55,7 +64,9 @@ pub struct LookupTable {
 struct Interpolation {
     name: String,
     policy: Policy,
-    grids: Vec<Option<Multilinear>>,
+    /// For each date, one for each column that follows the axes.
+    grids: Vec<Option<Vec<Multilinear>>>,
+    bands: Option<Bands>,
 }
 
 impl Strategy for Interpolation {
@@ -64,9 +75,13 @@ impl Strategy for Interpolation {
     }
 
     fn positions(&self, known: &Known, positions_mwh: &mut [f64]) -> Result<()> {
-        let Some(Some(grid)) = self.grids.get(known.date) else { return self.policy.positions(known, positions_mwh) };
+        let Some(Some(grids)) = self.grids.get(known.date) else { return self.policy.positions(known, positions_mwh) };
         let seen = self.policy.read(known, positions_mwh.len());
-        grid.interpolate(&seen.iter().map(AsRef::as_ref).chain([known.held_mwh]).collect::<Vec<_>>(), positions_mwh);
+        let state: Vec<&[f64]> = seen.iter().map(AsRef::as_ref).chain([known.held_mwh]).collect();
+        match &self.bands {
+            Some(bands) => bands.positions(grids, &state, known.held_mwh, positions_mwh),
+            None => grids[0].interpolate(&state, positions_mwh),
+        }
         Ok(())
     }
 }
@@ -99,6 +114,8 @@ pub struct LookupSummary {
     pub units: BTreeMap<String, String>,
     /// What interpolating the table loses against the policy.
     pub interpolation_loss: InterpolationLoss,
+    /// How to read it, where that takes more than interpolation.
+    pub usage: Vec<String>,
     /// What should be known before using the table.
     pub warnings: Vec<String>,
     /// The same, each with its code.
@@ -142,18 +159,29 @@ impl Scenario {
     pub fn table(&self, policy: &Policy, options: &LookupOptions, monitor: &dyn Monitor) -> Result<LookupTable> {
         let (layout, settings) = (Layout::new(policy, options)?, self.loss_settings(options)?);
         let mut reached = Reached::start(self, policy)?;
-        let mut columns = vec![Vec::new(); policy.inputs().len() + 2];
-        let mut grids = Vec::new();
+        let bands = options.bands.then(|| Bands::of(policy));
+        let names = [layout.names(), bands.map_or(vec!["position", "value"], Bands::names)].concat();
+        let (mut columns, mut grids) = (vec![Vec::new(); names.len()], Vec::new());
         for (date, hour) in policy.trading_hours().into_iter().enumerate() {
             checkpoint(monitor, "tabulating", date, policy.header.dates.len())?;
             let states = reached.states_then_step(date);
-            grids.push(
-                layout.has_date(date).then(|| tabulate(policy, date, layout.axes(date, &states), hour, &mut columns)),
-            );
+            grids.push(layout.has_date(date).then(|| {
+                let axes = layout.axes(date, &states);
+                let points = grid_points(&axes);
+                let outputs = match bands {
+                    Some(bands) => bands.at(policy, date, &points, &states),
+                    None => position_and_value(policy, date, &points),
+                };
+                let hours = vec![hour; points[0].len()];
+                columns
+                    .iter_mut()
+                    .zip([&hours].into_iter().chain(&points).chain(&outputs))
+                    .for_each(|(all, part)| all.extend(part));
+                outputs.into_iter().map(|values| Multilinear { axes: axes.clone(), values }).collect()
+            }));
         }
-        let reader = Interpolation { name: format!("{}_table", policy.model()), policy: policy.clone(), grids };
+        let reader = Interpolation { name: format!("{}_table", policy.model()), policy: policy.clone(), grids, bands };
         let interpolation_loss = self.loss(&reader, settings, monitor)?;
-        let names = [policy.inputs(), vec!["position", "value"]].concat();
         let outside = layout.warnings().map(|message| Notice::new("table.outside_range", message));
         let coarse = interpolation_loss.warning().map(|message| Notice::new("table.coarse", message));
         let notices: Vec<Notice> = outside.chain(coarse).collect();
@@ -164,6 +192,7 @@ impl Scenario {
             method: policy.method(),
             rows: columns[0].len(),
             units: names.iter().map(|&name| (name.to_owned(), self.unit(name).to_owned())).collect(),
+            usage: usage(policy, bands),
             warnings: Notice::messages(&notices),
             notices,
             interpolation_loss,
@@ -211,7 +240,9 @@ impl Scenario {
         match column {
             "hour" => "h",
             "price" | "first_price" | "expected_spread" | "penalty_short" | "penalty_long" => "EUR/MWh",
-            "held" | "position" => "MWh sold",
+            "held" | "position" | "sell_up_to" | "buy_back_to" => "MWh sold",
+            "max_trade" => "MWh",
+            "sell_share" | "buy_share" => "share of the way to the band",
             "value" => "EUR",
             "forecast" if self.problem.plant.forecasts_power() => "MW",
             "forecast" => "as the power curve's input, usually m/s",
@@ -220,16 +251,26 @@ impl Scenario {
     }
 }
 
-/// Appends one date's rows to `columns`, and returns its positions.
-fn tabulate(policy: &Policy, date: usize, axes: Vec<Vec<f64>>, hour: f64, columns: &mut [Vec<f64>]) -> Multilinear {
-    let points = grid_points(&axes);
-    let (positions, mut values) = (positions_at(policy, date, &points), vec![0.0; points[0].len()]);
-    let (state, held) = state_and_held(policy, &points);
+fn usage(policy: &Policy, bands: Option<Bands>) -> Vec<String> {
+    let of_costs = bands.map(Bands::usage).or_else(|| {
+        let option = Setting("bands");
+        policy.needs_held().then(|| {
+            format!("Interpolation blurs the no-trade band, so this table trades too often; {option} keeps it.")
+        })
+    });
+    let first_price =
+        policy.header.variables.iter().find(|own| own.name == PRICE).filter(|_| policy.header.is_relative);
+    let of_level = first_price.map(|price| {
+        let own = price.initial;
+        format!("It is for a first price of {own}. For a period whose first price was F, look up the price less F plus {own}.")
+    });
+    of_costs.into_iter().chain(of_level).collect()
+}
+
+fn position_and_value(policy: &Policy, date: usize, points: &[Vec<f64>]) -> Vec<Vec<f64>> {
+    let ((state, held), mut values) = (state_and_held(policy, points), vec![0.0; points[0].len()]);
     policy.values_at(date, &state, held, &mut values);
-    let hours = vec![hour; values.len()];
-    let parts = [&hours].into_iter().chain(&points).chain([&positions, &values]);
-    columns.iter_mut().zip(parts).for_each(|(column, part)| column.extend(part));
-    Multilinear { axes, values: positions }
+    vec![positions_at(policy, date, points), values]
 }
 
 /// The policy's positions, given one column for each axis of its table.

@@ -144,3 +144,18 @@ fn the_command_prints_plain_csv_that_decide_agrees_with_and_files_carry_their_de
         assert!(message.contains(cause), "{message}");
     }
 }
+
+#[test]
+fn a_table_of_bands_loses_little_under_costs_an_impact_and_a_largest_trade() {
+    let mut options = LookupOptions::default();
+    (options.bands, options.rows) = (true, Some(5000));
+    let cases = [("", 2), ("market.impact=0.3", 4), ("market.impact=0.3 market.max_trade=0.4", 5)];
+    for (changes, outputs) in cases {
+        let policy = scenario(&format!("{HARSH} market.half_spread=0.5 {changes}")).solve("A", &()).unwrap();
+        let table = policy.table(&options, &()).unwrap();
+        assert_eq!(table.frame.columns().count(), 4 + outputs);
+        assert!(column(&table, "sell_up_to").iter().zip(column(&table, "buy_back_to")).all(|(low, high)| low <= high));
+        let loss = table.summary.interpolation_loss.percent.unwrap();
+        assert!(loss.value < 0.05 + 4.0 * loss.std_error, "{changes}: {loss:?}");
+    }
+}
