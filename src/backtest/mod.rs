@@ -17,6 +17,8 @@
 
 mod assumptions;
 mod benchmarks;
+mod books;
+mod charts;
 mod lineup;
 mod orders;
 mod report;
@@ -27,6 +29,8 @@ mod walk;
 
 pub use crate::desk::BacktestOptions;
 pub use orders::{Order, OrderOptions, Orders, orders};
-pub use summary::{AutoStudy, BacktestSummary, Figure, FrontierPoint, Gap, Refit, Role, StrategyScores};
+pub use summary::{
+    AutoStudy, BacktestSummary, BadDay, Figure, FrontierPoint, Gap, Refit, Role, StrategyScores, Totals,
+};
 pub use synthetic::{SyntheticHistory, synthetic_history};
 pub use walk::{Backtest, backtest};

@@ -7,15 +7,14 @@ use super::summary::{AutoStudy, BacktestSummary, Figure, FrontierPoint, Gap, Rol
 use super::walk::Backtest;
 use crate::data::{Frame, StagedFiles};
 use crate::desk::Account;
-use crate::report::chart::{Axis, Chart, Colour, Span};
 use crate::report::page::Page;
 use crate::text::TextTable;
 use crate::text::finding::{chance, more_or_less, size};
-use crate::text::format::{count, counted, fixed, interval, percent, wrap};
+use crate::text::format::{count, counted, estimate, fixed, interval, percent, wrap};
 use crate::{Estimate, Interval, Result};
 
-/// A cumulative line has about this many points.
-const LINE_POINTS: usize = 1500;
+/// `best_quantile` is a plain bet on the imbalance price if it runs this many times the risk of following the forecast.
+const WILD_RISK: f64 = 2.0;
 const STUDY_LEGEND: &str = "The first three parts add up to the gain of auto over follow_forecast. The last row sets auto \
     against the same strategy with an uncertainty that shrinks on a fixed schedule.";
 const BENCHMARK_LEGEND: &str = "sell_once sells the first forecast, follow_forecast trades to each new one, and \
@@ -33,7 +32,12 @@ struct Measure {
 const MEASURES: [&[Measure]; 2] = [
     &[
         Measure { title: "Revenue", figure: |scores| scores.revenue_per_mwh, show: |value| fixed(value, 2) },
-        Measure { title: "Of it premium", figure: |scores| scores.premium_per_mwh, show: |value| fixed(value, 2) },
+        Measure {
+            title: "Balancing cost",
+            figure: |scores| scores.balancing_cost_per_mwh,
+            show: |value| fixed(value, 2),
+        },
+        Measure { title: "Premium", figure: |scores| scores.premium_per_mwh, show: |value| fixed(value, 2) },
         Measure {
             title: "Imbalance cost",
             figure: |scores| scores.imbalance_cost_per_mwh,
@@ -47,7 +51,7 @@ const MEASURES: [&[Measure]; 2] = [
         Measure { title: "Risk", figure: |scores| scores.risk_eur, show: money },
         Measure { title: "Risk of a day", figure: |scores| scores.day_risk_eur, show: money },
         Measure { title: "Worst 5%", figure: |scores| scores.expected_shortfall_eur, show: money },
-        Measure { title: "Drawdown", figure: |scores| scores.drawdown_eur, show: |value| fixed(value, 0) },
+        Measure { title: "Worst 5% of days", figure: |scores| scores.day_shortfall_eur, show: money },
     ],
 ];
 
@@ -63,29 +67,50 @@ impl Figure {
 
 impl BacktestSummary {
     /// The place of following the forecast among the strategies.
-    fn following(&self) -> usize {
+    pub(super) fn following(&self) -> usize {
         self.strategies.iter().position(|scores| scores.role == Role::FollowForecast).unwrap_or_default()
     }
 
-    /// How each model did against following the forecast.
+    /// Whether a strategy is a serious rival, and fits on one chart with the others.
+    pub(super) fn is_shown(&self, scores: &StrategyScores) -> bool {
+        let most_eur = WILD_RISK * self.strategies[self.following()].risk_eur.value;
+        scores.role != Role::BestQuantile || scores.risk_eur.value <= most_eur
+    }
+
+    /// How each model did against the benchmark that earned most, and against following the forecast.
     fn finding(&self) -> String {
+        let is_rival =
+            |own: &&StrategyScores| own.role.is_benchmark() && own.role != Role::PerfectForesight && self.is_shown(own);
         let following = &self.strategies[self.following()];
-        let gaps = self.gaps.iter().filter(|gap| gap.against == following.name).take(3);
-        let sentence = |gap: &Gap| {
-            let (gain, currency) = (gap.revenue_per_mwh, self.currency);
-            let certainty = chance(gain.is_clear());
-            let risk = 1.0 + gap.risk_eur.value / following.risk_eur.value;
+        let more = |best: &'_ StrategyScores, own: &StrategyScores| own.revenue_eur.value > best.revenue_eur.value;
+        let best = self
+            .strategies
+            .iter()
+            .filter(is_rival)
+            .fold(following, |best, own| if more(best, own) { own } else { best });
+        let sentence = |subject: &str, strategy: &str, rival: &StrategyScores| {
+            let gap = self.gaps.iter().find(|gap| gap.strategy == strategy && gap.against == rival.name)?;
+            let (gain, risk) = (gap.revenue_per_mwh, 1.0 + gap.risk_eur.value / rival.risk_eur.value);
             let risk =
                 if risk.is_finite() { format!(", and ran {} times its risk", fixed(risk, 2)) } else { String::new() };
             let size =
                 gain.std_error.map_or(fixed(gain.value.abs(), 2), |error| size(Estimate::new(gain.value, error)));
-            let sign = more_or_less(gain.value);
-            format!(
-                "Strategy {} earned {size} {currency}/MWh {sign} than following the forecast, {certainty}{risk}.",
-                gap.strategy
-            )
+            let rival = match rival.role {
+                Role::FollowForecast => "following the forecast".to_owned(),
+                _ => format!("the best benchmark, {}", rival.name),
+            };
+            let (currency, sign, certainty) = (self.currency, more_or_less(gain.value), chance(gain.is_clear()));
+            Some(format!("{subject} earned {size} {currency}/MWh {sign} than {rival}, {certainty}{risk}."))
         };
-        gaps.map(sentence).chain(self.bet()).collect::<Vec<_>>().join(" ")
+        let traders = self.strategies.iter().filter(|own| !own.role.is_benchmark()).take(3).enumerate();
+        let sentences = traders.flat_map(|(place, StrategyScores { name, .. })| {
+            let is_also_told = place == 0 && best.role != Role::FollowForecast;
+            [
+                sentence(&format!("Strategy {name}"), name, best),
+                sentence("It", name, following).filter(|_| is_also_told),
+            ]
+        });
+        sentences.flatten().chain(self.bet()).collect::<Vec<_>>().join(" ")
     }
 
     /// Says so if `auto` owes most of its gain to its view on prices.
@@ -106,11 +131,13 @@ impl BacktestSummary {
     fn legends(&self) -> [String; 2] {
         let currency = self.currency;
         [
-            format!("Money is in {currency} for each MWh produced, and volumes are shares of the production."),
+            format!(
+                "Money is in {currency} for each MWh produced, and volumes are shares of the production. The balancing \
+                 cost is what the revenue without any premium falls short of the production at the day-ahead price."
+            ),
             format!(
                 "These measure the revenue less that of perfect foresight, in {currency}: its standard deviation over \
-                 the periods and over the days, its mean in the worst 5% of the periods, and its largest cumulative \
-                 fall."
+                 the periods and over the days, and its mean in the worst 5% of the periods and of the days."
             ),
         ]
     }
@@ -124,14 +151,54 @@ impl BacktestSummary {
                 labels.into_iter().zip([better_forecast, view_on_prices, optimisation, moving_uncertainty]),
             )
         };
-        let row = |point: &FrontierPoint| {
-            let (revenue, risk) = (fixed(point.revenue_per_mwh.value, 2), money(point.risk_eur.value));
-            vec![point.strategy.clone(), point.risk_aversion.to_string(), revenue, risk]
+        let paired = |figure: Figure| {
+            figure.std_error.map_or("-".to_owned(), |error| estimate(Estimate::new(figure.value, error)))
         };
-        let frontier = TextTable::of(&["Model", "Risk aversion", "Revenue", "Risk"], self.frontier.iter().map(row));
-        let frontier = ("Frontier", frontier, "Each model is solved and traded again at each risk aversion.");
+        let row = |point @ FrontierPoint { strategy, risk_aversion, gap, .. }: &FrontierPoint| {
+            let (revenue, risk) = (fixed(point.revenue_per_mwh.value, 2), money(point.risk_eur.value));
+            let (gain, more_risk, shortfall) =
+                (paired(gap.revenue_per_mwh), paired(gap.risk_eur), money(point.expected_shortfall_eur.value));
+            vec![strategy.clone(), risk_aversion.to_string(), revenue, gain, risk, more_risk, shortfall]
+        };
+        let header = ["Model", "Risk aversion", "Revenue", "Gap", "Risk", "Gap", "Worst 5%"];
+        let frontier = TextTable::of(&header, self.frontier.iter().map(row));
+        let legend = "Each model is solved and traded again at each risk aversion. The gaps are against following the \
+            forecast on the same days, with their standard errors.";
+        let frontier = ("Frontier", frontier, legend);
         let auto = self.auto.iter().map(|study| ("Where the result of auto comes from", parts(study), STUDY_LEGEND));
-        auto.chain((!self.frontier.is_empty()).then_some(frontier)).collect()
+        let totals = |StrategyScores { name, totals_eur: own, revenue_eur, .. }: &StrategyScores| {
+            let amounts = [own.auctions, own.continuous, own.imbalance, own.costs, own.premium, revenue_eur.value];
+            Vec::from_iter([name.clone()].into_iter().chain(amounts.map(|amount| fixed(amount, 0))))
+        };
+        let header = ["Strategy", "Auctions", "Continuous", "Imbalance", "Costs", "Premium", "Revenue"];
+        let totals = (
+            "Money by source",
+            TextTable::of(&header, self.strategies.iter().map(totals)),
+            "These are totals over all periods.",
+        );
+        [totals].into_iter().chain(auto).chain((!self.frontier.is_empty()).then_some(frontier)).collect()
+    }
+
+    /// For the user's strategies and for following the forecast: the cost of balancing by month, and the worst days.
+    fn calendars(&self) -> [TextTable; 2] {
+        let shown = Vec::from_iter(
+            self.strategies.iter().filter(|own| !own.role.is_benchmark() || own.role == Role::FollowForecast),
+        );
+        let table = |title: &str| TextTable::new([title].into_iter().chain(shown.iter().map(|own| &*own.name)));
+        let (mut months, mut days) = (table("Month"), table("Rank"));
+        for month in shown[0].balancing_cost_by_month.keys() {
+            months.row(
+                [month.clone()].into_iter().chain(shown.iter().map(|own| fixed(own.balancing_cost_by_month[month], 2))),
+            );
+        }
+        for rank in 0..shown[0].worst_days.len() {
+            let bad = shown
+                .iter()
+                .map(|own| own.worst_days[rank])
+                .map(|bad| format!("{} on {}", fixed(bad.excess_eur, 0), bad.day));
+            days.row([(rank + 1).to_string()].into_iter().chain(bad));
+        }
+        [months, days]
     }
 
     fn extent(&self) -> String {
@@ -264,7 +331,7 @@ impl Backtest {
         page.figure(
             "cumulative",
             &self.cumulative_chart(),
-            "Each strategy's revenue less that of following the forecast, added up over time.",
+            "Each strategy's revenue less that of following the forecast, added up over time. best_quantile is left out if it runs over twice that risk.",
         );
         page.heading("Scores");
         for (measures, legend) in MEASURES.iter().zip(summary.legends()) {
@@ -285,9 +352,13 @@ impl Backtest {
             page.figure(
                 "frontier",
                 &self.frontier_chart(),
-                "Up and to the left is better. Each line starts at a risk aversion of 0.",
+                "Up and to the left is better. Each line starts at a risk aversion of 0. The bars are 95% intervals of the gap to following the forecast.",
             );
         }
+        let ([months, days], currency) = (summary.calendars(), summary.currency);
+        page.heading("Balancing cost by month").table(&months).paragraph(&format!("In {currency}/MWh."));
+        page.heading("Worst days").table(&days);
+        page.paragraph(&format!("Each is the day's revenue less that of perfect foresight, in {currency}."));
         page.heading("What the scores rest on");
         for line in &summary.assumptions {
             page.paragraph(line);
@@ -301,72 +372,5 @@ impl Backtest {
         }
         page.details("Columns", &summary.layout.join("\n"));
         page
-    }
-
-    fn cumulative_chart(&self) -> Chart {
-        let chart = Chart::new(
-            "Gain over following the forecast",
-            Axis::time("Delivery (UTC)"),
-            Axis::linear(self.summary.currency).including(0.0),
-        );
-        let (strategies, last) = (&self.summary.strategies, self.scored.len() - 1);
-        let stride = self.scored.len().div_ceil(LINE_POINTS);
-        let following = self.summary.following();
-        let revenue_eur = |strategy: usize, period: usize| self.tracks[strategy].accounts[period].revenue_eur;
-        strategies[..strategies.len() - 1].iter().enumerate().filter(|(strategy, _)| *strategy != following).fold(
-            chart.wide().horizontal("", 0.0),
-            |chart, (strategy, scores)| {
-                let points = self.scored.iter().scan(0.0, |total, period| {
-                    *total += revenue_eur(strategy, period.period) - revenue_eur(following, period.period);
-                    Some((self.periods[period.period].start.as_second() as f64, *total))
-                });
-                let shown = points
-                    .enumerate()
-                    .filter(|(index, _)| index % stride == 0 || *index == last)
-                    .map(|(_, point)| point);
-                let chart = chart.line(&scores.name, shown).colour(Colour::nth(strategy));
-                if scores.role.is_benchmark() { chart.dashed() } else { chart }
-            },
-        )
-    }
-
-    fn frontier_chart(&self) -> Chart {
-        let BacktestSummary { frontier, strategies, currency, .. } = &self.summary;
-        let axes = [format!("Risk ({currency})"), format!("Revenue ({currency}/MWh)")].map(Axis::linear);
-        let [risk, revenue] = axes;
-        let mut chart = Chart::new("Revenue against risk", risk, revenue).wide();
-        // Perfect foresight has no risk, and would squeeze the rest into a corner.
-        for (index, scores) in strategies[..strategies.len() - 1].iter().enumerate() {
-            let own = frontier.iter().filter(|point| point.strategy == scores.name);
-            let line: Vec<(f64, f64)> = own.map(|point| (point.risk_eur.value, point.revenue_per_mwh.value)).collect();
-            if !line.is_empty() {
-                chart = chart.line("", line).colour(Colour::nth(index));
-            }
-            chart = chart
-                .points(&scores.name, [(scores.risk_eur.value, scores.revenue_per_mwh.value)])
-                .colour(Colour::nth(index));
-        }
-        chart
-    }
-
-    fn gap_chart(&self) -> Chart {
-        let (summary, benchmarks) = (&self.summary, Role::BENCHMARKS.map(|(name, _)| name));
-        let chart = Chart::new(
-            "Revenue against each benchmark",
-            Axis::categories("Benchmark", benchmarks),
-            Axis::linear(format!("{}/MWh", summary.currency)).including(0.0),
-        );
-        summary.strategies.iter().filter(|scores| !scores.role.is_benchmark()).enumerate().fold(
-            chart.wide().horizontal("", 0.0),
-            |chart, (strategy, scores)| {
-                let points = summary.gaps.iter().filter(|gap| gap.strategy == scores.name).filter_map(|gap| {
-                    let (x, Figure { value, interval, .. }) =
-                        (benchmarks.iter().position(|name| *name == gap.against)? as f64, gap.revenue_per_mwh);
-                    let (low, high) = interval.map_or((value, value), |ends| (ends.low, ends.high));
-                    Some((value, Span { x, low, high }))
-                });
-                chart.intervals(&scores.name, points).colour(Colour::nth(strategy))
-            },
-        )
     }
 }

@@ -1,6 +1,7 @@
 //! From accounts to scores, with intervals from a bootstrap over runs of days.
 
 use super::assumptions::open_quotes;
+use super::books::{self, Scored};
 use super::lineup::Lineup;
 use super::summary::{AutoStudy, BacktestSummary, Figure, FrontierPoint, Gap, Role, StrategyScores};
 use crate::desk::{Desk, Track, Variant};
@@ -14,27 +15,13 @@ const FEWEST_DAYS: usize = 5;
 /// The expected shortfall is the mean of this share of the periods.
 const WORST_SHARE: f64 = 0.05;
 
-/// A period that is scored.
-#[derive(Clone, Copy, Debug)]
-pub struct Scored {
-    /// Its place among the periods that were traded.
-    pub period: usize,
-    pub production_mwh: f64,
-}
-
-impl Scored {
-    /// A track's revenue less that of perfect foresight, which is the last of `all`.
-    pub fn excess_eur(&self, track: &Track, all: &[Track]) -> f64 {
-        track.accounts[self.period].revenue_eur - all[all.len() - 1].accounts[self.period].revenue_eur
-    }
-}
-
 /// One strategy over a stretch of periods. Stretches join, so a replicate needs only the days' totals.
 #[derive(Clone, Copy, Debug, Default)]
 struct Stretch {
     production_mwh: f64,
     revenue_eur: f64,
     premium_eur: f64,
+    balancing_cost_eur: f64,
     imbalance_cost_eur: f64,
     trading_cost_eur: f64,
     imbalance_mwh: f64,
@@ -46,6 +33,8 @@ struct Stretch {
     /// Divided by the count of periods, it is the mean excess of the worst ones. In Rockafellar and Uryasev's form,
     /// it adds up over periods and hardly depends on the threshold, so replicates can share one.
     shortfall_eur: f64,
+    /// The mean excess of the worst days. It does not add up, and is set for a whole sample.
+    day_shortfall_eur: f64,
     /// The highest and the lowest cumulative excess, which starts at 0, and its largest fall.
     peak_eur: f64,
     trough_eur: f64,
@@ -60,6 +49,8 @@ impl Stretch {
             production_mwh: period.production_mwh,
             revenue_eur: account.revenue_eur,
             premium_eur: account.premium_eur,
+            balancing_cost_eur: period.balancing_cost_eur(track),
+            day_shortfall_eur: 0.0,
             imbalance_cost_eur: account.imbalance_cost_eur,
             trading_cost_eur: account.trading_cost_eur,
             imbalance_mwh: account.imbalance_mwh,
@@ -85,6 +76,7 @@ impl Stretch {
         self.production_mwh += later.production_mwh;
         self.revenue_eur += later.revenue_eur;
         self.premium_eur += later.premium_eur;
+        self.balancing_cost_eur += later.balancing_cost_eur;
         self.imbalance_cost_eur += later.imbalance_cost_eur;
         self.trading_cost_eur += later.trading_cost_eur;
         self.imbalance_mwh += later.imbalance_mwh;
@@ -123,7 +115,14 @@ pub fn summarise(
     let by_track: Vec<Vec<Stretch>> = tracks.iter().map(by_day).collect();
     let days = &by_track[0];
     let over = |drawn: &[usize]| -> Vec<Stretch> {
-        by_track.iter().map(|days| total(&mut drawn.iter().map(|&day| days[day]))).collect()
+        let count = (WORST_SHARE * drawn.len() as f64 - 1e-9).ceil().max(1.0) as usize;
+        let sample = |days: &Vec<Stretch>| {
+            let mut excesses: Vec<f64> = drawn.iter().map(|&day| days[day].excess.x).collect();
+            excesses.select_nth_unstable_by(count - 1, f64::total_cmp);
+            let day_shortfall_eur = excesses[..count].iter().sum::<f64>() / count as f64;
+            Stretch { day_shortfall_eur, ..total(&mut drawn.iter().map(|&day| days[day])) }
+        };
+        by_track.iter().map(sample).collect()
     };
     let whole = over(&(0..days.len()).collect::<Vec<_>>());
     let replicates = if days.len() < FEWEST_DAYS {
@@ -155,6 +154,11 @@ pub fn summarise(
             expected_shortfall_eur: own(|all| all.shortfall_eur / all.excess.count),
             drawdown_eur: own(|all| all.drawdown_eur),
             decisions_outside_range: tracks[strategy].outside,
+            balancing_cost_per_mwh: own(|all| all.balancing_cost_eur / all.production_mwh),
+            balancing_cost_by_month: books::balancing_cost_by_month(periods, settled, tracks[strategy]),
+            totals_eur: books::totals(desk, periods, settled, tracks[strategy]),
+            day_shortfall_eur: own(|all| all.day_shortfall_eur),
+            worst_days: books::worst_days(periods, settled, tracks[strategy], &lineup.tracks),
         }
     };
     let name = |track: usize| match track.checked_sub(names.len()).map(|index| &lineup.side_runs[index]) {
@@ -188,6 +192,8 @@ pub fn summarise(
             risk_aversion,
             revenue_per_mwh: figure(&|all| all[track].revenue_per_mwh()),
             risk_eur: figure(&|all| all[track].excess.sd_x()),
+            expected_shortfall_eur: figure(&|all| all[track].shortfall_eur / all[track].excess.count),
+            gap: gap((track, lineup.roles.iter().position(|&role| role == Role::FollowForecast)?)),
         })
     });
     let warning = match days.len() {

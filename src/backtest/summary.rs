@@ -148,6 +148,43 @@ pub struct StrategyScores {
     pub drawdown_eur: Figure,
     /// How many of its decisions were in states that its policy was not learned on.
     pub decisions_outside_range: usize,
+    /// The production valued at the day-ahead price, less the revenue without any premium, for each MWh. It is what a
+    /// buyer of the plant's power charges for. A period without a day-ahead price is valued at its first price.
+    pub balancing_cost_per_mwh: Figure,
+    /// The same for each month of the market's calendar, as in `2024-01`. Months without production are left out.
+    pub balancing_cost_by_month: BTreeMap<String, f64>,
+    /// Where its revenue came from.
+    pub totals_eur: Totals,
+    /// The mean over its worst 5% of the days, rounded up, of the revenue less that of perfect foresight.
+    pub day_shortfall_eur: Figure,
+    /// Its five worst days by that measure, the worst first.
+    pub worst_days: Vec<BadDay>,
+}
+
+/// The parts of a revenue, which add up to it.
+#[derive(Clone, Copy, Debug, Default, Serialize)]
+#[non_exhaustive]
+pub struct Totals {
+    /// Sales less purchases in the auctions.
+    pub auctions: f64,
+    /// The same in continuous trading.
+    pub continuous: f64,
+    /// What surpluses earned, less what shortfalls cost.
+    pub imbalance: f64,
+    /// Half spreads, fees and impact, as a negative amount.
+    pub costs: f64,
+    /// What the plant's contract paid.
+    pub premium: f64,
+}
+
+/// One day of one strategy.
+#[derive(Clone, Copy, Debug, Serialize)]
+#[non_exhaustive]
+pub struct BadDay {
+    /// In the market's zone.
+    pub day: jiff::civil::Date,
+    /// Its revenue less that of perfect foresight.
+    pub excess_eur: f64,
 }
 
 /// A paired difference: `strategy` less `against`, on the same days.
@@ -190,6 +227,10 @@ pub struct FrontierPoint {
     pub revenue_per_mwh: Figure,
     /// As in [`StrategyScores`].
     pub risk_eur: Figure,
+    /// As in [`StrategyScores`].
+    pub expected_shortfall_eur: Figure,
+    /// This point against following the forecast, on the same days.
+    pub gap: Gap,
 }
 
 /// What one refit learned.

@@ -1,7 +1,8 @@
 //! The walk forward through a history.
 
+use super::books::Scored;
 use super::lineup::Lineup;
-use super::scores::{self, Scored};
+use super::scores;
 use super::summary::{self, BacktestSummary, Role};
 use super::{assumptions, benchmarks};
 use crate::data::Table;
@@ -190,9 +191,12 @@ fn comparable(desk: &Desk, periods: &[Period], own: &[OwnStrategy], notices: &mu
     let settled: Vec<(usize, &Period)> =
         periods.iter().enumerate().filter(|(_, period)| real_terms(desk, period).is_some()).collect();
     let covered = settled.iter().filter(|(_, period)| own.iter().all(|own| own.covers(period.start)));
-    let production = |period: &Period| production_mwh(desk, period);
-    let scored: Vec<Scored> =
-        covered.map(|&(index, period)| Scored { period: index, production_mwh: production(period) }).collect();
+    let score = |&(index, period): &(usize, &Period)| {
+        let day_ahead = desk.sources.prices.day_ahead(period.start, period.length_hours);
+        let reference_price = day_ahead.or_else(|| Some(period.path().flatten().next()?.price)).unwrap_or(f64::NAN);
+        Scored { period: index, production_mwh: production_mwh(desk, period), reference_price }
+    };
+    let scored: Vec<Scored> = covered.map(score).collect();
     let reasons = [
         (
             "score.not_settled",

@@ -161,3 +161,33 @@ fn forecasts_of_wind_speed_go_through_the_scenarios_curve() {
         scores(&by_power, "follow_forecast").revenue_eur.value,
     );
 }
+
+#[test]
+fn the_books_of_selling_once_follow_from_the_files() {
+    let mut case = Case::new(40).with("plant.premium", "7").with("market.fee", "0.1");
+    (case.options.models, case.options.refit_days) = (vec!["normal".into()], 100);
+    let result = case.run();
+    let [means, observed] = ["mean", "observed"].map(|name| numbers(&case.forecasts, name));
+    let [day_ahead, long, short] =
+        ["day_ahead", "imbalance_long", "imbalance_short"].map(|name| numbers(&case.prices, name));
+    let sum = |rows: std::ops::Range<usize>, part: &dyn Fn(usize, f64, f64) -> f64| {
+        rows.map(|row| part(row, means[3 * row], observed[3 * row])).sum::<f64>()
+    };
+    let imbalance = |row: usize, sold: f64, made: f64| (made - sold) * if made > sold { long[row] } else { short[row] };
+    let balancing =
+        |row: usize, sold: f64, made: f64| (made - sold) * day_ahead[row] + 0.1 * sold - imbalance(row, sold, made);
+    let (own, all, february) = (scores(&result, "sell_once"), 240..960, 744..960);
+    assert_close(own.totals_eur.auctions, sum(all.clone(), &|row, sold, _| sold * day_ahead[row]));
+    assert_close(own.totals_eur.imbalance, sum(all.clone(), &imbalance));
+    assert_close(own.totals_eur.costs, sum(all.clone(), &|_, sold, _| -0.1 * sold));
+    assert_close(own.balancing_cost_per_mwh.value, sum(all.clone(), &balancing) / sum(all, &|_, _, made| made));
+    assert_close(
+        own.balancing_cost_by_month["2024-02"],
+        sum(february.clone(), &balancing) / sum(february, &|_, _, made| made),
+    );
+    let excess = |day: usize| sum(24 * day..24 * day + 24, &|row, sold, made| 0.1 * made - balancing(row, sold, made));
+    let mut days: Vec<f64> = (10..40).map(excess).collect();
+    days.sort_by(f64::total_cmp);
+    assert_close(own.worst_days[0].excess_eur, days[0]);
+    assert_close(own.day_shortfall_eur.value, 0.5 * (days[0] + days[1]));
+}
