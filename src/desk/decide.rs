@@ -31,13 +31,13 @@ pub struct Bidder<'a> {
     pub policy: Option<&'a Policy>,
     pub states: &'a States,
     /// Whether its positions stand as they are. Any other strategy is asked about the whole plant, and its answer is
-    /// scaled to what is available and kept from selling at a price at which the plant would stop.
+    /// scaled to what is available.
     pub is_literal: bool,
 }
 
 /// What a strategy wants in one period. Its volumes are positions.
 pub enum Bid {
-    /// A sale is not made below `lowest_price`.
+    /// It is filled at any price. Below `lowest_price` the plant would stop.
     Quantity {
         position_mwh: f64,
         lowest_price: f64,
@@ -47,11 +47,8 @@ pub enum Bid {
 
 impl Bid {
     /// The position after it has met a price.
-    pub fn cleared(&self, price: f64, held_mwh: f64) -> f64 {
+    pub fn at(&self, price: f64) -> f64 {
         match *self {
-            Self::Quantity { position_mwh, lowest_price } if price < lowest_price && position_mwh > held_mwh => {
-                held_mwh
-            }
             Self::Quantity { position_mwh, .. } => position_mwh,
             Self::Curve(ref curve) => curve.at(price),
         }
@@ -96,7 +93,7 @@ impl Round<'_> {
             let (mut wanted_mwh, mut prices) = (vec![0.0; count], vec![f64::NAN; count]);
             for (&row, bid) in rows.iter().zip(&wishes.bids) {
                 prices[row] = self.periods[row].moments[date].fill.map_or(f64::NAN, |fill| fill.price);
-                wanted_mwh[row] = bid.cleared(prices[row], ledger.position_mwh[row]);
+                wanted_mwh[row] = bid.at(prices[row]);
             }
             self.trade(bidder, date, &(0..count).collect::<Vec<_>>(), &mut wanted_mwh.clone(), &prices, &mut ledger)?;
             let rounding = 0.5 * self.desk.problem().dates[date].rules.lot_mwh.unwrap_or(0.0);

@@ -128,7 +128,12 @@ impl<'a> Desk<'a> {
         let prices = Prices::read(prices, &timing.clone().with_auctions(auctions), notices)?;
         let mut found_hours = period_hours(&Vec::from_iter(forecasts.deliveries.keys().copied()));
         if let Some((hours, minutes)) = found_hours.zip(stated.plant.delivery_minutes)
-            && forecasts.split(hours, minutes / 60.0, notices)?
+            && forecasts.split(
+                hours,
+                minutes / 60.0,
+                options.capacity.or(stated.plant.capacity_mw).unwrap_or(0.0),
+                notices,
+            )?
         {
             found_hours = Some(minutes / 60.0);
         }

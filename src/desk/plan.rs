@@ -19,6 +19,8 @@ const WARM_UP_PERIODS: usize = 100;
 const SAMPLE_PERIODS: usize = 500;
 /// A lead is a trading date if it brings a new forecast for this share of the periods.
 const LEAST_SHARE_WITH_NEWS: f64 = 0.1;
+/// Bids that are asked for more than this before their refit is due are early.
+const EARLY_BID_HOURS: f64 = 1.0;
 const MOST_DATES: usize = 48;
 pub const TRAIN_UNTIL: Setting = Setting("train_until");
 
@@ -155,7 +157,12 @@ pub struct Refits<'a> {
 impl Refits<'_> {
     pub fn blocks<'a>(&self, periods: &'a [Period]) -> Vec<Block<'a>> {
         let first_day = self.sources.calendar.day(self.first_delivery);
-        let number = |period: &Period| period.day.duration_since(first_day).as_hours() / 24 / i64::from(self.days);
+        let number = |period: &Period| {
+            let own = period.day.duration_since(first_day).as_hours() / 24 / i64::from(self.days);
+            // Early bids make do with the refit before, or every new reading would ask for another solve.
+            let now = self.sources.now;
+            own - i64::from(own > 0 && now != Timestamp::MAX && self.time(own) > shifted(now, EARLY_BID_HOURS))
+        };
         let block = |periods: &'a [Period]| Block { number: number(&periods[0]), periods };
         periods.chunk_by(|a, b| number(a) == number(b)).map(block).collect()
     }

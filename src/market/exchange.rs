@@ -1,15 +1,10 @@
 //! The prices that an exchange takes, and bid curves that keep to them.
 
-use super::trading::Market;
+use super::trading::{Market, without_dust};
 
 /// Those of continuous trading in Europe. They serve where none are stated.
 const USUAL_PRICE_LIMITS: [f64; 2] = [-9999.0, 9999.0];
 const USUAL_TICK: f64 = 0.01;
-
-/// Sums of lots and ticks, as they would be written by hand.
-pub fn without_dust(value: f64) -> f64 {
-    (value * 1e9).round() / 1e9 + 0.0
-}
 
 #[derive(Clone, Copy, Debug)]
 pub struct PriceGrid {

@@ -6,7 +6,6 @@ use jiff::civil::Time;
 use serde::{Deserialize, Serialize};
 
 use super::by_date::ByDate;
-use super::exchange::without_dust;
 use super::plant::Plant;
 use super::price::PriceModel;
 use super::settlement::Settlement;
@@ -179,6 +178,11 @@ impl Market {
             )),
         }
     }
+}
+
+/// Sums of lots and ticks, as they would be written by hand.
+pub(crate) fn without_dust(value: f64) -> f64 {
+    (value * 1e9).round() / 1e9 + 0.0
 }
 
 /// The rules of one trading date.

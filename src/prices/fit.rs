@@ -21,6 +21,8 @@ use crate::{Error, Estimate, Monitor, Notice, Result, notice};
 /// With two prices, one of them is about the last price, so their middle lies half their gap from it. A market is mixed
 /// if the middle lies more than this many half gaps away on average.
 const MOST_HALF_GAPS: f64 = 2.0;
+/// Half a gap of less than this share of that distance is left out.
+const NEGLIGIBLE_GAP: f64 = 0.01;
 const FEWEST_DAYS: usize = 3;
 /// Standard errors from fewer days than this are themselves unsure.
 pub const ENOUGH_DAYS: usize = 30;
@@ -101,7 +103,7 @@ impl PricedDays<'_> {
         let (half_gap, distance) = (self.half_gap(), costs().map(|costs| costs.spread.abs()).sum::<f64>());
         let count = costs().count() as f64;
         let kind = match () {
-            () if half_gap.value == 0.0 => SettlementKind::SinglePrice,
+            () if half_gap.value * count <= NEGLIGIBLE_GAP * distance => SettlementKind::SinglePrice,
             () if distance > MOST_HALF_GAPS * half_gap.value * count => SettlementKind::Mixed,
             () => SettlementKind::Penalties,
         };
@@ -184,7 +186,15 @@ pub fn fit(
     fit.add_recent_scales(&history, &moves);
     fit.notices.extend(bounded.notice());
     fit.notices.extend(fit.findings(periods.len() - priced));
-    if fit.settlement == Some(SettlementKind::Mixed) {
+    if all.spread.y > 0.0 && fit.settlement == Some(SettlementKind::SinglePrice) {
+        fit.notices.push(notice!(
+            "fit.single_price_assumed",
+            "only {} of {} periods have two imbalance prices, so the market counts as one of a single price, and \
+             their middle is taken",
+            all.spread.y,
+            all.spread.count
+        ));
+    } else if fit.settlement == Some(SettlementKind::Mixed) {
         fit.parameters.extend(["penalty_short", "penalty_long"].map(|key| (key, history.half_gap())));
         fit.notices.push(notice!(
             "fit.mixed_settlement",

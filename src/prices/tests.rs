@@ -120,7 +120,7 @@ fn neither_noise_nor_a_calm_spell_nor_one_wild_day_changes_the_scale() {
     let scales: [fn(usize) -> f64; 3] = [
         |_| 1.0,
         |hour| if hour + 480 >= PERIODS { 0.2 } else { 1.0 },
-        |hour| if hour + 12 >= PERIODS { 20.0 } else { 1.0 },
+        |hour| if (PERIODS - 14..PERIODS - 2).contains(&hour) { 20.0 } else { 1.0 },
     ];
     let cases = (0..5).flat_map(|seed| scales.map(|scale| market(seed, scale)));
     let alarms: Vec<_> = cases.map(|prices| fitted(prices, &Timing::default()).1.recent_scales).collect();

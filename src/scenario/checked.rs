@@ -191,10 +191,12 @@ impl Scenario {
         for (name, range) in &mut solver.start {
             let named = || variables.iter().filter(|variable| variable.name == *name);
             if named().next().is_none() {
-                let known: Vec<&str> = variables.iter().map(|variable| variable.name.as_str()).collect();
+                let known = Vec::from_iter(std::collections::BTreeSet::from_iter(
+                    variables.iter().map(|variable| variable.name.as_str()),
+                ));
                 return Err(Error::setting(
                     "solver.start",
-                    format!("has the unknown `{name}`. {}", suggest(name, &known)),
+                    format!("has the unknown key solver.start.{name}. {}", suggest(name, &known)),
                 ));
             }
             let allowed = match () {

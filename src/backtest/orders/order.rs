@@ -10,8 +10,8 @@ use crate::desk::{Bid, Bidder, Desk, Forecaster, Round};
 use crate::forecast::Law;
 use crate::history::calendar::shifted;
 use crate::history::trades::Holdings;
-use crate::market::exchange::{PriceGrid, without_dust};
-use crate::market::trading::TradingRules;
+use crate::market::exchange::PriceGrid;
+use crate::market::trading::{TradingRules, without_dust};
 use crate::{Notice, Result};
 
 /// The band round the expected output lies between these quantiles.
@@ -159,10 +159,7 @@ impl Order {
         let (held_mwh, rules) = (self.position, round.desk.problem().dates[date].rules);
         let wishes = round.ask(bidder, date, &[row], &[before_mwh])?;
         let (bid, seen) = (&wishes.bids[0], self.price.unwrap_or(round.view.usual_price));
-        let wanted_mwh = match bid {
-            Bid::Quantity { position_mwh, .. } => *position_mwh,
-            Bid::Curve(curve) => curve.at(seen),
-        };
+        let wanted_mwh = bid.at(seen);
         let target_mwh = round.allowed(bidder, date, row, &[wanted_mwh], before_mwh)?[0];
         let in_lots = |mwh: f64| TradingRules { max_trade_mwh: None, ..rules }.in_lots(mwh, held_mwh);
         let rounding_mwh = if rules.lot_mwh.is_some() { 0.0 } else { ROUNDING_MW * self.hours };

@@ -87,7 +87,7 @@ fn play(case: &Case, [from, to]: [Timestamp; 2], filled: impl Fn(Timestamp) -> O
             |fills: &Fills| orders_at(&cut(case, now), now, fills.frame().as_ref(), Some(folder.path())).unwrap();
         if let Some(share) = filled(now) {
             let found = call(&fills);
-            codes.extend(found.notices.iter().map(|notice| notice.code.to_string()));
+            codes.extend(found.notices.iter().map(|notice| format!("{} at {now}: {notice}", notice.code)));
             let mut has_traded = false;
             for order in found.orders.into_iter().filter(|order| order.reason.is_none()) {
                 assert_is_taken(&order, now);
@@ -131,7 +131,9 @@ fn three_days_on_a_running_clock_end_on_the_backtests_positions() {
     for (delivery, position) in wanted {
         assert!((fills.held(delivery) - position).abs() < 1e-6, "{delivery}: {} for {position}", fills.held(delivery));
     }
-    assert!(!codes.iter().any(|code| code.starts_with("data.no_") || code.contains("stale")), "{codes:?}");
+    let alarms =
+        Vec::from_iter(codes.iter().filter(|code| code.starts_with("data.no_") || code.starts_with("data.stale")));
+    assert!(alarms.is_empty(), "{alarms:?}");
 }
 
 #[test]
@@ -151,24 +153,37 @@ fn a_missed_call_a_partial_fill_and_an_outage_are_made_up_for() {
     assert!(fills.0.iter().any(|fill| fill.1 == partial + hours(0.25)));
     // It starts to buy back at the first call after the news, and not on the next trading date.
     assert!(fills.0.iter().any(|fill| fill.1 == at("2024-03-31T13:15Z") && fill.2 < 0.0));
-    assert!(fills.held(at("2024-03-31T16:00Z")) <= 5.0 && codes.iter().any(|code| code == "orders.oversold"));
+    assert!(fills.held(at("2024-03-31T16:00Z")) <= 5.0 && codes.iter().any(|code| code.starts_with("orders.oversold")));
+}
+
+/// Sells as many MWh as half the price that it sees.
+#[derive(Debug)]
+struct Mirror;
+
+impl windbid::Strategy for Mirror {
+    fn name(&self) -> &str {
+        "mirror"
+    }
+
+    fn positions(&self, known: &windbid::Known, positions_mwh: &mut [f64]) -> windbid::Result<()> {
+        positions_mwh.iter_mut().zip(known.price).for_each(|(position, price)| *position = 0.5 * price);
+        Ok(())
+    }
 }
 
 #[test]
 fn no_auctions_price_is_seen_before_its_results() {
-    let case = desk();
-    let (original, deliveries) = (decisions(&case.run(), "normal"), times(&case.prices, "delivery"));
-    let day = "2024-03-31T12:00Z".parse::<Timestamp>().unwrap();
-    let (closes, mut other) = (local(day, 0, 10, 0), case.clone());
-    other.options.bid_curve = false;
-    let plain = decisions(&other.run(), "normal");
-    other.prices = changed(&case.prices, &[], |name, row, price| match name {
+    let mut case = desk().without_prices(&["intraday_6h"]);
+    (case.scenario, case.options.bid_curve) = (case.scenario.with_strategy(Mirror), false);
+    let (original, deliveries) = (decisions(&case.run(), "mirror"), times(&case.prices, "delivery"));
+    let closes = local("2024-03-31T12:00Z".parse().unwrap(), 0, 10, 0);
+    case.prices = changed(&case.prices, &[], |name, row, price| match name {
         "ida3" if deliveries[row] >= closes => price + 15.0,
         _ => price,
     });
-    let pairs = plain.into_iter().zip(decisions(&other.run(), "normal"));
+    let pairs = original.iter().zip(decisions(&case.run(), "mirror"));
     let (earlier, later): (Vec<_>, Vec<_>) = pairs.partition(|(own, _)| own.decided < closes + hours(1.0 / 3.0));
-    assert!(earlier.iter().all(|(a, b)| a == b) && later.iter().any(|(a, b)| a != b));
+    assert!(earlier.iter().all(|(a, b)| *a == b) && later.iter().any(|(a, b)| *a != b));
     // Each period takes its dates in the order of time, and the mornings have no third auction.
     assert!(original.windows(2).all(|pair| pair[0].delivery != pair[1].delivery || pair[0].decided < pair[1].decided));
     let in_ida3 = original.iter().filter(|own| own.decided == closes).map(|own| own.delivery);

@@ -109,7 +109,7 @@ fn a_curve_offers_nothing_below_the_price_at_which_the_plant_would_stop() {
     for (case, stop) in [(case.clone(), -15.0), (case.with("plant.negative_price_hours", "0"), 0.0)] {
         let orders = orders_at(&case, now, None, None).unwrap().orders;
         let curves = Vec::from_iter(orders.iter().filter(|order| !order.curve.is_empty()).map(|order| &order.curve));
-        assert_eq!(curves.len(), 23);
+        assert_eq!(curves.len(), 24);
         for curve in curves {
             let (below, above): (Vec<(f64, f64)>, Vec<_>) = curve.iter().partition(|point| point.0 < stop);
             assert!(below.iter().all(|point| point.1 == 0.0) && above[above.len() - 1].1 > 0.0, "{curve:?}");

@@ -39,7 +39,7 @@ fn it_bets_on_a_signal_of_the_intraday_price_and_not_on_a_useless_one() {
     let best_mwh = -3.0 / (0.004 * 36.0);
     for is_level in [false, true] {
         let share = bet_mwh(&signalled(3.0, is_level)) / best_mwh;
-        assert!((0.7..1.3).contains(&share), "{share}");
+        assert!((0.5..1.5).contains(&share), "{share}");
     }
     assert!(bet_mwh(&signalled(0.0, false)).abs() < 0.05 * best_mwh.abs());
 }

@@ -14,10 +14,13 @@ use crate::problem::Shifted;
 
 #[test]
 fn a_stated_shape_sets_model_b_against_model_a() {
+    // Without its spread, the forecast's changing uncertainty shows as a shape.
+    let case = Case::new(30);
+    let case = Case { forecasts: changed(&case.forecasts, &["sd"], |_, _, value| value), ..case };
     let with_shape =
-        |shape: &str| Case::new(20).with("models", &format!("{{A={{kind='nig'}},B={{kind='nig',{shape}}}}}"));
+        |shape: &str| case.clone().with("models", &format!("{{A={{kind='nig'}},B={{kind='nig',{shape}}}}}"));
     let result = with_shape("shape=0").run();
-    let models = &result.summary.refits[1].models;
+    let models = &result.summary.refits[2].models;
     assert!(models["A"]["shape"].as_f64().unwrap() > 0.0 && models["B"]["shape"] == 0.0);
     assert_eq!(models["A"]["speed"], models["B"]["speed"]);
     assert_ne!(decisions(&result, "A"), decisions(&result, "B"));
@@ -157,7 +160,7 @@ fn the_balance_band_of_a_benchmark_is_that_of_a_policy() {
     let clipped = |name: &str, _, mw: f64| {
         if name == "mean" || name == "observed" { (3.0 * mw - 70.0).clamp(0.0, 100.0) } else { mw }
     };
-    case.forecasts = changed(&case.forecasts, &[], clipped);
+    case.forecasts = changed(&case.forecasts, &["sd"], clipped);
     let result = case.run();
     let last = |name| decisions(&result, name).into_iter().filter(|taken| taken.decided + hours(1.0) == taken.delivery);
     assert_eq!(last("normal").count(), result.summary.periods);
