@@ -172,7 +172,7 @@ impl MarketFit {
         }
         let mut slopes = TextTable::new(["Expected value of", "Signal", "Slope on the signal"]);
         for (signal, own) in &self.slopes_by_signal {
-            own.iter().for_each(|(&name, &slope)| _ = slopes.row([name.to_owned(), signal.clone(), estimate(slope)]));
+            own.iter().for_each(|(&name, &slope)| slopes.row([name.to_owned(), signal.clone(), estimate(slope)]));
         }
         [(moving.len() > 1).then_some(steps), (!self.signal_slopes.is_empty()).then_some(slopes)]
             .into_iter()

@@ -103,7 +103,9 @@ fn play(case: &Case, [from, to]: [Timestamp; 2], filled: impl Fn(Timestamp) -> O
                 assert!(again.iter().all(|order| order.venue != "continuous" || order.trade == 0.0), "{now}");
             }
         }
-        for (delivery, order) in standing.extract_if(.., |_, order| order.closes <= now) {
+        let closed: BTreeMap<_, _>;
+        (closed, standing) = standing.into_iter().partition(|(_, order)| order.closes <= now);
+        for (delivery, order) in closed {
             let price = numbers(&case.prices, &order.venue)[deliveries.binary_search(&delivery).unwrap()];
             fills.0.push((delivery, now, cleared(&order, price)));
         }
