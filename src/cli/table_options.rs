@@ -31,7 +31,7 @@ pub struct TableArguments {
     /// Encoding of text that is neither Unicode nor Windows-1252
     #[arg(long, value_name = "[FILE=]NAME")]
     encoding: Vec<String>,
-    /// Sheet of a workbook, by name or position [default: the first with a table]
+    /// Sheet of a workbook, by name or position [default: the first with times]
     #[arg(long, value_name = "[FILE=]SHEET")]
     sheet: Vec<String>,
     /// Unit of the columns with this name or part of a name: kW, MWh, MWh/15min, km/h, GBP/MWh, ct/kWh

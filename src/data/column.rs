@@ -75,7 +75,7 @@ impl<'a> Column<'a> {
     }
 
     /// Each file that has the column, with its place there.
-    fn sources(&self) -> Vec<(&'a Sheet, usize)> {
+    pub(super) fn sources(&self) -> Vec<(&'a Sheet, usize)> {
         match &self.table.body {
             Body::Sheet(sheet) => vec![(sheet, self.index)],
             Body::Combined { parts, links_by_column } => (links_by_column[self.index].iter())
@@ -89,17 +89,9 @@ impl<'a> Column<'a> {
         self.gather(&Sheet::numbers, f64::NAN, |value| value.is_nan())
     }
 
-    /// The same, with NaN also for the codes that the user gave for a missing value.
+    /// The same, with NaN also for the codes that the user gave for a missing value, and for infinity.
     pub fn numbers_without_codes(&self) -> Result<Vec<f64>> {
-        let read = |sheet: &Sheet, column: usize| {
-            let codes = sheet.options.missing.as_deref().unwrap_or_default();
-            Ok(sheet
-                .numbers(column)?
-                .into_iter()
-                .map(|own| if codes.contains(&own) { f64::NAN } else { own })
-                .collect())
-        };
-        self.gather(&read, f64::NAN, |value| value.is_nan())
+        self.gather(&Sheet::numbers_without_codes, f64::NAN, |value| value.is_nan())
     }
 
     /// Whether the user has said which codes mark a missing value, if only that there are none.
@@ -136,6 +128,17 @@ impl<'a> Column<'a> {
     /// The texts in the [sampled rows](Table::sampled_rows) that are not missing.
     pub fn sample(&self) -> Vec<Cow<'a, str>> {
         self.table.sampled_rows().map(|row| self.text(row)).filter(|text| !number::is_missing(text)).collect()
+    }
+
+    /// Whether it has few different values, as labels do.
+    pub fn repeats_values(&self) -> bool {
+        let sample = self.sample();
+        2 * sample.iter().collect::<std::collections::HashSet<_>>().len() <= sample.len()
+    }
+
+    /// A cell's number under whichever decimal mark reads it, for a quick look.
+    pub fn rough_number(&self, row: usize) -> Option<f64> {
+        number::parse_either(&self.text(row))
     }
 
     /// Whether a cell is empty or says `NA`, `-` or the like.

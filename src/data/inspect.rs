@@ -81,6 +81,8 @@ pub struct ColumnSummary {
     /// What the tasks take it for. [`HistoryFiles::inspect`](crate::history::HistoryFiles::inspect) finds this, the
     /// unit and the period.
     pub role: Option<String>,
+    /// Why they take it for that.
+    pub reason: Option<String>,
     /// Its unit, and what that is converted to.
     pub unit: Option<String>,
     /// How long its values last, such as `15 min`.
@@ -149,6 +151,7 @@ fn summarise(column: Column<'_>) -> ColumnSummary {
         least: None,
         greatest: None,
         role: None,
+        reason: None,
         unit: None,
         period: None,
         problem: None,
@@ -185,8 +188,9 @@ impl fmt::Display for Inspection {
             lines.push(format!("together: {} rows", self.rows));
         }
         lines.extend(self.time.as_ref().map(describe_times));
-        let mut table =
-            TextTable::new(["Column", "Position", "Type", "Missing", "Least", "Greatest", "Role", "Unit", "Period"]);
+        let mut table = TextTable::new([
+            "Column", "Position", "Type", "Missing", "Least", "Greatest", "Role", "Unit", "Period", "Why",
+        ]);
         for (index, column) in self.columns.iter().enumerate() {
             let shown = |value: &Option<String>| match value {
                 Some(text) if text.chars().count() > 24 => text.chars().take(21).chain("...".chars()).collect(),
@@ -204,6 +208,7 @@ impl fmt::Display for Inspection {
                 column.role.clone().unwrap_or_default(),
                 column.unit.clone().unwrap_or_default(),
                 column.period.clone().unwrap_or_default(),
+                column.reason.clone().unwrap_or_default(),
             ]);
         }
         write!(out, "{}\n\n{table}", lines.join("\n"))?;

@@ -34,6 +34,13 @@ impl<'a> Role<'a> {
             "hour utc",
             "date",
             "datum",
+            "zeit",
+            "zeitstempel",
+            "tid",
+            "tijd",
+            "aika",
+            "czas",
+            "ds",
         ],
     );
 

@@ -16,6 +16,12 @@ pub(super) fn is_missing(text: &str) -> bool {
         && MISSING.iter().any(|spelling| spelling.eq_ignore_ascii_case(text))
 }
 
+/// Whether a trimmed cell spells infinity, as programs do after a division by zero.
+pub(super) fn is_infinite(text: &str) -> bool {
+    let is_spelled = |spelling: &&str| spelling.eq_ignore_ascii_case(text.trim_start_matches(['+', '-']));
+    !text.as_bytes().last().is_some_and(u8::is_ascii_digit) && ["inf", "infinity", "∞", "1.#inf"].iter().any(is_spelled)
+}
+
 /// The finite number that a trimmed cell spells under this decimal mark.
 pub(super) fn parse(text: &str, mark: DecimalMark) -> Option<f64> {
     let plain = if mark == DecimalMark::Point { text.parse().ok() } else { None };

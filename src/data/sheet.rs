@@ -21,7 +21,7 @@ use crate::{Error, Notice, Result, notice};
 #[derive(Clone, Debug, Default, Serialize)]
 #[non_exhaustive]
 pub struct Storage {
-    /// `text`, `xlsx`, `parquet` or `memory`.
+    /// `text`, `xlsx`, `html`, `parquet` or `memory`.
     pub format: &'static str,
     /// `gzip` or `zip`.
     pub compression: Option<&'static str>,
@@ -44,6 +44,8 @@ pub(super) struct Contents {
     /// The line, or row number, of each row in the file.
     pub lines: Vec<usize>,
     pub notes: Vec<Notice>,
+    /// The lines above and below the table.
+    pub titles: Vec<String>,
     /// The different zones that the lines above the table state.
     pub zones_above: Vec<TimeZone>,
     /// The rows of `orders` below a table that has other columns.
@@ -77,8 +79,21 @@ pub(super) struct Sheet {
     durations: Vec<OnceLock<bool>>,
     /// The times of `time_column`, which most tasks ask for several times.
     main_times: OnceLock<Vec<Option<Timestamp>>>,
+    /// How those times were put together.
+    pub time_parts: OnceLock<TimeParts>,
     findings: Mutex<Findings>,
 }
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct TimeParts {
+    /// The column with the time of day, or with the number of the period.
+    pub clock_column: Option<usize>,
+    pub were_ends: bool,
+}
+
+/// The codes of the assumptions that spoil a whole table if they are wrong.
+const ROOT_CAUSES: [&str; 5] =
+    ["file.encoding", "file.sheet_chosen", "file.no_header", "file.clock_column_unused", "file.periods_as_columns"];
 
 impl Sheet {
     pub fn new(source: &str, mut contents: Contents, all_options: &TableOptions) -> Result<Self> {
@@ -95,7 +110,7 @@ impl Sheet {
             }
         }
         let custom = match (contents.storage.format, contents.storage.delimiter) {
-            ("xlsx", _) | (_, Some(';' | '\t' | '|')) => Custom::Either,
+            ("xlsx" | "html", _) | (_, Some(';' | '\t' | '|')) => Custom::Either,
             _ => Custom::Points,
         };
         let decimals = match options.decimal {
@@ -111,6 +126,7 @@ impl Sheet {
             kinds: vec![OnceLock::new(); contents.columns.len()],
             durations: vec![OnceLock::new(); contents.columns.len()],
             main_times: OnceLock::new(),
+            time_parts: OnceLock::new(),
             findings: Mutex::default(),
             contents,
             options,
@@ -162,7 +178,23 @@ impl Sheet {
     /// An error that shows a cell, followed by `problem`.
     pub fn cell_error(&self, column: usize, row: usize, problem: impl Display) -> Error {
         let (name, text) = (quoted(&self.names()[column]), quoted(&self.cells(column).text(row)));
-        Error::input(format!("{}, {}, column {name}: {text} {problem}", self.source, self.line(row)))
+        Error::input(format!("{}, {}, column {name}: {text} {problem}{}", self.source, self.line(row), self.causes()))
+    }
+
+    /// The warnings that may explain a refusal, which would otherwise hide them.
+    pub fn causes(&self) -> String {
+        let findings = self.findings();
+        let notes = self.contents.notes.iter().chain(&findings.notes);
+        notes.filter(|note| ROOT_CAUSES.contains(&&*note.code)).map(|note| format!(". Note: {note}")).collect()
+    }
+
+    /// How the main times were put together, if they can be read.
+    pub fn parts_of_times(&self) -> TimeParts {
+        if let Some(column) = self.time_column.filter(|_| self.time_parts.get().is_none()) {
+            // Whoever needs the times gets the error.
+            _ = self.times(column);
+        }
+        *self.time_parts.get_or_init(TimeParts::default)
     }
 
     fn findings(&self) -> MutexGuard<'_, Findings> {
@@ -241,8 +273,12 @@ impl Sheet {
 
     /// The values of a column, with NaN where one is missing.
     pub fn numbers_unreported(&self, column: usize) -> Result<Vec<f64>> {
+        self.values(column, false)
+    }
+
+    fn values(&self, column: usize, keeps_infinite: bool) -> Result<Vec<f64>> {
         Ok(match self.cells(column) {
-            Cells::Numbers(values) => match values.iter().position(|value| value.is_infinite()) {
+            Cells::Numbers(values) => match values.iter().position(|value| value.is_infinite() && !keeps_infinite) {
                 Some(row) => return Err(self.cell_error(column, row, "is not a finite number")),
                 None => values.clone(),
             },
@@ -254,7 +290,9 @@ impl Sheet {
             cells => {
                 let mut values = Vec::with_capacity(self.len());
                 for row in 0..self.len() {
-                    values.push(self.number(column, row, &cells.text(row))?);
+                    let text = cells.text(row);
+                    let is_infinite = keeps_infinite && number::is_infinite(&text);
+                    values.push(if is_infinite { f64::INFINITY } else { self.number(column, row, &text)? });
                 }
                 values
             }
@@ -263,7 +301,30 @@ impl Sheet {
 
     /// The same, with a warning for missing values and for an inferred decimal mark.
     pub fn numbers(&self, column: usize) -> Result<Vec<f64>> {
-        let values = self.numbers_unreported(column)?;
+        self.numbers_unreported(column).inspect(|values| self.report(column, values))
+    }
+
+    /// The same, with NaN also for the user's codes of a missing value, or else for infinity.
+    pub fn numbers_without_codes(&self, column: usize) -> Result<Vec<f64>> {
+        let mut values = self.values(column, self.options.missing.as_ref().is_none_or(|codes| !codes.is_empty()))?;
+        self.report(column, &values);
+        let (codes, mut infinite) = (self.options.missing.as_deref().unwrap_or_default(), 0);
+        for value in values.iter_mut().filter(|value| value.is_infinite() || codes.contains(value)) {
+            infinite += usize::from(value.is_infinite());
+            *value = f64::NAN;
+        }
+        if infinite > 0 {
+            let (name, rows) = (quoted(&self.names()[column]), counted(infinite, "row"));
+            let option = Setting("missing").with("none");
+            self.note(notice!(
+                "file.missing_code",
+                "{name} is infinite in {rows}, which is read as a missing value; {option} refuses it"
+            ));
+        }
+        Ok(values)
+    }
+
+    fn report(&self, column: usize, values: &[f64]) {
         if let Verdict::Inferred(mark) = self.decimals[column] {
             let (example, other) = if mark == DecimalMark::Comma { ("1.234", "point") } else { ("1,234", "comma") };
             self.note(notice!(
@@ -277,7 +338,6 @@ impl Sheet {
         if missing > 0 {
             self.findings().missing_by_column.insert(column, missing);
         }
-        Ok(values)
     }
 
     fn number(&self, column: usize, row: usize, text: &str) -> Result<f64> {
@@ -323,6 +383,7 @@ impl Sheet {
         let rows: Vec<usize> = (0..self.len()).filter(is_wanted).collect();
         self.contents.columns.iter_mut().for_each(|cells| *cells = cells.select(&rows));
         self.main_times.take();
+        self.time_parts.take();
         self.contents.lines = rows.iter().map(|&row| self.contents.lines[row]).collect();
     }
 

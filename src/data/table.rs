@@ -230,7 +230,7 @@ impl Table {
 
     /// An input error that begins with the name of the file.
     pub(crate) fn error(&self, problem: impl Display) -> Error {
-        Error::input(format!("{}: {problem}", self.source))
+        Error::input(format!("{}: {problem}{}", self.source, self.first_sheet().causes()))
     }
 
     pub(crate) fn note(&self, note: Notice) {
@@ -258,7 +258,7 @@ impl Table {
         sources_by_note.into_iter().map(|(note, sources)| note.after(names::files(&sources) + ": ")).collect()
     }
 
-    fn visit_notes<'a>(&'a self, visit: &mut dyn FnMut(&'a str, Notice)) {
+    pub(super) fn visit_notes<'a>(&'a self, visit: &mut dyn FnMut(&'a str, Notice)) {
         match &self.body {
             Body::Sheet(sheet) => sheet.notes().into_iter().for_each(|note| visit(&self.source, note)),
             Body::Combined { parts, .. } => parts.iter().for_each(|part| part.table.visit_notes(visit)),

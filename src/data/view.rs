@@ -1,12 +1,13 @@
 //! What the files behind a table say about it, and views of some of its rows and columns.
 
+use std::collections::BTreeMap;
 use std::sync::Mutex;
 
 use super::combine::added_part;
-use super::sheet::Sheet;
+use super::sheet::{Contents, Sheet};
 use super::table::{Body, Link, Part, Placement};
 use super::time::{self, spacing};
-use super::{AppendedOrder, Column, Frame, Table, names};
+use super::{AppendedOrder, Column, Frame, PeriodEdge, Table, TableOptions, names};
 use crate::Result;
 
 /// The hours that each row of a file lasts, or 0.
@@ -26,7 +27,34 @@ impl<'a> Column<'a> {
 
     /// Whether it numbers hours, periods or parts of a date.
     pub fn is_part_of_time(&self) -> bool {
-        time::is_calendar_name(self.name())
+        // Only a plain date needs another column, and other times need not be read to see that.
+        let completes_dates = |(sheet, column): (&Sheet, usize)| {
+            let first = sheet.time_column.and_then(|dates| sheet.cells(dates).present().next());
+            first.is_some_and(|text| !text.contains(':') || text.contains("00:00"))
+                && sheet.parts_of_times().clock_column == Some(column)
+        };
+        time::is_calendar_name(self.name()) || self.sources().into_iter().any(completes_dates)
+    }
+
+    /// Whether it merely numbers the rows, as the index of a data frame does.
+    pub fn counts_rows(&self) -> bool {
+        const NAMES: &[&str] = &["", "column", "unnamed", "index", "id", "row", "record", "no", "nr", "n", "x"];
+        let is_named =
+            NAMES.contains(&names::key(self.name()).trim_end_matches(|letter: char| letter.is_ascii_digit()));
+        let offset = |row: usize| Some(self.rough_number(row)? - row as f64);
+        is_named
+            && self.table.len > 1
+            && self.table.sampled_rows().all(|row| offset(row).is_some() && offset(row) == offset(0))
+    }
+
+    /// Whether the user gave it a role.
+    pub fn is_chosen(&self) -> bool {
+        self.table.choices().any(|wanted| names::meant_by(&self.table.names, wanted) == [self.index])
+    }
+
+    /// Whether its file's times were the ends of their periods.
+    pub fn had_end_stamps(&self) -> bool {
+        self.sources().iter().any(|(sheet, _)| sheet.parts_of_times().were_ends)
     }
 
     /// In a table that was joined by time, the hours that each value lasted in its own file, or 0.
@@ -36,7 +64,7 @@ impl<'a> Column<'a> {
 }
 
 impl Table {
-    fn first_sheet(&self) -> &Sheet {
+    pub(super) fn first_sheet(&self) -> &Sheet {
         match &self.body {
             Body::Sheet(sheet) => sheet,
             Body::Combined { parts, .. } => parts[0].table.first_sheet(),
@@ -68,6 +96,58 @@ impl Table {
         }
     }
 
+    /// The lines above and below the table, if it is one file.
+    pub(crate) fn titles(&self) -> &[String] {
+        if self.is_joined() { &[] } else { &self.first_sheet().contents.titles }
+    }
+
+    /// What the user gave as the columns of all roles.
+    pub(crate) fn choices(&self) -> impl Iterator<Item = &str> {
+        self.mapping.values().map(String::as_str)
+    }
+
+    /// Whether a column has all of this name, and not just a part.
+    pub(crate) fn has_whole_name(&self, name: &str) -> bool {
+        names::called(&self.names, name).is_some()
+    }
+
+    /// Forgets the user's column for a role.
+    pub(crate) fn drop_choice(&mut self, role: &str) {
+        self.mapping.remove(role);
+    }
+
+    /// Some of the rows with the `kept` columns, and `added` ones that were worked out from the others.
+    ///
+    /// It keeps the table's warnings, titles and line numbers.
+    pub(crate) fn rebuilt(&self, rows: &[usize], kept: &[Column<'_>], added: Frame) -> Result<Self> {
+        let own = self.first_sheet();
+        let mut contents = Contents { storage: own.contents.storage.clone(), ..Contents::default() };
+        for column in kept {
+            contents.names.push(column.name().to_owned());
+            contents.columns.push(column.typed()?.select(rows));
+        }
+        contents.names.extend(added.names);
+        contents.columns.extend(added.columns);
+        contents.lines = rows.iter().map(|&row| self.line_number(row)).collect();
+        contents.titles = self.titles().to_vec();
+        self.visit_notes(&mut |_, note| contents.notes.extend((!contents.notes.contains(&note)).then_some(note)));
+        // The times are the starts of their periods by now.
+        let (missing, stamps) = (own.options.missing.clone(), Some(PeriodEdge::Start));
+        let options = TableOptions { columns: self.named_choices(), missing, stamps, ..TableOptions::default() };
+        Sheet::new(&self.source, contents, &options).map(Self::of_sheet)
+    }
+
+    /// The user's columns by their whole names, which outlast a change of positions.
+    fn named_choices(&self) -> BTreeMap<String, String> {
+        let mut mapping = self.mapping.clone();
+        for wanted in mapping.values_mut() {
+            if let [column] = names::meant_by(&self.names, wanted)[..] {
+                wanted.clone_from(&self.names[column]);
+            }
+        }
+        mapping
+    }
+
     /// The units that the user gave.
     pub(crate) fn given_units(&self) -> impl Iterator<Item = (&String, &String)> {
         self.first_sheet().options.units.iter()
@@ -79,12 +159,7 @@ impl Table {
         let added = added_part(&self.source, added)?;
         let links = shown.iter().map(|&column| Link { part: 0, column });
         let links = links.chain((0..added.table.names.len()).map(|column| Link { part: 1, column }));
-        let mut mapping = self.mapping.clone();
-        for wanted in mapping.values_mut() {
-            if let [column] = names::meant_by(&self.names, wanted)[..] {
-                wanted.clone_from(&self.names[column]);
-            }
-        }
+        let mapping = self.named_choices();
         Ok(Self {
             source: self.source.clone(),
             names: shown.iter().map(|&column| &self.names[column]).chain(&added.table.names).cloned().collect(),

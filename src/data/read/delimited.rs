@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 
 use super::appended::Appended;
 use super::encoding::Decoded;
-use super::foreign;
 use super::grid::{Grid, SAMPLE_ROWS};
 use super::header::is_value;
+use super::{foreign, html};
 use crate::data::sheet::Contents;
 use crate::data::{number, size};
 use crate::text::format::counted;
@@ -22,7 +22,10 @@ pub fn read(source: &str, decoded: Decoded) -> Result<Contents> {
         _ => (None, whole),
     };
     if let Some(what) = foreign::of_text(text) {
-        return Err(foreign::refusal(source, what));
+        let table = if text.trim_start().starts_with('<') { html::read(source, text)? } else { None };
+        let mut contents = table.ok_or_else(|| foreign::refusal(source, what))?;
+        contents.notes.extend(decoded.note);
+        return Ok(contents);
     }
     let delimiter = declared.or_else(|| sniff(text));
     let line_end = if text.contains('\n') { b'\n' } else { b'\r' };

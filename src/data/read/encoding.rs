@@ -1,6 +1,6 @@
 //! From bytes to text.
 
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::{Encoding, MACINTOSH, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use crate::data::names::quoted;
 use crate::setting::Setting;
@@ -12,7 +12,7 @@ pub struct Decoded {
     pub note: Option<Notice>,
 }
 
-/// Trusts a byte-order mark, then the user, then UTF-8, and falls back on Windows-1252.
+/// Trusts a byte-order mark, then the user, then UTF-8, and falls back on Windows-1252 or Mac Roman.
 pub fn decode(source: &str, mut bytes: Vec<u8>, label: Option<&str>) -> Result<Decoded> {
     let given = label.map(|label| {
         Encoding::for_label_no_replacement(label.replace("cp932", "sjis").replace("cp949", "euc-kr").as_bytes())
@@ -65,15 +65,32 @@ fn unmarked_utf16(bytes: &[u8]) -> Option<&'static Encoding> {
 
 /// Keeps what is valid UTF-8, since a file that was edited on two systems can hold both encodings.
 fn with_legacy_bytes(bytes: &[u8]) -> Decoded {
-    let mut text = String::with_capacity(bytes.len());
-    for chunk in bytes.utf8_chunks() {
-        text.push_str(chunk.valid());
-        text.push_str(&WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0);
-    }
+    let decoded = |bytes: &[u8], encoding: &'static Encoding| {
+        let mut text = String::with_capacity(bytes.len());
+        for chunk in bytes.utf8_chunks() {
+            text.push_str(chunk.valid());
+            text.push_str(&encoding.decode_without_bom_handling(chunk.invalid()).0);
+        }
+        text
+    };
+    let start = &bytes[..bytes.len().min(1 << 14)];
+    let is_mac = oddities(&decoded(start, MACINTOSH)) == 0 && oddities(&decoded(start, WINDOWS_1252)) > 0;
+    let (encoding, name) = if is_mac { (MACINTOSH, "macintosh") } else { (WINDOWS_1252, "Windows-1252") };
     let note = notice!(
         "file.encoding",
-        "the text is not UTF-8 and is read as Windows-1252; if names look wrong, pass {}",
+        "the text is not UTF-8 and is read as {name}; if names look wrong, pass {}",
         Setting("encoding")
     );
-    Decoded { text, encoding: WINDOWS_1252.name(), note: Some(note) }
+    Decoded { text: decoded(bytes, encoding), encoding: encoding.name(), note: Some(note) }
+}
+
+/// The characters that nobody would write where they stand, such as `Ê` between two digits or `¿` in a word.
+fn oddities(text: &str) -> usize {
+    let letters: Vec<char> = [' '].into_iter().chain(text.chars()).chain([' ']).collect();
+    let is_odd = |run: &&[char]| match run[1] {
+        letter if letter.is_ascii() || "\u{a0}€£°²³µ±–—’·§".contains(letter) => false,
+        letter if letter.is_uppercase() => run[0].is_lowercase() || !(run[0].is_alphabetic() || run[2].is_alphabetic()),
+        letter => !letter.is_alphabetic(),
+    };
+    letters.windows(3).filter(is_odd).count()
 }

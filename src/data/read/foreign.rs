@@ -48,7 +48,7 @@ pub fn of_text(text: &str) -> Option<&'static str> {
     let starts = |marks: &[&str]| marks.iter().any(|mark| start.to_lowercase().starts_with(mark));
     match () {
         () if starts(&["{\"", "{}", "[{", "[[", "[\"", "[]"]) => Some("JSON"),
-        () if starts(&["<!", "<html", "<table"]) => Some("HTML"),
+        () if starts(&["<!", "<html", "<table"]) => Some("HTML without a table"),
         () if starts(&["<?xml"]) || (starts(&["<"]) && (start.contains("</") || start.contains("/>"))) => Some("XML"),
         () => None,
     }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::header::{self, Record};
 use crate::data::cells::{Cells, Texts};
-use crate::data::names::{self, quoted};
+use crate::data::names::quoted;
 use crate::data::sheet::Contents;
 use crate::data::time::{stamp, zone_cells};
 use crate::data::{number, size};
@@ -26,12 +26,16 @@ enum Oddity {
     RepeatedHeader,
     Footer,
     Short,
+    Beside,
+    RowNames,
 }
 
 pub struct Grid<'a> {
     source: &'a str,
     /// An estimate, or 0 if there is none.
     expected_rows: usize,
+    /// Whether a separator inside a cell can have pushed the others to the right.
+    may_slip: bool,
     /// The first rows, until the header is known.
     sample: Vec<Record>,
     header_cells: Vec<String>,
@@ -48,6 +52,7 @@ impl<'a> Grid<'a> {
         Self {
             source,
             expected_rows,
+            may_slip: true,
             sample: Vec::new(),
             header_cells: Vec::new(),
             columns: Vec::new(),
@@ -56,6 +61,11 @@ impl<'a> Grid<'a> {
             text_bytes: 0,
             lines_by_oddity: BTreeMap::new(),
         }
+    }
+
+    /// For a format that holds its cells apart by itself.
+    pub fn of_cells(source: &'a str) -> Self {
+        Self { may_slip: false, ..Self::new(source, 0) }
     }
 
     pub fn push<'c>(&mut self, line: usize, cells: impl Iterator<Item = &'c str> + Clone) -> Result<()> {
@@ -79,7 +89,11 @@ impl<'a> Grid<'a> {
     }
 
     fn settle_header(&mut self) -> Result<()> {
-        let sample = std::mem::take(&mut self.sample);
+        let mut sample = std::mem::take(&mut self.sample);
+        if let Some(index) = header::lacking_row_names(&sample).filter(|_| self.may_slip) {
+            sample[index].cells.insert(0, String::new());
+            self.report(Oddity::RowNames, sample[index].line);
+        }
         let header = header::find(&sample);
         size::check(self.source, 0.0, self.expected_rows as f64 * header.names.len() as f64)?;
         self.columns = header.names.iter().map(|_| Texts::with_rows(self.expected_rows)).collect();
@@ -98,6 +112,7 @@ impl<'a> Grid<'a> {
         }
         let above: Vec<&[String]> = sample[..header.titles].iter().map(|record| &record.cells[..]).collect();
         self.contents.zones_above = zone_cells::above_table(&above);
+        self.contents.titles = above.iter().map(|cells| cells.join(" ").trim().to_owned()).collect();
         sample[..header.titles].iter().for_each(|record| self.report(Oddity::Title, record.line));
         (sample[header.first_data..].iter())
             .try_for_each(|record| self.push_data(record.line, record.cells.iter().map(String::as_str)))
@@ -113,6 +128,12 @@ impl<'a> Grid<'a> {
             self.report(Oddity::Comment, line);
             return Ok(());
         }
+        if !self.may_slip && cells.clone().skip(self.columns.len()).any(|cell| !cell.is_empty()) {
+            self.report(Oddity::Beside, line);
+            if cells.clone().take(self.columns.len()).all(str::is_empty) {
+                return Ok(());
+            }
+        }
         let mut width = 0;
         for column in &mut self.columns {
             let cell = cells.next();
@@ -120,7 +141,7 @@ impl<'a> Grid<'a> {
             self.text_bytes += cell.map_or(0, str::len);
             column.push(cell.unwrap_or_default());
         }
-        if let Some(extra) = cells.find(|cell| !cell.is_empty()) {
+        if let Some(extra) = cells.find(|cell| self.may_slip && !cell.is_empty()) {
             return Err(Error::input(format!(
                 "{}, line {line}: {} is beyond the {} of the header; a cell that contains the separator, such as a \
                  number with a comma, needs quotation marks",
@@ -136,8 +157,6 @@ impl<'a> Grid<'a> {
 
     /// Whether the last row is a total or a remark.
     fn ends_in_footer(&self) -> bool {
-        const TOTALS: &[&str] =
-            &["total", "totals", "grandtotal", "sum", "summe", "gesamt", "totaal", "average", "mean"];
         let Some(last) = self.widths.len().checked_sub(1).filter(|&last| last > 0) else { return false };
         let mut present = self.columns.iter().filter(|column| !column.get(last).is_empty());
         let Some(labels) = present.next() else { return false };
@@ -148,9 +167,7 @@ impl<'a> Grid<'a> {
         let is_total = || {
             let is_time = |cell: &str| number::parse_either(cell).is_none() && stamp::parse(cell).is_some();
             let has_time = self.columns.iter().any(|column| is_time(column.get(last)));
-            TOTALS.contains(&names::key(label).as_str())
-                && !has_time
-                && !labels.iter().take(last).any(|other| other == label)
+            header::is_total(label) && !has_time && !labels.iter().take(last).any(|other| other == label)
         };
         is_word && (is_remark || is_total())
     }
@@ -161,6 +178,8 @@ impl<'a> Grid<'a> {
         }
         while self.ends_in_footer() {
             self.widths.pop();
+            let cells: Vec<&str> = self.columns.iter().map(|column| column.get(self.widths.len())).collect();
+            self.contents.titles.push(cells.join(" ").trim().to_owned());
             self.columns.iter_mut().for_each(|column| column.truncate(self.widths.len()));
             let line = self.contents.lines.pop().unwrap_or_default();
             self.report(Oddity::Footer, line);
@@ -195,6 +214,8 @@ fn describe(oddity: Oddity, lines: &[usize]) -> String {
         Oddity::Comment => format!("skipped {rows} of comments"),
         Oddity::RepeatedHeader => format!("skipped {rows} repeating the header"),
         Oddity::Footer => format!("skipped {rows} of totals or remarks below the data"),
+        Oddity::Beside => format!("skipped the cells to the right of the table in {rows}"),
+        Oddity::RowNames => "the header has no name for the first column, which is taken to name the rows".to_owned(),
         Oddity::Short => format!("the last fields are absent in {rows} and count as missing"),
     };
     format!("{what}, from line {}", lines.iter().min().unwrap_or(&0))

@@ -1,8 +1,8 @@
 //! Finding the names of the columns among titles, export details, group names and units.
 
 use super::header_rows::{add_unit, is_unit_row, named_by};
-use crate::data::number;
-use crate::data::time::stamp;
+use crate::data::time::{is_time_name, stamp};
+use crate::data::{names, number};
 
 /// A row near the top of a file.
 pub struct Record {
@@ -46,6 +46,36 @@ pub fn is_value(cell: &str) -> bool {
 
 pub fn filled(record: &Record) -> usize {
     record.cells.iter().filter(|cell| !cell.is_empty()).count()
+}
+
+/// Whether a label marks a row of totals.
+pub fn is_total(label: &str) -> bool {
+    const TOTALS: &[&str] = &["total", "totals", "grandtotal", "sum", "summe", "gesamt", "totaal", "average", "mean"];
+    TOTALS.contains(&names::key(label).as_str())
+}
+
+/// The header that is one cell short because each row starts with its own name, as R's `write.table` has it.
+pub fn lacking_row_names(records: &[Record]) -> Option<usize> {
+    let (above, below) = records.split_at(records.len() / 2);
+    let width = below.first()?.cells.len();
+    let index = above.iter().rposition(|record| record.cells.len() != width)?;
+    let (header, rows) = (&records[index].cells, &records[index + 1..]);
+    let rows: Vec<&Record> = rows.iter().take_while(|record| record.cells.len() == width).collect();
+    let mut seen = std::collections::HashSet::new();
+    let is_name = |cell: &str| !cell.is_empty() && number::parse_either(cell).is_none_or(|value| value.fract() == 0.0);
+    let fits = header.len() + 1 == width
+        && rows.len() > 1
+        && header.iter().any(|cell| content(cell) == Content::Word)
+        && rows.iter().all(|row| row.cells.iter().any(|cell| is_value(cell)))
+        && rows.iter().any(|row| !row.cells[width - 1].is_empty())
+        && rows.iter().all(|row| is_name(&row.cells[0]) && seen.insert(&row.cells[0]));
+    let names_times = |cells: &[String]| {
+        header.iter().zip(cells).any(|(name, cell)| is_time_name(name) && content(cell) == Content::Time)
+    };
+    // A decimal comma without quotation marks adds a cell to each row too.
+    let is_split = |pair: &[String]| pair[0].parse::<i64>().is_ok() && pair[1].parse::<u64>().is_ok();
+    let may_be_split = rows.iter().all(|row| row.cells.windows(2).any(is_split));
+    (fits && !names_times(&rows[0].cells) && (names_times(&rows[0].cells[1..]) || !may_be_split)).then_some(index)
 }
 
 /// What each column mostly holds in these rows.

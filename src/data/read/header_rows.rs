@@ -1,9 +1,9 @@
 //! One name for each column from a header of several rows: groups above the names, and units below them.
 
-use super::header::{Content, Header, Record, content, filled, is_value};
+use super::header::{Content, Header, Record, content, filled, is_total, is_value};
 use crate::data::names::{self, is_unit};
 use crate::data::number;
-use crate::data::time::stamp;
+use crate::data::time::{is_time_name, stamp};
 
 /// Whether a cell is a unit, or the kind of statistic that a logger notes below the unit.
 fn describes_values(cell: &str) -> bool {
@@ -68,6 +68,20 @@ fn add_descriptions(names: &mut [String], descriptions: &[String]) {
     }
 }
 
+/// Adds a row such as `height,10,100`, whose label stands in the column of the times.
+fn add_level(names: &mut [String], cells: &[String], time_column: usize) {
+    let label = &cells[time_column];
+    let names_times = is_time_name(label);
+    for (column, (name, cell)) in names.iter_mut().zip(cells).enumerate().filter(|(_, (_, cell))| !cell.is_empty()) {
+        if column != time_column {
+            let label = if names_times || !is_value(cell) { "" } else { label };
+            *name = [name.as_str(), label, cell].join(" ").split_whitespace().collect::<Vec<_>>().join(" ");
+        } else if names_times || name.is_empty() {
+            name.clone_from(label);
+        }
+    }
+}
+
 fn has_only_words(record: &Record) -> bool {
     record.cells.iter().all(|cell| cell.is_empty() || content(cell) == Content::Word)
 }
@@ -98,7 +112,12 @@ pub fn named_by(records: &[Record], index: usize) -> Header {
         let tells_apart = has_twins(&names) && filled(&records[above]) > 1 && (is_aligned || titles == index);
         let is_level =
             index_names(records, index + 1).is_some() && (titles == index || records[above].cells[0].is_empty());
-        if !tells_apart && !is_level {
+        // `10m` and `100m` do not say what is measured there, and no title repeats some of its words.
+        let are_bare = names.iter().skip(1).all(|name| name.starts_with(|letter: char| letter.is_ascii_digit()));
+        let groups = &records[above].cells;
+        let has_groups = has_twins(groups) && groups.iter().any(|cell| *cell != groups[0]);
+        let completes = (are_bare || has_groups) && names.len() > 2 && filled(&records[above]) == names.len();
+        if !(tells_apart || is_level || (completes && has_only_words(&records[above]))) {
             break;
         }
         add_groups(&mut names, &records[above].cells);
@@ -115,15 +134,23 @@ pub fn named_by(records: &[Record], index: usize) -> Header {
                 .take(MOST_EXTRA_ROWS)
                 .any(|row| row.cells.get(column).is_some_and(|cell| content(cell) == Content::Time))
         };
-        let is_under_time = (0..record.cells.len())
-            .find(|&column| holds_times(column))
-            .is_some_and(|column| record.cells[column].is_empty());
+        let time_column = (0..record.cells.len()).find(|&column| holds_times(column));
+        let is_under_time = time_column.is_some_and(|column| record.cells[column].is_empty());
+        let is_label = |&column: &usize| match record.cells[column].as_str() {
+            "" => has_twins(&names),
+            cell => content(cell) == Content::Word && !cell.contains(|letter: char| letter.is_ascii_digit()),
+        };
+        let level_column = time_column.filter(is_label).filter(|_| filled(record) > 1 && record.cells != names);
         if is_unit_row(records, first_data) {
             names.iter_mut().zip(&record.cells).for_each(|(name, unit)| add_unit(name, unit));
         } else if let Some(leading) = index_names(records, first_data) {
             names.iter_mut().zip(leading).for_each(|(name, own)| name.clone_from(own));
         } else if is_under_time && has_only_words(record) {
             add_descriptions(&mut names, &record.cells);
+        } else if let Some(column) = level_column {
+            if !is_total(&record.cells[column]) {
+                add_level(&mut names, &record.cells, column);
+            }
         } else {
             break;
         }

@@ -9,10 +9,12 @@ mod foreign;
 mod grid;
 mod header;
 mod header_rows;
+mod html;
 #[cfg(feature = "parquet")]
 mod parquet;
 #[cfg(feature = "parquet")]
 mod parquet_hints;
+mod wide;
 #[cfg(feature = "xlsx")]
 mod workbook;
 
@@ -32,7 +34,7 @@ pub use appended::AppendedOrder;
 const FILTERS: Setting = Setting("filters");
 
 impl Table {
-    /// Reads delimited text, an xlsx workbook or Parquet, compressed or not. The path `-` is standard input.
+    /// Reads delimited text, an xlsx workbook, an HTML table or Parquet, compressed or not. The path `-` is standard input.
     ///
     /// A folder of Parquet files is one table, and the keys of folders such as `site=A` are columns.
     pub fn read(path: impl AsRef<Path>, options: &TableOptions) -> Result<Self> {
@@ -165,13 +167,14 @@ fn damaged(source: &str, cause: impl std::fmt::Display) -> Error {
     Error::input(format!("{source} is damaged or cut short: {cause}"))
 }
 
-fn with_rows(source: &str, contents: Contents, options: &TableOptions) -> Result<Sheet> {
+fn with_rows(source: &str, mut contents: Contents, options: &TableOptions) -> Result<Sheet> {
     if contents.names.is_empty() {
         return Err(Error::input(format!("{source} is empty")));
     }
     if contents.lines.is_empty() && !options.for_file(source).allows_no_rows {
         return Err(Error::input(format!("{source} has no rows below its header {}", listed(&contents.names))));
     }
+    wide::unfold(&mut contents, &options.for_file(source));
     Sheet::new(source, contents, options)
 }
 

@@ -12,7 +12,7 @@ use crate::data::cells::Cells;
 use crate::data::names::{self, listed, quoted};
 use crate::data::number::{self, Shortest};
 use crate::data::sheet::Contents;
-use crate::data::time::duration;
+use crate::data::time::{duration, is_calendar_name, is_time_name, stamp};
 use crate::data::{DecimalMark, size};
 use crate::setting::Setting;
 use crate::{Error, Result, notice};
@@ -22,7 +22,7 @@ type Workbook<'a> = Xlsx<Cursor<&'a [u8]>>;
 /// Marks the text of a cell that holds a number, which no decimal mark can then change.
 const NUMBER_SUFFIX: &str = "e0";
 
-/// Reads the wanted sheet, or else the first visible one that holds a table.
+/// Reads the wanted sheet, or else the first visible one with times, or else the first with values.
 pub fn read(source: &str, bytes: &[u8], wanted: Option<&str>) -> Result<Contents> {
     let mut search = MergeSearch::default();
     archive::unpack_members(source, bytes, &mut search)?;
@@ -43,7 +43,7 @@ pub fn read(source: &str, bytes: &[u8], wanted: Option<&str>) -> Result<Contents
         };
         return read_sheet(source, &mut workbook, &sheets[index], search.is_found);
     }
-    let mut cover = None;
+    let mut fallback: Option<(bool, Contents)> = None;
     for name in &sheets {
         let mut contents = read_sheet(source, &mut workbook, name, search.is_found)?;
         if sheets.len() > 1 {
@@ -56,12 +56,26 @@ pub fn read(source: &str, bytes: &[u8], wanted: Option<&str>) -> Result<Contents
             ));
         }
         let has_values = |cells: &Cells| cells.present().take(10).any(|text| super::header::is_value(&text));
-        if contents.columns.iter().any(has_values) {
+        let has_values = contents.columns.iter().any(has_values);
+        if has_values && has_times(&contents) {
             return Ok(contents);
+        } else if fallback.as_ref().is_none_or(|(had_values, _)| has_values && !had_values) {
+            fallback = Some((has_values, contents));
         }
-        cover = cover.or(Some(contents));
     }
-    Ok(cover.unwrap_or_default())
+    Ok(fallback.map(|(_, contents)| contents).unwrap_or_default())
+}
+
+/// Whether the rows have times. A summary may have a few dates among its other facts.
+fn has_times(contents: &Contents) -> bool {
+    let holds_times = |(name, cells): (&String, &Cells)| {
+        let is_time =
+            |text: &str| stamp::parse(text).is_some() && (is_time_name(name) || number::parse_either(text).is_none());
+        let sample: Vec<bool> = cells.present().take(25).map(|text| is_time(&text)).collect();
+        4 * sample.iter().filter(|&&is_time| is_time).count() > 3 * sample.len()
+    };
+    contents.names.iter().zip(&contents.columns).any(holds_times)
+        || contents.names.iter().filter(|name| is_calendar_name(name)).count() >= 3
 }
 
 /// Looks for merged cells while the archive is checked, since listing them costs a further pass over a sheet.
@@ -112,7 +126,7 @@ fn read_sheet(source: &str, workbook: &mut Workbook, name: &str, has_merged: boo
     let mut merged = Merged::new(&regions.map_err(|cause| damaged(source, cause))?);
     // Cell by cell, since one far cell would make a dense range enormous.
     let mut reader = workbook.worksheet_cells_reader(name).map_err(|cause| damaged(source, cause))?;
-    let mut grid = Grid::new(source, 0);
+    let mut grid = Grid::of_cells(source);
     let mut row: Vec<String> = Vec::new();
     let (mut index, mut width, mut row_bytes) = (0, 0, 0);
     // Programs that write formulas leave a zero or nothing as each result. `None` once a formula has another.

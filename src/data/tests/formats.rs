@@ -152,3 +152,14 @@ fn file_names_are_harmless_and_distinct() {
         );
     }
 }
+
+#[test]
+fn a_compressed_table_has_the_format_before_its_last_extension() {
+    let folder = tempfile::tempdir().unwrap();
+    for (name, start) in [("x.json.gz", "[{\"a\":"), ("x.tsv.gz", "a\tb"), ("x.gz", "a,b")] {
+        let path = folder.path().join(name);
+        crate::data::Frame::new().integers("a", [1]).integers("b", [2]).write(&path).unwrap();
+        let text = std::io::read_to_string(flate2::read::GzDecoder::new(std::fs::File::open(path).unwrap())).unwrap();
+        assert!(text.starts_with(start), "{name}: {text}");
+    }
+}

@@ -137,3 +137,34 @@ fn broken_files_are_refused() {
         assert_refused(Table::from_bytes("t.csv", file.into(), &options("{}")), &["t.csv", cause]);
     }
 }
+
+#[test]
+fn a_web_page_gives_its_longest_table() {
+    let page = "<html><style>td { }</style><table><tr><td>Menu</table><!-- <table> --><TABLE>\
+        <tr><th>Date<th>Hour<th>Price &#8364;<tr><td rowspan='2'>2024-01-31<td>1<td><b>1&nbsp;200,5</b>\
+        <tr><td>2</td><td>&minus;3</td></tr></TABLE>";
+    let expected = "Date,Hour,Price €\n2024-01-31T01:00:00Z,1,1200.5\n2024-01-31T02:00:00Z,2,-3\n";
+    assert_eq!(clean(&table(page)), expected);
+    let cut = Table::from_bytes("t.xls", page.replace("</TABLE>", "").into(), &options("{}"));
+    assert_refused(cut, &["cut short"]);
+}
+
+#[test]
+fn hours_as_columns_become_rows_but_members_do_not() {
+    let wide = |prefix: &str, other: &str| {
+        let cells = |cell: &dyn Fn(usize) -> String| (1..=24).rev().map(cell).collect::<Vec<_>>().join(",");
+        let (names, values) = (cells(&|hour| format!("{prefix}{hour}")), cells(&|hour| hour.to_string()));
+        table(&format!("date,{names},{other}\n2024-01-31,{values},300"))
+    };
+    let hourly = wide("price_h", "Total");
+    assert_eq!(hourly.numbers("price").unwrap(), Vec::from_iter((1..=24).map(f64::from)));
+    assert_eq!(hourly.times().unwrap()[23], Some(utc("2024-01-31T23:00")));
+    assert_eq!([wide("m", "Total").row_count(), wide("", "obs").row_count()], [1, 1]);
+}
+
+#[test]
+fn decimal_commas_are_not_taken_for_the_names_of_rows() {
+    for text in ["hour,price\n1,20,5\n2,21,3\n3,22,1", "time,x\n2024-01-30,20,5\n2024-01-31,21,3"] {
+        assert_refused(Table::from_bytes("t.csv", text.into(), &options("{}")), &["quotation marks"]);
+    }
+}

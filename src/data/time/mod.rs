@@ -20,16 +20,16 @@ use jiff::tz::{Offset, TimeZone};
 
 use super::cells::Cells;
 use super::names::{self, quoted};
-use super::sheet::Sheet;
+use super::sheet::{Sheet, TimeParts};
 use super::{ColumnKind, Role, TableOptions};
 use crate::setting::Setting;
 use crate::{Error, Result};
 use ends::Ends;
 use local::{LocalColumn, Reading};
-pub(super) use numbered::{date_from_parts, has_lettered_hours, is_calendar_name};
+pub(super) use numbered::{date_from_parts, has_lettered_hours, is_calendar_name, is_period_label};
 use order::DATE_ORDER;
 use words::is_end_name;
-pub(super) use words::is_time_name;
+pub(super) use words::{is_issue_name, is_time_name};
 use written::Written;
 pub(super) use written::parse_cells;
 
@@ -63,7 +63,6 @@ fn as_if_utc(civil: DateTime) -> Timestamp {
 
 /// The column that says which time a row is about.
 pub(super) fn main_column(sheet: &Sheet) -> Option<usize> {
-    const OTHER_TIMES: &[&str] = &["issue", "publish", "creat", "updat", "init", "run", "ref"];
     let mapped = sheet.options.columns.iter().find(|(role, _)| Role::TIME.is_called(role) || *role == "delivery");
     if let Some(column) = mapped.and_then(|(_, wanted)| sheet.column_meant_by(wanted).ok()?) {
         return Some(column);
@@ -75,15 +74,12 @@ pub(super) fn main_column(sheet: &Sheet) -> Option<usize> {
     let has_own_times = (0..own_columns).any(|column| is_free_time(&column));
     let holds_times = |column: &usize| is_free_time(column) && (*column < own_columns || !has_own_times);
     let is_end = |&column: &usize| is_end_name(&sheet.names()[column]);
-    let is_other_time = |column: usize| {
-        names::words(&sheet.names()[column]).iter().any(|word| OTHER_TIMES.iter().any(|start| word.starts_with(start)))
-    };
     let in_utc = |&column: &usize| zone::in_header(&sheet.names()[column]) == Some(TimeZone::UTC);
     let named = Role::TIME.spellings().find_map(|spelling| {
         let found: Vec<usize> = names::called(sheet.names(), spelling)?.into_iter().filter(holds_times).collect();
         found.into_iter().min_by_key(|column| (is_end(column), !in_utc(column)))
     });
-    let first = (0..sheet.names().len()).filter(holds_times).filter(|&column| !is_other_time(column));
+    let first = (0..sheet.names().len()).filter(holds_times).filter(|&column| !is_issue_name(&sheet.names()[column]));
     let first = first.min_by_key(is_end);
     // Energinet's forecasts have `HourUTC` first and the time of publication in `TimestampUTC`.
     first
@@ -99,18 +95,27 @@ pub(super) fn read_column(sheet: &Sheet, column: usize) -> Result<Vec<Option<Tim
         && !(is_main && are_daily(times) && written::may_be_dates(sheet, column))
     {
         return match Ends::of(sheet, column, [column].into_iter()) {
-            Some(ends) => ends.starts_of(times),
+            Some(ends) => {
+                sheet.time_parts.get_or_init(|| TimeParts { clock_column: None, were_ends: true });
+                ends.starts_of(times)
+            }
             None => Ok(times.clone()),
         };
     }
     let mut written = Written::read(sheet, column)?;
     let order = order::settle(sheet, written.date_column, &written.stamps, written.numbering.is_some())?;
     let stated = stated::Zones::of(sheet, &written);
+    let is_numbered = written.numbering.is_some();
     if let Some(numbering) = written.numbering.take() {
         numbering.complete(sheet, &mut written, order, stated.zone.as_ref())?;
     }
     let has_clocks = written.stamps.iter().flatten().any(|stamp| stamp.clock.is_some());
-    let ends = Ends::of(sheet, column, written.columns().filter(|_| has_clocks)).filter(|_| !written.marks_start);
+    let shown = || (!written.marks_start && !is_numbered).then(|| Ends::shown_by(sheet, column, &written.stamps))?;
+    let named = Ends::of(sheet, column, written.columns().filter(|_| has_clocks));
+    let ends = named.filter(|_| !written.marks_start).or_else(shown);
+    if is_main {
+        sheet.time_parts.get_or_init(|| TimeParts { clock_column: written.clock_column, were_ends: ends.is_some() });
+    }
     if ends.is_some() {
         written.close_days();
     }

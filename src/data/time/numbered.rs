@@ -1,19 +1,22 @@
 //! Finding the columns that number the hours, half hours or quarter hours of a date, or that spell the date in parts.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::hash::Hash;
 
-use super::stamp::{self, Pass, Stamp};
+use super::stamp::{self, Clock, Day, Pass, Stamp};
+use super::words::{is_duration_name, is_time_name};
 use super::written::parse_cells;
-use crate::Result;
 use crate::data::cells::Cells;
+use crate::data::names::{self, quoted};
 use crate::data::sheet::Sheet;
-use crate::data::{names, number};
+use crate::data::{ColumnKind, number};
+use crate::{Result, notice};
 
 const HOURS: &str = "hour hr hourofday hourending he hourbeginning hourstarting hb deliveryhour tradinghour \
     operatinghour oprhr hournumber stunde heure hora ora uur godzina";
 const PERIODS: &str = "settlementperiod period periodo periode période deliveryperiod tradingperiod periodnumber ptu \
     pte isp mtu interval deliveryinterval oprinterval quarter quarterhour qh viertelstunde kwartier cuarto";
+const WHOLE_DAYS: [usize; 5] = [24, 48, 96, 144, 288];
 const MINUTES: &str = "minute minutes min minuto";
 const DATE_PARTS: [&str; 3] = [
     "year yyyy jahr año ano anno année jaar",
@@ -75,6 +78,60 @@ fn label(text: &str) -> Option<Label> {
     let digits = hour.trim_end_matches(['A', 'a', 'B', 'b', 'X', '*']);
     let pass = hour[digits.len()..].chars().next().map(|letter| Pass::of_letter(letter).unwrap_or(Pass::Second));
     Some(Label { number: digits.parse::<u8>().ok()?.into(), pass, quarter })
+}
+
+/// Whether a text can number a period of a day.
+pub fn is_period_label(text: &str) -> bool {
+    label(text).is_some()
+}
+
+/// The columns that may divide the dates under a name that is not known. Leads, members and places count too.
+fn unnamed<'a>(sheet: &'a Sheet, dates: &[Option<Stamp>]) -> impl Iterator<Item = usize> + 'a {
+    const WORDS: &str = "member mem ens ensemble realization realisation scenario path sample draw site farm station zone \
+        turbine quantile level percentile ahead before forecast fcst";
+    let counts_other = |name: &str| {
+        is_duration_name(name)
+            || is_among("id number h lt hors fhour", name)
+            || names::words(name).iter().any(|word| WORDS.split(' ').any(|known| known == word))
+    };
+    let mut days = std::collections::HashSet::new();
+    let repeats = dates.iter().flatten().any(|date| !days.insert(date.day));
+    let taken = sheet.mapped_columns();
+    (0..if repeats { sheet.names().len() } else { 0 }).filter(move |column| {
+        sheet.kind(*column) != ColumnKind::Time && !counts_other(&sheet.names()[*column]) && !taken.contains(column)
+    })
+}
+
+/// The most steps that some values take in a day, if they count from its start on most dates.
+fn steps_of_day(dates: &[Option<Stamp>], values: impl Iterator<Item = Option<i64>>, step: i64) -> Option<usize> {
+    let mut by_day: HashMap<Day, BTreeSet<i64>> = HashMap::new();
+    for (date, value) in dates.iter().zip(values).filter_map(|(date, value)| Some(((*date)?, value?))) {
+        by_day.entry(date.day).or_default().insert(value);
+    }
+    let counted = |own: &BTreeSet<i64>| {
+        let first = own.first().copied().filter(|&first| first <= step)?;
+        own.iter().zip(0..).all(|(&value, place)| value == first + place * step).then_some(own.len())
+    };
+    let counts: Vec<usize> = by_day.values().filter_map(counted).filter(|&count| count >= 12).collect();
+    // The day of a clock change is longer or shorter than a whole one.
+    let usual = counts.iter().copied().max_by_key(|count| (WHOLE_DAYS.contains(count), *count));
+    usual.filter(|_| 2 * counts.len() + 1 >= by_day.len())
+}
+
+/// The column that gives the time of day as one number, from `100` to `2400` or from `0` to `2345`.
+pub fn compact_clocks(sheet: &Sheet, dates: &[Option<Stamp>]) -> Option<(usize, Vec<Option<Clock>>)> {
+    let (column, clocks) = unnamed(sheet, dates).find_map(|column| {
+        let (name, clocks) = (&sheet.names()[column], parse_cells(sheet, column, "", stamp::parse_compact_clock).ok()?);
+        let minutes = || clocks.iter().map(|clock| Some(clock.as_ref()?.since_midnight.as_mins()));
+        let distinct: BTreeSet<i64> = minutes().flatten().collect();
+        let step = distinct.iter().zip(distinct.iter().skip(1)).map(|(earlier, later)| later - earlier).min()?;
+        let is_named = (is_among(HOURS, name) || is_time_name(name)) && distinct.last() >= Some(&60);
+        let fills_days = || steps_of_day(dates, minutes(), step).is_some_and(|steps| steps as i64 * step == 24 * 60);
+        (step % 5 == 0 && (is_named || fills_days())).then_some((column, clocks))
+    })?;
+    let name = quoted(&sheet.names()[column]);
+    sheet.note(notice!("file.counted_periods", "{name} is read as the time of day, with 100 for 01:00"));
+    Some((column, clocks))
 }
 
 type Labels = Vec<Option<Label>>;
@@ -162,7 +219,24 @@ impl Numbering {
                 numbering.minutes = numbering.minutes.clone().or_else(by_minute).or_else(by_part);
                 Some(numbering)
             }
-            (_, periods) => periods.map(|(column, labels)| new(column, Unit::Period, labels)),
+            (_, Some((column, labels))) => Some(new(column, Unit::Period, labels)),
+            (_, None) => unnamed(sheet, dates).filter(|_| are_plain).find_map(|column| {
+                let labels = labels(sheet, column, 300)?;
+                let unit = match steps_of_day(dates, labels.iter().map(|label| Some((*label)?.number)), 1)? {
+                    24 => Unit::Hour,
+                    48 if is_among("sp", &sheet.names()[column]) && sheet.zone.is_none() => Unit::British,
+                    count if WHOLE_DAYS.contains(&count) => Unit::Period,
+                    count => {
+                        let name = quoted(&sheet.names()[column]);
+                        sheet.note(notice!(
+                            "file.clock_column_unused",
+                            "{name} counts {count} rows of a date, which make no whole day, and is not read as a time of day"
+                        ));
+                        return None;
+                    }
+                };
+                Some(new(column, unit, labels))
+            }),
         })
     }
 

@@ -5,7 +5,7 @@ use jiff::tz::Offset;
 use jiff::{SignedDuration, Timestamp};
 
 use super::words::{MONTHS, OFFSETS, WEEKDAYS};
-use crate::data::DateOrder;
+use crate::data::{DateOrder, DecimalMark, number};
 
 /// A date and time as written.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -215,7 +215,9 @@ impl<'a> Cursor<'a> {
     fn offset(&mut self) -> Option<Offset> {
         let named = self.attempt(|text| {
             text.skip("(");
-            let (hours, _) = OFFSETS.iter().find(|(_, names)| text.keyword(names).is_some())?;
+            let word = Some(text.word()).filter(|word| !word.is_empty())?;
+            let (hours, _) =
+                OFFSETS.iter().find(|(_, names)| names.iter().any(|name| name.eq_ignore_ascii_case(word)))?;
             Offset::from_hours(*hours).ok()
         });
         let numeric = self.attempt(|text| {
@@ -341,6 +343,28 @@ pub fn parse_end(text: &str) -> Option<Stamp> {
     cursor.stamp()?;
     cursor.skip("-–—/");
     cursor.stamp()
+}
+
+/// The times of day at the two ends of an interval, with or without dates.
+pub fn interval_clocks(text: &str) -> Option<[SignedDuration; 2]> {
+    let mut cursor = Cursor(text);
+    let dated = || Some([parse(text)?.clock?, parse_end(text)?.clock?]);
+    let plain = || {
+        let start = parse_clock(text)?;
+        cursor.take_while(|letter| !"-–".contains(letter));
+        cursor.skip("-–");
+        Some([start, cursor.clock()?])
+    };
+    Some(dated().or_else(plain)?.map(|clock| clock.since_midnight))
+}
+
+/// A time of day that is written as one number, such as `100` for 01:00 or `2345`.
+pub fn parse_compact_clock(text: &str) -> Option<Clock> {
+    // A spreadsheet may have given it a thousands mark.
+    let readings = [DecimalMark::Point, DecimalMark::Comma].into_iter().filter_map(|mark| number::parse(text, mark));
+    let value =
+        readings.reduce(f64::max).filter(|value| value.fract() == 0.0 && (0.0..=2400.0).contains(value))? as i64;
+    (value % 100 < 60).then(|| Clock::at(SignedDuration::from_mins(value / 100 * 60 + value % 100)))
 }
 
 /// Whether a cell is an interval, whose start is known whatever the other stamps mark.

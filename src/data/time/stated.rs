@@ -32,6 +32,9 @@ impl Zones {
         if let Some(zone) = written.columns().find_map(|column| zone::in_header(&sheet.names()[column])) {
             return Self::stated(sheet, zone, format!("{name} is read in the zone that its name states"));
         }
+        if let Some(zone) = written.columns().find_map(|column| zone::abbreviated(&sheet.names()[column])) {
+            return Self::abbreviated(sheet, zone, &name);
+        }
         let first_zone = |column: usize| {
             sheet.cells(column).present().take(25).find_map(|text| in_cell(&sheet.names()[column], &text))
         };
@@ -93,6 +96,20 @@ impl Zones {
         Self { zone: Some(zone), column: None, note }
     }
 
+    /// The user's zone decides about summer time, if it has the abbreviation's offset in some season.
+    fn abbreviated(sheet: &Sheet, zone: TimeZone, name: &str) -> Self {
+        let seasons = [1, 7].map(|month| as_if_utc(jiff::civil::date(2020, month, 15).into()));
+        let agrees = |given: &TimeZone| seasons.iter().any(|&time| given.to_offset(time) == zone.to_offset(time));
+        if let Some(given) = sheet.zone.clone().filter(|given| sheet.zone_is_own || agrees(given)) {
+            return Self { zone: Some(given), column: None, note: None };
+        }
+        let fixed = || format!("UTC{} all year", zone.to_offset(seasons[0]));
+        let (read, option) = (zone.iana_name().map_or_else(fixed, str::to_owned), format!("{}=ZONE", sheet.source));
+        let note =
+            notice!("file.zone_stated", "{name} is read as {read}, by its name; {} overrides that", ZONE.with(option));
+        Self { zone: Some(zone), column: None, note: Some(note) }
+    }
+
     /// Gives the readings the offsets that their rows state, and returns the zone of the others.
     pub fn settle(
         self,
@@ -128,9 +145,14 @@ impl Zones {
             )));
         }
         if has_clocks {
+            let is_short_zone =
+                |word: &str| (2..=4).contains(&word.len()) && word.ends_with('T') && word == word.to_uppercase();
+            let has_letters = sheet.names()[column].split([' ', '(', ')', '[', ']']).skip(1).any(is_short_zone);
+            let states =
+                if has_letters { "names a time zone that is unknown or ambiguous," } else { "states no time zone" };
             sheet.note(notice!(
                 "file.zone_assumed",
-                "{name} states no time zone and is read as UTC; if it is local time, pass {ZONE}"
+                "{name} {states} and is read as UTC; if it is local time, pass {ZONE}"
             ));
         }
         Ok(TimeZone::UTC)

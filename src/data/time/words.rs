@@ -36,6 +36,12 @@ pub fn is_time_name(name: &str) -> bool {
         || Role::TIME.spellings().chain(WHOLE.iter().copied()).any(|spelling| names::key(spelling) == stem)
 }
 
+/// Whether a name speaks of when a row was made, and not of what it is about.
+pub fn is_issue_name(name: &str) -> bool {
+    const STARTS: &[&str] = &["issue", "publish", "creat", "updat", "init", "run", "ref", "cutoff"];
+    names::words(name).iter().any(|word| STARTS.iter().any(|start| word.starts_with(start)))
+}
+
 /// A lead time of `06:00` is no time of day, and one of 43200 seconds is no serial date.
 pub fn is_duration_name(name: &str) -> bool {
     ["lead", "horizon", "step", "duration"].iter().any(|word| names::key(name).contains(word))

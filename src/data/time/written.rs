@@ -3,7 +3,7 @@
 use jiff::SignedDuration;
 use jiff::tz::Offset;
 
-use super::numbered::Numbering;
+use super::numbered::{Numbering, compact_clocks};
 use super::stamp::{self, Clock, Day, Stamp};
 use super::words::{is_date_name, is_duration_name, is_end_name};
 use crate::data::names::quoted;
@@ -75,6 +75,11 @@ impl Written {
             }
             written.marks_start = holds_intervals(sheet, partner);
             written.add_clocks(partner, parse_cells(sheet, partner, "is not a time of day", stamp::parse_clock)?);
+        } else if is_main
+            && are_plain
+            && let Some((partner, clocks)) = compact_clocks(sheet, &written.stamps)
+        {
+            written.add_clocks(partner, clocks);
         } else if is_main && let Some(numbering) = Numbering::find(sheet, &written.stamps, are_plain)? {
             written.stamps = dates.unwrap_or(written.stamps);
             written.clock_column = Some(numbering.column);

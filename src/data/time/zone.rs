@@ -1,6 +1,6 @@
 //! Time zones by name, in headers, and as a column betrays them.
 
-use jiff::tz::TimeZone;
+use jiff::tz::{Offset, TimeZone};
 use jiff::{SignedDuration, Timestamp};
 
 use super::{spacing, stamp};
@@ -61,6 +61,53 @@ pub fn in_header(header: &str) -> Option<TimeZone> {
         shifted => {
             spelled_out.or_else(|| region(&words)).or(shifted.flatten().map(|(offset, _)| TimeZone::fixed(offset)))
         }
+    }
+}
+
+/// The zone outside Europe that a column's name gives by its letters, as in `Time (MST)`.
+///
+/// Publishers differ on whether these include summer time, so one name is one offset and only a pair is a region.
+pub fn abbreviated(header: &str) -> Option<TimeZone> {
+    const PREVAILING: [(&str, &[&str]); 7] = [
+        ("America/New_York", &["et", "ept", "est edt", "eastern time"]),
+        ("America/Chicago", &["ct", "cpt", "cst cdt", "central time"]),
+        ("America/Denver", &["mt", "mpt", "mst mdt", "mountain time"]),
+        ("America/Los_Angeles", &["ppt", "pst pdt", "pacific time"]),
+        ("Australia/Sydney", &["aet", "aest aedt"]),
+        ("Australia/Darwin", &["acst"]),
+        ("Pacific/Auckland", &["nzt", "nzst nzdt"]),
+    ];
+    const FIXED: [(i8, &[&str]); 16] = [
+        (-10, &["hst"]),
+        (-9, &["akst"]),
+        (-8, &["pst", "akdt"]),
+        (-7, &["mst", "pdt"]),
+        (-6, &["cst", "mdt"]),
+        (-5, &["est", "cdt"]),
+        (-4, &["edt"]),
+        (-3, &["brt"]),
+        (2, &["sast"]),
+        (3, &["msk", "trt"]),
+        (8, &["awst", "sgt", "hkt"]),
+        (9, &["jst", "kst"]),
+        (10, &["aest"]),
+        (11, &["aedt"]),
+        (12, &["nzst"]),
+        (13, &["nzdt"]),
+    ];
+    let words = names::words(header);
+    // In lower case, `est` and `et` are words, unless they end the name.
+    let says = |short: &&str| {
+        let parts: Vec<&str> = short.split(' ').collect();
+        let is_marked =
+            parts.len() > 1 || header.contains(&short.to_uppercase()) || words.ends_with(&[(*short).into()]);
+        words.len() > 1 && words.windows(parts.len()).any(|run| run == parts) && is_marked
+    };
+    let region = PREVAILING.iter().find(|(_, short)| short.iter().any(says));
+    let offset = || FIXED.iter().find(|(_, short)| short.iter().any(says));
+    match region {
+        Some((name, _)) => TimeZone::get(name).ok(),
+        None => Offset::from_hours(offset()?.0).ok().map(TimeZone::fixed),
     }
 }
 

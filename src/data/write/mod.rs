@@ -20,24 +20,29 @@ pub use file_name::{safe_file_name, short_hash};
 #[derive(Clone, Copy)]
 enum Format {
     Csv,
-    GzippedCsv,
     Tsv,
     #[cfg(feature = "parquet")]
     Parquet,
     Json,
 }
 
+fn is_gzipped(path: &Path) -> bool {
+    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("gz"))
+}
+
 impl Format {
     fn of(path: &Path) -> Result<Self> {
-        match path.extension().map(|extension| extension.to_string_lossy().to_lowercase()).as_deref() {
+        let inner = if is_gzipped(path) { path.with_extension("") } else { path.to_owned() };
+        match inner.extension().map(|extension| extension.to_string_lossy().to_lowercase()).as_deref() {
             None | Some("csv" | "txt") => Ok(Self::Csv),
-            Some("gz") => Ok(Self::GzippedCsv),
             Some("tsv") => Ok(Self::Tsv),
             #[cfg(feature = "parquet")]
             Some("parquet" | "pq") => Ok(Self::Parquet),
             #[cfg(not(feature = "parquet"))]
             Some("parquet" | "pq") => Err(Error::without_feature(path.display(), "parquet")),
             Some("json") => Ok(Self::Json),
+            // In `run.2024.gz` the middle part is no format.
+            Some(other) if is_gzipped(path) && !["xlsx", "xls"].contains(&other) => Ok(Self::Csv),
             Some(_) => Err(Error::input(format!(
                 "cannot write a table as {}: end the name in .csv, .csv.gz, .tsv, .parquet or .json",
                 path.display()
@@ -54,10 +59,11 @@ impl Frame {
 
     /// Whether the format of `path` has a place for [`metadata`](Self::metadata).
     pub(crate) fn keeps_metadata(path: &Path) -> bool {
-        !matches!(Format::of(path), Ok(Format::Csv | Format::GzippedCsv | Format::Tsv | Format::Json) | Err(_))
+        !matches!(Format::of(path), Ok(Format::Csv | Format::Tsv | Format::Json) | Err(_))
     }
 
-    /// Writes `.csv`, `.csv.gz`, `.tsv`, `.parquet` or `.json`, by the extension, under a temporary name first.
+    /// Writes `.csv`, `.tsv`, `.parquet` or `.json`, by the extension, under a temporary name first. A further `.gz`
+    /// compresses it.
     pub fn write(&self, path: &Path) -> Result<()> {
         let mut files = StagedFiles::default();
         self.stage(&mut files, path)?;
@@ -68,20 +74,23 @@ impl Frame {
     pub(crate) fn stage(&self, files: &mut StagedFiles, path: &Path) -> Result<()> {
         let format = Format::of(path)?;
         self.checked_row_count()?;
-        files.add(path, |out| match format {
+        let write = |out: &mut (dyn Write + Send)| match format {
             Format::Csv => self.write_csv(out),
             Format::Tsv => text::write_delimited(self, b'\t', out),
             #[cfg(feature = "parquet")]
             Format::Parquet => parquet::write(self, out).map_err(std::io::Error::other),
-            Format::GzippedCsv => {
-                let mut packed = GzEncoder::new(out, Compression::fast());
-                self.write_csv(&mut packed)?;
-                packed.try_finish()
-            }
             Format::Json => {
                 serde_json::to_writer(&mut *out, self)?;
                 writeln!(out)
             }
+        };
+        files.add(path, |out| {
+            if !is_gzipped(path) {
+                return write(out);
+            }
+            let mut packed = GzEncoder::new(out, Compression::fast());
+            write(&mut packed)?;
+            packed.try_finish()
         })
     }
 
