@@ -1,5 +1,6 @@
 //! The columns that may be forecasts or outcomes, and how the tables together settle the vague ones.
 
+use super::evidence::drop_foreign;
 use super::header::{Axis, Evidence, Meaning, Part, Subject, meanings};
 use super::leads::Rule;
 use super::roles::{Purpose, Roles};
@@ -91,17 +92,27 @@ impl<'a> Candidates<'a> {
         }
         let speeds = found.iter().copied().filter(|(_, meaning)| is_wind(meaning) && is_centre(meaning)).collect();
         let is_named = |column: &Column| found.iter().chain(&directions).any(|(own, _)| own.index() == column.index());
-        let sole =
-            match numeric.iter().copied().filter(|own| !(table.is_joined() && is_named(own))).collect::<Vec<_>>()[..] {
-                [only] if !says_price(&only) => Some(only),
-                _ => None,
-            };
+        let mut left: Vec<Column> =
+            numeric.iter().copied().filter(|own| !(table.is_joined() && is_named(own))).collect();
+        if left.len() > 1 {
+            left.retain(|own| own.kind() == ColumnKind::Number && !own.is_part_of_time() && !own.counts_rows());
+        }
+        let sole = match left[..] {
+            [only] if !says_price(&only) => Some(only),
+            _ => None,
+        };
         let mut all = Self { roles, found, speeds, directions, sole };
         if all.roles.stamps.are_timed() {
             all.ignore_lone_lead();
         }
+        all.weigh_averages();
+        all.weigh_levels();
         all.apply_choices(purpose)?;
         all.apply_leads(rules, &numeric);
+        if purpose != Purpose::Output {
+            all.weigh_points();
+            all.weigh_members();
+        }
         Ok(all)
     }
 
@@ -192,7 +203,7 @@ impl<'a> Candidates<'a> {
         }
     }
 
-    fn has(&self, test: impl Fn(&Meaning) -> bool) -> bool {
+    pub fn has(&self, test: impl Fn(&Meaning) -> bool) -> bool {
         self.found.iter().any(|(_, meaning)| test(meaning))
     }
 
@@ -268,6 +279,7 @@ fn subject(tables: &[Candidates], of_outcomes: bool) -> Option<Subject> {
 ///
 /// `of_plant` is what the forecasts must be about, if that is known.
 pub fn settle(tables: &mut [Candidates], rules: &[Rule], purpose: Purpose, of_plant: Option<Subject>) {
+    drop_foreign(tables, rules);
     let is_open = |table: &Candidates| {
         let Roles { stamps, table: own, .. } = &table.roles;
         let states_lead =

@@ -5,12 +5,13 @@ use std::path::{Path, PathBuf};
 use serde::Serialize;
 use serde_json::{Map, Value};
 
-use super::vocabulary::Content;
+use super::price_columns::MARKETS;
+use super::vocabulary::{Content, Role};
 use super::{HistoryOptions, Outage, Timing};
 use crate::data::document::Document;
 use crate::data::{Table, TableOptions, names, source_of};
 use crate::setting::Setting;
-use crate::{Error, Result};
+use crate::{Error, Result, notice};
 
 const PATHS: [&str; 4] = ["forecasts", "prices", "positions", "availability"];
 
@@ -255,7 +256,30 @@ impl HistoryFiles {
             own.columns.extend(meant);
             own.allows_no_rows = content == Some(Content::Positions);
         }
-        Table::read_each(&self.paths(), &options)
+        let mut tables = Table::read_each(&self.paths(), &options)?;
+        self.prefer_whole_names(&mut tables);
+        Ok(tables)
+    }
+
+    /// A choice of values for no file in particular means the columns with that whole name, if there are any.
+    pub(super) fn prefer_whole_names(&self, tables: &mut [Table]) {
+        let is_of_values =
+            |role: &Role| [Role::Observed, Role::Forecast, Role::Sd].contains(role) || MARKETS.contains(role);
+        for (spelling, wanted) in &self.reading.columns {
+            let Some(role) = Role::spelled(spelling).filter(is_of_values) else { continue };
+            if !tables.iter().any(|table| role.mapped(table).is_some() && table.has_whole_name(wanted)) {
+                continue;
+            }
+            for table in tables.iter_mut().filter(|table| !table.has_whole_name(wanted)) {
+                let is_own = self.reading.only_for(table.source()).columns.contains_key(spelling);
+                if let Some(name) = role.chosen(table).filter(|_| !is_own).map(|column| column.name()) {
+                    let option = Setting("columns").with(format!("{spelling}={wanted}"));
+                    let problem = format!("is not taken to mean {name:?}, since another file has that whole name");
+                    table.note(notice!("file.choice_elsewhere", "{option} {problem}"));
+                    table.drop_choice(spelling);
+                }
+            }
+        }
     }
 }
 

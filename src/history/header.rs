@@ -80,6 +80,7 @@ struct Series {
     least: f64,
     last: f64,
     has_fraction: bool,
+    has_middle: bool,
 }
 
 impl Series {
@@ -87,6 +88,14 @@ impl Series {
         self.least = if self.count == 0 { number } else { self.least.min(number) };
         (self.count, self.last) = (self.count + 1, self.last.max(number));
         self.has_fraction |= number.fract() != 0.0;
+        self.has_middle |= number == 0.5 || number == 50.0;
+    }
+
+    /// The 1 or 100 of which the numbers are shares, if they lie around a half as the levels of quantiles do.
+    fn whole_of_levels(self) -> Option<f64> {
+        let whole = if self.last < 1.0 { 1.0 } else { 100.0 };
+        let is_even = (self.least + self.last - whole).abs() < 1e-9 || (self.has_middle && self.count > 2);
+        (self.count > 1 && self.least > 0.0 && self.last < whole && is_even).then_some(whole)
     }
 }
 
@@ -102,7 +111,8 @@ pub fn meanings(names: &[&str]) -> Vec<Option<Meaning>> {
     }
     let meaning = |column: usize| {
         let mut own = tokens[column].clone();
-        let Series { count, least, last, has_fraction } = all_series.get(&key(column)).copied().unwrap_or_default();
+        let series = all_series.get(&key(column)).copied().unwrap_or_default();
+        let Series { count, least, last, has_fraction, .. } = series;
         let is_counted = count > 1 && least <= 1.0 && !has_fraction;
         let counts_members = is_counted && (last < 1.5 * count as f64 || own.says(Role::Member.words()));
         // p1 to p50 are members, but p1 to p99 are percentiles.
@@ -110,10 +120,20 @@ pub fn meanings(names: &[&str]) -> Vec<Option<Meaning>> {
         let axis =
             [("u", Axis::U), ("v", Axis::V)].into_iter().find(|(letter, _)| own.says(&[letter])).map(|(_, axis)| axis);
 
+        // As in `10`, `50` and `90`, or `forecast_0.1`. The values must bear it out.
+        let unmarked_level = numbered[column].as_ref().filter(|_| !counts_members).and_then(|(number, place, rest)| {
+            let is_plain =
+                |word: &String| word == "x" || Role::Forecast.words().contains(word) || words().output.contains(word);
+            (*place == rest.len() && rest.iter().all(is_plain)).then_some(number / series.whole_of_levels()?)
+        });
+
         let part = if own.says(Role::Observed.words()) && !own.says(Role::Forecast.words()) || own.0 == ["y"] {
             Part::Outcome
         } else if let Some(level) = (!counts_members || counts_levels).then(|| own.take_level()).flatten() {
             (level > 0.0 && level < 1.0).then_some(Part::Quantile(level))?
+        } else if let Some(level) = unmarked_level {
+            own.0.clear();
+            Part::Quantile(level)
         } else if own.says(Role::Sd.words()) {
             Part::Spread
         } else if own.says(&words().variance) {
@@ -187,6 +207,8 @@ mod tests {
             ),
             ("dayahead11hforecast,dayahead11hconfidence10,monitoredcapacity", "SaysForecast Quantile(0.1) -"),
             ("WINDFORECAST,ACTUALMW,weekend", "SaysForecast Outcome -"),
+            ("0.1,0.5,0.9", "Quantile(0.1) Quantile(0.5) Quantile(0.9)"),
+            ("power_5,power_95,ws_10,ws_90", "Quantile(0.05) Quantile(0.95) NamesQuantity NamesQuantity"),
             ("ws_100_p_10,ws_100_p_90", "Quantile(0.1) Quantile(0.9)"),
         ] {
             assert_eq!(read(header), expected, "{header}");

@@ -3,18 +3,21 @@
 use std::path::{Path, PathBuf};
 
 use super::meter::{Meter, describe};
-use super::price_columns::{PriceTable, settle_currency, settle_guesses};
+use super::price_columns::{MARKETS, PriceTable, market_of, settle_currency, settle_guesses};
+use super::reshape::reshaped;
 use super::roles::Purpose;
 use super::survey::survey;
-use super::vocabulary::{Content, Role, check_choices};
+use super::tokens::Tokens;
+use super::vocabulary::{Content, Role, check_choices, words};
 use super::{HistoryFiles, units};
-use crate::Result;
 use crate::data::{self, Column, ColumnKind, Inspection, Table, names};
+use crate::{Notice, Result};
 
 /// What a task makes of a column.
 struct Use {
     name: String,
     role: Option<String>,
+    reason: Option<String>,
     unit: Option<String>,
     period: Option<String>,
 }
@@ -28,9 +31,35 @@ struct Findings {
     prices: Vec<String>,
 }
 
+/// Why a column has its role, which may be followed by a lead.
+fn reason(column: &Column, role: &str, by_values: &[Notice]) -> String {
+    let spelled = match role.split(' ').next().unwrap_or_default() {
+        "quantile" => Some(Role::Level),
+        other => Role::spelled(other),
+    };
+    let name = Tokens::of(column.name());
+    let word = spelled.and_then(|role| role.words().iter().find(|word| name.says(&[word])));
+    let is_value = matches!(spelled, Some(Role::Observed | Role::Forecast));
+    match word {
+        _ if column.is_chosen() => "chosen".to_owned(),
+        Some(word) => format!("its name says {word:?}"),
+        None if spelled.is_some_and(|role| role.is_whole_name(column.name())) => "its name".to_owned(),
+        None if by_values.iter().any(|note| note.subject.as_deref() == Some(column.name())) => "its values".to_owned(),
+        None if spelled == Some(Role::Delivery) => "the table's time".to_owned(),
+        None if is_value && !name.says(&words().mean) && name.clone().take_lead().is_none() => {
+            "no other column fits".to_owned()
+        }
+        None if spelled.is_some_and(|role| MARKETS.contains(&role)) && market_of(&name, column.name()).is_none() => {
+            "the file's name, title or times".to_owned()
+        }
+        None => "the form of its name".to_owned(),
+    }
+}
+
 fn uses(table: &Table, meter: &Meter, roles: &[(String, Column)]) -> Vec<Use> {
     let mut by_column = vec![None; table.columns().len()];
     roles.iter().for_each(|(role, column)| by_column[column.index()] = Some(role.clone()));
+    let notices = table.notices();
     let of_column = |(column, role): (Column, Option<String>)| {
         let is_label = |role: &str| {
             [Role::Lead, Role::Site, Role::Member, Role::Level, Role::Length].iter().any(|own| own.name() == role)
@@ -55,7 +84,8 @@ fn uses(table: &Table, meter: &Meter, roles: &[(String, Column)]) -> Vec<Use> {
                 lengths.iter().take(3).map(|&hours| if hours > 0.0 { describe(hours) } else { "sample".to_owned() });
             Some(named.collect::<Vec<_>>().join(", "))
         });
-        Use { name: column.name().to_owned(), role, unit, period: period.flatten() }
+        let reason = role.as_deref().map(|role| reason(&column, role, &notices));
+        Use { name: column.name().to_owned(), role, reason, unit, period: period.flatten() }
     };
     table.columns().zip(by_column).map(of_column).collect()
 }
@@ -63,7 +93,7 @@ fn uses(table: &Table, meter: &Meter, roles: &[(String, Column)]) -> Vec<Use> {
 impl HistoryFiles {
     /// Sorts the files into forecasts and prices by their contents, and gives the warnings and the open questions.
     pub fn sort_by_content(&mut self) -> Result<Vec<String>> {
-        let tables = Table::read_each(&self.paths(), &self.reading)?;
+        let tables = self.read_reshaped()?;
         let Findings { questions, forecasts, prices, .. } = self.findings(&tables)?;
         let paths: Vec<PathBuf> = self.paths().into_iter().cloned().collect();
         let among = |sources: &[String]| {
@@ -74,6 +104,12 @@ impl HistoryFiles {
         let left_out =
             left_out.map(|path| format!("{} shows no forecast, outcome or price, and is left out", path.display()));
         Ok(tables.iter().flat_map(Table::warnings).chain(questions).chain(left_out).collect())
+    }
+
+    fn read_reshaped(&self) -> Result<Vec<Table>> {
+        let mut tables = Table::read_each(&self.paths(), &self.reading)?;
+        self.prefer_whole_names(&mut tables);
+        tables.into_iter().map(reshaped).collect()
     }
 
     fn findings(&self, tables: &[Table]) -> Result<Findings> {
@@ -113,7 +149,7 @@ impl HistoryFiles {
 
     /// Reads the files as one table, and says what each column holds and what the tasks would take it for.
     pub fn inspect(&self) -> Result<(Table, Inspection)> {
-        let tables = Table::read_each(&self.paths(), &self.reading)?;
+        let tables = self.read_reshaped()?;
         let Findings { uses: all, questions, .. } = self.findings(&tables)?;
         let table = Table::combine(tables)?;
         let mut inspection = data::summarise_table(&table)?;
@@ -125,6 +161,7 @@ impl HistoryFiles {
                 own.or_else(|| all.iter().find(|own| column.name.starts_with(&format!("{} (", own.name))))
             {
                 (column.role, column.unit, column.period) = (own.role.clone(), own.unit.clone(), own.period.clone());
+                column.reason.clone_from(&own.reason);
             }
         }
         inspection.questions = questions;

@@ -1,13 +1,14 @@
 //! Which columns of a table hold the forecasts at each lead, and which the outcome.
 
 use super::candidates::{Candidate, Candidates, VAGUE};
+use super::evidence::clear_best;
 use super::header::{Axis, Evidence, Part, Subject};
 use super::tokens::Tokens;
 use super::units::Unit;
 use super::vocabulary::Role;
-use crate::Result;
-use crate::data::{Column, Table};
+use crate::data::{Column, ColumnKind, Table, names};
 use crate::setting::Setting;
+use crate::{Result, notice};
 
 /// A quantity in one column, or the wind speed of two components.
 #[derive(Clone, Copy)]
@@ -153,6 +154,24 @@ impl<'a> Candidates<'a> {
         if leads.len() > 1 && leads.contains(&None) {
             let rows_have_leads = self.roles.stamps.are_timed();
             leads.retain(|lead| lead.is_some() != rows_have_leads);
+            let is_lost = |(column, own): &&Candidate| {
+                !leads.contains(&own.lead_hours) && own.part != VAGUE && column.kind() != ColumnKind::Empty
+            };
+            let lost: Vec<&str> = found().filter(is_lost).map(|(column, _)| column.name()).collect();
+            let advice = match rows_have_leads {
+                true => "the rows have leads of their own".to_owned(),
+                false => format!(
+                    "no lead is stated; give each forecast its own with {} or {}",
+                    Setting("lead").with("TEXT=HOURS"),
+                    Setting("issued").with("TEXT=HH:MM")
+                ),
+            };
+            if !lost.is_empty() {
+                let lost = names::listed(lost);
+                self.roles
+                    .table
+                    .note(notice!("file.forecast_unused", "the forecast in {lost} is not used, since {advice}"));
+            }
         }
         let (mut forecasts, is_alone) = (Vec::new(), leads.len() == 1);
         for lead_hours in leads {
@@ -174,28 +193,36 @@ impl<'a> Candidates<'a> {
 }
 
 impl<'a> Found<'a> {
-    /// The one source of this part: a column, or else a pair of components.
     fn only(&self, part: Part) -> Result<Option<Source<'a>>> {
+        self.best(&[part])
+    }
+
+    /// The source that fits these parts best: a column, or else a pair of components.
+    fn best(&self, parts: &[Part]) -> Result<Option<Source<'a>>> {
         let along = |axis: Option<Axis>| {
-            let mut columns = self.1.iter().filter(|(_, own)| own.part == part && own.axis == axis).map(|own| own.0);
-            let (first, second) = match (columns.next(), columns.next()) {
-                (Some(first), Some(second)) => (first.name(), second.name()),
-                (only, _) => return Ok(only),
-            };
+            let fits = |(_, own): &&Candidate| parts.contains(&own.part) && own.axis == axis;
+            let rivals: Vec<Candidate> = self.1.iter().filter(fits).copied().collect();
             let by_lead = Setting("lead").with("TEXT=HOURS");
-            let advice = match (part, axis) {
-                (Part::Outcome, None) => format!("choose one with {}", Role::Observed.option()),
+            let advice = match (parts[0], axis) {
+                _ if rivals.len() < 2 => String::new(),
+                (Part::Outcome, None) => {
+                    let (one, all) = (Role::Observed.option(), Setting("columns").with("turbines=TEXT"));
+                    format!("choose one with {one}, or take the sum of those with TEXT in their names with {all}")
+                }
                 (Part::Outcome, _) => format!("choose with {} {}", Role::ObservedU.option(), Role::ObservedV.option()),
                 (Part::Centre(_), Some(_)) => format!("choose with {} {}", Role::U.option(), Role::V.option()),
                 (Part::Member(_) | Part::Quantile(_), _) => {
                     format!("give each set of columns its lead with {by_lead}, where TEXT is a part of their names")
                 }
-                _ => {
+                (part, _) => {
                     let role = if matches!(part, Part::Centre(_)) { Role::Forecast } else { Role::Sd };
                     format!("choose one with {}, or give each its lead with {by_lead}", role.option())
                 }
             };
-            Err(self.0.error(format!("the columns {first:?} and {second:?} play the same part; {advice}")))
+            clear_best(&rivals, &advice).map_err(|[first, second]| {
+                let (first, second) = (first.name(), second.name());
+                self.0.error(format!("the columns {first:?} and {second:?} play the same part; {advice}"))
+            })
         };
         match along(None)? {
             Some(column) => Ok(Some(Source::Scalar(column))),
@@ -217,12 +244,7 @@ impl<'a> Found<'a> {
 
     fn form(mut self) -> Result<Option<Form<'a>>> {
         let doubtful: Vec<Column> = self.1.extract_if(.., |(_, own)| own.is_doubtful).map(|own| own.0).collect();
-        let mut centre = Ok(None);
-        for evidence in [Evidence::SaysMean, Evidence::SaysForecast] {
-            if matches!(centre, Ok(None)) {
-                centre = self.only(Part::Centre(evidence));
-            }
-        }
+        let centre = self.best(&[Evidence::SaysMean, Evidence::SaysForecast].map(Part::Centre));
         let spread = self.only(Part::Spread);
         let (_, members) = self.series(|part| if let Part::Member(number) = part { Some(number) } else { None })?;
         // Beside a mean and a spread, two or three numbered columns are more likely something else.

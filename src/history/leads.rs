@@ -145,20 +145,17 @@ pub fn assign(tables: &[Surveyed], rules: &[Rule], notices: &mut Vec<Notice>) ->
         if given.is_some() || stamps.are_timed() {
             return Ok(given.cloned());
         }
-        let option = LEAD.with("HOURS");
+        let (option, lead, issue) = (LEAD.with("HOURS"), Role::Lead.option(), Role::Issue.option());
         match file_name(table.source()).take_lead() {
             None if is_lone && stamps.delivery.is_some() => {
                 let source = table.source();
                 notices.push(notice!(
                     "file.lead_assumed",
-                    "{source} states no lead, so it is labelled {ASSUMED_LEAD_HOURS} h; set it with {option}"
+                    "{source} states no lead, so it is labelled {ASSUMED_LEAD_HOURS} h; set it with {option}, or name a column with {lead} or {issue}"
                 ));
                 Ok(Some(Rule::at(ASSUMED_LEAD_HOURS)))
             }
-            None => {
-                let (lead, issue) = (Role::Lead.option(), Role::Issue.option());
-                Err(table.error(format!("found no lead; give {option} for each file, {lead} or {issue}")))
-            }
+            None => Err(table.error(format!("found no lead; give {option} for each file, {lead} or {issue}"))),
             lead => Ok(lead.map(Rule::at)),
         }
     };

@@ -8,6 +8,8 @@ use super::candidates::says_price;
 use super::codes::without_codes;
 use super::header::Subject;
 use super::series::seconds;
+use super::shape::Repair;
+use super::tokens::{Tokens, number};
 use super::units::{Quantity, Unit};
 use super::vocabulary::Role;
 use crate::data::{Column, ColumnKind, Table, spacing};
@@ -51,17 +53,60 @@ fn unit_in(table: &Table, role: Role) -> Result<Option<Unit>> {
         return Ok(None);
     };
     let mut rows = (0..table.row_count()).filter(|&row| !column.is_missing(row));
-    let Some((first, unit)) = rows.next().and_then(|row| Some((column.text(row), Unit::parse(&column.text(row))?)))
-    else {
+    // A currency need not be a known one.
+    let parse = |text: &str| {
+        Unit::parse(text).or_else(|| Unit::parse(&format!("{text}/MWh")).filter(|_| role == Role::Currency))
+    };
+    let Some((first, unit)) = rows.next().and_then(|row| Some((column.text(row), parse(&column.text(row))?))) else {
         return Ok(None);
     };
-    match rows.find(|&row| column.text(row) != first && Unit::parse(&column.text(row)).as_ref() != Some(&unit)) {
+    match rows.find(|&row| column.text(row) != first && parse(&column.text(row)).as_ref() != Some(&unit)) {
         Some(row) => {
             let option = Setting("filters").with(format!("{}={first}", column.name()));
             Err(column.error(row, format!("is another {role} than {first:?} above it; keep one of them with {option}")))
         }
         None => Ok(Some(unit)),
     }
+}
+
+/// The one unit that the lines around a table state, of prices or else of output or wind.
+fn unit_in_titles(table: &Table, of_prices: bool) -> Option<Unit> {
+    let stated = |title: &String| {
+        let words = Tokens::of(title);
+        // A capacity in a title has a unit too.
+        let is_general = words
+            .says(&["in", "en", "i", "unit", "units", "einheit", "enhet", "enhed", "unité", "unidad"])
+            && !words.says(&["capacity", "installed", "rated", "nennleistung"])
+            && !words.0.windows(2).any(|pair| number(&pair[0]).is_some() && Unit::parse(&pair[1]).is_some());
+        Unit::of(title).filter(|unit| (unit.quantity == Quantity::Price) == of_prices && (of_prices || is_general))
+    };
+    let mut units: Vec<Unit> = table.titles().iter().filter_map(stated).collect();
+    units.dedup();
+    let lacks_unit =
+        |own: Column| own.kind() == ColumnKind::Number && !own.is_part_of_time() && Unit::of(own.name()).is_none();
+    if units.is_empty() || !table.columns().any(lacks_unit) {
+        return None;
+    }
+    let (labels, option) =
+        (Vec::from_iter(units.iter().map(|unit| &*unit.label)).join(" and "), Setting("units").with("NAME=UNIT"));
+    table.note(match units.len() {
+        1 => {
+            notice!(
+                "file.unit_in_title",
+                "columns without a unit are read in {labels}, as the lines around the table say"
+            )
+        }
+        _ => notice!(
+            "file.title_units_unused",
+            "the lines around the table speak of {labels}; state the unit with {option}"
+        ),
+    });
+    units.pop().filter(|_| units.is_empty())
+}
+
+pub fn is_percent(column: &Column) -> bool {
+    let says_percent = |unit: String| unit.starts_with('%') || unit == "pct" || unit.starts_with("percent");
+    column.unit().is_some_and(says_percent) && Unit::of(column.name()).is_none()
 }
 
 pub struct Meter {
@@ -77,6 +122,10 @@ pub struct Meter {
     pub assumed_hours: Option<f64>,
     /// Whether power and energy stay in the unit that they all share.
     pub keeps_output_unit: bool,
+    /// The place of the column of outcomes, and what its run shows.
+    pub repair: Option<(usize, Repair)>,
+    /// What each row's values in percent are shares of.
+    pub capacities_mw: Option<Vec<f64>>,
     /// The unit of the columns whose names state none.
     usual: Option<Unit>,
     currency: Option<Unit>,
@@ -85,6 +134,10 @@ pub struct Meter {
 
 impl Meter {
     pub fn new(table: &Table, times: Vec<Option<Timestamp>>, sites: Vec<usize>) -> Result<Self> {
+        Self::of(table, times, sites, false)
+    }
+
+    fn of(table: &Table, times: Vec<Option<Timestamp>>, sites: Vec<usize>, is_of_prices: bool) -> Result<Self> {
         Ok(Self {
             row_hours: spaced(&times, &sites, 0..times.len()).0,
             times,
@@ -92,16 +145,18 @@ impl Meter {
             longest_hours: 1.0,
             assumed_hours: None,
             keeps_output_unit: false,
-            usual: unit_in(table, Role::Unit)?,
+            repair: None,
+            capacities_mw: None,
+            usual: unit_in(table, Role::Unit)?.or_else(|| unit_in_titles(table, is_of_prices)),
             currency: None,
-            is_of_prices: false,
+            is_of_prices,
         })
     }
 
     /// For a table of prices, whose rows last until the next however far that is.
     pub fn of_prices(table: &Table, times: Vec<Option<Timestamp>>) -> Result<Self> {
-        let (meter, currency) = (Self::new(table, times, Vec::new())?, unit_in(table, Role::Currency)?);
-        Ok(Self { longest_hours: f64::INFINITY, currency, is_of_prices: true, ..meter })
+        let (meter, currency) = (Self::of(table, times, Vec::new(), true)?, unit_in(table, Role::Currency)?);
+        Ok(Self { longest_hours: f64::INFINITY, currency, ..meter })
     }
 
     /// For a table whose rows all have this period.
@@ -149,7 +204,13 @@ impl Meter {
 
     /// NaN where a value is missing. A column that states no unit has that of `like`.
     pub fn values(&self, column: &Column, like: &Column) -> Result<Vec<f64>> {
-        self.converted(column, like, without_codes(column, false)?)
+        self.converted(column, like, self.repaired(column)?)
+    }
+
+    /// The values in the column's own unit.
+    fn repaired(&self, column: &Column) -> Result<Vec<f64>> {
+        let repair = self.repair.filter(|(index, _)| *index == column.index()).unwrap_or_default().1;
+        Ok(repair.apply(self, column, without_codes(column, false)?))
     }
 
     /// The same for a column that needs a value in every row.
@@ -164,7 +225,13 @@ impl Meter {
 
     /// Brings values to the standard unit, and says so.
     pub fn converted(&self, column: &Column, like: &Column, values: Vec<f64>) -> Result<Vec<f64>> {
-        let column = if Unit::of(column.name()).is_some() { column } else { like };
+        let column = if Unit::of(column.name()).is_some() || is_percent(column) { column } else { like };
+        if let Some(capacities) = self.capacities_mw.as_ref().filter(|_| is_percent(column)) {
+            column
+                .table()
+                .note(notice!("file.unit_converted", "values in percent of the capacity are converted to MW"));
+            return Ok(values.iter().zip(capacities).map(|(percent, mw)| percent * mw / 100.0).collect());
+        }
         let is_kept = |unit: &Unit| unit.is_standard() || (self.keeps_output_unit && unit.is_output());
         let Some(unit) = self.unit(column).filter(|unit| !is_kept(unit)) else { return Ok(values) };
         let (values, per) = self.in_standard(column, &unit, values)?;
@@ -202,7 +269,7 @@ impl Meter {
     }
 }
 
-fn size(values: &[f64]) -> f64 {
+pub fn size(values: &[f64]) -> f64 {
     let present = || values.iter().filter(|value| !value.is_nan());
     present().map(|value| value.abs()).sum::<f64>() / present().count() as f64
 }
@@ -212,12 +279,12 @@ fn size(values: &[f64]) -> f64 {
 /// Beside a column that is converted, one without a unit is either in the same unit or in the standard one. Their
 /// sizes must show which.
 pub fn reconcile(meters: &mut [&mut Meter], columns: &[(usize, Column)]) -> Result<()> {
-    for (_, column) in columns.iter().filter(|(_, own)| matches!(own.unit().as_deref(), Some("%" | "pct" | "percent")))
-    {
+    for (_, column) in columns.iter().filter(|(meter, own)| is_percent(own) && meters[*meter].capacities_mw.is_none()) {
         column.table().note(notice!(
             "file.percent_unconverted",
-            "{:?} is in percent, which is not converted to MW",
-            column.name()
+            "{:?} is in percent, which is not converted to MW; add a column capacity, or give one as in {}",
+            column.name(),
+            unit_option(column, "% of 42 MW")
         ));
     }
     let units: Vec<Option<Unit>> = columns.iter().map(|(meter, column)| meters[*meter].unit(column)).collect();
@@ -243,14 +310,14 @@ pub fn reconcile(meters: &mut [&mut Meter], columns: &[(usize, Column)]) -> Resu
     for (own, column) in columns {
         let is_other =
             Subject::of(column.name()).is_some_and(|subject| (subject == Subject::Output) != unit.is_output());
-        if is_other || meters[*own].unit(column).is_some() {
+        if is_other || is_percent(column) || meters[*own].unit(column).is_some() {
             continue;
         }
         let wanted = match wanted {
             Some(wanted) => wanted,
-            None => *wanted.insert(standard(meters[meter], &converted, without_codes(&converted, false)?)?),
+            None => *wanted.insert(standard(meters[meter], &converted, meters[meter].repaired(&converted)?)?),
         };
-        let values = without_codes(column, false)?;
+        let values = meters[*own].repaired(column)?;
         let (as_is, shared) = (size(&values), standard(meters[*own], column, values)?);
         let tolerance = ((as_is / shared).ln().abs() / 3.0).min(5f64.ln());
         let fits = |size: f64| (size / wanted).ln().abs() <= tolerance;

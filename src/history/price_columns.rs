@@ -1,15 +1,15 @@
 //! Which columns hold which prices, and in which currency.
 
-use super::intraday::product_columns;
 use std::collections::HashSet;
 
 use super::candidates::{is_numeric, says_price};
+use super::intraday::product_columns;
 use super::leads::file_name;
 use super::meter::{Meter, unit_option};
 use super::signal;
 use super::stamped::Stamps;
 use super::tokens::Tokens;
-use super::units::{Quantity, Unit};
+use super::units::{OTHER_CURRENCY, Quantity, Unit};
 use super::vocabulary::{Role, words};
 use crate::data::{Column, Table, names};
 use crate::{Error, Result, notice};
@@ -51,7 +51,7 @@ pub fn named_column<'a>(table: &'a Table, name: &str) -> Option<Column<'a>> {
 }
 
 /// The market that a column's or a file's name speaks of.
-fn market_of(name: &Tokens, written: &str) -> Option<Role> {
+pub fn market_of(name: &Tokens, written: &str) -> Option<Role> {
     let is_imbalance = name.says(Role::Imbalance.words());
     let has_side = |side: &[String], sign: &str| {
         let is_bare = name.says(side) && name.has_only(&[side, Role::Price.words()].concat());
@@ -112,7 +112,9 @@ impl<'a> PriceTable<'a> {
         let chosen = MARKETS.into_iter().filter_map(|market| Some((market, market.chosen(table)?)));
         let mut found: Vec<(Role, Column)> = chosen.collect();
         let is_taken = |column: &Column| found.iter().chain(&own.others).any(|(_, own)| own.index() == column.index());
-        let is_free = |column: &Column| !own.stamps.has(column) && !is_taken(column) && !column.is_part_of_time();
+        let is_free = |column: &Column| {
+            !own.stamps.has(column) && !is_taken(column) && !column.is_part_of_time() && !column.counts_rows()
+        };
         let free: Vec<Column> = table.columns().filter(is_free).filter(is_numeric).collect();
 
         let is_open = |market: &Role| {
@@ -128,7 +130,9 @@ impl<'a> PriceTable<'a> {
         }
         let mut is_guess = false;
         if found.is_empty() {
-            let of_file = market_of(&file_name(table.source()), "");
+            let mut of_titles = table.titles().iter().filter_map(|title| market_of(&Tokens::of(title), ""));
+            let of_titles = of_titles.next().filter(|first| of_titles.all(|other| other == *first));
+            let of_file = market_of(&file_name(table.source()), "").or(of_titles);
             let market = if own.stamps.are_timed() { Some(Role::Intraday) } else { of_file };
             is_guess = of_file != market && !free.iter().any(says_price);
             let may_be = |column: &Column| says_price(column) || (free.len() == 1 && Unit::of(column.name()).is_none());
@@ -252,12 +256,23 @@ pub fn settle_currency(tables: &mut [PriceTable]) -> Result<&'static str> {
                 .any(|other| other.0 == *place && other.1.market == price.market && other.2.contains(&currency))
         })
     };
+    let money = |(place, price, currencies): &(usize, PriceColumn, &[&str])| match *currencies {
+        [OTHER_CURRENCY] => {
+            let label = tables[*place].meter.unit(&price.column).map(|unit| unit.label).unwrap_or_default();
+            label.split('/').next().unwrap_or_default().to_owned()
+        }
+        known => known[0].to_owned(),
+    };
+    let others: Vec<_> = stated.iter().filter(|own| own.2 == [OTHER_CURRENCY]).collect();
+    let odd = others.iter().copied().find(|own| money(own) != money(others[0]));
     let mut offered = ["EUR"].iter().chain(stated.iter().flat_map(|own| own.2)).copied();
-    let Some(currency) = offered.find(|currency| lacking(currency).is_none()) else {
-        let describe = |(_, price, currencies): &(usize, PriceColumn, &[&str])| {
-            format!("{:?} in {} is in {}", price.column.name(), price.column.table().source(), currencies[0])
+    let Some(currency) =
+        offered.find(|currency| lacking(currency).is_none() && (odd.is_none() || *currency != OTHER_CURRENCY))
+    else {
+        let describe = |own: &(usize, PriceColumn, &[&str])| {
+            format!("{:?} in {} is in {}", own.1.column.name(), own.1.column.table().source(), money(own))
         };
-        let other = lacking(stated[0].2[0]).map(describe).unwrap_or_default();
+        let other = lacking(stated[0].2[0]).or(odd).map(describe).unwrap_or_default();
         return Err(Error::input(format!("{}, but {other}; all prices must be in one currency", describe(&stated[0]))));
     };
     for table in tables {

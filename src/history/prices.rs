@@ -9,7 +9,9 @@ use super::calendar::period_hours;
 use super::codes::without_codes;
 use super::intraday::{Intraday, Traded, stated_hours};
 use super::price_columns::{MARKETS, PREMIUM, PriceColumn, PriceTable, named_column, settle_currency, settle_guesses};
+use super::reshape::Reshaped;
 use super::series::{self, Series, Span, seconds, spans, timestamp};
+use super::shape;
 use super::stamped::Timed;
 use super::survey::Unused;
 use super::vocabulary::{Content, Role, check_choices};
@@ -48,9 +50,12 @@ pub struct Prices {
 /// The prices of a column for each MWh, and the hours that each lasts.
 fn read_column(table: &PriceTable, price: &PriceColumn) -> Result<(Vec<f64>, Vec<f64>)> {
     let PriceColumn { market, column, .. } = price;
-    let values = table.meter.converted(column, column, without_codes(column, true)?)?;
+    let mut values = table.meter.converted(column, column, without_codes(column, true)?)?;
     if let Some(row) = values.iter().position(|value| value.abs() > LARGEST_PRICE) {
-        return Err(column.error(row, format!("is not a price: it must lie within ±{LARGEST_PRICE}")));
+        let option = Setting("missing").with(column.text(row));
+        let problem =
+            format!("is not a price: it must lie within ±{LARGEST_PRICE}; if it marks a missing one, give {option}");
+        return Err(column.error(row, problem));
     }
     let mut hours = table.meter.periods(column, |row| !values[row].is_nan())?.into_owned();
     let times = &table.meter.times;
@@ -64,6 +69,10 @@ fn read_column(table: &PriceTable, price: &PriceColumn) -> Result<(Vec<f64>, Vec
     {
         let stated = stated_hours(&table.stamps)?.into_iter().flatten();
         hours.iter_mut().zip(stated).filter(|(_, stated)| !stated.is_nan()).for_each(|(own, stated)| *own = stated);
+    }
+    if *market != Role::Intraday {
+        shape::drop_revised(column, &table.meter, &hours, &mut values);
+        shape::check_last_zeros(column, &table.meter, &hours, &mut values, true);
     }
     table.table.keep_rows("without a time", |row| times[row].is_some() || values[row].is_nan());
     Ok((values, hours))
@@ -91,7 +100,9 @@ fn joined(market: Role, spans: Vec<Span>, columns: &[Column]) -> Result<Series> 
 impl Prices {
     pub fn read(tables: &[Table], timing: &Timing, notices: &mut Vec<Notice>) -> Result<Self> {
         Setting("intraday_lead").check_range(timing.intraday_lead, 0.0, 1e4)?;
-        check_choices(tables, &[Content::Prices])?;
+        let reshaped = Reshaped::of(tables)?;
+        let tables = reshaped.tables();
+        check_choices(&tables, &[Content::Prices])?;
         let mut found: Vec<PriceTable> =
             tables.iter().map(|table| PriceTable::of(table, &timing.auction_columns)).collect::<Result<_>>()?;
         settle_guesses(&mut found);
@@ -119,7 +130,9 @@ impl Prices {
                     traded.push(price.column);
                     prices.add_intraday(table, (price, series), lead_hours, &values, &hours)?;
                 } else if let Some((_, all)) = by_market.iter_mut().find(|(own, _)| *own == market) {
-                    all.extend(spans(columns.len(), &table.meter.times, &hours, &values));
+                    let mut own = spans(columns.len(), &table.meter.times, &hours, &values).collect();
+                    shape::hold_until_next(&price.column, &mut own);
+                    all.extend(own);
                     columns.push(price.column);
                 }
             }
@@ -129,9 +142,14 @@ impl Prices {
         let [day_ahead, _, single, long, short] = by_market.map(|(market, spans)| joined(market, spans, &columns));
         (prices.day_ahead, prices.single, prices.long, prices.short) = (day_ahead?, single?, long?, short?);
         prices.intraday.finish().map_err(|(series, start)| {
- let [first, second] = series.map(|own| format!("{:?} in {}", traded[own].name(), traded[own].table().source()));
- Error::input(format!("{first} and {second} give different intraday prices for {} at one time; leave one out, or name it with {}", timestamp(start), Role::Signal.option()))
- })?;
+            let [first, second] =
+                series.map(|own| format!("{:?} in {}", traded[own].name(), traded[own].table().source()));
+            let (start, option) = (timestamp(start), Role::Signal.option());
+            Error::input(format!(
+                "{first} and {second} give different intraday prices for {start} at one time; leave one out, or name \
+                 it with {option}"
+            ))
+        })?;
         if prices.currency != "EUR" {
             prices.layout.push(format!("prices are in {}/MWh", prices.currency));
         }
@@ -149,7 +167,8 @@ impl Prices {
             .filter(|own| own.prices.is_empty() && own.other(Role::Signal).or(own.other(Role::Premium)).is_none())
             .map(|own| own.table);
         if !prices.has_day_ahead() && prices.intraday.products().next().is_none() {
-            let table = empty.next().or(tables.first()).ok_or_else(|| Error::input("no table of prices was given"))?;
+            let table =
+                empty.next().or(tables.first().copied()).ok_or_else(|| Error::input("no table of prices was given"))?;
             return Err(lacking(table, "day-ahead or intraday price"));
         }
         notices.extend(empty.map(|table| notice!("file.no_prices", "{}", lacking(table, "price"))));

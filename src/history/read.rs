@@ -1,5 +1,6 @@
 //! Reading a forecast history from tables in whatever layout they have.
 
+use std::borrow::Cow;
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
@@ -12,8 +13,10 @@ use super::calendar::{Calendar, hours_between, shifted};
 use super::header::Subject;
 use super::layout::Form;
 use super::leads::{self, Rule};
+use super::reshape::Reshaped;
 use super::roles::Purpose;
 use super::series::{Span, seconds, spans};
+use super::shape;
 use super::stamped::hours_after;
 use super::survey::{Surveyed, Unused, survey};
 use super::values::{self, present};
@@ -164,8 +167,9 @@ pub(super) struct Gathered {
 
 /// With `least_hours`, all forecasts are brought to one period, which is at least so long.
 pub(super) fn gather(tables: &[Table], rules: &[Rule], least_hours: Option<f64>) -> Result<Gathered> {
-    check_choices(tables, &[Content::Forecasts])?;
-    let surveyed = survey(&tables.iter().collect::<Vec<_>>(), rules, Purpose::Laws, None)?;
+    let reshaped = Reshaped::of(tables)?;
+    check_choices(&reshaped.tables(), &[Content::Forecasts])?;
+    let surveyed = survey(&reshaped.tables(), rules, Purpose::Laws, None)?;
     check_complete(&surveyed)?;
     let (history, counts) = Default::default();
     let forecast = surveyed.iter().flat_map(|table| &table.forecasts).map(|forecast| forecast.form.main()).next();
@@ -196,7 +200,7 @@ pub(super) fn gather(tables: &[Table], rules: &[Rule], least_hours: Option<f64>)
             sources(tables)
         )));
     }
-    reading.notices.splice(0..0, tables.iter().flat_map(Table::notices));
+    reading.notices.splice(0..0, reshaped.tables().into_iter().flat_map(Table::notices));
     reading.notices.extend(far_apart(&entries));
     let stated = |column: &Column| Some((column.name().to_owned(), Unit::of(column.name())?));
     let used = surveyed.iter().flat_map(|table| {
@@ -235,6 +239,14 @@ fn far_apart(entries: &[Entry]) -> Option<Notice> {
     })
 }
 
+/// The column of the outcomes' sites, if they have several and the forecasts have none.
+fn unmatched_sites<'a>(tables: &[Surveyed<'a>]) -> Option<Column<'a>> {
+    let has_sites = |table: &Surveyed| table.site_names.len() > 1 && !table.site_names.contains(&String::new());
+    let mut measured = tables.iter().filter(|table| table.outcome.is_some());
+    let lack_sites = tables.iter().all(|table| table.forecasts.is_empty() || table.site_names.is_empty());
+    (lack_sites && measured.clone().all(has_sites)).then(|| measured.next()?.roles.get(Role::Site))?
+}
+
 fn check_complete(tables: &[Surveyed]) -> Result<()> {
     let lacking = |own: &Surveyed, what: &str, advice: String| {
         let table = own.roles.table;
@@ -243,12 +255,22 @@ fn check_complete(tables: &[Surveyed]) -> Result<()> {
     let first = tables.first().ok_or_else(|| Error::input("no input file was given"))?;
     let (mean, observed) = (Setting("columns").with("mean=NAME"), Role::Observed.option());
     if let Some(table) = tables.iter().find(|table| table.forecasts.is_empty() && table.outcome.is_none()) {
-        let advice = format!("name them with {mean} or {observed}; in a backtest, prices go to {}", Setting("prices"));
+        let (turbines, prices) = (Setting("columns").with("turbines=TEXT"), Setting("prices"));
+        let advice = format!(
+            "name them with {mean} or {observed}, or take the sum of several with {turbines}; in a backtest, prices go to {prices}"
+        );
         lacking(table, "forecast or outcome", advice)
     } else if tables.iter().all(|table| table.forecasts.is_empty()) {
         lacking(first, "forecast", format!("name it with {mean}"))
     } else if tables.iter().all(|table| table.outcome.is_none()) {
         lacking(first, "outcome", format!("name it with {observed}, or add the file of measurements"))
+    } else if let Some(site) = unmatched_sites(tables) {
+        let (keep, add) =
+            (Setting("filters").with(format!("{}=VALUE", site.name())), format!("turbines={}", site.name()));
+        Err(site.table().error(format!(
+            "has outcomes for several sites, but the forecasts name none; keep one with {keep}, or take their sum with {}",
+            Setting("columns").with(add)
+        )))
     } else {
         Ok(())
     }
@@ -268,11 +290,15 @@ impl HistoryReading {
         let Surveyed { roles, meter, forecasts, .. } = table;
         let (source, stamps) = (roles.table.source(), &roles.stamps);
         let (site, no_site) = (|row: usize| if sites.is_empty() { 0 } else { meter.sites[row] }, Arc::default());
-        let (mut observed, mut observed_hours) = (Vec::new(), Default::default());
+        let (mut observed, mut observed_hours) = (Vec::new(), Cow::default());
         if let Some(outcome) = table.outcome {
             self.layout.push(format!("{source}: the outcome is {}", outcome.name()));
             observed = outcome.values(meter, &outcome.columns()[0])?;
             observed_hours = meter.periods(&outcome.columns()[0], |row| !observed[row].is_nan())?;
+            if forecasts.is_empty() {
+                shape::drop_revised(&outcome.columns()[0], meter, &observed_hours, &mut observed);
+            }
+            shape::check_last_zeros(&outcome.columns()[0], meter, &observed_hours, &mut observed, false);
         }
         let mut measure = |times: &[_]| {
             spans(place, times, &observed_hours, &observed).for_each(|span| measured[site(span.origin.1)].push(span));

@@ -41,8 +41,13 @@ impl<'a> Roles<'a> {
         let found = [
             (Role::Site, Role::Site.find_among(table, is_output, |column| is_output || is_label(column))?),
             (Role::Member, Role::Member.find_among(table, false, is_label)?),
-            // A constant `level` is a height.
-            (Role::Level, Role::Level.find_among(table, false, |column| values(column) > 1)?),
+            // A constant `level` is a height, and one that never repeats is a measurement.
+            (
+                Role::Level,
+                Role::Level.find_among(table, false, |column| {
+                    (2..=(table.row_count() / 2).max(20)).contains(&values(column))
+                })?,
+            ),
             (Role::Provider, lenient(Role::Provider)?),
             (Role::Capacity, lenient(Role::Capacity)?),
             (Role::Curtailed, lenient(Role::Curtailed)?),

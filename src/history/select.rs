@@ -7,6 +7,7 @@ use super::calendar::hours_between;
 use super::candidates::Candidates;
 use super::header::Part;
 use super::leads::{Rule, file_name};
+use super::reshape::reshaped;
 use super::roles::Purpose;
 use super::stamped::hours_after;
 use super::vocabulary::Role;
@@ -21,7 +22,7 @@ impl HistoryOptions {
     /// Rules that name columns hide the other forecasts. One lead in `at_leads` keeps, for each time and site, the
     /// latest forecast that was at least so old.
     pub fn select(&self, table: Table) -> Result<Table> {
-        let rules = self.rules()?;
+        let (table, rules) = (reshaped(table)?, self.rules()?);
         let least = match self.at_leads[..] {
             [] if rules.is_empty() => return Ok(table),
             [] => None,

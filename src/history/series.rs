@@ -104,16 +104,22 @@ impl Series {
 pub fn clash(column: Column, first: usize, second: usize, what: &str) -> Error {
     let table = column.table();
     let differs = |other: &Column| other.index() != column.index() && other.text(first) != other.text(second);
-    let is_label = |other: &Column| other.kind() == ColumnKind::Text;
-    let choice =
-        table.columns().filter(is_label).find(differs).map_or("COLUMN=VALUE".to_owned(), |label| {
-            format!("{:?}", format!("{}={}", label.name(), label.text(first)))
-        });
-    let (place, option) = (table.place(first), Setting("filters").with(choice));
-    column.error(
-        second,
-        format!("differs from another {what} for the same time, at {place}; keep one series with {option}"),
-    )
+    let labels = || table.columns().filter(differs).filter(|other| !other.is_part_of_time());
+    let label =
+        labels().find(|other| other.kind() == ColumnKind::Text).or_else(|| labels().find(Column::repeats_values));
+    let advice = match label {
+        Some(label) => {
+            let keep = Setting("filters").with(format!("{:?}", format!("{}={}", label.name(), label.text(first))));
+            let add = Setting("columns").with(format!("{:?}", format!("turbines={}", label.name())));
+            let add = if what == "price" { String::new() } else { format!(", or take their sum with {add}") };
+            format!("keep one series with {keep}{add}")
+        }
+        None => format!(
+            "no label tells the rows apart, so remove one, or name the column with their full times with {}",
+            Setting("columns").with("time=NAME")
+        ),
+    };
+    column.error(second, format!("differs from another {what} for the same time, at {}; {advice}", table.place(first)))
 }
 
 #[cfg(test)]

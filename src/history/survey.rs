@@ -5,8 +5,10 @@ use super::candidates::{Candidates, settle};
 use super::header::Subject;
 use super::layout::{Forecast, Source, Wind};
 use super::leads::Rule;
-use super::meter::{Meter, reconcile};
+use super::meter::{Meter, capacities_mw, is_percent, reconcile};
 use super::roles::{Purpose, Roles};
+use super::shape::Repair;
+use super::spellings;
 use super::stamped::hours_after;
 use super::values::Reading;
 use super::vocabulary::{Content, Role, check_choices};
@@ -44,6 +46,17 @@ pub fn survey<'a>(
         forecasts.chain(table.observed()).map(|column| (place, column)).collect::<Vec<_>>()
     };
     let columns: Vec<_> = all.iter().enumerate().flat_map(compared).collect();
+    spellings::join_across(&mut all);
+    let is_forecast =
+        |(place, column): &&(usize, Column)| all[*place].observed().is_none_or(|own| own.index() != column.index());
+    if let Some(&(of_forecast, forecast)) = columns.iter().find(is_forecast) {
+        for place in 0..all.len() {
+            if let Some(Source::Scalar(outcome)) = all[place].outcome {
+                let repair = Repair::of(&all[place].meter, &outcome, (&all[of_forecast].meter, &forecast))?;
+                all[place].meter.repair = Some((outcome.index(), repair));
+            }
+        }
+    }
     reconcile(&mut all.iter_mut().map(|table| &mut table.meter).collect::<Vec<_>>(), &columns)?;
     Ok(all)
 }
@@ -106,13 +119,19 @@ impl<'a> Surveyed<'a> {
             forecasts = candidates.forecasts()?;
         }
         let roles = candidates.roles;
-        let (stamps, (site_names, sites)) = (&roles.stamps, roles.sites());
+        let (stamps, (mut site_names, mut sites)) = (&roles.stamps, roles.sites());
         let needs_leads = !forecasts.is_empty() || stamps.lead.is_some();
         let (mut times, leads) = (stamps.times()?.clone(), if needs_leads { stamps.leads()? } else { None });
         if let (None, Some(leads)) = (stamps.delivery, &leads) {
             times.iter_mut().zip(leads).for_each(|(time, &lead)| *time = time.and_then(|time| hours_after(time, lead)));
         }
+        if let Some(column) = roles.get(Role::Site) {
+            spellings::join_within(&column, &mut site_names, &mut sites, &times);
+        }
         let mut meter = Meter::new(roles.table, times, sites)?;
+        if roles.table.columns().any(|column| is_percent(&column)) {
+            meter.capacities_mw = roles.get(Role::Capacity).and_then(|column| capacities_mw(&column).ok());
+        }
         if stamps.delivery.is_none() && leads.is_none() {
             // Each row is a run, whose periods lie side by side.
             let steps = forecasts.windows(2).filter_map(|pair| Some(pair[0].lead_hours? - pair[1].lead_hours?));

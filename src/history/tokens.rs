@@ -64,7 +64,7 @@ impl Tokens {
     }
 
     pub(super) fn as_written(name: &str) -> Self {
-        let letters: Vec<char> = name.replace('%', " percent ").chars().collect();
+        let letters: Vec<char> = name.replace('%', " percent ").replace("0,", "0.").chars().collect();
         let is_digit = |place: usize| letters.get(place).is_some_and(char::is_ascii_digit);
         let is_numeric = |place: usize| {
             is_digit(place) || (letters[place] == '.' && is_digit(place.wrapping_sub(1)) && is_digit(place + 1))
@@ -140,14 +140,18 @@ impl Tokens {
         self.0.iter().all(|token| token.len() == 1 || LEAD_MARKS.contains(&&**token))
     }
 
-    pub(super) fn take_level(&mut self) -> Option<f64> {
-        let marked =
-            self.take_pair(|mark, value| Role::Level.words().iter().any(|word| word == mark).then(|| level(value))?);
-        let bare =
-            || if let [only] = &self.0[..] { number(only).filter(|&value| value > 0.0 && value < 1.0) } else { None };
-        (marked.or_else(bare))
+    /// Removes a level that is marked as one, as in `q10`, `median` or `90%`.
+    pub(super) fn take_marked_level(&mut self) -> Option<f64> {
+        self.take_pair(|mark, value| Role::Level.words().iter().any(|word| word == mark).then(|| level(value))?)
             .or_else(|| self.says(&["median"]).then_some(0.5))
             .or_else(|| self.take_pair(|value, sign| (sign == "percent").then(|| Some(number(value)? / 100.0))?))
+    }
+
+    /// The same, or else a name that is only a fraction.
+    pub(super) fn take_level(&mut self) -> Option<f64> {
+        let bare =
+            if let [only] = &self.0[..] { number(only).filter(|&value| value > 0.0 && value < 1.0) } else { None };
+        bare.inspect(|_| self.0.clear()).or_else(|| self.take_marked_level())
     }
 
     /// The last number, its place, and the other tokens.

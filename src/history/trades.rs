@@ -170,7 +170,7 @@ fn own_trades(table: &Table) -> Result<(Vec<Trade>, bool)> {
     if table.row_count() == 0 {
         return Ok((Vec::new(), true));
     }
-    let (stamps, labels, units) = (Stamps::of(table)?, Role::Strategy.find(table)?, Role::Unit.find(table)?);
+    let (stamps, labels, units) = (Stamps::of_log(table)?, Role::Strategy.find(table)?, Role::Unit.find(table)?);
     let (rows, hours) = (stamps.rows(f64::INFINITY)?, stated_hours(&stamps)?);
     let is_order = !is_fill && ["decided", "trade"].iter().all(|name| table.columns().any(|own| own.name() == *name));
     let (mut trades, side) = (Vec::new(), side.filter(|_| is_fill && amounts.len() == 1));

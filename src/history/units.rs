@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use super::tokens::{Tokens, hours_per, number};
-use super::vocabulary::Role;
+use super::vocabulary::{Role, is_known};
 use Quantity::{Energy, Power, Price, Speed};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -44,13 +44,28 @@ const MONEY: &[(&[&str], &[&str], f64)] = &[
     (&["nok"], &["NOK"], 1.0),
     (&["sek"], &["SEK"], 1.0),
     (&["chf"], &["CHF"], 1.0),
-    (&["pln", "zł"], &["PLN"], 1.0),
-    (&["czk"], &["CZK"], 1.0),
-    (&["huf"], &["HUF"], 1.0),
-    (&["ron"], &["RON"], 1.0),
-    (&["bgn"], &["BGN"], 1.0),
-    (&["jpy"], &["JPY"], 1.0),
-    (&["inr"], &["INR"], 1.0),
+    (&["pln", "zł", "zl"], &["PLN"], 1.0),
+    (&["czk", "kč"], &["CZK"], 1.0),
+    (&["huf", "ft per"], &["HUF"], 1.0),
+    (&["ron", "lei"], &["RON"], 1.0),
+    (&["bgn", "лв", "lv per"], &["BGN"], 1.0),
+    (&["jpy", "yen"], &["JPY"], 1.0),
+    (&["inr", "rs per"], &["INR"], 1.0),
+    (&["tl per", "try per"], &["TRY"], 1.0),
+    (&["uah", "грн"], &["UAH"], 1.0),
+    (&["brl", "r dollar"], &["BRL"], 1.0),
+    (&["nzd"], &["NZD"], 1.0),
+    (&["rsd"], &["RSD"], 1.0),
+    (&["mkd"], &["MKD"], 1.0),
+    (&["isk"], &["ISK"], 1.0),
+    (&["mdl"], &["MDL"], 1.0),
+    (&["rub"], &["RUB"], 1.0),
+    (&["cny"], &["CNY"], 1.0),
+    (&["krw"], &["KRW"], 1.0),
+    (&["sgd"], &["SGD"], 1.0),
+    (&["mxn"], &["MXN"], 1.0),
+    (&["clp"], &["CLP"], 1.0),
+    (&["zar"], &["ZAR"], 1.0),
     (&["dollar"], &["$", "USD", "AUD", "CAD"], 1.0),
     (&["kr"], &["kr", "DKK", "NOK", "SEK"], 1.0),
     (&["ct", "cts", "cent", "cents", "eurct", "eurocent", "c per", "c eur"], &["EUR", "$", "USD", "AUD", "CAD"], 100.0),
@@ -58,6 +73,11 @@ const MONEY: &[(&[&str], &[&str], f64)] = &[
     (&["øre", "öre", "ore per", "oere"], &["kr", "DKK", "NOK", "SEK"], 100.0),
     (&["rp per", "rappen"], &["CHF"], 100.0),
 ];
+
+/// Short spellings that also occur in the names of places, as in `Kr.sand`.
+const DOUBTFUL_MONEY: &[&str] = &["kr", "ct", "cts", "cent", "ron", "lei", "zl", "cad", "aud", "yen", "øre", "öre"];
+/// The code of ISO 4217 for a currency that has none.
+pub const OTHER_CURRENCY: &str = "XXX";
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Unit {
@@ -73,8 +93,15 @@ pub struct Unit {
 
 fn tokens(text: &str) -> Tokens {
     let signs = [("/", " per "), ("€", " eur "), ("£", " gbp "), ("$", " dollar "), ("¢", " ct "), ("KWh", "kWh")];
-    let mut name =
-        Tokens::apart(&signs.into_iter().fold(text.to_owned(), |text, (sign, word)| text.replace(sign, word)));
+    let signs = signs.into_iter().chain([
+        ("円", " jpy "),
+        ("¥", " jpy "),
+        ("₺", " tl "),
+        ("₹", " inr "),
+        ("₽", " rub "),
+        ("₩", " krw "),
+    ]);
+    let mut name = Tokens::apart(&signs.fold(text.to_owned(), |text, (sign, word)| text.replace(sign, word)));
     // Turning `kWh` into snake case gives `k_wh`.
     name.0.dedup_by(|unit, prefix| {
         let is_split = ["k", "m", "g"].contains(&&**prefix) && ["w", "wh"].contains(&&**unit);
@@ -107,7 +134,14 @@ fn physical(name: &Tokens, is_bracketed: bool) -> Option<(Unit, usize)> {
                 .then_some((unit, place))
         })
     };
-    (0..name.0.len()).rev().find_map(at)
+    let (unit, place) = (0..name.0.len()).rev().find_map(at)?;
+    match &name.0[..place] {
+        [.., percent, of, count] if percent == "percent" && of == "of" && unit.quantity == Power => {
+            let (label, times) = (format!("% of {count} {}", unit.label), unit.times * number(count)?);
+            Some((Unit { label, times, over: 100.0 * unit.over, ..unit }, place - 3))
+        }
+        _ => Some((unit, place)),
+    }
 }
 
 fn stated(name: &Tokens, whole: &Tokens, is_bracketed: bool) -> Option<Unit> {
@@ -116,16 +150,27 @@ fn stated(name: &Tokens, whole: &Tokens, is_bracketed: bool) -> Option<Unit> {
     };
     let (physical, part) = (physical(name, is_bracketed), money(name, 100.0));
     let energy = physical.as_ref().filter(|(unit, _)| unit.quantity == Energy);
-    let has_money = part.or(money(name, 1.0)).is_some();
+    let is_sure = is_bracketed
+        || energy.is_some()
+        || whole.says(Role::Price.words())
+        || !name.0[..name.0.len().saturating_sub(1)].iter().any(|word| DOUBTFUL_MONEY.contains(&&**word));
+    let has_money = is_sure && part.or(money(name, 1.0)).is_some();
     let is_per =
         |place: usize| has_money || (place > 0 && name.0[place - 1] == "per") || whole.says(Role::Price.words());
     if !energy.map_or(has_money && physical.is_none(), |&(_, place)| is_per(place)) {
         return physical.map(|(unit, _)| unit);
     }
     let currencies = money(name, 1.0).or(part).or_else(|| money(whole, 1.0)).map_or(&[][..], |money| money.1);
+    // In `[dinar/MWh]` the word must be money.
+    let other = match energy.map(|&(_, place)| &name.0[..place]) {
+        Some([word, per]) if per == "per" && is_bracketed && currencies.is_empty() => Some(word.as_str()),
+        _ => None,
+    };
+    let other = other.filter(|word| !is_known(word) && !["currency", "ccy", "money", "cost"].contains(word));
+    let currencies = if other.is_some() { &[OTHER_CURRENCY] } else { currencies };
     let usual = if part.is_some() { ("kWh", 1.0, 1e3) } else { ("MWh", 1.0, 1.0) };
     let (per, over, times) = energy.map_or(usual, |(unit, _)| (&unit.label, unit.times, unit.over));
-    let label = format!("{}/{per}", part.map(|part| part.0[0]).or(currencies.first().copied()).unwrap_or(""));
+    let label = format!("{}/{per}", part.map(|part| part.0[0]).or(other).or(currencies.first().copied()).unwrap_or(""));
     Some(Unit { label, quantity: Price, times, over: over * part.map_or(1.0, |part| part.2), hours: None, currencies })
 }
 
@@ -207,12 +252,16 @@ mod tests {
             ("SpotPriceDKK", "DKK/MWh", 1.0),
             ("Auction (DE-LU) [Price (EUR/MWh)]", "EUR/MWh", 1.0),
             ("Price [Currency/MWh]", "/MWh", 1.0),
+            ("Cena [dinar/MWh]", "dinar/MWh", 1.0),
+            ("output [% of 42 MW]", "% of 42 MW", 0.42),
         ] {
             let unit = Unit::of(name).unwrap_or_else(|| panic!("{name}"));
             assert!(unit.label == label && (unit.scaled(1.0) / size - 1.0).abs() < 1e-8, "{name}: {unit:?}");
         }
         assert_eq!(Unit::of("energy [kWh/15min]").unwrap().hours, Some(0.25));
-        for name in ["w", "Task15_W_Zone1", "IEA_15MW_240", "radiation [W/m2]", "load in per cent", "forecast_4h"] {
+        for name in
+            ["w", "Task15_W_Zone1", "IEA_15MW_240", "radiation [W/m2]", "load in per cent", "forecast_4h", "Kr.sand"]
+        {
             assert_eq!(Unit::of(name), None, "{name}");
         }
     }

@@ -1,5 +1,6 @@
 //! The roles of columns, and the names in `names.toml` under which they are found.
 
+use std::borrow::Borrow;
 use std::collections::{BTreeMap, HashSet};
 use std::fmt;
 use std::sync::LazyLock;
@@ -23,6 +24,7 @@ pub enum Role {
     Site,
     Member,
     Members,
+    Turbines,
     Level,
     Provider,
     Observed,
@@ -98,6 +100,10 @@ pub struct Words {
     pub mean: Phrases,
     pub variance: Phrases,
     pub output: Phrases,
+    pub foreign: Phrases,
+    pub value: Phrases,
+    pub turbine: Phrases,
+    pub label: Phrases,
     pub counted: Phrases,
     pub long: Phrases,
     pub short: Phrases,
@@ -211,6 +217,21 @@ impl Role {
         table.require(data::Role::new(self.name(), &names)).map_or_else(|error| error, unusable)
     }
 
+    /// Whether a name is one of this role's own, and says nothing more.
+    pub fn is_whole_name(self, name: &str) -> bool {
+        let key = Tokens::of(name).0.concat();
+        self.spellings().chain(self.entry().names.iter().map(String::as_str)).any(|own| names::key(own) == key)
+    }
+
+    /// The role that an option spells in this way.
+    pub fn spelled(spelling: &str) -> Option<Self> {
+        VOCABULARY
+            .roles
+            .keys()
+            .copied()
+            .find(|role| role.spellings().any(|name| names::key(name) == names::key(spelling)))
+    }
+
     pub fn is_said_by(self, column: &Column) -> bool {
         Tokens::of(column.name()).says(self.words())
     }
@@ -230,13 +251,13 @@ pub fn plain_output(table: &Table) -> Option<Column<'_>> {
 impl Content {
     /// The tables that a role of this spelling belongs to.
     pub fn of_role(spelling: &str) -> Self {
-        let is_meant = |role: &&Role| role.spellings().any(|name| names::key(name) == names::key(spelling));
-        VOCABULARY.roles.keys().find(is_meant).map_or(Self::Shared, |role| role.entry().content)
+        Role::spelled(spelling).map_or(Self::Shared, |role| role.entry().content)
     }
 }
 
 /// Refuses a choice of a column for a role that these tables do not have, or of a column that none of them has.
-pub fn check_choices(tables: &[Table], contents: &[Content]) -> Result<()> {
+pub fn check_choices(tables: &[impl Borrow<Table>], contents: &[Content]) -> Result<()> {
+    let tables: Vec<&Table> = tables.iter().map(Borrow::borrow).collect();
     // A log of trades states its products as a table of prices does.
     let is_of_trades =
         |role: &Role| contents.contains(&Content::Positions) && [Role::Traded, Role::End, Role::Length].contains(role);
@@ -248,14 +269,14 @@ pub fn check_choices(tables: &[Table], contents: &[Content]) -> Result<()> {
         roles.iter().flat_map(|role| role.spellings()).map(|name| data::Role::new(name, &[])).collect();
     tables.iter().try_for_each(|table| table.check_roles(&spellings))?;
     let is_unknown = |unit: &str| Unit::parse(unit).is_none() && data::unit_hours(unit).is_none();
-    if let Some((name, unit)) = tables.iter().flat_map(Table::given_units).find(|(_, unit)| is_unknown(unit)) {
+    if let Some((name, unit)) = tables.iter().flat_map(|table| table.given_units()).find(|(_, unit)| is_unknown(unit)) {
         let given = Setting("units").with(format!("{name}={unit}"));
         return Err(crate::Error::input(format!(
             "{given}: write a unit such as kW, MWh, MWh/15min, km/h, GBP/MWh or ct/kWh"
         )));
     }
-    // Members are chosen by what their names share, and signals by a list.
-    for role in roles.into_iter().filter(|role| ![Role::Members, Role::Signal].contains(role)) {
+    // Members and turbines are chosen by what their names share, and signals by a list.
+    for role in roles.into_iter().filter(|role| ![Role::Members, Role::Turbines, Role::Signal].contains(role)) {
         let choices = tables.iter().filter_map(|table| Some(table.column(role.mapped(table)?)));
         choices.reduce(Result::or).transpose()?;
     }
