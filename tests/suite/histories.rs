@@ -133,6 +133,7 @@ fn what_cannot_be_settled_is_refused_with_its_remedy() {
         (&["a:time,lead,mean,obs|@,6,1,1|@,6,2,1"], &[], "--where"),
         (&["a:time,lead,q1,q2,q3,obs|@,6,1,2,3,1"], &[], "one side of the median"),
         (&["a:time,lead,mean|@,6,1", "b:time,obs|@,1|@,2"], &[], "differs from another outcome"),
+        (&["a:time,lead,mean|@,6,1", "b:time,site,obs|@,A,1|@,B,2"], &[], "--column turbines=site"),
         (&["a:time,lead,mean,obs|@,-6,1,1"], &[], "no row has a forecast"),
     ];
     for (files, choices, expected) in cases {

@@ -13,6 +13,7 @@ mod contract;
 mod conventions;
 mod day;
 mod findings;
+mod guesses;
 mod histories;
 mod inputs;
 mod inspect;
