@@ -13,7 +13,7 @@ use crate::{Notice, notice};
 /// A value may lie so many times as far from the median as the extreme of the third wildest day.
 const BEYOND_OTHER_DAYS: f64 = 2.0;
 const WILDER_DAYS: usize = 2;
-/// Nothing within so many robust standard deviations is an outlier.
+/// Nothing within so many robust standard deviations is an outlier, and nothing within the median's own size.
 const ORDINARY: f64 = 6.0;
 
 /// The values of one series that count as they are.
@@ -32,7 +32,7 @@ impl Limits {
         }
         let usual_extreme = *extremes.select_nth_unstable_by(WILDER_DAYS, |a, b| b.total_cmp(a)).1;
         let ordinary = ORDINARY * ROBUST_SCALE * median(values.iter().map(distance));
-        let reach = (BEYOND_OTHER_DAYS * usual_extreme).max(ordinary) + ROUNDING;
+        let reach = (BEYOND_OTHER_DAYS * usual_extreme).max(ordinary).max(centre.abs()) + ROUNDING;
         Self([centre - reach, centre + reach])
     }
 

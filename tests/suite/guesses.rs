@@ -28,7 +28,6 @@ enum Check {
     Field { json: String, equals: Value },
     Cell { csv_column: String, row: usize, equals: Value },
     Times { times: usize, first: Timestamp },
-    Held { held_mwh: f64, row: usize },
 }
 
 fn agree(found: &Value, wanted: &Value) -> bool {
@@ -45,10 +44,6 @@ impl Check {
             }
             Self::Cell { csv_column, row, equals } => {
                 agree(&Value::from(*table()?.numbers(csv_column).ok()?.get(*row)?), equals)
-            }
-            Self::Held { held_mwh, row } => {
-                let cell = |column: &str| table()?.numbers(column).ok()?.get(*row).copied();
-                (cell("position")? - cell("trade")? - held_mwh).abs() < 1e-6
             }
             Self::Times { times, first } => {
                 let cells = str::from_utf8(output).ok()?.lines().skip(1).map(|line| line.split(','));

@@ -19,19 +19,27 @@ pub fn some_periods(deliveries: &[Timestamp], (code, finding): (&'static str, &s
 }
 
 pub fn lateness(desk: &Desk, periods: &[Period], orders: &[Order], now: Timestamp) -> Vec<Notice> {
-    let is_late = |period: &Period, date: usize, made: fn(&Period, usize) -> Option<Timestamp>| {
+    // Data that usually come just before an auction closes are not late before that.
+    let is_late = |period: &Period, date: usize, made: &dyn Fn(&Period, usize, Timestamp) -> Option<Timestamp>| {
+        let early_hours = hours_between(now, period.moments[date].time).max(0.0);
         let age = |period: &Period| {
-            made(period, date).map_or(f64::INFINITY, |made| hours_between(made, period.moments[date].time.min(now)))
+            let time = shifted(period.moments[date].time, -early_hours);
+            made(period, date, time).map_or(f64::INFINITY, |made| hours_between(made, time))
         };
         let earlier = desk.periods.iter().rev().filter(|other| other.start < now && other.hour == period.hour);
+        let earlier = earlier.filter(|other| (period.start.as_second() - other.start.as_second()) % 3600 == 0);
         let mut ages: Vec<f64> = earlier.take(RECENT_DAYS).map(age).collect();
         ages.sort_by(f64::total_cmp);
-        // A change of the clocks moves what is issued a few times a day by an hour.
-        let is_beyond = |&usual: &f64| age(period) > usual + LATE_HOURS + if usual >= 1.0 { 1.0 } else { 0.0 };
+        // A change of the clocks moves an auction, and what is issued a few times a day, by an hour.
+        let is_auction = desk.mandate.schedule.lead_hours(date).is_none();
+        let is_beyond = |&usual: &f64| age(period) > usual + LATE_HOURS + f64::from(is_auction || usual >= 1.0);
         ages.get((USUAL_SHARE * ages.len() as f64) as usize).is_some_and(is_beyond)
     };
-    let forecast: fn(&Period, usize) -> _ = |period, date| Some(period.moments[date].forecast.as_ref()?.time);
-    let price: fn(&Period, usize) -> _ = |period, date| Some(period.moments[date].quote?.time);
+    let forecast = &|period: &Period, date: usize, time| {
+        let whole = desk.sources.forecasts.deliveries.get(&period.start).and_then(|delivery| delivery.as_of(time));
+        Some(whole.or(period.moments[date].forecast.as_ref())?.time)
+    };
+    let price = &|period: &Period, date: usize, _| Some(period.moments[date].quote?.time);
     let mut found = [
         ("data.no_forecast", "there is no forecast, so nothing is traded"),
         ("data.no_price", "there is no price, so nothing is traded"),

@@ -118,23 +118,27 @@ pub fn decide(
             buy_back_to: None,
             hours: period.length_hours,
         };
+        let before = traded.and_then(|traded| traded.as_of(period.start, moment.time - SignedDuration::from_nanos(1)));
+        let before_mwh = before.map_or(0.0, |position| position.value);
         let is_recorded = latest.is_some_and(|position| position.time >= moment.time);
+        let is_over = desk.sources.now > order.closes;
+        // A continuous date is traded once, unless an outage has been announced since. A row without a trade does not count.
+        let is_done = held_mwh != before_mwh
+            && venue.auction().is_none()
+            && moment.available >= desk.outages.share(period.start, moment.time);
         order.reason = match () {
-            () if desk.sources.now > order.closes => {
-                Some(if is_recorded { ALREADY_TRADED } else { "the auction is over" })
-            }
+            () if is_done || is_over && is_recorded => Some(ALREADY_TRADED),
+            () if is_over => Some("the auction is over"),
             () if state.is_none() => Some("there is no forecast"),
             () if venue.auction().is_none() && moment.quote.is_none() => Some("there is no price"),
             () => None,
         };
-        let mut is_outside = false;
-        if order.reason.is_none() {
-            // The decision starts from what was held before its date. So a repeated call wants the same position, and
-            // orders only what has not been filled.
-            let before =
-                traded.and_then(|traded| traded.as_of(period.start, moment.time - SignedDuration::from_nanos(1)));
-            is_outside = order.fill_in(round, bidder, (row, date), before.map_or(0.0, |own| own.value), is_recorded)?;
+        if state.is_some() && !is_over {
+            [order.sell_up_to, order.buy_back_to] =
+                round.band_mwh(bidder, date, row).map_or([None; 2], |band| band.map(Some));
         }
+        let is_outside =
+            order.reason.is_none() && order.fill_in(round, bidder, (row, date), before_mwh, is_recorded)?;
         let is_reduced = moment.available < 1.0;
         let is_oversold = is_reduced && held_mwh > moment.available * production.full_output_mwh + 1e-9;
         for ((deliveries, _), holds) in found.iter_mut().zip([is_outside, is_oversold, is_reduced]) {
@@ -148,6 +152,8 @@ pub fn decide(
 
 impl Order {
     /// Asks the strategy, and says whether its state was outside the learned range.
+    ///
+    /// The decision starts from what was held before its date, so a repeated call wants the same position.
     fn fill_in(
         &mut self,
         round: Round,
@@ -165,8 +171,6 @@ impl Order {
         let rounding_mwh = if rules.lot_mwh.is_some() { 0.0 } else { ROUNDING_MW * self.hours };
         let is_done = is_recorded && (held_mwh != before_mwh || matches!(bid, Bid::Quantity { .. }));
         let is_done = is_done && (in_lots(target_mwh) - held_mwh).abs() <= rounding_mwh;
-        [self.sell_up_to, self.buy_back_to] =
-            round.band_mwh(bidder, date, row).map_or([None; 2], |band| band.map(Some));
         if is_done {
             self.reason = Some(ALREADY_TRADED);
             return Ok(false);

@@ -11,6 +11,7 @@ use super::induction::{Decision, Fit, Later};
 use super::mean_variance::HeldStep;
 use super::scheme::{Frame, Misfit, Scheme, Targets};
 use super::stage::{Stage, count};
+use super::worth::{Curve, Worth};
 use crate::market::Problem;
 use crate::market::price::Normal;
 use crate::market::trading::TradingRules;
@@ -25,36 +26,6 @@ pub(super) struct WithHeldPosition {
     ladders: Vec<Ladder>,
     /// A lone first state can afford more rungs, and its trade is the one that is made now.
     opening: Ladder,
-}
-
-/// What holding each rung brings at one state.
-#[derive(Clone, Default)]
-pub(super) struct Worth {
-    pub rungs_mwh: Vec<f64>,
-    /// The certainty equivalent.
-    pub value: Curve,
-    /// The expected result. It is empty under the utility.
-    pub mean: Curve,
-    pub anchor_mwh: f64,
-    pub expected_mwh: f64,
-}
-
-/// An amount of money at each rung, and its slope in the position.
-#[derive(Clone, Default)]
-pub(super) struct Curve {
-    values: Vec<f64>,
-    slopes: Vec<f64>,
-}
-
-impl Curve {
-    pub fn of(points: impl Iterator<Item = (f64, f64)>) -> Self {
-        let (values, slopes) = points.unzip();
-        Self { values, slopes }
-    }
-
-    fn columns(&self) -> [&[f64]; 2] {
-        [&self.values, &self.slopes]
-    }
 }
 
 /// The rungs on each side of the anchor: up to 0 or the full output, and outside those by this share of the ladder.
@@ -197,21 +168,6 @@ impl Decision for WithHeldPosition {
 
     fn expected_mwh(chosen: &Worth) -> f64 {
         chosen.expected_mwh
-    }
-}
-
-impl Worth {
-    fn after_trade(&self, position_mwh: f64) -> f64 {
-        Rungs(&self.rungs_mwh).place(position_mwh).value(&self.value.values, &self.value.slopes)
-    }
-
-    fn before_trade(&self, rules: &TradingRules, held_mwh: f64) -> (f64, f64) {
-        Rungs(&self.rungs_mwh).before_trade(self.value.columns(), &rules.around(self.expected_mwh), held_mwh)
-    }
-
-    fn mean_before_trade(&self, rules: &TradingRules, held_mwh: f64) -> (f64, f64) {
-        let rules = rules.around(self.expected_mwh);
-        Rungs(&self.rungs_mwh).mean_before_trade(self.mean.columns(), &self.value.slopes, &rules, held_mwh)
     }
 }
 

@@ -8,8 +8,8 @@
 //! Only moments enter, so each normal piece of the price's move is read at two prices that have its mean and variance.
 
 use super::branches::Branches;
-use super::held::{Curve, Worth};
 use super::payoffs::{Appraisal, FLAT_SLOPE, Optimum};
+use super::worth::{Curve, Worth};
 use crate::numerics::vector::{self, vectorised};
 use crate::solver::policy::HeldValue;
 use crate::solver::policy::ladder::{Ladder, Place};
