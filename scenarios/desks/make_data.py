@@ -54,7 +54,7 @@ def make(name: str, seed: int, parts: int, currency: str, auctions: dict[str, in
         mw = output[hour] + (output[hour + 1] - output[hour - 1]) / 2 * ((period % parts + 0.5) / parts - 0.5)
         share = 0.5 if hour in OUTAGE else 1.0
         meter.append((time, share * min(max(mw + source.gauss(0, 0.7), 0), CAPACITY_MW)))
-        price = 60 - 38 * weather[hour] + 15 * demand[hour] + source.gauss(0, 3)
+        price = 70 - 28 * weather[hour] + 15 * demand[hour] + source.gauss(0, 3)
         row: list[str | float] = [time, price]
         for first_hour in auctions.values():
             price += source.gauss(0, 4)
