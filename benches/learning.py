@@ -1,11 +1,14 @@
-"""Measures what learning from paths alone loses: on tables of simulated paths, and on a made-up history with a signal.
+"""Measures what learning from paths alone loses: on tables of paths, and on a made-up history with a signal.
 
-usage: python3 benches/learning.py [tables] [history]
+It also times a model that is a Python class against the built-in one that it copies.
+
+usage: python3 benches/learning.py [tables] [signal] [history] [classes]
 
 It needs the Python package.
 """
 
 import sys
+import time
 import warnings
 from pathlib import Path
 from typing import Any
@@ -51,21 +54,72 @@ def tables() -> None:
         print(f"| {name} |", " | ".join(shown(own) for by_size in regrets for own in by_size.T), "|", flush=True)
 
 
+def signal() -> None:
+    """Each move of the price has a mean of `strength` times a normal signal. Three more columns are noise."""
+    hours, strength, sd, aversion = [0, 6, 12, 18], 2.0, 12.0, 0.01
+    worth = len(hours) * np.log1p((strength / sd) ** 2) / (2 * aversion)
+
+    def paths(count: int, seed: int, **keys: Any) -> windbid.Paths:
+        draws = np.random.default_rng(seed).normal(size=(5, count, len(hours)))
+        prices = 40 + np.cumsum(np.pad(strength * draws[0] + sd * draws[1], ((0, 0), (1, 0))), axis=1)
+        columns = {"signal": draws[0], **{f"noise{n}": draws[n] for n in (2, 3, 4)}, "price": prices[:, :-1]}
+        certain = np.full(count, 0.5)
+        ends = {"final_price": prices[:, -1], "production_mwh": certain}
+        return windbid.Paths.from_arrays(hours, forecast=certain, **columns, **ends, **keys)
+
+    market = {"delivery_hour": 24, "penalty_short": 0, "penalty_long": 0, "position_limits": [-20, 20]}
+    rules = {"market": market, "plant": {"capacity_mw": 1, "curve": {"kind": "identity"}}}
+
+    def scenario(model: windbid.Paths) -> windbid.Scenario:
+        return windbid.Scenario({**rules, "trader": {"risk_aversion": aversion}}, {"models": {"A": model}})
+
+    policies = [scenario(paths(50_000, seed)).solve() for seed in SEEDS]
+    scores = scenario(paths(1_000_000, 1000, kept_back=0.99)).evaluate(policies).strategies
+    shares = 100 * (scores.certainty_equivalent.to_numpy()[: len(policies)] - 0.5 * 40) / worth
+    error = 100 * scores.certainty_equivalent_std_error.iloc[0] / worth
+    print(f"It takes {shown(shares)}% of the signal's worth. The shared test paths add an error of {error:.1f}.")
+
+
+class Lognormal(windbid.ForecastModel):
+    """Model B of the built-in scenario."""
+
+    def __init__(self) -> None:
+        self.variables = {"forecast": windbid.Variable(5.38, "log")}
+
+    def step(self, state: Any, shocks: Any, lead_hours: float, hours: float) -> Any:
+        sd = 0.0286216701 * hours**0.5
+        return {"forecast": state["forecast"] * np.exp(sd * shocks[0] - sd * sd / 2)}
+
+
+def classes() -> None:
+    built_in = {"kind": "lognormal", "forecast": 5.38, "volatility": 0.0286216701}
+    for method in ["lsmc", "exact", "pathwise", "paper"]:
+        seconds, values = np.zeros((5, 2)), [0.0, 0.0]
+        for turn, place in np.ndindex(seconds.shape):
+            model = Lognormal() if place else built_in
+            scenario = windbid.Scenario(changes={"models": {"B": model}, "solver.method": method})
+            started = time.perf_counter()
+            values[place] = scenario.run().strategies.solver_value.iloc[0]
+            seconds[turn, place] = time.perf_counter() - started
+        own, copy = np.median(seconds, axis=0)
+        print(f"{method}: {copy / own:.1f} times the time, and a value {values[1] / values[0] - 1:.0e} apart")
+
+
 def history() -> None:
     """Two years in which the last intraday move is `strength` times a signal, plus noise with a deviation of 6."""
     market, aversion = windbid.synthetic_market(730, seed=11), 0.004
     shocks = np.random.default_rng(11).normal(size=len(market.prices))
-    signal = pd.Series(shocks).ewm(alpha=0.3).mean()
-    signal /= signal.std()
+    hint = pd.Series(shocks).ewm(alpha=0.3).mean()
+    hint /= hint.std()
     blind = {"kind": "paths", "state": ["forecast", "uncertainty"]}
     models = {"paths": {"kind": "paths"}, "blind": blind, "auto": {"kind": "auto"}}
     changes = {"trader.risk_aversion": aversion, "models": models}
     desk = {"capacity": 100, "half_spread": 0.5, "refit_days": 28, "signal_lead": 6, "changes": changes}
     print("| Strength | The best rule's gain | That of paths over the same without the signal | Over following auto |")
     for strength in [3, 0]:
-        prices = market.prices.assign(signal=signal)
+        prices = market.prices.assign(signal=hint)
         for column in ["intraday_1h", "imbalance_long", "imbalance_short"]:
-            prices[column] += strength * signal
+            prices[column] += strength * hint
 
         def rule(known: windbid.Known, strength: float = strength) -> Any:
             drift = strength * known.state["signal"] if known.date == 1 else 0.0
@@ -86,5 +140,6 @@ def history() -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", windbid.WindbidWarning)
-    for part in sys.argv[1:] or ["tables", "history"]:
-        {"tables": tables, "history": history}[part]()
+    parts = {"tables": tables, "signal": signal, "history": history, "classes": classes}
+    for part in sys.argv[1:] or parts:
+        parts[part]()

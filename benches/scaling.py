@@ -50,6 +50,17 @@ def measure(windbid: str, command: str, exit_code: int = 0) -> tuple[float, floa
     return time.perf_counter() - started, usage.ru_maxrss / 1024
 
 
+def quarter_hours(name: str) -> None:
+    """Turns each hour of a history into four quarter hours, whose last numbers differ a little."""
+    header, *rows = Path(name).read_text().splitlines()
+    parts = (
+        f"{row[:14]}{15 * part:02}{row[16:].rpartition(',')[0]},{float(row.rpartition(',')[2]) + 0.1 * part:.2f}"
+        for row in rows
+        for part in range(4)
+    )
+    Path(name).write_text("\n".join([header, *parts, ""]))
+
+
 def repeat_history(source: str, target: str, times: int) -> None:
     """Lays the backtest's 60 made-up days end to end."""
     header, *rows = Path(source).read_text().splitlines()
@@ -107,6 +118,11 @@ def main(windbid: str) -> None:
     orders = "orders forecasts.csv --prices prices.csv --capacity 100 --now 2024-12-20T11:00Z --out desk"
     for call in ("first", "second"):
         print(f"orders on a year of history, {call} call: {measure(windbid, orders)[0]:.2f} s")
+
+    quarter_hours("forecasts.csv")
+    quarter_hours("prices.csv")
+    for call in ("first", "second"):
+        print(f"orders on a year of quarter hours, {call} call: {measure(windbid, orders)[0]:.2f} s")
 
     with open("huge", "w") as sparse:
         sparse.truncate(5 << 30)

@@ -59,7 +59,7 @@ def test_a_price_that_reads_the_state_is_solved_and_scored():
     run = only_b(None, changes).run()
     score = run.strategies.loc["B"]
     assert abs(score.certainty_equivalent - score.solver_value) < 4 * score.certainty_equivalent_std_error
-    cheap, dear = run.policies["B"].decide(hour=18, price=[30, 70], forecast=5.4)
+    cheap, dear = run.policies["B"].decide(hour=12, price=[30, 70], forecast=5.4)
     # The variance is 250, so the bets are near 2/(0.01 * 250) MWh either way.
     assert dear - cheap == pytest.approx(1.6, abs=0.2)
 

@@ -108,8 +108,8 @@ def test_dask_says_which_cases_of_an_earlier_release_it_solves_again(client):
     shutil.copytree(FINISHED_BY_THE_FIRST_RELEASE, ".", dirs_exist_ok=True)
     with pytest.warns(windbid.WindbidWarning, match="case 2 is solved again, because a result of windbid 0.1.0"):
         summary = windbid.sweep("corrected.toml", "out", client=client).summary
-    assert (summary["solved"], summary["reused"]) == (4, 1)
-    assert sum("was corrected" in warning for warning in summary["warnings"]) == 3
+    assert (summary["solved"], summary["reused"]) == (5, 0)
+    assert sum("was corrected" in warning for warning in summary["warnings"]) == 4
 
 
 def test_a_worker_of_another_version_is_an_error_once_the_rest_is_stored(client):

@@ -157,8 +157,8 @@ class Scored(Reported):
 
     @property
     def strategies(self) -> pd.DataFrame:
-        """A row for each strategy, by name."""
-        return _convert.rows_by_name("strategy", self.summary["strategies"])
+        """A row of figures for each strategy, by name. Its role is in `summary`."""
+        return _convert.rows_by_name("strategy", self.summary["strategies"]).drop(columns="role", errors="ignore")
 
     @property
     def gaps(self) -> pd.DataFrame:
