@@ -12,7 +12,7 @@ const QUANTILE_LEVELS: [f64; 13] = [0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.
 pub fn bidder(role: Role, round: Round, (issued, plain): (&States, &States), level: f64) -> (Benchmark, States) {
     let Round { desk, periods, .. } = round;
     match role {
-        Role::SellOnce => (Benchmark::SellOnce, issued.clone()),
+        Role::SellOnce => (Benchmark::SellOnce, issued.unscreened(periods)),
         Role::FollowCorrected => (Benchmark::FollowForecast, at_quantile(desk, plain, 0.5)),
         Role::BestQuantile => (Benchmark::SellOnce, at_quantile(desk, plain, level)),
         // The one strategy that looks beyond its time. It sells nothing of what it would curtail.
@@ -27,7 +27,7 @@ pub fn bidder(role: Role, round: Round, (issued, plain): (&States, &States), lev
             }
             (Benchmark::FollowForecast, states)
         }
-        _ => (Benchmark::FollowForecast, issued.clone()),
+        _ => (Benchmark::FollowForecast, issued.unscreened(periods)),
     }
 }
 

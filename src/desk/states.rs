@@ -38,6 +38,16 @@ impl States {
         Ok(Self { centres_mwh, ..Self::new(desk, &Forecaster::Issued, periods)? })
     }
 
+    /// With the unlikely forecasts as they came, for the benchmarks that take them at their word.
+    pub fn unscreened(&self, periods: &[Period]) -> Self {
+        let mut own = self.clone();
+        let moments = periods.iter().flat_map(|period| &period.moments);
+        for (state, moment) in own.by_period.iter_mut().flatten().zip(moments) {
+            state.iter_mut().zip(&moment.forecast).for_each(|(state, issue)| state.forecast = issue.mean_as_issued());
+        }
+        own
+    }
+
     /// With another forecast, and no uncertainty.
     pub fn with_forecasts(&self, forecast: impl Fn(usize, ForecastState) -> Option<f64>) -> Self {
         let period = |(row, states): (usize, &Vec<Option<ForecastState>>)| {

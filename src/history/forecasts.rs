@@ -25,11 +25,17 @@ pub struct Issue {
     pub wind_direction: Option<f64>,
     /// What a learned power curve makes of the wind.
     pub by_curve: Option<f64>,
+    /// What a screening has taken off its mean.
+    pub bounded_by: f64,
 }
 
 impl Issue {
     pub fn new(time: Timestamp, forecast: RawForecast) -> Self {
-        Self { time, forecast, wind_speed: None, wind_direction: None, by_curve: None }
+        Self { time, forecast, wind_speed: None, wind_direction: None, by_curve: None, bounded_by: 0.0 }
+    }
+
+    pub fn mean_as_issued(&self) -> f64 {
+        self.forecast.mean() + self.bounded_by
     }
 }
 
@@ -93,6 +99,7 @@ fn sum(parts: &[&Issue]) -> Result<Issue> {
         wind_speed: None,
         wind_direction: parts[0].wind_direction,
         by_curve: parts.iter().map(|part| part.by_curve).sum(),
+        bounded_by: parts.iter().map(|part| part.bounded_by).sum(),
     })
 }
 

@@ -113,7 +113,7 @@ pub fn decide(
             side: None,
             mw: 0.0,
             limit_price: None,
-            issued: moment.forecast.as_ref().map(|issue| production.anchor_mwh(issue.forecast.mean())),
+            issued: moment.forecast.as_ref().map(|issue| production.anchor_mwh(issue.mean_as_issued())),
             sell_up_to: None,
             buy_back_to: None,
             hours: period.length_hours,

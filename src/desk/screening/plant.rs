@@ -194,7 +194,8 @@ impl Screen<'_> {
                     forecast = RawForecast::with_spread(forecast.mean(), 0.5 * limit).unwrap_or(forecast);
                 }
             }
-            deliveries.entry(start).or_default().issues[rank].forecast = forecast;
+            let issue = &mut deliveries.entry(start).or_default().issues[rank];
+            (issue.bounded_by, issue.forecast) = (value - forecast.mean(), forecast);
         }
     }
 
