@@ -105,6 +105,17 @@ def test_a_wrong_answer_is_refused_by_name(answer, expected):
         only_b(Wrong()).solve()
 
 
+def test_a_model_that_draws_its_own_random_numbers_is_refused():
+    class Restless(windbid.PriceModel):
+        source = np.random.default_rng(1)
+
+        def law(self, price, forecast, lead_hours, hours):
+            return windbid.Normal(self.source.normal(size=len(price)), 1.0)
+
+    with pytest.raises(windbid.InputError, match="Restless gave two answers"):
+        windbid.Scenario(changes={"market.price_model": Restless(), "solver.paths": 2000}).solve("B")
+
+
 def test_a_law_whose_weights_do_not_add_up_is_refused():
     class Short(windbid.PriceModel):
         def law(self, price, forecast, lead_hours, hours):

@@ -182,6 +182,22 @@ def _law(model: PriceModel, lead_hours: float, hours: float, memory: bytearray) 
     return result.tobytes()
 
 
+def _repeatable(function: Callable[..., bytes], model: ForecastModel | PriceModel) -> Callable[..., bytes]:
+    """The function, with its first call made twice. Random numbers of its own would spoil every solver silently."""
+    is_checked = False
+
+    def call(lead_hours: float, hours: float, memory: bytearray) -> bytes:
+        nonlocal is_checked
+        first = None if is_checked else function(lead_hours, hours, memory.copy())
+        answer = function(lead_hours, hours, memory)
+        if first is not None and not np.allclose(np.frombuffer(first), np.frombuffer(answer), rtol=1e-9, atol=1e-12):
+            raise InputError(f"{type(model).__name__} gave two answers for one state; it must draw no random numbers")
+        is_checked = True
+        return answer
+
+    return call
+
+
 def _of_forecast(model: ForecastModel) -> _native.Model:
     stated, name = getattr(model, "variables", None), type(model).__name__
     if not isinstance(stated, Mapping):
@@ -192,9 +208,8 @@ def _of_forecast(model: ForecastModel) -> _native.Model:
     floors = {name: -np.inf if own.scale == "linear" else 0.0 for name, own in variables.items()}
     described = _convert.to_json([{"name": name, **dataclasses.asdict(own)} for name, own in variables.items()])
     advance: Callable[..., bytes] = functools.partial(_advance, model, floors)
-    return _native.Model.of_forecast(
-        described, model.shocks, functools.partial(advance, False), functools.partial(advance, True)
-    )
+    step, deliver = (_repeatable(functools.partial(advance, is_last), model) for is_last in (False, True))
+    return _native.Model.of_forecast(described, model.shocks, step, deliver)
 
 
 def native(key: str, model: Model) -> tuple[str, _native.Model]:
@@ -202,7 +217,7 @@ def native(key: str, model: Model) -> tuple[str, _native.Model]:
     if isinstance(model, PriceModel):
         if key != PRICE_MODEL:
             raise InputError(f"a PriceModel belongs at {PRICE_MODEL}, and not at {key}")
-        return "", _native.Model.of_price(functools.partial(_law, model), model.reads_state)
+        return "", _native.Model.of_price(_repeatable(functools.partial(_law, model), model), model.reads_state)
     if not key.startswith("models."):
         raise InputError(f"a {type(model).__name__} belongs at models.NAME, and not at {key}")
     return key.removeprefix("models."), model._native if isinstance(model, Paths) else _of_forecast(model)

@@ -12,10 +12,13 @@ use crate::desk::{
 };
 use crate::monitor::checkpoint;
 use crate::prices::timeline::{Moment, Period};
+use crate::text::format::fixed;
 use crate::{Error, Monitor, Notice, Result, Scenario, ScenarioDraft, notice};
 
 /// The share of decisions outside a policy's range from which there is a warning.
 const MANY_OUTSIDE: f64 = 0.05;
+/// Among fewer periods, one often stands out.
+const MANY_PERIODS: usize = 100;
 
 /// The outcome of a backtest. [`Backtest::save`] writes it out.
 #[derive(Clone, Debug)]
@@ -109,7 +112,7 @@ fn walk(
 
     let scored = comparable(desk, &periods, &own, notices)?;
     let mut summary = scores::summarise(desk, &periods, &scored, &lineup, monitor)?;
-    notices.extend(strains(&lineup, summary.decisions));
+    notices.extend(strains(&lineup, summary.decisions).into_iter().chain(ruling_periods(&lineup, &periods, &scored)));
     let models = Vec::from_iter(latest.iter().map(|trader| &trader.fit.model));
     summary.assumptions = assumptions::list(desk, &periods, &own, (&models, &aversions));
     summary.notices = Notice::joined(found.into_iter().chain(summary.notices));
@@ -152,7 +155,7 @@ fn traded(desk @ Desk { periods, first_delivery, .. }: &Desk, notices: &mut Vec<
              history, or choose an earlier {TRAIN_UNTIL}"
         )));
     }
-    notices.extend(desk.screening.notices());
+    notices.extend(desk.screening.notices().into_iter().chain(desk.premium_notices(&traded)));
     let open =
         traded.iter().flat_map(|own| own.moments.iter().filter(|at| at.is_open()).map(|at| (own.start, at.time)));
     notices.extend(desk.sites_left_out(open));
@@ -184,6 +187,30 @@ fn strains(Lineup { names, roles, tracks, .. }: &Lineup, decisions: usize) -> Ve
         }
     }
     notices
+}
+
+/// Warnings of gaps to following the forecast that one period makes, as a false price would.
+fn ruling_periods(Lineup { names, roles, tracks, .. }: &Lineup, periods: &[Period], scored: &[Scored]) -> Vec<Notice> {
+    let following = &tracks[roles.iter().position(|&role| role == Role::FollowForecast).unwrap_or_default()];
+    let of_strategy = |(name, track): (&String, &Track)| {
+        let gap_eur =
+            |own: &Scored| track.accounts[own.period].revenue_eur - following.accounts[own.period].revenue_eur;
+        let largest = scored.iter().max_by(|a, b| gap_eur(a).abs().total_cmp(&gap_eur(b).abs()))?;
+        let (total, squares) =
+            scored.iter().map(gap_eur).fold((0.0, 0.0), |sums, gap| (sums.0 + gap, sums.1 + gap * gap));
+        let (own, start) = (gap_eur(largest), periods[largest.period].start);
+        (scored.len() >= MANY_PERIODS && own * own > 0.5 * squares && own / total > 0.5).then(|| {
+            let (own, total) = (fixed(own, 0), fixed(total, 0));
+            notice!(
+                "score.one_period_rules",
+                "the period at {start} makes {own} of the gap of {total} between {name} and following the forecast; \
+                 check its prices and its reading, which are settled as they are"
+            )
+            .about(name)
+        })
+    };
+    let traders = names.iter().zip(tracks).zip(roles).filter(|(_, role)| !role.is_benchmark());
+    traders.filter_map(|(trader, _)| of_strategy(trader)).collect()
 }
 
 /// The periods on which all strategies can be compared.

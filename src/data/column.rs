@@ -120,6 +120,11 @@ impl<'a> Column<'a> {
         self.gather(&Sheet::times, None, Option::is_none)
     }
 
+    /// For each row, whether its time is in an hour that the clocks repeat, and only the rows' order says in which pass.
+    pub(crate) fn placed_by_order(&self) -> Result<Vec<bool>> {
+        self.gather(&Sheet::placed_by_order, false, |is_so| !is_so)
+    }
+
     /// The text of a cell, without surrounding spaces.
     pub fn text(&self, row: usize) -> Cow<'a, str> {
         self.origin(row).map_or("".into(), |origin| origin.sheet.cells(origin.column).text(origin.row))

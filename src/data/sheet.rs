@@ -61,6 +61,7 @@ pub(super) struct Contents {
 struct Findings {
     notes: BTreeSet<Notice>,
     missing_by_column: BTreeMap<usize, usize>,
+    placed_by_order: BTreeMap<usize, Vec<usize>>,
 }
 
 pub(super) struct Sheet {
@@ -203,6 +204,16 @@ impl Sheet {
 
     pub fn note(&self, note: Notice) {
         self.findings().notes.insert(note);
+    }
+
+    pub fn note_placed_by_order(&self, column: usize, rows: Vec<usize>) {
+        self.findings().placed_by_order.insert(column, rows);
+    }
+
+    pub fn placed_by_order(&self, column: usize) -> Result<Vec<bool>> {
+        let mut marks = vec![false; self.times(column)?.len()];
+        self.findings().placed_by_order.get(&column).into_iter().flatten().for_each(|&row| marks[row] = true);
+        Ok(marks)
     }
 
     pub fn notes(&self) -> Vec<Notice> {

@@ -177,6 +177,10 @@ impl<'a> Desk<'a> {
         self.contract().is_some()
     }
 
+    pub fn premium_notices(&self, periods: &[Period]) -> Vec<Notice> {
+        self.contract().map_or(Vec::new(), |contract| contract.notices(periods))
+    }
+
     /// The premium that is expected on a date. Until the day-ahead price is out, `price` stands for it.
     pub fn premium(&self, period: &Period, date: usize, price: f64) -> f64 {
         let assumed = || self.contract().map_or(0.0, |contract| contract.at_price(period.start, price));

@@ -31,7 +31,7 @@ impl OwnStrategy {
         if log.strategies().is_empty() {
             return Err(table.error("no row has both a time and a position"));
         }
-        notices.extend(table.notices());
+        notices.extend(table.notices().into_iter().chain(log.doubts(Timestamp::MIN)));
         let own = |name: Option<&str>| Self {
             name: name.map_or("own".to_owned(), |name| format!("own_{name}")),
             is_timed: log.is_timed,

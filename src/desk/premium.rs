@@ -6,7 +6,8 @@ use crate::history::calendar::shifted;
 use crate::market::contract::ContractPeriod;
 use crate::market::{Plant, Problem};
 use crate::prices::timeline::{Period, Sources};
-use crate::{Error, Result};
+use crate::text::format::counted;
+use crate::{Error, Notice, Result, notice};
 
 /// A plant with a contract, in a market.
 #[derive(Clone, Copy)]
@@ -30,6 +31,23 @@ impl<'a> Contract<'a> {
             return Err(Error::input("a premium cannot be traded on with a price model that depends on the state"));
         }
         Ok(())
+    }
+
+    /// Warnings of where a column of premiums and the plant's own stand in for each other.
+    pub fn notices(self, periods: &[Period]) -> Vec<Notice> {
+        let (own, lacks) = (self.plant.premium, |period: &&Period| self.period(period.start, 0.0).premium.is_none());
+        let lacking = Vec::from_iter(periods.iter().filter(lacks).filter(|_| self.sources.prices.has_premium()));
+        let missing = lacking.first().map(|first| {
+            let (periods, first) = (counted(lacking.len(), "period"), first.start);
+            notice!(
+                "data.no_premium",
+                "for {periods} from {first} on, the prices have no premium, so it counts as {own}"
+            )
+        });
+        let replaced = (own != 0.0 && self.sources.prices.has_premium()).then(|| {
+            notice!("history.premium_replaced", "the premium among the prices replaces plant.premium = {own}")
+        });
+        missing.into_iter().chain(replaced).collect()
     }
 
     fn needs_day_ahead(self) -> bool {

@@ -69,7 +69,8 @@ fn tidied(key: &str, value: Value) -> (String, Value) {
     };
     let value = match &*key {
         "forecasts" | "prices" | "lead" | "issued" => texts(value),
-        "at_leads" | "missing" => list(value).into(),
+        "at_leads" => list(value).into(),
+        "missing" => list(value).into_iter().filter(|code| code != "none").collect(),
         "sheet" => text(value),
         "columns" => each(value, &|role, name| (role.to_owned(), text(name))),
         "filters" => each(value, &|column, kept| (column.to_owned(), texts(kept))),

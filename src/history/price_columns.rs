@@ -29,6 +29,7 @@ pub const ROLES: &[&str] = &[
     "end",
     "length",
     "currency",
+    "premium",
 ];
 
 pub const MARKETS: [Role; 5] =
@@ -39,6 +40,9 @@ pub const PREMIUM: &str = "premium";
 
 /// The column that has this name, perhaps with its unit or the word `price`.
 pub fn named_column<'a>(table: &'a Table, name: &str) -> Option<Column<'a>> {
+    if name == PREMIUM && Role::Premium.mapped(table).is_some() {
+        return Role::Premium.chosen(table);
+    }
     let wanted = [names::key(name), names::key(name) + "price"];
     let is_called = |column: &Column| {
         let whole = column.name();
@@ -115,7 +119,13 @@ impl<'a> PriceTable<'a> {
         let is_free = |column: &Column| {
             !own.stamps.has(column) && !is_taken(column) && !column.is_part_of_time() && !column.counts_rows()
         };
-        let free: Vec<Column> = table.columns().filter(is_free).filter(is_numeric).collect();
+        let free = table.columns().filter(is_free).filter(is_numeric);
+        let (premiums, free): (Vec<Column>, Vec<Column>) = free.partition(|column| Role::Premium.is_said_by(column));
+        if let Some(column) = premiums.first().filter(|_| named_column(table, PREMIUM).is_none()) {
+            let (name, option) = (column.name(), Role::Premium.option());
+            table
+                .note(notice!("file.premium_unused", "{name:?} is not used; if the plant is paid that, give {option}"));
+        }
 
         let is_open = |market: &Role| {
             let is_side = [Role::ImbalanceLong, Role::ImbalanceShort].contains(market);

@@ -41,8 +41,9 @@ fn split(whole: &Deliveries, outcomes: Option<&Series>, most: f64, length: i64, 
             }
         }
         for (part, start) in own.into_iter().zip((start..).step_by(part_length as usize)) {
-            let is_fine =
-                |series: &&Series| series.at(start, part_length).is_some_and(|span| span.seconds <= part_length);
+            let is_fine = |series: &&Series| {
+                series.at(start, part_length).is_some_and(|span| part_length % span.seconds.max(1) == 0)
+            };
             let outcome = outcomes.filter(is_fine).and_then(|series| series.over(start, part_length));
             parts.insert(timestamp(start), Delivery { outcome, ..part });
         }

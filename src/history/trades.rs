@@ -1,6 +1,6 @@
 //! What has been sold: a log of fills, running totals, or the rows that `orders` writes.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use jiff::Timestamp;
 
@@ -13,7 +13,7 @@ use super::tokens::Tokens;
 use super::units::{Quantity, Unit};
 use super::vocabulary::{Content, Role, words};
 use crate::data::{Column, ColumnKind, Table, names};
-use crate::{Result, notice};
+use crate::{Notice, Result, notice};
 
 const HOUR: i64 = 3600;
 
@@ -46,6 +46,8 @@ struct Trade {
     /// Whether `orders` wrote it, in which case it is the total of all products in its period.
     is_order: bool,
     line: usize,
+    /// Why the row may not mean what it is taken for.
+    doubt: Option<Notice>,
 }
 
 /// The rows of a table of positions or fills.
@@ -163,8 +165,52 @@ fn note_fills(volume: Column, trades: &[Trade], has_sign: bool) {
     }
 }
 
+/// Blanks the volumes of trades that were cancelled. What an order has filled stays filled.
+fn drop_void(volume: Column, values: &mut [f64]) -> Result<()> {
+    let table = volume.table();
+    let is_filled = Tokens::of(volume.name()).says(&["filled"]);
+    let Some(status) = Role::Status.find(table)?.filter(|_| !is_filled) else { return Ok(()) };
+    let is_void = |row: usize| Tokens::of(&status.text(row)).says(&words().void);
+    (0..values.len()).filter(|&row| is_void(row)).for_each(|row| values[row] = f64::NAN);
+    let kept: BTreeSet<_> =
+        table.keep_rows("of cancelled trades", |row| !is_void(row)).into_iter().map(|row| status.text(row)).collect();
+    if kept.len() > 1 {
+        let (name, all) = (status.name(), Vec::from_iter(kept).join(", "));
+        table.note(notice!(
+            "file.status_unknown",
+            "rows count as filled whether their {name:?} is {all}; take out those that are not"
+        ));
+    }
+    Ok(())
+}
+
+/// For each row of a log of fills, why it is in doubt. A log has no order, so that cannot place a repeated hour.
+fn doubts(stamps: &Stamps, table: &Table) -> Result<Vec<Option<Notice>>> {
+    let (by_order, mut seen) = (stamps.main.placed_by_order()?, HashSet::new());
+    let of_row = |row: usize| {
+        let place = || table.place(row);
+        let is_new = seen.insert(Vec::from_iter(table.columns().map(|column| column.text(row))));
+        if by_order[row] {
+            Some(notice!(
+                "data.fill_in_repeated_hour",
+                "the fill in {} is for an hour that the clocks repeat, and may count for the wrong one; add its offset, as in +01:00",
+                place()
+            ))
+        } else {
+            (stamps.are_timed() && !is_new).then(|| {
+                notice!(
+                    "data.fill_repeated",
+                    "the fill in {} equals an earlier row, and both count; if both are real, give them an id",
+                    place()
+                )
+            })
+        }
+    };
+    Ok((0..table.row_count()).map(of_row).collect())
+}
+
 /// The trades in a table's own rows, and whether they say when they were made.
-fn own_trades(table: &Table) -> Result<(Vec<Trade>, bool)> {
+fn own_trades(table: &Table, periods: Periods) -> Result<(Vec<Trade>, bool)> {
     let side = side_column(table)?;
     let (amounts, is_fill) = amount_columns(table, side.is_some())?;
     if table.row_count() == 0 {
@@ -174,8 +220,14 @@ fn own_trades(table: &Table) -> Result<(Vec<Trade>, bool)> {
     let (rows, hours) = (stamps.rows(f64::INFINITY)?, stated_hours(&stamps)?);
     let is_order = !is_fill && ["decided", "trade"].iter().all(|name| table.columns().any(|own| own.name() == *name));
     let (mut trades, side) = (Vec::new(), side.filter(|_| is_fill && amounts.len() == 1));
+    let doubts = if is_fill { doubts(&stamps, table)? } else { vec![None; table.row_count()] };
+    let is_hourly = |trade: &Trade| match trade.seconds {
+        0 => seconds(periods.hours) == HOUR && periods.offset(trade.start) == 0,
+        stated => stated == HOUR,
+    };
     for &(column, sign) in &amounts {
         let (mut values, named_unit) = (column.numbers()?, Unit::of(column.name()));
+        drop_void(column, &mut values)?;
         if let Some(side) = side {
             apply_sides(side, &mut values)?;
         }
@@ -193,6 +245,7 @@ fn own_trades(table: &Table) -> Result<(Vec<Trade>, bool)> {
                 is_fill,
                 is_order,
                 line: table.line_number(row),
+                doubt: doubts[row].clone(),
             };
             let key = (trade.strategy.clone(), trade.start, trade.seconds, trade.made);
             if !is_fill && !is_order && totals.insert(key, trade.sold).is_some_and(|other| other != trade.sold) {
@@ -214,7 +267,7 @@ fn own_trades(table: &Table) -> Result<(Vec<Trade>, bool)> {
                         unit.label
                     ));
                 }
-                None if is_fill && ![0, HOUR].contains(&trade.seconds) => {
+                None if is_fill && !is_hourly(&trade) => {
                     let (name, option) = (column.name(), unit_option(&column, "MW"));
                     table.note(notice!("file.unit_assumed", "{name:?} is read as MWh; if it is power, give {option}"));
                 }
@@ -243,7 +296,7 @@ impl TradeLog {
     /// The table has the notices afterwards.
     pub fn read(table: &Table, periods: Periods) -> Result<Self> {
         super::vocabulary::check_choices(std::slice::from_ref(table), &[Content::Positions])?;
-        let (mut trades, is_timed) = own_trades(table)?;
+        let (mut trades, is_timed) = own_trades(table, periods)?;
         let is_open = |trade: &Trade| trade.seconds == 0 && !trade.is_order;
         let shown = shown_seconds(&trades.iter().filter(|own| is_open(own)).map(|own| own.start).collect(), periods);
         if let Some(length) = shown {
@@ -265,6 +318,7 @@ impl TradeLog {
             is_fill: false,
             is_order: true,
             line: order.line,
+            doubt: None,
         }));
         trades.iter_mut().filter(|trade| trade.seconds == 0).for_each(|trade| trade.seconds = seconds(periods.hours));
         // An order's total has counted the rows above it, even those that were filled after its trading date.
@@ -274,6 +328,12 @@ impl TradeLog {
             trades.sort_by_key(|trade| (trade.line, trade.made));
         }
         Ok(Self { trades, periods, is_timed, shown_hours: shown.map(|length| length as f64 / 3600.0) })
+    }
+
+    /// Warnings of the fills whose delivery has not ended by `time`, in whichever pass of a repeated hour it is.
+    pub fn doubts(&self, time: Timestamp) -> impl Iterator<Item = Notice> {
+        let is_open = move |trade: &&Trade| trade.start + trade.seconds + HOUR > time.as_second();
+        self.trades.iter().filter(is_open).filter_map(|trade| trade.doubt.clone())
     }
 
     /// The names of the strategies. `None` stands for the rows that name none.

@@ -55,6 +55,7 @@ pub enum Role {
     Fill,
     Side,
     Strategy,
+    Status,
     Price,
     #[serde(rename = "initial_position")]
     InitialPosition,
@@ -110,6 +111,7 @@ pub struct Words {
     pub coefficient: Phrases,
     pub buy: Phrases,
     pub sell: Phrases,
+    pub void: Phrases,
     parts: Phrases,
 }
 
@@ -258,11 +260,14 @@ impl Content {
 /// Refuses a choice of a column for a role that these tables do not have, or of a column that none of them has.
 pub fn check_choices(tables: &[impl Borrow<Table>], contents: &[Content]) -> Result<()> {
     let tables: Vec<&Table> = tables.iter().map(Borrow::borrow).collect();
-    // A log of trades states its products as a table of prices does.
-    let is_of_trades =
-        |role: &Role| contents.contains(&Content::Positions) && [Role::Traded, Role::End, Role::Length].contains(role);
+    // A log of trades states its products as a table of prices does, and a day its premium.
+    let is_borrowed = |role: &Role| match role {
+        Role::Traded | Role::End | Role::Length => contents.contains(&Content::Positions),
+        Role::Premium => contents.contains(&Content::Day),
+        _ => false,
+    };
     let is_held = |role: &Role| {
-        role.entry().content == Content::Shared || contents.contains(&role.entry().content) || is_of_trades(role)
+        role.entry().content == Content::Shared || contents.contains(&role.entry().content) || is_borrowed(role)
     };
     let roles: Vec<Role> = VOCABULARY.roles.keys().copied().filter(is_held).collect();
     let spellings: Vec<_> =

@@ -85,6 +85,7 @@ pub fn decide(
     let mut found = [
         ("orders.outside_range", "the state is outside the range that the policy was learned on"),
         ("orders.oversold", "more is sold than the plant has available"),
+        ("data.impossible_position", "the position is outside its limits; check the trades' unit and sign"),
         ("orders.outage", "only a part of the plant is available, and the orders allow for that"),
     ]
     .map(|finding| (Vec::new(), finding));
@@ -122,10 +123,10 @@ pub fn decide(
         let before_mwh = before.map_or(0.0, |position| position.value);
         let is_recorded = latest.is_some_and(|position| position.time >= moment.time);
         let is_over = desk.sources.now > order.closes;
-        // A continuous date is traded once, unless an outage has been announced since. A row without a trade does not count.
+        // A continuous date is traded once, unless the availability has changed since. A row without a trade does not count.
         let is_done = held_mwh != before_mwh
             && venue.auction().is_none()
-            && moment.available >= desk.outages.share(period.start, moment.time);
+            && moment.available == desk.outages.share(period.start, moment.time);
         order.reason = match () {
             () if is_done || is_over && is_recorded => Some(ALREADY_TRADED),
             () if is_over => Some("the auction is over"),
@@ -141,7 +142,10 @@ pub fn decide(
             order.reason.is_none() && order.fill_in(round, bidder, (row, date), before_mwh, is_recorded)?;
         let is_reduced = moment.available < 1.0;
         let is_oversold = is_reduced && held_mwh > moment.available * production.full_output_mwh + 1e-9;
-        for ((deliveries, _), holds) in found.iter_mut().zip([is_outside, is_oversold, is_reduced]) {
+        let ([lowest, highest], slack_mwh) =
+            (desk.problem().dates[date].rules.position_limits_mwh, ROUNDING_MW * period.length_hours);
+        let is_impossible = !(lowest - slack_mwh..=highest + slack_mwh).contains(&held_mwh);
+        for ((deliveries, _), holds) in found.iter_mut().zip([is_outside, is_oversold, is_impossible, is_reduced]) {
             deliveries.extend(holds.then_some(period.start));
         }
         orders.push(order);

@@ -120,10 +120,14 @@ fn step(
         Chosen::Model(model) => &model.name,
         Chosen::Own(strategy) => strategy.name(),
     };
-    let traded =
-        positions.map(|table| TradeLog::read(table, desk.period_grid())?.so_far(table, name, now)).transpose()?;
-    notices.extend(positions.into_iter().flat_map(Table::notices));
+    let mut traded = None;
+    if let Some(table) = positions {
+        let log = TradeLog::read(table, desk.period_grid())?;
+        traded = Some(log.so_far(table, name, now)?);
+        notices.extend(table.notices().into_iter().chain(log.doubts(now)));
+    }
     let periods = due(desk)?;
+    notices.extend(desk.premium_notices(&periods));
     let has_traded =
         |period: &Period| period.moments[..turn(desk, period).unwrap_or(0)].iter().any(|own| own.is_offered);
     if traded.is_none() && periods.iter().any(has_traded) {

@@ -28,6 +28,8 @@ pub struct Reading {
 pub struct Converted {
     pub times: Vec<Option<Timestamp>>,
     pub notes: Vec<Notice>,
+    /// The rows in a repeated hour whose pass nothing states but their order.
+    pub placed_by_order: Vec<usize>,
 }
 
 /// Some publishers keep a row without values for an hour that does not exist.
@@ -52,7 +54,7 @@ impl LocalColumn<'_> {
             None => zone.to_ambiguous_timestamp(reading.civil).offset(),
         };
         let mut times = vec![None; self.readings.len()];
-        let (mut skipped, mut unsettled) = (Vec::new(), Vec::new());
+        let (mut skipped, mut unsettled, mut placed_by_order) = (Vec::new(), Vec::new(), Vec::new());
         let mut row = 0;
         while row < times.len() {
             let mut next = row + 1;
@@ -71,7 +73,10 @@ impl LocalColumn<'_> {
                 Some((civil, fold @ AmbiguousOffset::Fold { before, after })) => {
                     let in_same_fold = |other: Reading| other.civil.date() == civil.date() && offset_of(other) == fold;
                     next += self.readings[next..].iter().take_while(|other| other.is_some_and(in_same_fold)).count();
-                    let is_second = self.second_passes(row..next)?.unwrap_or_else(|| {
+                    let marked = self.marked_passes(&(row..next));
+                    placed_by_order.extend((row..next).filter(|&row| marked.is_none() && self.pass(row).is_none()));
+                    let passes = if marked.is_some() { marked } else { self.second_passes(row..next)? };
+                    let is_second = passes.unwrap_or_else(|| {
                         unsettled.push(row);
                         vec![false; next - row]
                     });
@@ -100,7 +105,7 @@ impl LocalColumn<'_> {
                 self.sheet.line(first)
             ));
         }
-        Ok(Converted { times, notes })
+        Ok(Converted { times, notes, placed_by_order })
     }
 
     fn civil(&self, row: usize) -> Option<DateTime> {
@@ -166,9 +171,6 @@ impl LocalColumn<'_> {
 
     /// For consecutive rows in a repeated hour, which are in its second pass. `None` if nothing shows it.
     fn second_passes(&self, run: Range<usize>) -> Result<Option<Vec<bool>>> {
-        if let Some(marked) = self.marked_passes(&run) {
-            return Ok(Some(marked));
-        }
         let newest_first = self.is_newest_first(&run);
         let mut rows: Vec<usize> = run.clone().collect();
         let mut above = self.rows_of_one_stamp((0..run.start).rev(), run.start);

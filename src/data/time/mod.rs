@@ -120,7 +120,7 @@ pub(super) fn read_column(sheet: &Sheet, column: usize) -> Result<Vec<Option<Tim
         written.close_days();
     }
 
-    let column = written.date_column;
+    let (asked, column) = (column, written.date_column);
     let mut readings = Vec::with_capacity(sheet.len());
     for (row, stamp) in written.stamps.iter().enumerate() {
         let reading = stamp.map(|stamp| {
@@ -139,6 +139,7 @@ pub(super) fn read_column(sheet: &Sheet, column: usize) -> Result<Vec<Option<Tim
         None => convert(&readings)?,
     };
     converted.notes.into_iter().for_each(|note| sheet.note(note));
+    sheet.note_placed_by_order(asked, converted.placed_by_order);
     Ok(converted.times)
 }
 

@@ -236,7 +236,11 @@ impl Screen<'_> {
             let (error, change) = (value - forecast, value - forecast - error_before);
             let off = distance(error, &[Some(0.0), Some(error_before)]).unwrap_or(0.0);
             let limit = self.limit(steps.pass(known, off));
-            let (is_repeated, is_odd) = (doubted.take() == Some(value), is_odd_zero(value, &zeros));
+            // A meter that has fallen silent stays in doubt until it speaks again, through any calm.
+            let is_silent = |mw: f64| mw.abs() <= NEAR_SHARE * self.size();
+            doubted = doubted.filter(|&before| is_silent(before) && is_silent(value) || before == value);
+            let (is_repeated, is_odd) = (doubted.is_some(), is_odd_zero(value, &zeros));
+            doubted = doubted.filter(|_| is_silent(value));
             let is_doubted = is_repeated || is_odd;
             let mut kept = value;
             if off.abs() > limit || (is_doubted && error.abs() > self.lowered(limit, is_repeated, is_odd)) {

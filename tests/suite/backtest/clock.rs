@@ -227,6 +227,8 @@ fn quarter_hours_are_traded_on_hourly_forecasts_with_the_same_energy() {
     options.models = vec!["normal".into()];
     let tables = [table(&forecasts), table(&meter)];
     let result = backtest(Some(&case.scenario), &tables, &[table(&case.prices)], None, &options, &()).unwrap();
+    let thirds = case.clone().with("plant.delivery_minutes", "20").scenario;
+    assert!(backtest(Some(&thirds), &tables, &[table(&case.prices)], None, &options, &()).unwrap_err().is_input());
     let (sold, means) = (decisions(&result, "sell_once"), numbers(&case.forecasts, "mean"));
     let mut bids = BTreeMap::new();
     sold.iter().for_each(|own| _ = bids.entry(own.delivery).or_insert(own.position));

@@ -90,6 +90,26 @@ fn a_column_gives_the_premium_by_period() {
 }
 
 #[test]
+fn a_premium_that_is_missing_replaced_or_under_another_name_is_not_passed_over() {
+    let codes = |result: &Backtest| {
+        let all = result.summary.notices.iter().map(|notice| notice.code.to_string());
+        Vec::from_iter(all.filter(|code| code.contains("premium")))
+    };
+    let (mut gappy, mut named) = (cheap(12).with("plant.premium", "3"), cheap(12));
+    gappy.prices = gappy.prices.numbers("premium", (0..12 * 24).map(|row| if row == 280 { f64::NAN } else { 12.0 }));
+    assert_eq!(codes(&gappy.run()), ["data.no_premium", "history.premium_replaced"]);
+
+    named.prices = named.prices.numbers("Subsidy (EUR/MWh)", vec![12.0; 12 * 24]);
+    assert_eq!(codes(&named.run()), ["file.premium_unused"]);
+    let mut reading = TableOptions::default();
+    reading.columns.insert("premium".into(), "Subsidy".into());
+    let prices = [Table::from_frame("prices", named.prices, &reading).unwrap()];
+    let chosen =
+        backtest(Some(&named.scenario), &[table(&named.forecasts)], &prices, None, &named.options, &()).unwrap();
+    assert!(codes(&chosen).is_empty() && (chosen.summary.strategies[0].premium_per_mwh.value - 12.0).abs() < 1e-9);
+}
+
+#[test]
 fn a_plant_that_may_stop_trades_a_premium_as_a_higher_price() {
     let paid = cheap(14).with("plant.curtailment", "true").with("plant.premium", "15");
     let mut higher = cheap(14).with("plant.curtailment", "true");

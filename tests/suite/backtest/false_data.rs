@@ -157,6 +157,12 @@ fn one_false_value_in_the_past_changes_the_risk_by_under_15_percent() {
 }
 
 #[test]
+fn a_meter_that_has_long_been_near_0_stays_in_doubt() {
+    let (case, kept) = (spoilt("observed", NOW - 30..NOW, |mw| mw / 1000.0), tempfile::tempdir().unwrap());
+    message(&orders_of(&case, kept.path()).notices, "data.unlikely_reading");
+}
+
+#[test]
 fn an_unlikely_value_is_settled_as_it_is() {
     // In the last hour, after which nothing is decided.
     let (last, clean) = (HOURS - 1, fleet());
@@ -166,6 +172,8 @@ fn an_unlikely_value_is_settled_as_it_is() {
     let before = (numbers(&clean.forecasts, "observed")[last] - position) * numbers(&clean.prices, "imbalance")[last];
     let [own, clean] = [&result, &CLEAN].map(|result| result.summary.strategies[0].revenue_eur.value);
     assert!((own - clean - ((1.0 - position) * 5000.0 - before)).abs() < 1e-6, "{own} against {clean}");
+    assert!(message(&result.summary.notices, "score.one_period_rules").contains(&hour(last).to_string()));
+    assert!(CLEAN.summary.notices.iter().all(|notice| notice.code != "score.one_period_rules"));
 }
 
 #[test]

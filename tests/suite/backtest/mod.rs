@@ -7,6 +7,7 @@ mod clock;
 mod command;
 mod contract;
 mod false_data;
+mod fills;
 mod orders;
 mod outages;
 mod own_parts;

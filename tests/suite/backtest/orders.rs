@@ -17,8 +17,16 @@ fn moved(frame: &Frame, by: SignedDuration) -> Frame {
 
 /// A history whose trading starts two days before the clocks go forward.
 pub fn spring(model: &str) -> Case {
-    let mut case = Case::new(16);
-    let by = hours(78.0 * 24.0);
+    later(model, 78.0)
+}
+
+/// The same where they go back.
+pub fn autumn(model: &str) -> Case {
+    later(model, 288.0)
+}
+
+fn later(model: &str, days: f64) -> Case {
+    let (mut case, by) = (Case::new(16), hours(days * 24.0));
     (case.forecasts, case.prices) = (moved(&case.forecasts, by), moved(&case.prices, by));
     (case.options.models, case.options.refit_days) = (vec![model.into()], 3);
     case
