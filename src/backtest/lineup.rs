@@ -9,21 +9,32 @@ use crate::{Error, Monitor, Notice, Result, notice};
 
 const MOST_STRATEGIES: usize = 32;
 
-/// A run beside a model's own, which explains its result. Without a variant it follows the model's forecast.
+/// A run beside a model's own, which explains its result.
 #[derive(Clone, Debug)]
 pub struct SideRun {
     pub model: usize,
-    pub variant: Option<Variant>,
+    pub change: Change,
     pub track: Track,
+}
+
+/// How a side run differs from its model's.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Change {
+    /// It follows the model's forecast.
+    Following,
+    Policy(Variant),
+    /// It lacks this provider's forecasts, and so has a desk of its own.
+    Without(String),
 }
 
 impl SideRun {
     pub fn name(&self, model: &str) -> String {
-        match self.variant {
-            None => format!("follow_{model}"),
-            Some(Variant::Neutral) => format!("{model}_without_view"),
-            Some(Variant::Scheduled) => format!("{model}_scheduled"),
-            Some(Variant::RiskAversion(aversion)) => format!("{model} at a risk aversion of {aversion}"),
+        match &self.change {
+            Change::Following => format!("follow_{model}"),
+            Change::Policy(Variant::Neutral) => format!("{model}_without_view"),
+            Change::Policy(Variant::Scheduled) => format!("{model}_scheduled"),
+            Change::Policy(Variant::RiskAversion(aversion)) => format!("{model} at a risk aversion of {aversion}"),
+            Change::Without(provider) => format!("{model} without {provider}"),
         }
     }
 }
@@ -58,11 +69,12 @@ impl<'a> Lineup<'a> {
         }
         let mut side_runs = Vec::new();
         for (model, Model { kind, .. }) in models.iter().enumerate() {
-            let explaining =
-                [None, Some(Variant::Neutral), Some(Variant::Scheduled)].into_iter().filter(|_| kind.is_auto());
+            let explaining = [Change::Following, Change::Policy(Variant::Neutral), Change::Policy(Variant::Scheduled)]
+                .into_iter()
+                .filter(|_| kind.is_auto());
             let ladder = desk.problem().aversion_ladder().into_iter().filter(|_| desk.options.frontier);
-            let variants = explaining.chain(ladder.map(|aversion| Some(Variant::RiskAversion(aversion))));
-            side_runs.extend(variants.map(|variant| SideRun { model, variant, track: Track::default() }));
+            let changes = explaining.chain(ladder.map(|aversion| Change::Policy(Variant::RiskAversion(aversion))));
+            side_runs.extend(changes.map(|change| SideRun { model, change, track: Track::default() }));
         }
         Ok(Self { tracks: vec![Track::default(); names.len()], names, roles, side_runs, own })
     }
@@ -104,7 +116,8 @@ impl<'a> Lineup<'a> {
 
         for mut run in std::mem::take(&mut self.side_runs) {
             let (trader, states) = (traders[run.model], &states[run.model]);
-            match run.variant.map(|variant| trader.vary(variant, &Quiet(monitor))).transpose() {
+            let variant = if let Change::Policy(variant) = run.change { Some(variant) } else { None };
+            match variant.map(|variant| trader.vary(variant, &Quiet(monitor))).transpose() {
                 Ok(policy) => {
                     let following = Bidder::plain(&Benchmark::FollowForecast, states);
                     let bidder = policy.as_ref().map_or(following, |policy| Bidder::learned(policy, states));

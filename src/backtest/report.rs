@@ -17,6 +17,8 @@ use crate::{Estimate, Interval, Result};
 const WILD_RISK: f64 = 2.0;
 const STUDY_LEGEND: &str = "The first three parts add up to the gain of auto over follow_forecast. The last row sets auto \
     against the same strategy with an uncertainty that shrinks on a fixed schedule.";
+const PROVIDER_LEGEND: &str = "Each row sets trading on the blend of all providers against trading without that one. A \
+    provider is worth having if it adds revenue or takes away risk. Two that say the same each add nothing.";
 const BENCHMARK_LEGEND: &str = "sell_once sells the first forecast, follow_forecast trades to each new one, and \
     follow_corrected removes its past bias first. best_quantile sells once, at the quantile that earned most in the \
     past. perfect_foresight sells the actual production; where imbalances can earn money, others can beat it.";
@@ -176,7 +178,14 @@ impl BacktestSummary {
             TextTable::of(&header, self.strategies.iter().map(totals)),
             "These are totals over all periods.",
         );
-        [totals].into_iter().chain(auto).chain((!self.frontier.is_empty()).then_some(frontier)).collect()
+        let providers = gap_table("Provider", self.providers.iter().map(|(name, gap)| (name.clone(), gap)));
+        let providers = (!self.providers.is_empty()).then_some(("What each provider adds", providers, PROVIDER_LEGEND));
+        [totals]
+            .into_iter()
+            .chain(auto)
+            .chain(providers)
+            .chain((!self.frontier.is_empty()).then_some(frontier))
+            .collect()
     }
 
     /// For the user's strategies and for following the forecast: the cost of balancing by month, and the worst days.

@@ -2,7 +2,7 @@
 
 use super::assumptions::open_quotes;
 use super::books::{self, Scored};
-use super::lineup::Lineup;
+use super::lineup::{Change, Lineup};
 use super::summary::{AutoStudy, BacktestSummary, Figure, FrontierPoint, Gap, Role, StrategyScores};
 use crate::desk::{Desk, Track, Variant};
 use crate::prices::fit::ENOUGH_DAYS;
@@ -176,17 +176,17 @@ pub fn summarise(
         .flat_map(|first| (first + 1..names.len()).map(move |second| (first, second)));
     let side_runs = || lineup.side_runs.iter().zip(names.len()..);
     let study = || {
-        let find = |variant: Option<Variant>| side_runs().find(|(side_run, _)| side_run.variant == variant);
-        let ((follower, following), (_, neutral)) = (find(None)?, find(Some(Variant::Neutral))?);
+        let find = |change: Change| side_runs().find(|(side_run, _)| side_run.change == change);
+        let ((follower, following), (_, neutral)) = (find(Change::Following)?, find(Change::Policy(Variant::Neutral))?);
         Some(AutoStudy {
             better_forecast: gap((following, lineup.roles.iter().position(|&role| role == Role::FollowForecast)?)),
             view_on_prices: gap((follower.model, neutral)),
             optimisation: gap((neutral, following)),
-            moving_uncertainty: gap((follower.model, find(Some(Variant::Scheduled))?.1)),
+            moving_uncertainty: gap((follower.model, find(Change::Policy(Variant::Scheduled))?.1)),
         })
     };
     let frontier = side_runs().filter_map(|(side_run, track)| {
-        let Some(Variant::RiskAversion(risk_aversion)) = side_run.variant else { return None };
+        let Change::Policy(Variant::RiskAversion(risk_aversion)) = side_run.change else { return None };
         Some(FrontierPoint {
             strategy: names[side_run.model].clone(),
             risk_aversion,
@@ -195,6 +195,10 @@ pub fn summarise(
             expected_shortfall_eur: figure(&|all| all[track].shortfall_eur / all[track].excess.count),
             gap: gap((track, lineup.roles.iter().position(|&role| role == Role::FollowForecast)?)),
         })
+    });
+    let providers = side_runs().filter_map(|(side_run, track)| {
+        let Change::Without(provider) = &side_run.change else { return None };
+        Some((provider.clone(), gap((side_run.model, track))))
     });
     let warning = match days.len() {
         ENOUGH_DAYS.. => None,
@@ -221,6 +225,7 @@ pub fn summarise(
         gaps: pairs.map(gap).collect(),
         auto: study(),
         frontier: frontier.collect(),
+        providers: providers.collect(),
         currency: desk.sources.prices.currency,
         refits: Vec::new(),
         options: options.clone(),

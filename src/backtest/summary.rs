@@ -49,6 +49,9 @@ pub struct BacktestSummary {
     /// Each model at rising risk aversions, if the frontier was asked for.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub frontier: Vec<FrontierPoint>,
+    /// What each of several providers adds: a model that trades on the blend of all, against the same without that one.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub providers: BTreeMap<String, Gap>,
     /// The currency of the prices. Fields whose names end in `_eur` are in it.
     pub currency: &'static str,
     /// In the order of time.

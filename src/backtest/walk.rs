@@ -1,16 +1,16 @@
 //! The walk forward through a history.
 
 use super::books::Scored;
-use super::lineup::Lineup;
+use super::lineup::{Change, Lineup, SideRun};
 use super::scores;
 use super::summary::{self, BacktestSummary, Role};
 use super::{assumptions, benchmarks};
 use crate::data::Table;
 use crate::desk::{
-    BacktestOptions, Desk, Latest, Model, OwnStrategy, Refit, Round, Source, TRAIN_UNTIL, Track, Trader,
-    production_mwh, real_terms,
+    BacktestOptions, Bidder, Desk, Latest, Model, OwnStrategy, Refit, Round, Source, States, TRAIN_UNTIL, Track,
+    Trader, production_mwh, real_terms,
 };
-use crate::monitor::checkpoint;
+use crate::monitor::{Quiet, checkpoint};
 use crate::prices::timeline::{Moment, Period};
 use crate::text::format::fixed;
 use crate::{Error, Monitor, Notice, Result, Scenario, ScenarioDraft, notice};
@@ -73,7 +73,7 @@ fn walk(
 ) -> Result<Backtest> {
     let mut found = Vec::new();
     let notices = &mut found;
-    let desk = &Desk::new(source, (forecasts, prices), options, None, notices)?;
+    let desk = &Desk::new(source, (forecasts, prices), options, (None, None), notices)?;
     let own = positions.map(|table| OwnStrategy::read(table, desk, notices)).transpose()?;
     let (own, models) = (own.unwrap_or_default(), Vec::from_iter(&desk.mandate.models));
     let (mut lineup, periods) = (Lineup::new(desk, &models, &own)?, traded(desk, notices)?);
@@ -111,6 +111,19 @@ fn walk(
     notices.extend(latest.iter().flat_map(|trader| trader.fit.lesson.notices.clone()));
 
     let scored = comparable(desk, &periods, &own, notices)?;
+    let valued = latest.iter().position(|trader| trader.fit.model.kind.is_auto()).or(latest.first().map(|_| 0));
+    for (provider, model) in desk.sources.forecasts.providers.keys().zip(valued.into_iter().cycle()) {
+        let options = BacktestOptions { train_until: Some(desk.first_delivery), ..options.clone() };
+        let traded = Desk::new(source, (forecasts, prices), &options, (None, Some(provider)), &mut Vec::new())
+            .and_then(|other| alone(&other, &latest[model].fit.model, &periods, &Quiet(monitor)));
+        match traded {
+            Ok(track) => lineup.side_runs.push(SideRun { model, change: Change::Without(provider.to_string()), track }),
+            Err(Error::Interrupted) => return Err(Error::Interrupted),
+            Err(cause) => {
+                notices.push(notice!("solver.run_left_out", "the run without {provider} is left out: {cause}"))
+            }
+        }
+    }
     let mut summary = scores::summarise(desk, &periods, &scored, &lineup, monitor)?;
     notices.extend(strains(&lineup, summary.decisions).into_iter().chain(ruling_periods(&lineup, &periods, &scored)));
     let models = Vec::from_iter(latest.iter().map(|trader| &trader.fit.model));
@@ -118,6 +131,20 @@ fn walk(
     summary.notices = Notice::joined(found.into_iter().chain(summary.notices));
     (summary.warnings, summary.refits) = (Notice::messages(&summary.notices), refits);
     Ok(Backtest { summary, periods, tracks: lineup.tracks, scored })
+}
+
+/// What one model does in the same periods at another desk. Where that has no forecast, it sells nothing.
+fn alone(desk: &Desk, model: &Model, periods: &[Period], monitor: &dyn Monitor) -> Result<Track> {
+    let periods = Vec::from_iter(periods.iter().map(|period| desk.to_settle(period.start)));
+    let (mut track, mut latest) = (Track::default(), None);
+    for block in desk.refits().blocks(&periods) {
+        let fitted = Refit::new(desk, block.number).trader(model, latest.take(), None, &mut Vec::new(), monitor)?;
+        let trader = &latest.insert(fitted).fit;
+        let round = Round { desk, view: &trader.view, periods: block.periods };
+        let states = States::new(desk, &trader.lesson.forecaster, block.periods)?;
+        round.play(Bidder::learned(&trader.policy, &states), &round.deliveries(), &mut track)?;
+    }
+    Ok(track)
 }
 
 fn first_traders(

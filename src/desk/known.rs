@@ -107,12 +107,13 @@ pub struct Desk<'a> {
 }
 
 impl<'a> Desk<'a> {
-    /// Reads, screens and lines up the data. With a time `now`, no date sees what came out later.
+    /// Reads, screens and lines up the data. With a time `now`, no date sees what came out later. The blend leaves out
+    /// the provider `without`.
     pub fn new(
         source: Source,
         (forecast_tables, prices): (&[Table], &[Table]),
         options: &'a BacktestOptions,
-        now: Option<Timestamp>,
+        (now, without): (Option<Timestamp>, Option<&str>),
         notices: &mut Vec<Notice>,
     ) -> Result<Self> {
         options.check()?;
@@ -124,6 +125,7 @@ impl<'a> Desk<'a> {
         origin.locate(Auction::check_all(auctions))?;
         let calendar = origin.locate(Calendar::new(timing)?.with_clock(timing, auctions, *continuous_opens))?;
         let mut forecasts = Forecasts::read(forecast_tables, timing, &calendar, notices)?;
+        forecasts.providers.retain(|name, _| Some(&**name) != without);
         let (execution, signals) = (Execution::new(timing)?, Signals::read(prices, timing, notices)?);
         let prices = Prices::read(prices, &timing.clone().with_auctions(auctions), notices)?;
         let mut found_hours = period_hours(&Vec::from_iter(forecasts.deliveries.keys().copied()));

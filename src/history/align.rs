@@ -25,6 +25,14 @@ pub struct Entry {
     pub seconds: i64,
     /// The time of the day before at which it came out. Its lead is then only a label.
     pub clock: Option<Time>,
+    /// It is empty unless several are told apart.
+    pub provider: Arc<str>,
+}
+
+impl Entry {
+    pub fn is_unnamed(&self) -> bool {
+        self.provider.is_empty()
+    }
 }
 
 /// The outcomes of all tables together, by site.
@@ -80,6 +88,10 @@ impl Outcomes {
     fn around(&self, entry: &Entry) -> Option<&Span> {
         self.of(&entry.record)?.at(entry.record.delivery.as_second(), entry.seconds)
     }
+}
+
+fn series_of(entry: &Entry) -> (&str, &str) {
+    (&entry.record.site, &entry.provider)
 }
 
 /// A period's start and length in seconds.
@@ -141,9 +153,9 @@ pub fn align(
         ));
     }
     parts.sort_by(|(a, first), (b, second)| {
-        (a, &first.record.site).cmp(&(b, &second.record.site)).then(first.record.order(&second.record))
+        (a, series_of(first)).cmp(&(b, series_of(second))).then(first.record.order(&second.record))
     });
-    for group in parts.chunk_by(|(a, first), (b, second)| a == b && first.record.site == second.record.site) {
+    for group in parts.chunk_by(|(a, first), (b, second)| a == b && series_of(first) == series_of(second)) {
         let merged = merge(group[0].0, &group.iter().map(|(_, entry)| entry).collect::<Vec<_>>())?;
         reading.counts.dropped += if merged.is_empty() { group.len() } else { 0 };
         whole.extend(merged);
@@ -213,7 +225,12 @@ fn merge((start, length): Period, entries: &[&Entry]) -> Result<Vec<Entry>> {
                 ..first.record.clone()
             };
             if lead >= 0 {
-                merged.entry(lead).or_insert(Entry { record, seconds: length, ..**first });
+                merged.entry(lead).or_insert(Entry {
+                    record,
+                    seconds: length,
+                    provider: first.provider.clone(),
+                    ..**first
+                });
             }
         }
     }

@@ -7,6 +7,7 @@ use jiff::Timestamp;
 use jiff::civil::Time;
 
 use super::align::{Entry, Outcomes};
+use super::blend::{MOST_PROVIDERS, blend};
 use super::calendar::{Calendar, period_hours};
 use super::leads::Rule;
 use super::read::{Gathered, gather, history_of};
@@ -14,6 +15,7 @@ use super::series::seconds;
 use super::{History, RawForecast, Record, Timing, Unit, Unused};
 use crate::data::Table;
 use crate::setting::Setting;
+use crate::text::finding::listed;
 use crate::{Error, Notice, Result, notice};
 
 #[derive(Clone, Debug)]
@@ -109,7 +111,9 @@ pub struct Forecasts {
     pub deliveries: Deliveries,
     /// Each site's own, if there are several.
     pub sites: Sites,
-    /// As it was read. A forecast that comes out at a time of day has its shortest lead here.
+    /// What each provider says of each site, if there are several. The deliveries then hold their blend.
+    pub providers: BTreeMap<Arc<str>, Sites>,
+    /// As it was read, or as the first provider has it. A forecast that comes out at a time of day has its shortest lead here.
     pub history: History,
     pub layout: Vec<String>,
     pub unused: Unused,
@@ -145,9 +149,30 @@ impl Forecasts {
         let Gathered { reading, entries, unused, columns, outcomes, curtailed } =
             gather(tables, &rules, Some(least_hours))?;
         notices.extend(reading.notices);
-        let mut sites = by_site(entries.iter().map(|Entry { record, clock, .. }| {
-            (record, clock.map_or_else(|| record.issue_time(), |clock| calendar.day_before(record.delivery, clock)))
-        }));
+        let mut by_provider: BTreeMap<Arc<str>, Vec<Entry>> = BTreeMap::new();
+        entries.into_iter().for_each(|entry| by_provider.entry(entry.provider.clone()).or_default().push(entry));
+        if by_provider.len() > MOST_PROVIDERS {
+            let (count, pick) = (by_provider.len(), Setting("filters").with("COLUMN=VALUE"));
+            return Err(Error::input(format!(
+                "there are {count} providers, and the most is {MOST_PROVIDERS}; pick with {pick}"
+            )));
+        }
+        let (mut providers, mut histories) = (BTreeMap::new(), Vec::new());
+        for (name, entries) in by_provider {
+            let timed = entries.iter().map(|Entry { record, clock, .. }| {
+                (record, clock.map_or_else(|| record.issue_time(), |clock| calendar.day_before(record.delivery, clock)))
+            });
+            providers.insert(name, by_site(timed));
+            histories.push(history_of(tables, entries)?);
+        }
+        let mut sites = if providers.len() > 1 {
+            let names = listed(&Vec::from_iter(providers.keys().map(|name| format!("{name:?}"))));
+            notices.push(notice!("history.providers_blended", "the forecasts of the providers {names} are blended"));
+            let names: BTreeSet<&Arc<str>> = providers.values().flat_map(Sites::keys).collect();
+            names.into_iter().map(|site| (site.clone(), blend(&of_site(&providers, site), &|_| None, 0.0))).collect()
+        } else {
+            providers.pop_first().unwrap_or_default().1
+        };
         let deliveries =
             if sites.len() > 1 { noted_total(&sites, notices)? } else { sites.pop_first().unwrap_or_default().1 };
         let daily =
@@ -155,7 +180,8 @@ impl Forecasts {
         Ok(Self {
             deliveries,
             sites,
-            history: history_of(tables, entries)?,
+            providers,
+            history: histories.swap_remove(0),
             layout: reading.layout,
             unused,
             columns,
@@ -163,6 +189,21 @@ impl Forecasts {
             curtailed,
             outcomes,
         })
+    }
+
+    /// Blends the providers again, by weights that are learned from the outcomes that are `credible`.
+    pub fn learn_blend(&mut self, known_after_hours: f64, credible: impl Fn(f64) -> bool) {
+        let names: BTreeSet<&Arc<str>> = self.providers.values().flat_map(Sites::keys).collect();
+        let is_one = self.sites.is_empty();
+        let each: Vec<(&str, &mut Deliveries)> = match is_one {
+            true => names.first().map(|name| (&***name, &mut self.deliveries)).into_iter().collect(),
+            false => self.sites.iter_mut().map(|(name, own)| (&**name, own)).collect(),
+        };
+        for (site, own) in each.into_iter().filter(|_| !names.is_empty()) {
+            let outcome = |start| own.get(&start)?.outcome.filter(|&value| credible(value));
+            let mut blended = blend(&of_site(&self.providers, site), &outcome, known_after_hours);
+            own.iter_mut().for_each(|(start, own)| own.issues = blended.remove(start).unwrap_or_default().issues);
+        }
     }
 
     /// Where only some sites have a forecast of a delivery by `time`: their total, and the names of the others.
@@ -185,6 +226,10 @@ impl Forecasts {
             *hours = longer;
         }
     }
+}
+
+fn of_site<'a>(providers: &'a BTreeMap<Arc<str>, Sites>, site: &str) -> Vec<&'a Deliveries> {
+    providers.values().filter_map(|sites| sites.get(site)).collect()
 }
 
 fn noted_total(sites: &Sites, notices: &mut Vec<Notice>) -> Result<Deliveries> {

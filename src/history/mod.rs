@@ -6,6 +6,7 @@
 mod align;
 pub(crate) mod auction;
 pub(crate) mod availability;
+mod blend;
 pub(crate) mod calendar;
 mod candidates;
 pub(crate) mod codes;

@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 use std::collections::{HashMap, HashSet};
+use std::path::Path;
 use std::sync::Arc;
 
 use jiff::Timestamp;
@@ -9,6 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::align::{Entry, Outcomes, align};
 use super::availability::curtailed_rows;
+use super::blend::tell_files_apart;
 use super::calendar::{Calendar, hours_between, shifted};
 use super::header::Subject;
 use super::layout::Form;
@@ -20,7 +22,7 @@ use super::shape;
 use super::stamped::hours_after;
 use super::survey::{Surveyed, Unused, survey};
 use super::values::{self, present};
-use super::vocabulary::{Content, Role, check_choices};
+use super::vocabulary::{BY_FILE, Content, Role, check_choices};
 use super::{History, LeadRule, Record, Timing, Unit};
 use crate::data::{Column, Table};
 use crate::setting::Setting;
@@ -180,18 +182,26 @@ pub(super) fn gather(tables: &[Table], rules: &[Rule], least_hours: Option<f64>)
     // One site needs no name, and so matches files that give it none.
     let names: HashSet<&String> =
         surveyed.iter().flat_map(|table| &table.site_names).filter(|name| !name.is_empty()).collect();
-    let (mut entries, mut measured, mut unused) = (Vec::new(), HashMap::new(), Unused::default());
+    let (mut files, mut measured, mut unused) = (Vec::new(), HashMap::new(), Unused::default());
     for (place, (table, timings)) in surveyed.iter().zip(timings).enumerate() {
         let named = table.site_names.iter().filter(|_| names.len() > 1);
         let sites: Vec<Arc<str>> = named.map(|name| Arc::from(&**name)).collect();
-        let mut by_site = vec![Vec::new(); sites.len().max(1)];
+        let (mut entries, mut by_site) = (Vec::new(), vec![Vec::new(); sites.len().max(1)]);
         reading.read_table(table, place, &timings, &sites, &mut entries, &mut by_site)?;
+        let source = table.roles.table.source();
+        files.push((Path::new(source).file_name().and_then(|name| name.to_str()).unwrap_or(source), entries));
         for (site, spans) in by_site.into_iter().enumerate() {
             measured.entry(sites.get(site).cloned().unwrap_or_default()).or_insert_with(Vec::new).extend(spans);
         }
         unused.add(table.roles.table, &table.roles());
     }
     let outcomes = Outcomes::new(measured, &surveyed, &mut reading.notices)?;
+    if least_hours.is_some() {
+        tell_files_apart(&mut files, tables.iter().any(|table| Role::Provider.mapped(table) == Some(BY_FILE)));
+    }
+    let mut files = files.into_iter().map(|(_, entries)| entries);
+    let mut entries = files.next().unwrap_or_default();
+    entries.extend(files.flatten());
     let entries =
         align(entries, &outcomes, least_hours, &mut reading).map_err(|cause| cause.within(sources(tables)))?;
     if entries.is_empty() {
@@ -289,7 +299,8 @@ impl HistoryReading {
     ) -> Result<()> {
         let Surveyed { roles, meter, forecasts, .. } = table;
         let (source, stamps) = (roles.table.source(), &roles.stamps);
-        let (site, no_site) = (|row: usize| if sites.is_empty() { 0 } else { meter.sites[row] }, Arc::default());
+        let (site, no_name) = (|row: usize| if sites.is_empty() { 0 } else { meter.sites[row] }, Arc::<str>::default());
+        let provider = |row: usize| roles.get(Role::Provider).map(|column| column.text(row));
         let (mut observed, mut observed_hours) = (Vec::new(), Cow::default());
         if let Some(outcome) = table.outcome {
             self.layout.push(format!("{source}: the outcome is {}", outcome.name()));
@@ -344,7 +355,7 @@ impl HistoryReading {
             let rows: Vec<usize> = all.clone().filter(|&row| lead(row).and(delivery(row)).is_some()).collect();
             self.counts.dropped += all.len() - rows.iter().filter(|&&row| readings[row].is_some()).count();
             if matches!(forecast.form, Form::Moments { spread: None, .. }) {
-                let key = |row: usize| (delivery(row), site(row), lead(row).map(f64::to_bits));
+                let key = |row: usize| (delivery(row), site(row), lead(row).map(f64::to_bits), provider(row));
                 values::gather_rows(roles, &mut readings, rows.clone(), |a, b| key(a).cmp(&key(b)))?;
             }
             // The wind is an extra, so one that cannot be read is left out.
@@ -361,13 +372,14 @@ impl HistoryReading {
                 let own_outcome =
                     observed.get(row).filter(|_| observed_hours[row] == hours[row]).copied().and_then(present);
                 let record = Record {
-                    site: Arc::clone(sites.get(site(row)).unwrap_or(&no_site)),
+                    site: Arc::clone(sites.get(site(row)).unwrap_or(&no_name)),
                     wind_speed: speeds.as_ref().and_then(|speeds| present(speeds[row])),
                     wind_direction: directions.as_ref().and_then(|degrees| present(degrees[row].rem_euclid(360.0))),
                     ..Record::new(delivery, lead_hours, reading.forecast, own_outcome)
                 };
                 let clock = rule.as_ref().and_then(|rule| rule.clock);
-                entries.push(Entry { record, seconds: seconds(hours[row]), clock });
+                let provider = provider(row).map_or_else(|| no_name.clone(), Arc::from);
+                entries.push(Entry { record, seconds: seconds(hours[row]), clock, provider });
             }
         }
         Ok(())

@@ -50,13 +50,14 @@ impl Record {
     /// The error for two different forecasts of one delivery and lead.
     pub(super) fn clash(&self) -> Error {
         Error::input(format!(
-            "{} has different rows for the lead of {} h; pick one series with {}, pool them with {}, or give each \
-             file its own {}",
+            "{} has different rows for the lead of {} h; pick one series with {}, or give each file its own {}. \
+             If the rows are of different farms, name their column with {}; a backtest blends different vendors with {}",
             self.delivery,
             self.lead_hours,
             Setting("filters").with("COLUMN=VALUE"),
+            Setting("lead"),
             Role::Site.option(),
-            Setting("lead")
+            Role::Provider.option()
         ))
     }
 

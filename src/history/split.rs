@@ -68,6 +68,9 @@ impl Forecasts {
         if deliveries.values().all(|delivery| delivery.outcome.is_none()) {
             return Ok(false);
         }
+        for (name, own) in self.providers.values_mut().flatten() {
+            *own = of_site(name, own);
+        }
         (self.sites, self.deliveries) = (sites, deliveries);
         notices.retain(|notice| notice.code != OUTCOMES_AVERAGED);
         let (whole, part) = (describe(hours), describe(part_hours));

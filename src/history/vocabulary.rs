@@ -81,6 +81,9 @@ pub enum Content {
     Day,
 }
 
+/// As the column of the providers, it makes each file one.
+pub const BY_FILE: &str = "file";
+
 type Phrases = Vec<String>;
 
 #[derive(Default, Deserialize)]
@@ -282,7 +285,8 @@ pub fn check_choices(tables: &[impl Borrow<Table>], contents: &[Content]) -> Res
     }
     // Members and turbines are chosen by what their names share, and signals by a list.
     for role in roles.into_iter().filter(|role| ![Role::Members, Role::Turbines, Role::Signal].contains(role)) {
-        let choices = tables.iter().filter_map(|table| Some(table.column(role.mapped(table)?)));
+        let is_column = |name: &&str| (role, *name) != (Role::Provider, BY_FILE);
+        let choices = tables.iter().filter_map(|table| Some(table.column(role.mapped(table).filter(is_column)?)));
         choices.reduce(Result::or).transpose()?;
     }
     Ok(())

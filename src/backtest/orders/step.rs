@@ -114,7 +114,7 @@ fn step(
 ) -> Result<Orders> {
     let (now, mut found) = (options.now.unwrap_or_else(Timestamp::now), Vec::new());
     let notices = &mut found;
-    let desk = &Desk::new(source, (forecasts, prices), &options.backtest, Some(now), notices)?;
+    let desk = &Desk::new(source, (forecasts, prices), &options.backtest, (Some(now), None), notices)?;
     let chosen = choose(desk)?;
     let name = match chosen {
         Chosen::Model(model) => &model.name,

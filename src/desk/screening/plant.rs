@@ -64,6 +64,17 @@ impl Screening {
     pub fn screen_plant(&mut self, forecasts: &mut Forecasts, plant: &Plant, metering_delay: f64) -> Result<()> {
         let period_hours = plant.period_hours();
         let mut screen = Screen { plant, site: Arc::default(), period_hours, metering_delay, found: self };
+        // Each provider's false forecasts are kept out of the blend. The readings are screened once, below.
+        for (provider, sites) in &mut forecasts.providers {
+            for (site, deliveries) in sites {
+                screen.site = if site.is_empty() { provider.clone() } else { format!("{provider}, {site}").into() };
+                screen.drop_impossible(deliveries);
+                screen.bound_forecasts(deliveries);
+            }
+        }
+        screen.found.suspects.retain(|suspect| suspect.fault != Fault::ImpossibleReading && !suspect.fault.is_usual());
+        forecasts.learn_blend(period_hours + metering_delay, |value| !screen.is_impossible(value));
+        screen.site = Arc::default();
         if forecasts.sites.is_empty() {
             screen.all(&mut forecasts.deliveries);
             return Ok(());
@@ -89,6 +100,10 @@ impl Screen<'_> {
 
     fn size(&self) -> f64 {
         if self.plant.forecasts_power() { self.plant.capacity_mw } else { STORM_SPEED }
+    }
+
+    fn is_impossible(&self, value: f64) -> bool {
+        value < -MOST_DRAWN * self.size() || self.plant.is_exceeded_by(value)
     }
 
     fn harmless(&self) -> f64 {
@@ -129,17 +144,15 @@ impl Screen<'_> {
 
     /// The forecast before a dropped one stays in force.
     fn drop_impossible(&mut self, deliveries: &mut Deliveries) {
-        let (plant, least) = (self.plant, -MOST_DRAWN * self.size());
-        let is_impossible = |value: f64| value < least || plant.is_exceeded_by(value);
         for (&start, delivery) in deliveries {
             for (rank, issue) in delivery.issues.iter().enumerate() {
                 let value = issue.forecast.mean();
-                if is_impossible(value) {
+                if self.is_impossible(value) {
                     self.note(Fault::ImpossibleForecast, start, in_force(&delivery.issues, rank, start), value, value);
                 }
             }
-            delivery.issues.retain(|issue| !is_impossible(issue.forecast.mean()));
-            if let Some(value) = delivery.outcome.take_if(|value| is_impossible(*value)) {
+            delivery.issues.retain(|issue| !self.is_impossible(issue.forecast.mean()));
+            if let Some(value) = delivery.outcome.take_if(|value| self.is_impossible(*value)) {
                 self.note_reading(Fault::ImpossibleReading, start, value, value);
             }
         }

@@ -31,7 +31,7 @@ fn now() -> Timestamp {
 }
 
 /// An autoregression with this standard deviation.
-fn wander(seed: u64, persistence: f64, deviation: f64) -> Vec<f64> {
+pub fn wander(seed: u64, persistence: f64, deviation: f64) -> Vec<f64> {
     let (mut source, mut value) = (Xoshiro256PlusPlus::seed_from_u64(seed), 0.0);
     let next = |_| {
         let shock: f64 = source.sample(StandardNormal);
@@ -52,7 +52,7 @@ fn farm(seed: u64, share: f64) -> Frame {
         .numbers("observed", (0..HOURS).map(|row| share * (level(row) + errors[row])))
 }
 
-fn fleet() -> Case {
+pub fn fleet() -> Case {
     let (mut case, mut price) = (Case::new(1).with("solver.paths", "6000"), vec![45.0; HOURS]);
     case.prices = Frame::new().times("delivery", (0..HOURS).map(hour));
     let moves =

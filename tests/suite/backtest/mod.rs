@@ -12,6 +12,7 @@ mod orders;
 mod outages;
 mod own_parts;
 mod paths;
+mod providers;
 mod real_data;
 mod stated;
 mod timing;

@@ -1,0 +1,59 @@
+//! Several vendors' forecasts of one plant.
+
+use super::false_data::{fleet, wander};
+use super::*;
+
+/// The fleet's forecasts, with an error of this vendor's own.
+fn vendor(seed: u64, deviation: f64, bias: f64) -> Frame {
+    let (frame, errors) = (fleet().forecasts, wander(seed, 0.3, deviation));
+    let observed = numbers(&frame, "observed");
+    changed(
+        &frame,
+        &[],
+        |name, row, mw| if name == "forecast" { (observed[row] + errors[row] + bias).max(0.1) } else { mw },
+    )
+}
+
+fn traded(files: &[(&str, &Frame)]) -> Backtest {
+    let case = fleet();
+    let read = |(name, frame): &(&str, &Frame)| Table::from_frame(name, (*frame).clone(), &TableOptions::default());
+    let files = Vec::from_iter(files.iter().map(|file| read(file).unwrap()));
+    backtest(Some(&case.scenario), &files, &[table(&case.prices)], None, &case.options, &()).unwrap()
+}
+
+#[test]
+fn the_blend_beats_the_better_vendor_and_a_copy_or_a_noisy_one_adds_nothing() {
+    let (good, fair, noisy) = (vendor(21, 3.0, 2.0), vendor(22, 4.0, 0.0), vendor(23, 15.0, 0.0));
+    let all = traded(&[("good", &good), ("fair", &fair), ("copy", &fair), ("noisy", &noisy)]);
+    let risk = |result: &Backtest| result.summary.strategies[0].risk_eur.value;
+    // Independent errors of 3 and 4 blend to one of 2.4.
+    assert!(risk(&all) < 0.95 * risk(&traded(&[("good", &good)])));
+    let added = |name: &str| all.summary.providers[name].risk_eur;
+    assert!(added("good").interval.unwrap().high < 0.0, "{:?}", added("good"));
+    for name in ["copy", "noisy"] {
+        assert!(added(name).value.abs() < 3.0 * added(name).std_error.unwrap(), "{name}: {:?}", added(name));
+    }
+}
+
+#[test]
+fn a_column_tells_vendors_apart_as_files_do_and_no_weight_sees_the_future() {
+    let (first, second) = (vendor(21, 3.0, 0.0), vendor(22, 4.0, 0.0));
+    let rows = numbers(&first, "forecast").len();
+    let stacked = |spoil: &dyn Fn(usize, f64) -> f64| {
+        let both = |name: &str| [&first, &second].map(|frame| numbers(frame, name)).concat();
+        Frame::new()
+            .times("delivery", times(&first, "delivery").repeat(2))
+            .times("issue_time", times(&first, "issue_time").repeat(2))
+            .text("provider", (0..2 * rows).map(|row| ["a", "b"][row / rows]))
+            .numbers("forecast", both("forecast"))
+            .numbers("observed", both("observed").into_iter().enumerate().map(|(row, mw)| spoil(row % rows, mw)))
+    };
+    let by_file = decisions(&traded(&[("a", &first), ("b", &second)]), "auto");
+    assert_eq!(by_file, decisions(&traded(&[("both", &stacked(&|_, mw| mw))]), "auto"));
+
+    let (from, spoilt) = (rows - 60, stacked(&|row, mw| if row >= rows - 60 { 0.9 * mw } else { mw }));
+    let known = times(&first, "delivery")[from] + hours(1.25);
+    let pairs = Vec::from_iter(by_file.into_iter().zip(decisions(&traded(&[("both", &spoilt)]), "auto")));
+    assert!(pairs.iter().all(|(own, other)| own == other || own.decided >= known));
+    assert!(pairs.iter().any(|(own, other)| own != other));
+}
