@@ -16,7 +16,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-SCENARIO = Path(__file__).resolve().parent.parent / "scenarios" / "paper.toml"
+SCENARIOS = Path(__file__).resolve().parent.parent / "scenarios"
 
 
 @dataclass
@@ -42,10 +42,11 @@ def measure(command: list[str]) -> Measured:
     )
 
 
-def run_windbid(windbid: str, settings: list[str], *flags: str) -> Measured:
+def run_windbid(windbid: str, settings: list[str], *flags: str, scenario: str = "paper") -> Measured:
     with tempfile.TemporaryDirectory() as out:
         changes = [part for setting in settings for part in ("--set", setting)]
-        return measure([windbid, "run", str(SCENARIO), "--json", "--threads", "2", "--out", out, *changes, *flags])
+        file = f"{SCENARIOS}/{scenario}.toml"
+        return measure([windbid, "run", file, "--json", "--threads", "2", "--out", out, *changes, *flags])
 
 
 def speed(windbid: str, stopt: str, rounds: int) -> None:
@@ -60,11 +61,14 @@ def speed(windbid: str, stopt: str, rounds: int) -> None:
         "pathwise, 10 x learning paths": ["solver.method=pathwise", "solver.paths=2000000"],
         "exact": ["solver.method=exact"],
     }
-    runs: dict[str, list[Measured]] = {name: [] for name in ["StOpt", *cases]}
+    farms = ["farm", "stormy"]
+    runs: dict[str, list[Measured]] = {name: [] for name in ["StOpt", *cases, *farms]}
     for _ in range(rounds):
         runs["StOpt"].append(measure([stopt, "0.5", "0.032", "1", "truncated", "200000"]))
         for name, settings in cases.items():
             runs[name].append(run_windbid(windbid, settings))
+        for name in farms:
+            runs[name].append(run_windbid(windbid, [], scenario=name))
     seconds = {name: statistics.median(run.seconds for run in own) for name, own in runs.items()}
     processor = {name: statistics.median(run.processor_seconds for run in own) for name, own in runs.items()}
     print("| Run | Median seconds | Times as fast as StOpt | Processor seconds | Times as fast | Peak MiB |")

@@ -12,7 +12,7 @@ use super::out_path::{keep_inputs, on_disk};
 
 const SYNTHETIC_DAYS: usize = 60;
 
-/// Replay strategies on history: fit on the past, trade on each forecast, settle at the real prices
+/// Replay strategies on your forecasts and prices, and compare what they earn
 ///
 /// Forecasts and outcomes are read as by `calibrate`, and prices as by `fit-market`; --column takes the roles of both.
 /// Without files it runs on a synthetic history, which it writes to DIR/history as an example of the formats.

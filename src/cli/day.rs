@@ -11,7 +11,7 @@ use super::history_options::HistoryArguments;
 use super::out_path::{keep_inputs, on_disk};
 use super::scenario_options::ScenarioArguments;
 
-/// Solve every period of a delivery day, and give the first trade of each
+/// Solve a scenario for each row of a table of periods, and give its first trade
 #[derive(Args)]
 #[command(after_help = "Example:\n  \
     printf 'time,forecast,price\\n2025-06-01T10:00Z,7.5,40\\n2025-06-01T11:00Z,8.1,38\\n' > periods.csv\n  \

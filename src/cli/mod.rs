@@ -34,7 +34,7 @@ use std::panic::{self, AssertUnwindSafe};
 use std::process::ExitCode;
 use std::sync::{Mutex, PoisonError};
 
-use clap::{CommandFactory, Parser, Subcommand};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use windbid::{Error, Result};
 
 use console::Console;
@@ -72,6 +72,31 @@ enum Command {
     SimulateFarms(simulate_farms::Arguments),
     Inspect(inspect::Arguments),
     Completions(completions::Arguments),
+}
+
+/// The commands by job, as `--help` lists them.
+const JOBS: [(&str, &[&str]); 6] = [
+    ("Trade on your own history", &["backtest", "orders", "inspect"]),
+    ("Solve a scenario, which is a file with a market, a plant and models", &["run", "day", "sweep", "reproduce"]),
+    ("Use a solved policy", &["decide", "table"]),
+    ("Fit and check models", &["calibrate", "fit-market", "score", "simulate"]),
+    ("Forecast several farms together", &["correct", "scenarios", "simulate-farms"]),
+    ("Set up", &["completions"]),
+];
+
+fn parse() -> Arguments {
+    let (command, mut listing) = (Arguments::command(), Vec::new());
+    for (job, names) in JOBS {
+        let about =
+            |name| command.find_subcommand(name).and_then(clap::Command::get_about).cloned().unwrap_or_default();
+        listing.push(format!("{job}:"));
+        listing.extend(names.iter().map(|name| format!("  {name:16}{}", about(name))).chain([String::new()]));
+    }
+    let template = format!(
+        "{{about}}\n\n{{usage-heading}} {{usage}}\n\n{}\nOptions:\n{{options}}{{after-help}}",
+        listing.join("\n")
+    );
+    Arguments::from_arg_matches(&command.help_template(template).get_matches()).unwrap_or_else(|error| error.exit())
 }
 
 fn dispatch(command: Command, console: &Console) -> Result<()> {
@@ -114,7 +139,7 @@ fn without_panics(work: impl FnOnce() -> Result<()>) -> Result<()> {
 }
 
 pub fn main() -> ExitCode {
-    let arguments = Arguments::parse();
+    let arguments = parse();
     windbid::spell_settings(flags::spell);
     let console = Console::new(arguments.json);
     match start_threads(arguments.threads).and_then(|()| without_panics(|| dispatch(arguments.command, &console))) {

@@ -12,7 +12,7 @@ use super::console::Console;
 use super::desk_options::{Desk, DeskArguments};
 use super::out_path::{keep_inputs, on_disk};
 
-/// Print what to trade now: the step that `backtest` takes, on the files as they stand
+/// Print what to trade right now, by the step that `backtest` takes
 ///
 /// It takes the arguments of `backtest`, and trades the one model that is named, or else auto.
 #[derive(Args)]

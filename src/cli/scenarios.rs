@@ -14,7 +14,7 @@ use super::history_options::HistoryArguments;
 use super::out_path::{keep_inputs, on_disk, report_line};
 use super::site_options::SiteArguments;
 
-/// Fit a joint model of several sites over all leads, and draw scenarios from it
+/// Draw joint paths of several farms' output; these are no scenario files
 ///
 /// The files are as for `correct`. They are cut into forecast runs of --leads steps, unless they have a column
 /// lead_hours. The first three quarters are for fitting and the rest for scoring the copulas. Scenarios are drawn for

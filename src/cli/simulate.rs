@@ -12,7 +12,7 @@ use super::out_path::{on_disk, output_file, table_file};
 use super::scenario_options::ScenarioArguments;
 use super::simulate_jacobi::{AroundArguments, Request};
 
-/// Draw paths of a scenario's model, fan charts, or a synthetic history to calibrate on
+/// Draw a model's paths, fan charts, or a made-up history to calibrate on
 #[derive(Args)]
 #[command(after_help = "Example:\n  windbid simulate --step 0.5 --out paths.csv --chart fans.html\n  \
                         windbid simulate --history 1000 --spread-factor 0.7 --out history.csv\n  \

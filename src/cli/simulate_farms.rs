@@ -9,7 +9,7 @@ use windbid::spacetime::{FarmOptions, simulate_farms};
 use super::console::Console;
 use super::out_path::table_file;
 
-/// Simulate farms whose forecast errors travel downwind, to try `correct` and `scenarios` on
+/// Make up farms to try `correct` and `scenarios` on
 #[derive(Args)]
 #[command(after_help = "Example:\n  windbid simulate-farms --sites 15 --out farms.csv")]
 pub struct Arguments {

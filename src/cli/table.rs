@@ -13,7 +13,7 @@ use super::out_path::table_file;
 
 const MAX_NODES: usize = 1_000_000;
 
-/// List a policy's positions and values on a grid, and measure what interpolating them loses
+/// Write a policy as a lookup table, and measure what that loses
 #[derive(Args)]
 #[command(after_help = "Example:\n  windbid table windbid-out/A.policy --axis price=20:60:5 --out A.parquet")]
 pub struct Arguments {

@@ -77,7 +77,8 @@ impl<'a> Player<'a> {
         let mut known = Known::new(problem, date, &self.world.space.variables, &self.block.state, &self.opening);
         known.is_alike = date == 0;
         let expected_mwh =
-            rules.balance_band_mwh.map_or(Vec::new(), |_| self.world.expected_production_mwh(&self.block));
+            rules.balance_band_mwh.map_or(Vec::new(), |_| self.world.expected_production_mwh(&self.block.state));
+        known.expected_mwh = &expected_mwh;
         for (index, (strategy, ledger)) in self.strategies.iter().zip(&mut self.ledgers).enumerate() {
             match bulk.positions(index, date, place) {
                 Some(decided) => self.wanted_mwh.copy_from_slice(&decided[..known.price.len()]),

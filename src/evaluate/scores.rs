@@ -130,8 +130,15 @@ impl Scores {
         self.contrast(measure, &[(strategy, 1.0), (against, -1.0)])
     }
 
-    /// The gap in percent of the size of `base`'s figure, unless that is 0.
+    /// The gap in percent of the size of `base`'s figure, unless that is 0. A trading result lies near 0, so its gaps
+    /// are in percent of the profit.
     pub fn gap_percent(&self, measure: Measure, strategy: usize, against: usize, base: usize) -> Option<Estimate> {
+        if matches!((measure, self.risk_on), (Measure::CertaintyEquivalent, RiskOn::Trading)) {
+            let (gap, profit) = (self.gap(measure, strategy, against), self.level(Measure::Profit, base));
+            let scale = 100.0 / profit.value.abs();
+            let std_error = scale * gap.std_error.hypot(gap.value * profit.std_error / profit.value);
+            return std_error.is_finite().then(|| Estimate::new(scale * gap.value, std_error));
+        }
         let (gap, level) = (self.gap(measure, strategy, against).value, self.figure(measure, base).0);
         let scale = 100.0 / level.abs();
         let std_error =

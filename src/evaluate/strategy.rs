@@ -59,6 +59,8 @@ pub struct Known<'a> {
     pub(crate) problem: &'a Problem,
     pub(crate) variables: &'a [Variable],
     state: &'a [Vec<f64>],
+    /// The centre of the balance band. It is empty if there is none, or if a strategy is left to judge it.
+    pub(crate) expected_mwh: &'a [f64],
     /// Whether all rows are the same.
     pub(crate) is_alike: bool,
 }
@@ -93,6 +95,7 @@ impl<'a> Known<'a> {
             problem,
             variables,
             state,
+            expected_mwh: &[],
             is_alike: false,
         }
     }

@@ -27,6 +27,14 @@ impl ShockRule {
         }
     }
 
+    /// For a border that lies this `share` of the way to `node` from the one before it in its run: how much more weight
+    /// lies beyond it than the nodes there have. A payoff that jumps at the border needs that, or it sees too little spread.
+    pub fn weight_missing_beyond(&self, node: usize, share: f64) -> f64 {
+        let (passed, shocks) = (node % self.run_length, &self.shocks[0][node - 1..]);
+        let run = &self.weights[node - passed..][..self.run_length];
+        vector::sum(run) * normal::cdf(-shocks[0] - share * (shocks[1] - shocks[0])) - vector::sum(&run[passed..])
+    }
+
     fn of_runs(run_length: usize, mut mixtures: Vec<(Vec<f64>, f64)>) -> Self {
         mixtures.retain(|(_, weight)| *weight > 1e-9);
         mixtures.sort_by(|a, b| b.1.total_cmp(&a.1));

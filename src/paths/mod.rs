@@ -104,6 +104,11 @@ impl<'a> Dynamics<'a> {
         Normal::like(&self.price_laws[date])
     }
 
+    /// Whether the price's move is one that goes with the wind, plus one that depends on nothing.
+    pub fn is_move_separable(&self, date: usize) -> bool {
+        !self.problem.market.price_model.reads_state() && Normal::share_their_wind(&self.price_laws[date])
+    }
+
     /// Block number `index` of a set of paths, at the first date.
     pub fn start(&self, sampling: &Sampling, index: usize, paths: usize) -> Block {
         let mut block = Block {
@@ -224,10 +229,10 @@ impl<'a> Dynamics<'a> {
         self.transitions.iter().map(Box::as_ref).enumerate().map(state_then_step).collect()
     }
 
-    /// The expected production of each path of a block at the last date.
-    pub fn expected_production_mwh(&self, block: &Block) -> Vec<f64> {
+    /// The expected production of each state of the last date. It is the centre of the balance band.
+    pub fn expected_production_mwh(&self, state: &[Vec<f64>]) -> Vec<f64> {
         let (delivery, space) = (self.transitions[self.transitions.len() - 1].as_ref(), &self.space);
-        let (state, forecast) = (&block.state[space.model.clone()], space.forecast - space.model.start);
+        let (state, forecast) = (&state[space.model.clone()], space.forecast - space.model.start);
         expected_production_mwh(delivery, state, forecast, &self.problem.production)
     }
 
@@ -251,15 +256,26 @@ pub fn expected_production_mwh(
     forecast: usize,
     plant: &Production,
 ) -> Vec<f64> {
-    let (rule, mut expected) = (ShockRule::for_shocks(delivery.shocks(), 16, &[4, 2, 2]), vec![0.0; state[0].len()]);
+    let (rule, mut expected) = (ShockRule::for_shocks(delivery.shocks(), 12, &[6, 2, 2]), vec![0.0; state[0].len()]);
     let (mut production, mut correlations) = (expected.clone(), expected.clone());
     let mut shocks = vec![expected.clone(); delivery.shocks()];
+    let (mut next, mut outcomes_before) = (state.to_vec(), Vec::new());
     for (node, &weight) in rule.weights.iter().enumerate() {
-        let mut next = state.to_vec();
+        outcomes_before.clone_from(&next[forecast]);
+        next.iter_mut().zip(state).for_each(|(next, now)| next.copy_from_slice(now));
         shocks.iter_mut().zip(&rule.shocks).for_each(|(column, nodes)| column.fill(nodes[node]));
         delivery.advance(Batch::new(&mut next, &shocks, &mut correlations));
         plant.produce(&next[forecast], &mut production);
         vector::add_scaled(&mut expected, weight, &production);
+        for jump in plant.curve.jumps().filter(|_| node % rule.run_length > 0) {
+            let size_mwh = plant.production_mwh(jump.next_up()) - plant.production_mwh(jump.next_down());
+            for ((expected, &from), &to) in expected.iter_mut().zip(&outcomes_before).zip(&next[forecast]) {
+                if (from > jump) != (to > jump) {
+                    *expected +=
+                        (to - from).signum() * size_mwh * rule.weight_missing_beyond(node, (jump - from) / (to - from));
+                }
+            }
+        }
     }
     expected
 }

@@ -61,3 +61,19 @@ fn the_price_has_its_moments_and_its_correlation_with_the_outcome() {
         -0.7 * 6.0 * integral,
     );
 }
+
+#[test]
+fn the_expected_production_near_a_cut_out_is_the_chance_of_staying_below_it() {
+    use crate::market::curve::{Curve, Production};
+
+    let curve = Curve::Table { speeds: vec![3.0, 13.0], shares: vec![0.0, 1.0], cut_out: 25.0 };
+    let (plant, forecasts) = (Production { full_output_mwh: 100.0, curve }, vec![23.0, 24.1, 24.9, 25.3, 26.0]);
+    let keys = crate::forecast::LawKeys { forecast: Some(24.0), volatility: Some(0.04.into()), ..Default::default() };
+    let model = keys.model(crate::forecast::LawKind::Lognormal, 1.0).unwrap();
+    let found =
+        super::expected_production_mwh(model.delivery(1.0).as_ref(), std::slice::from_ref(&forecasts), 0, &plant);
+    for (forecast, mwh) in forecasts.into_iter().zip(found) {
+        let wanted = 100.0 * crate::numerics::normal::cdf((25.0 / forecast).ln() / 0.04 + 0.02);
+        assert!((mwh - wanted).abs() < 0.2, "{forecast}: {mwh} for {wanted}");
+    }
+}

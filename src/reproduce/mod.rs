@@ -16,7 +16,9 @@ use crate::{Estimate, Method, Monitor, Policy, Result, RunOptions, Scenario, Sce
 use placebo::Placebo;
 
 const METHODS: [Method; 3] = [Method::Paper, Method::Lsmc, Method::Exact];
+/// These are our choice. The one drift that the paper's text cites is the first of the [`RISING_DRIFTS`].
 const DRIFTS: [f64; 3] = [-0.5, 0.0, 0.5];
+const RISING_DRIFTS: [f64; 6] = [0.0433, 0.125, 0.25, 0.5, 1.0, 2.0];
 /// The paper does not list its levels. These lie around its fitted 0.032.
 const UNCERTAINTIES: [f64; 5] = [0.008, 0.016, 0.032, 0.064, 0.128];
 const LEARNING_PATHS: [usize; 4] = [50_000, 200_000, 800_000, 3_200_000];
@@ -105,6 +107,8 @@ pub struct Reproduction {
     pub study: Vec<Comparison>,
     /// The published case with more and fewer learning paths.
     pub learning_paths: Vec<Comparison>,
+    /// The published case at other drifts.
+    pub drifts: Vec<Comparison>,
     /// The published case with A replaced by B plus a state variable of noise.
     pub placebo: Vec<Comparison>,
     /// The published case and the harsh one, audited.
@@ -126,12 +130,14 @@ pub fn reproduce(options: &ReproduceOptions, monitor: &dyn Monitor) -> Result<Re
         .into_iter()
         .flat_map(|method| LEARNING_PATHS.map(|paths| Case { method, learning_paths: lab.scaled(paths), ..published }));
     let placebos = METHODS[..2].iter().flat_map(|&method| DRIFTS.map(|drift| Case { method, drift, ..published }));
+    let drifts = METHODS[..2].iter().flat_map(|&method| RISING_DRIFTS.map(|drift| Case { method, drift, ..published }));
     Ok(Reproduction {
         version: crate::VERSION.to_owned(),
         seeds: options.seeds,
         quick: options.quick,
         study: lab.compare_all("study", study, |_| ())?,
         learning_paths: lab.compare_all("learning paths", sizes, |_| ())?,
+        drifts: lab.compare_all("drifts", drifts, |_| ())?,
         placebo: lab.compare_all("placebo", placebos, |scenario| {
             scenario.models[0].law = scenario.models[1].law.clone().map(|model| Arc::new(Placebo(model)) as _)
         })?,

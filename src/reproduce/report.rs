@@ -29,9 +29,12 @@ impl Reproduction {
     /// Writes `report.html`, its plots under `plots/`, and the tables as CSV.
     pub fn save(&self, folder: impl AsRef<Path>) -> Result<()> {
         let (folder, mut files) = (folder.as_ref(), StagedFiles::default());
-        for (name, rows) in
-            [("study", &self.study), ("learning-paths", &self.learning_paths), ("placebo", &self.placebo)]
-        {
+        for (name, rows) in [
+            ("study", &self.study),
+            ("learning-paths", &self.learning_paths),
+            ("drifts", &self.drifts),
+            ("placebo", &self.placebo),
+        ] {
             self.frame(rows).stage(&mut files, &folder.join(format!("{name}.csv")))?;
         }
         self.audit_frame().stage(&mut files, &folder.join("audit.csv"))?;
@@ -99,14 +102,14 @@ impl Reproduction {
     fn introduction(&self) -> String {
         format!(
             "This is a reconstruction from the text of Tankov and Tinsi, \"Decision making with dynamic \
-             probabilistic forecasts\". Figures are means over {} seeds, each with its own learning and test paths, \
+             probabilistic forecasts\". The drifts and the levels of uncertainty are our choice. Figures are means over {} seeds, each with its own learning and test paths, \
              and ± is one standard error. Money is in EUR, and CE is the certainty equivalent.",
             self.seeds
         )
     }
 
     /// The title and the table of each part. The study is cut to the paper's fitted uncertainty.
-    fn tables(&self) -> [(&'static str, TextTable); 4] {
+    fn tables(&self) -> [(&'static str, TextTable); 5] {
         let mut audits =
             TextTable::new(["Case", "Gap in CE", "Numerical error", "Variance schedule", "Stochastic uncertainty"]);
         for audit in &self.audits {
@@ -122,6 +125,7 @@ impl Reproduction {
                 table(self.study.iter().filter(|row| row.case.uncertainty == PUBLISHED.uncertainty), by_drift),
             ),
             ("More learning paths", table(self.learning_paths.iter(), by_paths)),
+            ("Other drifts", table(self.drifts.iter(), by_drift)),
             ("Placebo: A is B with a state variable of pure noise", table(self.placebo.iter(), by_drift)),
             ("Where the gap comes from, on the first seed", audits),
         ]
@@ -151,7 +155,7 @@ impl Reproduction {
             || Axis::linear("A's lead in gross profit (%)").including(0.0),
             || Axis::logarithmic("First uncertainty V (variance of log wind speed)"),
         );
-        let [published, sizes, placebo, audits] = self.tables();
+        let [published, sizes, drifts, placebo, audits] = self.tables();
         let mut page = Page::new("Model A against model B: a reproduction and its audit", &self.finding());
         page.paragraph(&self.introduction()).heading(published.0).table(&published.1);
         for drift in DRIFTS {
@@ -208,11 +212,19 @@ impl Reproduction {
         let chart =
             Chart::new("What the strategies are worth", paths_axis(), Axis::linear("Certainty equivalent (EUR)"));
         page.figure("value-by-paths", &self.chart(chart, values), OVERLAP);
+        page.heading(drifts.0).table(&drifts.1);
+        let gaps = METHODS.map(|method| {
+            let point = |row: &Comparison| (row.case.drift, row.gross_gap_percent);
+            (method.to_string(), select(&self.drifts, &|row| row.case.method == method, &point))
+        });
+        let chart = Chart::new("The gap against the drift", Axis::logarithmic("Drift (EUR/MWh an hour)"), gap_axis());
+        page.figure("gap-by-drift", &self.chart(chart, gaps), "The one drift that the paper's text cites is 0.0433.");
         page.heading(placebo.0)
             .paragraph("Here A knows nothing that B does not, so its true lead is 0.")
             .table(&placebo.1);
         page.heading(audits.0).table(&audits.1);
-        page.paragraph("The harsh case has a large, erratic uncertainty and unequal penalties.");
+        page.paragraph("The harsh case has a large, erratic uncertainty, unequal penalties, a steeper power curve, twice the risk aversion and \
+             no drift. The last column is an upper bound on the worth of watching the uncertainty.");
         let by_level =
             |row: &Comparison| format!("{}, drift {}, V {}", row.case.method, row.case.drift, row.case.uncertainty);
         page.heading("The whole study").table(&table(self.study.iter(), by_level));

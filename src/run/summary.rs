@@ -140,7 +140,7 @@ pub struct Gap {
 pub struct Difference {
     /// In EUR.
     pub absolute: Estimate,
-    /// In percent, unless the base is 0.
+    /// In percent, unless the base is 0. Under the trading risk, the base of a certainty equivalent is the profit.
     pub percent: Option<Estimate>,
     /// Its standard deviation over learning seeds in EUR, if there were repeats.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -188,7 +188,8 @@ pub struct GapSplit {
     pub numerical_error: Estimate,
     /// What the other model loses against the world model with scheduled uncertainty (shape 0).
     pub variance_schedule: Estimate,
-    /// What that model loses against the world model: the worth of watching the uncertainty move.
+    /// What that model loses against the world model. It is an upper bound on the worth of watching the uncertainty
+    /// move, since a policy that does not watch it may still do better than that model's.
     pub stochastic_uncertainty: Estimate,
 }
 
@@ -245,9 +246,10 @@ impl Summary {
 }
 
 impl StrategyScore {
-    /// [`Self::most_regret`] in percent of the upper bound.
-    pub(super) fn most_regret_percent(&self) -> Option<f64> {
-        Some(100.0 * self.most_regret? / self.upper_bound?.value.abs()).filter(|share| share.is_finite())
+    /// [`Self::most_regret`] in percent of the upper bound, or under the trading risk of the profit.
+    pub(super) fn most_regret_percent(&self, risk_on: RiskOn) -> Option<f64> {
+        let base = if risk_on == RiskOn::Trading { self.profit } else { self.upper_bound? };
+        Some(100.0 * self.most_regret? / base.value.abs()).filter(|share| share.is_finite())
     }
 }
 

@@ -26,12 +26,10 @@ fn every_command_has_an_example_a_line_in_the_manual_and_completions() {
     let here = Path::new(".");
     let (help, completions) = (stdout(here, &["--help"]), stdout(here, &["completions", "fish"]));
     let manual = fs::read_to_string(repository_file("docs/commands.md")).unwrap();
-    let listed = help.lines().skip_while(|line| *line != "Commands:").skip(1).take_while(|line| !line.is_empty());
-    let names: Vec<&str> = listed
-        .filter_map(|line| line.get(2..)?.split(' ').next())
-        .filter(|name| !["", "help"].contains(name))
-        .collect();
-    assert!(names.len() >= 16, "{names:?}");
+    let listed = help.lines().take_while(|line| *line != "Options:");
+    let names: Vec<&str> = listed.filter_map(|line| line.strip_prefix("  ")?.split(' ').next()).collect();
+    let offered = completions.lines().filter(|line| line.contains("needs_command") && line.contains(" -f -a "));
+    assert_eq!(names.len() + 1, offered.count(), "all but `help` are listed: {names:?}");
     for name in names {
         let help = stdout(here, &[name, "--help"]);
         assert!(help.split_once("Example:").unwrap().1.contains(&format!("windbid {name}")), "{name}");

@@ -47,16 +47,33 @@ fn with_a_largest_trade_that_binds_the_value_comes_true() {
     assert_comes_true(&played("example", &["market.max_trade=0.7", "market.half_spread=0.5"], false));
 }
 
-/// Refinement starts at 50,000 paths, and shows in the count of cells.
+/// Here a thousandth of the chance of a cut-out is worth 14 EUR.
+#[test]
+fn near_a_cut_out_the_value_is_what_a_long_simulation_gives() {
+    let calm = ["market.price=45", "market.jump_rate=0", "plant.curtailment=false", "market.trading_hours=[21, 23]"];
+    let value = played("stormy", &[&calm[..], &["evaluation.paths=100"]].concat(), false).solver_value.unwrap();
+    // A plain score of such a policy on 60 million paths gave −72.1 ± 0.4.
+    assert_near(value, -72.1, 4.0 * 0.4);
+}
+
+/// Such a step is taken in two parts.
+#[test]
+fn with_curtailment_jumps_and_costs_the_value_comes_true() {
+    let calm = ["models.A.forecast=9", "market.trading_hours=[18, 21, 23]", "market.wind_correlation=-0.3"];
+    for objective in ["trader.objective=utility", "trader.objective=mean-variance"] {
+        let changes = [&calm[..], &[objective, "market.initial_position=50", "solver.paths=50000"]].concat();
+        assert_comes_true(&played("stormy", &changes, false));
+    }
+}
+
+/// It shows in the count of cells.
 #[test]
 fn only_a_value_with_a_kink_is_refined() {
-    let is_refined = |change: &str| {
-        let cells = |paths: &str| {
-            let wide = ["trader.risk_on=trading", "solver.start={ price = [-20, 90], forecast = [4, 14] }"];
-            let changes = [&wide[..], &[change, paths, "market.trading_hours=[0, 20]", "evaluation.paths=100"]];
-            played("harsh", &changes.concat(), false).fallbacks.unwrap().cells
-        };
-        cells("solver.paths=50000") > cells("solver.paths=49999")
+    let cells = |change: &str| {
+        let wide = ["trader.risk_on=trading", "solver.start={ price = [-20, 90], forecast = [4, 14] }"];
+        let changes =
+            [&wide[..], &[change, "solver.paths=50000", "market.trading_hours=[0, 20]", "evaluation.paths=100"]];
+        played("harsh", &changes.concat(), false).fallbacks.unwrap().cells
     };
-    assert_eq!(["plant.curtailment=false", "plant.curtailment=true"].map(is_refined), [false, true]);
+    assert!(cells("plant.curtailment=true") >= 2 * cells("plant.curtailment=false"));
 }

@@ -37,6 +37,20 @@ const CORRECTIONS: &[Correction] = &[
         touches: may_have_a_kink,
         sentence: "the methods lsmc and exact lost value near a cut-out, a price of 0 with curtailment, or a max_trade",
     },
+    Correction {
+        since: "0.3.0",
+        touches: |Scenario { problem, .. }| problem.market.balance_band.is_some(),
+        sentence: "the centre of the balance band could be several MWh off near a cut-out",
+    },
+    Correction {
+        since: "0.3.0",
+        touches: |Scenario { problem, .. }| {
+            let has_jumps =
+                |date| problem.market.price_model.brownian().is_some_and(|law| law.jump_rate.at(date) > 0.0);
+            problem.market.settlement.imbalance_spike_share > 0.0 || has_jumps(problem.dates.len() - 1)
+        },
+        sentence: "under spikes or jumps, a certainty equivalent could be too high",
+    },
 ];
 
 /// This holds for any two kinds that both have an uncertainty, since the world is of one kind only.

@@ -97,6 +97,16 @@ impl Normal {
         Self { weight, mean, sd, wind_correlation: if sd > 0.0 { wind_sd / sd } else { 0.0 } }
     }
 
+    /// How far it moves with one deviation of the wind's shock.
+    pub(crate) fn wind_sd(&self) -> f64 {
+        self.sd * self.wind_correlation
+    }
+
+    /// Whether all parts move alike with the wind, as they do where only jumps tell them apart.
+    pub(crate) fn share_their_wind(parts: &[Self]) -> bool {
+        parts.iter().all(|part| (part.wind_sd() - parts[0].wind_sd()).abs() <= 1e-9 * part.sd)
+    }
+
     /// The part that a uniform `share` falls in. A faulty model may give none, and its price is then not a number.
     pub(crate) fn pick(parts: &[Self], mut share: f64) -> Self {
         let is_reached = |part: &&Self| {
@@ -112,7 +122,7 @@ impl Normal {
             return *only;
         }
         let expect = |value: &dyn Fn(&Self) -> f64| parts.iter().map(|part| part.weight * value(part)).sum::<f64>();
-        let (mean, wind_sd) = (expect(&|part| part.mean), expect(&|part| part.sd * part.wind_correlation));
+        let (mean, wind_sd) = (expect(&|part| part.mean), expect(&Self::wind_sd));
         let variance = expect(&|part| part.sd.powi(2) + (part.mean - mean).powi(2));
         Self::of_sources(1.0, mean, wind_sd, (variance - wind_sd * wind_sd).max(0.0))
     }

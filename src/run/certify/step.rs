@@ -106,7 +106,7 @@ impl<'a> Walker<'a> {
         let mut rules = problem.dates[date].rules;
         // A largest trade can put the band out of reach. Leaving the band out then only loosens the bound.
         if rules.balance_band_mwh.is_some() && rules.max_trade_mwh.is_none() {
-            rules = rules.around(world.expected_production_mwh(block)[0]);
+            rules = rules.around(world.expected_production_mwh(&block.state)[0]);
         }
 
         let (law, transition) = (world.price_law(date, price, forecast), &world.transitions[date]);

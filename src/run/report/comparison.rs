@@ -104,7 +104,7 @@ fn certificate(summary: &Summary) -> Option<Section> {
     let bound = summary.strategies.first()?.upper_bound?;
     let table =
         per_strategy(summary, ["Certainty equiv.", "Upper bound", "Short of the best by at most", "in %"], |score| {
-            let [most, share] = [score.most_regret, score.most_regret_percent()]
+            let [most, share] = [score.most_regret, score.most_regret_percent(summary.risk_on)]
                 .map(|figure| or_dash(figure, |value| significant(value, 3)));
             [estimate(score.certainty_equivalent), estimate(bound), most, share]
         });
@@ -157,8 +157,10 @@ fn gaps(summary: &Summary) -> Section {
     } else {
         "Shared paths make a gap far more precise than the figures that it compares.".to_owned()
     };
+    let base =
+        if summary.risk_on == RiskOn::Trading { " Percentages are of the second strategy's profit." } else { "" };
     let note = format!(
-        "The certainty equivalent is the mean profit less a charge for its risk, and is what the strategies maximise. \
+        "The certainty equivalent is the mean profit less a charge for its risk, and is what the strategies maximise.{base} \
          sell_once sells the first forecast and waits, and follow_forecast trades to each new one. {note}"
     );
     Section { title: "Gaps".to_owned(), table, note }
@@ -186,7 +188,8 @@ fn splits(audit: &Audit) -> Section {
         table.row([format!("{} - {}", split.strategy, split.against)].into_iter().chain(parts));
     }
     let note = "The three parts add up to the gap: the solver's errors, the other model's wrong law for the forecast, \
-        and the worth of watching the uncertainty move.";
+        and what watching the uncertainty adds to a trader who takes it as scheduled. That last part is an upper bound \
+        on the worth of watching: another strategy that does not watch may lose less.";
     Section { title: "Where the gap comes from".to_owned(), table, note: note.to_owned() }
 }
 

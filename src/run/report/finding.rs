@@ -77,7 +77,9 @@ fn regret(summary: &Summary) -> Option<String> {
 
 fn certificate(summary: &Summary) -> Option<String> {
     let first = summary.traders().first()?;
-    let share = first.most_regret_percent().map_or(String::new(), |share| format!(" ({}%)", significant(share, 2)));
+    let share = first
+        .most_regret_percent(summary.risk_on)
+        .map_or(String::new(), |share| format!(" ({}%)", significant(share, 2)));
     Some(format!(
         "With 95% confidence, the best possible strategy beats {} by at most {} EUR{share}.",
         first.name,

@@ -20,6 +20,8 @@ pub struct Branches<'a> {
     state: Vec<f64>,
     /// The production at its forecast.
     pub anchor_mwh: f64,
+    /// The centre of the balance band, if the date has one.
+    pub centre_mwh: Option<f64>,
     /// For each node, the model's variables after the step.
     next: Vec<Vec<f64>>,
     brownian_correlation: Vec<f64>,
@@ -43,6 +45,9 @@ impl<'a> Branches<'a> {
             if dynamics.problem.market.price_model.reads_state() { 1 } else { stage.states.prices_per_forecast };
         let prices = &columns[dynamics.space.price];
         let mut chosen = vec![Choice::default(); prices.len()];
+        // Near a cut-out the value is very sensitive to the centre, so it must be the very one that trades are held to.
+        let has_band = dynamics.problem.dates[stage.date].rules.balance_band_mwh.is_some();
+        let centres_mwh = if has_band { dynamics.expected_production_mwh(columns) } else { Vec::new() };
         let for_bulk = (BULK_NODES / stage.quadrature.rule.weights.len()).min(prices.len() / shared / FEWEST_BATCHES);
         let batch = shared * if dynamics.prefers_bulk() { for_bulk.max(1) } else { 1 };
         (chosen.par_chunks_mut(batch).zip(prices.par_chunks(batch)).enumerate()).for_each_init(
@@ -52,6 +57,7 @@ impl<'a> Branches<'a> {
                 stepped.take(stage, rows, branches.needs_law());
                 for (place, (chosen, prices)) in chosen.chunks_mut(shared).zip(prices.chunks(shared)).enumerate() {
                     branches.grow(stepped, place);
+                    branches.centre_mwh = centres_mwh.get(index * batch + place * shared).copied();
                     solve(scratch, branches, prices, chosen);
                 }
             },
@@ -65,6 +71,7 @@ impl<'a> Branches<'a> {
             stage,
             state: Vec::new(),
             anchor_mwh: 0.0,
+            centre_mwh: None,
             next: vec![column.clone(); stage.dynamics.space.model.len()],
             brownian_correlation: column,
             moves: Moves::default(),

@@ -3,7 +3,9 @@
 use super::branches::Branches;
 use super::payoffs::{Payoffs, RESOLUTION, Settled};
 use super::stage::Stage;
+use crate::forecast::Scale;
 use crate::market::price::Normal;
+use crate::numerics::shock_rule::ShockRule;
 use crate::numerics::{normal, vector};
 
 /// A price this many deviations from its mean is taken not to be reached.
@@ -12,7 +14,12 @@ const OUT_OF_REACH: f64 = 6.0;
 /// The branches from one forecast state to delivery, which serve all its prices.
 #[derive(Default)]
 pub struct Delivery {
-    /// These three have an entry for each node.
+    /// For each node, the outcome that it counts as. Nodes on a plateau of the power curve may share one.
+    outcome_of: Vec<usize>,
+    node_weights: Vec<f64>,
+    /// For each piece of the price's move, its mean and variance at each outcome.
+    moves: Vec<Vec<(f64, f64)>>,
+    /// These three have an entry for each outcome.
     weights: Vec<f64>,
     production_mwh: Vec<f64>,
     half_width_mwh: Vec<f64>,
@@ -29,6 +36,7 @@ struct SpreadPart {
     weight: f64,
     /// Its mean and variance at each node.
     by_node: Vec<(f64, f64)>,
+    by_outcome: Vec<(f64, f64)>,
 }
 
 impl SpreadPart {
@@ -40,10 +48,11 @@ impl SpreadPart {
             return vec![Self {
                 weight: 1.0,
                 by_node: shocks.map(|&shock| Normal::all_given(&law, shock, 1.0)).collect(),
+                by_outcome: Vec::new(),
             }];
         }
         let by_node = |part: &Normal| shocks.clone().map(|&shock| part.given(shock, 1.0)).collect();
-        law.iter().map(|part| Self { weight: part.weight, by_node: by_node(part) }).collect()
+        law.iter().map(|part| Self { weight: part.weight, by_node: by_node(part), by_outcome: Vec::new() }).collect()
     }
 }
 
@@ -61,9 +70,9 @@ impl Delivery {
         self.production_mwh.resize(outcomes.len(), 0.0);
         problem.production.produce(outcomes, &mut self.production_mwh);
         self.weights.clone_from(&rule.weights);
+        let scale = stage.dynamics.space.variables[stage.dynamics.space.forecast].scale;
         for jump in problem.production.curve.jumps() {
-            let runs = self.weights.chunks_mut(rule.run_length).zip(outcomes.chunks(rule.run_length));
-            runs.for_each(|(weights, outcomes)| split_at_jump(jump, outcomes, weights));
+            split_at_jump(jump, outcomes, scale, rule, &mut self.weights);
         }
 
         // The nearer neighbour sets the width, so that it is nil on a plateau and small at a cut-out.
@@ -81,15 +90,68 @@ impl Delivery {
         if self.surprise.is_empty() {
             self.surprise = SpreadPart::all(stage);
         }
+        self.merge_plateaus(stage, branches);
         let (least, most) = vector::range(&self.production_mwh);
         let expected = vector::dot(&self.weights, &self.production_mwh);
         let variance =
             vector::sum_of(&self.weights, &self.production_mwh, |weight, mwh| weight * (mwh - expected).powi(2));
-        (self.expected_mwh, self.delivers_all, self.payoffs.aversion) = (expected, false, stage.aversion);
+        (self.expected_mwh, self.delivers_all, self.payoffs.aversion) =
+            (branches.centre_mwh.unwrap_or(expected), false, stage.aversion);
         self.payoffs.objective = problem.trader.objective;
         let settled = self.payoffs.settled.get_or_insert_with(Settled::default);
         (settled.terms, settled.atoms, settled.spread_mwh) =
             (branches.expected_terms(), [0.0, least, most], variance.sqrt());
+    }
+
+    /// Nodes with no output, and those with the full output, each become one outcome with their moments of the prices.
+    /// That repays its cost where the outcomes serve many positions or prices, unless prices go closely with the wind.
+    fn merge_plateaus(&mut self, stage: &Stage, branches: &Branches) {
+        let (problem, nodes) = (stage.dynamics.problem, branches.nodes());
+        let correlations = branches.moves.pieces(0).iter().map(|piece| piece.wind_correlation);
+        let is_loose =
+            correlations.chain([problem.market.settlement.imbalance_correlation]).all(|own| own.abs() <= 0.5);
+        let merges = is_loose && (problem.has_frictions() || problem.plant.curtailment);
+        let (plateaus, mut shared, mut count) = ([0.0, problem.production.full_output_mwh], [None; 2], 0);
+        self.node_weights.clone_from(&self.weights);
+        self.outcome_of.clear();
+        for node in (0..nodes).filter(|_| merges) {
+            let (mwh, width) = (self.production_mwh[node], self.half_width_mwh[node]);
+            let plateau = plateaus.iter().position(|&level| level == mwh && width <= narrowest_mwh(stage));
+            let outcome = plateau.map_or(count, |plateau| *shared[plateau].get_or_insert(count));
+            if outcome == count {
+                (self.weights[count], self.production_mwh[count], self.half_width_mwh[count]) = (0.0, mwh, width);
+                count += 1;
+            }
+            self.weights[outcome] += self.node_weights[node];
+            self.outcome_of.push(outcome);
+        }
+        for column in
+            [&mut self.weights, &mut self.production_mwh, &mut self.half_width_mwh].into_iter().filter(|_| merges)
+        {
+            column.truncate(count);
+        }
+        let merge = |by_node: &mut dyn Iterator<Item = (f64, f64)>, merged: &mut Vec<(f64, f64)>| {
+            merged.clear();
+            merged.resize(count, (0.0, 0.0));
+            for ((mean, variance), (&outcome, weight)) in by_node.zip(self.outcome_of.iter().zip(&self.node_weights)) {
+                merged[outcome].0 += weight * mean;
+                merged[outcome].1 += weight * (variance + mean * mean);
+            }
+            for ((mean, square), weight) in merged.iter_mut().zip(&self.weights) {
+                *mean /= weight;
+                *square = vector::max(*square / weight - *mean * *mean, 0.0);
+            }
+        };
+        self.moves.resize(branches.moves.pieces(0).len(), Vec::new());
+        for (own, (means, variances)) in
+            self.moves.iter_mut().zip(branches.move_mean.chunks(nodes).zip(branches.move_variance.chunks(nodes)))
+        {
+            let mut by_node = means.iter().copied().zip(variances.iter().copied());
+            if merges { merge(&mut by_node, own) } else { _ = own.splice(.., by_node) }
+        }
+        for SpreadPart { by_node, by_outcome, .. } in &mut self.surprise {
+            if merges { merge(&mut by_node.iter().copied(), by_outcome) } else { by_outcome.clone_from(by_node) }
+        }
     }
 
     /// Sets the payoffs for today's price.
@@ -119,19 +181,17 @@ impl Delivery {
         vector::range(&self.production_mwh).1 - stage.dynamics.problem.dates[stage.date].rules.position_limits_mwh[0]
     }
 
-    /// A branch for each part of the spread, each piece of the move and each node.
+    /// A branch for each part of the spread, each piece of the move and each outcome.
     fn set_whole(&mut self, stage: &Stage, branches: &Branches) {
         let Payoffs { weight, hedge, gain, variance, settled: Some(settled), .. } = self.payoffs.cleared() else {
             return;
         };
-        let nodes = branches.nodes();
         for part in &self.surprise {
-            let moves = branches.move_mean.chunks(nodes).zip(branches.move_variance.chunks(nodes));
-            for (piece, (means, variances)) in branches.moves.pieces(0).iter().zip(moves) {
-                weight.extend(self.weights.iter().map(|node| part.weight * piece.weight * node));
+            for (piece, moves) in branches.moves.pieces(0).iter().zip(&self.moves) {
+                weight.extend(self.weights.iter().map(|outcome| part.weight * piece.weight * outcome));
                 hedge.extend_from_slice(&self.production_mwh);
-                gain.extend(means.iter().zip(&part.by_node).map(|(mean, (surprise, _))| mean + surprise));
-                variance.extend(variances.iter().zip(&part.by_node).map(|(of_move, (_, own))| of_move + own));
+                gain.extend(moves.iter().zip(&part.by_outcome).map(|(of_move, own)| of_move.0 + own.0));
+                variance.extend(moves.iter().zip(&part.by_outcome).map(|(of_move, own)| of_move.1 + own.1));
                 settled.half_width.extend_from_slice(&self.half_width_mwh);
             }
         }
@@ -144,20 +204,22 @@ impl Delivery {
         else {
             return;
         };
-        let (nodes, terms) = (branches.nodes(), settled.terms);
+        let terms = settled.terms;
         let [upper, lower] = terms.curtailment_prices().map(|cut| cut - price);
-        for (branch, (&mean, &variance)) in branches.move_mean.iter().zip(&branches.move_variance).enumerate() {
-            let (piece, node) = (&branches.moves.pieces(0)[branch / nodes], branch % nodes);
+        let pieces = branches.moves.pieces(0).iter().zip(&self.moves);
+        for (piece, (outcome, &(mean, variance))) in
+            pieces.flat_map(|(piece, moves)| std::iter::repeat(piece).zip(moves.iter().enumerate()))
+        {
             for stretch in stretches(mean, variance, [lower, upper]).into_iter().filter(|stretch| stretch.share > 1e-12)
             {
                 let wanted = terms.wanted_surplus_mwh(price + stretch.mean);
                 for part in &self.surprise {
-                    let (surprise, own_variance) = part.by_node[node];
-                    weight.push(part.weight * piece.weight * stretch.share * self.weights[node]);
-                    hedge.push(self.production_mwh[node]);
+                    let (surprise, own_variance) = part.by_outcome[outcome];
+                    weight.push(part.weight * piece.weight * stretch.share * self.weights[outcome]);
+                    hedge.push(self.production_mwh[outcome]);
                     gain.push(stretch.mean + surprise);
                     variances.push(stretch.variance + own_variance);
-                    settled.half_width.push(self.half_width_mwh[node]);
+                    settled.half_width.push(self.half_width_mwh[outcome]);
                     settled.wanted_surplus.push(wanted);
                 }
             }
@@ -200,16 +262,18 @@ fn stretches(mean: f64, variance: f64, cuts: [f64; 2]) -> [Stretch; 3] {
     })
 }
 
-/// Two nodes stand for the outcomes up to their midpoint. Where a jump lies between them, this moves that
-/// border to the jump, which makes the error second order in the spacing.
-fn split_at_jump(jump: f64, outcomes: &[f64], weights: &mut [f64]) {
-    let above = outcomes.partition_point(|&outcome| outcome <= jump);
-    if above > 0 && above < outcomes.len() && outcomes[above] > outcomes[above - 1] {
-        let share = ((jump - outcomes[above - 1]) / (outcomes[above] - outcomes[above - 1])).clamp(0.0, 1.0);
-        let moved = (share - 0.5) * (weights[above - 1] * weights[above]).sqrt();
-        let moved = vector::clamp(moved, -0.9 * weights[above - 1], 0.9 * weights[above]);
-        weights[above - 1] += moved;
-        weights[above] -= moved;
+/// Where a jump lies between two nodes, this moves weight between them so that each side has its true probability.
+fn split_at_jump(jump: f64, outcomes: &[f64], scale: Scale, rule: &ShockRule, weights: &mut [f64]) {
+    for (run, own) in outcomes.chunks(rule.run_length).enumerate() {
+        let passed = own.partition_point(|&outcome| outcome <= jump);
+        if passed > 0 && passed < own.len() && own[passed] > own[passed - 1] {
+            let [below, border, above] = [own[passed - 1], jump, own[passed]].map(|value| scale.coordinate(value));
+            let node = run * rule.run_length + passed;
+            let moved = rule.weight_missing_beyond(node, vector::clamp((border - below) / (above - below), 0.0, 1.0));
+            let moved = vector::clamp(moved, -0.9 * weights[node], 0.9 * weights[node - 1]);
+            weights[node - 1] -= moved;
+            weights[node] += moved;
+        }
     }
 }
 

@@ -68,13 +68,18 @@ impl Decision for FreeTrading {
         }
     }
 
-    fn fit(&self, stage: &Stage, chosen: &[Best], fit: &mut Fit) -> (Rule, Later<Surface>) {
+    fn rule(&self, _: &Stage, chosen: &[Best], fit: &mut Fit) -> Rule {
         let positions = Targets::single(chosen.iter().map(|best| best.position_mwh));
         let bounds_mwh = vector::range(&positions.values).into();
         let surface = fit(Targets { bounds: Some(bounds_mwh), ..positions });
         let value = fit(Targets::single(chosen.iter().map(|best| best.value_eur)));
-        let mean = stage.needs_mean().then(|| fit(Targets::single(chosen.iter().map(|best| best.mean_eur))));
-        (Rule::Position { surface, bounds_mwh, value: value.clone() }, Later { value, mean })
+        Rule::Position { surface, bounds_mwh, value }
+    }
+
+    fn later(&self, stage: &Stage, chosen: &[Best], rule: &Rule, fit: &mut Fit) -> Later<Surface> {
+        let mut fit_to = |amount: fn(&Best) -> f64| fit(Targets::single(chosen.iter().map(amount)));
+        let value = if let Rule::Position { value, .. } = rule { value.clone() } else { fit_to(|best| best.value_eur) };
+        Later { value, mean: stage.needs_mean().then(|| fit_to(|best| best.mean_eur)) }
     }
 
     fn misfit(&self, stage: &Stage, chosen: &[Best], rule: &Rule) -> Vec<Misfit> {

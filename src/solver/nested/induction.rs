@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 
 use super::scheme::{Frame, Misfit, Period, Scheme, States, Targets};
-use super::stage::Stage;
+use super::stage::{Part, Stage};
 use crate::solver::policy::{DateRule, Rule};
 use crate::solver::settings::Fallbacks;
 use crate::solver::surface::Surface;
@@ -32,8 +32,11 @@ pub(super) trait Decision: Sync {
     /// Integrates over the step from each state.
     fn choose(&self, stage: &Stage, later: Option<&Later<Self::Value>>) -> Vec<Self::Choice>;
 
-    /// The date's policy, and what the date before needs to know about it.
-    fn fit(&self, stage: &Stage, chosen: &[Self::Choice], fit: &mut Fit) -> (Rule, Later<Self::Value>);
+    /// The date's policy.
+    fn rule(&self, stage: &Stage, chosen: &[Self::Choice], fit: &mut Fit) -> Rule;
+
+    /// What the date before needs to know about it.
+    fn later(&self, stage: &Stage, chosen: &[Self::Choice], rule: &Rule, fit: &mut Fit) -> Later<Self::Value>;
 
     /// How well that policy does at each state.
     fn misfit(&self, stage: &Stage, chosen: &[Self::Choice], rule: &Rule) -> Vec<Misfit>;
@@ -62,7 +65,6 @@ struct Solved<'a, D: Decision> {
 }
 
 impl<'a, D: Decision> Solver<'a, D> {
-    /// Chooses at the states and fits between them, again and again while the scheme asks for more states.
     fn solve(
         &self,
         date: usize,
@@ -70,8 +72,25 @@ impl<'a, D: Decision> Solver<'a, D> {
         later: Option<&Later<D::Value>>,
         next: Option<&DateRule>,
     ) -> Solved<'a, D> {
+        let Some(between) = self.scheme.states_between(date).filter(|_| !states.is_lone()) else {
+            return self.solve_part((date, Part::Whole), states, later, next);
+        };
+        let Solved { value, fallbacks, .. } = self.solve_part((date, Part::Price), between, later, next);
+        let mut solved = self.solve_part((date, Part::Forecast), states, Some(&value), next);
+        solved.fallbacks.add(fallbacks);
+        solved
+    }
+
+    /// Chooses at the states and fits between them, again and again while the scheme asks for more states.
+    fn solve_part(
+        &self,
+        (date, part): (usize, Part),
+        states: States,
+        later: Option<&Later<D::Value>>,
+        next: Option<&DateRule>,
+    ) -> Solved<'a, D> {
         let Self { frame, scheme, decision } = *self;
-        let mut stage = Stage::new(frame, date, states, scheme, next.map_or(&[], |next| &next.learned_ranges));
+        let mut stage = Stage::new(frame, (date, part), states, scheme, next.map_or(&[], |next| &next.learned_ranges));
         let mut chosen = decision.choose(&stage, later);
         loop {
             let mut fallbacks = stage.fallbacks();
@@ -79,9 +98,10 @@ impl<'a, D: Decision> Solver<'a, D> {
                 true => Surface::Grid(GridFit::constant(stage.states.columns.len(), targets.values)),
                 false => scheme.fit(date, &stage.states, targets, &mut fallbacks),
             };
-            let (rule, value) = decision.fit(&stage, &chosen, &mut fit);
+            let rule = decision.rule(&stage, &chosen, &mut fit);
             let misfits = || decision.misfit(&stage, &chosen, &rule);
-            let Some(more) = scheme.more_states(date, &stage.states, &rule, &misfits) else {
+            let Some(more) = scheme.more_states(&stage, &rule, &misfits) else {
+                let value = decision.later(&stage, &chosen, &rule, &mut fit);
                 let band = frame.dynamics.problem.dates[date].rules.balance_band_mwh;
                 let expected_mwh = band.map(|_| fit(Targets::single(chosen.iter().map(D::expected_mwh))));
                 let rule = DateRule { rule, learned_ranges: stage.states.ranges(), expected_mwh };

@@ -121,6 +121,7 @@ pub(super) struct HeldStep {
     draws: Draws,
     next_rungs: Vec<f64>,
     places: Vec<Place>,
+    found: Vec<usize>,
     /// On the next ladder, for each price that is read: the value, its slope, the mean and its slope.
     read: [Vec<f64>; 4],
     /// The first two, summed over the moves.
@@ -193,7 +194,8 @@ vectorised! {
                 read.resize(prices.len() * rungs, 0.0);
                 surface.along_prices(point, prices, read, &mut step.scratch);
             }
-            next_ladder.at(branches.next_anchor_mwh(node), &mut step.next_rungs).place_all(positions, &mut step.places);
+            step.places.clear();
+            step.places.extend(next_ladder.at(branches.next_anchor_mwh(node), &mut step.next_rungs).places(positions, &mut step.found));
             for (price, sums) in step.sums.chunks_exact_mut(positions.len()).enumerate() {
                 for summed in &mut step.summed {
                     summed.clear();

@@ -15,6 +15,7 @@ mod refinement;
 mod scheme;
 mod stage;
 mod stepped;
+mod utility_step;
 mod worth;
 
 pub(super) use scheme::{Frame, Period};

@@ -52,7 +52,7 @@ impl Fineness {
 
     /// Moves some of a part's own variance into the nodes of a rule. With n nodes, 2/(n + 1) of it is left.
     fn cut_part(&self, part: &Normal, rules: &[Nodes], pieces: &mut Vec<Normal>) {
-        let (wind_sd, own_variance) = (part.sd * part.wind_correlation, part.given(0.0, 1.0).1);
+        let (wind_sd, own_variance) = (part.wind_sd(), part.given(0.0, 1.0).1);
         let wanted = (2.0 * own_variance / self.smooth_over.powi(2) - 1.0).ceil() as usize;
         let rule = &rules[(wanted.max(self.fewest_pieces) / 2).min(rules.len() - 1)];
         if rule.len() == 1 || own_variance == 0.0 {

@@ -10,8 +10,6 @@ use crate::numerics::{random, vector};
 use crate::solver::surface::Point;
 use crate::solver::surface::local::LocalFit;
 
-/// A date is refined while its misfit is above this share of its value.
-const TOLERANCE: f64 = 5e-5;
 /// An error in the value costs less than one in the trade, since it only tilts the trades before it.
 const VALUE_WEIGHT: f64 = 0.03;
 /// New states lie near the worst of every so many.
@@ -36,10 +34,10 @@ fn badness_eur(misfit: &Misfit) -> f64 {
 
 impl Fitted<'_> {
     /// Only the simulated states count, since they alone follow the model's law.
-    pub fn is_poor(&self) -> bool {
+    pub fn misfit_share(&self) -> f64 {
         let simulated = || self.misfits.iter().step_by(self.stride);
         let value_eur: f64 = simulated().map(|misfit| misfit.value_eur.abs()).sum();
-        simulated().map(badness_eur).sum::<f64>() > TOLERANCE * value_eur
+        simulated().map(badness_eur).sum::<f64>() / value_eur
     }
 
     /// As many states again, each within half a cell of a badly fitted one.

@@ -1,5 +1,6 @@
 //! What tells `lsmc` and `exact` apart, and what they both start from.
 
+use super::stage::Stage;
 use crate::numerics::shock_rule::ShockRule;
 use crate::numerics::vector;
 use crate::paths::{Dynamics, Starts};
@@ -44,18 +45,16 @@ impl Frame<'_> {
 
 pub(super) trait Scheme: Sync {
     fn states(&self, date: usize) -> States;
+    /// The states in the middle of the step after `date`, if that is worth taking in two [parts](super::stage::Part).
+    fn states_between(&self, _date: usize) -> Option<States> {
+        None
+    }
     /// The nodes for the step after `date`.
     fn quadrature(&self, date: usize) -> Quadrature;
     /// Fills in between the states of a date.
     fn fit(&self, date: usize, states: &States, targets: Targets, fallbacks: &mut Fallbacks) -> Surface;
     /// As many states again, placed where `rule` fits badly, if that is worth their cost.
-    fn more_states(
-        &self,
-        _date: usize,
-        _states: &States,
-        _rule: &Rule,
-        _misfit: &dyn Fn() -> Vec<Misfit>,
-    ) -> Option<States> {
+    fn more_states(&self, _stage: &Stage, _rule: &Rule, _misfit: &dyn Fn() -> Vec<Misfit>) -> Option<States> {
         None
     }
     /// About how many rungs a ladder of held positions has on each side.

@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use super::moves::{Fineness, Moves};
 use super::scheme::{Frame, Quadrature, Scheme, States};
 use crate::market::price::{Normal, Step};
+use crate::numerics::shock_rule::ShockRule;
 use crate::numerics::utility;
 use crate::paths::Dynamics;
 use crate::solver::settings::Fallbacks;
@@ -14,10 +15,24 @@ use crate::solver::surface::Surface;
 const SMOOTH_TILT: f64 = 1.5;
 /// With curtailment, a piece is at most this share of the deviation of the price's later moves.
 const ROUNDED_SHARE: f64 = 0.7;
+/// The most pieces of a move that is integrated by itself, where no other nodes cancel their errors.
+const LONE_PIECES: usize = 9;
+
+/// How much of a step a stage integrates. Taken apart, the price's pieces and the forecast's nodes add up where they
+/// would multiply.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Part {
+    Whole,
+    /// The forecast's step, and what the price moves with it.
+    Forecast,
+    /// The rest of the price's move, from states that have the next forecast already. No trade comes before it.
+    Price,
+}
 
 pub(super) struct Stage<'a> {
     pub dynamics: &'a Dynamics<'a>,
     pub date: usize,
+    pub part: Part,
     pub quadrature: Quadrature,
     pub states: States,
     /// The risk aversion, kept above 0.
@@ -38,10 +53,21 @@ pub(super) struct Guard {
 }
 
 impl<'a> Stage<'a> {
-    pub fn new(frame: &Frame<'a>, date: usize, states: States, scheme: &dyn Scheme, later: &[[f64; 2]]) -> Self {
+    pub fn new(
+        frame: &Frame<'a>,
+        (date, part): (usize, Part),
+        states: States,
+        scheme: &dyn Scheme,
+        later: &[[f64; 2]],
+    ) -> Self {
         let (dynamics, problem) = (frame.dynamics, frame.dynamics.problem);
         // A lone state can afford many more nodes, and no neighbour averages out its error.
-        let quadrature = if states.is_lone() { Quadrature::fine(dynamics, date, 2.0) } else { scheme.quadrature(date) };
+        let mut quadrature =
+            if states.is_lone() { Quadrature::fine(dynamics, date, 2.0) } else { scheme.quadrature(date) };
+        if part == Part::Price {
+            quadrature.rule = ShockRule { shocks: vec![vec![0.0]], weights: vec![1.0], run_length: 1 };
+            quadrature.price_pieces = LONE_PIECES;
+        }
         let (aversion, is_last) = (utility::positive_aversion(problem.trader.risk_aversion), problem.is_last(date));
         let is_strained = frame.strain() > 0.0;
         let for_risk =
@@ -51,6 +77,7 @@ impl<'a> Stage<'a> {
             Fineness::new(smooth_over, [fewest_pieces, quadrature.price_pieces])
         };
         let fineness = match (is_last, curtails) {
+            _ if part == Part::Forecast => cut(f64::INFINITY, 1),
             // The last step is integrated exactly, unless it is cut at the prices where the plant curtails.
             (true, false) => cut(f64::INFINITY, 1),
             (true, true) => cut(for_risk, if problem.market.settlement.imbalance_impact > 0.0 { 5 } else { 1 }),
@@ -74,7 +101,7 @@ impl<'a> Stage<'a> {
         };
         let guard = (is_strained && !is_last).then(|| Guard { ranges: later.to_vec(), slope_bounds });
         let (curvature_clamps, newton_caps) = Default::default();
-        Self { dynamics, date, quadrature, states, aversion, guard, fineness, curvature_clamps, newton_caps }
+        Self { dynamics, date, part, quadrature, states, aversion, guard, fineness, curvature_clamps, newton_caps }
     }
 
     /// The law of the price's move from each of some states.
@@ -91,13 +118,16 @@ impl<'a> Stage<'a> {
         if law.is_empty() {
             law.push(Normal::new(1.0, f64::NAN, 0.0));
         }
+        match self.part {
+            Part::Whole => {}
+            Part::Forecast => law = vec![Normal::of_sources(1.0, 0.0, law[0].wind_sd(), 0.0)],
+            Part::Price => law
+                .iter_mut()
+                .for_each(|own| *own = Normal::of_sources(own.weight, own.mean, 0.0, own.given(0.0, 1.0).1)),
+        }
         // A result that is linear in the price has the same mean and variance under any law with these moments.
-        let wind_sd = |part: &Normal| part.sd * part.wind_correlation;
         let is_linear = !problem.bends_in_price() || problem.is_last(self.date) && !problem.plant.curtailment;
-        if problem.is_mean_variance()
-            && is_linear
-            && law.iter().all(|part| (wind_sd(part) - wind_sd(&law[0])).abs() <= 1e-9 * part.sd)
-        {
+        if problem.is_mean_variance() && is_linear && Normal::share_their_wind(&law) {
             law = vec![Normal::like(&law)];
         }
         self.fineness.cut(&law, moves);
@@ -105,7 +135,7 @@ impl<'a> Stage<'a> {
 
     /// Whether an earlier date asks for this one's expected result.
     pub fn needs_mean(&self) -> bool {
-        self.date > 0 && self.dynamics.problem.is_mean_variance()
+        (self.date > 0 || self.part == Part::Price) && self.dynamics.problem.is_mean_variance()
     }
 
     /// The outputs of a surface at each of the stage's states.

@@ -1,6 +1,6 @@
 //! The models' answers for some states of a stage, from one call of each model.
 
-use super::stage::Stage;
+use super::stage::{Part, Stage};
 use crate::forecast::Batch;
 use crate::market::price::Normal;
 
@@ -33,8 +33,10 @@ impl Stepped {
         for (next, from) in self.next.iter_mut().zip(&self.from[space.model.clone()]) {
             next.chunks_mut(nodes).zip(from).for_each(|(branches, &now)| branches.fill(now));
         }
-        let batch = Batch::new(&mut self.next, &self.shocks, &mut self.brownian_correlation);
-        stage.dynamics.transitions[stage.date].advance(batch);
+        if stage.part != Part::Price {
+            let batch = Batch::new(&mut self.next, &self.shocks, &mut self.brownian_correlation);
+            stage.dynamics.transitions[stage.date].advance(batch);
+        }
         if needs_laws {
             let count = if stage.dynamics.problem.market.price_model.reads_state() { states } else { 1 };
             self.laws = stage.laws(&self.from[space.price][..count], &self.from[space.forecast][..count]);

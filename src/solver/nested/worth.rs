@@ -1,7 +1,7 @@
 //! What each position on a ladder is worth at one state.
 
 use crate::market::trading::TradingRules;
-use crate::solver::policy::ladder::Rungs;
+use crate::solver::policy::ladder::{Ladder, Rungs};
 
 /// What holding each rung brings at one state.
 #[derive(Clone, Default)]
@@ -34,6 +34,17 @@ impl Curve {
 }
 
 impl Worth {
+    /// The same, read at the rungs of another ladder.
+    pub fn on(&self, ladder: &Ladder) -> Self {
+        let (own, mut rungs_mwh) = (Rungs(&self.rungs_mwh), Vec::new());
+        let places = Vec::from_iter(own.places(ladder.at(self.anchor_mwh, &mut rungs_mwh).0, &mut Vec::new()));
+        let read = |Curve { values, slopes }: &Curve| {
+            let places = places.iter().filter(|_| !values.is_empty());
+            Curve::of(places.map(|place| (place.value(values, slopes), place.slope(slopes))))
+        };
+        Self { rungs_mwh, value: read(&self.value), mean: read(&self.mean), ..*self }
+    }
+
     pub fn after_trade(&self, position_mwh: f64) -> f64 {
         Rungs(&self.rungs_mwh).place(position_mwh).value(&self.value.values, &self.value.slopes)
     }

@@ -47,6 +47,57 @@ impl Place {
     }
 }
 
+/// For each row, the last of so many rising `rungs` that it has passed, but not the very last, and at least the first.
+/// The rows' searches go side by side, so that none waits for another.
+#[inline(always)]
+pub fn search_all(rungs: usize, found: &mut [usize], has_passed: impl Fn(usize, usize) -> bool) {
+    found.fill(0);
+    let mut size = rungs - 1;
+    while size > 1 {
+        let half = size / 2;
+        for (row, rung) in found.iter_mut().enumerate() {
+            *rung = std::hint::select_unpredictable(has_passed(row, *rung + half), *rung + half, *rung);
+        }
+        size -= half;
+    }
+}
+
+/// The position to trade to from `held`, before limits. `rung` gives a position and its marginal value, and is asked
+/// only for those on the way, which begins at the rung `below` what is held.
+///
+/// There is no trade while that value lies within the linear cost: the no-trade band. Otherwise the trade goes on
+/// until its marginal cost has caught up.
+#[inline(always)]
+pub fn best_position(
+    held: f64,
+    rules: &TradingRules,
+    [below, rungs]: [usize; 2],
+    mut rung: impl FnMut(usize) -> (f64, f64),
+) -> f64 {
+    let ((low, at_low), (high, at_high)) = (rung(below), rung(below + 1));
+    let at_held = at_low + vector::clamp((held - low) / (high - low), 0.0, 1.0) * (at_high - at_low);
+    let (direction, mut gain, mut reached) = (at_held.signum(), at_held.abs() - rules.linear_cost_eur_per_mwh, held);
+    if gain <= 1e-9 {
+        return held;
+    }
+    let (linear_cost, steepness) = (direction * rules.linear_cost_eur_per_mwh, 2.0 * rules.impact_eur_per_mwh2);
+    let (mut index, reach) = (below + usize::from(direction < 0.0), rules.max_trade_mwh.unwrap_or(f64::INFINITY));
+    while index < rungs {
+        let (position, marginal) = rung(index);
+        if direction * (position - held) > 0.0 {
+            let next_gain = direction * (marginal - (linear_cost + steepness * (position - held)));
+            if next_gain <= 1e-9 {
+                return reached + (position - reached) * (gain / (gain - next_gain)).min(1.0);
+            } else if direction * (position - held) >= reach {
+                return position;
+            }
+            (reached, gain) = (position, next_gain);
+        }
+        index = index.wrapping_add_signed(direction as isize);
+    }
+    reached + direction * gain / steepness
+}
+
 impl Ladder {
     /// Rungs that all move with the anchor.
     pub fn sliding(offsets_mwh: Vec<f64>) -> Self {
@@ -78,6 +129,12 @@ impl Ladder {
         self.fixed_mwh.len()
     }
 
+    /// One rung, for an anchor within its range.
+    #[inline(always)]
+    pub fn rung(&self, index: usize, anchor_mwh: f64) -> f64 {
+        self.fixed_mwh[index] + self.anchor_weights[index] * anchor_mwh
+    }
+
     /// The rungs for one anchor, in the memory of `positions_mwh`.
     #[inline(always)]
     pub fn at<'a>(&self, anchor_mwh: f64, positions_mwh: &'a mut Vec<f64>) -> Rungs<'a> {
@@ -91,76 +148,39 @@ impl Ladder {
 
 impl Rungs<'_> {
     #[inline(always)]
+    fn below(&self, position: f64) -> usize {
+        self.0[1..self.0.len() - 1].partition_point(|&rung| rung <= position)
+    }
+
+    #[inline(always)]
     pub fn place(&self, position: f64) -> Place {
-        self.place_above(self.0.partition_point(|&rung| rung <= position).saturating_sub(1), position)
+        self.place_at(self.below(position), position)
     }
 
-    /// The places of rising positions.
+    /// The places of many positions. `found` is room to work in.
     #[inline(always)]
-    pub fn place_all(&self, positions: &[f64], places: &mut Vec<Place>) {
-        let mut rung = 0;
-        places.resize(positions.len(), Place::default());
-        for (place, &position) in places.iter_mut().zip(positions) {
-            *place = self.place_above(rung, position);
-            rung = place.rung;
-        }
+    pub fn places<'a>(&'a self, positions: &'a [f64], found: &'a mut Vec<usize>) -> impl Iterator<Item = Place> {
+        found.resize(positions.len(), 0);
+        search_all(self.0.len(), found, |row, rung| self.0[rung] <= positions[row]);
+        found.iter().zip(positions).map(|(&rung, &position)| self.place_at(rung, position))
     }
 
-    /// [`Self::place`], for a position that is known not to lie below `rung`, unless that is the first.
     #[inline(always)]
-    pub fn place_above(&self, rung: usize, position: f64) -> Place {
-        let mut rung = rung.min(self.0.len() - 2);
-        while rung + 2 < self.0.len() && self.0[rung + 1] <= position {
-            rung += 1;
-        }
+    fn place_at(&self, rung: usize, position: f64) -> Place {
         let (below, above) = (self.0[rung], self.0[rung + 1]);
         let share = vector::clamp((position - below) / (above - below), 0.0, 1.0);
         let (rest, width) = (1.0 - share, above - below);
         let hermite = [
             share * share * (1.0 + 2.0 * rest),
-            width * share * rest * rest + (position - below).min(0.0),
-            (position - above).max(0.0) - width * share * share * rest,
+            width * share * rest * rest + vector::min(position - below, 0.0),
+            vector::max(position - above, 0.0) - width * share * share * rest,
         ];
         Place { rung, share, hermite }
     }
 
-    /// The position to trade to from `held`, before limits, given the marginal value of the position at each rung.
-    ///
-    /// There is no trade while that value lies within the linear cost: the no-trade band. Otherwise the
-    /// trade goes on until its marginal cost has caught up.
-    #[inline]
+    /// [`best_position`], given the marginal value at each rung.
     pub fn best_position(&self, held: f64, rules: &TradingRules, marginals: &[f64]) -> f64 {
-        let up_to_held = self.0.partition_point(|&position| position <= held);
-        let at_held = self.place_above(up_to_held.saturating_sub(1), held).slope(marginals);
-        let (direction, first_gain) = (at_held.signum(), at_held.abs() - rules.linear_cost_eur_per_mwh);
-        if first_gain <= 1e-9 {
-            return held;
-        }
-        let (linear_cost, steepness) = (direction * rules.linear_cost_eur_per_mwh, 2.0 * rules.impact_eur_per_mwh2);
-        let gain_at = |(&position, &marginal): (&f64, &f64)| {
-            (position, direction * (marginal - (linear_cost + steepness * (position - held))))
-        };
-        // The search is kept bare, since it takes most of a decision's time.
-        let is_spent = |rung: (&f64, &f64)| gain_at(rung).1 <= 1e-9;
-        let count = self.0.len();
-        let (ahead, passed) = if direction > 0.0 {
-            (count - up_to_held, self.0[up_to_held..].iter().zip(&marginals[up_to_held..]).position(is_spent))
-        } else {
-            let ahead = up_to_held - usize::from(self.0[..up_to_held].last() == Some(&held));
-            (ahead, self.0[..ahead].iter().zip(&marginals[..ahead]).rev().position(is_spent))
-        };
-        let after_steps = |steps: usize| match steps {
-            0 => (held, first_gain),
-            _ => {
-                let rung = if direction > 0.0 { count - ahead + steps - 1 } else { ahead - steps };
-                gain_at((&self.0[rung], &marginals[rung]))
-            }
-        };
-        let (reached, gain) = after_steps(passed.unwrap_or(ahead));
-        match passed.map(|passed| after_steps(passed + 1)) {
-            Some((position, next_gain)) => reached + (position - reached) * (gain / (gain - next_gain)).min(1.0),
-            None => reached + direction * gain / steepness,
-        }
+        best_position(held, rules, [self.below(held), self.0.len()], |rung| (self.0[rung], marginals[rung]))
     }
 
     /// The value at each rung, from the marginal values and from the `level` at the anchor.

@@ -227,10 +227,21 @@ impl Policy {
 
     /// The positions at one date for columns of its variables. `held_mwh` is read only if it is needed.
     pub(crate) fn positions_at(&self, date: usize, state: &[&[f64]], held_mwh: &[f64], positions_mwh: &mut [f64]) {
+        self.positions_in_band(date, state, [held_mwh, &[]], positions_mwh);
+    }
+
+    /// The same, with the centres of the balance band if they are known.
+    fn positions_in_band(
+        &self,
+        date: usize,
+        state: &[&[f64]],
+        [held_mwh, expected_mwh]: [&[f64]; 2],
+        positions_mwh: &mut [f64],
+    ) {
         let inside = self.at_edge(date, state);
         let forecast = state[place_of(&self.header.variables, FORECAST).unwrap_or_default()];
         self.ask(date, &inside.iter().map(AsRef::as_ref).collect::<Vec<_>>(), held_mwh, |query| {
-            self.rules[date].positions(&Query { forecast, ..*query }, positions_mwh);
+            self.rules[date].positions(&Query { forecast, expected_mwh, ..*query }, positions_mwh);
         });
     }
 
@@ -270,7 +281,15 @@ impl Policy {
         }
         let state: Vec<&[f64]> = columns.iter().map(AsRef::as_ref).collect();
         let (forecast, rules) = (state[place_of(&variables, FORECAST).unwrap_or_default()], &dates[date].rules);
-        ask(&Query { variables: &variables, state: &state, forecast, held_mwh, rules, production: plant });
+        ask(&Query {
+            variables: &variables,
+            state: &state,
+            forecast,
+            held_mwh,
+            expected_mwh: &[],
+            rules,
+            production: plant,
+        });
     }
 
     /// For a policy that ignores the price's level: the prices that lie as far from its own first price.
@@ -341,7 +360,7 @@ impl Strategy for Policy {
         let rows = if known.is_alike { positions_mwh.len().min(1) } else { positions_mwh.len() };
         let columns = self.read(known, rows);
         let state: Vec<&[f64]> = columns.iter().map(AsRef::as_ref).collect();
-        self.positions_at(known.date, &state, known.held_mwh, &mut positions_mwh[..rows]);
+        self.positions_in_band(known.date, &state, [known.held_mwh, known.expected_mwh], &mut positions_mwh[..rows]);
         if let ([first], rest) = positions_mwh.split_at_mut(rows) {
             rest.fill(*first);
         }

@@ -1,6 +1,6 @@
 //! How the position and the value follow from the state at one date.
 
-use super::ladder::{Ladder, Rungs};
+use super::ladder::{Ladder, Rungs, best_position, search_all};
 use crate::forecast::{FORECAST, Variable, place_of};
 use crate::market::curve::Production;
 use crate::market::trading::TradingRules;
@@ -57,6 +57,8 @@ pub struct Query<'a> {
     pub forecast: &'a [f64],
     /// Read only where the position held matters.
     pub held_mwh: &'a [f64],
+    /// The centre of the balance band, if the caller knows it. Otherwise it is empty, and the fitted one serves.
+    pub expected_mwh: &'a [f64],
     pub rules: &'a TradingRules,
     pub production: &'a Production,
 }
@@ -102,7 +104,8 @@ impl DateRule {
         for ((expected, &forecast), &read) in expected.iter_mut().flatten().zip(query.forecast).zip(read) {
             *expected += query.production.anchor_mwh(forecast) - query.production.anchor_mwh(read);
         }
-        move |row| expected.as_ref().map_or(*rules, |expected| rules.around(expected[row]))
+        let known = query.expected_mwh;
+        move |row| expected.as_ref().map_or(*rules, |fitted| rules.around(*known.get(row).unwrap_or(&fitted[row])))
     }
 
     pub fn positions(&self, query: &Query, positions_mwh: &mut [f64]) {
@@ -120,9 +123,22 @@ impl DateRule {
                 *bounds
             }
             Rule::MarginalValue { surface, ladder, .. } => {
-                return query.along_ladder(ladder, [surface], rows, |row, _, rungs, [marginals]| {
-                    let (held, rules) = (query.held_mwh[row], rules_at(row));
-                    positions_mwh[row] = rules.nearest_allowed(rungs.best_position(held, &rules, marginals), held);
+                let ([least, most], mut below) = (ladder.anchor_range_mwh, vec![0; rows]);
+                let anchor = |&forecast: &f64| vector::clamp(query.production.anchor_mwh(forecast), least, most);
+                let anchors_mwh = Vec::from_iter(query.forecast[..rows].iter().map(anchor));
+                search_all(ladder.len(), &mut below, |row, rung| {
+                    ladder.rung(rung, anchors_mwh[row]) <= query.held_mwh[row]
+                });
+                return surface.for_rows(query.variables, query.state, rows, |row, marginals| {
+                    let (held, rules, anchor_mwh) = (query.held_mwh[row], rules_at(row), anchors_mwh[row]);
+                    let wanted = best_position(
+                        held,
+                        &rules,
+                        [below[row], ladder.len()],
+                        #[inline(always)]
+                        |index| (ladder.rung(index, anchor_mwh), marginals.at(index)),
+                    );
+                    positions_mwh[row] = rules.nearest_allowed(wanted, held);
                 });
             }
         };

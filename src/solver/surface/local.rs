@@ -19,6 +19,8 @@ const STATES_PER_FEATURE: usize = 3;
 /// A cut is chosen on this many of a cell's states, and on this many of the outputs.
 const TRIAL_STATES: usize = 256;
 const TRIAL_OUTPUTS: usize = 6;
+/// So many states walk down the tree together, so that none waits for another.
+pub const BATCH: usize = 64;
 const MAX_DEPTH: usize = 14;
 const UNBOUNDED: [f64; 2] = [f64::NEG_INFINITY, f64::INFINITY];
 
@@ -36,7 +38,7 @@ impl Cut {
 
 #[derive(Clone, Debug)]
 pub struct LocalFit {
-    dimension: usize,
+    pub dimension: usize,
     pub outputs: usize,
     depth: usize,
     /// A full binary tree, level after level.
@@ -130,6 +132,25 @@ impl LocalFit {
         with_dimension!(self.dimension, along_prices(self, point, prices, out));
     }
 
+    /// From the row `first` on: each row's cell, and its features for as many rows as `features` has room for.
+    pub fn locate(
+        &self,
+        variables: &[Variable],
+        state: &[&[f64]],
+        first: usize,
+        cells: &mut [usize; BATCH],
+        features: &mut [f64],
+    ) {
+        with_dimension!(self.dimension, locate(self, variables, state, first, cells, features));
+    }
+
+    #[inline(always)]
+    pub fn coefficients_of(&self, cell: usize) -> &[f64] {
+        let size = feature_count(self.dimension) * self.outputs;
+        &self.coefficients[cell * size..][..size]
+    }
+
+    /// For a single output.
     pub fn evaluate(&self, variables: &[Variable], state: &[&[f64]], out: &mut [f64]) {
         with_dimension!(self.dimension, evaluate(self, variables, state, out));
     }
@@ -217,34 +238,60 @@ vectorised! {
     }
 }
 
+/// The coordinates of some rows, variable by variable, and the node of the tree that each ends at.
+#[inline(always)]
+fn walk_down<const D: usize>(
+    fit: &LocalFit,
+    variables: &[Variable],
+    state: &[&[f64]],
+    rows: std::ops::Range<usize>,
+) -> ([[f64; BATCH]; D], [usize; BATCH]) {
+    let (mut coordinates, mut nodes) = ([[0.0; BATCH]; D], [0; BATCH]);
+    for (index, column) in coordinates.iter_mut().enumerate() {
+        for (coordinate, &value) in column.iter_mut().zip(&state[index][rows.clone()]) {
+            *coordinate = variables[index].scale.coordinate(value);
+        }
+    }
+    for _ in 0..fit.depth {
+        for (row, node) in nodes.iter_mut().enumerate().take(rows.len()) {
+            let cut = fit.cuts[*node];
+            *node = 2 * *node + 1 + usize::from(coordinates[cut.variable.min(D - 1)][row] > cut.threshold);
+        }
+    }
+    (coordinates, nodes)
+}
+
+#[inline(always)]
+fn point_in<const D: usize>(coordinates: &[[f64; BATCH]; D], row: usize) -> Point {
+    std::array::from_fn(|index| coordinates.get(index).map_or(0.0, |column| column[row % BATCH]))
+}
+
 vectorised! {
     fn evaluate<const D: usize>(fit: &LocalFit, variables: &[Variable], state: &[&[f64]], out: &mut [f64]) {
-        // One level at a time over many states, so that no walk down the tree waits for another.
-        const BATCH: usize = 64;
-        let (mut points, mut coordinates) = ([Point::default(); BATCH], [0.0; BATCH]);
-        for (batch, out) in out.chunks_mut(BATCH * fit.outputs).enumerate() {
-            let rows = out.len() / fit.outputs;
-            for index in 0..D {
-                for (coordinate, &value) in coordinates.iter_mut().zip(&state[index][batch * BATCH..][..rows]) {
-                    *coordinate = variables[index].scale.coordinate(value);
-                }
-                points.iter_mut().zip(coordinates).for_each(|(point, coordinate)| point[index] = coordinate);
-            }
-            let mut nodes = [0; BATCH];
-            for _ in 0..fit.depth {
-                nodes[..rows].iter_mut().zip(&points).for_each(|(node, point)| *node = fit.descend(*node, point));
-            }
-            if fit.outputs == 1 {
-                for ((out, node), point) in out.iter_mut().zip(nodes).zip(&points) {
-                    let (frame, coefficients) = fit.cell::<D>(node);
-                    *out = cell::single_output::<D>(&frame.features::<D>(point), coefficients, 1);
-                }
-                continue;
-            }
-            for ((out, node), point) in out.chunks_exact_mut(fit.outputs).zip(nodes).zip(&points) {
+        for (batch, out) in out.chunks_mut(BATCH).enumerate() {
+            let (coordinates, nodes) = walk_down::<D>(fit, variables, state, batch * BATCH..batch * BATCH + out.len());
+            for (row, (out, node)) in out.iter_mut().zip(nodes).enumerate() {
                 let (frame, coefficients) = fit.cell::<D>(node);
-                cell::combine::<D>(&frame.features::<D>(point), coefficients, out);
+                *out = cell::single_output::<D>(&frame.features::<D>(&point_in(&coordinates, row)), coefficients, 1);
             }
+        }
+    }
+}
+
+vectorised! {
+    fn locate<const D: usize>(
+        fit: &LocalFit,
+        variables: &[Variable],
+        state: &[&[f64]],
+        first: usize,
+        cells: &mut [usize; BATCH],
+        features: &mut [f64],
+    ) {
+        let count = feature_count(D);
+        let (coordinates, nodes) = walk_down::<D>(fit, variables, state, first..first + features.len() / count);
+        for (row, (own, cell)) in features.chunks_exact_mut(count).zip(cells).enumerate() {
+            *cell = nodes[row] - fit.cuts.len();
+            own.copy_from_slice(&fit.frames[*cell].features::<D>(&point_in(&coordinates, row))[..count]);
         }
     }
 }

@@ -8,6 +8,7 @@ use std::io;
 
 use super::stored::{Reader, Writer};
 use crate::forecast::Variable;
+use crate::numerics::vector::{self, LANES};
 use crate::paths::MAX_DIMENSION;
 use grid::GridFit;
 use local::LocalFit;
@@ -25,6 +26,40 @@ pub fn point_of(variables: &[Variable], value: impl Fn(usize) -> f64) -> Point {
 pub enum Surface {
     Local(LocalFit),
     Grid(GridFit),
+}
+
+/// The outputs at one state, of which only those are worked out that are asked for, and their neighbours.
+pub struct Outputs<'a> {
+    features: &'a [f64],
+    /// A row for each feature, of `count` outputs.
+    coefficients: &'a [f64],
+    count: usize,
+    /// The first of those at hand.
+    first: usize,
+    at_hand: [f64; LANES],
+}
+
+impl<'a> Outputs<'a> {
+    #[inline(always)]
+    fn new(features: &'a [f64], coefficients: &'a [f64], count: usize) -> Self {
+        Self { features, coefficients, count, first: count, at_hand: [0.0; LANES] }
+    }
+
+    #[inline(always)]
+    pub fn at(&mut self, index: usize) -> f64 {
+        if index.wrapping_sub(self.first) >= LANES {
+            let terms = self.features.iter().zip((0..).step_by(self.count));
+            if self.count < LANES {
+                return terms.map(|(feature, row)| feature * self.coefficients[row + index]).sum();
+            }
+            let (first, mut sums) = (index.saturating_sub(LANES / 2 - 1).min(self.count - LANES), [0.0; LANES]);
+            for (&feature, row) in terms {
+                vector::add_scaled(&mut sums, feature, &self.coefficients[row + first..][..LANES]);
+            }
+            (self.first, self.at_hand) = (first, sums);
+        }
+        self.at_hand[(index - self.first) % LANES]
+    }
 }
 
 impl Surface {
@@ -46,8 +81,46 @@ impl Surface {
     /// All outputs for each row of `state`, row after row.
     pub fn evaluate(&self, variables: &[Variable], state: &[&[f64]], out: &mut [f64]) {
         match self {
-            Self::Local(fit) => fit.evaluate(variables, state, out),
+            Self::Local(fit) if fit.outputs == 1 => fit.evaluate(variables, state, out),
+            Self::Local(LocalFit { outputs, .. }) => {
+                self.for_rows(variables, state, out.len() / outputs, |row, own| {
+                    out[row * outputs..][..*outputs]
+                        .iter_mut()
+                        .enumerate()
+                        .for_each(|(index, out)| *out = own.at(index));
+                })
+            }
             Self::Grid(fit) => fit.evaluate((0..).map(|row| point_of(variables, |index| state[index][row])), out),
+        }
+    }
+
+    /// Calls `visit` for each of the first `rows` of `state`.
+    #[inline(always)]
+    pub fn for_rows(
+        &self,
+        variables: &[Variable],
+        state: &[&[f64]],
+        rows: usize,
+        mut visit: impl FnMut(usize, &mut Outputs),
+    ) {
+        let (count, mut cells) = (self.outputs(), [0; local::BATCH]);
+        let width = if let Self::Local(fit) = self { cell::feature_count(fit.dimension) } else { count };
+        let mut table = vec![0.0; local::BATCH.min(rows) * width];
+        for first in (0..rows).step_by(local::BATCH) {
+            let table = &mut table[..local::BATCH.min(rows - first) * width];
+            match self {
+                Self::Local(fit) => fit.locate(variables, state, first, &mut cells, table),
+                Self::Grid(fit) => {
+                    fit.evaluate((first..).map(|row| point_of(variables, |index| state[index][row])), table)
+                }
+            }
+            for (place, own) in table.chunks_exact(width).enumerate() {
+                let mut outputs = match self {
+                    Self::Local(fit) => Outputs::new(own, fit.coefficients_of(cells[place]), count),
+                    Self::Grid(_) => Outputs::new(&[1.0], own, count),
+                };
+                visit(first + place, &mut outputs);
+            }
         }
     }
 

@@ -28,6 +28,7 @@ fn the_blend_beats_the_better_vendor_and_a_copy_or_a_noisy_one_adds_nothing() {
     let risk = |result: &Backtest| result.summary.strategies[0].risk_eur.value;
     // Independent errors of 3 and 4 blend to one of 2.4.
     assert!(risk(&all) < 0.95 * risk(&traded(&[("good", &good)])));
+    eprintln!("{}", all.summary);
     let added = |name: &str| all.summary.providers[name].risk_eur;
     assert!(added("good").interval.unwrap().high < 0.0, "{:?}", added("good"));
     for name in ["copy", "noisy"] {
