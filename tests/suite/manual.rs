@@ -26,8 +26,8 @@ fn printed_figures(output: &str) -> impl Iterator<Item = f64> {
 fn run_blocks(fence: &str, data: &str) -> BTreeMap<String, usize> {
     let program_folder = Path::new(env!("CARGO_BIN_EXE_windbid")).parent().unwrap();
     let mut pages = BTreeMap::new();
-    for page in
-        fs::read_dir(repository_file("docs")).unwrap().map(|entry| entry.unwrap().path()).filter(|path| path.is_file())
+    let files = ["docs", "results"].into_iter().flat_map(|folder| fs::read_dir(repository_file(folder)).unwrap());
+    for page in files.map(|entry| entry.unwrap().path()).filter(|path| path.extension().is_some_and(|end| end == "md"))
     {
         let (name, text) = (page.file_name().unwrap().to_str().unwrap(), fs::read_to_string(&page).unwrap());
         let (blocks, prose): (Vec<&str>, Vec<&str>) =

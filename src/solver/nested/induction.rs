@@ -2,8 +2,8 @@
 
 use rayon::prelude::*;
 
-use super::scheme::{Frame, Misfit, Period, Scheme, States, Targets};
-use super::stage::{Part, Stage};
+use super::scheme::{Frame, Misfit, Part, Period, Scheme, States, Targets};
+use super::stage::Stage;
 use crate::solver::policy::{DateRule, Rule};
 use crate::solver::settings::Fallbacks;
 use crate::solver::surface::Surface;
@@ -100,7 +100,7 @@ impl<'a, D: Decision> Solver<'a, D> {
             };
             let rule = decision.rule(&stage, &chosen, &mut fit);
             let misfits = || decision.misfit(&stage, &chosen, &rule);
-            let Some(more) = scheme.more_states(&stage, &rule, &misfits) else {
+            let Some(more) = scheme.more_states((date, part), &stage.states, &rule, &misfits) else {
                 let value = decision.later(&stage, &chosen, &rule, &mut fit);
                 let band = frame.dynamics.problem.dates[date].rules.balance_band_mwh;
                 let expected_mwh = band.map(|_| fit(Targets::single(chosen.iter().map(D::expected_mwh))));

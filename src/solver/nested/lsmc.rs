@@ -3,9 +3,8 @@
 use std::ops::Range;
 
 use super::refinement::Fitted;
-use super::scheme::{Frame, Misfit, Quadrature, Scheme, States, Targets};
-use super::stage::{Part, Stage};
-use crate::market::Problem;
+use super::scheme::{Frame, Misfit, Part, Quadrature, Scheme, States, Targets};
+use crate::market::{Problem, RiskOn};
 use crate::numerics::shock_rule::ShockRule;
 use crate::numerics::{random, vector};
 use crate::paths::{Dynamics, Sampling};
@@ -41,6 +40,8 @@ struct Regression<'a> {
     /// How many of those states a date starts with, and how many it may end with.
     counts: [usize; 2],
     tolerance: f64,
+    /// A trading result lies near 0, since it leaves out the production at the first price. This stands for that.
+    unseen_worth_eur: f64,
     is_strained: bool,
     /// Whether the value changes little and smoothly over each step of the forecast, which then needs fewer nodes.
     has_small_steps: bool,
@@ -56,10 +57,14 @@ pub(in crate::solver) fn solve(frame: &Frame, monitor: &dyn Monitor) -> Result<S
     let dispersion = DISPERSION + STRAINED_DISPERSION * frame.strain();
     let sampling = Sampling { dispersion, starts: frame.starts, ..Sampling::plain(task.seed, "learn") };
     let count = state_count(task.settings, dynamics.problem);
-    let may_start_small = dynamics.problem.has_frictions() && frame.strain() == 0.0;
-    let halvings = if may_start_small { (count / FEWEST_STATES).clamp(1, 8).ilog2() } else { 0 };
     let states = dynamics.walk(&sampling, count).states;
+    // The misfit is a mean, which would hide a poor fit for one of many first states.
+    let has_one_start = states[0].iter().all(|column| column.iter().all(|&value| value == column[0]));
+    let may_start_small = has_one_start && dynamics.problem.has_frictions() && frame.strain() == 0.0;
+    let halvings = if may_start_small { (count / FEWEST_STATES).clamp(1, 8).ilog2() } else { 0 };
     let growth = most_growth(frame, &states[states.len() - 1][dynamics.space.forecast]);
+    let (problem, forecast) = (dynamics.problem, dynamics.space.initial()[dynamics.space.forecast]);
+    let worth_eur = problem.market.price.abs() * problem.production.anchor_mwh(forecast);
     let scheme = Regression {
         dynamics,
         states,
@@ -67,6 +72,7 @@ pub(in crate::solver) fn solve(frame: &Frame, monitor: &dyn Monitor) -> Result<S
         seed: task.seed,
         counts: [count >> halvings, count * growth],
         tolerance: TOLERANCE_PATHS / task.settings.paths as f64,
+        unseen_worth_eur: if problem.trader.risk_on == RiskOn::Trading { worth_eur } else { 0.0 },
         is_strained: frame.strain() > 0.0,
         has_small_steps: may_start_small && growth == 1 && dynamics.problem.dates.len() >= MANY_DATES,
     };
@@ -154,7 +160,8 @@ impl Scheme for Regression<'_> {
 
     fn more_states(
         &self,
-        Stage { date, part, states, .. }: &Stage,
+        (date, part): (usize, Part),
+        states: &States,
         rule: &Rule,
         misfits: &dyn Fn() -> Vec<Misfit>,
     ) -> Option<States> {
@@ -163,15 +170,15 @@ impl Scheme for Regression<'_> {
         else {
             return None;
         };
-        let (count, simulated) = (states.columns[0].len(), self.states[*date][0].len());
+        let (count, simulated) = (states.columns[0].len(), self.states[date][0].len());
         if 2 * count > self.counts[1] || states.is_lone() {
             return None;
         }
         let (variables, points, misfits) = (&self.dynamics.space.variables, &self.points(states), &misfits());
         let fitted = Fitted { variables, states, points, fit, misfits, stride: count.div_ceil(simulated) };
-        (fitted.misfit_share() > self.tolerance).then(|| match 2 * count <= simulated {
-            true => self.simulated(*date, *part, count..2 * count),
-            false => fitted.neighbours(self.seed, *date),
+        (fitted.misfit_share(self.unseen_worth_eur) > self.tolerance).then(|| match 2 * count <= simulated {
+            true => self.simulated(date, part, count..2 * count),
+            false => fitted.neighbours(self.seed, date),
         })
     }
 

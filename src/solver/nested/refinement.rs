@@ -33,10 +33,10 @@ fn badness_eur(misfit: &Misfit) -> f64 {
 }
 
 impl Fitted<'_> {
-    /// Only the simulated states count, since they alone follow the model's law.
-    pub fn misfit_share(&self) -> f64 {
+    /// Of the value's size and `more_eur`. Only the simulated states count, since they alone follow the model's law.
+    pub fn misfit_share(&self, more_eur: f64) -> f64 {
         let simulated = || self.misfits.iter().step_by(self.stride);
-        let value_eur: f64 = simulated().map(|misfit| misfit.value_eur.abs()).sum();
+        let value_eur: f64 = simulated().map(|misfit| misfit.value_eur.abs() + more_eur).sum();
         simulated().map(badness_eur).sum::<f64>() / value_eur
     }
 

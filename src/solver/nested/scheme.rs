@@ -1,6 +1,5 @@
 //! What tells `lsmc` and `exact` apart, and what they both start from.
 
-use super::stage::Stage;
 use crate::numerics::shock_rule::ShockRule;
 use crate::numerics::vector;
 use crate::paths::{Dynamics, Starts};
@@ -43,9 +42,20 @@ impl Frame<'_> {
     }
 }
 
+/// How much of a step a stage integrates. Taken apart, the price's pieces and the forecast's nodes add up where they
+/// would multiply.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Part {
+    Whole,
+    /// The forecast's step, and what the price moves with it.
+    Forecast,
+    /// The rest of the price's move, from states that have the next forecast already. No trade comes before it.
+    Price,
+}
+
 pub(super) trait Scheme: Sync {
     fn states(&self, date: usize) -> States;
-    /// The states in the middle of the step after `date`, if that is worth taking in two [parts](super::stage::Part).
+    /// The states in the middle of the step after `date`, if that is worth taking in two [parts](Part).
     fn states_between(&self, _date: usize) -> Option<States> {
         None
     }
@@ -54,7 +64,13 @@ pub(super) trait Scheme: Sync {
     /// Fills in between the states of a date.
     fn fit(&self, date: usize, states: &States, targets: Targets, fallbacks: &mut Fallbacks) -> Surface;
     /// As many states again, placed where `rule` fits badly, if that is worth their cost.
-    fn more_states(&self, _stage: &Stage, _rule: &Rule, _misfit: &dyn Fn() -> Vec<Misfit>) -> Option<States> {
+    fn more_states(
+        &self,
+        _step: (usize, Part),
+        _states: &States,
+        _rule: &Rule,
+        _misfit: &dyn Fn() -> Vec<Misfit>,
+    ) -> Option<States> {
         None
     }
     /// About how many rungs a ladder of held positions has on each side.

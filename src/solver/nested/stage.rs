@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::moves::{Fineness, Moves};
-use super::scheme::{Frame, Quadrature, Scheme, States};
+use super::scheme::{Frame, Part, Quadrature, Scheme, States};
 use crate::market::price::{Normal, Step};
 use crate::numerics::shock_rule::ShockRule;
 use crate::numerics::utility;
@@ -17,17 +17,6 @@ const SMOOTH_TILT: f64 = 1.5;
 const ROUNDED_SHARE: f64 = 0.7;
 /// The most pieces of a move that is integrated by itself, where no other nodes cancel their errors.
 const LONE_PIECES: usize = 9;
-
-/// How much of a step a stage integrates. Taken apart, the price's pieces and the forecast's nodes add up where they
-/// would multiply.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Part {
-    Whole,
-    /// The forecast's step, and what the price moves with it.
-    Forecast,
-    /// The rest of the price's move, from states that have the next forecast already. No trade comes before it.
-    Price,
-}
 
 pub(super) struct Stage<'a> {
     pub dynamics: &'a Dynamics<'a>,

@@ -1,6 +1,7 @@
 //! The models' answers for some states of a stage, from one call of each model.
 
-use super::stage::{Part, Stage};
+use super::scheme::Part;
+use super::stage::Stage;
 use crate::forecast::Batch;
 use crate::market::price::Normal;
 

@@ -93,7 +93,7 @@ pub fn best_position(
             }
             (reached, gain) = (position, next_gain);
         }
-        index = index.wrapping_add_signed(direction as isize);
+        index = if direction > 0.0 { index + 1 } else { index.wrapping_sub(1) };
     }
     reached + direction * gain / steepness
 }
@@ -259,6 +259,15 @@ mod tests {
         assert_eq!([best(0.8), best(1.2)], [0.8, 1.2]);
         assert!((best(-2.0) - (1.5 - 1.0) / 2.5).abs() < 1e-12);
         assert!((best(3.0) - (2.5 + 1.5) / 2.5).abs() < 1e-12);
+    }
+
+    #[test]
+    fn a_value_that_is_no_number_gives_a_position_that_is_none() {
+        let rules: TradingRules = serde_json::from_value(serde_json::json!({
+            "position_limits_mwh": [0, 1], "linear_cost_eur_per_mwh": 1, "impact_eur_per_mwh2": 0
+        }))
+        .unwrap();
+        assert!(Rungs(&[0.0, 0.5, 1.0]).best_position(0.2, &rules, &[f64::NAN; 3]).is_nan());
     }
 
     #[test]

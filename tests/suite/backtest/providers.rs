@@ -5,7 +5,7 @@ use super::*;
 
 /// The fleet's forecasts, with an error of this vendor's own.
 fn vendor(seed: u64, deviation: f64, bias: f64) -> Frame {
-    let (frame, errors) = (fleet().forecasts, wander(seed, 0.3, deviation));
+    let (frame, errors) = (fleet().forecasts, wander(seed, 0.8, deviation));
     let observed = numbers(&frame, "observed");
     changed(
         &frame,
@@ -15,7 +15,9 @@ fn vendor(seed: u64, deviation: f64, bias: f64) -> Frame {
 }
 
 fn traded(files: &[(&str, &Frame)]) -> Backtest {
-    let case = fleet();
+    let mut case = fleet();
+    // A prompt meter would let `auto` take out most of any vendor's error.
+    (case.options.metering_delay, case.options.train_until) = (12.0, "2024-01-11T00:00Z".parse().ok());
     let read = |(name, frame): &(&str, &Frame)| Table::from_frame(name, (*frame).clone(), &TableOptions::default());
     let files = Vec::from_iter(files.iter().map(|file| read(file).unwrap()));
     backtest(Some(&case.scenario), &files, &[table(&case.prices)], None, &case.options, &()).unwrap()
@@ -28,7 +30,6 @@ fn the_blend_beats_the_better_vendor_and_a_copy_or_a_noisy_one_adds_nothing() {
     let risk = |result: &Backtest| result.summary.strategies[0].risk_eur.value;
     // Independent errors of 3 and 4 blend to one of 2.4.
     assert!(risk(&all) < 0.95 * risk(&traded(&[("good", &good)])));
-    eprintln!("{}", all.summary);
     let added = |name: &str| all.summary.providers[name].risk_eur;
     assert!(added("good").interval.unwrap().high < 0.0, "{:?}", added("good"));
     for name in ["copy", "noisy"] {
@@ -53,7 +54,7 @@ fn a_column_tells_vendors_apart_as_files_do_and_no_weight_sees_the_future() {
     assert_eq!(by_file, decisions(&traded(&[("both", &stacked(&|_, mw| mw))]), "auto"));
 
     let (from, spoilt) = (rows - 60, stacked(&|row, mw| if row >= rows - 60 { 0.9 * mw } else { mw }));
-    let known = times(&first, "delivery")[from] + hours(1.25);
+    let known = times(&first, "delivery")[from] + hours(13.0);
     let pairs = Vec::from_iter(by_file.into_iter().zip(decisions(&traded(&[("both", &spoilt)]), "auto")));
     assert!(pairs.iter().all(|(own, other)| own == other || own.decided >= known));
     assert!(pairs.iter().any(|(own, other)| own != other));
