@@ -32,6 +32,11 @@ pub fn list(
     lines.extend(own.iter().any(|own| !own.is_timed).then(|| {
         "Your own positions state no time, so they are traded on the first date, whatever they knew.".to_owned()
     }));
+    lines.extend(own.iter().any(|own| own.has_prices(periods)).then(|| {
+        "Your fills count at their own prices, without fees. Their trading cost is what they lost against the market's \
+         price on the next trading date."
+            .to_owned()
+    }));
     lines
 }
 

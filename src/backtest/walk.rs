@@ -110,10 +110,15 @@ fn walk(
     }
     notices.extend(latest.iter().flat_map(|trader| trader.fit.lesson.notices.clone()));
 
+    let first_own = latest.len() + desk.strategies().count();
+    own.iter().zip(&mut lineup.tracks[first_own..]).for_each(|(own, track)| own.reprice(&periods, track));
     let scored = comparable(desk, &periods, &own, notices)?;
     let valued = latest.iter().position(|trader| trader.fit.model.kind.is_auto()).or(latest.first().map(|_| 0));
     for (provider, model) in desk.sources.forecasts.providers.keys().zip(valued.into_iter().cycle()) {
-        let options = BacktestOptions { train_until: Some(desk.first_delivery), ..options.clone() };
+        let mut options = BacktestOptions { train_until: Some(desk.first_delivery), ..options.clone() };
+        if desk.mandate.own_leads().is_none() {
+            options.timing.at_leads = desk.mandate.schedule.leads_hours();
+        }
         let traded = Desk::new(source, (forecasts, prices), &options, (None, Some(provider)), &mut Vec::new())
             .and_then(|other| alone(&other, &latest[model].fit.model, &periods, &Quiet(monitor)));
         match traded {

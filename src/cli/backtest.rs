@@ -21,7 +21,7 @@ const SYNTHETIC_DAYS: usize = 60;
                         windbid backtest example/history/forecasts.csv --prices example/history/prices.csv \\\n    \
                         --capacity 100 --model nig,jacobi")]
 pub struct Arguments {
-    /// Score your own positions too: delivery and position, optionally with decided or lead_hours, and strategy
+    /// Score your own trades too: a table of delivery and position, or a log of fills as for `orders`
     #[arg(long, value_name = "FILE")]
     positions: Option<PathBuf>,
     /// Trade each model at a ladder of risk aversions too, and plot revenue against risk

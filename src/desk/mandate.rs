@@ -143,7 +143,7 @@ impl Mandate {
     }
 
     /// The leads that the user asked for, if any.
-    pub(super) fn own_leads(&self) -> Option<Vec<f64>> {
+    pub fn own_leads(&self) -> Option<Vec<f64>> {
         // To the second, so that they meet the forecasts' leads.
         let lead = |date: usize| (self.problem.lead_hours(date) * 3600.0).round() / 3600.0;
         self.stated.market.trading_hours.as_ref().map(|hours| (0..hours.len()).map(lead).collect())

@@ -2,9 +2,10 @@
 
 use jiff::Timestamp;
 
-use super::Desk;
+use super::{Desk, Track};
 use crate::data::Table;
 use crate::evaluate::{Known, Strategy};
+use crate::history::stamped::Timed;
 use crate::history::trades::{Holdings, TradeLog};
 use crate::prices::timeline::Period;
 use crate::setting::Setting;
@@ -41,14 +42,39 @@ impl OwnStrategy {
     }
 
     pub fn covers(&self, delivery: Timestamp) -> bool {
-        self.holdings.held(delivery).is_some()
+        self.holdings.covers(delivery)
+    }
+
+    /// Pays fills at their own prices. What those lost against the market's on the trading dates is the trading cost.
+    pub fn reprice(&self, periods: &[Period], track: &mut Track) {
+        let positions = track.positions_mwh.chunks(periods[0].moments.len());
+        for ((period, positions), account) in periods.iter().zip(positions).zip(&mut track.accounts) {
+            let is_whole = |total: Timed| (total.value - positions[positions.len() - 1]).abs() < 1e-6;
+            let Some(cash) =
+                self.holdings.cash(period.start).filter(|_| self.holdings.held(period.start).is_some_and(is_whole))
+            else {
+                continue;
+            };
+            let trades =
+                positions.iter().zip([&0.0].into_iter().chain(positions)).map(|(after, before)| after - before);
+            let at_market = trades.zip(&period.moments).map(|(mwh, at)| mwh * at.fill.map_or(0.0, |fill| fill.price));
+            let more_cost_eur = at_market.sum::<f64>() - cash - account.trading_cost_eur;
+            account.trading_cost_eur += more_cost_eur;
+            account.revenue_eur -= more_cost_eur;
+            account.trading_result_eur -= more_cost_eur;
+        }
+    }
+
+    pub fn has_prices(&self, periods: &[Period]) -> bool {
+        periods.iter().any(|period| self.holdings.cash(period.start).is_some())
     }
 
     /// A warning if some positions were decided too late to be traded.
     pub fn lateness(&self, periods: &[Period]) -> Option<Notice> {
         let is_late = |period: &&Period| {
             let last_date = period.moments.iter().rfind(|moment| moment.is_open()).map(|moment| moment.time);
-            self.holdings.held(period.start).map(|position| position.time) > last_date
+            self.holdings.cash(period.start).is_none()
+                && self.holdings.held(period.start).map(|position| position.time) > last_date
         };
         let late = periods.iter().filter(is_late).count();
         (late > 0).then(|| {
@@ -67,10 +93,11 @@ impl Strategy for OwnStrategy {
         &self.name
     }
 
-    /// The latest position that was decided by each row's time.
+    /// The latest position that was decided by each row's time. Fills with their own prices need no later date to trade on.
     fn positions(&self, known: &Known, positions_mwh: &mut [f64]) -> Result<()> {
         for (row, (delivery, &time)) in known.delivery.iter().zip(known.time).enumerate() {
-            let latest = self.holdings.as_of(*delivery, time);
+            let takes_all = known.date + 1 == known.problem.dates.len() && self.holdings.cash(*delivery).is_some();
+            let latest = self.holdings.as_of(*delivery, if takes_all { Timestamp::MAX } else { time });
             positions_mwh[row] = latest.map_or(known.held_mwh[row], |position| position.value);
         }
         Ok(())

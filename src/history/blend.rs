@@ -11,6 +11,8 @@ use super::forecasts::{Deliveries, Delivery, Issue};
 use crate::numerics::recursive::{Grid, Recursive};
 use crate::numerics::statistics::mean;
 use crate::numerics::vector;
+use crate::setting::Setting;
+use crate::{Notice, notice};
 
 pub const MOST_PROVIDERS: usize = 16;
 /// A case has lost 63% of its weight after so many others, which are four months of hours.
@@ -21,8 +23,9 @@ const SHRINKAGE: f64 = 10.0;
 const LARGEST_AMOUNT: f64 = 8.0;
 
 /// Names the providers of files that name none. Files are rivals if they forecast mostly the same deliveries at the
-/// same leads. A file joins the first provider that it is no rival of, as the next month's file does.
-pub fn tell_files_apart(files: &mut [(&str, Vec<Entry>)], are_all_rivals: bool) {
+/// same leads. A file joins the first provider that it is no rival of, as the next month's file does. The
+/// warning is of files that stay one series, though they may be rivals.
+pub fn tell_files_apart(files: &mut [(&str, Vec<Entry>)], are_all_rivals: bool) -> Option<Notice> {
     let mut unnamed = Vec::from_iter(files.iter_mut().filter(|(_, own)| own.first().is_some_and(Entry::is_unnamed)));
     let mut providers: Vec<(Arc<str>, BTreeSet<_>)> = Vec::new();
     let mut places = Vec::new();
@@ -40,9 +43,27 @@ pub fn tell_files_apart(files: &mut [(&str, Vec<Entry>)], are_all_rivals: bool) 
         providers[place].1.extend(keys);
         places.push(place);
     }
-    for ((_, entries), place) in unnamed.iter_mut().zip(places).filter(|_| providers.len() > 1) {
+    for ((_, entries), &place) in unnamed.iter_mut().zip(&places).filter(|_| providers.len() > 1) {
         entries.iter_mut().for_each(|entry| entry.provider = providers[place].0.clone());
     }
+    let mut pairs = (0..places.len()).flat_map(|second| (0..second).map(move |first| [first, second]));
+    let is_doubtful = |&[a, b]: &[usize; 2]| places[a] == places[b] && take_turns(&unnamed[a].1, &unnamed[b].1);
+    let ([first, second], option) =
+        (pairs.find(is_doubtful)?.map(|file| unnamed[file].0), Setting("columns").with("provider=file"));
+    Some(notice!(
+        "history.files_joined",
+        "{first} and {second} are taken as one series, in which the latest forecast counts; if they are of different \
+         vendors, give {option}"
+    ))
+}
+
+/// Whether two files forecast the same stretch of time, and neither always comes out before the other.
+fn take_turns(first: &[Entry], second: &[Entry]) -> bool {
+    let overlap = |value: fn(&Entry) -> f64| {
+        let [a, b] = [first, second].map(|own| vector::range(&Vec::from_iter(own.iter().map(value))));
+        2.0 * (a.1.min(b.1) - a.0.max(b.0)) > (a.1 - a.0).max(b.1 - b.0)
+    };
+    overlap(|own| own.record.delivery.as_second() as f64) && overlap(|own| own.record.lead_hours)
 }
 
 /// Cases that share their weights: which providers are out, which of them came last, and about how far ahead.

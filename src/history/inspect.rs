@@ -116,7 +116,13 @@ impl HistoryFiles {
         check_choices(tables, &[Content::Forecasts, Content::Prices, Content::Positions, Content::Day])?;
         let (mut all, mut questions) = (Vec::new(), Vec::new());
         let has_times = |table: &&Table| table.columns().any(|column| column.kind() == ColumnKind::Time);
-        let found = tables.iter().filter(has_times).map(|table| PriceTable::of(table, &self.timing.auction_columns));
+        // Forecasts may have only a time of issue, which prices never do.
+        let has_deliveries = |table: &&Table| !matches!(table.find(data::Role::TIME), Ok(None));
+        let found = tables
+            .iter()
+            .filter(has_times)
+            .filter(has_deliveries)
+            .map(|table| PriceTable::of(table, &self.timing.auction_columns));
         let mut priced: Vec<_> =
             found.filter_map(|own| own.map_err(|cause| questions.push(cause.to_string())).ok()).collect();
         priced.retain(|own| !own.prices.is_empty() || own.other(Role::Signal).is_some());

@@ -12,6 +12,7 @@ mod candidates;
 pub(crate) mod codes;
 mod evidence;
 mod files;
+mod fills;
 pub(crate) mod forecasts;
 pub(crate) mod header;
 mod inspect;

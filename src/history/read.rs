@@ -25,6 +25,7 @@ use super::values::{self, present};
 use super::vocabulary::{BY_FILE, Content, Role, check_choices};
 use super::{History, LeadRule, Record, Timing, Unit};
 use crate::data::{Column, Table};
+use crate::numerics::statistics::order_statistic;
 use crate::setting::Setting;
 use crate::{Error, Notice, Result, notice};
 
@@ -197,7 +198,8 @@ pub(super) fn gather(tables: &[Table], rules: &[Rule], least_hours: Option<f64>)
     }
     let outcomes = Outcomes::new(measured, &surveyed, &mut reading.notices)?;
     if least_hours.is_some() {
-        tell_files_apart(&mut files, tables.iter().any(|table| Role::Provider.mapped(table) == Some(BY_FILE)));
+        let are_rivals = tables.iter().any(|table| Role::Provider.mapped(table) == Some(BY_FILE));
+        reading.notices.extend(tell_files_apart(&mut files, are_rivals));
     }
     let mut files = files.into_iter().map(|(_, entries)| entries);
     let mut entries = files.next().unwrap_or_default();
@@ -236,7 +238,12 @@ pub(super) fn gather(tables: &[Table], rules: &[Rule], least_hours: Option<f64>)
 fn far_apart(entries: &[Entry]) -> Option<Notice> {
     let pairs =
         entries.iter().filter_map(|Entry { record, .. }| Some((record.forecast.mean().abs(), record.observed?.abs())));
-    let (forecasts, outcomes) = pairs.fold((0.0, 0.0), |sums, pair| (sums.0 + pair.0, sums.1 + pair.1));
+    // A few days in another unit are false values, and no reason to change the unit of all.
+    let usual_sum = |sizes: Vec<f64>| {
+        let most = order_statistic(sizes.iter().copied(), 0.9).unwrap_or_default();
+        sizes.iter().map(|size| size.min(most)).sum::<f64>()
+    };
+    let [forecasts, outcomes] = <[_; 2]>::from(pairs.unzip::<_, _, Vec<_>, Vec<_>>()).map(usual_sum);
     let ratio = forecasts.max(outcomes) / forecasts.min(outcomes);
     (ratio > 3.0 && ratio.is_finite()).then(|| {
         let (larger, smaller) =

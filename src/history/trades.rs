@@ -1,10 +1,11 @@
 //! What has been sold: a log of fills, running totals, or the rows that `orders` writes.
 
-use std::collections::{BTreeMap, BTreeSet, HashSet};
+use std::collections::{BTreeMap, BTreeSet};
 
 use jiff::Timestamp;
 
 use super::candidates::{is_numeric, says_price};
+use super::fills;
 use super::intraday::stated_hours;
 use super::meter::unit_option;
 use super::series::{seconds, timestamp};
@@ -46,6 +47,8 @@ struct Trade {
     /// Whether `orders` wrote it, in which case it is the total of all products in its period.
     is_order: bool,
     line: usize,
+    /// That of a fill. It is NaN if the row has none.
+    price: f64,
     /// Why the row may not mean what it is taken for.
     doubt: Option<Notice>,
 }
@@ -62,17 +65,33 @@ pub struct TradeLog {
 
 /// The MWh sold for each delivery period, as running totals, oldest first.
 #[derive(Default)]
-pub struct Holdings(BTreeMap<Timestamp, Vec<Timed>>);
+pub struct Holdings {
+    totals: BTreeMap<Timestamp, Vec<Timed>>,
+    /// Sales less purchases. It is NaN unless all rows are fills with a price.
+    cash: BTreeMap<Timestamp, f64>,
+    is_of_fills: bool,
+}
 
 impl Holdings {
     /// The total after all rows, whatever their times, and the latest of those times.
     pub fn held(&self, delivery: Timestamp) -> Option<Timed> {
-        self.0.get(&delivery)?.last().copied()
+        self.totals.get(&delivery)?.last().copied()
+    }
+
+    /// What the fills of a period brought in at their own prices, if they all have one.
+    pub fn cash(&self, delivery: Timestamp) -> Option<f64> {
+        self.cash.get(&delivery).copied().filter(|cash| !cash.is_nan())
+    }
+
+    /// Between the first and the last period of a log of fills, one without a row has nothing sold.
+    pub fn covers(&self, delivery: Timestamp) -> bool {
+        let is_inside = self.totals.range(..delivery).next().and(self.totals.range(delivery..).next()).is_some();
+        self.totals.contains_key(&delivery) || self.is_of_fills && is_inside
     }
 
     /// The total by `time`.
     pub fn as_of(&self, delivery: Timestamp, time: Timestamp) -> Option<Timed> {
-        as_of(self.0.get(&delivery)?, time)
+        as_of(self.totals.get(&delivery)?, time)
     }
 }
 
@@ -165,50 +184,6 @@ fn note_fills(volume: Column, trades: &[Trade], has_sign: bool) {
     }
 }
 
-/// Blanks the volumes of trades that were cancelled. What an order has filled stays filled.
-fn drop_void(volume: Column, values: &mut [f64]) -> Result<()> {
-    let table = volume.table();
-    let is_filled = Tokens::of(volume.name()).says(&["filled"]);
-    let Some(status) = Role::Status.find(table)?.filter(|_| !is_filled) else { return Ok(()) };
-    let is_void = |row: usize| Tokens::of(&status.text(row)).says(&words().void);
-    (0..values.len()).filter(|&row| is_void(row)).for_each(|row| values[row] = f64::NAN);
-    let kept: BTreeSet<_> =
-        table.keep_rows("of cancelled trades", |row| !is_void(row)).into_iter().map(|row| status.text(row)).collect();
-    if kept.len() > 1 {
-        let (name, all) = (status.name(), Vec::from_iter(kept).join(", "));
-        table.note(notice!(
-            "file.status_unknown",
-            "rows count as filled whether their {name:?} is {all}; take out those that are not"
-        ));
-    }
-    Ok(())
-}
-
-/// For each row of a log of fills, why it is in doubt. A log has no order, so that cannot place a repeated hour.
-fn doubts(stamps: &Stamps, table: &Table) -> Result<Vec<Option<Notice>>> {
-    let (by_order, mut seen) = (stamps.main.placed_by_order()?, HashSet::new());
-    let of_row = |row: usize| {
-        let place = || table.place(row);
-        let is_new = seen.insert(Vec::from_iter(table.columns().map(|column| column.text(row))));
-        if by_order[row] {
-            Some(notice!(
-                "data.fill_in_repeated_hour",
-                "the fill in {} is for an hour that the clocks repeat, and may count for the wrong one; add its offset, as in +01:00",
-                place()
-            ))
-        } else {
-            (stamps.are_timed() && !is_new).then(|| {
-                notice!(
-                    "data.fill_repeated",
-                    "the fill in {} equals an earlier row, and both count; if both are real, give them an id",
-                    place()
-                )
-            })
-        }
-    };
-    Ok((0..table.row_count()).map(of_row).collect())
-}
-
 /// The trades in a table's own rows, and whether they say when they were made.
 fn own_trades(table: &Table, periods: Periods) -> Result<(Vec<Trade>, bool)> {
     let side = side_column(table)?;
@@ -220,14 +195,15 @@ fn own_trades(table: &Table, periods: Periods) -> Result<(Vec<Trade>, bool)> {
     let (rows, hours) = (stamps.rows(f64::INFINITY)?, stated_hours(&stamps)?);
     let is_order = !is_fill && ["decided", "trade"].iter().all(|name| table.columns().any(|own| own.name() == *name));
     let (mut trades, side) = (Vec::new(), side.filter(|_| is_fill && amounts.len() == 1));
-    let doubts = if is_fill { doubts(&stamps, table)? } else { vec![None; table.row_count()] };
+    let prices = if is_fill { fills::prices(table)? } else { None };
     let is_hourly = |trade: &Trade| match trade.seconds {
         0 => seconds(periods.hours) == HOUR && periods.offset(trade.start) == 0,
         stated => stated == HOUR,
     };
     for &(column, sign) in &amounts {
         let (mut values, named_unit) = (column.numbers()?, Unit::of(column.name()));
-        drop_void(column, &mut values)?;
+        fills::drop_void(column, &mut values)?;
+        let doubts = if is_fill { fills::doubts(&stamps, table, &values)? } else { vec![None; values.len()] };
         if let Some(side) = side {
             apply_sides(side, &mut values)?;
         }
@@ -246,6 +222,7 @@ fn own_trades(table: &Table, periods: Periods) -> Result<(Vec<Trade>, bool)> {
                 is_order,
                 line: table.line_number(row),
                 doubt: doubts[row].clone(),
+                price: prices.as_ref().map_or(f64::NAN, |prices| prices[row]),
             };
             let key = (trade.strategy.clone(), trade.start, trade.seconds, trade.made);
             if !is_fill && !is_order && totals.insert(key, trade.sold).is_some_and(|other| other != trade.sold) {
@@ -319,6 +296,7 @@ impl TradeLog {
             is_order: true,
             line: order.line,
             doubt: None,
+            price: f64::NAN,
         }));
         trades.iter_mut().filter(|trade| trade.seconds == 0).for_each(|trade| trade.seconds = seconds(periods.hours));
         // An order's total has counted the rows above it, even those that were filled after its trading date.
@@ -356,7 +334,7 @@ impl TradeLog {
         }
         let mut holdings = self.holdings(|own| names.len() == 1 || own.is_none_or(|own| own == strategy));
         if names.len() > 1 && self.trades.iter().all(|trade| !trade.is_fill && !trade.is_order) {
-            holdings.0.values_mut().for_each(|totals| totals.retain(|total| total.time <= now));
+            holdings.totals.values_mut().for_each(|totals| totals.retain(|total| total.time <= now));
         }
         Ok(holdings)
     }
@@ -370,13 +348,15 @@ impl TradeLog {
             for start in (trade.start - self.periods.offset(trade.start)..end).step_by(length as usize) {
                 let overlap = (end.min(start + length) - trade.start.max(start)) as f64;
                 let mwh = trade.sold * (overlap / if trade.is_power { HOUR } else { trade.seconds } as f64);
+                *holdings.cash.entry(timestamp(start)).or_default() += mwh * trade.price;
+                holdings.is_of_fills |= trade.is_fill;
                 let products = parts.entry(start).or_default();
                 if trade.is_order && trade.seconds == length {
                     products.clear();
                 }
                 let product = products.entry((trade.start, trade.seconds)).or_default();
                 *product = if trade.is_fill { *product + mwh } else { mwh };
-                let totals = holdings.0.entry(timestamp(start)).or_default();
+                let totals = holdings.totals.entry(timestamp(start)).or_default();
                 let time = totals.last().map_or(trade.made, |last| last.time.max(trade.made));
                 totals.push(Timed { time, value: products.values().sum() });
             }

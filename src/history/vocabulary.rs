@@ -56,6 +56,7 @@ pub enum Role {
     Side,
     Strategy,
     Status,
+    TradeId,
     Price,
     #[serde(rename = "initial_position")]
     InitialPosition,

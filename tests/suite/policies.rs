@@ -117,6 +117,18 @@ fn with_costs_the_position_follows_a_forecast_beyond_the_learned_range() {
 }
 
 #[test]
+fn a_first_price_that_a_policy_cannot_use_is_named() {
+    let state = [("hour", 6.0), ("price", 42.0), ("first_price", 90.0), ("forecast", 5.0), ("uncertainty", 0.03)];
+    let state = state.each_ref().map(|(name, value)| (*name, std::slice::from_ref(value)));
+    let is_named = |changes: &[&str]| {
+        let policy = small_policy(&[&["trader.risk_on=trading"], changes].concat());
+        policy.decide(&state).unwrap().notices.iter().any(|notice| notice.code == "policy.first_price_unused")
+    };
+    let (curtails, range) = ("plant.curtailment=true", "solver.start={ price = [20, 100] }");
+    assert_eq!([&[][..], &[curtails], &[curtails, range]].map(is_named), [false, true, false]);
+}
+
+#[test]
 fn every_shipped_scenario_is_valid() {
     for entry in std::fs::read_dir(repository_file("scenarios")).unwrap() {
         let path = entry.unwrap().path();

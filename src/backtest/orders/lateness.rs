@@ -1,11 +1,14 @@
 //! Warnings of data that are missing, or older than they usually are.
 
+use std::collections::BTreeSet;
+
 use jiff::Timestamp;
 
 use super::due::{LATE_HOURS, turn};
 use super::order::Order;
 use crate::desk::Desk;
 use crate::history::calendar::{hours_between, shifted};
+use crate::numerics::statistics::order_statistic;
 use crate::prices::timeline::{Origin, Period};
 use crate::{Notice, notice};
 
@@ -78,5 +81,21 @@ pub fn lateness(desk: &Desk, periods: &[Period], orders: &[Order], now: Timestam
         .filter(|&start| hours_between(start, due_reading) >= desk.sources.period_hours);
     let reading = reading
         .map(|start| notice!("data.late_meter", "the meter is late: its latest reading is of the period at {start}"));
-    found.iter().filter_map(|(deliveries, finding)| some_periods(deliveries, *finding)).chain(reading).collect()
+    found
+        .iter()
+        .filter_map(|(deliveries, finding)| some_periods(deliveries, *finding))
+        .chain(reading)
+        .chain(silent_providers(desk, now))
+        .collect()
+}
+
+/// Providers that have paused twice as long as they usually do at most. The others serve, so trading may go on.
+fn silent_providers(desk: &Desk, now: Timestamp) -> impl Iterator<Item = Notice> {
+    desk.sources.forecasts.providers.iter().filter_map(move |(name, sites)| {
+        let issues = sites.values().flat_map(|site| site.values()).flat_map(|own| own.issued_by(now));
+        let times = Vec::from_iter(BTreeSet::from_iter(issues.map(|issue| issue.time)));
+        let usual = order_statistic(times.windows(2).map(|pair| hours_between(pair[0], pair[1])), USUAL_SHARE)?;
+        let last = *times.last().filter(|&&last| hours_between(last, now) > 2.0 * usual)?;
+        Some(notice!("orders.silent_provider", "the provider {name:?} has sent nothing since {last}").about(&**name))
+    })
 }

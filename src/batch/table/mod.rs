@@ -295,7 +295,7 @@ impl InterpolationLoss {
             return Some("the table beats its policy, which is noisy or not made for the world model".to_owned());
         }
         Some(format!(
-            "interpolating the table loses {} percent of the certainty equivalent; give it more rows, or wider and \
+            "interpolating the table loses {} percent; give it more rows, or wider and \
              finer axes",
             format::estimate(percent)
         ))
@@ -306,7 +306,7 @@ impl fmt::Display for InterpolationLoss {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(out, "Interpolating the table loses {} EUR against the policy", format::estimate(self.absolute))?;
         if let Some(percent) = self.percent {
-            write!(out, ", or {} percent of the certainty equivalent,", format::estimate(percent))?;
+            write!(out, ", or {} percent,", format::estimate(percent))?;
         }
         write!(out, " on {} paths of model {}.", format::count(self.paths), self.world)
     }

@@ -49,7 +49,7 @@ impl Policy {
     pub fn decide_table(&self, states: &Table) -> Result<Decisions> {
         let (mut names, first_price) = (self.inputs(), Input::FirstPrice.name());
         let has = |name: &str| states.columns().any(|column| column.name() == name);
-        names.extend((self.header.is_relative && has(first_price)).then_some(first_price));
+        names.extend((has(first_price) && !names.contains(&first_price)).then_some(first_price));
         names.extend((self.header.takes_premium && has(PREMIUM)).then_some(PREMIUM));
         let roles: Vec<Role> = names.iter().map(|name| Role::new(name, &[])).collect();
         states.check_roles(&[&roles[..], &[Role::UNCERTAINTY, Role::new("held", &[])]].concat())?;
@@ -118,6 +118,18 @@ impl Policy {
                 }
                 rows.drain(..).zip(&positions).for_each(|(row, &position)| decisions.positions[row] = position);
             }
+        }
+        let first_price = Input::FirstPrice.name();
+        let is_unused = !self.header.is_relative && place_of(&self.header.variables, first_price).is_none();
+        let own = place_of(&self.header.variables, PRICE).map(|price| self.header.variables[price].initial);
+        let differs =
+            |(name, values): &(&str, &[f64])| *name == first_price && values.iter().any(|&price| Some(price) != own);
+        if is_unused && columns.iter().any(differs) {
+            decisions.notices.push(notice!(
+                "policy.first_price_unused",
+                "first_price is not used; it matters only under the trading risk, where a plant that curtails needs a \
+                 policy with a range of price under [solver.start]"
+            ));
         }
         if let Some(first) = decisions.outside.iter().position(|&outside| outside) {
             let count = decisions.outside.iter().filter(|&&outside| outside).count();

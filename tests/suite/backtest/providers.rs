@@ -59,3 +59,25 @@ fn a_column_tells_vendors_apart_as_files_do_and_no_weight_sees_the_future() {
     assert!(pairs.iter().all(|(own, other)| own == other || own.decided >= known));
     assert!(pairs.iter().any(|(own, other)| own != other));
 }
+
+#[test]
+fn files_that_may_be_of_two_vendors_and_a_vendor_that_falls_silent_are_named() {
+    let (case, first) = (fleet(), vendor(21, 3.0, 0.0));
+    let (deliveries, issues) = (times(&first, "delivery"), times(&first, "issue_time"));
+    let second = Frame::new()
+        .times("delivery", deliveries.iter().copied().take(18 * 24))
+        .times("issue_time", issues.iter().take(18 * 24).map(|&time| time + hours(1.0)))
+        .numbers("forecast", numbers(&vendor(22, 4.0, 0.0), "forecast").into_iter().take(18 * 24));
+    let codes = |columns: &[(&str, &str)]| {
+        let (mut reading, mut options) = (TableOptions::default(), windbid::backtest::OrderOptions::default());
+        reading.columns.extend(columns.iter().map(|&(role, name)| (role.into(), name.into())));
+        (options.backtest, options.now) = (case.options.clone(), Some(deliveries[22 * 24] + hours(0.25)));
+        let files =
+            [("a", &first), ("b", &second)].map(|(name, own)| Table::from_frame(name, own.clone(), &reading).unwrap());
+        let found =
+            windbid::backtest::orders(Some(&case.scenario), &files, &[table(&case.prices)], None, &options, &());
+        let notices = found.unwrap().notices;
+        ["history.files_joined", "orders.silent_provider"].map(|code| notices.iter().any(|own| own.code == code))
+    };
+    assert_eq!([codes(&[]), codes(&[("provider", "file")])], [[true, false], [false, true]]);
+}
