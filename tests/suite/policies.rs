@@ -118,7 +118,7 @@ fn with_costs_the_position_follows_a_forecast_beyond_the_learned_range() {
 
 #[test]
 fn a_first_price_that_a_policy_cannot_use_is_named() {
-    let state = [("hour", 6.0), ("price", 42.0), ("first_price", 90.0), ("forecast", 5.0), ("uncertainty", 0.03)];
+    let state = [("hour", 12.0), ("price", 42.0), ("first_price", 90.0), ("forecast", 5.0), ("uncertainty", 0.03)];
     let state = state.each_ref().map(|(name, value)| (*name, std::slice::from_ref(value)));
     let is_named = |changes: &[&str]| {
         let policy = small_policy(&[&["trader.risk_on=trading"], changes].concat());
