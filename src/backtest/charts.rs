@@ -21,7 +21,7 @@ impl Backtest {
         strategies[..strategies.len() - 1]
             .iter()
             .enumerate()
-            .filter(|(strategy, own)| *strategy != following && self.summary.is_shown(own))
+            .filter(|(strategy, own)| *strategy != following && own.role != Role::BestQuantile)
             .fold(chart.wide().horizontal("", 0.0), |chart, (strategy, scores)| {
                 let points = self.scored.iter().scan(0.0, |total, period| {
                     *total += revenue_eur(strategy, period.period) - revenue_eur(following, period.period);

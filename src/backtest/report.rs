@@ -340,7 +340,7 @@ impl Backtest {
         page.figure(
             "cumulative",
             &self.cumulative_chart(),
-            "Each strategy's revenue less that of following the forecast, added up over time. best_quantile is left out if it runs over twice that risk.",
+            "Each strategy's revenue less that of following the forecast, added up over time. best_quantile is left out, since its swings would hide the rest.",
         );
         page.heading("Scores");
         for (measures, legend) in MEASURES.iter().zip(summary.legends()) {
