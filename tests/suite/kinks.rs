@@ -70,10 +70,8 @@ fn with_curtailment_jumps_and_costs_the_value_comes_true() {
 #[test]
 fn only_a_value_with_a_kink_is_refined() {
     let cells = |change: &str| {
-        let wide = ["trader.risk_on=trading", "solver.start={ price = [-20, 90], forecast = [4, 14] }"];
-        let changes =
-            [&wide[..], &[change, "solver.paths=50000", "market.trading_hours=[0, 20]", "evaluation.paths=100"]];
-        played("harsh", &changes.concat(), false).fallbacks.unwrap().cells
+        let changes = [change, "market.price=5", "market.trading_hours=[0, 20]", "evaluation.paths=100"];
+        played("harsh", &changes, false).fallbacks.unwrap().cells
     };
     assert!(cells("plant.curtailment=true") > cells("plant.curtailment=false"));
 }
