@@ -44,7 +44,8 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
     };
     console.warn_of(&states.warnings());
     for notice in &decisions.notices {
-        console.warn(&format!("{}, and --flag-outside marks them", notice.message));
+        let advice = if notice.code == "policy.outside_range" { ", and --flag-outside marks them" } else { "" };
+        console.warn(&format!("{}{advice}", notice.message));
     }
     // Printed CSV repeats the cells as they were typed; the other formats need their types.
     let is_printed = out.is_none() && !console.wants_json();

@@ -129,6 +129,19 @@ fn a_first_price_that_a_policy_cannot_use_is_named() {
 }
 
 #[test]
+fn text_in_a_first_price_that_a_policy_cannot_use_stops_nothing() {
+    use windbid::data::{Frame, Table, TableOptions};
+
+    let numbers = [("hour", 12.0), ("price", 42.0), ("forecast", 5.0), ("uncertainty", 0.03)];
+    let plain = numbers.into_iter().fold(Frame::new(), |frame, (name, value)| frame.numbers(name, [value]));
+    let policy = small_policy(&[]);
+    let [with, without] = [plain.clone().text("first_price", ["high"]), plain].map(|frame| {
+        policy.decide_table(&Table::from_frame("states", frame, &TableOptions::default()).unwrap()).unwrap().positions
+    });
+    assert_eq!(with, without);
+}
+
+#[test]
 fn every_shipped_scenario_is_valid() {
     for entry in std::fs::read_dir(repository_file("scenarios")).unwrap() {
         let path = entry.unwrap().path();

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use super::Policy;
-use crate::data::{Role, Table};
+use crate::data::{Column, ColumnKind, Role, Table};
 use crate::forecast::{Scale, place_of};
 use crate::market::contract::PREMIUM;
 use crate::paths::{Input, PRICE};
@@ -49,7 +49,11 @@ impl Policy {
     pub fn decide_table(&self, states: &Table) -> Result<Decisions> {
         let (mut names, first_price) = (self.inputs(), Input::FirstPrice.name());
         let has = |name: &str| states.columns().any(|column| column.name() == name);
-        names.extend((has(first_price) && !names.contains(&first_price)).then_some(first_price));
+        // A policy that cannot use it reads it only to say so, and must not stop at text in it.
+        let is_read = |column: Column| {
+            column.name() == first_price && (self.header.is_relative || column.kind() == ColumnKind::Number)
+        };
+        names.extend((states.columns().any(is_read) && !names.contains(&first_price)).then_some(first_price));
         names.extend((self.header.takes_premium && has(PREMIUM)).then_some(PREMIUM));
         let roles: Vec<Role> = names.iter().map(|name| Role::new(name, &[])).collect();
         states.check_roles(&[&roles[..], &[Role::UNCERTAINTY, Role::new("held", &[])]].concat())?;
